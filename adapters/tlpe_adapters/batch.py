@@ -1,0 +1,68 @@
+"""The one shape in which every socket and file delivers phasors."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Drops: TypeAlias = Counter[str]
+"""Frames or rows that were skipped, by reason. Reasons are fixed words, never text from input."""
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    kind: Literal["voltage", "current"]
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    idcode: int
+    channels: tuple[Channel, ...]
+    nominal_hz: float = 60.0
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What a stream carries. Its batches share one Layout object until the stream changes."""
+
+    idcode: int
+    rate_fps: float
+    stations: tuple[Station, ...]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Frames of one stream, in order of arrival."""
+
+    layout: Layout
+    time_ns: NDArray[np.int64]
+    """(frames,) Unix time, or time from the recording's own zero where it has no dates."""
+    phasors: NDArray[np.complex128]
+    """(frames, channels) rms volts and amperes, station after station; NaN where absent."""
+    stat: NDArray[np.uint16]
+    """(frames, stations) the C37.118 STAT word; 0 where the format has none."""
+    time_quality: NDArray[np.uint8]
+    """(frames,) the C37.118 time quality byte; 0 where the format has none."""
+
+    def __len__(self) -> int:
+        return len(self.time_ns)
+
+    def __getitem__(self, frames: slice | NDArray[np.intp] | NDArray[np.bool_]) -> "Batch":
+        return Batch(
+            self.layout,
+            self.time_ns[frames],
+            self.phasors[frames],
+            self.stat[frames],
+            self.time_quality[frames],
+        )
+
+
+LINE_STATIONS = (
+    Station("FROM", 1, (Channel("V", "voltage"), Channel("I", "current"))),
+    Station("TO", 2, (Channel("V", "voltage"), Channel("I", "current"))),
+)
+"""The stations of a recording that holds exactly one line, and so needs no configuration."""

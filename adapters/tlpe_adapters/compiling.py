@@ -1,0 +1,32 @@
+"""Decorators for compiled kernels.
+
+A kernel calls only kernels of its own file, because numba's cache misses edits in other files.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Lets LLVM reorder sums, and so vectorise them. Full fastmath would also make isnan false.
+_REORDERING = {"reassoc", "contract", "arcp", "nsz"}
+
+
+def kernel(function: Function) -> Function:
+    """Compile on first call, to run without the GIL."""
+    return _compile(function)
+
+
+def vector_kernel(function: Function) -> Function:
+    """Like `kernel`, for loops whose arithmetic may be reordered into vector instructions."""
+    return _compile(function, fastmath=_REORDERING)
+
+
+def _compile(function: Function, **options: Any) -> Function:
+    options |= {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(Function, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # no cache folder is writable, as in a read-only installation
+        return cast(Function, numba.njit(**options)(function))

@@ -1,0 +1,1 @@
+"""Transmission line parameters from PMU phasors."""

@@ -1,0 +1,3 @@
+from tlpe_stream.cli.app import main
+
+main()

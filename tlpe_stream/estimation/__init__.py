@@ -1,0 +1,1 @@
+"""Arrays in, numbers out: the line model, EGLE, its rivals, and the calibrator."""

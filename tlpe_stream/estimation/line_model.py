@@ -1,0 +1,55 @@
+"""The equivalent pi section, and the layout of one line's measurements.
+
+Phasors are positive-sequence and rms, voltages are line-to-neutral, and current flows into the
+line at both ends. With z = r + jx, and b the total charging susceptance:
+
+    I_from = (V_from - V_to) / z + j (b / 2) V_from
+    I_to   = (V_to - V_from) / z + j (b / 2) V_to
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
+Floats: TypeAlias = NDArray[np.float64]
+
+CHANNELS = ("v_from", "i_from", "v_to", "i_to")
+V_FROM, I_FROM, V_TO, I_TO = range(4)
+
+
+class LineParameters(NamedTuple):
+    """Series resistance and reactance, and the total charging susceptance."""
+
+    r_ohm: float
+    x_ohm: float
+    b_siemens: float
+
+
+@dataclass(frozen=True)
+class Samples:
+    """Aligned measurements of one line, in time order. There may be gaps."""
+
+    time_s: Floats
+    """(n,)"""
+    phasors: Complexes
+    """(4, n) volts and amperes, one contiguous row for each of CHANNELS."""
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def since(self, time_s: float) -> "Samples":
+        """The samples at or after a time, as a view."""
+        first = np.searchsorted(self.time_s, time_s)
+        return Samples(self.time_s[first:], self.phasors[:, first:])
+
+
+def terminal_currents(
+    v_from: Complexes, v_to: Complexes, line: LineParameters
+) -> tuple[Complexes, Complexes]:
+    """The currents into the from and to ends, in amperes."""
+    series = (v_from - v_to) / complex(line.r_ohm, line.x_ohm)
+    shunt = 0.5j * line.b_siemens
+    return series + shunt * v_from, shunt * v_to - series

@@ -1,0 +1,82 @@
+"""What a fit returns."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from tlpe_stream.estimation.line_model import LineParameters
+
+
+@dataclass(frozen=True)
+class Quantity:
+    """A value and its 95 % interval. All three are NaN where the data cannot tell."""
+
+    value: float
+    low: float
+    high: float
+
+    @classmethod
+    def around(cls, value: float, half_width: float) -> "Quantity":
+        return cls(float(value), float(value - half_width), float(value + half_width))
+
+    @property
+    def half_width(self) -> float:
+        return (self.high - self.low) / 2
+
+    def __contains__(self, value: float) -> bool:
+        return self.low <= value <= self.high
+
+
+UNKNOWN = Quantity(math.nan, math.nan, math.nan)
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """A one-dimensional Gaussian mixture in volts or amperes, ordered by mean, then deviation."""
+
+    weights: tuple[float, ...]
+    means: tuple[float, ...]
+    deviations: tuple[float, ...]
+
+
+class FitStatus(StrEnum):
+    OK = "ok"
+    TOO_FEW_SAMPLES = "too_few_samples"
+    UNDETERMINED = "undetermined"
+    """The data fit many lines equally well, as when no current flows."""
+    IMPLAUSIBLE = "implausible"
+    """The data fit no pi section, as with a reversed current transformer."""
+    NOT_CONVERGED = "not_converged"
+
+
+RESIDUALS = ("current_in_phase", "current_quadrature", "voltage_in_phase", "voltage_quadrature")
+"""The net noise that two ends reveal, split along and across the line's mean voltage."""
+
+
+@dataclass(frozen=True)
+class FitResult:
+    """A line's parameters with the readings taken at face value: intervals cover noise only.
+
+    Unless `status` is "ok", the parameters are NaN and `reason` says why.
+    """
+
+    r_ohm: Quantity
+    x_ohm: Quantity
+    b_siemens: Quantity
+    status: FitStatus
+    reason: str
+    method: str
+    samples: int
+    iterations: int = 0
+    mixtures: Mapping[str, Mixture] = field(default_factory=dict)
+    """The net noise, by the names in RESIDUALS. Empty for methods without a noise model."""
+    channel_noise: Mapping[str, float] = field(default_factory=dict)
+    """Each channel's rms noise in volts or amperes: v_from, i_from, v_to and i_to."""
+    _warm_start: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
+    """What the next fit starts from, in JSON types so that it can be stored."""
+
+    @property
+    def parameters(self) -> LineParameters:
+        return LineParameters(self.r_ohm.value, self.x_ohm.value, self.b_siemens.value)

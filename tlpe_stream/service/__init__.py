@@ -1,0 +1,1 @@
+"""The asyncio daemon: sources, scheduling, stored state, metrics and HTTP."""

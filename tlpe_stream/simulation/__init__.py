@@ -1,0 +1,1 @@
+"""Lines, loads, noise and faults with known truth, for the demo and the tests."""
