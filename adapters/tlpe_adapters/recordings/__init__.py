@@ -1,0 +1,6 @@
+"""Recordings of every format, read as the batches that a live feed delivers."""
+
+from tlpe_adapters.recordings.options import RecordingOptions
+from tlpe_adapters.recordings.plain_csv import write_plain_csv
+
+__all__ = ["RecordingOptions", "write_plain_csv"]
