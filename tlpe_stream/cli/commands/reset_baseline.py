@@ -1,0 +1,27 @@
+"""`tlpe reset-baseline`: open to whoever may write to the store, so it needs no password."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tlpe_stream.cli.daemon_options import ConfigOption, StateDirOption, state_folder
+from tlpe_stream.text import printable
+
+
+def command(
+    lines: Annotated[list[str], typer.Argument(help="The lines' names.", metavar="LINE...")],
+    config: ConfigOption = Path("tlpe.toml"),
+    state_dir: StateDirOption = None,
+) -> None:
+    """After maintenance, have the daemon learn anew what is normal for a line's PMUs."""
+    from tlpe_stream.service.store.file import visit
+    from tlpe_stream.service.store.lines import chosen_lines, request_reset
+
+    with visit(state_folder(config, state_dir)) as connection, connection:
+        for name in chosen_lines(connection, lines):
+            request_reset(connection, name)
+    print(
+        f"The daemon will reset the baseline of {printable(', '.join(lines))} "
+        "within seconds, or when it next starts."
+    )

@@ -1,0 +1,111 @@
+"""Gathers what is to be saved, and has a thread write it, so that no disk delays the feed."""
+
+import asyncio
+import logging
+import math
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from tlpe_adapters.errors import InputError
+from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.service.logs import ALWAYS
+from tlpe_stream.service.store.database import STORE_ERRORS, Changes, Database
+from tlpe_stream.service.store.file import is_damage
+from tlpe_stream.service.store.history import Past, PastAlert, PastEstimate
+from tlpe_stream.service.store.lines import Checkpoint
+
+log = logging.getLogger(__name__)
+
+Result = TypeVar("Result")
+
+
+class Store:
+    def __init__(self, folder: Path, history_days: int) -> None:
+        self.folder = folder
+        self.problem: str | None = None
+        """Why the last write failed, if it did."""
+        self.errors = 0
+        self._database = Database(folder, history_days)
+        self._thread = ThreadPoolExecutor(1, "store")
+        self._writing = asyncio.Lock()
+        self._channels: Mapping[str, str] = {}
+        self._unsaved = Changes()
+        self._saved_span_s: dict[str, tuple[float, float]] = {}
+        """For each line, the times of its oldest and newest block on disk."""
+
+    async def follow(self, channels: Mapping[str, str]) -> dict[str, Checkpoint]:
+        """Keep state for these lines, given as name and channels. Return that of the new ones."""
+        async with self._writing:
+            kept = {name for name in channels if self._channels.get(name) == channels[name]}
+            new = {name: channels[name] for name in channels if name not in kept}
+            loaded = await self._in_thread(self._database.load, new)
+            self._channels = dict(channels)
+            unsaved, self._unsaved = self._unsaved, Changes()
+            self._unsaved.checkpoints |= {n: c for n, c in unsaved.checkpoints.items() if n in kept}
+            self._unsaved.past.extend(entry for entry in unsaved.past if entry[0] in kept)
+            self._saved_span_s = {n: span for n, span in self._saved_span_s.items() if n in kept}
+            self._note_saved(loaded)
+            return loaded
+
+    def checkpoint(self, name: str, state: dict[str, Any], blocks: Floats) -> None:
+        """Queue a line's state, and those of all its calibration blocks that the disk lacks."""
+        oldest_s, newest_s = blocks[[0, -1], 0].tolist() if len(blocks) else (math.inf, math.inf)
+        saved_oldest_s, saved_newest_s = self._saved_span_s.get(name, (math.inf, math.inf))
+        continues = saved_oldest_s <= oldest_s and saved_newest_s <= newest_s
+        first = np.searchsorted(blocks[:, 0], saved_newest_s) if continues else 0
+        self._unsaved.checkpoints[name] = Checkpoint(state, blocks[first:].copy(), oldest_s)
+
+    def record(self, name: str, row: PastEstimate | PastAlert) -> None:
+        self._unsaved.past.append((name, row))
+
+    async def flush(self) -> list[str]:
+        """Write what is queued. Return the lines that `tlpe reset-baseline` has named."""
+        async with self._writing:
+            changes, self._unsaved = self._unsaved, Changes()
+            if self.problem and not changes.checkpoints and not changes.past:
+                return []  # writing nothing would succeed, and prove nothing
+            try:
+                resets = await self._in_thread(self._database.write, self._channels, changes)
+            except (*STORE_ERRORS, InputError) as error:
+                self._put_back(changes, error)
+                return []
+            self._note_saved(changes.checkpoints)
+            if self.problem:
+                log.info("Saving to %s works again.", self.folder, extra=ALWAYS)
+            self.problem = None
+            return resets
+
+    async def history(self, name: str, kind: type[Past]) -> list[Past]:
+        """A line's saved estimates or alerts, oldest first. Empty if the store is unreadable."""
+        try:
+            return await self._in_thread(self._database.read, name, kind)
+        except (*STORE_ERRORS, InputError) as error:
+            log.error("Cannot read the history in %s: %s", self.folder, error)
+            return []
+
+    async def close(self) -> None:
+        await self._in_thread(self._database.close)
+        self._thread.shutdown()
+
+    def _note_saved(self, checkpoints: Mapping[str, Checkpoint]) -> None:
+        for name, checkpoint in checkpoints.items():
+            newest_s = checkpoint.blocks[-1, 0] if len(checkpoint.blocks) else math.inf
+            self._saved_span_s[name] = (checkpoint.oldest_block_s, newest_s)
+
+    def _put_back(self, changes: Changes, error: Exception) -> None:
+        self.problem = str(error)
+        self.errors += 1
+        log.error("Cannot save to %s: %s. Estimating goes on.", self.folder, error)
+        changes.checkpoints |= self._unsaved.checkpoints
+        changes.past.extend(self._unsaved.past)
+        if is_damage(error):  # a new file follows, which needs every block
+            changes.checkpoints.clear()
+            self._saved_span_s.clear()
+        self._unsaved = changes
+
+    async def _in_thread(self, function: Callable[..., Result], *arguments: object) -> Result:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)

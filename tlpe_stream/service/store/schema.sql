@@ -1,0 +1,59 @@
+-- Version 1 of the store. A change here needs a higher VERSION and a migration in file.py.
+
+-- The same name with other channels is another line. The one not in use is retired.
+CREATE TABLE lines (
+    id INTEGER PRIMARY KEY,
+    name TEXT NOT NULL,
+    channels TEXT NOT NULL,
+    retired_s REAL,
+    reset_requested INTEGER NOT NULL DEFAULT 0,
+    UNIQUE (name, channels)
+);
+
+-- Warm start, baseline and firing alerts: JSON under zlib, whose checksum reveals damage.
+CREATE TABLE states (
+    line INTEGER PRIMARY KEY REFERENCES lines ON DELETE CASCADE,
+    state BLOB NOT NULL
+);
+
+-- The calibrator's blocks: little-endian doubles, then the exclusive-or of them all.
+CREATE TABLE blocks (
+    line INTEGER NOT NULL REFERENCES lines ON DELETE CASCADE,
+    time_s REAL NOT NULL,
+    block BLOB NOT NULL,
+    PRIMARY KEY (line, time_s)
+) WITHOUT ROWID;
+
+-- The two histories are pruned by serial number, so that no jump of a clock can empty them.
+CREATE TABLE estimates (
+    line INTEGER NOT NULL REFERENCES lines ON DELETE CASCADE,
+    serial INTEGER NOT NULL,
+    time_s REAL NOT NULL,
+    r_ohm REAL,
+    r_low_ohm REAL,
+    r_high_ohm REAL,
+    x_ohm REAL,
+    x_low_ohm REAL,
+    x_high_ohm REAL,
+    b_siemens REAL,
+    b_low_siemens REAL,
+    b_high_siemens REAL,
+    voltage_ratio REAL,
+    voltage_angle_deg REAL,
+    current_ratio REAL,
+    current_angle_deg REAL,
+    temperature_c REAL,
+    PRIMARY KEY (line, serial)
+) WITHOUT ROWID;
+
+CREATE TABLE alerts (
+    line INTEGER NOT NULL REFERENCES lines ON DELETE CASCADE,
+    serial INTEGER NOT NULL,
+    time_s REAL NOT NULL,
+    state TEXT NOT NULL,
+    kind TEXT NOT NULL,
+    quantity TEXT,
+    "end" TEXT,
+    message TEXT NOT NULL,
+    PRIMARY KEY (line, serial)
+) WITHOUT ROWID;
