@@ -1,0 +1,116 @@
+"""Reads the body of a CFG-2 frame, or of a CFG-3 frame after its fragment index."""
+
+import math
+import struct
+from typing import Any
+
+from tlpe_adapters.batch import Channel, Station
+from tlpe_adapters.c37118.configuration import (
+    Configuration,
+    Format,
+    MalformedConfiguration,
+    StationBlock,
+)
+from tlpe_adapters.c37118.envelope import MAX_FRAME_BYTES, FrameType
+
+CFG2_NAME_BYTES = 16
+CFG2_SCALE_UNIT = 1e-5
+CFG3_CURRENT_FLAG = 0x08
+NAMES_PER_DIGITAL_WORD = 16
+_LOW_24_BITS = 0xFFFFFF
+
+
+def read_configuration(kind: FrameType, idcode: int, body: bytes) -> Configuration:
+    cursor = _Cursor(body)
+    read_block = _read_cfg3_block if kind is FrameType.CFG3 else _read_cfg2_block
+    time_base, stations = cursor.take(">IH")
+    blocks = tuple(read_block(cursor) for _ in range(stations))
+    (data_rate,) = cursor.take(">h")
+    configuration = Configuration(idcode, time_base & _LOW_24_BITS, data_rate, blocks)
+    if cursor.offset != len(body):
+        raise MalformedConfiguration("is longer than its stations need")
+    if not (configuration.time_base and data_rate and stations):
+        raise MalformedConfiguration("has a TIME_BASE, DATA_RATE or NUM_PMU of zero")
+    if configuration.plan.size > MAX_FRAME_BYTES:
+        raise MalformedConfiguration("lists more than a data frame can hold")
+    return configuration
+
+
+class _Cursor:
+    def __init__(self, body: bytes) -> None:
+        self._body = body
+        self.offset = 0
+
+    def take_bytes(self, count: int) -> bytes:
+        self.offset += count
+        if self.offset > len(self._body):
+            raise MalformedConfiguration("ends before its last station does")
+        return self._body[self.offset - count : self.offset]
+
+    def take(self, fields: str) -> tuple[Any, ...]:
+        return struct.unpack(fields, self.take_bytes(struct.calcsize(fields)))
+
+    def padded_name(self) -> str:
+        return _name(self.take_bytes(CFG2_NAME_BYTES))
+
+    def counted_name(self) -> str:
+        return _name(self.take_bytes(self.take_bytes(1)[0]))
+
+
+def _name(field: bytes) -> str:
+    text = field.partition(b"\0")[0].strip()
+    try:
+        return text.decode()
+    except UnicodeDecodeError:  # older devices use a code page of their own
+        return text.decode("latin-1")
+
+
+def _read_cfg2_block(cursor: _Cursor) -> StationBlock:
+    name = cursor.padded_name()
+    idcode, format_word, phasors, analogs, digital_words = cursor.take(">5H")
+    names = [cursor.padded_name() for _ in range(phasors)]
+    cursor.take_bytes(CFG2_NAME_BYTES * (analogs + NAMES_PER_DIGITAL_WORD * digital_words))
+    units = cursor.take(f">{phasors}I")
+    cursor.take_bytes(4 * (analogs + digital_words))
+    nominal_hz = _read_nominal_hz(cursor)
+    channels = tuple(map(_channel, names, (unit >> 24 for unit in units)))
+    return StationBlock(
+        Station(name, idcode, channels, nominal_hz),
+        Format(format_word & 0x0F),
+        tuple((unit & _LOW_24_BITS) * CFG2_SCALE_UNIT for unit in units),
+        (0.0,) * phasors,
+        analogs,
+        digital_words,
+    )
+
+
+def _read_cfg3_block(cursor: _Cursor) -> StationBlock:
+    name = cursor.counted_name()
+    idcode, format_word, phasors, analogs, digital_words = cursor.take(">H16x4H")
+    names = [cursor.counted_name() for _ in range(phasors)]
+    for _ in range(analogs + NAMES_PER_DIGITAL_WORD * digital_words):
+        cursor.counted_name()
+    conversions = [cursor.take(">2xBxff") for _ in range(phasors)]
+    cursor.take_bytes(8 * analogs + 4 * digital_words)
+    cursor.take(">3fc2i")  # position, class, window and group delay
+    nominal_hz = _read_nominal_hz(cursor)
+    if not all(math.isfinite(scale + offset) for _, scale, offset in conversions):
+        raise MalformedConfiguration("has a scale or an angle offset that is not a number")
+    channels = tuple(map(_channel, names, (kind & CFG3_CURRENT_FLAG for kind, *_ in conversions)))
+    return StationBlock(
+        Station(name, idcode, channels, nominal_hz),
+        Format(format_word & 0x0F),
+        tuple(scale for _, scale, _ in conversions),
+        tuple(offset for _, _, offset in conversions),
+        analogs,
+        digital_words,
+    )
+
+
+def _read_nominal_hz(cursor: _Cursor) -> float:
+    fnom, _change_count = cursor.take(">2H")
+    return 50.0 if fnom & 1 else 60.0
+
+
+def _channel(name: str, is_current: int) -> Channel:
+    return Channel(name, "current" if is_current else "voltage")

@@ -1,0 +1,140 @@
+"""Bytes in, batches out. A frame that cannot be used is counted and skipped, never raised."""
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.c37118.checksums import BAD_CRC, CORRUPT, INTACT, TRUNCATED
+from tlpe_adapters.c37118.envelope import NEWEST_VERSION
+from tlpe_adapters.c37118.splitter import Frames, Splitter
+from tlpe_adapters.c37118.streams import Stream, Streams
+from tlpe_adapters.c37118.unpacking import unpack
+
+log = logging.getLogger(__name__)
+
+Rows: TypeAlias = NDArray[np.int64]
+
+TURN_S = 2.0
+"""Streams that arrive together take turns of this much data. A line's two ends may be in two of
+them, and one that ran far ahead would leave the other to be dropped as late."""
+
+
+class _Run(NamedTuple):
+    """The data frames of one stream under one configuration, as rows of a `Frames`."""
+
+    stream: Stream
+    rows: Rows
+
+
+@dataclass(frozen=True)
+class Decoded:
+    batches: list[Batch]
+    misfits: int
+    """Data frames that matched no known configuration: a reason to ask for it."""
+    _frames: Frames
+    _runs: list[_Run]
+    _changes: dict[int, Stream]
+
+    def frames(self) -> list[bytes]:
+        """The sound data frames as they came, with each new configuration in its place."""
+        found = {row: stream.announcement for row, stream in self._changes.items()}
+        for run in self._runs:
+            found.update((row, self._frames[row]) for row in run.rows.tolist())
+        return [found[row] for row in sorted(found)]
+
+
+class Decoder:
+    """Decodes any number of streams, told apart by IDCODE. `warn` hears of each problem once."""
+
+    def __init__(self, drops: Drops, warn: Callable[[str], None] = log.warning) -> None:
+        self.streams = Streams(drops, warn)
+        self._drops = drops
+        self._splitter = Splitter()
+
+    def feed(self, data: bytes, *, final: bool = False) -> list[Batch]:
+        """Decode the next piece of a byte stream. `final` marks the last piece."""
+        return self.decode(self._splitter.split(data, final=final)).batches
+
+    def decode(self, frames: Frames) -> Decoded:
+        """For callers with their own splitters, as when frames come over two sockets."""
+        data = np.frombuffer(frames.buffer, np.uint8)
+        data_rows, other_rows = self._classify(frames, data)
+        before = dict(self.streams.by_idcode) if len(other_rows) else self.streams.by_idcode
+        received = ((row, self.streams.receive(frames[row])) for row in other_rows.tolist())
+        changes = {row: stream for row, stream in received if stream}
+        runs = list(self._match(frames, _by_idcode(frames, data, data_rows), before, changes))
+        batches = [unpack(data, frames.offsets[run.rows], run.stream) for run in runs]
+        fitting = sum(len(run.rows) for run in runs)
+        self._count("bad_timestamp", fitting - sum(map(len, batches)))
+        return Decoded(_in_turns(runs, batches), len(data_rows) - fitting, frames, runs, changes)
+
+    def _classify(self, frames: Frames, data: NDArray[np.uint8]) -> tuple[Rows, Rows]:
+        """The rows of sound data frames, and those that need a closer look."""
+        verdicts = np.bincount(frames.verdicts, minlength=TRUNCATED + 1)
+        self._count("corrupt", verdicts[CORRUPT])
+        self._count("truncated", verdicts[TRUNCATED])
+        whole = np.flatnonzero(frames.verdicts <= BAD_CRC)
+        # The data type is 0, which leaves just the version in this byte.
+        is_data = data[frames.offsets[whole] + 1] <= NEWEST_VERSION
+        is_data &= frames.verdicts[whole] == INTACT
+        return whole[is_data], whole[~is_data]
+
+    def _match(
+        self,
+        frames: Frames,
+        rows_by_idcode: dict[int, Rows],
+        before: dict[int, Stream],
+        changes: dict[int, Stream],
+    ) -> Iterator[_Run]:
+        """Pair data frames with the configuration that was in force when they came."""
+        change_rows: dict[int, list[int]] = defaultdict(list)
+        for row, change in changes.items():
+            change_rows[change.layout.idcode].append(row)
+        for idcode, all_rows in rows_by_idcode.items():
+            cuts = change_rows[idcode]
+            parts = np.split(all_rows, np.searchsorted(all_rows, cuts)) if cuts else [all_rows]
+            for stream, rows in zip(
+                [before.get(idcode), *map(changes.get, cuts)], parts, strict=True
+            ):
+                if stream is None:
+                    self._count("no_config", len(rows))
+                    continue
+                # The kernel relies on this check to stay within its buffer.
+                fitting = rows[frames.sizes[rows] == stream.configuration.plan.size]
+                self._count("wrong_size", len(rows) - len(fitting))
+                if len(fitting):
+                    yield _Run(stream, fitting)
+
+    def _count(self, reason: str, frames: int) -> None:
+        if frames:
+            self._drops[reason] += int(frames)
+
+
+def _by_idcode(frames: Frames, data: NDArray[np.uint8], rows: Rows) -> dict[int, Rows]:
+    if not len(rows):
+        return {}
+    offsets = frames.offsets[rows]
+    idcodes = data[offsets + 4].astype(np.uint16) << 8 | data[offsets + 5]
+    order = np.argsort(idcodes, kind="stable")
+    idcodes, rows = idcodes[order], rows[order]
+    starts = [0, *(np.flatnonzero(np.diff(idcodes)) + 1).tolist()]
+    ends = [*starts[1:], len(rows)]
+    return {int(idcodes[start]): rows[start:end] for start, end in zip(starts, ends, strict=True)}
+
+
+def _in_turns(runs: list[_Run], batches: list[Batch]) -> list[Batch]:
+    """Put the batches, cut into turns if there are several, back into order of arrival."""
+    turns: dict[int, Batch] = {}
+    for run, batch in zip(runs, batches, strict=True):
+        step = max(1, round(TURN_S * batch.layout.rate_fps) if len(runs) > 1 else len(batch))
+        for start in range(0, len(batch), step):
+            turns[int(run.rows[start])] = (
+                batch if step >= len(batch) else batch[start : start + step]
+            )
+    return [turns[row] for row in sorted(turns)]

@@ -1,0 +1,109 @@
+"""Turns one stream's data frames into a batch, in a single compiled call."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_adapters.batch import Batch
+from tlpe_adapters.c37118.checksums import Bytes
+from tlpe_adapters.c37118.configuration import Format
+from tlpe_adapters.c37118.streams import Stream
+from tlpe_adapters.compiling import kernel
+
+ABSENT = -32768
+"""In an integer angle or rectangular component, in place of a value."""
+RADIANS_PER_COUNT = 1e-4
+NS_PER_S = 1_000_000_000
+
+_POLAR = int(Format.POLAR)
+_FLOAT = int(Format.FLOAT_PHASORS)
+
+
+def unpack(data: Bytes, offsets: NDArray[np.int64], stream: Stream) -> Batch:
+    """Each offset must start a frame of the stream's size.
+
+    Frames whose FRACSEC is over a second are left out.
+    """
+    plan = stream.configuration.plan
+    count = len(offsets)
+    batch = Batch(
+        stream.layout,
+        np.empty(count, np.int64),
+        np.empty((count, len(plan.gains)), np.complex128),
+        np.empty((count, len(plan.stat_offsets)), np.uint16),
+        np.empty(count, np.uint8),
+    )
+    kept = _unpack(
+        data, offsets, stream.configuration.time_base,
+        plan.stat_offsets, plan.phasor_offsets, plan.formats, plan.gains,
+        batch.time_ns, batch.phasors, batch.stat, batch.time_quality,
+    )  # fmt: skip
+    return batch if kept == count else batch[:kept]
+
+
+@kernel
+def _unpack(
+    data: Bytes,
+    offsets: NDArray[np.int64],
+    time_base: int,
+    stat_offsets: NDArray[np.int64],
+    phasor_offsets: NDArray[np.int64],
+    formats: NDArray[np.int64],
+    gains: NDArray[np.complex128],
+    time_ns: NDArray[np.int64],
+    phasors: NDArray[np.complex128],
+    stat: NDArray[np.uint16],
+    time_quality: NDArray[np.uint8],
+) -> int:
+    row = 0
+    for start in offsets:
+        fracsec = _u32(data, start + 10) & 0xFFFFFF
+        if fracsec > time_base:
+            continue
+        fraction_ns = (fracsec * NS_PER_S + time_base // 2) // time_base
+        time_ns[row] = _u32(data, start + 6) * NS_PER_S + fraction_ns
+        time_quality[row] = data[start + 10]
+        for station in range(len(stat_offsets)):
+            stat[row, station] = _u16(data, start + stat_offsets[station])
+        for channel in range(len(phasor_offsets)):
+            number = _phasor(data, start + phasor_offsets[channel], formats[channel])
+            phasors[row, channel] = gains[channel] * number
+        row += 1
+    return row
+
+
+@kernel
+def _phasor(data: Bytes, offset: int, format_word: int) -> complex:
+    if format_word & _FLOAT:
+        first, second = _f32(data, offset), _f32(data, offset + 4)
+    elif format_word & _POLAR:
+        first, second = float(_u16(data, offset)), _i16(data, offset + 2) * RADIANS_PER_COUNT
+    else:
+        first, second = _i16(data, offset), _i16(data, offset + 2)
+    if not math.isfinite(first + second):
+        return complex(math.nan, math.nan)
+    if format_word & _POLAR:
+        return complex(first * math.cos(second), first * math.sin(second))
+    return complex(first, second)
+
+
+@kernel
+def _u16(data: Bytes, offset: int) -> int:
+    return data[offset] * 256 + data[offset + 1]
+
+
+@kernel
+def _u32(data: Bytes, offset: int) -> int:
+    return _u16(data, offset) << 16 | _u16(data, offset + 2)
+
+
+@kernel
+def _i16(data: Bytes, offset: int) -> float:
+    value = (_u16(data, offset) ^ 0x8000) - 0x8000
+    return math.nan if value == ABSENT else float(value)
+
+
+@kernel
+def _f32(data: Bytes, offset: int) -> float:
+    return np.float64(np.uint32(_u32(data, offset)).view(np.float32))
