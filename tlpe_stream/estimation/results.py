@@ -70,6 +70,8 @@ class FitResult:
     method: str
     samples: int
     iterations: int = 0
+    outliers: int = 0
+    """How many of the samples lay too far off to count."""
     mixtures: Mapping[str, Mixture] = field(default_factory=dict)
     """The net noise, by the names in RESIDUALS. Empty for methods without a noise model."""
     channel_noise: Mapping[str, float] = field(default_factory=dict)

@@ -1,0 +1,135 @@
+"""EGLE where the voltages are exact and one mixture describes the noise of every current.
+
+The regressors need no averaging here, and the residuals are the noise itself, in the unturned
+frame. The coefficients are (Re y, Im y, b / 2) and the mean of the noise.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from tlpe_stream.estimation.egle import kernels
+from tlpe_stream.estimation.egle.equations import line_of
+from tlpe_stream.estimation.egle.influence import likelihood_pull
+from tlpe_stream.estimation.egle.screening import screened
+from tlpe_stream.estimation.egle.warm_start import Selection, WarmStart
+from tlpe_stream.estimation.egle.window import Window
+from tlpe_stream.estimation.line_model import Floats, LineParameters
+from tlpe_stream.estimation.mixtures.learning import (
+    BINS,
+    Effort,
+    Histogram,
+    NoiseModel,
+    refined,
+    selected,
+)
+from tlpe_stream.estimation.regression import (
+    admittances_of,
+    line_from_admittances,
+    real_rows,
+    regression_half_widths,
+)
+from tlpe_stream.estimation.results import FitResult, FitStatus
+from tlpe_stream.estimation.verdict import Phasors, judged, refusal
+
+_MAX_ITERATIONS = 40
+_CONVERGED_ERRORS = 0.05
+_NEAR_ERRORS = 3.0
+_MEAN_PRIOR_DEVIATIONS = 3.0
+
+# Here the weights are a result in their own right, and overlapping components settle slowly.
+THOROUGH = Effort(tolerance=0.002, max_rounds=500)
+
+
+def fit_currents_only(
+    phasors: Phasors, warm: WarmStart | None, start: LineParameters | None
+) -> FitResult:
+    window = Window(phasors)
+    if warm:
+        solver = _Solver(phasors, window.resolutions[0], warm.coefficients, warm.models[0])
+        selection = warm.selection._replace(refits_since=warm.selection.refits_since + 1)
+    else:
+        line = start or line_of(window.rough_coefficients())
+        solver = _Solver(phasors, window.resolutions[0], np.append(admittances_of(line), 0.0), None)
+    converged = solver.converge()
+    model = solver.model
+    if warm is None or model is None or warm.selection.is_outdated(phasors.samples, [model]):
+        solver.model = selected(solver.histogram, THOROUGH)
+        selection = Selection(phasors.samples, [solver.model.deviance])
+        converged = solver.converge()
+
+    line, jacobian = line_from_admittances(solver.coefficients[:3])
+    widths = regression_half_widths(solver.design, solver.pulls, jacobian @ solver.inverse[:3])
+    result = judged("egle", phasors, line, widths)
+    if result.status is not FitStatus.OK:
+        return result
+    if not converged or solver.model is None:
+        reason = f"the fit still moved after {solver.iterations} iterations"
+        return refusal(FitStatus.NOT_CONVERGED, reason, "egle", phasors.samples)
+    from_a, to_a = np.sqrt(solver.variances.reshape(2, 2).sum(axis=1)).tolist()
+    return replace(
+        result,
+        iterations=solver.iterations,
+        outliers=phasors.samples - solver.screen.count,
+        mixtures={"current": solver.model.as_mixture(shift=float(solver.coefficients[3]))},
+        channel_noise={"v_from": 0.0, "i_from": from_a, "v_to": 0.0, "i_to": to_a},
+        _warm_start=WarmStart("currents", solver.coefficients, [solver.model], selection).saved(),
+    )
+
+
+class _Solver:
+    def __init__(
+        self, phasors: Phasors, resolution_a: float, coefficients: Floats, model: NoiseModel | None
+    ) -> None:
+        v_from, i_from, v_to, i_to = (np.asarray(p, np.complex128) for p in phasors)
+        drop, mean = v_from - v_to, np.full(len(v_from), 1 + 1j)
+        columns = [(drop, -drop), (1j * drop, -1j * drop), (1j * v_from, 1j * v_to), (mean, mean)]
+        self.design = np.stack([real_rows(*column) for column in columns], axis=-1)
+        self.currents = real_rows(i_from, i_to)
+        self.resolutions = np.full(4, resolution_a)
+        self.coefficients, self.model, self.iterations = coefficients, model, 0
+
+    def converge(self) -> bool:
+        near = False
+        for _ in range(_MAX_ITERATIONS):
+            self.iterations += 1
+            residuals = (self.currents - self.design @ self.coefficients).astype(np.float32)
+            if not near:
+                self.screen = screened(residuals, self.resolutions)
+            size = self._step(residuals)
+            if not size > _CONVERGED_ERRORS:
+                return size <= _CONVERGED_ERRORS
+            near = size < _NEAR_ERRORS
+        return False
+
+    def _step(self, residuals: kernels.Rows) -> float:
+        """Take one Newton step, and return its size in standard errors."""
+        kept = self.screen.kept
+        self.variances = np.maximum(
+            residuals[:, kept].var(axis=1, dtype=float), self.resolutions**2
+        )
+        pulls, variance = self._pulls(residuals)
+        self.pulls = np.where(kept, pulls, 0.0)
+        rows = self.design[:, kept].reshape(-1, 4)
+        prior = np.diag([0, 0, 0, variance / self.variances.mean() / _MEAN_PRIOR_DEVIATIONS**2])
+        self.inverse = np.linalg.inv(rows.T @ rows + prior)
+        step = self.inverse @ (self.pulls[:, kept].ravel() @ rows - prior @ self.coefficients)
+        self.coefficients = self.coefficients + step
+        # Free means follow the noise's own mean, so only the line's coefficients need to settle.
+        return float(np.max(np.abs(step[:3]) / np.sqrt(variance * np.diag(self.inverse)[:3])))
+
+    def _pulls(self, residuals: kernels.Rows) -> tuple[kernels.Rows, float]:
+        low = float(self.screen.lows.min())
+        width = (float(self.screen.highs.max()) - low) / BINS
+        pooled, positions = residuals.ravel(), np.empty(residuals.size, np.float32)
+        kernels.fill_positions(pooled, low, width, BINS, positions)
+        counts = kernels.count_bins(positions, np.tile(self.screen.kept, 4), BINS)
+        self.histogram = Histogram(counts, low, width)
+        variance = float(self.variances.mean())
+        if self.model is not None:
+            self.model = refined(self.model, self.histogram, THOROUGH)
+            at_edges, pull_variance = likelihood_pull(self.model, self.histogram)
+            if self.model.size > 1 and pull_variance < variance:
+                kernels.fill_interpolated(positions, at_edges.astype(np.float32), pooled)
+                return pooled.reshape(4, -1), pull_variance
+        return residuals, variance

@@ -1,0 +1,115 @@
+"""`fit`: one line's parameters from the phasors at its two ends, by any method."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from importlib import import_module
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from tlpe_stream.estimation.egle.currents_only import fit_currents_only
+from tlpe_stream.estimation.egle.kernels import usable_samples
+from tlpe_stream.estimation.egle.solver import fit_egle
+from tlpe_stream.estimation.egle.warm_start import WarmStart
+from tlpe_stream.estimation.line_model import CHANNELS, LineParameters
+from tlpe_stream.estimation.results import FitResult, FitStatus
+from tlpe_stream.estimation.verdict import MIN_SAMPLES, Phasors, refusal, undetermined
+
+# Imported on first use: they need much of SciPy, which the daemon can start without.
+_RIVALS = {
+    "ls": ("least_squares", "ls"),
+    "tls": ("least_squares", "tls"),
+    "constrained-ls": ("least_squares", "constrained_ls"),
+    "constrained-tls": ("least_squares", "constrained_tls"),
+    "denoise-ls": ("least_squares", "denoise_ls"),
+    "mtee": ("mtee", "mtee"),
+    "egle-paper": ("printed_egle", "printed_egle"),
+}
+METHODS = ("egle", *_RIVALS)
+_EGLE_BY_NOISE = {"both": fit_egle, "currents": fit_currents_only}
+
+
+def fit(
+    v_from: ArrayLike,
+    i_from: ArrayLike,
+    v_to: ArrayLike,
+    i_to: ArrayLike,
+    *,
+    method: str = "egle",
+    previous: FitResult | None = None,
+    start: tuple[float, float, float] | None = None,
+    noise: Literal["both", "currents"] = "both",
+) -> FitResult:
+    """Estimate a line's resistance, reactance and total charging susceptance.
+
+    Args:
+        v_from, i_from, v_to, i_to: Complex positive-sequence rms phasors in time order, in
+            line-to-neutral volts and in amperes flowing into the line. A sample with a missing
+            value or a zero voltage is left out.
+        method: "egle", or one to compare it with: "ls", "tls", "constrained-ls",
+            "constrained-tls", "denoise-ls", "mtee" or "egle-paper".
+        previous: The result for an earlier window of this line, for EGLE to start from.
+        start: The database's (r_ohm, x_ohm, b_siemens). EGLE needs none; the constrained
+            methods stay within 30 % of them.
+        noise: Whether EGLE takes "both" voltages and currents as noisy, or only the "currents".
+
+    Returns:
+        The parameters with their 95 % intervals. Data that cannot determine them raise nothing:
+        see `status` and `reason`.
+
+    Raises:
+        ValueError: The arrays differ in shape, or an option is not one of the above.
+    """
+    if method not in METHODS:
+        raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
+    if noise not in _EGLE_BY_NOISE:
+        raise ValueError(f"unknown noise {noise!r}; choose 'both' or 'currents'")
+    database = None if start is None else LineParameters(*map(float, start))
+    if database and not (np.all(np.isfinite(database)) and database.x_ohm):
+        raise ValueError(f"start must be finite, with a reactance other than zero: {start}")
+
+    with np.errstate(all="ignore"):  # a NaN that arises ends as a status
+        phasors = _usable(_as_phasors(v_from, i_from, v_to, i_to))
+        if phasors.samples < MIN_SAMPLES:
+            reason = f"{phasors.samples} usable samples, where at least {MIN_SAMPLES} are needed"
+            return refusal(FitStatus.TOO_FEW_SAMPLES, reason, method, phasors.samples)
+        try:
+            if method == "egle":
+                return _EGLE_BY_NOISE[noise](phasors, _warm_start(previous, noise), database)
+            module, function = _RIVALS[method]
+            rivals = import_module(f"tlpe_stream.estimation.rivals.{module}")
+            return getattr(rivals, function)(phasors, database)
+        except (np.linalg.LinAlgError, ArithmeticError):
+            return undetermined(method, phasors.samples)
+
+
+def saved_fit(result: FitResult) -> Mapping[str, Any] | None:
+    """What a later run needs for a warm start, in JSON types."""
+    return result._warm_start
+
+
+def restored_fit(saved: Mapping[str, Any]) -> FitResult:
+    """A result without numbers, to pass as `previous`."""
+    blank = refusal(FitStatus.TOO_FEW_SAMPLES, "no samples since the restart", "egle", 0)
+    return replace(blank, _warm_start=saved)
+
+
+def _warm_start(previous: FitResult | None, noise: str) -> WarmStart | None:
+    saved = previous._warm_start if previous else None
+    return WarmStart.restored(saved) if saved and saved["noise"] == noise else None
+
+
+def _as_phasors(*channels: ArrayLike) -> Phasors:
+    arrays = [np.asarray(channel) for channel in channels]
+    if any(array.ndim != 1 or array.shape != arrays[0].shape for array in arrays):
+        shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(CHANNELS, arrays, strict=True))
+        raise ValueError(f"the phasors must be one-dimensional and equally long: {shapes}")
+    is_single = all(array.dtype == np.complex64 for array in arrays)
+    dtype = np.complex64 if is_single else np.complex128
+    return Phasors(*(np.require(array, dtype, ["C", "W"]) for array in arrays))
+
+
+def _usable(phasors: Phasors) -> Phasors:
+    usable = usable_samples(*phasors)
+    return phasors if usable.all() else phasors.take(usable)

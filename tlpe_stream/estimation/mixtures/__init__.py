@@ -1,0 +1,1 @@
+"""Gaussian mixtures, learnt from histograms so that their cost does not grow with the window."""

@@ -1,0 +1,134 @@
+"""Compiled expectation-maximisation over a histogram.
+
+Everything here is in units of bins: bin i lies at position i. A mixture is a (3, components)
+array, whose rows are WEIGHT, MEAN and VARIANCE.
+"""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_adapters.compiling import vector_kernel
+from tlpe_stream.estimation.line_model import Floats
+
+WEIGHT, MEAN, VARIANCE = range(3)
+
+UNTIED = -1
+"""The mirror of a component whose mean is free."""
+
+# A narrower component could settle on one bin, where its likelihood has no bound.
+MIN_VARIANCE = 0.5
+
+
+@vector_kernel
+def decay(x: float) -> float:
+    """exp(-x) for x >= 0, in plain arithmetic because LLVM does not vectorise `exp`.
+
+    A Taylor series of exp(-x / 256), squared eight times. It levels off at exp(-100), so that a
+    density is never zero.
+    """
+    t = min(x, 100.0) * (-1 / 256)
+    y = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720))))))
+    for _ in range(8):
+        y *= y
+    return y
+
+
+@vector_kernel
+def fill_densities(mixture: Floats, shift: float, densities: Floats, total: Floats) -> None:
+    """Each component's weighted density at the positions i + shift, and their sum."""
+    for i in range(len(total)):
+        total[i] = 0.0
+    for k in range(mixture.shape[1]):
+        height = mixture[WEIGHT, k] / math.sqrt(2 * math.pi * mixture[VARIANCE, k])
+        mean, sharpness = mixture[MEAN, k] - shift, 0.5 / mixture[VARIANCE, k]
+        for i in range(len(total)):
+            density = height * decay(sharpness * (np.int32(i) - mean) ** 2)
+            densities[k, i] = density
+            total[i] += density
+
+
+@vector_kernel
+def fill_moments(
+    counts: Floats, densities: Floats, total: Floats, zero: float, moments: Floats
+) -> None:
+    """The E-step: each component's share of the counts, and its two moments about `zero`."""
+    for i in range(len(counts)):
+        total[i] = counts[i] / total[i]
+    for k in range(len(densities)):
+        mass = first = second = 0.0
+        for i in range(len(counts)):
+            share, position = total[i] * densities[k, i], np.int32(i) - zero
+            mass += share
+            first += share * position
+            second += share * position * position
+        moments[0, k], moments[1, k], moments[2, k] = mass + 1e-12, first, second
+
+
+@vector_kernel
+def maximise(moments: Floats, mirrors: NDArray[np.intp], zero: float, mixture: Floats) -> None:
+    """The M-step. A component is pooled with its mirror image about `zero`, which may be itself."""
+    samples = 0.0
+    for k in range(len(mirrors)):
+        samples += moments[0, k]
+    for k in range(len(mirrors)):
+        mass, first, second = moments[0, k], moments[1, k], moments[2, k]
+        if mirrors[k] != UNTIED:
+            mass = (mass + moments[0, mirrors[k]]) / 2
+            first = (first - moments[1, mirrors[k]]) / 2
+            second = (second + moments[2, mirrors[k]]) / 2
+        mixture[WEIGHT, k] = mass / samples
+        mixture[MEAN, k] = zero + first / mass
+        mixture[VARIANCE, k] = max(second / mass - (first / mass) ** 2, MIN_VARIANCE)
+
+
+@vector_kernel
+def deviance(counts: Floats, density: Floats) -> float:
+    """Twice the log-likelihood that the mixture loses against the histogram itself."""
+    samples = loss = 0.0
+    for i in range(len(counts)):
+        if counts[i] > 0:
+            samples += counts[i]
+            loss += counts[i] * math.log(counts[i] / density[i])
+    return 2 * (loss - samples * math.log(samples))
+
+
+@vector_kernel
+def run_em(
+    counts: Floats,
+    mixture: Floats,
+    mirrors: NDArray[np.intp],
+    zero: float,
+    tolerance: float,
+    max_rounds: int,
+) -> float:
+    """Improve `mixture` in place until a round gains less than `tolerance`; return its deviance."""
+    steps_per_round = 4  # the logarithms of a deviance cost as much as several steps
+    densities, total = np.empty((len(mirrors), len(counts))), np.empty(len(counts))
+    moments = np.empty((3, len(mirrors)))
+    fill_densities(mixture, 0.0, densities, total)
+    misfit = deviance(counts, total)
+    for _ in range(max_rounds):
+        for _ in range(steps_per_round):
+            fill_moments(counts, densities, total, zero, moments)
+            maximise(moments, mirrors, zero, mixture)
+            fill_densities(mixture, 0.0, densities, total)
+        before, misfit = misfit, deviance(counts, total)
+        if before - misfit < tolerance:
+            break
+    return misfit
+
+
+@vector_kernel
+def score_at_edges(mixture: Floats, bins: int) -> Floats:
+    """The score -p'/p at the edges of the bins."""
+    densities, total = np.empty((mixture.shape[1], bins + 1)), np.empty(bins + 1)
+    fill_densities(mixture, -0.5, densities, total)
+    score = np.empty(bins + 1)
+    for i in range(bins + 1):
+        pull = 0.0
+        for k in range(mixture.shape[1]):
+            pull += densities[k, i] * (i - 0.5 - mixture[MEAN, k]) / mixture[VARIANCE, k]
+        score[i] = pull / total[i]
+    return score

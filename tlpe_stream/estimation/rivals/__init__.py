@@ -1,0 +1,1 @@
+"""The methods that the paper compares EGLE with, and EGLE as the paper prints it."""
