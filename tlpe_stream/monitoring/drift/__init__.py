@@ -1,0 +1,1 @@
+"""Detectors that compare a line's instruments with their own past."""

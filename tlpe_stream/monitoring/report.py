@@ -1,0 +1,75 @@
+"""What a refit tells about one line: all that JSON, metrics and pages show."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+
+from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.results import FitResult, Mixture, Quantity
+from tlpe_stream.monitoring.drift.mixtures import mixture_distance
+from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.histograms import ResidualHistogram, ResidualSample
+
+
+@dataclass(frozen=True)
+class LineEstimate:
+    """Unless `fit.status` is "ok", the numbers are NaN and `warnings` say why."""
+
+    line: str
+    samples: int
+    fit: FitResult
+    best: BestEstimate
+    temperature: Quantity | None
+    """The conductor's average, in degrees Celsius. None without a `conductor` table."""
+    warnings: tuple[str, ...]
+    voltage_v: float
+    """The typical line-to-neutral voltage."""
+    residuals: ResidualSample | None = field(default=None, repr=False, compare=False)
+
+    def histograms(self) -> Mapping[str, ResidualHistogram]:
+        """The residuals that `fit.mixtures` describe, by the names in RESIDUALS."""
+        return self.residuals.histograms(self.fit) if self.residuals else {}
+
+
+@dataclass(frozen=True)
+class Shift:
+    """How the to end's gain over the from end's has moved since the baseline."""
+
+    ratio: float = 1.0
+    angle_deg: float = 0.0
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The instruments against their baseline. The mappings are empty until it is learnt."""
+
+    baseline_progress: float = 0.0
+    """From 0 to 1."""
+    baseline_mixtures: Mapping[str, Mixture] = field(default_factory=dict)
+    """By the names in RESIDUALS, scaled to what healthy instruments give at the present load."""
+    noise_ratio: Mapping[str, float] = field(default_factory=dict)
+    """Each channel's noise over its baseline at this load, by the names in CHANNELS."""
+    shift: Mapping[str, Shift] = field(default_factory=dict)
+    """For "voltage" and "current"."""
+
+    @property
+    def baseline_ready(self) -> bool:
+        return self.baseline_progress >= 1
+
+
+@dataclass(frozen=True)
+class LineReport:
+    time_s: float
+    estimate: LineEstimate
+    drift: Drift = field(default_factory=Drift)
+    findings: tuple[Finding, ...] = ()
+
+    @cached_property
+    def mixture_distance(self) -> Mapping[str, float]:
+        """Each residual's mixture against its baseline: 0 if alike, 1 if they do not overlap."""
+        baselines = self.drift.baseline_mixtures
+        return {
+            name: mixture_distance(mixture, baselines[name])
+            for name, mixture in self.estimate.fit.mixtures.items()
+            if name in baselines
+        }
