@@ -37,6 +37,8 @@ class Decoded:
     batches: list[Batch]
     misfits: int
     """Data frames that matched no known configuration: a reason to ask for it."""
+    has_configuration: bool
+    """Whether a configuration frame came, changed or not."""
     _frames: Frames
     _runs: list[_Run]
     _changes: dict[int, Stream]
@@ -66,13 +68,16 @@ class Decoder:
         data = np.frombuffer(frames.buffer, np.uint8)
         data_rows, other_rows = self._classify(frames, data)
         before = dict(self.streams.by_idcode) if len(other_rows) else self.streams.by_idcode
+        configurations_before = self.streams.configurations_received
         received = ((row, self.streams.receive(frames[row])) for row in other_rows.tolist())
         changes = {row: stream for row, stream in received if stream}
         runs = list(self._match(frames, _by_idcode(frames, data, data_rows), before, changes))
         batches = [unpack(data, frames.offsets[run.rows], run.stream) for run in runs]
         fitting = sum(len(run.rows) for run in runs)
         self._count("bad_timestamp", fitting - sum(map(len, batches)))
-        return Decoded(_in_turns(runs, batches), len(data_rows) - fitting, frames, runs, changes)
+        misfits = len(data_rows) - fitting
+        has_configuration = self.streams.configurations_received > configurations_before
+        return Decoded(_in_turns(runs, batches), misfits, has_configuration, frames, runs, changes)
 
     def _classify(self, frames: Frames, data: NDArray[np.uint8]) -> tuple[Rows, Rows]:
         """The rows of sound data frames, and those that need a closer look."""

@@ -1,0 +1,22 @@
+"""Live feeds: ZeroMQ publishers, and PMUs and concentrators over TCP and UDP."""
+
+from typing import TYPE_CHECKING
+
+from tlpe_adapters.batch import Drops
+from tlpe_adapters.live.address import is_live_url, parse_address
+from tlpe_adapters.live.options import SourceOptions
+
+if TYPE_CHECKING:
+    from tlpe_adapters.live.source import Source
+
+__all__ = ["SourceOptions", "is_live_url", "open_source"]
+
+
+def open_source(options: SourceOptions, drops: Drops) -> "Source":
+    """Read the options' files now, and connect once the source is iterated."""
+    # Imported here so that a configuration can be checked without loading numba.
+    from tlpe_adapters.live.device_source import DeviceSource
+    from tlpe_adapters.live.zeromq_source import ZeromqSource
+
+    is_zeromq = parse_address(options.url).is_zeromq
+    return ZeromqSource(options, drops) if is_zeromq else DeviceSource(options, drops)

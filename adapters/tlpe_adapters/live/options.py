@@ -1,0 +1,31 @@
+"""A live feed's settings, as in a `[[sources]]` table."""
+
+from pathlib import Path
+from typing import Self
+
+from pydantic import BaseModel, ConfigDict, field_validator, model_validator
+
+from tlpe_adapters.live.address import parse_address
+
+
+class SourceOptions(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid")
+
+    url: str
+    config_frame: Path | None = None
+    curve_server_key: Path | None = None
+    curve_secret_key: Path | None = None
+
+    @field_validator("url")
+    @classmethod
+    def _is_an_address(cls, url: str) -> str:
+        parse_address(url)
+        return url
+
+    @model_validator(mode="after")
+    def _keys_are_usable(self) -> Self:
+        if (self.curve_server_key is None) != (self.curve_secret_key is None):
+            raise ValueError("give both curve_server_key and curve_secret_key, or neither")
+        if self.curve_server_key and not parse_address(self.url).is_zeromq:
+            raise ValueError("CURVE keys work only with a zmq+tcp:// URL")
+        return self

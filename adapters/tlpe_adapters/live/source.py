@@ -1,0 +1,53 @@
+"""What every live feed offers."""
+
+import logging
+from abc import ABC, abstractmethod
+from collections.abc import AsyncGenerator
+from contextlib import aclosing
+
+from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.c37118.decoder import Decoded
+from tlpe_adapters.config_frame import decoder_for
+from tlpe_adapters.live.address import parse_address
+from tlpe_adapters.live.options import SourceOptions
+
+log = logging.getLogger(__name__)
+
+GATHER_S = 0.5
+"""Work is done per batch, so frames are left to gather. No estimate needs them sooner."""
+PROMPT_GATHER_S = 0.1
+"""For those who pass frames on, and so add their delay to another's."""
+MAX_GATHERED_BYTES = 1 << 20
+"""Decoded in some 10 ms, so that a backlog cannot hold up the event loop."""
+
+
+class Source(ABC):
+    """Iterating connects, and reconnects for ever. Cancelling the iterating task disconnects."""
+
+    def __init__(self, options: SourceOptions, drops: Drops) -> None:
+        self.url = options.url
+        self.connected = False
+        self._address = parse_address(options.url)
+        self._drops = drops
+        self._decoder = decoder_for(options.config_frame, drops, self._report)
+
+    async def batches(self) -> AsyncGenerator[Batch]:
+        async with aclosing(self._deliveries(GATHER_S)) as deliveries:
+            async for delivery in deliveries:
+                for batch in delivery.batches:
+                    yield batch
+
+    async def frames(self) -> AsyncGenerator[tuple[list[bytes], list[bytes]]]:
+        """Sound frames as they came, with the configurations that were in force before them."""
+        announcements = self._decoder.streams.announcements()
+        async with aclosing(self._deliveries(PROMPT_GATHER_S)) as deliveries:
+            async for delivery in deliveries:
+                if frames := delivery.frames():
+                    yield frames, announcements
+                    announcements = self._decoder.streams.announcements()
+
+    @abstractmethod
+    def _deliveries(self, gather_s: float) -> AsyncGenerator[Decoded]: ...
+
+    def _report(self, message: str) -> None:
+        log.warning("%s: %s", self.url, message)

@@ -1,0 +1,57 @@
+"""A ZeroMQ feed.
+
+Awaiting each message costs some 20 us and starves the event loop under a backlog. ZeroMQ's own
+thread queues them anyway, so the socket is just drained now and then.
+"""
+
+import asyncio
+import time
+from collections.abc import AsyncGenerator
+from contextlib import closing
+
+from tlpe_adapters.batch import Drops
+from tlpe_adapters.c37118.decoder import Decoded
+from tlpe_adapters.c37118.splitter import Splitter
+from tlpe_adapters.live.options import SourceOptions
+from tlpe_adapters.live.source import MAX_GATHERED_BYTES, Source
+from tlpe_adapters.zeromq.subscriber import QUEUED_MESSAGES, ClientKeys, Subscriber
+
+_SLOWEST_DRAIN_S = 0.25
+_MESSAGES_PER_DRAIN = QUEUED_MESSAGES // 4
+"""What drains are timed to find, leaving the rest of the queue for when the loop is busy."""
+
+
+class ZeromqSource(Source):
+    def __init__(self, options: SourceOptions, drops: Drops) -> None:
+        super().__init__(options, drops)
+        server_key, secret_key = options.curve_server_key, options.curve_secret_key
+        self._keys = ClientKeys(server_key, secret_key) if server_key and secret_key else None
+        self._pause_s = 0.0
+
+    async def _deliveries(self, gather_s: float) -> AsyncGenerator[Decoded]:
+        splitter = Splitter()
+        with closing(Subscriber(self._address.tcp_endpoint, self._keys, self._drops)) as subscriber:
+            try:
+                while True:
+                    if data := await self._gather(subscriber, gather_s):
+                        yield self._decoder.decode(splitter.split(data, final=True))
+            finally:
+                self.connected = False
+
+    async def _gather(self, subscriber: Subscriber, gather_s: float) -> bytes:
+        deadline = time.monotonic() + gather_s
+        gathered = bytearray()
+        while len(gathered) < MAX_GATHERED_BYTES and time.monotonic() < deadline:
+            await asyncio.sleep(min(self._pause_s, gather_s))
+            messages = subscriber.drain(MAX_GATHERED_BYTES - len(gathered))
+            gathered += b"".join(messages)
+            self.connected = subscriber.connected
+            is_behind = len(gathered) >= MAX_GATHERED_BYTES or len(messages) >= QUEUED_MESSAGES
+            self._pause_s = 0.0 if is_behind else _next_pause_s(self._pause_s, len(messages))
+        return bytes(gathered)
+
+
+def _next_pause_s(pause_s: float, messages: int) -> float:
+    if messages > _MESSAGES_PER_DRAIN:
+        return pause_s * _MESSAGES_PER_DRAIN / messages
+    return min(2 * pause_s + 0.001, _SLOWEST_DRAIN_S)
