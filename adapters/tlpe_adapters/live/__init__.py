@@ -9,7 +9,7 @@ from tlpe_adapters.live.options import SourceOptions
 if TYPE_CHECKING:
     from tlpe_adapters.live.source import Source
 
-__all__ = ["SourceOptions", "is_live_url", "open_source"]
+__all__ = ["SourceOptions", "is_live_url", "open_source", "parse_address"]
 
 
 def open_source(options: SourceOptions, drops: Drops) -> "Source":

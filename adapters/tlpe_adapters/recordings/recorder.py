@@ -19,13 +19,17 @@ class Recorder:
     overwritten either: a second run goes on with the next number.
     """
 
-    def __init__(self, path: Path, rotate_bytes: int) -> None:
+    def __init__(self, path: Path, rotate_bytes: float) -> None:
         self._first_path = path
         self._rotate_bytes = rotate_bytes
         self._file: io.FileIO | None = None
-        self.path = path
+        self._path = path
         if path.is_dir() or not os.access(path.parent, os.W_OK) or not path.parent.is_dir():
             raise InputError(f"{path}: cannot be written. Name a file in a writable folder.")
+
+    @property
+    def has_written(self) -> bool:
+        return self._file is not None
 
     def write(self, frames: list[bytes], announcements: list[bytes]) -> None:
         """`announcements` are the configurations in force before the frames."""
@@ -38,7 +42,7 @@ class Recorder:
                 rest = rest[self._file.write(rest) :]
         except OSError as error:
             raise InputError(
-                f"{self.path}: cannot be written: {error.strerror}. What came before is kept."
+                f"{self._path}: cannot be written: {error.strerror}. What came before is kept."
             ) from error
 
     def close(self) -> None:
@@ -47,9 +51,9 @@ class Recorder:
 
     def _open_next(self) -> io.FileIO:
         self.close()
-        self.path = self._next_path()
-        log.info("recording to %s", self.path)
-        return self.path.open("xb", buffering=0)
+        self._path = self._next_path()
+        log.info("recording to %s", self._path)
+        return self._path.open("xb", buffering=0)
 
     def _next_path(self) -> Path:
         """After the highest number there is, so that old files can be removed at any time."""
