@@ -14,6 +14,8 @@ from tlpe_stream.estimation.line_model import Floats
 
 BATCHES = 64
 _MAX_COSINES = 32
+# The fit itself absorbs about two cosines, and uneven influences leave fewer degrees of freedom.
+_ALLOWANCE = 1.1
 
 
 def correlation_length(lag_one: Floats, samples: int) -> Floats:
@@ -32,7 +34,7 @@ def half_widths(
     batches = influences.shape[1]
     # With three independent samples to a cosine, an AR(1) spectrum is still within a tenth.
     count = max(2, min(int(independent_samples / 3), _MAX_COSINES, batches - 2))
-    variances = np.mean((influences @ _cosines(batches)[:, :count]) ** 2, axis=1)
+    variances = _ALLOWANCE * np.mean((influences @ _cosines(batches)[:, :count]) ** 2, axis=1)
     return np.sqrt(stdtrit(count, 0.975) ** 2 * variances + 1.96**2 * prior_variances)
 
 

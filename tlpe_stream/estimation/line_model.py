@@ -53,3 +53,10 @@ def terminal_currents(
     series = (v_from - v_to) / complex(line.r_ohm, line.x_ohm)
     shunt = 0.5j * line.b_siemens
     return series + shunt * v_from, shunt * v_to - series
+
+
+def circuit_laws(line: LineParameters) -> Complexes:
+    """The (2, 4) matrix that takes noise-free phasors, in the order of CHANNELS, to zero."""
+    series = 1 / complex(line.r_ohm, line.x_ohm)
+    own = series + 0.5j * line.b_siemens
+    return np.array([[-own, 1, series, 0], [series, 0, -own, 1]])

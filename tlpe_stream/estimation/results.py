@@ -6,7 +6,9 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from tlpe_stream.estimation.line_model import LineParameters
+import numpy as np
+
+from tlpe_stream.estimation.line_model import CHANNELS, Complexes, LineParameters, circuit_laws
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,10 @@ class FitResult:
     outliers: int = 0
     """How many of the samples lay too far off to count."""
     mixtures: Mapping[str, Mixture] = field(default_factory=dict)
-    """The net noise, by the names in RESIDUALS. Empty for methods without a noise model."""
+    """The net noise, by the names in RESIDUALS, or as "current" where only currents are noisy.
+
+    Empty for methods without a noise model.
+    """
     channel_noise: Mapping[str, float] = field(default_factory=dict)
     """Each channel's rms noise in volts or amperes: v_from, i_from, v_to and i_to."""
     _warm_start: Mapping[str, Any] | None = field(default=None, repr=False, compare=False)
@@ -81,4 +86,21 @@ class FitResult:
 
     @property
     def parameters(self) -> LineParameters:
+        """The values of (r_ohm, x_ohm, b_siemens)."""
         return LineParameters(self.r_ohm.value, self.x_ohm.value, self.b_siemens.value)
+
+    def noise_in(
+        self, v_from: Complexes, i_from: Complexes, v_to: Complexes, i_to: Complexes
+    ) -> Complexes:
+        """The likeliest noise in each of these readings, as rows in the same order.
+
+        As in the paper it follows from the Lagrange multipliers: it is the least change, weighed
+        by `channel_noise`, that makes every sample fit the line.
+        """
+        if not self.channel_noise:
+            raise ValueError("only a successful fit by EGLE knows the channels' noise")
+        variances = np.array([self.channel_noise[name] ** 2 for name in CHANNELS])
+        laws = circuit_laws(self.parameters)
+        misfit = laws @ np.array([v_from, i_from, v_to, i_to])
+        multipliers = np.linalg.lstsq((laws * variances) @ laws.conj().T, misfit)[0]
+        return variances[:, None] * (laws.conj().T @ multipliers)

@@ -8,17 +8,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from tlpe_stream.estimation.egle import kernels
 from tlpe_stream.estimation.egle.equations import line_of
-from tlpe_stream.estimation.egle.influence import likelihood_pull
+from tlpe_stream.estimation.egle.influence import Pull, histogram_of, likelihood_pull
+from tlpe_stream.estimation.egle.kernels import Rows
 from tlpe_stream.estimation.egle.screening import screened
 from tlpe_stream.estimation.egle.warm_start import Selection, WarmStart
 from tlpe_stream.estimation.egle.window import Window
 from tlpe_stream.estimation.line_model import Floats, LineParameters
 from tlpe_stream.estimation.mixtures.learning import (
-    BINS,
     Effort,
-    Histogram,
     NoiseModel,
     refined,
     selected,
@@ -70,7 +68,7 @@ def fit_currents_only(
     return replace(
         result,
         iterations=solver.iterations,
-        outliers=phasors.samples - solver.screen.count,
+        outliers=phasors.samples - solver.screen.survivors,
         mixtures={"current": solver.model.as_mixture(shift=float(solver.coefficients[3]))},
         channel_noise={"v_from": 0.0, "i_from": from_a, "v_to": 0.0, "i_to": to_a},
         _warm_start=WarmStart("currents", solver.coefficients, [solver.model], selection).saved(),
@@ -95,41 +93,37 @@ class _Solver:
             self.iterations += 1
             residuals = (self.currents - self.design @ self.coefficients).astype(np.float32)
             if not near:
-                self.screen = screened(residuals, self.resolutions)
+                self._learn_noise(residuals)
             size = self._step(residuals)
             if not size > _CONVERGED_ERRORS:
                 return size <= _CONVERGED_ERRORS
             near = size < _NEAR_ERRORS
         return False
 
-    def _step(self, residuals: kernels.Rows) -> float:
+    def _learn_noise(self, residuals: Rows) -> None:
+        self.screen = screen = screened(residuals, self.resolutions)
+        variances = residuals[:, screen.kept].var(axis=1, dtype=np.float64)
+        self.variances = np.maximum(variances, self.resolutions**2)
+        pooled, kept = residuals.ravel(), np.tile(screen.kept, 4)
+        low, high = screen.lows.min(), screen.highs.max()
+        self.histogram = histogram_of(pooled, kept, low, high, np.empty_like(pooled))
+        self.pull: Pull | None = None
+        if self.model is not None:
+            self.model = refined(self.model, self.histogram, THOROUGH)
+            pull = likelihood_pull(self.model, self.histogram)
+            if self.model.size > 1 and pull.variance < self.variances.mean():
+                self.pull = pull
+
+    def _step(self, residuals: Rows) -> float:
         """Take one Newton step, and return its size in standard errors."""
-        kept = self.screen.kept
-        self.variances = np.maximum(
-            residuals[:, kept].var(axis=1, dtype=float), self.resolutions**2
-        )
-        pulls, variance = self._pulls(residuals)
-        self.pulls = np.where(kept, pulls, 0.0)
+        kept, variance = self.screen.kept, self.variances.mean()
+        if self.pull:
+            self.pull.apply(residuals.ravel(), np.empty(residuals.size, np.float32))
+        self.pulls = np.where(kept, residuals, 0.0)
         rows = self.design[:, kept].reshape(-1, 4)
-        prior = np.diag([0, 0, 0, variance / self.variances.mean() / _MEAN_PRIOR_DEVIATIONS**2])
+        pull_variance = self.pull.variance if self.pull else variance
+        prior = np.diag([0, 0, 0, pull_variance / variance / _MEAN_PRIOR_DEVIATIONS**2])
         self.inverse = np.linalg.inv(rows.T @ rows + prior)
         step = self.inverse @ (self.pulls[:, kept].ravel() @ rows - prior @ self.coefficients)
         self.coefficients = self.coefficients + step
-        # Free means follow the noise's own mean, so only the line's coefficients need to settle.
-        return float(np.max(np.abs(step[:3]) / np.sqrt(variance * np.diag(self.inverse)[:3])))
-
-    def _pulls(self, residuals: kernels.Rows) -> tuple[kernels.Rows, float]:
-        low = float(self.screen.lows.min())
-        width = (float(self.screen.highs.max()) - low) / BINS
-        pooled, positions = residuals.ravel(), np.empty(residuals.size, np.float32)
-        kernels.fill_positions(pooled, low, width, BINS, positions)
-        counts = kernels.count_bins(positions, np.tile(self.screen.kept, 4), BINS)
-        self.histogram = Histogram(counts, low, width)
-        variance = float(self.variances.mean())
-        if self.model is not None:
-            self.model = refined(self.model, self.histogram, THOROUGH)
-            at_edges, pull_variance = likelihood_pull(self.model, self.histogram)
-            if self.model.size > 1 and pull_variance < variance:
-                kernels.fill_interpolated(positions, at_edges.astype(np.float32), pooled)
-                return pooled.reshape(4, -1), pull_variance
-        return residuals, variance
+        return float(np.max(np.abs(step) / np.sqrt(pull_variance * np.diag(self.inverse))))

@@ -1,7 +1,11 @@
 """Turns a noise model into the pull that each residual has on the estimate."""
 
+from typing import NamedTuple
+
 import numpy as np
 
+from tlpe_stream.estimation.egle import kernels
+from tlpe_stream.estimation.egle.kernels import Mask, Rows
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.mixtures.learning import (
     BINS,
@@ -18,30 +22,47 @@ _LEAST_GAIN, _FULL_GAIN = 1.1, 1.3
 _EDGES = np.arange(BINS + 1.0)
 
 
-def likelihood_pull(model: NoiseModel, histogram: Histogram) -> tuple[Floats, float]:
-    """The score at the histogram's edges, scaled to a mean slope of 1, and its variance."""
+class Pull(NamedTuple):
+    """A curve over a histogram's range, with a mean slope of 1 like the residual's own."""
+
+    histogram: Histogram
+    at_edges: Floats
+    variance: float
+
+    def apply(self, residuals: Rows, scratch: Rows) -> None:
+        """Replace each residual by its pull."""
+        kernels.fill_positions(residuals, self.histogram.low, self.histogram.width, BINS, scratch)
+        kernels.fill_interpolated(scratch, self.at_edges.astype(np.float32), residuals)
+
+
+def histogram_of(residuals: Rows, kept: Mask, low: float, high: float, scratch: Rows) -> Histogram:
+    low, width = float(low), float(high - low) / BINS
+    kernels.fill_positions(residuals, low, width, BINS, scratch)
+    return Histogram(kernels.count_bins(scratch, kept, BINS), low, width)
+
+
+def likelihood_pull(model: NoiseModel, histogram: Histogram) -> Pull:
+    """The pull of maximum likelihood: the mixture's score."""
     score = score_at_edges(model, histogram)
     shares = histogram.counts / histogram.counts.sum()
     slope = shares @ (score[1:] - score[:-1]) / histogram.width
     if not slope > 0:
-        return score, np.inf
-    pull = score / slope
-    return pull, float(shares @ (pull[1:] + pull[:-1]) ** 2) / 4
+        return Pull(histogram, score, np.inf)
+    at_edges = score / slope
+    return Pull(histogram, at_edges, float(shares @ (at_edges[1:] + at_edges[:-1]) ** 2) / 4)
 
 
-def worthwhile_pull(
-    model: NoiseModel, histogram: Histogram, variance: float
-) -> tuple[Floats, float] | None:
+def worthwhile_pull(model: NoiseModel, histogram: Histogram, variance: float) -> Pull | None:
     """Like `likelihood_pull`, or None where the residual itself does as well.
 
     Free means say nothing of where zero lies, so under them no pull beats the sample mean's.
     """
     if model.family is Family.FREE or model.size == 1:
         return None
-    pull, pull_variance = likelihood_pull(model, histogram)
-    trust = min((variance / pull_variance - _LEAST_GAIN) / (_FULL_GAIN - _LEAST_GAIN), 1.0)
+    best = likelihood_pull(model, histogram)
+    trust = min((variance / best.variance - _LEAST_GAIN) / (_FULL_GAIN - _LEAST_GAIN), 1.0)
     if not trust > 0:
         return None
     plain = histogram.low + histogram.width * _EDGES
-    blended_variance = pull_variance + (1 - trust) ** 2 * (variance - pull_variance)
-    return trust * pull + (1 - trust) * plain, blended_variance
+    blended_variance = best.variance + (1 - trust) ** 2 * (variance - best.variance)
+    return Pull(histogram, trust * best.at_edges + (1 - trust) * plain, blended_variance)

@@ -105,13 +105,14 @@ def block_sums(rows: Rows, kept: Mask, edges: NDArray[np.intp]) -> Floats:
 @vector_kernel
 def variance_and_lag_one(values: Rows, kept: Mask, count: int) -> tuple[float, float]:
     """The kept samples' variance, and the correlation between kept neighbours."""
-    mean = masked_sum(values, kept) / count
-    squares = products = 0.0
-    for n in range(len(values) - 1):
-        this, following = values[n] - mean, values[n + 1] - mean
-        squares += this * this if kept[n] else 0.0
-        products += this * following if kept[n] & kept[n + 1] else 0.0
-    squares += (values[-1] - mean) ** 2 if kept[-1] else 0.0
+    mean, zero = np.float32(masked_sum(values, kept) / count), np.float32(0.0)
+    squares, products = float(values[-1] - mean) ** 2 if kept[-1] else 0.0, 0.0
+    following, following_kept = values[1:], kept[1:]
+    for n in range(len(following)):
+        this, after = values[n] - mean, following[n] - mean
+        this, after = this if kept[n] else zero, after if following_kept[n] else zero
+        squares += np.float64(this * this)
+        products += np.float64(this * after)
     return squares / count, products / squares if squares > 0 else 0.0
 
 

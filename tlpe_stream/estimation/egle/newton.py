@@ -18,13 +18,11 @@ _LEAST_VOLTAGE_MEAN_DEVIATIONS = 0.75
 _CONDUCTANCE_THRESHOLD_ERRORS = 3.0
 
 
-class Evidence(NamedTuple):
-    """What one pass over the residuals found. Each array has a row for each residual."""
+class NoiseLevels(NamedTuple):
+    """Each array has one entry for each residual."""
 
-    pull_sums: Floats
-    """[residual, block]"""
-    pull_variances: Floats
     variances: Floats
+    pull_variances: Floats
     correlation_lengths: Floats
 
 
@@ -44,15 +42,18 @@ class Step(NamedTuple):
         return half_widths(response @ self.gradients, independent_samples, from_priors)
 
 
-def newton_step(coefficients: Floats, blocks: Blocks, evidence: Evidence) -> Step:
+def newton_step(
+    coefficients: Floats, blocks: Blocks, noise: NoiseLevels, pull_sums: Floats
+) -> Step:
+    """`pull_sums` is [residual, block], taken at `coefficients`."""
     # Each residual is weighted on its own: their full covariance would let a mean that the model
     # cannot explain pass from one equation to the other.
-    weights = 1 / (evidence.pull_variances * evidence.correlation_lengths)
-    gradients = np.einsum("rcb,rb->cb", blocks.jacobian, weights[:, None] * evidence.pull_sums)
+    weights = 1 / (noise.pull_variances * noise.correlation_lengths)
+    gradients = np.einsum("rcb,rb->cb", blocks.jacobian, weights[:, None] * pull_sums)
     information = (weights @ blocks.gram.reshape(4, -1)).reshape(6, 6)
     gradient = gradients.sum(axis=1)
 
-    precisions = _prior_precisions(coefficients, evidence.variances)
+    precisions = _prior_precisions(coefficients, noise.variances)
     covariance = _inverse(information + np.diag(precisions))
     updated = coefficients + covariance @ (gradient - precisions * coefficients)
     errors = np.sqrt(np.diag(covariance))

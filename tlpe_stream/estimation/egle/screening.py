@@ -1,4 +1,4 @@
-"""Sets gross outliers aside, and lays out a histogram for what remains."""
+"""Sets gross outliers aside."""
 
 from typing import NamedTuple
 
@@ -7,7 +7,6 @@ import numpy as np
 from tlpe_stream.estimation.egle import kernels
 from tlpe_stream.estimation.egle.kernels import Mask, Rows
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.estimation.mixtures.learning import BINS, Histogram
 from tlpe_stream.estimation.verdict import spread_indices
 
 # The limit is 5.8 deviations for Gaussian noise, and wider where tails are heavy. Outliers in more
@@ -18,16 +17,9 @@ _MEDIANS = 30 / 0.6745
 
 class Screen(NamedTuple):
     kept: Mask
-    count: int
+    survivors: int
     lows: Floats
     highs: Floats
-
-    def histogram(self, row: int, residual: Rows, positions: Rows) -> Histogram:
-        """Count one residual's kept samples, leaving each sample's place in `positions`."""
-        low = float(self.lows[row])
-        width = (float(self.highs[row]) - low) / BINS
-        kernels.fill_positions(residual, low, width, BINS, positions)
-        return Histogram(kernels.count_bins(positions, self.kept, BINS), low, width)
 
 
 def screened(residuals: Rows, resolutions: Floats) -> Screen:

@@ -7,8 +7,8 @@ import numpy as np
 from tlpe_stream.estimation.egle import kernels
 from tlpe_stream.estimation.egle.channel_noise import channel_noise
 from tlpe_stream.estimation.egle.equations import coefficients_of, line_of
-from tlpe_stream.estimation.egle.influence import worthwhile_pull
-from tlpe_stream.estimation.egle.newton import Evidence, Step, newton_step
+from tlpe_stream.estimation.egle.influence import Pull, histogram_of, worthwhile_pull
+from tlpe_stream.estimation.egle.newton import NoiseLevels, Step, newton_step
 from tlpe_stream.estimation.egle.warm_start import Selection, WarmStart
 from tlpe_stream.estimation.egle.window import Blocks, Window
 from tlpe_stream.estimation.intervals import correlation_length
@@ -43,7 +43,7 @@ def fit_egle(phasors: Phasors, warm: WarmStart | None, start: LineParameters | N
     selection = selection or solver.begin(start)
 
     step, screen = solver.step, solver.blocks.screen
-    independent_samples = screen.count / solver.evidence.correlation_lengths.max()
+    independent_samples = screen.survivors / solver.noise.correlation_lengths.max()
     line = line_of(step.coefficients)
     result = judged("egle", phasors, line, step.half_widths(independent_samples))
     if result.status is not FitStatus.OK:
@@ -54,9 +54,9 @@ def fit_egle(phasors: Phasors, warm: WarmStart | None, start: LineParameters | N
     return replace(
         result,
         iterations=solver.iterations,
-        outliers=phasors.samples - screen.count,
+        outliers=phasors.samples - screen.survivors,
         mixtures={name: m.as_mixture() for name, m in zip(RESIDUALS, solver.models, strict=True)},
-        channel_noise=channel_noise(phasors, screen.kept, line, solver.evidence.variances),
+        channel_noise=channel_noise(phasors, screen.kept, line, solver.noise.variances),
         _warm_start=WarmStart("both", step.coefficients, solver.models, selection).saved(),
     )
 
@@ -65,7 +65,8 @@ class _Solver:
     """The state of one fit. Until there are `models`, the noise is taken as Gaussian."""
 
     blocks: Blocks
-    evidence: Evidence
+    noise: NoiseLevels
+    pulls: dict[int, Pull]
     step: Step
 
     def __init__(self, window: Window) -> None:
@@ -95,7 +96,7 @@ class _Solver:
         """Let BIC choose the mixtures, and converge under them."""
         self.window.evaluate(self.step.coefficients)
         # The shape of a noise forgets its past about twice as fast as its mean does.
-        lengths = (self.evidence.correlation_lengths + 1 / self.evidence.correlation_lengths) / 2
+        lengths = (self.noise.correlation_lengths + 1 / self.noise.correlation_lengths) / 2
         self.models = [
             selected(self._histogram(row), _SELECTING, length, patience)
             for row, length in enumerate(lengths)
@@ -109,31 +110,42 @@ class _Solver:
         for _ in range(max_iterations):
             self.iterations += 1
             self.window.evaluate(coefficients)
-            if not near:  # later, a sample that hops over the limit would only make the fit cycle
-                self.blocks = self.window.blocks()
-            self.evidence = self._weigh_residuals()
-            self.step = newton_step(coefficients, self.blocks, self.evidence)
+            # Close to the answer the noise no longer changes, and a sample that hops over the
+            # outlier limit would only make the fit cycle.
+            if not near:
+                self._learn_noise()
+            self.step = newton_step(coefficients, self.blocks, self.noise, self._pull_sums())
             if not self.step.size > _CONVERGED:
                 return self.step.size <= _CONVERGED  # a NaN is neither
             coefficients, near = self.step.coefficients, self.step.size < _NEAR
         return False
 
-    def _weigh_residuals(self) -> Evidence:
-        """Update the mixtures, replace each residual by its pull, and sum those by block."""
-        window, screen = self.window, self.blocks.screen
+    def _learn_noise(self) -> None:
+        """Screen the latest residuals, measure their spread, and run EM on the mixtures."""
+        window = self.window
+        self.blocks = window.blocks()
+        kept, count = self.blocks.screen.kept, self.blocks.screen.survivors
         variances, lag_one = np.transpose(
-            [kernels.variance_and_lag_one(r, screen.kept, screen.count) for r in window.residuals]
+            [kernels.variance_and_lag_one(residual, kept, count) for residual in window.residuals]
         )
         variances = np.maximum(variances, window.resolutions**2)
         pull_variances = variances.copy()
+        self.pulls = {}
         for row, model in enumerate(self.models):
             histogram = self._histogram(row)
             self.models[row] = refined(model, histogram, _TRACKING)
             if pull := worthwhile_pull(self.models[row], histogram, variances[row]):
-                at_edges, pull_variances[row] = pull[0].astype(np.float32), pull[1]
-                kernels.fill_interpolated(window.positions, at_edges, window.residuals[row])
-        sums = kernels.block_sums(window.residuals, screen.kept, self.blocks.edges)
-        return Evidence(sums, pull_variances, variances, correlation_length(lag_one, screen.count))
+                self.pulls[row], pull_variances[row] = pull, pull.variance
+        self.noise = NoiseLevels(variances, pull_variances, correlation_length(lag_one, count))
+
+    def _pull_sums(self) -> Floats:
+        """Replace each residual by its pull, where the two differ, and sum them by block."""
+        window = self.window
+        for row, pull in self.pulls.items():
+            pull.apply(window.residuals[row], window.positions)
+        return kernels.block_sums(window.residuals, self.blocks.screen.kept, self.blocks.edges)
 
     def _histogram(self, row: int) -> Histogram:
-        return self.blocks.screen.histogram(row, self.window.residuals[row], self.window.positions)
+        screen, window = self.blocks.screen, self.window
+        low, high = screen.lows[row], screen.highs[row]
+        return histogram_of(window.residuals[row], screen.kept, low, high, window.positions)

@@ -71,6 +71,6 @@ class Window:
         some = spread_indices(self.samples, 64)
         some = some[screen.kept[some]]
         power = np.sum(self.regressors[I_DIFF_REAL:, some] ** 2.0) / max(len(some), 1)
-        averaged_power = np.sum(means[I_DIFF_REAL:] ** 2 @ counts) / max(screen.count, 1)
+        averaged_power = np.sum(means[I_DIFF_REAL:] ** 2 @ counts) / max(screen.survivors, 1)
         noise_span_a = max(screen.highs[:2] - screen.lows[:2])
         return bool(averaged_power < power / 4 and power > (3 * noise_span_a) ** 2)

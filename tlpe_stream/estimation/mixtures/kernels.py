@@ -50,16 +50,14 @@ def fill_densities(mixture: Floats, shift: float, densities: Floats, total: Floa
 
 
 @vector_kernel
-def fill_moments(
-    counts: Floats, densities: Floats, total: Floats, zero: float, moments: Floats
-) -> None:
-    """The E-step: each component's share of the counts, and its two moments about `zero`."""
+def fill_moments(counts: Floats, densities: Floats, total: Floats, moments: Floats) -> None:
+    """The E-step: each component's share of the counts, and that share's first two moments."""
     for i in range(len(counts)):
         total[i] = counts[i] / total[i]
     for k in range(len(densities)):
         mass = first = second = 0.0
         for i in range(len(counts)):
-            share, position = total[i] * densities[k, i], np.int32(i) - zero
+            share, position = total[i] * densities[k, i], np.float64(np.int32(i))
             mass += share
             first += share * position
             second += share * position * position
@@ -67,11 +65,25 @@ def fill_moments(
 
 
 @vector_kernel
-def maximise(moments: Floats, mirrors: NDArray[np.intp], zero: float, mixture: Floats) -> None:
-    """The M-step. A component is pooled with its mirror image about `zero`, which may be itself."""
+def likeliest_centre(moments: Floats, mixture: Floats) -> float:
+    """Where the mixture's mean fits best if its shape stays as it is."""
+    centre = pull = precision = 0.0
+    for k in range(mixture.shape[1]):
+        centre += mixture[WEIGHT, k] * mixture[MEAN, k]
+        pull += (moments[1, k] - moments[0, k] * mixture[MEAN, k]) / mixture[VARIANCE, k]
+        precision += moments[0, k] / mixture[VARIANCE, k]
+    return centre + pull / precision
+
+
+@vector_kernel
+def maximise(moments: Floats, mirrors: NDArray[np.intp], mixture: Floats) -> None:
+    """The M-step. A tied component is pooled with its mirror image, which may be itself."""
+    centre = likeliest_centre(moments, mixture)
     samples = 0.0
     for k in range(len(mirrors)):
         samples += moments[0, k]
+        moments[2, k] += centre * (centre * moments[0, k] - 2 * moments[1, k])
+        moments[1, k] -= centre * moments[0, k]
     for k in range(len(mirrors)):
         mass, first, second = moments[0, k], moments[1, k], moments[2, k]
         if mirrors[k] != UNTIED:
@@ -79,7 +91,7 @@ def maximise(moments: Floats, mirrors: NDArray[np.intp], zero: float, mixture: F
             first = (first - moments[1, mirrors[k]]) / 2
             second = (second + moments[2, mirrors[k]]) / 2
         mixture[WEIGHT, k] = mass / samples
-        mixture[MEAN, k] = zero + first / mass
+        mixture[MEAN, k] = centre + first / mass
         mixture[VARIANCE, k] = max(second / mass - (first / mass) ** 2, MIN_VARIANCE)
 
 
@@ -99,7 +111,6 @@ def run_em(
     counts: Floats,
     mixture: Floats,
     mirrors: NDArray[np.intp],
-    zero: float,
     tolerance: float,
     max_rounds: int,
 ) -> float:
@@ -111,8 +122,8 @@ def run_em(
     misfit = deviance(counts, total)
     for _ in range(max_rounds):
         for _ in range(steps_per_round):
-            fill_moments(counts, densities, total, zero, moments)
-            maximise(moments, mirrors, zero, mixture)
+            fill_moments(counts, densities, total, moments)
+            maximise(moments, mirrors, mixture)
             fill_densities(mixture, 0.0, densities, total)
         before, misfit = misfit, deviance(counts, total)
         if before - misfit < tolerance:

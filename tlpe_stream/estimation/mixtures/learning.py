@@ -49,9 +49,9 @@ class Family(StrEnum):
 
     def parameter_count(self, size: int) -> int:
         if self is Family.CENTRED:
-            return 2 * size - 1
+            return 2 * size
         if self is Family.MIRRORED:
-            return 3 * (size // 2) + 2 * (size % 2) - 1
+            return 3 * (size // 2) + 2 * (size % 2)
         return 3 * size - 1
 
 
@@ -135,13 +135,14 @@ def _starts(
     variance = shares @ (positions - shares @ positions) ** 2 + MIN_VARIANCE
     weights = np.full(size, 1 / size)
     widening = variance * np.geomspace(0.1, 4.0, size) + MIN_VARIANCE
-    yield Family.CENTRED, np.array([weights, np.full(size, histogram.zero), widening])
+    middle = (BINS - 1) / 2
+    yield Family.CENTRED, np.array([weights, np.full(size, middle), widening])
 
-    quantiles = np.interp((np.arange(size) + 0.5) / size, np.cumsum(shares), positions)
-    narrow = np.full(size, variance / size + MIN_VARIANCE)
-    yield Family.FREE, np.array([weights, quantiles, narrow])
     if smaller is not None:
-        mirrored = histogram.zero + (quantiles - quantiles[::-1]) / 2
+        quantiles = np.interp((np.arange(size) + 0.5) / size, np.cumsum(shares), positions)
+        narrow = np.full(size, variance / size + MIN_VARIANCE)
+        yield Family.FREE, np.array([weights, quantiles, narrow])
+        mirrored = middle + (quantiles - quantiles[::-1]) / 2
         yield Family.MIRRORED, np.array([weights, mirrored, narrow])
         yield Family.FREE, _with_broadest_split(_in_bins(smaller, histogram))
 
@@ -156,8 +157,11 @@ def _with_broadest_split(mixture: Floats) -> Floats:
 
 def _learnt(family: Family, mixture: Floats, histogram: Histogram, effort: Effort) -> NoiseModel:
     mirrors = _mirrors(family, mixture.shape[1])
-    deviance = kernels.run_em(histogram.counts, mixture, mirrors, histogram.zero, *effort)
-    mixture[MEAN] = (mixture[MEAN] - histogram.zero) * histogram.width
+    deviance = kernels.run_em(histogram.counts, mixture, mirrors, *effort)
+    # A symmetric mixture is learnt wherever the residuals lie now, but describes noise about zero:
+    # the difference is what the parameters have yet to explain.
+    zero = histogram.zero if family is Family.FREE else mixture[WEIGHT] @ mixture[MEAN]
+    mixture[MEAN] = 0.0 if family is Family.CENTRED else (mixture[MEAN] - zero) * histogram.width
     mixture[VARIANCE] = (mixture[VARIANCE] - _ROUNDING_VARIANCE) * histogram.width**2
     return NoiseModel(family, mixture, deviance)
 

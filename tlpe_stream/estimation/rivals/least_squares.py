@@ -17,7 +17,7 @@ _CONSTRAINED_BASIS = linalg.orth(UNKNOWNS_BY_ADMITTANCE)
 
 
 def ordinary(D: Floats, c: Floats) -> Floats:
-    return np.linalg.lstsq(D, c)[0]
+    return np.asarray(np.linalg.lstsq(D, c)[0], np.float64)
 
 
 def total(D: Floats, c: Floats) -> Floats:

@@ -27,8 +27,8 @@ def information_potential(errors: Floats) -> tuple[float, Floats]:
     on_grid = (positions >= 0) & (positions < _GRID_POINTS - 1)
     left = np.where(on_grid, positions, 0).astype(np.intp)
     right_share = np.where(on_grid, positions - left, 0.0)
-    mass = np.bincount(left, on_grid - right_share, _GRID_POINTS)
-    mass = (mass + np.bincount(left + 1, right_share, _GRID_POINTS)) / len(errors)
+    on_left = np.bincount(left, on_grid - right_share, _GRID_POINTS)
+    mass = (on_left + np.bincount(left + 1, right_share, _GRID_POINTS)) / len(errors)
     smoothed = ndimage.gaussian_filter1d(
         mass, _POINTS_PER_KERNEL_WIDTH, mode="constant", truncate=6
     )

@@ -16,9 +16,9 @@ from tlpe_stream.estimation.rivals.least_squares import ordinary
 from tlpe_stream.estimation.rivals.paper_system import PaperSystem
 from tlpe_stream.estimation.verdict import Phasors
 
-MAX_SAMPLES = 3600
-_M_MAX, _I_MAX, _K_MAX, _EM_STEPS = 10, 300, 20, 5
-_EPSILON_1, _EPSILON_2 = 1e-4, 1e-8
+MAX_SAMPLES = 18_000
+_M_MAX, _I_MAX, _K_MAX, _EM_STEPS = 10, 300, 20, 3
+_EPSILON_1, _EPSILON_2 = 1e-4, 1e-5
 
 
 class _Noise(NamedTuple):
@@ -29,12 +29,14 @@ class _Noise(NamedTuple):
     mu_D: Floats
     sigma_D: Floats
 
+    def sigma_net(self, x: Floats) -> Floats:
+        return self.sigma_c + self.sigma_D @ x**2
+
     def estimates(self, D: Floats, c: Floats, x: Floats) -> tuple[Floats, Floats, Floats]:
         """The multipliers, and the estimates of c's and D's noise."""
-        mu_net = self.mu_c - self.mu_D * x.sum()
-        sigma_net = self.sigma_c + self.sigma_D * (x @ x)
-        multipliers = (c - D @ x - mu_net) / sigma_net
-        D_e = self.mu_D[:, None] - np.outer(self.sigma_D * multipliers, x)
+        mu_net = self.mu_c - self.mu_D @ x
+        multipliers = (c - D @ x - mu_net) / self.sigma_net(x)
+        D_e = self.mu_D - self.sigma_D * np.outer(multipliers, x)
         return multipliers, self.sigma_c * multipliers + self.mu_c, D_e
 
 
@@ -48,8 +50,7 @@ def printed_egle(phasors: Phasors, start: LineParameters | None) -> FitResult:
 
 def _fit_with(m: int, D: Floats, c: Floats, x: Floats) -> tuple[float, Floats, int]:
     """The BIC, parameters and iteration count for m components."""
-    zeros, ones = np.zeros(len(c)), np.ones(len(c))
-    noise = _Noise(zeros, ones, zeros, ones)
+    noise = _Noise(np.zeros_like(c), np.ones_like(c), np.zeros_like(D), np.ones_like(D))
     x = _newton(D, c, x, noise)
     ranks = np.argsort(np.argsort(c - D @ x))
     gamma = np.eye(m)[:, ranks * m // len(c)]
@@ -59,7 +60,7 @@ def _fit_with(m: int, D: Floats, c: Floats, x: Floats) -> tuple[float, Floats, i
         _, c_e, D_e = noise.estimates(D, c, x)
         gamma, _ = _em(c_e, gamma)
         z = gamma.argmax(axis=0)
-        noise = _Noise(*_cluster_moments(c_e[:, None], z), *_cluster_moments(D_e, z))
+        noise = _Noise(*_cluster_moments(c_e, z, m), *_cluster_moments(D_e, z, m))
         before, x = x, _newton(D, c, x, noise)
         if not np.linalg.norm(x - before) > _EPSILON_1:
             break
@@ -72,8 +73,7 @@ def _newton(D: Floats, c: Floats, x: Floats, noise: _Noise) -> Floats:
     for _ in range(_K_MAX):
         multipliers, _, D_e = noise.estimates(D, c, x)
         clean = D - D_e
-        sigma_net = noise.sigma_c + noise.sigma_D * (x @ x)
-        step = np.linalg.solve((clean.T / sigma_net) @ clean, clean.T @ multipliers)
+        step = np.linalg.solve((clean.T / noise.sigma_net(x)) @ clean, clean.T @ multipliers)
         x = x + step
         if not np.linalg.norm(step) > _EPSILON_2:
             break
@@ -92,8 +92,9 @@ def _em(values: Floats, gamma: Floats) -> tuple[Floats, float]:
     return gamma, float(np.log(density).sum())
 
 
-def _cluster_moments(values: Floats, z: np.ndarray) -> tuple[Floats, Floats]:
-    sizes = np.maximum(np.bincount(z), 1)
-    mu = (np.bincount(z, values.mean(axis=1)) / sizes)[z]
-    sigma = (np.bincount(z, ((values - mu[:, None]) ** 2).mean(axis=1)) / sizes)[z]
-    return mu, sigma + 1e-6 * values.var() + 1e-30
+def _cluster_moments(values: Floats, z: np.ndarray, m: int) -> tuple[Floats, Floats]:
+    """For each row, the mean and variance of its cluster, column by column."""
+    members = np.eye(m)[:, z]
+    averaging = members / np.maximum(members.sum(axis=1, keepdims=True), 1)
+    mu = (averaging @ values)[z]
+    return mu, (averaging @ (values - mu) ** 2)[z] + 1e-6 * values.var() + 1e-30
