@@ -1,1 +1,42 @@
 """Lines, loads, noise and faults with known truth, for the demo and the tests."""
+
+from tlpe_stream.simulation import events
+from tlpe_stream.simulation.fleet import Fleet, line_batch, varied_scenarios
+from tlpe_stream.simulation.lines import LINES, OTHER_LINES, PAPER_LINES, Line
+from tlpe_stream.simulation.noise import HEAVY_TAILS, NO_NOISE, MixtureNoise, PolarNoise
+from tlpe_stream.simulation.scenario import (
+    FLAT_LOAD,
+    NO_WARMING,
+    REVERSING_LOAD,
+    STILL_GRID,
+    Grid,
+    Load,
+    Scenario,
+    Warming,
+)
+from tlpe_stream.simulation.simulated_line import SimulatedLine, Truth
+
+__all__ = [
+    "FLAT_LOAD",
+    "HEAVY_TAILS",
+    "LINES",
+    "NO_NOISE",
+    "NO_WARMING",
+    "OTHER_LINES",
+    "PAPER_LINES",
+    "REVERSING_LOAD",
+    "STILL_GRID",
+    "Fleet",
+    "Grid",
+    "Line",
+    "Load",
+    "MixtureNoise",
+    "PolarNoise",
+    "Scenario",
+    "SimulatedLine",
+    "Truth",
+    "Warming",
+    "events",
+    "line_batch",
+    "varied_scenarios",
+]

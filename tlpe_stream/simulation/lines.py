@@ -1,0 +1,58 @@
+"""Simulated lines: their impedances, and the voltages that the grid holds at their ends."""
+
+from dataclasses import dataclass
+
+from tlpe_stream.estimation.line_model import LineParameters
+
+BASE_MVA = 100.0
+
+
+@dataclass(frozen=True)
+class Line:
+    """A pi section, and its operating point at a load of 1."""
+
+    name: str
+    nominal_kv: float
+    r_ohm: float
+    """At the temperature that a steady load of 1 brings."""
+    x_ohm: float
+    b_siemens: float
+    angle_deg: float
+    """How far the from end's voltage leads the to end's. It is proportional to the load."""
+    v_from_pu: float = 1.0
+    v_to_pu: float = 1.0
+    sag_pu: float = 0.0
+    """How far the to end's voltage falls for each unit of load above 1."""
+    corona_siemens: float = 0.0
+    """The total shunt conductance."""
+
+    @property
+    def parameters(self) -> LineParameters:
+        return LineParameters(self.r_ohm, self.x_ohm, self.b_siemens)
+
+    @property
+    def base_volts(self) -> float:
+        return self.nominal_kv * 1e3 / 3**0.5
+
+    @property
+    def base_amperes(self) -> float:
+        return BASE_MVA * 1e6 / (3 * self.base_volts)
+
+
+# Branches of the IEEE 118-bus case, linearised about its power flow.
+PAPER_LINES = (
+    Line("38-65", 345, 10.724, 117.36, 878.81e-6, -10.61, 0.961, 1.005, -0.0225),
+    Line("8-9", 345, 2.9042, 36.303, 976.27e-6, -7.25, 1.015, 1.043, 0.018),
+    Line("47-69", 138, 16.073, 52.904, 372.40e-6, -9.20, 1.017, 1.035, -0.0086),
+    Line("75-69", 138, 7.7128, 23.234, 651.12e-6, -7.07, 0.967, 1.035, -0.012),
+)
+OTHER_LINES = (
+    Line("26-30", 345, 9.5101, 102.36, 762.86e-6, 10.93, 1.015, 0.985, 0.0181),
+    Line("23-25", 138, 2.9709, 15.235, 453.69e-6, -6.93, 0.999, 1.050, -0.0116),
+    Line("89-92", 138, 1.8854, 9.6172, 287.75e-6, 5.87, 1.005, 0.990),
+    Line("69-70", 138, 5.7132, 24.186, 640.62e-6, 7.38, 1.035, 0.984),
+)
+SHORT_LINE = Line("4-5", 138, 0.33517, 1.5197, 11.027e-6, -0.45, 0.998, 1.002, -0.0009)
+LIGHTLY_LOADED_LINE = Line("30-38", 345, 5.5228, 64.273, 354.55e-6, 1.93, 0.985, 0.961, 0.0044)
+
+LINES = {line.name: line for line in (*PAPER_LINES, *OTHER_LINES, SHORT_LINE, LIGHTLY_LOADED_LINE)}

@@ -1,0 +1,78 @@
+"""Everything that decides a simulated line's data. The defaults describe a day in the field."""
+
+from dataclasses import dataclass, field
+
+from tlpe_stream.simulation.events import Event
+from tlpe_stream.simulation.lines import PAPER_LINES, Line
+from tlpe_stream.simulation.noise import MixtureNoise, PolarNoise
+
+
+@dataclass(frozen=True)
+class Load:
+    """level - daily_swing cos(2 pi (hour - lowest_hour) / period_h) + a random part.
+
+    The flow reverses where this is negative.
+    """
+
+    level: float = 1.0
+    daily_swing: float = 0.25
+    random: float = 0.02
+    correlation_s: float = 600.0
+    lowest_hour: float = 3.0
+    period_h: float = 24.0
+
+
+FLAT_LOAD = Load(daily_swing=0.0, random=0.0)
+REVERSING_LOAD = Load(level=0.3, daily_swing=0.8)
+
+
+@dataclass(frozen=True)
+class Warming:
+    """Relative changes in resistance. One percent is about 2.5 degrees Celsius."""
+
+    per_squared_load: float = 0.06
+    lag_s: float = 900.0
+    daily_swing: float = 0.024
+    warmest_hour: float = 15.0
+    random: float = 0.006
+    correlation_s: float = 3600.0
+
+
+NO_WARMING = Warming(per_squared_load=0.0, daily_swing=0.0, random=0.0)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """How the voltage and the frequency wander. Deviations of voltage are relative."""
+
+    nominal_hz: float = 60.0
+    frequency_wander_hz: float = 0.015
+    voltage_wander: float = 0.002
+    """Alike at both ends."""
+    independent_wander: float = 0.0
+    """At the to end alone."""
+    seed: int | None = None
+    """Lines that give the same seed share one frequency. By default each has its own."""
+
+
+STILL_GRID = Grid(frequency_wander_hz=0.0, voltage_wander=0.0)
+
+
+@dataclass(frozen=True)
+class Scenario:
+    line: Line = PAPER_LINES[0]
+    seed: int = 0
+    rate_fps: float = 30.0
+    load: Load = field(default_factory=Load)
+    warming: Warming = field(default_factory=Warming)
+    grid: Grid = field(default_factory=Grid)
+    noise: PolarNoise | MixtureNoise = field(default_factory=PolarNoise)
+    accuracy_class: float = 0.3
+    """Each instrument's ratio and angle errors are drawn uniformly within it; 0 means exact."""
+    events: tuple[Event, ...] = ()
+    start_s: float = 0.0
+    """The first frame's timestamp. Events, and the truth, count their time from here."""
+    start_hour: float = 0.0
+    """The time of day at the first frame."""
+    from_bus: str | None = None
+    """Lines of one grid that name the same bus share its voltage, and in a fleet its meter."""
