@@ -1,6 +1,7 @@
 """The `[recording]` table of the configuration: what a file does not say about itself."""
 
 import codecs
+from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias
 from zoneinfo import ZoneInfo
 
@@ -49,6 +50,7 @@ class RecordingOptions(BaseModel):
     repeated_times: Literal["spread", "first"] | None = None
     decimal_mark: Literal[".", ","] | None = None
     encoding: str | None = None
+    config_frame: Path | None = None
 
     @field_validator("channels")
     @classmethod
@@ -75,3 +77,8 @@ class RecordingOptions(BaseModel):
             return encoding and codecs.lookup(encoding).name
         except (LookupError, ValueError):
             raise ValueError('name a text encoding such as "cp1252" or "shift_jis"') from None
+
+
+def how_to_set(*settings: str) -> str:
+    """The remedy for a message: the alternative settings, and where they go."""
+    return f"set {' or '.join(settings)} under [recording] in a configuration file (-c FILE)"

@@ -1,0 +1,56 @@
+"""Opens a recording's file, gzipped or not, and keeps track of how far it has been read."""
+
+import gzip
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO, cast
+
+from tlpe_adapters.errors import InputError
+
+GZIP_MAGIC = b"\x1f\x8b"
+HEAD_BYTES = 128 * 1024
+
+
+class RecordingFile:
+    def __init__(self, path: Path) -> None:
+        if not path.is_file():
+            fault = "this is not a regular file" if path.exists() else "there is no such file"
+            raise InputError(f"{path}: {fault}. Give the path of a recording.")
+        self.path = path
+        self.size = path.stat().st_size
+        self.bytes_done = 0
+        self.is_zipped = False
+        self._stored: BinaryIO | None = None
+
+    @contextmanager
+    def open(self) -> Iterator[BinaryIO]:
+        """The content, decompressed. Faults met while reading it become InputError."""
+        try:
+            with self.path.open("rb") as stored:
+                self._stored = stored
+                self.is_zipped = stored.peek(2).startswith(GZIP_MAGIC)
+                yield cast(BinaryIO, gzip.GzipFile(fileobj=stored)) if self.is_zipped else stored
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise InputError(
+                f"{self.path}: the gzip data is damaged or cut short. Copy the file again, "
+                "or save what is left of it with zcat."
+            ) from error
+        except OSError as error:
+            raise InputError(f"{self.path}: cannot read: {error.strerror}.") from error
+        finally:
+            self._stored = None
+
+    def head(self) -> bytes:
+        with self.open() as content:
+            return content.read(HEAD_BYTES)
+
+    def position(self) -> int:
+        """Bytes of the stored file that have been read."""
+        return self._stored.tell() if self._stored else self.bytes_done
+
+    @property
+    def stem(self) -> str:
+        """The file's name without its format and compression suffixes."""
+        return Path(self.path.stem if self.path.suffix.lower() == ".gz" else self.path.name).stem

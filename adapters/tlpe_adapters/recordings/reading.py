@@ -1,0 +1,90 @@
+"""Tells each file's format from its content, and reads any mix of files as one recording."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops
+from tlpe_adapters.errors import InputError
+from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_adapters.recordings.merging import Reader, merged_by_time
+from tlpe_adapters.recordings.options import RecordingOptions
+
+if TYPE_CHECKING:
+    from tlpe_adapters.recordings.tables.table import Table
+
+
+def read_recordings(
+    paths: Sequence[Path],
+    options: RecordingOptions,
+    drops: Drops,
+    on_progress: Callable[[int, int], None] | None = None,
+) -> Iterator[Batch]:
+    """Stream the files in time order. `on_progress` gets the bytes read, and the bytes in all."""
+    files = [RecordingFile(path) for path in dict.fromkeys(paths)]
+    frame_readers = {file: _frame_reader(file, options) for file in files}
+    readers = [reader for reader in frame_readers.values() if reader]
+    files = [file for file in files if frame_readers[file]]
+    tables = _open_tables([file for file in frame_readers if not frame_readers[file]], options)
+    if tables:
+        from tlpe_adapters.recordings.tables.joining import read_tables
+
+        readers.append(partial(read_tables, tables, options))
+        files += [table.file for table in tables]
+
+    total_bytes = sum(file.size for file in files)
+    for batch in merged_by_time(readers, drops):
+        if on_progress:
+            on_progress(sum(file.position() for file in files), total_bytes)
+        yield batch
+    if on_progress:
+        on_progress(total_bytes, total_bytes)
+
+
+def separate_recordings(paths: Sequence[Path], options: RecordingOptions) -> list[list[Path]]:
+    """Group the paths by recording: one-line files that cover the same time are different lines."""
+    files = [RecordingFile(path) for path in dict.fromkeys(paths)]
+    if len(files) > 1 and not any(_frame_reader(file, options) for file in files):
+        from tlpe_adapters.recordings.tables.joining import line_stations, tell_different_stories
+
+        tables = _open_tables(files, options)
+        one_line_each = all(line_stations(table) == LINE_STATIONS for table in tables)
+        if one_line_each and tell_different_stories(tables):
+            return [[table.file.path] for table in tables]
+    return [list(paths)]
+
+
+def _open_tables(files: list[RecordingFile], options: RecordingOptions) -> list["Table"]:
+    if not files:
+        return []
+    from tlpe_adapters.recordings.tables.formats import open_tables
+
+    return open_tables(files, options)
+
+
+def _frame_reader(file: RecordingFile, options: RecordingOptions) -> Reader | None:
+    """A reader for raw frames or a packet capture; None if the file holds neither."""
+    head = file.head()
+    if not head:
+        raise InputError(f"{file.path}: the file is empty. Export or record it again.")
+    # Text seldom holds the sync byte, and is then spared loading the compiled decoder.
+    if b"\xaa" not in head and b"\x00" not in head[:24]:
+        return None
+    from tlpe_adapters.recordings.capture import looks_like_capture, read_capture
+    from tlpe_adapters.recordings.frames import looks_like_frames, read_frames
+
+    if looks_like_capture(head):
+        decode = read_capture
+    elif looks_like_frames(head):
+        decode = read_frames
+    else:
+        return None
+
+    def read(drops: Drops) -> Iterator[Batch]:
+        file.bytes_done = 0
+        with file.open() as content:
+            yield from decode(content, str(file.path), drops, options.config_frame)
+        file.bytes_done = file.size
+
+    return read

@@ -1,0 +1,1 @@
+"""Recordings with one row for each frame: CSV and TSV, Parquet and COMTRADE."""

@@ -1,0 +1,90 @@
+"""Puts a table's rows in time order, one to a frame, in bounded memory."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.errors import InputError
+from tlpe_adapters.recordings.tables.frame_grid import FrameGrid, frame_grid
+from tlpe_adapters.recordings.tables.repeated_times import RepeatedTimes
+
+_STRAY_SHARE = 0.02
+
+
+class OrderedRows:
+    """Iterates over long runs of rows with exact frame times. `grid` is set by the first."""
+
+    def __init__(
+        self,
+        name: str,
+        runs: Iterable[Batch],
+        repeats: RepeatedTimes,
+        hold_bytes: int,
+        drops: Drops,
+    ) -> None:
+        self.name = name
+        self.grid: FrameGrid | None = None
+        self._runs = runs
+        self._repeats = repeats
+        self._hold_bytes = hold_bytes
+        self._drops = drops
+
+    def __iter__(self) -> Iterator[Batch]:
+        last_frame = np.iinfo(np.int64).min
+        for run in self._sorted_runs():
+            run = self._repeats.resolve(run)
+            if not len(run):
+                continue
+            self.grid = self.grid or frame_grid(run.time_ns)
+            frames, close = self.grid.place(run.time_ns)
+            self._count("off_grid", ~close)
+            run, frames = run[close], frames[close]
+            fresh = frames > np.maximum.accumulate(np.r_[last_frame, frames])[:-1]
+            self._count("repeated_time", ~fresh)
+            if fresh.any():
+                last_frame = frames.max()
+                yield replace(run[fresh], time_ns=self.grid.time_ns(frames[fresh]))
+
+    def _sorted_runs(self) -> Iterator[Batch]:
+        """The latest rows are held back, so that rows which come late can still go before them."""
+        held: list[Batch] = []
+        released_ns = np.iinfo(np.int64).min
+        for run in self._runs:
+            held.append(self._without_late_rows(run, released_ns))
+            hold_rows = max(self._hold_bytes // run.phasors[:1].nbytes, 100)
+            if sum(map(len, held)) >= 2 * hold_rows:
+                rows = _sorted(held)
+                cut = int(np.searchsorted(rows.time_ns, rows.time_ns[-hold_rows], side="right"))
+                released_ns = int(rows.time_ns[cut - 1])
+                held = [rows[np.arange(cut, len(rows))]]
+                yield rows[:cut]
+        if sum(map(len, held)):
+            yield _sorted(held)
+
+    def _without_late_rows(self, run: Batch, released_ns: int) -> Batch:
+        late = run.time_ns <= released_ns
+        if late.sum() > max(_STRAY_SHARE * len(run), 10):
+            raise InputError(
+                f"{self.name}: the times go back further than can be sorted in memory. Sort the "
+                "rows by time, oldest first, or give recordings that overlap one at a time."
+            )
+        self._count("out_of_order", late)
+        return run[~late] if late.any() else run
+
+    def _count(self, reason: str, dropped: np.ndarray) -> None:
+        if dropped.any():
+            self._drops[reason] += int(dropped.sum())
+
+
+def _sorted(runs: Sequence[Batch]) -> Batch:
+    rows = Batch(
+        runs[0].layout,
+        np.concatenate([run.time_ns for run in runs]),
+        np.concatenate([run.phasors for run in runs]),
+        np.concatenate([run.stat for run in runs]),
+        np.concatenate([run.time_quality for run in runs]),
+    )
+    in_order = (rows.time_ns[1:] >= rows.time_ns[:-1]).all()
+    return rows if in_order else rows[np.argsort(rows.time_ns, kind="stable")]

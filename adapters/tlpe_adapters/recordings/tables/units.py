@@ -1,0 +1,116 @@
+"""Settles each phasor's units, and stops where the numbers contradict what was assumed.
+
+A wrong unit does not spoil the fit. It gives a tidy answer that is 1,000 times off, so this is
+the one place where it can be caught.
+"""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from tlpe_adapters.errors import InputError
+from tlpe_adapters.recordings.options import RecordingOptions, how_to_set
+from tlpe_adapters.recordings.tables.headings import Headings
+from tlpe_adapters.recordings.tables.table import Floats, PhasorColumns, Rows, Table
+
+SCALES = {"V": 1.0, "kV": 1e3, "A": 1.0, "kA": 1e3}
+
+# Above any line's voltage in kV and far below it in volts; likewise for currents.
+_SUSPECT_BELOW = {"voltage": 2000.0, "current": 5.0}
+_SYMBOLS = {"voltage": "V", "current": "A"}
+_FULL_TURN_RAD = 2 * np.pi + 0.01
+
+
+def stated_units(
+    phasor: PhasorColumns, headings: Headings, options: RecordingOptions
+) -> PhasorColumns:
+    """A channel's own unit comes first, then the options', then the headings'."""
+    kind = phasor.channel.kind
+    symbol = _SYMBOLS[kind]
+    scale = phasor.scale
+    if scale is None:
+        unit: str | None = options.voltage_unit if kind == "voltage" else options.current_unit
+        unit = unit or headings.unit(phasor.parts[0], (symbol, f"k{symbol}", "pu"))
+        if unit == "pu":
+            raise InputError(
+                f"{headings.file_name}: column {headings.name(phasor.parts[0])} is in per unit. "
+                "Export volts and amperes instead."
+            )
+        scale = SCALES[unit] if unit else None
+    angle_unit = options.angle_unit or headings.unit(phasor.parts[1], ("deg", "rad"))
+    return replace(phasor, scale=scale, radians=angle_unit == "rad" if angle_unit else None)
+
+
+def check_units(table: Table, options: RecordingOptions) -> None:
+    """Hold the first rows against the units that were not set in the configuration."""
+    rows = next((rows for rows in table.rows(Counter()) if len(rows.time_ns)), None)
+    if rows is None:
+        return
+    doubts = [_magnitude_doubt(table, rows, kind) for kind in _SUSPECT_BELOW]
+    if options.angle_unit is None:
+        doubts.append(_angle_doubt(table, rows))
+    if any(doubts):
+        raise InputError("\n".join(f"{table.file.path}: {doubt}" for doubt in doubts if doubt))
+
+
+def _magnitude_doubt(table: Table, rows: Rows, kind: str) -> str | None:
+    """A dead channel is small too, but it is only noise, so its magnitude is not steady."""
+    assumed = [p for p in table.columns if p.channel.kind == kind and p.scale is None]
+    magnitudes = [_known(np.abs(phasor.phasors(rows.values))) for phasor in assumed]
+    magnitudes = [values for values in magnitudes if values.any()]
+    if not magnitudes or not all(map(_is_steady, magnitudes)):
+        return None
+    largest = max(float(np.quantile(values, 0.95)) for values in magnitudes)
+    if largest >= _SUSPECT_BELOW[kind]:
+        return None
+    symbol = _SYMBOLS[kind]
+    remedy = how_to_set(f'{kind}_unit = "k{symbol}"', f'"{symbol}"')
+    return (
+        f"the {kind}s reach only {largest:.4g}, which looks like k{symbol} rather than {symbol}. "
+        f"To settle it, {remedy}."
+    )
+
+
+def _angle_doubt(table: Table, rows: Rows) -> str | None:
+    in_degrees = [p for p in table.columns if not p.rectangular and not p.radians]
+    if not in_degrees:
+        return None
+    angles = np.array([rows.values[phasor.parts[1]] for phasor in in_degrees])
+    known = np.abs(_known(angles))
+    unstated = any(phasor.radians is None for phasor in in_degrees)
+    if unstated and known.any() and np.quantile(known, 0.99) <= _FULL_TURN_RAD:
+        cause = "the angles all lie within 2 pi of zero"
+    elif _balances_only_in_radians(in_degrees, angles, rows):
+        cause = "the two ends' powers balance only if the angles are radians"
+    else:
+        return None
+    remedy = how_to_set('angle_unit = "rad"', '"deg"')
+    return f"{cause}, so they look like radians rather than degrees. To settle it, {remedy}."
+
+
+def _balances_only_in_radians(phasors: list[PhasorColumns], angles: Floats, rows: Rows) -> bool:
+    """For one line: catches radians that were unwrapped, and so have grown past a full turn."""
+    if [phasor.channel.kind for phasor in phasors] != ["voltage", "current"] * 2:
+        return False
+    magnitudes = np.array([rows.values[phasor.parts[0]] for phasor in phasors])
+    apparent = magnitudes[::2] * magnitudes[1::2]
+    usable = np.isfinite(angles.sum(axis=0)) & (apparent.min(axis=0) > 0)
+    if not usable.any():
+        return False
+    apparent, lags = apparent[:, usable], (angles[::2] - angles[1::2])[:, usable]
+
+    def imbalance(lags_rad: Floats) -> float:
+        lost = np.abs((apparent * np.cos(lags_rad)).sum(axis=0))
+        return float(np.quantile(lost / apparent.sum(axis=0), 0.9))
+
+    return imbalance(lags) < 0.03 and imbalance(np.deg2rad(lags)) > 0.5
+
+
+def _known(values: Floats) -> Floats:
+    return values[np.isfinite(values)]
+
+
+def _is_steady(magnitudes: Floats) -> bool:
+    jitter = np.median(np.abs(np.diff(magnitudes))) if len(magnitudes) > 1 else 0.0
+    return bool(jitter < 0.2 * np.median(magnitudes))
