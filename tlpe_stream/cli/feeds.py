@@ -33,19 +33,19 @@ def relay(
 ) -> None:
     """Hand over what `Source.frames` yields, until the time is up or SIGINT or SIGTERM comes."""
 
-    async def run() -> None:
-        loop = asyncio.get_running_loop()
-        with contextlib.suppress(TimeoutError):
-            async with (
-                contextlib.aclosing(source.frames()) as deliveries,
-                asyncio.timeout(duration_s) as end,
-            ):
-                for number in (signal.SIGINT, signal.SIGTERM):
-                    loop.add_signal_handler(number, lambda: end.expired() or end.reschedule(0))
-                async for frames, announcements in deliveries:
-                    take(frames, announcements)
+    async def pass_on() -> None:
+        async with contextlib.aclosing(source.frames()) as deliveries:
+            async for frames, announcements in deliveries:
+                take(frames, announcements)
 
-    asyncio.run(run())
+    async def until_stopped() -> None:
+        task = asyncio.create_task(pass_on())
+        for number in (signal.SIGINT, signal.SIGTERM):
+            asyncio.get_running_loop().add_signal_handler(number, task.cancel)
+        with contextlib.suppress(asyncio.CancelledError, TimeoutError):
+            await asyncio.wait_for(task, duration_s)
+
+    asyncio.run(until_stopped())
 
 
 def describe_drops(drops: Drops) -> str:

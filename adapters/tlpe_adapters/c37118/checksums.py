@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.c37118.envelope import CRC_BYTES, CRC_SEED, HEADER_BYTES, SYNC
+from tlpe_adapters.c37118.envelope import CRC_BYTES, CRC_SEED, MIN_FRAME_BYTES, SYNC
 from tlpe_adapters.compiling import kernel
 
 Bytes: TypeAlias = NDArray[np.uint8]
@@ -24,7 +24,6 @@ INTACT, BAD_CRC, CORRUPT, TRUNCATED = range(4)
 LOST = -1
 """In place of the offset at which the next frame is due, after bytes that were no frame."""
 
-MIN_FRAME_BYTES = HEADER_BYTES + CRC_BYTES
 _SIZE_KNOWN_AFTER_BYTES = 4
 
 

@@ -12,6 +12,7 @@ HEADER = struct.Struct(">BBHHII")
 HEADER_BYTES = HEADER.size
 CRC_BYTES = 2
 CRC_SEED = 0xFFFF
+MIN_FRAME_BYTES = HEADER_BYTES + CRC_BYTES
 MAX_FRAME_BYTES = 0xFFFF
 NEWEST_VERSION = 2
 
@@ -34,7 +35,7 @@ class Command(IntEnum):
 
 def seal(kind: FrameType, version: int, idcode: int, body: bytes, soc: int = 0) -> bytes:
     """Wrap a body into a whole frame."""
-    size = HEADER_BYTES + len(body) + CRC_BYTES
+    size = MIN_FRAME_BYTES + len(body)
     frame = HEADER.pack(SYNC, kind << 4 | version, size, idcode, soc, 0) + body
     return frame + binascii.crc_hqx(frame, CRC_SEED).to_bytes(CRC_BYTES)
 

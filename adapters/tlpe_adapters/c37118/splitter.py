@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.c37118.checksums import LOST, MIN_FRAME_BYTES, scan
+from tlpe_adapters.c37118.checksums import LOST, scan
+from tlpe_adapters.c37118.envelope import MIN_FRAME_BYTES
 
 
 @dataclass(frozen=True)

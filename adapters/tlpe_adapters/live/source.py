@@ -4,9 +4,12 @@ import logging
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
+from functools import cache
 
-from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Layout
+from tlpe_adapters.c37118 import Decoder, encode_config
 from tlpe_adapters.c37118.decoder import Decoded
+from tlpe_adapters.c37118.envelope import MIN_FRAME_BYTES, FrameType, seal
 from tlpe_adapters.config_frame import decoder_for
 from tlpe_adapters.live.address import parse_address
 from tlpe_adapters.live.options import SourceOptions
@@ -30,6 +33,7 @@ class Source(ABC):
         self._address = parse_address(options.url)
         self._drops = drops
         self._decoder = decoder_for(options.config_frame, drops, self._report)
+        _load_kernels()
 
     async def batches(self) -> AsyncGenerator[Batch]:
         async with aclosing(self._deliveries(GATHER_S)) as deliveries:
@@ -51,3 +55,12 @@ class Source(ABC):
 
     def _report(self, message: str) -> None:
         log.warning("%s: %s", self.url, message)
+
+
+@cache
+def _load_kernels() -> None:
+    """Compiling takes seconds, which must not pass while a device is sending."""
+    decoder = Decoder(Drops())
+    decoder.feed(encode_config(Layout(1, 30, LINE_STATIONS)))
+    size = decoder.streams.by_idcode[1].configuration.plan.size
+    decoder.feed(seal(FrameType.DATA, 1, 1, bytes(size - MIN_FRAME_BYTES)))
