@@ -1,0 +1,35 @@
+"""The configuration as a whole."""
+
+from collections import Counter
+from typing import Self
+
+from pydantic import model_validator
+
+from tlpe_adapters.live import SourceOptions
+from tlpe_adapters.recordings.options import RecordingOptions
+from tlpe_stream.config.estimator import EstimatorConfig
+from tlpe_stream.config.fields import Name, Table
+from tlpe_stream.config.lines import LineConfig
+from tlpe_stream.config.service import ServiceConfig
+
+
+class SourceConfig(SourceOptions):
+    """A `[[sources]]` table."""
+
+    name: Name
+
+
+class Config(Table):
+    service: ServiceConfig = ServiceConfig()
+    estimator: EstimatorConfig = EstimatorConfig()
+    sources: tuple[SourceConfig, ...] = ()
+    lines: tuple[LineConfig, ...] = ()
+    recording: RecordingOptions = RecordingOptions()
+
+    @model_validator(mode="after")
+    def _names_are_unique(self) -> Self:
+        for table, entries in (("sources", self.sources), ("lines", self.lines)):
+            for name, count in Counter(entry.name for entry in entries).items():
+                if count > 1:
+                    raise ValueError(f'{count} [[{table}]] are named "{name}"; rename all but one')
+        return self

@@ -1,0 +1,100 @@
+"""A `[[lines]]` table: one line's channels, and what is known of it beforehand."""
+
+import hashlib
+from typing import Any, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from tlpe_stream.config.channels import ChannelConfig, EndConfig
+from tlpe_stream.config.fields import Name, Number, Table
+from tlpe_stream.estimation.line_model import LineParameters
+
+# Above any real line, and below what the usual wrong unit gives.
+_MAX_NOMINAL_KV = 1500
+_MAX_B_SIEMENS = 0.1
+
+
+def _plain_end(station: str) -> EndConfig:
+    return EndConfig.model_validate({"voltage": f"{station}/V", "current": f"{station}/I"})
+
+
+class ConductorConfig(Table):
+    """The line's resistance at one known temperature."""
+
+    r_ohm: Number = Field(gt=0)
+    temperature_c: Number = Field(default=20.0, ge=-60, le=250)
+    material: Literal["aluminium", "acsr", "aaac", "copper"] = "aluminium"
+
+    @field_validator("material", mode="before")
+    @classmethod
+    def _any_spelling(cls, material: Any) -> Any:
+        return str(material).strip().lower().replace("aluminum", "aluminium")
+
+
+class LineConfig(Table):
+    """Without `from` and `to`, the line is that of a one-line recording."""
+
+    model_config = Table.model_config | {"populate_by_name": True}
+
+    name: Name
+    from_end: EndConfig = Field(default=_plain_end("FROM"), alias="from")
+    to_end: EndConfig = Field(default=_plain_end("TO"), alias="to")
+    nominal_kv: Number | None = Field(default=None, gt=0)
+    r_ohm: Number | None = Field(default=None, ge=0)
+    x_ohm: Number | None = None
+    b_siemens: Number | None = None
+    accuracy_class: Number = Field(default=0.3, ge=0, le=10)
+    base_mva: Number = Field(default=100.0, gt=0)
+    conductor: ConductorConfig | None = None
+
+    @field_validator("nominal_kv")
+    @classmethod
+    def _is_in_kilovolts(cls, nominal_kv: float | None) -> float | None:
+        if nominal_kv and nominal_kv > _MAX_NOMINAL_KV:
+            raise ValueError("give the line-to-line voltage in kilovolts, such as 345")
+        return nominal_kv
+
+    @field_validator("x_ohm")
+    @classmethod
+    def _is_not_zero(cls, x_ohm: float | None) -> float | None:
+        if x_ohm == 0:
+            raise ValueError("a line's reactance is not 0; leave the key out if it is unknown")
+        return x_ohm
+
+    @field_validator("b_siemens")
+    @classmethod
+    def _is_in_siemens(cls, b_siemens: float | None) -> float | None:
+        if b_siemens and abs(b_siemens) > _MAX_B_SIEMENS:
+            raise ValueError("give siemens, not microsiemens or per unit: 879 µS is 879e-6")
+        return b_siemens
+
+    @model_validator(mode="after")
+    def _has_two_ends(self) -> Self:
+        if len({"from_end", "to_end"} & self.model_fields_set) == 1:
+            raise ValueError("give both `from` and `to`")
+        labels = [channel.label for channel in self.channels]
+        for label in labels:
+            if labels.count(label) > 1:
+                raise ValueError(f'"{label}" is used twice; a line needs four different channels')
+        return self
+
+    @property
+    def channels(self) -> tuple[ChannelConfig, ...]:
+        """In the order of `line_model.CHANNELS`."""
+        near, far = self.from_end, self.to_end
+        return near.voltage, near.current, far.voltage, far.current
+
+    @property
+    def database(self) -> LineParameters | None:
+        """The database's values, if all three are given."""
+        if self.r_ohm is None or self.x_ohm is None or self.b_siemens is None:
+            return None
+        return LineParameters(self.r_ohm, self.x_ohm, self.b_siemens)
+
+    @property
+    def fingerprint(self) -> str:
+        """Changes when the channels or their corrections do. Stores hold it: keep it stable."""
+        described = [
+            (c.label, c.scale, c.angle_deg, c.reversed, c.line_to_line) for c in self.channels
+        ]
+        return hashlib.sha256(ascii(described).encode()).hexdigest()[:16]

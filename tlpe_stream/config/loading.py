@@ -1,0 +1,62 @@
+"""Reads a configuration file, however an editor saved it."""
+
+import tomllib
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from tlpe_adapters.errors import InputError
+from tlpe_adapters.recordings.text_encoding import decode_text
+from tlpe_stream.config.document import Config
+from tlpe_stream.config.messages import describe_settings_error, describe_syntax_error
+
+# Room for 50,000 lines. A larger file is a recording given in the wrong place.
+MAX_BYTES = 16_000_000
+
+
+def load_config(path: Path) -> Config:
+    """Read and check a file. Relative paths in it start from the file's own folder."""
+    text = decode_text(_read(path), str(path))
+    try:
+        document = tomllib.loads(text)
+    except ValueError as error:
+        raise InputError(describe_syntax_error(path, text, error)) from None
+    except RecursionError:
+        raise InputError(f"{path}: brackets are nested too deeply; is this a TOML file?") from None
+    try:
+        config = Config.model_validate(document, by_name=False)
+    except ValidationError as error:
+        raise InputError(describe_settings_error(path, document, error)) from None
+    return config.model_copy(
+        update={
+            "service": _with_full_paths(config.service, path),
+            "sources": tuple(_with_full_paths(source, path) for source in config.sources),
+            "recording": _with_full_paths(config.recording, path),
+        }
+    )
+
+
+def _read(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot read the configuration: {error.strerror}. Check the path after -c."
+        ) from None
+    if len(content) > MAX_BYTES:
+        raise InputError(f"{path}: too large for a configuration. Check the path after -c.")
+    return content
+
+
+def _with_full_paths(table: BaseModel, config_path: Path) -> Any:
+    paths = {key: value for key, value in table if isinstance(value, Path)}
+    for key, value in paths.items():
+        if any(character < " " for character in str(value)):
+            raise InputError(
+                f"{config_path}: `{key}` holds a control character, as \\t or \\n make inside "
+                "double quotes. Put a path with backslashes in single quotes."
+            )
+    folder = config_path.absolute().parent
+    return table.model_copy(update={key: folder / value for key, value in paths.items()})
