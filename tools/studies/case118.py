@@ -8,56 +8,48 @@ from pypower import idx_brch, idx_bus, idx_gen
 from pypower.api import case118, ppoption, runpf
 from scipy.interpolate import CubicSpline
 
-from tlpe_stream.estimation.line_model import Complexes, Floats, LineParameters, terminal_currents
+from tlpe_stream.estimation.line_model import (
+    Complexes,
+    Floats,
+    LineParameters,
+    circuit_laws,
+    terminal_currents,
+)
+from tlpe_stream.simulation import Line, MixtureNoise
+from tlpe_stream.simulation.noise import NoiseSource
 
 LINES = ("38-65", "8-9", "47-69", "75-69")
 _LOADINGS = np.linspace(1.0, 1.4, 9)
 
 
-class Noise(NamedTuple):
-    """A mixture in per unit, drawn independently for every real and imaginary part."""
-
-    weights: tuple[float, ...]
-    means: tuple[float, ...]
-    deviations: tuple[float, ...]
-
-    def scaled(self, factor: float) -> "Noise":
-        return Noise(self.weights, *(tuple(factor * v for v in values) for values in self[1:]))
-
-    @property
-    def variance(self) -> float:
-        weights, means, deviations = np.array(self)
-        return float(weights @ (deviations**2 + (means - weights @ means) ** 2))
-
-    def draw(self, rng: np.random.Generator, shape: tuple[int, int]) -> Complexes:
-        parts = (*shape, 2)
-        chance = rng.random(parts, np.float32)
-        which = sum(chance > edge for edge in np.cumsum(self.weights)[:-1])
-        normal = rng.standard_normal(parts, np.float32)
-        values = np.take(self.means, which) + np.take(self.deviations, which) * normal
-        return values.astype(np.float64).view(np.complex128)[..., 0]
-
-
-TWO_COMPONENTS = Noise((0.3, 0.7), (0.0, 0.005), (0.0015, 0.0015))
-FOUR_COMPONENTS = Noise((0.1, 0.2, 0.5, 0.2), (-0.002, 0.0, 0.005, 0.008), (0.001,) * 4)
-HEAVY_TAILS = Noise((0.9, 0.1), (0.0, 0.0), (0.0005, 0.008))
-BIASED_GAUSSIAN = Noise((1.0,), (0.0035,), (0.0027,))
+TWO_COMPONENTS = MixtureNoise((0.3, 0.7), (0.0, 0.005), (0.0015, 0.0015))
+FOUR_COMPONENTS = MixtureNoise((0.1, 0.2, 0.5, 0.2), (-0.002, 0.0, 0.005, 0.008), (0.001,) * 4)
+BIASED_GAUSSIAN = MixtureNoise((1.0,), (0.0035,), (0.0027,))
 
 
 class Case(NamedTuple):
-    """A line's true parameters and noise-free phasors."""
-
     truth: LineParameters
     phasors: Complexes
-    """(4, samples) in volts and amperes: v_from, i_from, v_to, i_to."""
+    """(4, samples) noise-free volts and amperes: v_from, i_from, v_to, i_to."""
     bases: Floats
     """(4, 1) one per unit of each channel, on 100 MVA."""
 
-    def measured(
-        self, rng: np.random.Generator, noise: Noise, currents_only: bool = False
-    ) -> Complexes:
-        bases = self.bases * [[0], [1], [0], [1]] if currents_only else self.bases
-        return self.phasors + bases * noise.draw(rng, self.phasors.shape)
+    def measured(self, seed: int, noise: MixtureNoise = TWO_COMPONENTS) -> Complexes:
+        line = Line("", self.bases[0, 0] * np.sqrt(3) / 1e3, *self.truth, angle_deg=0.0)
+        readings = self.phasors.copy()
+        NoiseSource(noise, line, seed).add(readings, np.ones(4), np.zeros(4, bool))
+        return readings
+
+    def cramer_rao_errors(self, noise: MixtureNoise) -> Floats:
+        """The least mean relative error of r, x and b under Gaussian noise of this variance."""
+        weights, means = np.array(noise.weights), np.array(noise.means_pu)
+        variance_pu = weights @ (np.square(noise.deviations_pu) + (means - weights @ means) ** 2)
+        laws = circuit_laws(self.truth)
+        precision = np.linalg.inv((laws * variance_pu * self.bases.T**2) @ laws.conj().T)
+        nudged = (LineParameters(*(self.truth * (1 + 1e-6 * unit))) for unit in np.eye(3))
+        slopes = np.array([(circuit_laws(line) - laws) / 1e-6 @ self.phasors for line in nudged])
+        information = np.einsum("pin,ij,qjn->pq", slopes.conj(), precision, slopes).real
+        return np.sqrt(2 / np.pi * np.diag(np.linalg.inv(information)))
 
 
 @cache

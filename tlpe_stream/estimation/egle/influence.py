@@ -1,5 +1,6 @@
 """Turns a noise model into the pull that each residual has on the estimate."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,15 +10,16 @@ from tlpe_stream.estimation.egle.kernels import Mask, Rows
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.mixtures.learning import (
     BINS,
-    Family,
     Histogram,
     NoiseModel,
     score_at_edges,
+    symmetric,
 )
 
-# A mixture's score is biased by any skew too faint for BIC to see. That risk is worth taking only
+# A symmetric score is biased by any skew too faint to be seen. That risk is worth taking only
 # for a real gain, so the score is blended in as its efficiency over least squares crosses these.
 _LEAST_GAIN, _FULL_GAIN = 1.1, 1.3
+_FAINT_SKEW_ERRORS, _CLEAR_SKEW_ERRORS = 3.5, 4.5
 
 _EDGES = np.arange(BINS + 1.0)
 
@@ -52,17 +54,32 @@ def likelihood_pull(model: NoiseModel, histogram: Histogram) -> Pull:
     return Pull(histogram, at_edges, float(shares @ (at_edges[1:] + at_edges[:-1]) ** 2) / 4)
 
 
-def worthwhile_pull(model: NoiseModel, histogram: Histogram, variance: float) -> Pull | None:
-    """Like `likelihood_pull`, or None where the residual itself does as well.
+def worthwhile_pull(
+    model: NoiseModel, histogram: Histogram, variance: float, correlation_length: float
+) -> Pull | None:
+    """The score of the mixture made symmetric, or None where the residual itself does as well.
 
-    Free means say nothing of where zero lies, so under them no pull beats the sample mean's.
+    Only symmetry says where a noise's zero lies. Without it, no pull beats the sample mean's.
     """
-    if model.family is Family.FREE or model.size == 1:
+    if model.size == 1:
         return None
-    best = likelihood_pull(model, histogram)
-    trust = min((variance / best.variance - _LEAST_GAIN) / (_FULL_GAIN - _LEAST_GAIN), 1.0)
+    best = likelihood_pull(symmetric(model, histogram), histogram)
+    trust = _ramp(variance / best.variance, _LEAST_GAIN, _FULL_GAIN)
     if not trust > 0:
         return None
+
+    # Hausman's test: under symmetry, the two pulls locate the same zero.
     plain = histogram.low + histogram.width * _EDGES
+    gaps, samples = plain - best.at_edges, histogram.counts.sum()
+    disagreement = histogram.counts @ (gaps[1:] + gaps[:-1]) / (2 * samples)
+    standard_error = math.sqrt((variance - best.variance) * correlation_length / samples)
+    trust *= 1 - _ramp(abs(disagreement) / standard_error, _FAINT_SKEW_ERRORS, _CLEAR_SKEW_ERRORS)
+    if not trust > 0:
+        return None
     blended_variance = best.variance + (1 - trust) ** 2 * (variance - best.variance)
     return Pull(histogram, trust * best.at_edges + (1 - trust) * plain, blended_variance)
+
+
+def _ramp(value: float, low: float, high: float) -> float:
+    """From 0 at `low` to 1 at `high`. A hard switch would let warm and cold fits part ways."""
+    return min(max((value - low) / (high - low), 0.0), 1.0)

@@ -11,9 +11,10 @@ from tlpe_stream.estimation.intervals import half_widths
 from tlpe_stream.estimation.line_model import Floats
 
 # Priors on the noise means, in deviations of the noise itself, so that they have no unit.
-# The currents' mean is easy to see. The voltages' is not, and is expected to be about as large.
-_CURRENT_MEAN_DEVIATIONS = 3.0
-_LEAST_VOLTAGE_MEAN_DEVIATIONS = 0.75
+# The voltages' mean is hard to see, and every doubt about it widens b and x. So a first solution
+# under the wide prior shows how large the means run, and the voltages' prior narrows to that.
+_WIDE_DEVIATIONS = 3.0
+_NARROW_DEVIATIONS = 0.75
 
 _CONDUCTANCE_THRESHOLD_ERRORS = 3.0
 
@@ -51,35 +52,39 @@ def newton_step(
     weights = 1 / (noise.pull_variances * noise.correlation_lengths)
     gradients = np.einsum("rcb,rb->cb", blocks.jacobian, weights[:, None] * pull_sums)
     information = (weights @ blocks.gram.reshape(4, -1)).reshape(6, 6)
-    gradient = gradients.sum(axis=1)
+    evidence = gradients.sum(axis=1) + information @ coefficients
 
-    precisions = _prior_precisions(coefficients, noise.variances)
+    # s and u each hold the noise of two channels, and c1 and c2 twice one channel's mean.
+    current_unit = math.sqrt(noise.variances[0] + noise.variances[1])
+    voltage_unit = abs(coefficients[BETA]) * math.sqrt(noise.variances[2] + noise.variances[3])
+    voltage_unit = max(voltage_unit, 1e-6 * current_unit)
+    precisions = np.zeros(6)
+    precisions[C1] = (_WIDE_DEVIATIONS * current_unit) ** -2
+    precisions[C2] = (_WIDE_DEVIATIONS * voltage_unit) ** -2
     covariance = _inverse(information + np.diag(precisions))
-    updated = coefficients + covariance @ (gradient - precisions * coefficients)
-    errors = np.sqrt(np.diag(covariance))
+    updated, errors = covariance @ evidence, np.sqrt(np.diag(covariance))
 
     # A free conductance would hide the currents' mean, so it gets only the variance that it
-    # clearly shows. This is a Kalman update with the observation "g = 0".
+    # clearly shows.
     shown = max(updated[G] ** 2 - (_CONDUCTANCE_THRESHOLD_ERRORS * errors[G]) ** 2, 0.0)
-    gain = covariance[G] / (covariance[G, G] + shown)
-    updated -= gain * updated[G]
-    covariance -= np.outer(gain, covariance[G])
+    _observe_zero(updated, covariance, G, shown)
     precisions[G] = 1 / shown if shown else 0.0
+
+    seen = max(abs(updated[C1]) / current_unit, abs(updated[C2]) / voltage_unit)
+    narrowed = (math.hypot(_NARROW_DEVIATIONS, seen) * voltage_unit) ** -2
+    if narrowed > precisions[C2]:
+        _observe_zero(updated, covariance, C2, 1 / (narrowed - precisions[C2]))
+        precisions[C2] = narrowed
 
     size = float(np.max(np.abs(updated - coefficients) / errors))
     return Step(updated, size, covariance, precisions, gradients)
 
 
-def _prior_precisions(coefficients: Floats, variances: Floats) -> Floats:
-    # s and u each hold the noise of two channels, and c1 and c2 twice one channel's mean.
-    current_unit = math.sqrt(variances[0] + variances[1])
-    voltage_unit = abs(coefficients[BETA]) * math.sqrt(variances[2] + variances[3])
-    current_mean = min(abs(coefficients[C1]) / current_unit, _CURRENT_MEAN_DEVIATIONS)
-    voltage_mean = math.hypot(_LEAST_VOLTAGE_MEAN_DEVIATIONS, current_mean)
-    precisions = np.zeros(6)
-    precisions[C1] = (_CURRENT_MEAN_DEVIATIONS * current_unit) ** -2
-    precisions[C2] = max(voltage_mean * voltage_unit, 1e-6 * current_unit) ** -2
-    return precisions
+def _observe_zero(mean: Floats, covariance: Floats, index: int, variance: float) -> None:
+    """Add a prior about zero to one coefficient, in place, as a Kalman update."""
+    gain = covariance[index] / (covariance[index, index] + variance)
+    mean -= gain * mean[index]
+    covariance -= gain[:, None] * covariance[index]
 
 
 def _inverse(matrix: Floats) -> Floats:

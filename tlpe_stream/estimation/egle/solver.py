@@ -129,14 +129,14 @@ class _Solver:
             [kernels.variance_and_lag_one(residual, kept, count) for residual in window.residuals]
         )
         variances = np.maximum(variances, window.resolutions**2)
-        pull_variances = variances.copy()
+        pull_variances, lengths = variances.copy(), correlation_length(lag_one, count)
         self.pulls = {}
         for row, model in enumerate(self.models):
             histogram = self._histogram(row)
             self.models[row] = refined(model, histogram, _TRACKING)
-            if pull := worthwhile_pull(self.models[row], histogram, variances[row]):
+            if pull := worthwhile_pull(self.models[row], histogram, variances[row], lengths[row]):
                 self.pulls[row], pull_variances[row] = pull, pull.variance
-        self.noise = NoiseLevels(variances, pull_variances, correlation_length(lag_one, count))
+        self.noise = NoiseLevels(variances, pull_variances, lengths)
 
     def _pull_sums(self) -> Floats:
         """Replace each residual by its pull, where the two differ, and sum them by block."""

@@ -81,6 +81,19 @@ def refined(model: NoiseModel, histogram: Histogram, effort: Effort) -> NoiseMod
     return _learnt(model.family, _in_bins(model, histogram), histogram, effort)
 
 
+def symmetric(model: NoiseModel, histogram: Histogram) -> NoiseModel:
+    """A free mixture, moved to have its median at zero and averaged with its mirror image."""
+    if model.family is not Family.FREE:
+        return model
+    below = np.cumsum(histogram.counts)
+    median = histogram.low + histogram.width * (
+        np.interp(below[-1] / 2, below, np.arange(BINS)) + 1
+    )
+    half = model.components * [[0.5], [1], [1]] - [[0], [median], [0]]
+    both = np.concatenate([half, half[:, ::-1] * [[1], [-1], [1]]], axis=1)
+    return NoiseModel(Family.MIRRORED, both, model.deviance)
+
+
 def score_at_edges(model: NoiseModel, histogram: Histogram) -> Floats:
     """-p'/p at the histogram's edges: how hard a residual there should pull on the fit."""
     return kernels.score_at_edges(_in_bins(model, histogram), BINS) / histogram.width

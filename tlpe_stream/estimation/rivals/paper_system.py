@@ -6,6 +6,7 @@ and c, so the base matters: as in the paper it is 100 MVA, here at the measured 
 
 import numpy as np
 
+from tlpe_stream.estimation.egle.equations import W_REAL, coefficients_of
 from tlpe_stream.estimation.line_model import Floats, LineParameters
 from tlpe_stream.estimation.regression import (
     admittances_of,
@@ -14,7 +15,7 @@ from tlpe_stream.estimation.regression import (
     regression_half_widths,
 )
 from tlpe_stream.estimation.results import FitResult
-from tlpe_stream.estimation.verdict import Phasors, judged
+from tlpe_stream.estimation.verdict import Phasors, judged, undetermined
 
 _BASE_VA_PER_PHASE = 100e6 / 3
 
@@ -45,8 +46,16 @@ class PaperSystem:
         basis = np.eye(4) if basis is None else basis
         to_siemens = _ADMITTANCES_BY_UNKNOWN * self._base_siemens
         line, jacobian = line_from_admittances(to_siemens @ unknowns)
+        if self._drop_is_mostly_noise(line):
+            return undetermined(method, self.phasors.samples)
         design = self.D @ basis
         response = jacobian @ to_siemens @ basis @ np.linalg.inv(design.T @ design)
         residuals = (self.c - self.D @ unknowns).reshape(4, -1)
         widths = regression_half_widths(design.reshape(*residuals.shape, -1), residuals, response)
         return judged(method, self.phasors, line, widths)
+
+    def _drop_is_mostly_noise(self, line: LineParameters) -> bool:
+        """These methods take noise in the voltage drop for signal, and their intervals with it."""
+        v_from, i_from, v_to, i_to = self.phasors
+        unexplained = v_from - v_to - complex(*coefficients_of(line)[W_REAL:]) * (i_from - i_to)
+        return not np.median(np.abs(unexplained)) < np.median(np.abs(v_from - v_to)) / 2
