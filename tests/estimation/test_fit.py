@@ -28,8 +28,7 @@ def test_noise_free_data_give_the_truth(method):
     case = line_case("47-69", 300)
     result = fit(*case.phasors, method=method)
     assert (result.status, result.method) == (FitStatus.OK, method)
-    tolerance = 1e-3 if method == "denoise-ls" else 1e-6  # a moving median bends a ramp's ends
-    assert tuple(result.parameters) == pytest.approx(tuple(case.truth), rel=tolerance)
+    assert tuple(result.parameters) == pytest.approx(tuple(case.truth), rel=1e-6)
 
 
 @pytest.mark.parametrize("noise", ["both", "currents"])

@@ -55,9 +55,9 @@ def denoise_ls(phasors: Phasors, start: LineParameters | None) -> FitResult:
 
 def _despiked(values: Floats) -> Floats:
     window = min(_FILTER_WINDOW, len(values))
-    median = ndimage.median_filter(values, window)
-    distance = np.abs(values - median)
-    is_spike = distance > _FILTER_LIMIT_MADS * ndimage.median_filter(distance, window)
+    lower, median, upper = (ndimage.percentile_filter(values, p, window) for p in (25, 50, 75))
+    # Half the quartiles' distance is the median absolute deviation of a symmetric noise.
+    is_spike = np.abs(values - median) > _FILTER_LIMIT_MADS * (upper - lower) / 2
     return np.where(is_spike, median, values)
 
 
