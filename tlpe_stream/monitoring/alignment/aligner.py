@@ -1,0 +1,176 @@
+"""Takes the batches of every stream, and hands each line's sink its segments."""
+
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+
+from tlpe_adapters.batch import Batch, Drops, Layout
+from tlpe_stream.config import ChannelConfig, LineConfig
+from tlpe_stream.monitoring.alignment.grid import Grid
+from tlpe_stream.monitoring.alignment.routing import Address, Catalogue, Directory, addresses
+from tlpe_stream.monitoring.alignment.screening import station_flags
+from tlpe_stream.monitoring.alignment.slots import SlotTable, Tap, Taps, file_frames
+from tlpe_stream.monitoring.alignment.stream_clock import Run, StreamClock
+from tlpe_stream.monitoring.alignment.track import Sink, Track
+
+MAX_STREAMS = 10_000
+# Beyond these, a rate comes from a damaged configuration frame.
+_RATES_FPS = (1 / 3600, 1000)
+
+
+class _Stream:
+    def __init__(self, layout: Layout, drops: Drops) -> None:
+        self.layout = layout
+        self.directory = Directory(layout)
+        self.clock = StreamClock(layout.rate_fps, drops)
+        self.grid = Grid(layout.rate_fps)
+        self.newest_s = -np.inf
+        self.is_routed = False
+        self.taps = Taps.of([])
+        self.rows = self.taps.row
+
+
+class Aligner:
+    def __init__(self) -> None:
+        self.stream_drops: dict[str, Drops] = defaultdict(Counter)
+        """Frames dropped before they reached any line, by source."""
+        self.table = SlotTable.empty(0)
+        self.tracks: list[Track] = []
+        self._streams: dict[tuple[str, int], _Stream] = {}
+        self._wanted: dict[Address, list[tuple[int, int]]] = {}
+        self._feeds: list[list[list[_Stream]]] = []
+        self._catalogue: Catalogue | None = None
+
+    def new_track(self, line: LineConfig, sink: Sink) -> Track:
+        return Track(line, sink, self._why_not_found)
+
+    def set_tracks(self, tracks: Sequence[Track]) -> None:
+        """Follow these lines from now on. Those followed before keep their waiting frames."""
+        self.table, self.tracks = SlotTable.empty(len(tracks)), list(tracks)
+        self._feeds = [[[], [], [], []] for _ in tracks]
+        self._wanted = defaultdict(list)
+        for row, track in enumerate(tracks):
+            track.move_to(self.table, row)
+            for place, channel in enumerate(track.line.channels):
+                self._wanted[addresses(channel)[0]].append((row, place))
+        for stream in self._streams.values():
+            if stream.is_routed:
+                self._route(stream)
+        self._connect(range(len(tracks)))
+
+    def keep_sources(self, names: set[str]) -> None:
+        """Forget the streams of every other source."""
+        for key in [key for key in self._streams if key[0] not in names]:
+            stream = self._streams.pop(key)
+            self._unroute(stream)
+            self._connect(stream.rows.tolist())
+        for name in self.stream_drops.keys() - names:
+            del self.stream_drops[name]
+
+    def ingest(self, source: str, batch: Batch) -> None:
+        key, layout = (source, batch.layout.idcode), batch.layout
+        stream = self._streams.get(key)
+        if stream is None or (stream.layout is not layout and stream.layout != layout):
+            if not _RATES_FPS[0] <= layout.rate_fps <= _RATES_FPS[1]:
+                self.stream_drops[source]["unusable_rate"] += len(batch)
+                return
+            if stream is None and len(self._streams) >= MAX_STREAMS:
+                self.stream_drops[source]["too_many_streams"] += len(batch)
+                return
+            stream = self._replace_stream(key, layout)
+        stream.layout = layout
+        for run in stream.clock.admit(batch):
+            self._file(stream, run)
+
+    def release_held(self, row: int) -> None:
+        """Stop awaiting witnesses for a line's streams, because its feed has paused."""
+        for stream in dict.fromkeys(stream for feeds in self._feeds[row] for stream in feeds):
+            self._release(stream)
+
+    def finish(self) -> None:
+        """Pass on all that is left of a recording."""
+        for stream in self._streams.values():
+            self._release(stream)
+            stream.clock.discard_held()
+        for track in self.tracks:
+            track.flush(is_final=True)
+
+    def _release(self, stream: _Stream) -> None:
+        for run in stream.clock.release():
+            self._file(stream, run)
+
+    def _replace_stream(self, key: tuple[str, int], layout: Layout) -> _Stream:
+        stream = _Stream(layout, self.stream_drops[key[0]])
+        if earlier := self._streams.get(key):
+            self._release(earlier)
+            earlier.clock.discard_held()
+            self._unroute(earlier)
+            stream.clock.continue_from(earlier.clock)
+            stream.newest_s, stream.rows = earlier.newest_s, earlier.rows
+        self._streams[key], self._catalogue = stream, None
+        return stream
+
+    def _route(self, stream: _Stream) -> None:
+        taps = []
+        for address in stream.directory.positions:
+            for row, place in self._wanted.get(address, ()):
+                channel = self.tracks[row].line.channels[place]
+                if positions := stream.directory.find(channel):
+                    taps.append(Tap(row, place, positions, channel.weights))
+                    self._feeds[row][place].append(stream)
+        stream.taps = Taps.of(taps)
+        stream.rows = np.unique(stream.taps.row)
+        stream.is_routed = True
+
+    def _unroute(self, stream: _Stream) -> None:
+        self._catalogue = None
+        for row, place in zip(stream.taps.row, stream.taps.channel, strict=True):
+            self._feeds[row][place].remove(stream)
+
+    def _connect(self, rows: Sequence[int]) -> None:
+        for row in rows:
+            self.tracks[row].connect([tuple(feeds) for feeds in self._feeds[row]])
+
+    def _file(self, stream: _Stream, run: Run) -> None:
+        reached_s, start_s = stream.newest_s, float(run.time_s[0])
+        if not stream.is_routed:
+            rows_before = stream.rows
+            stream.grid = Grid(stream.layout.rate_fps, stream.clock.origin_s or 0.0)
+            stream.newest_s = max(reached_s, start_s)
+            self._route(stream)
+            self._connect(np.union1d(rows_before, stream.rows).tolist())
+        if run.went_back:
+            stream.newest_s = start_s
+            for row in stream.rows:
+                self.tracks[row].follow_clock_back(reached_s - start_s)
+        if len(stream.rows):
+            self._fill_table(stream, run)
+        stream.newest_s = max(stream.newest_s, float(run.time_s.max()))
+
+    def _fill_table(self, stream: _Stream, run: Run) -> None:
+        table, rows = self.table, stream.rows
+        phasors = np.require(run.batch.phasors, np.complex128, ["C", "W"])
+        flags = np.ascontiguousarray(station_flags(run.batch))
+        reached_s = np.maximum.accumulate(run.time_s)
+        start = 0
+        while start < len(reached_s):
+            for row in rows[table.full_at_s[rows] <= reached_s[start]]:
+                self.tracks[row].make_room(reached_s[start])
+            part = slice(start, np.searchsorted(reached_s, table.full_at_s[rows].min()))
+            file_frames(
+                table, stream.taps, run.time_s[part], run.repeats[part], phasors[part], flags[part]
+            )
+            start = part.stop
+            stream.newest_s = max(stream.newest_s, reached_s[start - 1])
+            for row in rows[table.newest_slot[rows].min(axis=1) >= table.ready_slot[rows]]:
+                self.tracks[row].take_ready()
+
+    def _why_not_found(self, channel: ChannelConfig) -> str:
+        directories = [stream.directory for stream in self._streams.values()]
+        if not any(directory.positions for directory in directories):
+            return "no phasors have come from any source. Check its address and the network"
+        if any(directory.find(channel) for directory in directories):
+            return f'the stream of "{channel.label}" has sent too few frames. Check its source'
+        self._catalogue = self._catalogue or Catalogue(directories)
+        return self._catalogue.why_not_found(channel)

@@ -1,0 +1,84 @@
+"""Frame slots: the instants at which PMUs report, numbered from the epoch."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_stream.estimation.line_model import Samples
+
+# Exports round or cut their stamps to the millisecond.
+STAMP_TOLERANCE_S = 1.1e-3
+# Far below any frame period, and far above the rounding error of a Unix time in float64.
+ROUNDING_S = 1e-4
+
+
+@dataclass(frozen=True)
+class Grid:
+    rate_fps: float
+    origin_s: float = 0.0
+    """The time of slot 0. Other than 0 only for recordings that count from an odd instant."""
+
+    def time_s(self, slot: Any) -> Any:
+        return slot / self.rate_fps + self.origin_s
+
+    def nearest_slot(self, time_s: float) -> int:
+        return math.floor((time_s - self.origin_s) * self.rate_fps + 0.5)
+
+    def slot_after(self, time_s: float) -> int:
+        return math.floor((time_s + ROUNDING_S - self.origin_s) * self.rate_fps) + 1
+
+    def slots_in(self, duration_s: float) -> int:
+        return max(1, round(duration_s * self.rate_fps))
+
+
+def common_rate(rates_fps: Iterable[float]) -> float:
+    """How often streams of these rates report at the same instant: 10 for 50 and 60."""
+    distinct = set(rates_fps)
+    if len(distinct) == 1:
+        return distinct.pop()
+    periods = [Fraction(1 / rate).limit_denominator(100_000) for rate in distinct]
+    denominator = math.gcd(*(period.denominator for period in periods))
+    return denominator / math.lcm(*(period.numerator for period in periods))
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Consecutive slots of one line."""
+
+    grid: Grid
+    first_slot: int
+    phasors: NDArray[np.complex64]
+    """(4, slots), meaningful only where `usable`."""
+    usable: NDArray[np.bool_]
+    outage_stop_slot: int | None = None
+    """Where the last slot with the line out of service ends, if that lasted a second or more."""
+
+    def __len__(self) -> int:
+        return len(self.usable)
+
+    @property
+    def stop_slot(self) -> int:
+        return self.first_slot + len(self)
+
+    @property
+    def end_s(self) -> float:
+        return self.grid.time_s(self.stop_slot - 1)
+
+    def since(self, slot: int) -> "Segment":
+        skipped = max(0, slot - self.first_slot)
+        first_slot = self.first_slot + skipped
+        return Segment(self.grid, first_slot, self.phasors[:, skipped:], self.usable[skipped:])
+
+    def samples(self) -> Samples:
+        if self.usable.all():
+            slots = np.arange(self.first_slot, self.stop_slot, dtype=np.float64)
+            return Samples(self.grid.time_s(slots), self.phasors)
+        places = np.flatnonzero(self.usable)
+        return Samples(
+            self.grid.time_s(self.first_slot + places), self.phasors.take(places, axis=1)
+        )

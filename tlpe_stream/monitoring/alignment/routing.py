@@ -1,0 +1,124 @@
+"""Finds a line's channels among a stream's phasors, and says why when it cannot."""
+
+import bisect
+import difflib
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple, TypeAlias
+
+from tlpe_adapters.batch import LINE_STATIONS, Layout
+from tlpe_stream.config import ChannelConfig
+
+Address: TypeAlias = str | tuple[int, int]
+"""A loosely spelt "station/channel", or a station's IDCODE and a phasor's index in it."""
+
+_PLAIN_NAMES = {channel.kind: channel.name for channel in LINE_STATIONS[0].channels}
+_NAMES_COMPARED = 100
+_NAMES_SUGGESTED = 3
+
+
+class Position(NamedTuple):
+    name: str
+    station: int
+    column: int
+
+
+def holds_one_line(layout: Layout) -> bool:
+    """Whether there are just two stations, each with one voltage and one current."""
+    kinds = [sorted(channel.kind for channel in station.channels) for station in layout.stations]
+    return kinds == [["current", "voltage"]] * 2
+
+
+def addresses(channel: ChannelConfig) -> list[Address]:
+    if channel.idcode is None:
+        return [_loosely(name) for name in channel.channel]
+    return [(channel.idcode, index) for index in channel.index]
+
+
+def _loosely(name: str) -> str:
+    """Devices pad and capitalise names as they please."""
+    return "/".join(" ".join(part.split()) for part in name.casefold().split("/"))
+
+
+class Directory:
+    """The phasors of one stream, by address."""
+
+    def __init__(self, layout: Layout) -> None:
+        self.positions: dict[Address, list[Position]] = defaultdict(list)
+        column = 0
+        for place, station in enumerate(layout.stations):
+            for index, channel in enumerate(station.channels, start=1):
+                position = Position(f"{station.name}/{channel.name}", place, column)
+                self.positions[_loosely(position.name)].append(position)
+                self.positions[station.idcode, index].append(position)
+                column += 1
+        if holds_one_line(layout):
+            self._add_plain_names(layout)
+
+    def _add_plain_names(self, layout: Layout) -> None:
+        """Let a line without `from` and `to` find its ends, whatever the stations are called."""
+        names = [
+            (f"{station.name}/{channel.name}", f"{plain.name}/{_PLAIN_NAMES[channel.kind]}")
+            for station, plain in zip(layout.stations, LINE_STATIONS, strict=True)
+            for channel in station.channels
+        ]
+        for column, (name, plain_name) in enumerate(names):
+            self.positions.setdefault(_loosely(plain_name), [Position(name, column // 2, column)])
+
+    def find(self, channel: ChannelConfig) -> list[Position] | None:
+        """One position for each of a channel's phasors, unless one is absent or ambiguous."""
+        matches = self.matches(channel)
+        return [found[0] for found in matches] if all(len(f) == 1 for f in matches) else None
+
+    def matches(self, channel: ChannelConfig) -> list[list[Position]]:
+        loose = [self.positions.get(address, []) for address in addresses(channel)]
+        return [[p for p in found if p.name in channel.channel] or found for found in loose]
+
+
+class Catalogue:
+    """The phasors of all streams, for explaining why a channel is not among them."""
+
+    def __init__(self, directories: Iterable[Directory]) -> None:
+        self._spellings: dict[str, str] = {}
+        self._phasor_counts: dict[int, int] = {}
+        self._ambiguous: set[Address] = set()
+        for directory in directories:
+            for address, positions in directory.positions.items():
+                if len(positions) > 1:
+                    self._ambiguous.add(address)
+                if isinstance(address, str):
+                    self._spellings[address] = positions[0].name
+                else:
+                    idcode, index = address
+                    self._phasor_counts[idcode] = max(index, self._phasor_counts.get(idcode, 0))
+        self._names = sorted(self._spellings)
+
+    def why_not_found(self, channel: ChannelConfig) -> str:
+        if self._ambiguous.intersection(addresses(channel)):
+            other_way = "`idcode` and `index`" if channel.channel else "name"
+            return f'"{channel.label}" fits several phasors of one stream; give it by {other_way}'
+        if channel.idcode is not None:
+            return self._why_no_position(channel, channel.idcode)
+        for name in channel.channel:
+            if _loosely(name) not in self._spellings:
+                return f'no stream carries "{name}" ({self._near_misses(_loosely(name))})'
+        return f'the three phases "{channel.label}" must come in one stream'
+
+    def _why_no_position(self, channel: ChannelConfig, idcode: int) -> str:
+        if idcode in self._phasor_counts:
+            hint = f"that station has {self._phasor_counts[idcode]} phasors, counted from 1"
+        else:
+            nearest = sorted(self._phasor_counts, key=lambda other: abs(other - idcode))
+            hint = f"nearest station IDCODEs: {', '.join(map(str, nearest[:_NAMES_SUGGESTED]))}"
+        return f"no stream carries {channel.label} ({hint})"
+
+    def _near_misses(self, name: str) -> str:
+        # Comparing with every name of a large grid, for every line, would stall the daemon.
+        start = max(0, bisect.bisect(self._names, name) - _NAMES_COMPARED // 2)
+        neighbours = self._names[start : start + _NAMES_COMPARED]
+        close = difflib.get_close_matches(name, neighbours, _NAMES_SUGGESTED)
+        spellings = dict.fromkeys(
+            self._spellings[n] for n in close or neighbours[:_NAMES_SUGGESTED]
+        )
+        listed = ", ".join(f'"{spelling}"' for spelling in spellings)
+        return f"did you mean {listed}?" if close else f"there are, for example, {listed}"

@@ -1,0 +1,149 @@
+"""Decides which of a stream's time stamps to believe.
+
+A stamp within two seconds of the newest is taken as it is: frames may come out of order. One
+further off is judged by the frames that follow it. If they bear it out, the stream had a gap or
+its clock jumped; if not, the frame is dropped as future-stamped or late.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.compiling import kernel
+from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.monitoring.alignment.grid import STAMP_TOLERANCE_S
+
+_REORDERING_S = 2.0
+_FEWEST_WITNESSES = 2
+
+_NEWEST, _REPEAT, _WENT_BACK, _FUTURE, _LATE = range(5)
+
+
+def reordering_s(rate_fps: float) -> float:
+    """How far a frame may trail its stream's newest and still be used."""
+    return max(_REORDERING_S, 2.5 / rate_fps)
+
+
+@dataclass(frozen=True)
+class Run:
+    """Believed frames, with no backward jump of the clock between them."""
+
+    batch: Batch
+    time_s: Floats
+    repeats: NDArray[np.bool_]
+    """Whether the stream had already reached each frame's time."""
+    went_back: bool
+    """Whether the clock jumped back just before the first frame."""
+
+
+class StreamClock:
+    def __init__(self, rate_fps: float, drops: Drops) -> None:
+        self.origin_s: float | None = None
+        """Where the stream's slots lie, once its first frames have shown it."""
+        self._rate_fps = rate_fps
+        self._drops = drops
+        self._tolerance_s = reordering_s(rate_fps)
+        self._witnesses = max(_FEWEST_WITNESSES, round(self._tolerance_s * rate_fps))
+        self._newest_s = -np.inf
+        self._held: Batch | None = None
+
+    def continue_from(self, earlier: "StreamClock") -> None:
+        """Take over from the clock of the stream's earlier layout, so that a jump is still seen."""
+        self._newest_s = earlier._newest_s
+
+    def admit(self, batch: Batch) -> list[Run]:
+        """The frames that can be believed by now. Those that await witnesses are held."""
+        return self._judge(_joined(self._held, batch) if self._held else batch, self._witnesses)
+
+    def release(self) -> list[Run]:
+        """Judge the held frames by the few witnesses there are, because no more are coming."""
+        return self._judge(self._held, _FEWEST_WITNESSES) if self._held else []
+
+    def discard_held(self) -> None:
+        if self._held:
+            self._drops["unconfirmed_stamp"] += len(self._held)
+        self._held = None
+
+    def _judge(self, batch: Batch, witnesses: int) -> list[Run]:
+        time_s = batch.time_ns / 1e9
+        verdicts = np.zeros(len(batch), np.uint8)
+        judged, self._newest_s = _judge_stamps(
+            time_s, self._newest_s, self._tolerance_s, witnesses, verdicts
+        )
+        # Taken by index, so that the copy does not keep a large batch alive.
+        self._held = batch[np.arange(judged, len(batch))] if judged < len(batch) else None
+        verdicts = verdicts[:judged]
+        if not judged:
+            return []
+        if self.origin_s is None and (verdicts < _FUTURE).any():
+            first = int(np.argmax(verdicts < _FUTURE))
+            self.origin_s = self._origin_s(time_s[first : first + witnesses + 1])
+        if not self._held and verdicts.max() <= _REPEAT:
+            return [Run(batch, time_s, verdicts == _REPEAT, went_back=False)]
+        return self._runs(batch, time_s, verdicts)
+
+    def _runs(self, batch: Batch, time_s: Floats, verdicts: NDArray[np.uint8]) -> list[Run]:
+        for verdict, reason in ((_FUTURE, "future_stamp"), (_LATE, "late")):
+            if count := int(np.count_nonzero(verdicts == verdict)):
+                self._drops[reason] += count
+        believed = np.flatnonzero(verdicts < _FUTURE)
+        pieces = np.split(believed, np.flatnonzero(verdicts[believed] == _WENT_BACK))
+        return [
+            Run(batch[i], time_s[i], verdicts[i] == _REPEAT, verdicts[i[0]] == _WENT_BACK)
+            for i in pieces
+            if len(i)
+        ]
+
+    def _origin_s(self, time_s: Floats) -> float:
+        turns = np.exp(2j * np.pi * (time_s * self._rate_fps % 1))
+        offset_s = float(np.angle(turns.sum())) / (2 * np.pi * self._rate_fps)
+        on_grid = np.abs(np.angle(turns)) / (2 * np.pi * self._rate_fps) < STAMP_TOLERANCE_S
+        return 0.0 if on_grid.mean() > 0.5 else round(offset_s, 4)
+
+
+def _joined(earlier: Batch, later: Batch) -> Batch:
+    return Batch(
+        later.layout,
+        np.concatenate([earlier.time_ns, later.time_ns]),
+        np.concatenate([earlier.phasors, later.phasors]),
+        np.concatenate([earlier.stat, later.stat]),
+        np.concatenate([earlier.time_quality, later.time_quality]),
+    )
+
+
+@kernel
+def _judge_stamps(
+    time_s: Floats,
+    newest_s: float,
+    tolerance_s: float,
+    witnesses: int,
+    verdicts: NDArray[np.uint8],
+) -> tuple[int, float]:
+    """Fill in `verdicts`. Returns how many frames could be judged, and the newest time believed."""
+    reach_s = tolerance_s + STAMP_TOLERANCE_S  # so that no stamp on the grid is a borderline case
+    for frame in range(len(time_s)):
+        lead_s = time_s[frame] - newest_s
+        if abs(lead_s) <= reach_s:
+            verdict = _NEWEST if lead_s > STAMP_TOLERANCE_S else _REPEAT
+        else:
+            verdict = _hear_witnesses(time_s[frame : frame + witnesses + 1], newest_s, reach_s)
+            if frame + witnesses >= len(time_s) and verdict < _FUTURE:
+                return frame, newest_s
+        verdicts[frame] = verdict
+        if verdict in (_NEWEST, _WENT_BACK):
+            newest_s = time_s[frame]
+    return len(time_s), newest_s
+
+
+@kernel
+def _hear_witnesses(time_s: Floats, newest_s: float, reach_s: float) -> int:
+    """The verdict on the far-off stamp `time_s[0]`, from those after it."""
+    is_ahead = time_s[0] > newest_s
+    for witness_s in time_s[1:]:
+        if witness_s < time_s[0] - reach_s:
+            return _FUTURE if is_ahead else _LATE
+        if not is_ahead and witness_s >= newest_s - reach_s:
+            return _LATE
+    return _NEWEST if is_ahead else _WENT_BACK

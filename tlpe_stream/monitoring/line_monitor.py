@@ -1,0 +1,118 @@
+"""All that is kept for one line, from its waiting frames to its latest report."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from tlpe_adapters.batch import Drops
+from tlpe_stream.config import EstimatorConfig, LineConfig
+from tlpe_stream.monitoring.alignment.aligner import Aligner
+from tlpe_stream.monitoring.analysis import LineAnalysis
+from tlpe_stream.monitoring.refit import Due, Outcome, Refit
+from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.monitoring.schedule import Schedule
+from tlpe_stream.monitoring.window import Window
+
+
+class LineMonitor:
+    def __init__(
+        self,
+        line: LineConfig,
+        estimator: EstimatorConfig,
+        place: int,
+        aligner: Aligner,
+        on_due: Callable[["LineMonitor", Due], None],
+    ) -> None:
+        self.analysis = LineAnalysis(line, estimator)
+        """Not to be touched while `busy`. A change of settings replaces it."""
+        self.report: LineReport | None = None
+        self.data_loss: str | None = None
+        """Why the line has no usable data, while it has none."""
+        self.outstanding: Refit | None = None
+        self.waiting: deque[Due] = deque()
+        self.behind_since_s = math.inf
+        """Since when, by the wall clock, refits have been queueing."""
+        self.refits = 0
+        self.skipped_refits = 0
+        self.fit_errors = 0
+        self.fit_seconds = math.nan
+        self.refit_spacing_s = math.nan
+        """The data time between the last two estimates."""
+        self.schedule: Schedule = Schedule(
+            estimator, place, lambda due: on_due(self, due), lambda: self.track.why_no_samples()
+        )
+        self.track = aligner.new_track(line, self.schedule)
+        self._window: Window | None = None
+        self._last_fit_failed = False
+
+    @property
+    def config(self) -> LineConfig:
+        return self.track.line
+
+    @property
+    def drops(self) -> Drops:
+        """Samples left out, by the reasons in `screening.EXPLANATIONS`."""
+        return self.track.drops
+
+    @property
+    def busy(self) -> bool:
+        return self.outstanding is not None
+
+    @property
+    def stale(self) -> bool:
+        """Whether `report` no longer describes the present."""
+        return self.data_loss is not None or self._last_fit_failed
+
+    def change_settings(self, line: LineConfig, estimator: EstimatorConfig) -> None:
+        """Take new settings for the same channels, keeping what has been learnt."""
+        self.track.line, self.schedule.estimator = line, estimator
+        if not self.busy:
+            self._renew_analysis()
+
+    def skip_to_newest(self) -> None:
+        oldest = self.waiting.popleft()
+        while self.waiting:
+            self.skipped_refits += not oldest.data_loss
+            oldest.absorb(self.waiting.popleft(), self.schedule.estimator.window_s)
+        self.waiting.append(oldest)
+
+    def start_refit(self) -> Refit:
+        due = self.waiting.popleft()
+        if not self.waiting:
+            self.behind_since_s = math.inf
+        self._prepare_window(due)
+        self.outstanding = Refit(
+            self.config.name, due.time_s, due.data_loss, due.segments, self._window, self.analysis
+        )
+        return self.outstanding
+
+    def finish_refit(self, refit: Refit, outcome: Outcome) -> None:
+        self.outstanding = None
+        if refit.data_loss:
+            self.data_loss = refit.data_loss
+        else:
+            self.refits += 1
+            self.fit_seconds, self.data_loss = outcome.seconds, None
+            self._last_fit_failed = outcome.report is None
+            self.fit_errors += self._last_fit_failed
+        if outcome.report:
+            if self.report and refit.time_s > self.report.time_s:
+                self.refit_spacing_s = refit.time_s - self.report.time_s
+            self.report = outcome.report
+        self._renew_analysis()
+
+    def _prepare_window(self, due: Due) -> None:
+        window, duration_s = self._window, self.schedule.estimator.window_s
+        if due.segments and (window is None or window.grid != due.segments[-1].grid):
+            self._window = Window(due.segments[-1].grid, duration_s)
+        elif window and window.duration_s != duration_s:
+            self._window = window.resized(duration_s)
+        if self._window and due.clears_window:
+            self._window.clear()
+
+    def _renew_analysis(self) -> None:
+        old, line, estimator = self.analysis, self.config, self.schedule.estimator
+        if (old.line, old.estimator) != (line, estimator):
+            self.analysis = LineAnalysis(line, estimator)
+            self.analysis.restore(old.saved_state())
+            self.analysis.calibrator.restore_blocks(old.calibrator.blocks_since(-math.inf))

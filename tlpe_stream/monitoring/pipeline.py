@@ -1,0 +1,140 @@
+"""Batches in, refits out: what the daemon and `replay` share. It does no I/O and reads no clock.
+
+    pipeline.ingest(source, batch)
+    for refit in pipeline.due_refits():
+        events = pipeline.complete(refit, refit.run())
+
+`Refit.run` may go to another thread; all else belongs to one. Refits wait in line with their new
+samples, so a slow fit changes when estimates appear but not what they are. Only when the queue
+grows too long or too old are some skipped.
+"""
+
+import heapq
+import itertools
+from collections.abc import Iterator
+
+from tlpe_adapters.batch import Batch, Drops
+from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.monitoring.alerts import AlertBook, AlertEvent
+from tlpe_stream.monitoring.alignment.aligner import Aligner
+from tlpe_stream.monitoring.alignment.stream_clock import reordering_s
+from tlpe_stream.monitoring.line_monitor import LineMonitor
+from tlpe_stream.monitoring.refit import Due, Outcome, Refit
+from tlpe_stream.monitoring.schedule import patience_s
+from tlpe_stream.monitoring.silence import Standstill
+
+# Beyond one for each line. Lets an accelerated feed ride out a cold start; costs about 10 kB each.
+SPARE_REFITS = 1000
+# A line whose queue has not emptied for this long by the wall clock is not going to catch up.
+MAX_BEHIND_S = 60.0
+
+
+class Pipeline:
+    def __init__(self, config: Config, may_skip: bool = True) -> None:
+        """Without `may_skip`, the caller bounds the queue by running refits as they fall due."""
+        self.lines: dict[str, LineMonitor] = {}
+        self.alerts = AlertBook(config.lines)
+        self._may_skip = may_skip
+        self._aligner = Aligner()
+        self._startable: list[tuple[float, float, int, LineMonitor]] = []
+        self._tickets = itertools.count()
+        self._waiting = 0
+        self._now_s = 0.0
+        self._follow(config)
+
+    @property
+    def stream_drops(self) -> dict[str, Drops]:
+        """Frames whose stamps were not believed, by source and reason."""
+        return self._aligner.stream_drops
+
+    def reconfigure(self, config: Config) -> None:
+        """Lines whose channels are unchanged keep their windows, baselines and alerts."""
+        self._aligner.keep_sources({source.name for source in config.sources})
+        self.alerts.reconfigure(config.lines)
+        self._follow(config)
+
+    def ingest(self, source_name: str, batch: Batch) -> None:
+        self._aligner.ingest(source_name, batch)
+
+    def finish(self) -> None:
+        """The recording has ended: what is left falls due."""
+        self._aligner.finish()
+        for monitor in self.lines.values():
+            monitor.schedule.finish()
+
+    def tick(self, monotonic_s: float, unix_s: float = 0.0) -> None:
+        """Tell the wall-clock time, about once a second. Refits and data losses may fall due.
+
+        `unix_s` dates the data loss of a line that has never had a frame.
+        """
+        self._now_s, table = monotonic_s, self._aligner.table
+        paused_s = self._pauses.seconds(table.newest_slot, monotonic_s).tolist()
+        silent_s = self._silences.seconds(table.good_values, monotonic_s).tolist()
+        for row, monitor in enumerate(self.lines.values()):
+            grid = monitor.track.grid
+            if grid and paused_s[row] > reordering_s(grid.rate_fps):
+                self._aligner.release_held(row)
+                monitor.track.flush()
+                self._pauses.restart(row, monotonic_s)
+            if silent_s[row] >= (wait_s := patience_s(monitor.schedule.estimator, grid)):
+                monitor.schedule.lose_data(wait_s, unix_s)
+                monitor.track.start_over_if_late()
+                self._silences.restart(row, monotonic_s)
+            if len(monitor.waiting) > 1:
+                monitor.behind_since_s = min(monitor.behind_since_s, monotonic_s)
+
+    def due_refits(self) -> Iterator[Refit]:
+        """The most overdue first, and one at a time for each line. May be left unfinished."""
+        while self._startable:
+            monitor = heapq.heappop(self._startable)[-1]
+            self._waiting -= 1
+            yield monitor.start_refit()
+
+    def complete(self, refit: Refit, outcome: Outcome) -> list[AlertEvent]:
+        monitor = self.lines.get(refit.line)
+        if monitor is None or monitor.outstanding is not refit:  # retired by a reload meanwhile
+            return []
+        monitor.finish_refit(refit, outcome)
+        if monitor.waiting:
+            self._offer(monitor)
+        events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
+        return events + self.alerts.review(refit.line, outcome.report) if outcome.report else events
+
+    def _follow(self, config: Config) -> None:
+        self.lines = {
+            line.name: self._monitor_for(line, place, config)
+            for place, line in enumerate(config.lines)
+        }
+        self._aligner.set_tracks([monitor.track for monitor in self.lines.values()])
+        self._pauses, self._silences = Standstill(), Standstill()
+        self._startable = []
+        self._waiting = sum(len(monitor.waiting) for monitor in self.lines.values())
+        for monitor in self.lines.values():
+            if monitor.waiting and not monitor.busy:
+                self._offer(monitor)
+
+    def _monitor_for(self, line: LineConfig, place: int, config: Config) -> LineMonitor:
+        monitor = self.lines.get(line.name)
+        if monitor is None or monitor.config.fingerprint != line.fingerprint:
+            return LineMonitor(line, config.estimator, place, self._aligner, self._enqueue)
+        monitor.change_settings(line, config.estimator)
+        return monitor
+
+    def _enqueue(self, monitor: LineMonitor, due: Due) -> None:
+        monitor.waiting.append(due)
+        self._waiting += 1
+        if len(monitor.waiting) == 1:
+            if not monitor.busy:
+                self._offer(monitor)
+        elif self._may_skip and self._is_behind(monitor):
+            self._waiting -= len(monitor.waiting) - 1
+            monitor.skip_to_newest()
+
+    def _is_behind(self, monitor: LineMonitor) -> bool:
+        is_too_old = self._now_s - monitor.behind_since_s > MAX_BEHIND_S
+        return is_too_old or self._waiting > len(self.lines) + SPARE_REFITS
+
+    def _offer(self, monitor: LineMonitor) -> None:
+        # The wall clock comes first, or a feed whose stamps are days behind would starve the rest.
+        turn = (self._now_s, monitor.waiting[0].time_s, next(self._tickets))
+        heapq.heappush(self._startable, (*turn, monitor))

@@ -1,0 +1,119 @@
+"""The two uses of a recording: `replay` it as if live, or `Survey` it for one estimate a line."""
+
+import math
+from collections import Counter
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from tlpe_adapters.batch import Batch, Drops
+from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.calibration import Calibrator
+from tlpe_stream.estimation.line_model import Samples
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.alignment.aligner import Aligner
+from tlpe_stream.monitoring.alignment.grid import Segment
+from tlpe_stream.monitoring.analysis import estimate_recording
+from tlpe_stream.monitoring.pipeline import Pipeline
+from tlpe_stream.monitoring.report import LineEstimate, LineReport
+
+# What the fits hold in memory, at 40 bytes a sample: for one line, and for all together.
+MAX_SAMPLES_PER_LINE = 500_000
+MAX_SAMPLES_IN_ALL = 8_000_000
+
+# Refits are run after each slice, which bounds their queue.
+_SLICE_FRAMES = 2048
+
+
+def replay(pipeline: Pipeline, batches: Iterable[Batch]) -> Iterator[LineReport | AlertEvent]:
+    for source, batch in _with_sources(batches):
+        for start in range(0, len(batch), _SLICE_FRAMES):
+            pipeline.ingest(source, batch[start : start + _SLICE_FRAMES])
+            yield from _run_refits(pipeline)
+    pipeline.finish()
+    yield from _run_refits(pipeline)
+
+
+def _run_refits(pipeline: Pipeline) -> Iterator[LineReport | AlertEvent]:
+    for refit in pipeline.due_refits():
+        outcome = refit.run()
+        events = pipeline.complete(refit, outcome)
+        if outcome.report:
+            yield outcome.report
+        yield from events
+
+
+def _with_sources(batches: Iterable[Batch]) -> Iterator[tuple[str, Batch]]:
+    """Files from different devices often share an IDCODE, so the first station tells them apart."""
+    for batch in batches:
+        first = batch.layout.stations[:1]
+        yield repr([(station.name, station.channels[:1]) for station in first]), batch
+
+
+def total_drops(drops_by_source: Iterable[Drops]) -> Drops:
+    return sum(drops_by_source, Counter())
+
+
+class LineSurvey:
+    """Shows a line's every sample to its calibrator, and keeps an evenly spread share to fit."""
+
+    def __init__(self, line: LineConfig, aligner: Aligner, max_samples: int) -> None:
+        self.track = aligner.new_track(line, self)
+        self.usable_samples = 0
+        self._calibrator = Calibrator(line.accuracy_class, line.name)
+        self._max_samples = max_samples
+        self._kept = [Samples(np.empty(0), np.empty((4, 0), np.complex64))]
+        self._stride = 1
+
+    def next_cut_s(self, earliest_s: float) -> float:
+        return earliest_s + 3600  # any time will do, and long segments cost least
+
+    def receive(self, segment: Segment, is_cut: bool) -> None:
+        fresh = segment.samples()
+        if not len(fresh):
+            return
+        self._calibrator.add(fresh)
+        self._kept.append(_every(self._stride, fresh, start=-self.usable_samples % self._stride))
+        self.usable_samples += len(fresh)
+        if math.ceil(self.usable_samples / self._stride) > self._max_samples:
+            self._kept, self._stride = [_every(2, self._samples())], 2 * self._stride
+
+    def estimate(self, method: str, noise: Literal["both", "currents"]) -> LineEstimate:
+        samples = self._samples()
+        if (np.diff(samples.time_s) < 0).any():  # the clock went back
+            order = np.argsort(samples.time_s, kind="stable")
+            samples = Samples(samples.time_s[order], samples.phasors.take(order, axis=1))
+        estimate = estimate_recording(self.track.line, samples, self._calibrator, method, noise)
+        if not len(samples):
+            return replace(estimate, warnings=(f"No usable data: {self.track.why_no_samples()}.",))
+        if self._stride == 1:
+            return estimate
+        thinned = (
+            f"To bound memory, the fit took 1 in {self._stride} of the {self.usable_samples:,} "
+            "usable samples, evenly spread. The calibrator saw them all."
+        )
+        return replace(estimate, warnings=(*estimate.warnings, thinned))
+
+    def _samples(self) -> Samples:
+        time_s = np.concatenate([part.time_s for part in self._kept])
+        self._kept = [Samples(time_s, np.concatenate([p.phasors for p in self._kept], axis=1))]
+        return self._kept[0]
+
+
+def _every(stride: int, samples: Samples, start: int = 0) -> Samples:
+    return Samples(samples.time_s[start::stride].copy(), samples.phasors[:, start::stride].copy())
+
+
+class Survey:
+    def __init__(self, lines: Sequence[LineConfig], batches: Iterable[Batch]) -> None:
+        """Reads the whole recording, aligned and screened as in the daemon."""
+        aligner = Aligner()
+        max_samples = min(MAX_SAMPLES_PER_LINE, MAX_SAMPLES_IN_ALL // len(lines))
+        self.lines = [LineSurvey(line, aligner, max_samples) for line in lines]
+        aligner.set_tracks([line.track for line in self.lines])
+        for source, batch in _with_sources(batches):
+            aligner.ingest(source, batch)
+        aligner.finish()
+        self.stream_drops = total_drops(aligner.stream_drops.values())

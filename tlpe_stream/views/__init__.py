@@ -1,0 +1,1 @@
+"""Estimates and alerts as JSON, tables and pages."""

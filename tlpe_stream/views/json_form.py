@@ -1,0 +1,76 @@
+"""The JSON that scripts rely on. What the data cannot tell is null."""
+
+import math
+from typing import Any
+
+from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.results import FitResult, Quantity
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.report import LineEstimate, LineReport
+
+
+def line_json(estimate: LineEstimate) -> dict[str, Any]:
+    fit, best, temperature = estimate.fit, estimate.best, estimate.temperature
+    mismatches = {"voltage": best.voltage_mismatch, "current": best.current_mismatch}
+    return {
+        "line": estimate.line,
+        "samples": int(estimate.samples),
+        "method": fit.method,
+        "status": str(fit.status),
+        **_parameters(best),
+        "uncorrected": _parameters(fit),
+        "noise": _noise(fit),
+        "mismatch": {
+            name: {"ratio": _quantity(found.ratio), "angle_deg": _quantity(found.angle_deg)}
+            for name, found in mismatches.items()
+        },
+        "calibrated": bool(best.calibrated),
+        "temperature_c": temperature and _quantity(temperature),
+        "warnings": list(estimate.warnings),
+    }
+
+
+def report_json(report: LineReport) -> dict[str, Any]:
+    return {"type": "estimate", "time": _time(report.time_s), **line_json(report.estimate)}
+
+
+def alert_json(alert: AlertEvent) -> dict[str, Any]:
+    return {
+        "type": "alert",
+        "time": _time(alert.time_s),
+        "line": alert.line,
+        "state": alert.state,
+        "kind": str(alert.kind),
+        "quantity": alert.quantity,
+        "end": alert.end,
+        "message": alert.message,
+    }
+
+
+def _parameters(source: BestEstimate | FitResult) -> dict[str, Any]:
+    return {name: _quantity(getattr(source, name)) for name in ("r_ohm", "x_ohm", "b_siemens")}
+
+
+def _noise(fit: FitResult) -> dict[str, Any]:
+    return {
+        "mixtures": {
+            residual: {
+                part: [_number(value) for value in getattr(mixture, part)]
+                for part in ("weights", "means", "deviations")
+            }
+            for residual, mixture in fit.mixtures.items()
+        },
+        "channels": {channel: _number(rms) for channel, rms in fit.channel_noise.items()},
+    }
+
+
+def _quantity(quantity: Quantity) -> dict[str, float | None]:
+    return {part: _number(getattr(quantity, part)) for part in ("value", "low", "high")}
+
+
+def _number(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _time(time_s: float) -> float:
+    return round(float(time_s), 6)
