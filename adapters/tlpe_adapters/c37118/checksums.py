@@ -3,6 +3,8 @@
 The format has no escaping, so any 0xAA may start a frame of up to 64 kB. Summing each candidate
 afresh would take quadratic time on damaged input. A CRC is linear, though: from the running CRC
 of the whole buffer, that of any stretch follows with one multiplication.
+
+Constants that reach another kernel are given a numba type, or it would be compiled twice.
 """
 
 import binascii
@@ -12,14 +14,15 @@ import numba
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.c37118.envelope import CRC_BYTES, CRC_SEED, MIN_FRAME_BYTES, SYNC
+from tlpe_adapters.c37118.envelope import CRC_BYTES, CRC_SEED, MIN_FRAME_BYTES, NEWEST_VERSION, SYNC
 from tlpe_adapters.compiling import kernel
 
 Bytes: TypeAlias = NDArray[np.uint8]
 Words: TypeAlias = NDArray[np.uint16]
 
-INTACT, BAD_CRC, CORRUPT, TRUNCATED = range(4)
-"""Verdicts on a stretch of bytes. One with BAD_CRC has all the bytes that its header promises."""
+DATA, INTACT, BAD_CRC, CORRUPT, TRUNCATED = range(5)
+"""Verdicts on a stretch of bytes. DATA is an intact data frame, and INTACT any other sound frame.
+One with BAD_CRC has all the bytes that its header promises."""
 
 LOST = -1
 """In place of the offset at which the next frame is due, after bytes that were no frame."""
@@ -34,7 +37,10 @@ def _powers_of_x8() -> Words:
     return np.array(powers, np.uint16)
 
 
-_CRC_OF_BYTE = np.array([binascii.crc_hqx(bytes([byte]), 0) for byte in range(256)], np.uint16)
+_CRC_OF_BYTE, _AFTER_1_ZERO, _AFTER_2_ZEROS, _AFTER_3_ZEROS = (
+    np.array([binascii.crc_hqx(bytes([byte]) + bytes(zeros), 0) for byte in range(256)], np.uint16)
+    for zeros in range(4)
+)
 _POWERS_OF_X8 = _powers_of_x8()
 
 
@@ -42,15 +48,15 @@ _POWERS_OF_X8 = _powers_of_x8()
 def scan(
     data: Bytes, due: int, final: bool, running: Words, found: NDArray[np.int64]
 ) -> tuple[int, int, int]:
-    """Fill `found` with a row (offset, size, verdict) for each frame and each damaged stretch.
+    """Fill `found` with a column (offset, size, verdict, IDCODE) for each frame or damaged stretch.
 
     `due` is the offset at which a frame should start, and `running` is scratch space, one longer
-    than the data. Returns the number of rows, the bytes used up, and the new `due`.
+    than the data. Returns the number of columns, the bytes used up, and the new `due`.
     """
     _fill_running_crc(data, running)
     last_pair = _last_intact_pair(data, running)
-    rows = 0
-    offset: int = numba.int64(0)  # a bare 0 would have the helpers compiled a second time
+    count = 0
+    offset: int = numba.int64(0)
     while offset < len(data):
         size = _claimed_size(data, offset)
         if size == 0:
@@ -64,13 +70,16 @@ def scan(
         else:
             break
         if verdict == INTACT or offset == due:
-            found[rows, 0] = offset
-            found[rows, 1] = size
-            found[rows, 2] = verdict
-            rows += 1
+            # The data type is 0, which leaves just the version in the second byte.
+            is_data = verdict == INTACT and data[offset + 1] <= NEWEST_VERSION
+            found[0, count] = offset
+            found[1, count] = size
+            found[2, count] = DATA if is_data else verdict
+            found[3, count] = data[offset + 4] * 256 + data[offset + 5] if is_data else 0
+            count += 1
             due = offset + size if size else LOST
         offset += size if verdict == INTACT else 1
-    return rows, offset, due
+    return count, offset, due
 
 
 @kernel
@@ -78,20 +87,38 @@ def write_checksums(frames: Bytes) -> None:
     """Fill in the last two bytes of each row."""
     end = frames.shape[1] - CRC_BYTES
     for row in range(frames.shape[0]):
-        crc = CRC_SEED
+        crc: int = numba.uint16(CRC_SEED)
         for column in range(end):
-            crc = (crc << 8 & 0xFFFF) ^ _CRC_OF_BYTE[crc >> 8 ^ frames[row, column]]
+            crc = _step(crc, frames[row, column])
         frames[row, end] = crc >> 8
         frames[row, end + 1] = crc & 0xFF
 
 
 @kernel
 def _fill_running_crc(data: Bytes, running: Words) -> None:
-    crc = 0
+    """Strides of four bytes depend only on one another, so the steps between them overlap."""
     running[0] = 0
-    for offset in range(len(data)):
-        crc = (crc << 8 & 0xFFFF) ^ _CRC_OF_BYTE[crc >> 8 ^ data[offset]]
-        running[offset + 1] = crc
+    crc: int = numba.uint16(0)
+    strides_end = len(data) - len(data) % 4
+    for offset in range(0, strides_end, 4):
+        first = _step(crc, data[offset])
+        second = _step(first, data[offset + 1])
+        running[offset + 1] = first
+        running[offset + 2] = second
+        running[offset + 3] = _step(second, data[offset + 2])
+        crc = running[offset + 4] = numba.uint16(
+            _AFTER_3_ZEROS[crc >> 8 ^ data[offset]]
+            ^ _AFTER_2_ZEROS[crc & 0xFF ^ data[offset + 1]]
+            ^ _AFTER_1_ZERO[data[offset + 2]]
+            ^ _CRC_OF_BYTE[data[offset + 3]]
+        )
+    for offset in range(strides_end, len(data)):
+        crc = running[offset + 1] = _step(crc, data[offset])
+
+
+@kernel
+def _step(crc: int, byte: int) -> int:
+    return numba.uint16(crc << 8 ^ _CRC_OF_BYTE[crc >> 8 ^ byte])
 
 
 @kernel

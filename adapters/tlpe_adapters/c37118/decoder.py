@@ -4,14 +4,14 @@ import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Drops
-from tlpe_adapters.c37118.checksums import BAD_CRC, CORRUPT, INTACT, TRUNCATED
-from tlpe_adapters.c37118.envelope import NEWEST_VERSION
+from tlpe_adapters.c37118.checksums import CORRUPT, DATA, TRUNCATED
 from tlpe_adapters.c37118.splitter import Frames, Splitter
 from tlpe_adapters.c37118.streams import Stream, Streams
 from tlpe_adapters.c37118.unpacking import unpack
@@ -19,6 +19,8 @@ from tlpe_adapters.c37118.unpacking import unpack
 log = logging.getLogger(__name__)
 
 Rows: TypeAlias = NDArray[np.int64]
+
+_REASONS = {CORRUPT: "corrupt", TRUNCATED: "truncated"}
 
 TURN_S = 2.0
 """Streams that arrive together take turns of this much data. A line's two ends may be in two of
@@ -66,12 +68,11 @@ class Decoder:
     def decode(self, frames: Frames) -> Decoded:
         """For callers with their own splitters, as when frames come over two sockets."""
         data = np.frombuffer(frames.buffer, np.uint8)
-        data_rows, other_rows = self._classify(frames, data)
-        before = dict(self.streams.by_idcode) if len(other_rows) else self.streams.by_idcode
+        data_rows = (frames.verdicts == DATA).nonzero()[0]
+        before = dict(self.streams.by_idcode)
         configurations_before = self.streams.configurations_received
-        received = ((row, self.streams.receive(frames[row])) for row in other_rows.tolist())
-        changes = {row: stream for row, stream in received if stream}
-        runs = list(self._match(frames, _by_idcode(frames, data, data_rows), before, changes))
+        changes = self._receive_others(frames)
+        runs = list(self._match(frames, _by_idcode(frames, data_rows), before, changes))
         batches = [unpack(data, frames.offsets[run.rows], run.stream) for run in runs]
         fitting = sum(len(run.rows) for run in runs)
         self._count("bad_timestamp", fitting - sum(map(len, batches)))
@@ -79,16 +80,15 @@ class Decoder:
         has_configuration = self.streams.configurations_received > configurations_before
         return Decoded(_in_turns(runs, batches), misfits, has_configuration, frames, runs, changes)
 
-    def _classify(self, frames: Frames, data: NDArray[np.uint8]) -> tuple[Rows, Rows]:
-        """The rows of sound data frames, and those that need a closer look."""
-        verdicts = np.bincount(frames.verdicts, minlength=TRUNCATED + 1)
-        self._count("corrupt", verdicts[CORRUPT])
-        self._count("truncated", verdicts[TRUNCATED])
-        whole = np.flatnonzero(frames.verdicts <= BAD_CRC)
-        # The data type is 0, which leaves just the version in this byte.
-        is_data = data[frames.offsets[whole] + 1] <= NEWEST_VERSION
-        is_data &= frames.verdicts[whole] == INTACT
-        return whole[is_data], whole[~is_data]
+    def _receive_others(self, frames: Frames) -> dict[int, Stream]:
+        """Deal with all but the sound data frames. Returns the streams that change, by row."""
+        changes = {}
+        for row in (frames.verdicts != DATA).nonzero()[0].tolist():
+            if reason := _REASONS.get(frames.verdicts[row]):
+                self._drops[reason] += 1
+            elif stream := self.streams.receive(frames[row]):
+                changes[row] = stream
+        return changes
 
     def _match(
         self,
@@ -103,7 +103,8 @@ class Decoder:
             change_rows[change.layout.idcode].append(row)
         for idcode, all_rows in rows_by_idcode.items():
             cuts = change_rows[idcode]
-            parts = np.split(all_rows, np.searchsorted(all_rows, cuts)) if cuts else [all_rows]
+            bounds = [0, *all_rows.searchsorted(cuts).tolist(), None] if cuts else [0, None]
+            parts = [all_rows[start:end] for start, end in pairwise(bounds)]
             for stream, rows in zip(
                 [before.get(idcode), *map(changes.get, cuts)], parts, strict=True
             ):
@@ -121,11 +122,10 @@ class Decoder:
             self._drops[reason] += int(frames)
 
 
-def _by_idcode(frames: Frames, data: NDArray[np.uint8], rows: Rows) -> dict[int, Rows]:
-    if not len(rows):
-        return {}
-    offsets = frames.offsets[rows]
-    idcodes = data[offsets + 4].astype(np.uint16) << 8 | data[offsets + 5]
+def _by_idcode(frames: Frames, rows: Rows) -> dict[int, Rows]:
+    idcodes = frames.idcodes[rows]
+    if not np.count_nonzero(idcodes != idcodes[:1]):
+        return {int(idcode): rows for idcode in idcodes[:1]}
     order = np.argsort(idcodes, kind="stable")
     idcodes, rows = idcodes[order], rows[order]
     starts = [0, *(np.flatnonzero(np.diff(idcodes)) + 1).tolist()]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.c37118.checksums import LOST, scan
+from tlpe_adapters.c37118.checksums import INTACT, LOST, scan
 from tlpe_adapters.c37118.envelope import MIN_FRAME_BYTES
 
 
@@ -17,6 +17,12 @@ class Frames:
     offsets: NDArray[np.int64]
     sizes: NDArray[np.int64]
     verdicts: NDArray[np.int64]
+    idcodes: NDArray[np.int64]
+    """Of data frames only."""
+
+    @property
+    def is_sound(self) -> NDArray[np.bool_]:
+        return self.verdicts <= INTACT
 
     def __getitem__(self, row: int) -> bytes:
         return self.buffer[self.offsets[row] : self.offsets[row] + self.sizes[row]]
@@ -34,8 +40,8 @@ class Splitter:
         buffer = self._unfinished + data
         running = np.empty(len(buffer) + 1, np.uint16)
         # At worst, one bad byte follows each of the smallest frames.
-        found = np.empty((2 * (len(buffer) // MIN_FRAME_BYTES + 1), 3), np.int64)
+        found = np.empty((4, 2 * (len(buffer) // MIN_FRAME_BYTES + 1)), np.int64)
         rows, used, due = scan(np.frombuffer(buffer, np.uint8), self._due, final, running, found)
         self._unfinished = buffer[used:]
         self._due = 0 if final else max(due - used, LOST)
-        return Frames(buffer, *found[:rows].T.copy())
+        return Frames(buffer, *found[:, :rows])

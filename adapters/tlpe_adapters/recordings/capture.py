@@ -6,7 +6,6 @@ from typing import IO
 
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_adapters.c37118 import Decoder
-from tlpe_adapters.c37118.checksums import INTACT
 from tlpe_adapters.c37118.splitter import Splitter
 from tlpe_adapters.c37118.streams import MAX_STREAMS
 from tlpe_adapters.config_frame import decoder_for
@@ -112,7 +111,7 @@ class _Flows:
         frames = flow.splitter.split(b"".join(flow.gathered), final=final)
         flow.gathered.clear()
         delivery = flow.decoder.decode(frames)
-        flow.carries_frames |= bool((frames.verdicts == INTACT).any())
+        flow.carries_frames |= bool(frames.is_sound.any())
         if flow.carries_frames:  # other protocols' bytes are not damaged frames
             self._drops.update(flow.drops)
             flow.drops.clear()

@@ -13,7 +13,6 @@ from typing import IO
 
 from tlpe_adapters.batch import Batch, Drops, Layout
 from tlpe_adapters.c37118 import encode_config, encode_data
-from tlpe_adapters.c37118.checksums import INTACT
 from tlpe_adapters.c37118.envelope import HEADER_BYTES, FrameType, seal
 from tlpe_adapters.c37118.splitter import Splitter
 from tlpe_adapters.config_frame import decoder_for
@@ -29,10 +28,9 @@ _CHUNK_BYTES = 1 << 20
 
 def looks_like_frames(head: bytes) -> bool:
     """Whether a file's first bytes hold a sound frame. They need not start with one."""
-    from_start = Splitter().split(head, final=True)
-    intact = from_start.verdicts == INTACT
+    is_sound = Splitter().split(head, final=True).is_sound
     # One sound frame in the midst of other bytes could be chance.
-    return bool(intact[:1].any() or intact.sum() >= 2)
+    return bool(is_sound[:1].any() or is_sound.sum() >= 2)
 
 
 def read_frames(
