@@ -7,6 +7,7 @@ from urllib.parse import parse_qsl, urlsplit
 _DEFAULT_PORTS = {"tcp": 4712, "udp": 4713, "zmq+tcp": None}
 _FORMS = "tcp://HOST:4712?idcode=N, udp://HOST:4713 or zmq+tcp://HOST:5556"
 _HOST = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9a-f:.]*:[0-9a-f:.]*", re.ASCII)
+_MULTICAST = re.compile(r"2(2[4-9]|3\d)(\.\d+){3}|ff\w\w:.*")
 _FIRST_DEVICE = 1
 
 
@@ -42,6 +43,8 @@ def parse_address(url: str) -> Address:
         raise ValueError(f"write the URL as {_FORMS}")
     if parts.username is not None or not _HOST.fullmatch(parts.hostname or ""):
         raise ValueError(f"the URL needs a host's name or address, as in {_FORMS}")
+    if _MULTICAST.fullmatch(parts.hostname or ""):
+        raise ValueError("multicast is not supported. Have the data sent to this machine's address")
     port = _number("the port", _port_text(parts.netloc) or str(_DEFAULT_PORTS[parts.scheme]), 1)
     query = dict(parse_qsl(parts.query, keep_blank_values=True))
     if query and parts.scheme == "zmq+tcp":

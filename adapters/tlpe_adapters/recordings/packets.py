@@ -99,7 +99,10 @@ class _BoundedFile:
         if not len(self._unread) <= count <= MAX_RECORD_BYTES:
             raise ValueError("impossible record length")
         unread, self._unread = self._unread, b""
-        return unread + self._file.read(count - len(unread))
+        data = unread + self._file.read(count - len(unread))
+        if 0 < len(data) < count:
+            raise ValueError("the file ends within a record")
+        return data
 
 
 def _open_reader(file: IO[bytes], name: str) -> Any:

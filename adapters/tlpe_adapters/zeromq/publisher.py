@@ -127,7 +127,9 @@ class Publisher:
                 self._has_subscriber = True
                 self._announce_at = 0.0
         for event, value in self._monitor.events():
-            if event is zmq.Event.HANDSHAKE_FAILED_PROTOCOL:
+            if event is zmq.Event.HANDSHAKE_FAILED_NO_DETAIL:
+                self._warn("a subscriber hung up, as when only one of the two ends uses CURVE.")
+            elif event is zmq.Event.HANDSHAKE_FAILED_PROTOCOL:
                 self._warn(f"refused a subscriber: {_protocol_fault(value)}.")
 
     def _require_curve(self, key_pair: tuple[bytes, bytes], allowed: set[bytes]) -> None:

@@ -75,19 +75,18 @@ class Subscriber:
     def _follow_connection(self) -> None:
         for event, value in self._monitor.events():
             if event is Event.HANDSHAKE_SUCCEEDED:
-                self.connected, self._was_refused = True, False
+                self.connected = True
                 self._warn.reset()
                 log.info("%s: connected", self._endpoint)
             elif event is Event.DISCONNECTED:
-                delay_s = RETRY_S if self.connected else _RETRY_AFTER_REFUSAL_S
-                self.connected = False
+                self.connected, self._was_refused = False, not self.connected
+                delay_s = _RETRY_AFTER_REFUSAL_S if self._was_refused else RETRY_S
                 self._revive_at = time.monotonic() + delay_s
             elif event is Event.CONNECT_RETRIED:
                 self._revive_at = None
                 if not self._was_refused:
                     self._warn("no publisher is there. Waiting for one.")
             else:
-                self._was_refused = True
                 self._warn(f"the connection was refused: {self._refusal(event, value)}.")
 
     def _revive_if_due(self) -> None:
