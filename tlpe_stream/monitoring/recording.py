@@ -1,5 +1,6 @@
 """The two uses of a recording: `replay` it as if live, or `Survey` it for one estimate a line."""
 
+import logging
 import math
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
@@ -15,9 +16,11 @@ from tlpe_stream.estimation.line_model import Samples
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alignment.aligner import Aligner
 from tlpe_stream.monitoring.alignment.grid import Segment
-from tlpe_stream.monitoring.analysis import estimate_recording
+from tlpe_stream.monitoring.estimates import estimate_recording
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
+
+log = logging.getLogger(__name__)
 
 # What the fits hold in memory, at 40 bytes a sample: for one line, and for all together.
 MAX_SAMPLES_PER_LINE = 500_000
@@ -40,6 +43,8 @@ def _run_refits(pipeline: Pipeline) -> Iterator[LineReport | AlertEvent]:
     for refit in pipeline.due_refits():
         outcome = refit.run()
         events = pipeline.complete(refit, outcome)
+        if outcome.error and pipeline.lines[refit.line].fit_errors == 1:
+            log.error("A fit of line %r failed.", refit.line, exc_info=outcome.error)
         if outcome.report:
             yield outcome.report
         yield from events

@@ -30,8 +30,10 @@ def line_json(estimate: LineEstimate) -> dict[str, Any]:
     }
 
 
-def report_json(report: LineReport) -> dict[str, Any]:
-    return {"type": "estimate", "time": _time(report.time_s), **line_json(report.estimate)}
+def event_json(event: LineReport | AlertEvent) -> dict[str, Any]:
+    if isinstance(event, AlertEvent):
+        return alert_json(event)
+    return {"type": "estimate", "time": _time(event.time_s), **line_json(event.estimate)}
 
 
 def alert_json(alert: AlertEvent) -> dict[str, Any]:

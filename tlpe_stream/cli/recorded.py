@@ -1,0 +1,98 @@
+"""What `estimate` and `replay` share: which lines a set of files holds, and reading them."""
+
+import json
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rich.console import Console
+
+from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.errors import InputError
+from tlpe_adapters.recordings import separate_recordings
+from tlpe_stream.cli.progress import read_with_progress
+from tlpe_stream.config import Config, LineConfig, load_config
+from tlpe_stream.monitoring.alignment.routing import holds_one_line
+from tlpe_stream.monitoring.alignment.track import Track
+from tlpe_stream.views.terminal import describe_drops
+
+_FILES_NAMED = 3
+
+
+@dataclass(frozen=True)
+class Recording:
+    """Files that are read as one, and the configuration of the lines in them."""
+
+    paths: Sequence[Path]
+    config: Config
+    is_unconfigured: bool
+    drops: Drops = field(default_factory=Counter)
+    """Frames and rows that reached no line."""
+
+    def __str__(self) -> str:
+        more = len(self.paths) - _FILES_NAMED
+        return ", ".join(map(str, self.paths[:_FILES_NAMED])) + f" and {more} more" * (more > 0)
+
+    def batches(self) -> Iterator[Batch]:
+        names = None
+        for batch in read_with_progress(self.paths, self.config.recording, self.drops):
+            if self.is_unconfigured:
+                stations = [station.name for station in batch.layout.stations]
+                names = names or stations
+                if stations != names or not holds_one_line(batch.layout):
+                    raise InputError(
+                        f"{self}: this is not a recording of just one line's two ends, so it needs "
+                        "a configuration (-c) with [[lines]]. `tlpe inspect` can draft one."
+                    )
+            yield batch
+
+    def check_outcome(self, tracks: Sequence[Track]) -> None:
+        """Report what was skipped, and refuse a recording in which no line was found."""
+        if self.drops:
+            Console(stderr=True).out(f"Skipped while reading: {describe_drops(self.drops)}")
+        if not any(track.is_routed for track in tracks):
+            first = tracks[0]
+            raise InputError(
+                f'{self}: no line was found. For "{first.line.name}", {first.why_no_samples()}. '
+                "`tlpe inspect` lists what the recording holds."
+            )
+
+
+def find_recordings(paths: Sequence[Path], config_path: Path | None) -> list[Recording]:
+    """One recording, unless the files are one-line recordings of different lines."""
+    config = load_config(config_path) if config_path else Config()
+    groups = separate_recordings(paths, config.recording)
+    if len(groups) == 1 and config.lines:
+        named = _lines_named(config, _name_of(paths[0]))
+        return [Recording(paths, _with_lines(config, named or config.lines), False)]
+    names = [_name_of(group[0]) for group in groups]
+    if len(set(names)) < len(names):
+        names = [str(group[0])[-200:] for group in groups]
+    return [
+        Recording(group, _with_lines(config, _lines_named(config, name) or [_plain(name)]), True)
+        for group, name in zip(groups, names, strict=True)
+    ]
+
+
+def print_json(document: dict[str, Any], indent: int | None = None) -> None:
+    print(json.dumps(document, indent=indent, allow_nan=False))
+
+
+def _name_of(path: Path) -> str:
+    return Path(path.name.removesuffix(".gz")).stem[:200].strip() or "line"
+
+
+def _plain(name: str) -> LineConfig:
+    return LineConfig(name=name)
+
+
+def _lines_named(config: Config, name: str) -> list[LineConfig]:
+    """The settings for the one-line recording of this name."""
+    plain = _plain(name).fingerprint
+    return [line for line in config.lines if (line.name, line.fingerprint) == (name, plain)]
+
+
+def _with_lines(config: Config, lines: Sequence[LineConfig]) -> Config:
+    return config.model_copy(update={"lines": tuple(lines)})
