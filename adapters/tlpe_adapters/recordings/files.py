@@ -48,7 +48,7 @@ class RecordingFile:
 
     def position(self) -> int:
         """Bytes of the stored file that have been read."""
-        return self._stored.tell() if self._stored else self.bytes_done
+        return self._stored.tell() if self._stored and not self._stored.closed else self.bytes_done
 
     @property
     def stem(self) -> str:

@@ -125,7 +125,9 @@ class DelimitedSheet:
     def _find_headings(self, above_data: list[list[str]]) -> Headings:
         """Titles and notes fill only a few cells, so the headings start at the first full row."""
         filled = Counter(map(_filled_width, self._sample)).most_common(1)[0][0]
-        full = [2 * sum(map(bool, row)) > filled for row in above_data]
+        counts = [sum(map(bool, row)) for row in above_data]
+        enough = min(filled // 2 + 1, max([3, *counts]))
+        full = [count >= enough for count in counts]
         rows = [row for row in above_data[full.index(True) :] if any(row)] if any(full) else []
         headed = max(map(_filled_width, rows), default=0)
         if rows and filled > max(map(len, rows)):

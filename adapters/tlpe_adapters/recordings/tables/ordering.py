@@ -6,9 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from tlpe_adapters.batch import Batch, Drops
-from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.tables.frame_grid import FrameGrid, frame_grid
-from tlpe_adapters.recordings.tables.repeated_times import RepeatedTimes
+from tlpe_adapters.recordings.tables.repeated_times import ConflictingRowsError, RepeatedTimes
 
 _STRAY_SHARE = 0.02
 
@@ -66,7 +65,7 @@ class OrderedRows:
     def _without_late_rows(self, run: Batch, released_ns: int) -> Batch:
         late = run.time_ns <= released_ns
         if late.sum() > max(_STRAY_SHARE * len(run), 10):
-            raise InputError(
+            raise ConflictingRowsError(
                 f"{self.name}: the times go back further than can be sorted in memory. Sort the "
                 "rows by time, oldest first, or give recordings that overlap one at a time."
             )

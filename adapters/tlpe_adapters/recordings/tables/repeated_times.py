@@ -15,6 +15,10 @@ from tlpe_adapters.recordings.tables.table import warn_once
 _STRAY_SHARE = 0.02
 
 
+class ConflictingRowsError(InputError):
+    """Many rows claim the same times, as when two stations' files have the same headings."""
+
+
 class RepeatedTimes:
     """Works on sorted runs in which rows of one time keep the file's order."""
 
@@ -48,7 +52,7 @@ class RepeatedTimes:
             warn_once(f"{fault}. They are taken as consecutive frames whose times were rounded.")
             return "spread"
         spread = how_to_set('repeated_times = "spread"')
-        raise InputError(
+        raise ConflictingRowsError(
             f"{fault}. If the timestamps repeat because they were rounded, {spread}; to keep only "
             'the first row of each time, set it to "first". If clocks went back an hour, set '
             "time_zone there. If these are different lines or recordings, give them one at a time."

@@ -14,22 +14,22 @@ MAX_ROW_CHARACTERS = 1_000_000
 
 
 def line_runs(
-    content: BinaryIO, file_name: str, encoding: str, run_characters: int = CHUNK_BYTES
+    content: BinaryIO, file_name: str, encoding: str, run_characters: int | None = None
 ) -> Iterator[tuple[int, list[str]]]:
     """Each run comes with the number of its first line. Any kind of line end will do."""
-    text = io.TextIOWrapper(content, encoding, errors="replace")
     number = 1
-    while run := _read_run(text, file_name, run_characters):
-        # A byte-order mark can also stand inside files that were joined with `cat`.
-        lines = run.replace("\ufeff", "").removesuffix("\n").split("\n")
-        if max(map(len, lines)) > MAX_ROW_CHARACTERS:
-            too_long = number + [len(line) > MAX_ROW_CHARACTERS for line in lines].index(True)
-            raise InputError(
-                f"{file_name}, line {too_long}: the row is longer than the limit of "
-                f"{MAX_ROW_CHARACTERS:,} characters. Export fewer channels to a file."
-            )
-        yield number, lines
-        number += len(lines)
+    with io.TextIOWrapper(content, encoding, errors="replace") as text:
+        while run := _read_run(text, file_name, run_characters or CHUNK_BYTES):
+            # A byte-order mark can also stand inside files that were joined with `cat`.
+            lines = run.replace("\ufeff", "").removesuffix("\n").split("\n")
+            if max(map(len, lines)) > MAX_ROW_CHARACTERS:
+                too_long = number + [len(line) > MAX_ROW_CHARACTERS for line in lines].index(True)
+                raise InputError(
+                    f"{file_name}, line {too_long}: the row is longer than the limit of "
+                    f"{MAX_ROW_CHARACTERS:,} characters. Export fewer channels to a file."
+                )
+            yield number, lines
+            number += len(lines)
 
 
 def _read_run(text: io.TextIOWrapper, file_name: str, characters: int) -> str:

@@ -17,9 +17,9 @@ from tlpe_adapters.recordings.tables.table import Floats, PhasorColumns, Rows, T
 SCALES = {"V": 1.0, "kV": 1e3, "A": 1.0, "kA": 1e3}
 
 # Above any line's voltage in kV and far below it in volts; likewise for currents.
-_SUSPECT_BELOW = {"voltage": 2000.0, "current": 5.0}
+SUSPECT_BELOW = {"voltage": 2000.0, "current": 5.0}
 _SYMBOLS = {"voltage": "V", "current": "A"}
-_FULL_TURN_RAD = 2 * np.pi + 0.01
+FULL_TURN_RAD = 2 * np.pi + 0.01
 
 
 def stated_units(
@@ -47,7 +47,7 @@ def check_units(table: Table, options: RecordingOptions) -> None:
     rows = next((rows for rows in table.rows(Counter()) if len(rows.time_ns)), None)
     if rows is None:
         return
-    doubts = [_magnitude_doubt(table, rows, kind) for kind in _SUSPECT_BELOW]
+    doubts = [_magnitude_doubt(table, rows, kind) for kind in SUSPECT_BELOW]
     if options.angle_unit is None:
         doubts.append(_angle_doubt(table, rows))
     if any(doubts):
@@ -62,7 +62,7 @@ def _magnitude_doubt(table: Table, rows: Rows, kind: str) -> str | None:
     if not magnitudes or not all(map(_is_steady, magnitudes)):
         return None
     largest = max(float(np.quantile(values, 0.95)) for values in magnitudes)
-    if largest >= _SUSPECT_BELOW[kind]:
+    if largest >= SUSPECT_BELOW[kind]:
         return None
     symbol = _SYMBOLS[kind]
     remedy = how_to_set(f'{kind}_unit = "k{symbol}"', f'"{symbol}"')
@@ -79,7 +79,7 @@ def _angle_doubt(table: Table, rows: Rows) -> str | None:
     angles = np.array([rows.values[phasor.parts[1]] for phasor in in_degrees])
     known = np.abs(_known(angles))
     unstated = any(phasor.radians is None for phasor in in_degrees)
-    if unstated and known.any() and np.quantile(known, 0.99) <= _FULL_TURN_RAD:
+    if unstated and known.any() and np.quantile(known, 0.99) <= FULL_TURN_RAD:
         cause = "the angles all lie within 2 pi of zero"
     elif _balances_only_in_radians(in_degrees, angles, rows):
         cause = "the two ends' powers balance only if the angles are radians"

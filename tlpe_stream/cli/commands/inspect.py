@@ -1,0 +1,72 @@
+"""`tlpe inspect`: what a feed or a recording holds, and a configuration to start from."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tlpe_adapters.errors import InputError
+
+
+def command(
+    source: Annotated[
+        list[str],
+        typer.Argument(help="Recordings, a URL, or a source's name in the configuration."),
+    ],
+    config: Annotated[
+        Path | None, typer.Option("--config", "-c", help="Says how to read the file or the source.")
+    ] = None,
+    draft: Annotated[
+        Path | None, typer.Option(help="Save the drafted configuration as this new file.")
+    ] = None,
+    seconds: Annotated[float, typer.Option(min=0, help="How long to listen to a live feed.")] = 20,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+) -> None:
+    """List stations, channels and data quality, find the lines, and draft a configuration."""
+    from tlpe_stream.cli.feeds import live_options
+    from tlpe_stream.cli.inspection import display
+    from tlpe_stream.cli.inspection.draft import Draft
+    from tlpe_stream.cli.inspection.gathering import gather_feed, gather_recordings
+    from tlpe_stream.cli.inspection.pairing import pair_terminals
+    from tlpe_stream.cli.inspection.signals import station_signals
+    from tlpe_stream.config import Config, load_config
+    from tlpe_stream.service.logs import configure_logging
+
+    configure_logging("plain")
+    if draft and draft.exists():
+        raise InputError(f"{draft}: exists already. Give --draft a new name, or remove the file.")
+    settings = load_config(config) if config else Config()
+    feeds = [feed for name in source if (feed := live_options(name, settings))]
+    if feeds and len(source) > 1:
+        raise InputError(
+            f"{feeds[0].url}: a live feed is inspected on its own. To find lines across feeds, "
+            "`tlpe record` them at the same time and inspect the files together."
+        )
+    if feeds:
+        gathered = gather_feed(feeds[0], seconds)
+    else:
+        gathered = gather_recordings([Path(name) for name in source], settings.recording)
+    pairing = pair_terminals(station_signals(gathered.streams))
+    drafted = Draft(gathered, pairing)
+
+    if as_json:
+        print(json.dumps(display.as_json(gathered, pairing, drafted), allow_nan=False))
+    else:
+        display.print_tables(gathered, pairing)
+    if draft:
+        _save(draft, drafted.text())
+    elif not as_json:
+        print(
+            f"\nA configuration to start from; --draft FILE saves it.\n\n{drafted.text()}", end=""
+        )
+
+
+def _save(path: Path, text: str) -> None:
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write: {error.strerror}.") from error
+    print(f"Saved the drafted configuration as {path}.", file=sys.stderr)

@@ -1,0 +1,138 @@
+"""Writes what was found as a configuration file, with every doubt in a comment."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from tlpe_adapters.batch import LINE_STATIONS
+from tlpe_adapters.live import SourceOptions
+from tlpe_adapters.recordings import RecordingOptions
+from tlpe_stream.cli.inspection.gathering import Gathered
+from tlpe_stream.cli.inspection.pairing import FoundLine, Pairing, Terminal
+from tlpe_stream.cli.inspection.signals import Signal
+from tlpe_stream.text import printable
+
+_NOMINAL_KV = (66, 69, 110, 115, 132, 138, 150, 161, 220, 230, 275, 330, 345, 400, 500, 735, 765)
+# Grids run a little above nominal more often than below.
+_USUAL_PER_UNIT = (0.97, 1.08)
+_MAX_NAME_PART = 90
+
+
+class Draft:
+    def __init__(self, gathered: Gathered, pairing: Pairing) -> None:
+        self._gathered = gathered
+        self._pairing = pairing
+        # The same station in two streams is one station, so it counts once.
+        places = {
+            (channel.name.casefold(), channel.station.idcode, channel.index)
+            for stream in gathered.streams
+            for channel in stream.channels
+        }
+        self._name_counts = Counter(name for name, _, _ in places)
+        self._line_names: Counter[str] = Counter()
+        self.lines = [self._line(line) for line in pairing.lines]
+        """The [[lines]] tables."""
+        self.doubtful = [(self._line(line), doubt) for line, doubt in pairing.doubtful]
+
+    def text(self) -> str:
+        sections = [["# Drafted by `tlpe inspect`. Check it against the one-line diagram."]]
+        read_with = self._gathered.read_with
+        if isinstance(read_with, SourceOptions):
+            sections.append(["[[sources]]", *_entries({"name": "feed", **_given(read_with)})])
+        else:
+            sections += self._recording(read_with)
+        for table, line in zip(self.lines, self._pairing.lines, strict=True):
+            sections.append(["[[lines]]", *_entries(table), *_advice(line)])
+        for table, doubt in self.doubtful:
+            entries = ["[[lines]]", *_entries(table)]
+            sections.append([f"# Perhaps a line, but {doubt}.", *(f"# {e}" for e in entries)])
+        if self._pairing.unpaired:
+            names = (f"#   {printable(current.name)}" for current in self._pairing.unpaired)
+            sections.append(["# Currents that are not in any line above:", *names])
+        return "\n\n".join("\n".join(section) for section in sections) + "\n"
+
+    def _recording(self, options: RecordingOptions) -> Iterator[list[str]]:
+        settings = _given(options)
+        channels = settings.pop("channels", None)
+        if self._gathered.columns_are_guessed:
+            yield ["# Columns and units are guessed from the headings and the size of the values."]
+        if settings:
+            yield ["[recording]", *_entries(settings)]
+        if channels:
+            yield ["[recording.channels]", *_entries(channels)]
+
+    def _line(self, line: FoundLine) -> dict[str, Any]:
+        near, far = line.ends
+        return {"name": self._name(line), "from": self._end(near), "to": self._end(far)}
+
+    def _name(self, line: FoundLine) -> str:
+        currents = [end.current.channels[0] for end in line.ends]
+        stations = [current.station for current in currents]
+        if [station.name for station in stations] == [station.name for station in LINE_STATIONS]:
+            name = self._gathered.name or "line"
+        else:
+            ends = (
+                [current.channel for current in currents] if len(set(stations)) == 1 else stations
+            )
+            name = " - ".join(printable(end.name)[:_MAX_NAME_PART] for end in ends)
+        self._line_names[name] += 1
+        return name if self._line_names[name] == 1 else f"{name} ({self._line_names[name]})"
+
+    def _end(self, terminal: Terminal) -> dict[str, Any]:
+        return {
+            "voltage": self._channel(terminal.voltage, is_reversed=False),
+            "current": self._channel(terminal.current, terminal.reversed),
+        }
+
+    def _channel(self, signal: Signal, is_reversed: bool) -> Any:
+        """By name, unless another channel has the same name."""
+        names = [channel.name for channel in signal.channels]
+        corrections = {"reversed": True} if is_reversed else {}
+        if any(self._name_counts[name.casefold()] > 1 for name in names):
+            index = _one_or_all([channel.index for channel in signal.channels])
+            return {"idcode": signal.channels[0].station.idcode, "index": index, **corrections}
+        return {"channel": _one_or_all(names), **corrections} if is_reversed else _one_or_all(names)
+
+
+def _advice(line: FoundLine) -> Iterator[str]:
+    if line.reversals:
+        yield "# `reversed`: that current is measured flowing out of the line, not into it."
+    measured_kv = line.ends[0].voltage.magnitude / 1e3
+    if not _is_nominal(measured_kv * math.sqrt(3)) and _is_nominal(measured_kv):
+        yield f"# {measured_kv:.0f} kV looks line-to-line. If so, give each voltage as"
+        yield '# { channel = "...", line_to_line = true }.'
+    yield "# Add the database's r_ohm, x_ohm and b_siemens to have deviations reported."
+
+
+def _is_nominal(line_to_line_kv: float) -> bool:
+    lowest, highest = _USUAL_PER_UNIT
+    return any(lowest <= line_to_line_kv / nominal <= highest for nominal in _NOMINAL_KV)
+
+
+def _given(options: SourceOptions | RecordingOptions) -> dict[str, Any]:
+    return options.model_dump(exclude_defaults=True)
+
+
+def _one_or_all(items: list[Any]) -> Any:
+    return items[0] if len(items) == 1 else items
+
+
+def _entries(table: Mapping[str, Any]) -> list[str]:
+    return [
+        f"{key if key.isidentifier() else _inline(key)} = {_inline(table[key])}" for key in table
+    ]
+
+
+def _inline(value: Any) -> str:
+    """TOML on one line, which tomli_w does not offer for tables and arrays."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_entries(value))} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    scalar = str(value.absolute()) if isinstance(value, Path) else value
+    written = tomli_w.dumps({"key": scalar}).removeprefix("key = ").removesuffix("\n")
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in written)

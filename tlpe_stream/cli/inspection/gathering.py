@@ -1,0 +1,75 @@
+"""Surveys a live feed for a while, or recordings to their end."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from tlpe_adapters.batch import Drops
+from tlpe_adapters.errors import InputError
+from tlpe_adapters.live import SourceOptions, open_source
+from tlpe_adapters.live.source import Source
+from tlpe_adapters.recordings import RecordingOptions
+from tlpe_adapters.recordings.tables.columns import UnknownColumnsError
+from tlpe_adapters.recordings.tables.guessing import guess_options
+from tlpe_adapters.recordings.tables.repeated_times import ConflictingRowsError
+from tlpe_stream.cli.feeds import describe_drops
+from tlpe_stream.cli.inspection.survey import StreamSurvey, Survey
+from tlpe_stream.cli.progress import read_with_progress
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Gathered:
+    name: str
+    streams: list[StreamSurvey]
+    drops: Drops
+    read_with: SourceOptions | RecordingOptions
+    columns_are_guessed: bool = False
+
+
+def gather_recordings(paths: Sequence[Path], options: RecordingOptions) -> Gathered:
+    try:
+        return _read(paths, options, is_guess=False)
+    except UnknownColumnsError:
+        pass
+    try:
+        return _read(paths, guess_options(paths, options, station_per_file=False), is_guess=True)
+    except ConflictingRowsError:
+        if len(paths) == 1:
+            raise
+    return _read(paths, guess_options(paths, options, station_per_file=True), is_guess=True)
+
+
+def gather_feed(options: SourceOptions, seconds: float) -> Gathered:
+    survey, drops = Survey(), Drops()
+    source = open_source(options, drops)
+    log.info("listening to %s for %g s; Ctrl-C stops sooner", options.url, seconds)
+    with contextlib.suppress(KeyboardInterrupt):
+        asyncio.run(_listen(source, survey, seconds))
+    if not survey.streams:
+        raise InputError(
+            f"{options.url}: no data came in {seconds:g} s (frames dropped: "
+            f"{describe_drops(drops)}). Check the address and the IDCODE, or wait longer "
+            "with --seconds."
+        )
+    return Gathered("line", survey.streams, drops, options)
+
+
+def _read(paths: Sequence[Path], options: RecordingOptions, is_guess: bool) -> Gathered:
+    survey, drops = Survey(), Drops()
+    for batch in read_with_progress(paths, options, drops):
+        survey.add(batch)
+    if not survey.streams:
+        raise InputError(f"{paths[0]}: it holds no data frames. Record or export it again.")
+    return Gathered(paths[0].name.partition(".")[0], survey.streams, drops, options, is_guess)
+
+
+async def _listen(source: Source, survey: Survey, seconds: float) -> None:
+    with contextlib.suppress(TimeoutError):
+        async with contextlib.aclosing(source.batches()) as batches, asyncio.timeout(seconds):
+            async for batch in batches:
+                survey.add(batch)
