@@ -155,6 +155,7 @@ class Aligner:
         reached_s = np.maximum.accumulate(run.time_s)
         start = 0
         while start < len(reached_s):
+            stream.newest_s = max(stream.newest_s, reached_s[start])
             for row in rows[table.full_at_s[rows] <= reached_s[start]]:
                 self.tracks[row].make_room(reached_s[start])
             part = slice(start, np.searchsorted(reached_s, table.full_at_s[rows].min()))

@@ -7,7 +7,8 @@ did. If they do so only with one stream shifted, the shift is kept. Pairs that o
 are withheld for a while, then passed on, for the line or an instrument may really have changed.
 """
 
-from dataclasses import dataclass
+from collections import deque
+from dataclasses import dataclass, field
 from typing import TypeAlias
 
 import numpy as np
@@ -32,9 +33,8 @@ _DECISIVE_GAIN = 25.0
 _LEAST_NOISE = 1e-4
 # Steps of a few seconds may leave no hole of their own length, so they are always tried.
 _USUAL_STEPS_S = (1, 2, 3, 4, 5)
-# Lost frames next to a hole make it look longer than the step.
-_HOLE_UNCERTAINTY_SLOTS = 3
-_REMEMBERED_STEPS = 4
+_LOST_SLOTS = 3
+_REMEMBERED_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -68,6 +68,30 @@ def _are_complete(pairs: Phasors) -> NDArray[np.bool_]:
     return ~np.isnan(pairs.sum(axis=0))
 
 
+@dataclass
+class _Watch:
+    """From a hole in the pairs until enough new ones have been checked."""
+
+    relation: _Relation
+    shift_before: int
+    pairs_to_check: int
+    steps: deque[int] = field(default_factory=lambda: deque(maxlen=_REMEMBERED_STEPS))
+    """The sizes of the holes and jumps seen, in slots."""
+    conflicts: int = 0
+    is_withholding: bool = False
+
+    def whole_second_steps(self, grid: Grid) -> list[int]:
+        seconds = {*_USUAL_STEPS_S, *(round(step / grid.rate_fps) for step in self.steps)}
+        return [grid.slots_in(whole) for whole in sorted(seconds) if whole]
+
+    def odd_steps(self, grid: Grid) -> list[int]:
+        """Lost frames make a hole look longer than its step, and conflicts fewer."""
+        sizes = {step + 1 - lost for step in self.steps for lost in range(_LOST_SLOTS + 2) if step}
+        if 0 < self.conflicts <= grid.slots_in(max(_USUAL_STEPS_S)):
+            sizes.update(range(self.conflicts, self.conflicts * 3 // 2 + _LOST_SLOTS))
+        return sorted(size for size in sizes if size > 0)
+
+
 class Realigner:
     def __init__(self, grid: Grid, other_stream: NDArray[np.bool_]) -> None:
         """`other_stream` marks the channels that do not come with the from end's voltage."""
@@ -78,34 +102,36 @@ class Realigner:
         self._trusted: Phasors = np.empty((4, 0), np.complex64)
         self._history: Phasors = np.empty((4, 0), np.complex64)
         self._open_hole = 0
-        self._steps: list[int] = []
-        self._relation: _Relation | None = None
-        self._pairs_to_watch = 0
-        self._is_withholding = False
+        self._watch: _Watch | None = None
 
-    def suspect(self, step_slots: int) -> None:
+    def suspect(self, step_slots: int, conflicts: int = 0) -> None:
         """Watch the coming pairs, because one clock may have stepped by about this much."""
+        if self._trusted.shape[1] < _FEWEST_SAMPLES:
+            return
         if step_slots > CAPACITY:  # ends so far apart are never paired at all
             step_slots = 0
-        self._steps = [*self._steps[-_REMEMBERED_STEPS:], step_slots]
-        if self._trusted.shape[1] >= _FEWEST_SAMPLES and not self._is_withholding:
-            self._relation = _Relation.learnt_from(self._trusted)
-            watch = max(self._grid.slots_in(_WATCH_S), 4 * _FEWEST_SAMPLES) + step_slots
-            self._pairs_to_watch = max(self._pairs_to_watch, watch)
+        watch = self._watch
+        if not (watch and watch.is_withholding):
+            pairs = max(self._grid.slots_in(_WATCH_S), 4 * _FEWEST_SAMPLES) + step_slots
+            relation = _Relation.learnt_from(self._trusted)
+            watch = watch or _Watch(relation, self.shift_slots, pairs)
+            watch.relation, watch.pairs_to_check = relation, max(pairs, watch.pairs_to_check)
+        watch.steps.append(step_slots)
+        watch.conflicts += conflicts
+        self._watch = watch
 
-    def review(self, stamped: Phasors, had_conflict: bool) -> tuple[Phasors, int]:
+    def review(self, stamped: Phasors, conflicts: int) -> tuple[Phasors, int]:
         """The next slots paired by instant rather than by stamp, and how many were withheld."""
         hole = self._longest_closed_hole(_are_complete(stamped))
-        if had_conflict or hole >= self._grid.slots_in(_SUSPICIOUS_HOLE_S):
-            self.suspect(hole)
-        slots = stamped.shape[1]
-        needs_history = self._relation or self.shift_slots or self._open_hole
+        if conflicts or hole >= self._grid.slots_in(_SUSPICIOUS_HOLE_S):
+            self.suspect(hole, conflicts)
+        needs_history = self._watch or self.shift_slots or self._open_hole
         earlier = self._history[:, -CAPACITY:] if needs_history else stamped[:, :0]
         self._history = np.concatenate([earlier, stamped], axis=1)
 
-        pairs, withheld = self._paired(self.shift_slots, slots), 0
-        if self._relation:
-            pairs, withheld = self._vetted(self._relation, pairs)
+        pairs, withheld = self._paired(self.shift_slots, stamped.shape[1]), 0
+        if self._watch:
+            pairs, withheld = self._vetted(self._watch, pairs)
         fresh = pairs[:, _are_complete(pairs)]
         self._trusted = np.concatenate([self._trusted, fresh], axis=1)[:, -_REFERENCE_SAMPLES:]
         return pairs, withheld
@@ -124,46 +150,47 @@ class Realigner:
         pairs = self._history[:, max(0, self._history.shape[1] - slots) :].copy()
         if shift_slots:
             behind = self._other_stream if shift_slots < 0 else ~self._other_stream
-            delayed = self._history[behind, : -abs(shift_slots)][:, -slots:]
+            delayed = self._history[behind, : -abs(shift_slots)]
+            delayed = delayed[:, max(0, delayed.shape[1] - slots) :]
             pairs[behind] = np.nan
             pairs[behind, pairs.shape[1] - delayed.shape[1] :] = delayed
         return pairs
 
-    def _vetted(self, relation: _Relation, pairs: Phasors) -> tuple[Phasors, int]:
-        self._pairs_to_watch -= int(_are_complete(pairs).sum())
-        misfit = self._latest_misfit(relation, self.shift_slots)
+    def _vetted(self, watch: _Watch, pairs: Phasors) -> tuple[Phasors, int]:
+        misfit = self._latest_misfit(watch, self.shift_slots)
         if misfit > _BAD_MISFIT:
-            tried = {shift: self._latest_misfit(relation, shift) for shift in self._candidates()}
-            best = min(tried, key=lambda shift: np.nan_to_num(tried[shift], nan=np.inf))
-            if tried[best] < max(_GOOD_MISFIT, misfit / _DECISIVE_GAIN):
-                self.shift_slots, misfit = best, tried[best]
-                pairs = self._paired(best, pairs.shape[1])
-        self._is_withholding = misfit > _BAD_MISFIT
-        if self._is_withholding and self._pairs_to_watch <= 0:
-            self._trusted, self._is_withholding = pairs[:, :0], False
-            withheld = np.zeros(pairs.shape[1], np.bool_)
-        elif self._is_withholding:
-            withheld = _are_complete(pairs)
-        else:
-            withheld = relation.misfits(pairs) > _BAD_MISFIT
-        if self._pairs_to_watch <= 0:
-            self._relation, self._steps, self._pairs_to_watch = None, [], 0
+            shift_slots, shifted_misfit = self._best_shift(watch)
+            if shifted_misfit < np.clip(misfit / _DECISIVE_GAIN, _GOOD_MISFIT, _BAD_MISFIT):
+                self.shift_slots, misfit = shift_slots, shifted_misfit
+                pairs = self._paired(shift_slots, pairs.shape[1])
+        complete = _are_complete(pairs)
+        watch.pairs_to_check -= int(complete.sum())
+        if not np.isnan(misfit):
+            watch.is_withholding = misfit > _BAD_MISFIT
+        withheld = complete if watch.is_withholding else watch.relation.misfits(pairs) > _BAD_MISFIT
+        if watch.pairs_to_check <= 0:
+            self._watch = None
+            if watch.is_withholding:  # no clock explains it: start afresh from what comes now
+                self.shift_slots, self._trusted = watch.shift_before, pairs[:, :0]
         pairs[:, withheld] = np.nan
         return pairs, int(withheld.sum())
 
-    def _latest_misfit(self, relation: _Relation, shift_slots: int) -> float:
+    def _best_shift(self, watch: _Watch) -> tuple[int, float]:
+        """Among those that the stamps give a reason to try, with its misfit."""
+        bases, misfits = (watch.shift_before, self.shift_slots), {}
+        # Clocks step by whole seconds, as a rule. If one fits, noise must not pick its neighbour.
+        for sizes in (watch.whole_second_steps(self._grid), watch.odd_steps(self._grid)):
+            shifts = (base + way * size for base in bases for size in sizes for way in (1, -1))
+            for shift in dict.fromkeys((0, *bases, *shifts)):
+                misfits[shift] = np.nan_to_num(self._latest_misfit(watch, shift), nan=np.inf)
+            best = min(misfits, key=misfits.__getitem__)
+            if misfits[best] < _GOOD_MISFIT:
+                break
+        return best, misfits[best]
+
+    def _latest_misfit(self, watch: _Watch, shift_slots: int) -> float:
         """Over the last second or so; NaN if that holds too few pairs."""
         slots = max(self._grid.slots_in(1.0), 2 * _FEWEST_SAMPLES)
-        misfits = relation.misfits(self._paired(shift_slots, slots))
+        misfits = watch.relation.misfits(self._paired(shift_slots, slots))
         misfits = misfits[~np.isnan(misfits)]
         return float(np.median(misfits)) if len(misfits) >= _FEWEST_SAMPLES else np.nan
-
-    def _candidates(self) -> list[int]:
-        """Shifts that the stamps give a reason to try. Of equally good ones, the first wins."""
-        seconds = {*_USUAL_STEPS_S, *(round(step / self._grid.rate_fps) for step in self._steps)}
-        sizes = [self._grid.slots_in(whole) for whole in sorted(seconds) if whole]
-        for step in self._steps:
-            # Clocks step by whole seconds, as a rule. Next to one, noise must not pick a neighbour.
-            if min(abs(step - size) for size in sizes) > _HOLE_UNCERTAINTY_SLOTS:
-                sizes += range(max(1, step - _HOLE_UNCERTAINTY_SLOTS), step + 2)
-        return [0, *(self.shift_slots + sign * size for size in sizes for sign in (1, -1))]

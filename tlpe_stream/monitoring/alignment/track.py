@@ -17,6 +17,8 @@ from tlpe_stream.monitoring.alignment.stream_clock import reordering_s
 
 # Leaves most of the table to the wait for a late end.
 _LONGEST_SEGMENT = CAPACITY // 8
+# How long a second source of the same channels has to fill the first one's gaps.
+_WAIT_FOR_SPARE_S = 5.0
 _CHANNEL_WORDS = (
     "from end's voltage",
     "from end's current",
@@ -171,7 +173,7 @@ class Track:
         phasors, drops = self._table.take(self.row, stop_slot)
         drops.update(self._table.collect_refusals(self.row))
         if self._realigner:
-            phasors, drops["misaligned"] = self._realigner.review(phasors, "conflict" in drops)
+            phasors, drops["misaligned"] = self._realigner.review(phasors, drops["conflict"])
         usable = self._outages.is_live(self.line, phasors, grid.time_s(stop_slot))
         outage_stop_slot = None
         if not usable.all():
@@ -195,8 +197,9 @@ class Track:
         cut_slot = grid.slot_after(self._sink.next_cut_s(grid.time_s(first_slot)))
         self._stop_slot = min(max(cut_slot, first_slot + 1), first_slot + _LONGEST_SEGMENT)
         self._stop_is_cut = self._stop_slot >= cut_slot
-        stragglers = grid.slots_in(reordering_s(grid.rate_fps)) + 1
-        self._table.ready_slot[self.row] = self._stop_slot + stragglers
+        has_spare = any(len(feeds) > 1 for feeds in self._feeds)
+        wait_s = reordering_s(grid.rate_fps) + has_spare * _WAIT_FOR_SPARE_S
+        self._table.ready_slot[self.row] = self._stop_slot + grid.slots_in(wait_s) + 1
         self._table.full_at_s[self.row] = grid.time_s(first_slot + CAPACITY - 1)
 
     @property

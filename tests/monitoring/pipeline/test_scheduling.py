@@ -1,0 +1,205 @@
+"""When refits happen, and that their results do not depend on how or when the frames came."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+
+from tests.monitoring.pipeline.feeds import (
+    ENDS,
+    START_S,
+    Bench,
+    configured,
+    interleaved,
+    line_feed,
+    stepped,
+    two_ends,
+)
+from tlpe_stream.monitoring import pipeline as pipeline_module
+
+OTHER = {"name": "other"}
+
+
+def elapsed(bench, line="north-1"):
+    return [round(r.time_s - START_S, 2) for r in bench.reports if r.estimate.line == line]
+
+
+def test_a_first_estimate_after_five_seconds_then_one_each_interval_and_a_last():
+    bench = Bench(configured(window="20s")).send(line_feed(45)).finish().assert_all_right()
+
+    assert elapsed(bench) == [5, 10, 20, 30, 40, 44.97]
+    assert [report.estimate.samples for report in bench.reports] == [151, 301, 600, 600, 600, 600]
+
+
+def test_the_five_seconds_are_of_usable_data():
+    feed = line_feed(20)
+    feed.stat[30:330] = 0x8000
+
+    assert elapsed(Bench().send(feed)) == [15]
+
+
+def test_too_short_a_recording_says_so():
+    bench = Bench().send(line_feed(3)).finish()
+
+    assert bench.reports == []
+    assert "3.0 s, where an estimate needs 5 s" in bench.alerts[0].message
+
+
+def test_lines_take_turns_within_the_interval():
+    names = [f"line-{number}" for number in range(8)]
+    bench = Bench(configured(*({"name": name} for name in names))).send(line_feed(33))
+
+    turns = sorted(elapsed(bench, name)[-1] % 10 for name in names)
+    assert min(np.diff(turns)) > 0.5
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_any_cutting_of_a_faulty_stream_gives_the_same_estimates(seed):
+    random = np.random.default_rng(seed)
+    feed = stepped(stepped(line_feed(200), 50, -1), 120, -3600)
+    feed.time_ns[random.integers(len(feed), size=5)] += 10**12
+    feed = feed[np.r_[0:2000, 2200:6000]]
+    feed = feed[np.argsort(np.arange(len(feed)) + random.exponential(12, len(feed)))]
+    cuts = np.unique(random.integers(len(feed), size=[3, 100, 2000][seed]))
+
+    whole = Bench().send(feed).finish().assert_all_right()
+    cut = Bench().send(*(feed[part] for part in np.split(np.arange(len(feed)), cuts))).finish()
+
+    assert cut.summary() == whole.summary()
+    assert cut.line.drops == whole.line.drops
+    assert cut.pipeline.stream_drops == whole.pipeline.stream_drops
+
+
+def test_two_streams_give_the_same_estimates_in_batches_of_a_second_or_a_minute():
+    north, south = two_ends(300)
+    south = stepped(south, 100, -1)
+
+    fine, coarse = (Bench().send(*interleaved(north, south, pieces=n)).finish() for n in (300, 5))
+
+    assert fine.summary() == coarse.summary()
+
+
+def test_refits_that_run_late_and_in_threads_give_the_same_estimates():
+    config, feed = configured({}, OTHER, window="30s"), line_feed(400)
+    prompt, late = Bench(config).send(*interleaved(feed)), Bench(config)
+    late.pipeline.ingest("pdc", feed)
+    with ThreadPoolExecutor(2) as threads:
+        while refits := list(late.pipeline.due_refits()):
+            assert len({refit.line for refit in refits}) == len(refits)
+            for refit, outcome in zip(refits, threads.map(lambda r: r.run(), refits), strict=True):
+                late.pipeline.complete(refit, outcome)
+                late.reports.append(outcome.report)
+
+    assert sorted(late.summary()) == sorted(prompt.summary())
+    assert late.line.skipped_refits == 0
+
+
+def test_a_queue_that_grows_too_long_skips_to_the_newest_and_loses_no_sample(monkeypatch):
+    monkeypatch.setattr(pipeline_module, "SPARE_REFITS", 3)
+    bench = Bench(configured(window="2m"))
+    for batch in interleaved(line_feed(603)):
+        bench.pipeline.ingest("pdc", batch)
+        assert len(bench.line.waiting) <= 4
+        assert sum(len(due.segments) for due in bench.line.waiting) < 25
+
+    bench.run_refits().assert_all_right()
+
+    assert bench.line.skipped_refits + bench.line.refits == 61
+    assert (elapsed(bench)[-1], bench.reports[-1].estimate.samples) == (600, 3600)
+
+
+def test_a_stuck_fit_delays_no_other_line_and_its_queue_stays_short():
+    bench, feed = Bench(configured({}, OTHER)), line_feed(300)
+    bench.pipeline.ingest("pdc", feed[:240])
+    stuck = next(bench.pipeline.due_refits())
+    for second in range(8, 300):
+        bench.send(feed[30 * second : 30 * second + 30]).wait(second, second)
+
+    assert len(elapsed(bench, "other")) == 31
+    assert len(bench.line.waiting) < 10
+    bench.pipeline.complete(stuck, stuck.run())
+    assert elapsed(bench.run_refits())[-1] == 290
+    assert bench.line.skipped_refits > 20
+
+
+def test_an_exception_in_one_lines_fit_is_counted_and_leaves_the_others_running(monkeypatch):
+    bench, feed = Bench(configured({}, OTHER)), line_feed(60)
+    with monkeypatch.context() as patch:
+        patch.setattr(bench.line.analysis, "update", lambda *_: 1 / 0)
+        bench.send(feed[:1000])
+
+    assert (bench.line.fit_errors, bench.line.stale, elapsed(bench)) == (4, True, [])
+    assert isinstance(bench.errors[0], ZeroDivisionError)
+    assert len(elapsed(bench, "other")) == 4
+    bench.send(feed[1000:]).finish()
+    assert (bench.line.stale, bench.line.report.estimate.samples) == (False, 1800)
+
+
+def test_a_feed_that_stops_gets_its_last_estimate_then_data_loss_then_recovers():
+    feed = line_feed(100)
+    bench = Bench().send(feed[:1350]).wait(0, 5)
+    assert bench.summary() == Bench().send(feed[:1350]).finish().summary()
+    assert not bench.line.stale
+
+    bench.wait(6, 100)
+    assert (bench.line.stale, bench.alert_states()) == (True, [("data_loss", "firing")])
+    assert "no frames are coming" in bench.alerts[0].message
+
+    bench.send(feed[1350:]).finish().assert_all_right()
+    assert (bench.line.stale, bench.alert_states()[1:]) == (False, [("data_loss", "resolved")])
+    assert bench.reports[-1].estimate.samples == 3000
+
+
+def test_a_source_that_never_speaks():
+    bench = Bench().wait(0, 29)
+    assert bench.alerts == []
+
+    (alert,) = bench.wait(30, 90).alerts
+    assert "no phasors have come from any source" in alert.message
+    assert alert.time_s == START_S + 30
+
+
+def test_one_end_falling_silent_is_named():
+    north, south = two_ends(80)
+    bench = Bench()
+    for second in range(80):
+        frames = slice(30 * second, 30 * second + 30)
+        bench.send(north[frames], south[:600][frames]).wait(second, second)
+
+    assert elapsed(bench)[-1] == 19.97
+    assert 'the to end\'s voltage "SOUTH/V" has stopped' in bench.alerts[0].message
+
+
+def test_a_hole_in_a_recording_is_a_data_loss_in_its_own_time():
+    feed = line_feed(1000)
+
+    bench = Bench().send(feed[np.r_[0:900, 27000:30000]]).finish().assert_all_right()
+
+    assert [(round(a.time_s - START_S), a.state) for a in bench.alerts] == [
+        (60, "firing"),
+        (905, "resolved"),
+    ]
+
+
+def test_a_reload_keeps_the_windows_of_lines_whose_channels_are_unchanged():
+    rescaled = OTHER | {"to": ENDS["to"] | {"current": {"channel": "SOUTH/I", "scale": 1.0001}}}
+    bench, feed = Bench(configured({}, OTHER, {"name": "gone"})), line_feed(60)
+    bench.send(feed[:1000])
+
+    bench.pipeline.reconfigure(configured({"name": "new"}, rescaled, {"x_ohm": 36.0}, window="1h"))
+    bench.send(feed[1000:]).finish().assert_all_right()
+
+    samples = {name: line.report.estimate.samples for name, line in bench.pipeline.lines.items()}
+    assert samples == {"new": 800, "other": 800, "north-1": 1800}
+    assert bench.line.analysis.line.x_ohm == 36
+
+
+def test_a_refit_that_outlives_its_line_is_ignored():
+    bench = Bench()
+    bench.pipeline.ingest("pdc", line_feed(30))
+    refit = next(bench.pipeline.due_refits())
+
+    bench.pipeline.reconfigure(configured({"from": ENDS["to"], "to": ENDS["from"]}))
+
+    assert bench.pipeline.complete(refit, refit.run()) == []
+    assert (bench.line.report, list(bench.pipeline.due_refits())) == (None, [])
