@@ -1,5 +1,6 @@
 """The two uses of a recording: `replay` it as if live, or `Survey` it for one estimate a line."""
 
+import itertools
 import logging
 import math
 from collections import Counter
@@ -16,6 +17,7 @@ from tlpe_stream.estimation.line_model import Samples
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alignment.aligner import Aligner
 from tlpe_stream.monitoring.alignment.grid import Segment
+from tlpe_stream.monitoring.drift.blocks import between
 from tlpe_stream.monitoring.estimates import estimate_recording
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
@@ -28,6 +30,10 @@ MAX_SAMPLES_IN_ALL = 8_000_000
 
 # Refits are run after each slice, which bounds their queue.
 _SLICE_FRAMES = 2048
+
+# Enough to show a day's warming, at about the cost of one more fit of the whole.
+_MOST_STRETCHES = 24
+_SHORTEST_STRETCH_S = 20.0
 
 
 def replay(pipeline: Pipeline, batches: Iterable[Batch]) -> Iterator[LineReport | AlertEvent]:
@@ -86,10 +92,7 @@ class LineSurvey:
             self._kept, self._stride = [_every(2, self._samples())], 2 * self._stride
 
     def estimate(self, method: str, noise: Literal["both", "currents"]) -> LineEstimate:
-        samples = self._samples()
-        if (np.diff(samples.time_s) < 0).any():  # the clock went back
-            order = np.argsort(samples.time_s, kind="stable")
-            samples = Samples(samples.time_s[order], samples.phasors.take(order, axis=1))
+        samples = self._samples_by_time()
         estimate = estimate_recording(self.track.line, samples, self._calibrator, method, noise)
         if not len(samples):
             return replace(estimate, warnings=(f"No usable data: {self.track.why_no_samples()}.",))
@@ -100,6 +103,26 @@ class LineSurvey:
             "usable samples, evenly spread. The calibrator saw them all."
         )
         return replace(estimate, warnings=(*estimate.warnings, thinned))
+
+    def stretches(self, method: str, noise: Literal["both", "currents"]) -> Iterator[LineReport]:
+        """Consecutive stretches of the recording, each fitted alone and dated at its middle."""
+        samples, line = self._samples_by_time(), self.track.line
+        if not len(samples):
+            return
+        time_s = samples.time_s
+        count = int(np.clip((time_s[-1] - time_s[0]) // _SHORTEST_STRETCH_S, 1, _MOST_STRETCHES))
+        edges_s = np.linspace(time_s[0], np.nextafter(time_s[-1], math.inf), count + 1)
+        for start_s, stop_s in itertools.pairwise(edges_s.tolist()):
+            stretch = between(samples, start_s, stop_s)
+            estimate = estimate_recording(line, stretch, self._calibrator, method, noise)
+            yield LineReport((start_s + stop_s) / 2, estimate)
+
+    def _samples_by_time(self) -> Samples:
+        samples = self._samples()
+        if not (np.diff(samples.time_s) < 0).any():
+            return samples
+        order = np.argsort(samples.time_s, kind="stable")  # the clock went back
+        return Samples(samples.time_s[order], samples.phasors.take(order, axis=1))
 
     def _samples(self) -> Samples:
         time_s = np.concatenate([part.time_s for part in self._kept])

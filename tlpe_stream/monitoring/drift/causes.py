@@ -1,0 +1,140 @@
+"""Finds what best explains a difference in a line's balance: which instrument, or the line."""
+
+import cmath
+from dataclasses import dataclass
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.monitoring.drift.balance import FLOW, LEAK, MEAN_VOLTAGE, Balance, Difference
+from tlpe_stream.monitoring.findings import End
+
+Part: TypeAlias = Literal["voltage", "current", "clock", "both"]
+"""What went wrong at one end. "both" is a gain error that voltage and current share."""
+
+CHANNELS_OF: dict[Part, tuple[bool, bool]] = {
+    "voltage": (True, False),
+    "current": (False, True),
+    "clock": (True, True),
+    "both": (True, True),
+}
+
+# Chi-squares added to the misfit: a clock has one unknown, a gain two, and "both" is rare.
+_HANDICAP: dict[Part, float] = {"clock": 0.0, "voltage": 4.0, "current": 4.0, "both": 16.0}
+
+SIGNIFICANT = 40.0
+"""The chi-square that a cause must explain. Noise does so twice in a billion tries."""
+
+_POOR_FIT = 20.0
+_DECISIVE_LOG_ODDS = 4.0
+
+# An instrument can mimic a switched capacitor or reactor, but seldom errs this much in angle
+# alone, and never changes the flow.
+_SWITCHED_SHARE = 0.03
+_UNLIKELY_ERROR = 0.008
+_FLOW_JUMP = 0.05
+
+
+@dataclass(frozen=True)
+class InstrumentChange:
+    part: Part
+    mismatch: complex
+    """The factor by which the to end's gain changed against the from end's."""
+    to_end_log_odds: float
+
+    @property
+    def size(self) -> float:
+        return abs(cmath.log(self.mismatch))
+
+    @property
+    def end(self) -> End | None:
+        if abs(self.to_end_log_odds) < _DECISIVE_LOG_ODDS:
+            return None
+        return "to" if self.to_end_log_odds > 0 else "from"
+
+
+@dataclass(frozen=True)
+class LineChange:
+    """The line itself is another, or the readings changed in a way that no one instrument can."""
+
+
+class _Fit(NamedTuple):
+    misfit: float
+    mismatch: complex
+
+
+def explain(difference: Difference, balance: Balance) -> InstrumentChange | LineChange | None:
+    """None if a healthy line could differ this much."""
+    total = difference.chi_square
+    if not total > SIGNIFICANT:
+        return None
+    fits = {part: _fit_ends(difference, balance, part) for part in CHANNELS_OF}
+    misfits = {part: min(fit.misfit for fit in ends) for part, ends in fits.items()}
+    part = min(misfits, key=lambda part: misfits[part] + _HANDICAP[part])
+    at_from, at_to = fits[part]
+    best = min(at_from, at_to, key=lambda fit: fit.misfit)
+    change = InstrumentChange(part, best.mismatch, (at_from.misfit - at_to.misfit) / 2)
+
+    tolerable = _POOR_FIT + 0.01 * total
+    line_misfit = _line_misfit(difference, balance)
+    if line_misfit < tolerable and _line_is_likelier(difference, change, best.misfit - line_misfit):
+        return LineChange()
+    if best.misfit > tolerable:
+        if change.size > _UNLIKELY_ERROR:
+            return LineChange()
+        change = InstrumentChange(part, best.mismatch, 0.0)
+    return change if total - best.misfit > SIGNIFICANT else None
+
+
+def _line_is_likelier(difference: Difference, change: InstrumentChange, lead: float) -> bool:
+    """`lead` is by how much a change in the line fits better."""
+    if lead > _POOR_FIT:
+        return True
+    if change.part == "clock":  # a line would have to move x and b in just the right proportion
+        return False
+    before, after = (complex(FLOW @ s.phasors) for s in (difference.before, difference.after))
+    flow_jumped = abs(after - before) > (_FLOW_JUMP + change.size) * max(abs(before), abs(after))
+    logarithm = cmath.log(change.mismatch)
+    return flow_jumped or abs(logarithm.imag) > max(_UNLIKELY_ERROR, abs(logarithm.real) / 2)
+
+
+def _fit_ends(difference: Difference, balance: Balance, part: Part) -> tuple[_Fit, _Fit]:
+    """A gain g on some channels adds (1 - 1 / g) times their share of the residuals."""
+    earlier = balance.weights @ difference.before.phasors
+    shares = (balance.weights - np.outer(earlier, MEAN_VOLTAGE)) * difference.after.phasors
+    fits = []
+    for first, power in ((0, -1), (2, 1)):
+        signature = shares[:, first : first + 2] @ np.array(CHANNELS_OF[part], float)
+        (real, imag), _ = _least_squares(difference, [signature, 1j * signature])
+        inverse_gain = 1 - complex(real, imag) or 1e-12
+        if part == "clock":
+            inverse_gain /= abs(inverse_gain)
+        left = difference._replace(residuals=difference.residuals - (1 - inverse_gain) * signature)
+        fits.append(_Fit(left.chi_square, inverse_gain**-power))
+    return fits[0], fits[1]
+
+
+def _line_misfit(difference: Difference, balance: Balance) -> float:
+    """The misfit of the best change in x or b that is large enough to be a switching."""
+    v_from, _, v_to, _ = phasors = difference.after.phasors
+    z, charging = balance.z, abs(LEAK @ difference.before.phasors)
+    series = np.array([1j * abs(z) * (FLOW @ phasors), 0])
+    shunt = np.array([0, 1j * charging])
+    at_from = 1j * charging * v_from * np.array([-z / 2, 1])
+    at_to = 1j * charging * v_to * np.array([z / 2, 1])
+    misfits = [np.inf]
+    for signatures in ([series], [shunt], [at_from], [at_to], [series, shunt]):
+        shares, misfit = _least_squares(difference, signatures)
+        if min(map(abs, shares)) > _SWITCHED_SHARE:
+            misfits.append(misfit)
+    return min(misfits)
+
+
+def _least_squares(
+    difference: Difference, signatures: list[Complexes]
+) -> tuple[list[float], float]:
+    design = difference.whitener @ np.array(signatures, complex).view(float).T
+    target = difference.whitener @ difference.residuals.view(float)
+    shares = np.linalg.lstsq(design, target)[0]
+    return shares.tolist(), float(np.sum((target - design @ shares) ** 2))

@@ -1,0 +1,119 @@
+"""Watches the calibrator's mismatches for a creep over days.
+
+A slow change in a voltage's ratio looks much like a conductor warming, and only the calibrator,
+with a day of load behind it, can tell the two apart.
+"""
+
+import cmath
+import math
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.monitoring.drift.causes import InstrumentChange
+from tlpe_stream.monitoring.drift.ledger import Ledger
+from tlpe_stream.monitoring.findings import Measurand
+
+SMALLEST_CREEP = 0.0014
+"""Of gain, or in radians. Healthy instruments move by up to about 0.1 % with the weather."""
+
+CHECK_INTERVAL_S = 300.0
+
+_MEASURANDS: tuple[Measurand, Measurand] = ("voltage", "current")
+_LEARNING_CHECKS = 288  # a day
+_LASTING_CHECKS = 12
+"""An hour, in which the calibrator also catches up with a step that is in the ledger already."""
+
+_MARGIN = 1.5
+"""On 95 % intervals, for a test that is repeated all year."""
+
+
+class _Reading(NamedTuple):
+    """The logarithm of a mismatch's ratio, or its angle, less what the ledger accounts for."""
+
+    value: float
+    half_width: float
+    x_ohm: float
+    b_siemens: float
+
+
+@dataclass
+class CreepWatch:
+    references: list[_Reading] = field(default_factory=list)
+    """The voltages' ratio and angle, then the currents'."""
+    checks: int = 0
+    lasted: list[int] = field(default_factory=lambda: [0, 0])
+    unbooked: list[complex] = field(default_factory=lambda: [0j, 0j])
+    """The logarithms of how far the mismatches have moved, beyond what is in the ledger."""
+
+    def __post_init__(self) -> None:
+        self.references = [_Reading(*reference) for reference in self.references]
+
+    def check(self, best: BestEstimate, ledger: Ledger) -> list[InstrumentChange]:
+        readings = _readings(best, ledger)
+        if not all(math.isfinite(number) for reading in readings for number in reading):
+            return []
+        self._learn(readings)
+        changes = []
+        for index, quantity in enumerate(_MEASURANDS):
+            pairs = [(self.references[n], readings[n]) for n in (2 * index, 2 * index + 1)]
+            ratio, angle = (_significant_move(*pair) for pair in pairs)
+            moved = self.unbooked[index] = complex(ratio, angle)
+            self.lasted[index] = self.lasted[index] + 1 if abs(moved) > SMALLEST_CREEP else 0
+            if self.lasted[index] >= _LASTING_CHECKS:
+                is_first = not ledger.entries and abs(ratio) > abs(angle)
+                log_odds = _to_end_log_odds(quantity, *pairs[0]) if is_first else 0.0
+                changes.append(InstrumentChange(quantity, cmath.exp(moved), log_odds))
+                self.lasted[index], self.unbooked[index] = 0, 0j
+        return changes
+
+    def _learn(self, readings: list[_Reading]) -> None:
+        """Take the first day's sharpest reading. After it, only a far sharper one that agrees."""
+        self.checks += 1
+        self.references = self.references or readings
+        sharper = 0.9 if self.checks <= _LEARNING_CHECKS else 0.5
+        self.references = [
+            new
+            if new.half_width < sharper * old.half_width and not _significant_move(old, new)
+            else old
+            for old, new in zip(self.references, readings, strict=True)
+        ]
+
+
+def _readings(best: BestEstimate, ledger: Ledger) -> list[_Reading]:
+    line = best.x_ohm.value, best.b_siemens.value
+    readings = []
+    for quantity, mismatch in zip(
+        _MEASURANDS, (best.voltage_mismatch, best.current_mismatch), strict=True
+    ):
+        booked = cmath.log(ledger.mismatch(quantity))
+        ratio, angle = mismatch.ratio, mismatch.angle_deg
+        log_ratio = math.log(ratio.value) if ratio.value > 0 else math.nan
+        readings += [
+            _Reading(log_ratio - booked.real, ratio.half_width, *line),
+            _Reading(
+                math.radians(angle.value) - booked.imag, math.radians(angle.half_width), *line
+            ),
+        ]
+    return readings
+
+
+def _significant_move(old: _Reading, new: _Reading) -> float:
+    moved = new.value - old.value
+    return moved if abs(moved) > _MARGIN * math.hypot(old.half_width, new.half_width) else 0.0
+
+
+def _to_end_log_odds(quantity: Measurand, old: _Reading, new: _Reading) -> float:
+    """One end's creep moves the mean gain by half as much, and so x one way and b the other.
+
+    The line's own x and b hardly move, but b follows the sag: so both must point to the same end.
+    """
+    if not old.x_ohm or not old.b_siemens:
+        return 0.0
+    at_to_end = (new.value - old.value) / (2 if quantity == "voltage" else -2)
+    by_x = (new.x_ohm / old.x_ohm - 1) / at_to_end
+    by_b = (1 - new.b_siemens / old.b_siemens) / at_to_end
+    for sign in (1, -1):
+        if abs(by_x - sign) < 0.75 and abs(by_b - sign) < 0.75:
+            return sign * math.inf
+    return 0.0

@@ -1,0 +1,191 @@
+"""Watches each channel's noise for a rise in level, or a change in shape."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import asdict, astuple
+from typing import Any
+
+import numpy as np
+
+from tlpe_stream.estimation.line_model import CHANNELS, Floats
+from tlpe_stream.monitoring.drift.balance import Balance
+from tlpe_stream.monitoring.drift.blocks import Changes
+from tlpe_stream.monitoring.drift.noise_baseline import QUIETEST, Expectation, NoiseBaseline
+from tlpe_stream.monitoring.drift.noise_readings import (
+    CURRENTS,
+    SERIES,
+    VOLTAGES,
+    Levels,
+    kurtoses,
+    levels,
+    standard_errors,
+)
+from tlpe_stream.monitoring.drift.tally import Tally
+from tlpe_stream.monitoring.findings import PLACES, AlertKind, End, Finding, Measurand
+
+# As variances: noise must grow by 41 % to raise an alarm, and fall back to 22 % to end it.
+_RAISING, _LOWERING = 2.0, 1.5
+
+_CHANCE = 0.7
+"""The least that is allowed, in standard errors, so that a series with nothing to say is quiet."""
+
+# Eight blocks at the least for a channel, and twenty for a pair, which cannot name the end.
+_LEVEL_CAP = 1.75
+_LEVEL_ENOUGH = np.array([14.0] * 8 + [35.0] * 2)
+
+_SHAPE_CHANGE = 0.35
+"""Of excess kurtosis. Two clean modes in white noise give -0.8."""
+_SHAPE_CAP, _SHAPE_ENOUGH = 1.0, 24.0
+_SHAPE_FRAMES = 200
+
+_MIN_CHANGES = 4
+_QUARANTINE_BLOCKS = 12
+"""A block is learnt from only when no alarm has begun to build up for this long after it."""
+_SUSPICIOUS = 0.5
+_NEW_RATE_BLOCKS = 30
+_SMOOTHING_BLOCKS = 12
+
+_ADVICE = "Check the transformer's secondary wiring, its shield and earthing, and the PMU's input."
+
+
+class NoiseWatch:
+    def __init__(self, baseline_blocks: int) -> None:
+        self._baseline_blocks = baseline_blocks
+        self._start(period_s=0.0)
+
+    def _start(self, period_s: float) -> None:
+        self.baseline = NoiseBaseline(self._baseline_blocks)
+        self.typical: Floats | None = None
+        """(SERIES,) what healthy instruments would have given of late."""
+        self._period_s = period_s
+        self._blocks_at_new_rate = 0
+        self._ratios = np.ones(SERIES)
+        self._levels = Tally.of(SERIES)
+        self._shapes = Tally.of(16)  # eight for a rise in kurtosis, then eight for a fall
+        self._quarantine: deque[tuple[Levels, tuple[Floats, Floats] | None]] = deque()
+        self._pooled, self._pooled_count = np.zeros((4, 8)), 0
+
+    def add(self, changes: Changes, balance: Balance) -> None:
+        if changes.pairs < _MIN_CHANGES or not self._is_usual_rate(changes.period_s):
+            return
+        now = levels(changes, balance)
+        if not math.isfinite(now.values.sum() + now.doubts.sum()):
+            return
+        if self.baseline.progress < 1:
+            self._learn(now, self._pool_shape(changes, QUIETEST**2 * now.signals[:8] + 1e-30))
+            return
+        expected = self.baseline.expectation(now)
+        shape = self._pool_shape(changes, expected.typical[:8] / 2)
+        self._judge_levels(now, expected)
+        if shape:
+            self._judge_shape(now, *shape)
+        self._quarantine.append((now, shape))
+        if max(self._levels.scores.max(), self._shapes.scores.max()) > _SUSPICIOUS:
+            self._quarantine.clear()
+        elif len(self._quarantine) > _QUARANTINE_BLOCKS:
+            self._learn(*self._quarantine.popleft())
+
+    def _is_usual_rate(self, period_s: float) -> bool:
+        """Changes from frame to frame depend on the rate, so a new one needs a new baseline."""
+        if 0.85 * self._period_s < period_s < self._period_s / 0.85:
+            self._blocks_at_new_rate = 0
+            return True
+        self._blocks_at_new_rate += 1
+        if self._blocks_at_new_rate > min(_NEW_RATE_BLOCKS, self.baseline.blocks - 1):
+            self._start(period_s)
+            return True
+        return False
+
+    def _learn(self, now: Levels, shape: tuple[Floats, Floats] | None) -> None:
+        if shape:
+            self.baseline.learn_shape(now, *shape)
+        self.baseline.learn_levels(now)
+
+    def _pool_shape(self, changes: Changes, at_least: Floats) -> tuple[Floats, Floats] | None:
+        self._pooled += changes.pairs * changes.moments
+        self._pooled_count += changes.pairs
+        if self._pooled_count < _SHAPE_FRAMES:
+            return None
+        shape = kurtoses(self._pooled / self._pooled_count, self._pooled_count, at_least)
+        self._pooled, self._pooled_count = np.zeros((4, 8)), 0
+        return shape
+
+    def _judge_levels(self, now: Levels, expected: Expectation) -> None:
+        highest = expected.highest
+        errors = np.maximum(standard_errors(now, highest), highest / 2)
+        allowed = np.where(self._levels.alarms, _LOWERING - 1, _RAISING - 1) * highest
+        excess = (
+            now.values - highest - now.leakage - np.maximum(allowed, _CHANCE * errors)
+        ) / errors
+        ratios = now.values / expected.typical
+        self._levels.add(excess, ratios, _LEVEL_CAP, _LEVEL_ENOUGH)
+        if self._levels.scores.any():
+            for pair in (VOLTAGES, CURRENTS):  # a channel that speaks up stands for its pair
+                if self._levels.alarms[:8].reshape(2, 2, 2)[:, pair - VOLTAGES].any():
+                    self._levels.scores[pair], self._levels.alarms[pair] = 0.0, False
+        tamed = np.minimum(ratios, 4 * np.maximum(self._ratios, 1))
+        self._ratios += (tamed - self._ratios) / _SMOOTHING_BLOCKS
+        self.typical = expected.typical
+
+    def _judge_shape(self, now: Levels, kurtosis: Floats, errors: Floats) -> None:
+        if not (usual := self.baseline.shape(now)):
+            return
+        usual_kurtosis, usual_errors = usual
+        # Where tails are heavy, the kurtosis of a few hundred frames varies all the more.
+        errors = errors * (1 + np.maximum(usual_kurtosis, 0))
+        allowed = np.maximum(_SHAPE_CHANGE, _CHANCE * errors)
+        allowed += np.abs(usual_kurtosis) / 2 + usual_errors
+        moved = kurtosis - usual_kurtosis
+        excess = np.concatenate([(moved - allowed) / errors, (-moved - allowed) / errors])
+        self._shapes.add(excess, np.concatenate([moved, moved]), _SHAPE_CAP, _SHAPE_ENOUGH)
+
+    def ratios(self) -> dict[str, float]:
+        """Each channel's noise over its baseline: in magnitude, unless only its angle's is up."""
+        if self.typical is None:
+            return {}
+        ratios, alarms = self._ratios.tolist(), self._levels.alarms.tolist()
+        return {
+            name: math.sqrt(max(0.0, ratios[2 * n + (alarms[2 * n + 1] > alarms[2 * n])]))
+            for n, name in enumerate(CHANNELS)
+        }
+
+    def findings(self) -> list[Finding]:
+        found: dict[tuple[Measurand, End | None], str] = {}
+        for series in self._levels.alarms.nonzero()[0].tolist():
+            place = PLACES[series // 2] if series < 8 else (PLACES[series - 8][0], None)
+            subject = f"{place[0]}'s" if place[1] else f"two {place[0]}s'"
+            factor = math.sqrt(max(1.0, self._levels.means[series]))
+            found.setdefault(
+                place,
+                f"The {subject} noise from frame to frame is {factor:.1f} times its baseline.",
+            )
+        for series in self._shapes.alarms.nonzero()[0].tolist():
+            place = PLACES[series % 8 // 2]
+            likeness = "it now jumps or spikes" if series < 8 else "it now sits at two levels"
+            found.setdefault(
+                place,
+                f"The {place[0]}'s noise has changed shape, as if {likeness}: "
+                f"its kurtosis has moved by {self._shapes.means[series]:+.1f}.",
+            )
+        return [
+            Finding(AlertKind.NOISE_DRIFT, quantity, end, symptom, _ADVICE)
+            for (quantity, end), symptom in found.items()
+        ]
+
+    def saved_state(self) -> dict[str, Any]:
+        tallies = [astuple(t) if t.alarms.any() else None for t in (self._levels, self._shapes)]
+        return {
+            "period_s": self._period_s,
+            "baseline": asdict(self.baseline),
+            "ratios": self._ratios,
+            "tallies": tallies,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._start(state["period_s"])
+        self.baseline = NoiseBaseline(**state["baseline"])
+        self._ratios = state["ratios"]
+        of_levels, of_shapes = state["tallies"]
+        self._levels = Tally(*of_levels) if of_levels else self._levels
+        self._shapes = Tally(*of_shapes) if of_shapes else self._shapes

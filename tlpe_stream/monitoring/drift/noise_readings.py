@@ -1,0 +1,70 @@
+"""What one block says about each channel's noise: its level and its shape.
+
+There are ten levels: each channel's noise along and across its phasor, then the two voltages'
+noise together, and the two currents'. A channel's own figure names the end, but drowns where the
+grid moves much between frames; the pair's figure does not.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tlpe_stream.estimation.line_model import I_FROM, I_TO, Floats
+from tlpe_stream.monitoring.drift.balance import Balance
+from tlpe_stream.monitoring.drift.blocks import RR, XR, XX, XXRR, Changes
+
+SERIES = 10
+VOLTAGES, CURRENTS = 8, 9
+
+_OWNERS = np.array([0, 0, 1, 1, 2, 2, 3, 3, 0, 1])
+_NEIGHBOURS_CORRELATE = 1.2
+"""Widens standard errors, since successive changes share a frame."""
+
+
+class Levels(NamedTuple):
+    """(SERIES,) variances of the noise's change from frame to frame."""
+
+    values: Floats
+    doubts: Floats
+    """The variance that all else gives each value: other channels' noise, the grid's movement."""
+    leakage: Floats
+    """How much of each value may be movement that an imperfect balance lets through."""
+    signals: Floats
+    """The squared magnitude of what each measures."""
+    pairs: int
+
+
+def levels(changes: Changes, balance: Balance) -> Levels:
+    xx, rr, xr = changes.moments[XX], changes.moments[RR], changes.moments[XR]
+    drop, leak = rr[0] + rr[1], rr[2] + rr[3]
+    from_currents = abs(balance.z) ** 2 / 4 * leak
+    movement = max(0.0, xx[2] + xx[3] + xx[6] + xx[7] - leak) / 2
+    in_drop, in_leak = balance.z_error**2 * movement, balance.m_error**2 * movement
+
+    values, doubts, leakage = np.empty((3, SERIES))
+    values[:8], values[8:] = xr, (drop - from_currents, leak)
+    doubts[:8], doubts[8:] = xx * rr - xr * xr, (2 * abs(drop * from_currents), 0.0)
+    leakage[:8] = np.sqrt(xx * ((in_drop, in_drop, in_leak, in_leak) * 2))
+    leakage[8:] = 4 * in_drop, 4 * in_leak
+    signals = changes.mean_squares[_OWNERS]
+    signals[CURRENTS] = (changes.mean_squares[I_FROM] + changes.mean_squares[I_TO]) / 2
+    return Levels(values, doubts, leakage, signals, changes.pairs)
+
+
+def standard_errors(levels: Levels, variances: Floats) -> Floats:
+    """Of the values, if the noise's true variances were these."""
+    return _NEIGHBOURS_CORRELATE * np.sqrt((levels.doubts + 2 * variances**2) / levels.pairs)
+
+
+def kurtoses(moments: Floats, count: int, at_least: Floats) -> tuple[Floats, Floats]:
+    """(8,) each channel's excess kurtosis, and its standard error.
+
+    The fourth joint cumulant of a channel and its residual belongs to what they share, whatever
+    else is in either. It is 0 for Gaussian noise, and negative for noise that has two modes.
+    """
+    products = moments[XX] * moments[RR]
+    shared = moments[XR] ** 2
+    scale = np.maximum(shared, at_least**2)
+    errors = _NEIGHBOURS_CORRELATE * 2 * (products + shared) / math.sqrt(count)
+    return (moments[XXRR] - products - 2 * shared) / scale, errors / scale + 1e-3

@@ -1,0 +1,5 @@
+"""Names the commissioning faults that make a line's readings impossible."""
+
+from tlpe_stream.monitoring.wiring.diagnosis import WiringFault, diagnose, looks_sound
+
+__all__ = ["WiringFault", "diagnose", "looks_sound"]

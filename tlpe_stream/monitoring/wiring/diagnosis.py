@@ -1,0 +1,183 @@
+"""Finds the slip whose undoing makes impossible readings possible."""
+
+import math
+import statistics
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.monitoring.findings import ENDS, AlertKind, End, Finding
+from tlpe_stream.monitoring.wiring.physics import (
+    USUAL_ANGLE_RAD,
+    Reading,
+    is_possible,
+    is_usual,
+    readings,
+    unshared_movement,
+)
+from tlpe_stream.monitoring.wiring.slips import COMMON_SLIPS, Slip, ratio_slips
+
+_MIN_SAMPLES = 5
+_AS_READ = (1, 1, 1, 1)
+
+_OFF_NOMINAL = 1.35
+"""No grid runs this far above its nominal voltage, or as far below it."""
+
+_UNSHARED_MOVEMENT = 0.3
+_CLEARLY_CLOSER = 2.5
+_NO_MISS = 0.02
+
+_NO_LINE = Finding(
+    AlertKind.WIRING,
+    None,
+    None,
+    "The two ends do not look like one line: what enters at one does not leave at the other.",
+    "Check that all four channels belong to this line, that no load is tapped off it, "
+    "and that both clocks are right.",
+    at_one_end=False,
+)
+
+
+class WiringFault(NamedTuple):
+    finding: Finding
+    gains: tuple[complex, ...] | None = None
+
+
+def looks_sound(line: LineConfig, phasors: Complexes) -> bool:
+    """A quick look at one sample's four phasors, which spares most lines the diagnosis."""
+    reading = Reading(*phasors.tolist())
+    return is_possible(reading, _error(line)) and not any(_off_nominal(line, reading))
+
+
+def diagnose(
+    line: LineConfig, phasors: Complexes, known: WiringFault | None = None
+) -> WiringFault | None:
+    """The fault in (4, n) phasors, if any. A `known` one stands while it still explains them."""
+    if phasors.shape[1] < _MIN_SAMPLES:
+        return known
+    pieces, error = readings(phasors), _error(line)
+
+    def holds(test: Callable[[Reading, float], bool], gains: tuple[complex, ...]) -> bool:
+        return sum(test(piece.over(gains), error) for piece in pieces) > len(pieces) / 2
+
+    if known and known.gains and holds(is_usual, known.gains):
+        return known
+    possible = holds(is_possible, _AS_READ)
+    if holds(is_usual, _AS_READ) and _move_together(pieces, _AS_READ, slack=3):
+        return _nominal_fault(line, pieces)
+    slips = [*COMMON_SLIPS, *_ratio_slips(pieces)]
+    for test in (is_usual,) if possible else (is_usual, is_possible):
+        fitting = [s for s in slips if holds(test, s.gains) and _move_together(pieces, s.gains)]
+        if possible:  # a reactor, corona or great length would do as well, so ask for evidence
+            fitting = [slip for slip in fitting if _is_borne_out(line, pieces, slip)]
+        if fitting:
+            return _fault(line, pieces, fitting)
+    if possible and _move_together(pieces, _AS_READ, slack=3):
+        return _nominal_fault(line, pieces)
+    return WiringFault(_NO_LINE)
+
+
+def _error(line: LineConfig) -> float:
+    """Both ends at the limits of their class, in ratio and angle, and 1 % for the PMUs."""
+    return 0.01 + 3.5 * max(line.accuracy_class, 0.3) / 100
+
+
+def _ratio_slips(pieces: list[Reading]) -> Iterator[Slip]:
+    def in_phase(current: complex, piece: Reading) -> float:
+        return (current / piece.voltage).real
+
+    voltages = statistics.median(abs(p.v_to) / (abs(p.v_from) or 1e-9) for p in pieces)
+    currents = statistics.median(
+        -in_phase(p.i_to, p) / (in_phase(p.i_from, p) or 1e-30) for p in pieces
+    )
+    if abs(math.log(voltages or 1)) > 0.02:
+        yield from ratio_slips("voltage", voltages)
+    if currents > 0 and abs(math.log(currents)) > 0.02:
+        yield from ratio_slips("current", currents)
+
+
+def _unshared(pieces: list[Reading], gains: tuple[complex, ...]) -> float:
+    """The movement that the currents do not share, with a floor that noise cannot get under."""
+    in_sum, _ = unshared_movement([piece.over(gains) for piece in pieces])
+    return in_sum + _noise_a(pieces[0], gains) / 4
+
+
+def _noise_a(piece: Reading, gains: tuple[complex, ...]) -> float:
+    noise_a = piece.current_noise / min(abs(gains[1]), abs(gains[3]))
+    return noise_a + 1e-4 * abs(piece.over(gains).i_from) + 1e-9
+
+
+def _move_together(pieces: list[Reading], gains: tuple[complex, ...], slack: float = 1) -> bool:
+    in_sum, in_difference = unshared_movement([piece.over(gains) for piece in pieces])
+    return in_sum <= _UNSHARED_MOVEMENT * in_difference + slack * _noise_a(pieces[0], gains)
+
+
+def _is_borne_out(line: LineConfig, pieces: list[Reading], slip: Slip) -> bool:
+    """Whether the database, or how the currents move, favours a slip over the plain readings."""
+    middle = pieces[len(pieces) // 2]
+    for as_read, corrected in (
+        (_unshared(pieces, _AS_READ), _unshared(pieces, slip.gains)),
+        (_miss(line, middle) + _NO_MISS, _miss(line, middle.over(slip.gains)) + _NO_MISS),
+    ):
+        if max(as_read / corrected, corrected / as_read) > _CLEARLY_CLOSER:
+            return corrected < as_read
+    # Lines are seldom run at such an angle, and phases are often mixed up.
+    return slip.name == "end by 30" and middle.angle_rad > USUAL_ANGLE_RAD
+
+
+def _fault(line: LineConfig, pieces: list[Reading], fitting: list[Slip]) -> WiringFault:
+    """The likeliest slip, with its end only if the same slip at the other end fits less well."""
+    middle = pieces[len(pieces) // 2]
+    fitting = _closest({slip: _miss(line, middle.over(slip.gains)) + _NO_MISS for slip in fitting})
+    scale = {slip: abs(middle.over(slip.gains).i_from) + 1e-9 for slip in fitting}
+    slip, *others = _closest(
+        {slip: _unshared(pieces, slip.gains) / scale[slip] for slip in fitting}
+    )
+    ends = {other.end for other in others if other[:2] == slip[:2]} | {slip.end}
+    end = slip.end if len(ends) == 1 else None
+    at_one_end = slip.name != "both reversed"
+    finding = Finding(AlertKind.WIRING, slip.quantity, end, slip.symptom, slip.advice, at_one_end)
+    return WiringFault(finding, slip.gains)
+
+
+def _closest(misses: dict[Slip, float]) -> list[Slip]:
+    limit = _CLEARLY_CLOSER * min(misses.values())
+    return [slip for slip, miss in misses.items() if miss <= limit]
+
+
+def _miss(line: LineConfig, reading: Reading) -> float:
+    """How far a reading is from what the configuration says of the line."""
+    miss = 0.0
+    if line.x_ohm:
+        miss += abs(reading.impedance - complex(line.r_ohm or 0, line.x_ohm)) / abs(line.x_ohm)
+    if line.nominal_kv:
+        miss += max(0.0, abs(math.log(abs(reading.voltage) / _nominal_volts(line))) - 0.05)
+    return miss
+
+
+def _nominal_volts(line: LineConfig) -> float:
+    return (line.nominal_kv or math.nan) * 1e3 / math.sqrt(3)
+
+
+def _off_nominal(line: LineConfig, reading: Reading) -> list[End]:
+    ratios = (abs(voltage) / _nominal_volts(line) for voltage in (reading.v_from, reading.v_to))
+    return [
+        end
+        for end, ratio in zip(ENDS, ratios, strict=True)
+        if ratio > _OFF_NOMINAL or ratio < 1 / _OFF_NOMINAL
+    ]
+
+
+def _nominal_fault(line: LineConfig, pieces: list[Reading]) -> WiringFault | None:
+    """The same wrong ratio at both ends makes a possible line, but not the one configured."""
+    if sum(len(_off_nominal(line, piece)) for piece in pieces) <= len(pieces):
+        return None
+    ratio = statistics.median(abs(piece.v_from) for piece in pieces) / _nominal_volts(line)
+    symptom = f"Both voltages are {ratio:.3g} times what {line.nominal_kv:g} kV gives to neutral."
+    advice = "Check `nominal_kv`, and the voltages' ratios and units; correct those with `scale`."
+    if 1.5 < ratio < 2:
+        advice = "They look line-to-line: set `line_to_line = true` on both."
+    return WiringFault(
+        Finding(AlertKind.WIRING, "voltage", None, symptom, advice, at_one_end=False)
+    )
