@@ -53,21 +53,24 @@ def query(folder, sql):
 
 @pytest.mark.parametrize(
     "later",
-    [blocks(10, 25), blocks(15, 30), blocks(40, 42), blocks(0, 5), blocks(10, 15), blocks(0, 0)],
+    [(100, 250), (130, 210), (400, 402), (0, 50), (100, 150), (0, 0)],
     ids=["grown", "slid", "restarted", "clock set back", "cut short", "emptied"],
 )
 def test_the_store_mirrors_the_calibrator(tmp_path, later):
-    session(tmp_path, saving(blocks(10, 20)), saving(later))
+    later = blocks(*later)
+    session(tmp_path, saving(blocks(100, 200)), saving(later))
     saved = session(tmp_path)["north"]
     assert saved.state == STATE
     assert saved.blocks.tolist() == later.tolist()
 
 
-def test_only_the_newest_saved_block_is_written_again(tmp_path):
-    later = blocks(0, 12)
+def test_only_the_newest_saved_hour_is_written_again(tmp_path):
+    later = blocks(0, 132)
     later[:, 1] = 7.0
-    session(tmp_path, saving(blocks(0, 10)), saving(later))
-    assert np.flatnonzero(session(tmp_path)["north"].blocks[:, 1] == 7).tolist() == [9, 10, 11]
+    session(tmp_path, saving(blocks(0, 130)), saving(later))
+    assert np.flatnonzero(session(tmp_path)["north"].blocks[:, 1] == 7).tolist() == [
+        *range(120, 132)
+    ]
 
 
 def test_other_channels_retire_the_state_until_they_are_put_back(tmp_path):
@@ -99,7 +102,7 @@ def test_history_is_thinned_and_bounded(tmp_path):
 DAMAGE = {
     "not a database": lambda content: b"junk" * 500,
     "cut short": lambda content: content[: len(content) // 2],
-    "a zeroed page": lambda content: content[:-4096] + bytes(4096),
+    "a zeroed page": lambda content: content[:4096] + bytes(4096) + content[8192:],
     "one changed number": lambda content: content.replace(
         np.float64(1240.5).tobytes(), np.float64(1240.25).tobytes()
     ),

@@ -16,7 +16,7 @@ from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.service.store.database import STORE_ERRORS, Changes, Database
 from tlpe_stream.service.store.file import is_damage
 from tlpe_stream.service.store.history import Past, PastAlert, PastEstimate
-from tlpe_stream.service.store.lines import Checkpoint
+from tlpe_stream.service.store.lines import Checkpoint, hour_start_s
 
 log = logging.getLogger(__name__)
 
@@ -56,7 +56,7 @@ class Store:
         oldest_s, newest_s = blocks[[0, -1], 0].tolist() if len(blocks) else (math.inf, math.inf)
         saved_oldest_s, saved_newest_s = self._saved_span_s.get(name, (math.inf, math.inf))
         continues = saved_oldest_s <= oldest_s and saved_newest_s <= newest_s
-        first = np.searchsorted(blocks[:, 0], saved_newest_s) if continues else 0
+        first = np.searchsorted(blocks[:, 0], hour_start_s(saved_newest_s)) if continues else 0
         self._unsaved.checkpoints[name] = Checkpoint(state, blocks[first:].copy(), oldest_s)
 
     def record(self, name: str, row: PastEstimate | PastAlert) -> None:

@@ -3,7 +3,7 @@
 import json
 import sqlite3
 import zlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from difflib import get_close_matches
 from typing import Any
@@ -21,7 +21,7 @@ CURRENT_LINE = "(SELECT id FROM lines WHERE name = ? AND retired_s IS NULL)"
 class Checkpoint:
     state: dict[str, Any]
     blocks: Floats
-    """Calibration blocks, a row each, with time first. They replace all from their first on."""
+    """Calibration blocks in time order, time first. They replace all from their first hour on."""
     oldest_block_s: float
     """Blocks before this are no longer wanted."""
 
@@ -39,51 +39,48 @@ def adopt(
     connection.execute("DELETE FROM lines WHERE retired_s < ?", (now_s - keep_retired_s,))
 
 
+def hour_start_s(time_s: Floats | float) -> Floats:
+    return np.floor(np.divide(time_s, 3600)) * 3600
+
+
 def save(connection: sqlite3.Connection, name: str, checkpoint: Checkpoint) -> None:
     (line,) = connection.execute(f"SELECT {CURRENT_LINE}", (name,)).fetchone()
+    blocks, oldest_s = checkpoint.blocks, checkpoint.oldest_block_s
     state = zlib.compress(json.dumps(checkpoint.state, separators=(",", ":")).encode(), 1)
-    connection.execute("INSERT OR REPLACE INTO states VALUES (?, ?)", (line, state))
+    connection.execute("INSERT OR REPLACE INTO states VALUES (?, ?, ?)", (line, oldest_s, state))
+    hours_s = hour_start_s(blocks[:, 0])
     connection.execute(
-        "DELETE FROM blocks WHERE line = ? AND time_s < ?", (line, checkpoint.oldest_block_s)
+        "DELETE FROM blocks WHERE line = ? AND (hour_s < ? OR hour_s >= ?)",
+        (line, hour_start_s(oldest_s), hours_s.min(initial=np.inf)),
     )
-    if len(checkpoint.blocks):
-        times_s = checkpoint.blocks[:, 0].tolist()
-        connection.execute("DELETE FROM blocks WHERE line = ? AND time_s >= ?", (line, times_s[0]))
-        connection.executemany(
-            "INSERT OR REPLACE INTO blocks VALUES (?, ?, ?)",
-            ((line, *row) for row in zip(times_s, _sealed(checkpoint.blocks), strict=True)),
+    for hour_s in np.unique(hours_s):
+        # Level 0 only adds the checksum: inflating a fleet's blocks would delay every start.
+        packed = zlib.compress(blocks[hours_s == hour_s].astype("<f8").tobytes(), 0)
+        connection.execute(
+            "INSERT INTO blocks VALUES (?, ?, ?, ?)", (line, hour_s, blocks.shape[1], packed)
         )
 
 
 def load(connection: sqlite3.Connection, name: str, channels: str) -> Checkpoint | None:
     found = connection.execute(
-        "SELECT id, state FROM lines JOIN states ON line = id WHERE name = ? AND channels = ?",
+        "SELECT id, oldest_block_s, state FROM lines JOIN states ON line = id "
+        "WHERE name = ? AND channels = ?",
         (name, channels),
     ).fetchone()
     if found is None:
         return None
-    line, state = found
-    rows = connection.execute("SELECT block FROM blocks WHERE line = ? ORDER BY time_s", (line,))
+    line, oldest_s, state = found
+    query = "SELECT width, blocks FROM blocks WHERE line = ? ORDER BY hour_s"
     try:
-        blocks = _unsealed([block for (block,) in rows])
-        oldest_s = blocks[0, 0] if len(blocks) else np.inf
-        return Checkpoint(json.loads(zlib.decompress(state)), blocks, oldest_s)
+        hours = [
+            np.frombuffer(zlib.decompress(packed), "<f8").reshape(-1, width)
+            for width, packed in connection.execute(query, (line,))
+        ]
+        blocks = np.concatenate(hours) if hours else np.empty((0, 1))
+        wanted = blocks[np.searchsorted(blocks[:, 0], oldest_s) :]
+        return Checkpoint(json.loads(zlib.decompress(state)), wanted, oldest_s)
     except (zlib.error, ValueError, TypeError) as error:
         raise DamagedStoreError(f"the state of line {name} is unreadable: {error}") from None
-
-
-def _sealed(blocks: Floats) -> Iterable[bytes]:
-    words = np.ascontiguousarray(blocks, "<f8").view("<u8")
-    return map(bytes, np.column_stack([words, np.bitwise_xor.reduce(words, axis=1)]))
-
-
-def _unsealed(rows: list[bytes]) -> Floats:
-    if not rows:
-        return np.empty((0, 1))
-    words = np.frombuffer(b"".join(rows), "<u8").reshape(len(rows), -1)
-    if np.bitwise_xor.reduce(words, axis=1).any():
-        raise ValueError("a calibration block fails its checksum")
-    return words.view("<f8")[:, :-1].astype(np.float64)
 
 
 def chosen_lines(connection: sqlite3.Connection, names: Sequence[str]) -> Sequence[str]:

@@ -10,19 +10,22 @@ CREATE TABLE lines (
     UNIQUE (name, channels)
 );
 
--- Warm start, baseline and firing alerts: JSON under zlib, whose checksum reveals damage.
+-- Warm start, baseline and firing alerts, as JSON. Blobs are under zlib, whose checksum reveals
+-- the damage that SQLite cannot see.
 CREATE TABLE states (
     line INTEGER PRIMARY KEY REFERENCES lines ON DELETE CASCADE,
+    oldest_block_s REAL NOT NULL,
     state BLOB NOT NULL
 );
 
--- The calibrator's blocks: little-endian doubles, then the exclusive-or of them all.
+-- The calibrator's blocks, an hour to a row: `width` little-endian doubles each, with time first.
 CREATE TABLE blocks (
     line INTEGER NOT NULL REFERENCES lines ON DELETE CASCADE,
-    time_s REAL NOT NULL,
-    block BLOB NOT NULL,
-    PRIMARY KEY (line, time_s)
-) WITHOUT ROWID;
+    hour_s REAL NOT NULL,
+    width INTEGER NOT NULL,
+    blocks BLOB NOT NULL,
+    PRIMARY KEY (line, hour_s)
+);
 
 -- The two histories are pruned by serial number, so that no jump of a clock can empty them.
 CREATE TABLE estimates (

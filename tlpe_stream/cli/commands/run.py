@@ -1,0 +1,52 @@
+"""`tlpe run`: the daemon."""
+
+import signal
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from tlpe_adapters.errors import InputError
+from tlpe_stream.cli.daemon_options import ConfigOption, StateDirOption, checked_listen
+
+if TYPE_CHECKING:
+    from tlpe_stream.config import Config
+
+
+def command(
+    config: ConfigOption = Path("tlpe.toml"),
+    listen: Annotated[
+        str | None, typer.Option(help="Overrides service.listen.", metavar="HOST:PORT")
+    ] = None,
+    state_dir: StateDirOption = None,
+    shard: Annotated[
+        str, typer.Option(help="Take only this share of the lines. I counts from 0.", metavar="I/N")
+    ] = "0/1",
+) -> None:
+    """Estimate lines from live feeds, and serve the results over HTTP."""
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the daemon can answer it
+    import asyncio
+
+    from tlpe_stream.service.process import run_until_stopped
+    from tlpe_stream.service.shards import Shard
+
+    overrides = {
+        "listen": None if listen is None else checked_listen(listen),
+        "state_dir": state_dir,
+    }
+    asyncio.run(run_until_stopped(partial(_read_config, config, overrides), Shard.parse(shard)))
+
+
+def _read_config(path: Path, overrides: dict[str, str | Path | None]) -> "Config":
+    from tlpe_stream.config import load_config
+
+    config = load_config(path)
+    for table in ("sources", "lines"):
+        if not getattr(config, table):
+            raise InputError(
+                f"{path}: has no [[{table}]], so the daemon would have nothing to do. "
+                "`tlpe inspect` drafts them from a feed."
+            )
+    given = {key: value for key, value in overrides.items() if value is not None}
+    return config.model_copy(update={"service": config.service.model_copy(update=given)})

@@ -1,0 +1,71 @@
+"""What the demo shows: the estimates beside the truth, and any alerts."""
+
+from rich import box
+from rich.console import Group
+from rich.table import Table
+from rich.text import Text
+
+from tlpe_stream.cli.demo.grid import FAULT, FAULT_IN_WORDS, MISRECORDING_IN_WORDS, DemoGrid
+from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.service.status import LineStatus, Status
+
+_COLUMNS = (("r_ohm", "r (ohm)", 1.0), ("x_ohm", "x (ohm)", 1.0), ("b_siemens", "b (uS)", 1e6))
+
+
+def introduction(endpoint: str, speed: float) -> str:
+    return (
+        f"Simulated PMUs publish on {endpoint}, at {speed:g} times real time.\n"
+        "Their transformers are class 0.3: the intervals narrow as the load varies.\n"
+        f"{MISRECORDING_IN_WORDS} Ctrl-C stops."
+    )
+
+
+def screen(grid: DemoGrid, status: Status, url: str) -> Group:
+    table = Table(
+        "Line", "", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
+    )
+    for _, heading, _ in _COLUMNS:
+        table.add_column(heading, no_wrap=True)
+    table.add_column("State")
+    for line in status.lines:
+        if line.report and line.state == "ok":
+            _add_rows(table, grid, line, line.report)
+        else:
+            table.add_row(line.config.name, "", "", "", "", line.state.replace("_", " "))
+    alerts = [
+        Text(f"ALERT {alert.kind}. {alert.message}", style="bold red")
+        for line in status.lines
+        for alert in line.alerts
+    ]
+    addresses = Text(f"Status page {url}/  Metrics {url}/metrics", style="bold")
+    return Group("", table, "", Text(_story(grid)), *alerts, addresses)
+
+
+def _add_rows(table: Table, grid: DemoGrid, line: LineStatus, report: LineReport) -> None:
+    best, truth = report.estimate.best, grid.truth(report)
+    estimates = [_with_interval(getattr(best, field), scale) for field, _, scale in _COLUMNS]
+    truths = [f"{getattr(truth, field) * scale:7.2f}" for field, _, scale in _COLUMNS]
+    table.add_row(line.config.name, "estimate", *estimates, _state(line, report))
+    table.add_row("", "truth", *truths, style="dim")
+
+
+def _with_interval(quantity: Quantity, scale: float) -> str:
+    return f"{quantity.value * scale:7.2f} ±{quantity.half_width * scale:<5.2f}"
+
+
+def _state(line: LineStatus, report: LineReport) -> Text:
+    if line.alerts:
+        return Text("ALERT", style="bold red")
+    if not report.drift.baseline_ready:
+        return Text(f"baseline {report.drift.baseline_progress:.0%}")
+    return Text("calibrated" if report.estimate.best.calibrated else "calibrating", style="green")
+
+
+def _story(grid: DemoGrid) -> str:
+    hours, minutes = divmod(int(grid.elapsed_s // 60), 60)
+    clock = f"{hours} h {minutes:02} min of grid time."
+    wait_s = (FAULT.at_s - grid.elapsed_s) / grid.speed
+    if wait_s > 0:
+        return f"{clock} One PMU will go bad in {wait_s:.0f} s; the daemon is not told."
+    return f"{clock} Since minute {FAULT.at_s / 60:g}, {FAULT_IN_WORDS}."

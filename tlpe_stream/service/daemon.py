@@ -1,0 +1,186 @@
+"""Joins the feeds, the pipeline, the workers and the store. All of it runs on the event loop."""
+
+import asyncio
+import logging
+import math
+import statistics
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+
+from tlpe_adapters.batch import Batch, Drops
+from tlpe_stream.config import Config
+from tlpe_stream.estimation.results import FitStatus
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.pipeline import Pipeline
+from tlpe_stream.monitoring.refit import Outcome, Refit
+from tlpe_stream.service import systemd
+from tlpe_stream.service.feeds import Feed, Feeds
+from tlpe_stream.service.logs import ALWAYS
+from tlpe_stream.service.refitter import Refitter
+from tlpe_stream.service.saving import Saver
+from tlpe_stream.service.security import Secrets
+from tlpe_stream.service.shards import Shard
+from tlpe_stream.service.status import LineStatus, SourceStatus, Status, line_state
+from tlpe_stream.service.store.keeper import Store
+from tlpe_stream.service.warm_up import warm_up
+
+log = logging.getLogger(__name__)
+
+TICK_S = 1.0
+UNSHARDED = Shard()
+
+
+class Daemon:
+    def __init__(self, config: Config, shard: Shard = UNSHARDED) -> None:
+        self.config = config
+        self.shard = shard
+        self.secrets = Secrets.read(config.service)
+        self.pipeline = Pipeline(config.model_copy(update={"lines": ()}))
+        self.store = Store(config.service.state_dir, config.service.history_days)
+        self.is_ready = False
+        self.reload_problem: str | None = None
+        self._feeds = Feeds(self._ingest)
+        self._refitter = Refitter(self.pipeline, self._after_refit)
+        self._saver = Saver(self.pipeline, self.store)
+        self._resets: set[str] = set()
+        self._estimated_unix_s: dict[str, float] = {}
+        self._skips_of_retired_lines = 0
+
+    @asynccontextmanager
+    async def running(self) -> AsyncIterator[None]:
+        """Restore the state and take in the feeds. On leaving, save everything."""
+        chores = []
+        try:
+            await self.apply(self.config)
+            chores = [asyncio.create_task(_repeat(chore)) for chore in (self._tick, self._save)]
+            yield
+        finally:
+            for task in chores:
+                task.cancel()
+            await self._stop()
+
+    async def get_ready(self) -> None:
+        await asyncio.to_thread(warm_up)
+        self.is_ready = True
+
+    async def apply(self, config: Config) -> None:
+        """Follow a configuration. If that raises InputError, nothing has changed."""
+        secrets, feeds = Secrets.read(config.service), self._feeds.prepare(config.sources)
+        lines = tuple(line for line in config.lines if self.shard.owns(line.name))
+        checkpoints = await self.store.follow({line.name: line.fingerprint for line in lines})
+        before = self.pipeline.lines
+        self.config, self.secrets = config, secrets
+        self.pipeline.reconfigure(config.model_copy(update={"lines": lines}))
+        retired = [name for name in before if self.pipeline.lines.get(name) is not before[name]]
+        for name in retired:
+            self._skips_of_retired_lines += before[name].skipped_refits
+            self._estimated_unix_s.pop(name, None)
+            self._resets.discard(name)
+        self._saver.forget(retired)
+        self._saver.restore(checkpoints)
+        await self._feeds.switch_to(feeds)
+
+    def reset_baseline(self, name: str) -> None:
+        """Now, or as soon as the line's refit has finished."""
+        monitor = self.pipeline.lines[name]
+        if monitor.busy:
+            self._resets.add(name)
+            return
+        self._resets.discard(name)
+        monitor.analysis.reset_baseline()
+        self._saver.checkpoint(name)
+        log.info("Line %s: the baseline is reset.", name, extra=ALWAYS | {"line": name})
+
+    def status(self) -> Status:
+        monitors = self.pipeline.lines.values()
+        spacings_s = [m.refit_spacing_s for m in monitors if not m.stale]
+        spacings_s = [spacing_s for spacing_s in spacings_s if not math.isnan(spacing_s)]
+        return Status(
+            lines=[self.line_status(name) for name in self.pipeline.lines],
+            sources=[self._source_status(feed) for feed in self._feeds.running],
+            shard=str(self.shard),
+            refits=self._refitter.completed,
+            skipped_refits=self._skips_of_retired_lines + sum(m.skipped_refits for m in monitors),
+            waiting_refits=sum(len(monitor.waiting) for monitor in monitors),
+            refit_interval_s=statistics.median(spacings_s) if spacings_s else None,
+            target_interval_s=self.config.estimator.interval_s,
+            store_problem=self.store.problem,
+            store_errors=self.store.errors,
+            reload_problem=self.reload_problem,
+        )
+
+    def line_status(self, name: str) -> LineStatus:
+        monitor = self.pipeline.lines[name]
+        return LineStatus(
+            config=monitor.config,
+            state=line_state(monitor),
+            report=None if monitor.stale else monitor.report,
+            alerts=self.pipeline.alerts.firing(name),
+            drops=dict(monitor.drops),
+            fit_seconds=monitor.fit_seconds,
+            fit_errors=monitor.fit_errors,
+            last_estimate_unix_s=self._estimated_unix_s.get(name),
+        )
+
+    def _source_status(self, feed: Feed) -> SourceStatus:
+        name = feed.config.name
+        drops = feed.drops + self.pipeline.stream_drops.get(name, Drops())
+        return SourceStatus(
+            name, feed.config.url, feed.source.connected, feed.frames, drops, feed.last_frame_unix_s
+        )
+
+    def _ingest(self, source_name: str, batch: Batch) -> None:
+        self.pipeline.ingest(source_name, batch)
+        self._refitter.start_due()
+
+    def _after_refit(self, refit: Refit, outcome: Outcome, events: list[AlertEvent]) -> None:
+        name, report = refit.line, outcome.report
+        monitor = self.pipeline.lines.get(name)
+        if monitor is None or (report and monitor.report is not report):  # retired meanwhile
+            return
+        if report and report.estimate.fit.status == FitStatus.OK:
+            self._estimated_unix_s[name] = time.time()
+        for event in events:
+            _log_alert(event)
+        self._saver.after_refit(name, report, events)
+        if name in self._resets:
+            self.reset_baseline(name)
+
+    async def _tick(self) -> None:
+        self.pipeline.tick(time.monotonic(), time.time())
+        self._refitter.start_due()
+        systemd.feed_watchdog()
+
+    async def _save(self) -> None:
+        # Shielded, because a flush that was cancelled would forget what it had not written.
+        for name in await asyncio.shield(self.store.flush()):
+            if name in self.pipeline.lines:
+                self.reset_baseline(name)
+
+    async def _stop(self) -> None:
+        self.is_ready = False
+        await self._feeds.switch_to([])
+        await self._refitter.close()
+        for name, monitor in self.pipeline.lines.items():
+            if monitor.report:
+                self._saver.checkpoint(name)
+        if self.pipeline.lines:
+            await self.store.flush()
+        await self.store.close()
+
+
+async def _repeat(chore: Callable[[], Awaitable[None]]) -> None:
+    while True:
+        try:
+            await chore()
+        except Exception:
+            log.exception("A periodic task failed, and will be tried again.")
+        await asyncio.sleep(TICK_S)
+
+
+def _log_alert(event: AlertEvent) -> None:
+    level = logging.WARNING if event.state == "firing" else logging.INFO
+    alert = {"state": event.state, "kind": event.kind, "quantity": event.quantity, "end": event.end}
+    about = ALWAYS | {"line": event.line, "alert": alert}
+    log.log(level, "%s %s. %s", event.kind, event.state, event.message, extra=about)

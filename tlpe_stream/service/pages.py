@@ -1,0 +1,124 @@
+"""The status page's routes. Each takes a snapshot, and has a thread render it."""
+
+import asyncio
+import math
+import time
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+
+from aiohttp import web
+
+from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.service.daemon import Daemon
+from tlpe_stream.service.status import LineStatus, Status
+from tlpe_stream.service.store.history import PastAlert, PastEstimate
+from tlpe_stream.views.line_view import LineView
+from tlpe_stream.views.pages.overview import Listing, Selection
+from tlpe_stream.views.pages.rendering import render
+from tlpe_stream.views.pages.trend import SERIES, Trend, quantities
+
+PERIODS_S = {"hour": 3600.0, "day": 86400.0, "week": 7 * 86400.0, "all": math.inf}
+USUAL_PERIOD = "day"
+EVENTS_SHOWN = 20
+
+
+def add_pages(app: web.Application, daemon: Daemon) -> None:
+    pages = _Pages(daemon)
+    app.router.add_get("/", pages.overview)
+    app.router.add_get("/line", pages.line)
+    app.on_cleanup.append(pages.close)
+
+
+class _Pages:
+    def __init__(self, daemon: Daemon) -> None:
+        self._daemon = daemon
+        # One thread, so that however many people watch, they wait for each other and not the feed.
+        self._thread = ThreadPoolExecutor(1, "pages")
+
+    async def overview(self, request: web.Request) -> web.Response:
+        daemon, query = self._daemon, request.query
+        selection = Selection(query.get("q", ""), query.get("show", ""), "all" in query)
+        silent_after_s = daemon.config.estimator.data_loss_after_s
+        snapshot = (daemon.status(), time.time(), daemon.is_ready, silent_after_s)
+        return await self._answer(partial(overview_page, selection, *snapshot))
+
+    async def line(self, request: web.Request) -> web.Response:
+        daemon, name = self._daemon, request.query.get("name", "")
+        if name not in daemon.pipeline.lines:
+            page = partial(render, "unknown_line.html", name=name, now_s=time.time())
+            return await self._answer(page, status=404)
+        line, period = daemon.line_status(name), request.query.get("period", "")
+        past = await daemon.store.history(name, PastEstimate)
+        events = await daemon.store.history(name, PastAlert)
+        period = period if period in PERIODS_S else USUAL_PERIOD
+        return await self._answer(partial(line_page, line, past, events, period))
+
+    async def close(self, _: web.Application) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+    async def _answer(self, page: Callable[[], str], status: int = 200) -> web.Response:
+        text = await asyncio.get_running_loop().run_in_executor(self._thread, page)
+        headers = {"Cache-Control": "no-store"}
+        return web.Response(text=text, status=status, content_type="text/html", headers=headers)
+
+
+def overview_page(
+    selection: Selection, status: Status, now_s: float, is_ready: bool, silent_after_s: float
+) -> str:
+    return render(
+        "overview.html",
+        selection=selection,
+        listing=Listing.of([_view(line) for line in status.lines], selection),
+        status=status,
+        now_s=now_s,
+        is_ready=is_ready,
+        silent_after_s=silent_after_s,
+    )
+
+
+def line_page(
+    line: LineStatus, past: Sequence[PastEstimate], events: Sequence[PastAlert], period: str
+) -> str:
+    return render(
+        "line.html",
+        line=_view(line),
+        trend=_trend(line, past, PERIODS_S[period]),
+        period=period,
+        periods=PERIODS_S,
+        events=events[-EVENTS_SHOWN:],
+        event_count=len(events),
+        last_estimate_unix_s=line.last_estimate_unix_s,
+        now_s=time.time(),
+    )
+
+
+def _view(line: LineStatus) -> LineView:
+    return LineView.of_refit(line.config, line.state, line.report, line.drops, line.alerts)
+
+
+def _trend(line: LineStatus, past: Sequence[PastEstimate], period_s: float) -> Trend:
+    """The period ends at the newest data, whose time need not be this machine's."""
+    trend = Trend()
+    newest_s = line.report.time_s if line.report else past[-1].time_s if past else 0.0
+    for row in past:
+        if 0 <= newest_s - row.time_s <= period_s:
+            trend.add(row.time_s, _stored_quantities(row))
+    if line.report:
+        trend.add(line.report.time_s, quantities(line.report.estimate))
+    return trend
+
+
+def _stored_quantities(row: PastEstimate) -> dict[str, Quantity]:
+    if row.x_ohm is None:
+        return {}
+    stored = {
+        "r_ohm": (row.r_ohm, row.r_low_ohm, row.r_high_ohm),
+        "x_ohm": (row.x_ohm, row.x_low_ohm, row.x_high_ohm),
+        "b_siemens": (row.b_siemens, row.b_low_siemens, row.b_high_siemens),
+    }
+    stored |= {name: (getattr(row, name), None, None) for name in SERIES if name not in stored}
+    return {
+        name: Quantity(*(math.nan if number is None else number for number in numbers))
+        for name, numbers in stored.items()
+    }

@@ -1,0 +1,87 @@
+"""The daemon as a process: signals, reloads, and what systemd is told."""
+
+import asyncio
+import contextlib
+import logging
+import resource
+import signal
+from collections.abc import Callable
+
+from tlpe_adapters.errors import InputError
+from tlpe_stream.config import Config
+from tlpe_stream.config.service import ServiceConfig
+from tlpe_stream.service import systemd
+from tlpe_stream.service.daemon import Daemon
+from tlpe_stream.service.logs import ALWAYS, configure_logging
+from tlpe_stream.service.routes import serve
+from tlpe_stream.service.shards import Shard
+
+log = logging.getLogger(__name__)
+
+
+async def run_until_stopped(read_config: Callable[[], Config], shard: Shard) -> None:
+    stop, reload = asyncio.Event(), asyncio.Event()
+    loop = asyncio.get_running_loop()
+    loop.add_signal_handler(signal.SIGTERM, stop.set)
+    loop.add_signal_handler(signal.SIGINT, stop.set)
+    loop.add_signal_handler(signal.SIGHUP, reload.set)
+    config = read_config()
+    configure_logging(config.service.log_format)
+    _allow_many_sockets()
+    daemon = Daemon(config, shard)
+    async with serve(daemon) as url, daemon.running():
+        log.info("Listening on %s, with state in %s.", url, config.service.state_dir)
+        attending = asyncio.create_task(_attend(daemon, read_config, reload))
+        attending.add_done_callback(lambda _: stop.set())
+        await stop.wait()
+        systemd.notify("STOPPING=1")
+        attending.cancel()
+        with contextlib.suppress(asyncio.CancelledError):
+            await attending
+    log.info("Stopped.")
+
+
+async def _attend(daemon: Daemon, read_config: Callable[[], Config], reload: asyncio.Event) -> None:
+    await daemon.get_ready()
+    log.info("Ready: %s.", _summary(daemon))
+    while True:
+        systemd.notify("READY=1", f"STATUS={_summary(daemon)}")
+        await reload.wait()
+        reload.clear()
+        systemd.notify("RELOADING=1")
+        await _reload(daemon, read_config)
+
+
+async def _reload(daemon: Daemon, read_config: Callable[[], Config]) -> None:
+    try:
+        config = await asyncio.to_thread(read_config)
+        _check_reloadable(daemon.config.service, config.service)
+        await daemon.apply(config)
+    except InputError as error:
+        daemon.reload_problem = str(error)
+        log.error("Not reloaded, so the old configuration stays: %s", error, extra=ALWAYS)
+    else:
+        daemon.reload_problem = None
+        configure_logging(config.service.log_format)
+        log.info("Reloaded: %s.", _summary(daemon), extra=ALWAYS)
+
+
+def _check_reloadable(old: ServiceConfig, new: ServiceConfig) -> None:
+    for key in ("listen", "state_dir", "history_days"):
+        if getattr(old, key) != getattr(new, key):
+            raise InputError(f"service.{key} has changed, which needs a restart.")
+    if (old.tls_key_file is None) != (new.tls_key_file is None):
+        raise InputError("turning TLS on or off needs a restart.")
+
+
+def _summary(daemon: Daemon) -> str:
+    owned, config = len(daemon.pipeline.lines), daemon.config
+    share = f" of {len(config.lines)} (shard {daemon.shard})" if daemon.shard.count > 1 else ""
+    return f"lines {owned}{share}, sources {len(config.sources)}"
+
+
+def _allow_many_sockets() -> None:
+    """A ZeroMQ source takes four descriptors, and the usual soft limit is 1,024."""
+    _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+    with contextlib.suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))

@@ -1,0 +1,99 @@
+"""Decides what of each line goes to the store and when, and brings it back after a restart."""
+
+import logging
+import math
+import zlib
+from collections.abc import Iterable, Mapping
+
+from tlpe_stream.estimation.results import FitStatus
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.analysis import LineAnalysis
+from tlpe_stream.monitoring.pipeline import Pipeline
+from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.service.store.history import ESTIMATE_SPACING_S, PastAlert, PastEstimate
+from tlpe_stream.service.store.keeper import Store
+from tlpe_stream.service.store.lines import Checkpoint
+
+log = logging.getLogger(__name__)
+
+CHECKPOINT_SPACING_S = 30.0
+"""With a 10 s refit and a 1 s flush on top, a kill loses well under a minute of data."""
+
+
+class Saver:
+    """A line's analysis may be touched only between its refits, which is when this is called."""
+
+    def __init__(self, pipeline: Pipeline, store: Store) -> None:
+        self._pipeline = pipeline
+        self._store = store
+        self._checkpoints = _Cadence(CHECKPOINT_SPACING_S)
+        self._estimates = _Cadence(ESTIMATE_SPACING_S)
+
+    def restore(self, checkpoints: Mapping[str, Checkpoint]) -> None:
+        for name, checkpoint in checkpoints.items():
+            monitor = self._pipeline.lines[name]
+            analysis = LineAnalysis(monitor.config, monitor.analysis.estimator)
+            try:
+                analysis.restore(checkpoint.state["analysis"])
+                analysis.calibrator.restore_blocks(checkpoint.blocks)
+                self._pipeline.alerts.restore(name, checkpoint.state["alerts"])
+            except Exception:
+                log.exception("Line %s: its saved state is unusable, so it starts afresh.", name)
+            else:
+                monitor.analysis = analysis
+
+    def after_refit(self, name: str, report: LineReport | None, events: list[AlertEvent]) -> None:
+        for event in events:
+            details = (event.state, event.kind, event.quantity, event.end, event.message)
+            self._store.record(name, PastAlert(event.time_s, *details))
+        is_estimate = report and report.estimate.fit.status == FitStatus.OK
+        if report and is_estimate and self._estimates.is_due(name, report.time_s):
+            self._store.record(name, past_estimate(report))
+        if events or (report and self._checkpoints.is_due(name, report.time_s)):
+            self.checkpoint(name)
+
+    def checkpoint(self, name: str) -> None:
+        analysis = self._pipeline.lines[name].analysis
+        state = {
+            "analysis": analysis.saved_state(),
+            "alerts": self._pipeline.alerts.saved_state(name),
+        }
+        self._store.checkpoint(name, state, analysis.calibrator.blocks_since(-math.inf))
+
+    def forget(self, names: Iterable[str]) -> None:
+        for name in names:
+            self._checkpoints.forget(name)
+            self._estimates.forget(name)
+
+
+class _Cadence:
+    """Says yes to each line once in every period of its data's time."""
+
+    def __init__(self, period_s: float) -> None:
+        self._period_s = period_s
+        self._last_period: dict[str, float] = {}
+
+    def is_due(self, name: str, time_s: float) -> bool:
+        # Each line's periods start at its own moment, so that the writes are spread out.
+        period = (time_s + zlib.crc32(name.encode()) % self._period_s) // self._period_s
+        is_new = self._last_period.get(name) != period
+        self._last_period[name] = period
+        return is_new
+
+    def forget(self, name: str) -> None:
+        self._last_period.pop(name, None)
+
+
+def past_estimate(report: LineReport) -> PastEstimate:
+    best, temperature = report.estimate.best, report.estimate.temperature
+    voltage, current = best.voltage_mismatch, best.current_mismatch
+    parameters = (best.r_ohm, best.x_ohm, best.b_siemens)
+    mismatches = (voltage.ratio, voltage.angle_deg, current.ratio, current.angle_deg)
+    return PastEstimate._make(
+        [
+            report.time_s,
+            *(number for q in parameters for number in (q.value, q.low, q.high)),
+            *(quantity.value for quantity in mismatches),
+            temperature.value if temperature else None,
+        ]
+    )

@@ -1,0 +1,57 @@
+"""A snapshot of the daemon. It does not change, so a thread may render it at leisure."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+from tlpe_stream.config import LineConfig
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.line_monitor import LineMonitor
+from tlpe_stream.monitoring.report import LineReport
+
+
+@dataclass(frozen=True)
+class LineStatus:
+    config: LineConfig
+    state: str
+    """"waiting", "no_data", "error", or the FitStatus of the report."""
+    report: LineReport | None
+    """None unless it describes the present: a stale estimate is left out, not repeated."""
+    alerts: Sequence[AlertEvent]
+    drops: Mapping[str, int]
+    fit_seconds: float
+    fit_errors: int
+    last_estimate_unix_s: float | None
+
+
+@dataclass(frozen=True)
+class SourceStatus:
+    name: str
+    url: str
+    connected: bool
+    frames: int
+    drops: Mapping[str, int]
+    last_frame_unix_s: float | None
+
+
+@dataclass(frozen=True)
+class Status:
+    lines: Sequence[LineStatus]
+    sources: Sequence[SourceStatus]
+    shard: str
+    refits: int
+    skipped_refits: int
+    waiting_refits: int
+    refit_interval_s: float | None
+    """The lines' median. It grows past the target when the daemon cannot keep up."""
+    target_interval_s: float
+    store_problem: str | None
+    store_errors: int
+    reload_problem: str | None
+
+
+def line_state(monitor: LineMonitor) -> str:
+    if monitor.data_loss:
+        return "no_data"
+    if monitor.stale:
+        return "error"
+    return monitor.report.estimate.fit.status.value if monitor.report else "waiting"
