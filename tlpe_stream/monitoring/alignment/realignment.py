@@ -14,7 +14,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.line_model import I_FROM, Complexes, Floats
 from tlpe_stream.monitoring.alignment.grid import Grid
 from tlpe_stream.monitoring.alignment.slots import CAPACITY
 
@@ -22,7 +22,7 @@ Phasors: TypeAlias = NDArray[np.complex64]
 
 _SUSPICIOUS_HOLE_S = 0.4
 # A shift shows only while the frequency is off nominal, which it is within this time.
-_WATCH_S = 30.0
+_WATCH_S = 20.0
 _REFERENCE_SAMPLES = 300
 _FEWEST_SAMPLES = 5
 # Misfits are mean squares, in units of the reference's own.
@@ -31,6 +31,7 @@ _GOOD_MISFIT = 3.0
 _DECISIVE_GAIN = 25.0
 # Noise-free data still get this much room, relative to the signal.
 _LEAST_NOISE = 1e-4
+_INSTRUMENT_MISMATCH = 3e-3
 # Steps of a few seconds may leave no hole of their own length, so they are always tried.
 _USUAL_STEPS_S = (1, 2, 3, 4, 5)
 _LOST_SLOTS = 3
@@ -43,6 +44,9 @@ class _Relation:
 
     factors: Complexes
     variances: Floats
+    signal_powers: Floats
+    """Of voltage and current: the sizes against which each effect is measured."""
+    load_a: float
 
     @classmethod
     def learnt_from(cls, pairs: Phasors) -> "_Relation":
@@ -50,12 +54,16 @@ class _Relation:
         powers = np.mean(np.abs(causes) ** 2, axis=1, keepdims=True)
         factors = np.mean(effects * causes.conj(), axis=1, keepdims=True) / powers
         variances = np.mean(np.abs(effects - factors * causes) ** 2, axis=1, keepdims=True)
-        return cls(factors, variances + _LEAST_NOISE**2 * powers[::-1])
+        return cls(factors, variances, powers[::-1], float(np.abs(pairs[I_FROM]).mean()))
 
     def misfits(self, pairs: Phasors) -> Floats:
         """NaN where a pair is incomplete."""
         effects, causes = _effects_and_causes(pairs)
-        return np.mean(np.abs(effects - self.factors * causes) ** 2 / self.variances, axis=0)
+        # The factors hold the instruments' mismatch too, and so are exact only at their own load.
+        load_change = np.abs(pairs[I_FROM]) / self.load_a - 1
+        room = _LEAST_NOISE**2 + (_INSTRUMENT_MISMATCH * load_change) ** 2
+        variances = self.variances + room * self.signal_powers
+        return np.mean(np.abs(effects - self.factors * causes) ** 2 / variances, axis=0)
 
 
 def _effects_and_causes(pairs: Phasors) -> tuple[Complexes, Complexes]:

@@ -1,10 +1,12 @@
 """One line's way through the slot table: when its slots are taken, and why they may be empty."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Drops
 from tlpe_stream.config import ChannelConfig, LineConfig
@@ -48,6 +50,9 @@ class Track:
     def __init__(self, line: LineConfig, sink: Sink, why_not_found: Callable[[ChannelConfig], str]):
         self.line = line
         self.drops: Drops = Counter()
+        self.usable_samples = 0
+        self.first_s = self.last_s = math.nan
+        """The times of the first and the latest usable sample."""
         self.grid: Grid | None = None
         self._sink = sink
         self._why_not_found = why_not_found
@@ -182,10 +187,18 @@ class Track:
             if len(dead) >= grid.slots_in(1.0):
                 outage_stop_slot = first_slot + int(dead[-1]) + 1
         self._count(+drops)
-        if usable.any():
-            self._drops_since_usable.clear()
+        self._note_usable(grid, first_slot + np.flatnonzero(usable))
         self._sink.receive(Segment(grid, first_slot, phasors, usable, outage_stop_slot), is_cut)
         self._plan(grid)
+
+    def _note_usable(self, grid: Grid, slots: NDArray[np.intp]) -> None:
+        if not len(slots):
+            return
+        if not self.usable_samples:
+            self.first_s = grid.time_s(int(slots[0]))
+        self.last_s = grid.time_s(int(slots[-1]))
+        self.usable_samples += len(slots)
+        self._drops_since_usable.clear()
 
     def _count(self, drops: dict[str, int]) -> None:
         if drops:
