@@ -20,7 +20,7 @@ _MIN_DROP = 0.0005
 # sqrt(x / b) is 30 ohm for a cable and 400 ohm overhead; shunt reactors raise it further.
 _SURGE_IMPEDANCE_OHM = (10.0, 2000.0)
 # Noise that is slow enough to survive averaging is this small; white noise may be larger.
-_MAX_SLOW_NOISE = 0.0015
+_MAX_SLOW_NOISE = 0.002
 _MAX_WHITE_NOISE = 0.05
 _BLOCKS = 60
 _OUTLIER_MEDIANS = 6.0
@@ -45,12 +45,36 @@ class Evidence:
     """False if the load was too steady to tell this pair from a coincidence."""
 
 
+class _Misfit:
+    """What the line model leaves unexplained, as shares of the signal."""
+
+    def __init__(self, residuals: Complexes) -> None:
+        blocks = _blocks(residuals)
+        means = blocks.mean(axis=1)
+        self._block_length = blocks.shape[1]
+        self.slow = _rms(means) + _ROUNDING
+        self.fast = _rms(blocks - means[:, None]) + _ROUNDING
+        self._block_to_block = _rms(np.diff(means)) + _ROUNDING
+
+    @property
+    def could_be_noise(self) -> bool:
+        return self.slow <= 2 * self.fast and self.fast < _MAX_WHITE_NOISE
+
+    @property
+    def is_surely_noise(self) -> bool:
+        """Another line's load would leave something smooth, or large and not white."""
+        is_white = self.slow <= 2 * self.fast / np.sqrt(self._block_length - 1)
+        is_rough = self.slow <= 1.1 * self._block_to_block
+        return self.could_be_noise and is_rough and (is_white or self.slow < _MAX_SLOW_NOISE)
+
+
 def weigh(phasors: Complexes) -> Evidence | None:
     """None if (v_from, i_from, v_to, i_to), shaped (4, n), cannot be one line."""
     phasors = phasors[:, np.isfinite(phasors).all(axis=0)]
     if phasors.shape[1] < MIN_SAMPLES:
         return None
-    v_from, i_from, v_to, i_to = phasors * (np.abs(phasors[0]) / phasors[0])
+    turn = np.abs(phasors[0]) / phasors[0]
+    v_from, i_from, v_to, i_to = phasors * turn
     terms = np.array([(v_from + v_to) / 2, (i_from - i_to) / 2, v_from - v_to, i_from + i_to])
     # A quick look at a few samples turns away most of the many pairs that are tried.
     if _as_a_line(terms[:, :: len(v_from) // MIN_SAMPLES], leeway=3.0) is None:
@@ -62,32 +86,24 @@ def weigh(phasors: Complexes) -> Evidence | None:
         return None
 
     voltage, through, drop, leak = terms
+    turn = turn[ordinary]
     current_a, voltage_v = _rms(through) + _rms(leak) / 2, _rms(voltage)
-    current_misfit, current_noise = _misfit(leak, voltage, through, _CURRENT_MISMATCH, current_a)
-    voltage_misfit, voltage_noise = _misfit(drop, through, voltage, _VOLTAGE_MISMATCH, voltage_v)
-    variation = min(np.std(_blocks(np.abs(end[ordinary])).mean(axis=1)) for end in (i_from, i_to))
-    unexplained = current_misfit / np.sqrt(2) / (variation / current_a + _ROUNDING**2)
-    drop_variation = np.std(_blocks(drop).mean(axis=1)) / voltage_v
-    if voltage_misfit > max(2 * voltage_noise, drop_variation / 2):
+    current_errors = [_CURRENT_MISMATCH * through, _CURRENT_MISMATCH * current_a * turn]
+    voltage_errors = [_VOLTAGE_MISMATCH * voltage, _VOLTAGE_MISMATCH * voltage_v * turn]
+    leak_misfit = _misfit(leak, voltage, current_errors, current_a)
+    drop_misfit = _misfit(drop, through, voltage_errors, voltage_v)
+    if not drop_misfit.could_be_noise and drop_misfit.slow > _variation(drop) / voltage_v / 2:
         return None
-    if unexplained > _CLEARLY_TOGETHER and not _is_noise(current_misfit, current_noise, len(leak)):
+    variation = min(_variation(np.abs(end[ordinary])) for end in (i_from, i_to)) / current_a
+    unexplained = leak_misfit.slow / np.sqrt(2) / (variation + _ROUNDING**2)
+    is_strong = unexplained < _CLEARLY_TOGETHER or (
+        unexplained < _TOGETHER_WITHIN_NOISE and leak_misfit.is_surely_noise
+    )
+    if not is_strong and not leak_misfit.could_be_noise:
         return None
     impedance, admittance = line
-    return Evidence(
-        impedance.imag,
-        current_misfit,
-        voltage_misfit,
-        abs(admittance.real) * voltage_v / current_a,
-        is_strong=bool(unexplained < _TOGETHER_WITHIN_NOISE),
-    )
-
-
-def _is_noise(between_blocks: float, within_blocks: float, samples: int) -> bool:
-    """Whether what the model leaves is the instruments' noise, not another line's load."""
-    if between_blocks < _MAX_SLOW_NOISE:
-        return between_blocks <= 2 * within_blocks
-    averages_out = between_blocks <= 2 * within_blocks / np.sqrt(_block_length(samples) - 1)
-    return averages_out and within_blocks < _MAX_WHITE_NOISE
+    imbalance = abs(admittance.real) * voltage_v / current_a
+    return Evidence(impedance.imag, leak_misfit.slow, drop_misfit.slow, imbalance, bool(is_strong))
 
 
 def _as_a_line(terms: Complexes, leeway: float) -> tuple[complex, complex] | None:
@@ -121,29 +137,24 @@ def _ordinary(terms: Complexes) -> np.ndarray:
     return kept
 
 
-def _misfit(
-    effect: Complexes, cause: Complexes, measured: Complexes, max_mismatch: float, size: float
-) -> tuple[float, float]:
-    """Fit effect = k cause + mismatch measured. Returns the scatter between and within blocks."""
-    effect_means, *regressors = (_blocks(term).mean(axis=1) for term in (effect, cause, measured))
+def _misfit(effect: Complexes, cause: Complexes, errors: list[Complexes], size: float) -> _Misfit:
+    """Fit effect = k cause + at most once each error: the instruments' mismatch and their bias."""
+    target, *regressors = (_blocks(term).mean(axis=1) for term in (effect, cause, *errors))
     design = np.column_stack(regressors)
     norms = np.linalg.norm(design, axis=0)
-    mismatch = np.linalg.lstsq(design / norms, effect_means)[0][1] / norms[1]
-    mismatch *= max_mismatch / max(abs(mismatch), max_mismatch)
-    corrected = effect - mismatch * measured
-    residuals = _blocks(corrected - _ratio(corrected, cause) * cause)
-    means = residuals.mean(axis=1, keepdims=True)
-    return _rms(means) / size + _ROUNDING, _rms(residuals - means) / size + _ROUNDING
+    shares = (np.linalg.lstsq(design / norms, target)[0] / norms)[1:]
+    corrected = effect - (shares / np.maximum(np.abs(shares), 1)) @ np.array(errors)
+    return _Misfit((corrected - _ratio(corrected, cause) * cause) / size)
 
 
 def _blocks(values: np.ndarray) -> np.ndarray:
     """Consecutive runs as rows. Their means keep the load's variation and lose most noise."""
-    length = _block_length(len(values))
+    length = max(len(values) // _BLOCKS, 3)
     return values[: len(values) // length * length].reshape(-1, length)
 
 
-def _block_length(samples: int) -> int:
-    return max(samples // _BLOCKS, 3)
+def _variation(values: np.ndarray) -> float:
+    return float(np.std(_blocks(values).mean(axis=1)))
 
 
 def _ratio(effect: Complexes, cause: Complexes) -> complex:

@@ -11,7 +11,7 @@ import numpy as np
 from tlpe_stream.cli.inspection.evidence import Evidence, weigh
 from tlpe_stream.cli.inspection.signals import Signal, StationSignals
 
-STEADY_LOAD = "the load was too steady to rule out a coincidence; inspect a longer stretch"
+STEADY_LOAD = "the load varied too little to rule out a coincidence; inspect a longer stretch"
 LOOKALIKES = "another terminal fits as well, as with parallel circuits; check which is which"
 
 _SHORTLIST = 16

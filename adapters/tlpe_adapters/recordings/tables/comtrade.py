@@ -18,6 +18,7 @@ from tlpe_adapters.batch import Channel
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.options import RecordingOptions
+from tlpe_adapters.recordings.plain_csv import PLAIN_PHASORS
 from tlpe_adapters.recordings.tables.columns import numbered
 from tlpe_adapters.recordings.tables.comtrade_data import DataFile, read_rows
 from tlpe_adapters.recordings.tables.headings import Headings, unit_named
@@ -176,6 +177,9 @@ def _station_of(name: str) -> str:
 def _names(config: Any, first: Any, second: Any) -> tuple[str, str]:
     """Channels are named "STATION:CHANNEL", or else belong to the record's own station."""
     name = first.name if first.name == second.name else _without_part(first.name)
+    if name.lower() in PLAIN_PHASORS:
+        channel, _, station = name.upper().partition("_")
+        return station, channel
     station, _, channel = name.partition(":")
     if _station_of(first.name):
         return station.strip(), channel.strip() or ("V" if "v" in first.uu.lower() else "I")

@@ -40,16 +40,21 @@ def read_rows(
     statuses = {phasor.status for phasor in phasors if phasor.status is not None}
     phases = [digital.ph.upper() for digital in config.status_channels]
     has_time_quality = len(phases) >= 8 and phases[0] == "T0"
+    magnitudes = [phasor.parts[0] for phasor in phasors if not phasor.rectangular]
+    is_16_bit = config.ft.upper() == "BINARY"
+    unsigned = [part for part in magnitudes if is_16_bit and config.analog_channels[part].b == 0]
     clock = _Clock(config)
     for records in read(data, config, drops):
         elapsed_s = clock.elapsed_s(records)
         kept = np.abs(elapsed_s) < 1e8
         if not kept.all():
             drops["unreadable_time"] += int((~kept).sum())
-        digitals = records.digitals[kept]
+        digitals, analogs = records.digitals[kept], records.analogs[kept]
+        # GPA's writer stores magnitudes unsigned. -1 is left as it is: it once meant "missing".
+        analogs[:, unsigned] += 2**16 * (analogs[:, unsigned] < -1)
         yield Rows(
             start_ns + np.round(elapsed_s[kept] * 1e9).astype(np.int64),
-            {p: _primary(records.analogs[kept, p], config.analog_channels[p]) for p in parts},
+            {p: _primary(analogs[:, p], config.analog_channels[p]) for p in parts},
             {first: _word(digitals[:, first : first + 16]) for first in statuses},
             _word(digitals[:, :8]).astype(np.uint8) if has_time_quality else None,
         )

@@ -48,7 +48,7 @@ class DelimitedSheet:
         self._sample = [row for row in rows[self._lines_before_data :] if _is_data(row)]
         if not self._sample:
             raise InputError(
-                f"{file.path}: there are no rows of numbers in its first {len(rows)} lines. "
+                f"{file.path}: there are no rows of numbers up to line {len(rows)}. "
                 "Export it again with a heading and one row for each frame."
             )
         self._width = Counter(map(len, self._sample)).most_common(1)[0][0]
@@ -103,7 +103,7 @@ class DelimitedSheet:
     def _first_lines(self) -> list[str]:
         lines: list[str] = []
         with self._file.open() as content:
-            for _, run in line_runs(content, str(self._file.path), self._encoding, 16_384):
+            for _, run in line_runs(content, str(self._file.path), self._encoding):
                 lines += run
                 if len(lines) >= _SAMPLE_LINES or sum(map(len, lines)) >= _SAMPLE_CHARACTERS:
                     break
@@ -112,7 +112,7 @@ class DelimitedSheet:
     def _find_separator(self, lines: list[str]) -> str:
         unquoted = [re.sub(r'"[^"]*"', "0", line) for line in lines]
         numeric = [line for line in unquoted if re.search(r"\d", line)][-20:] or unquoted
-        is_text = not any("\x00" in line.rstrip("\x00") for line in lines)
+        is_text = sum(line.rstrip("\x00").count("\x00") for line in lines) <= len(lines) / 10 + 1
         for separator in _SEPARATORS:
             if is_text and 2 * sum(line.count(separator) >= 2 for line in numeric) > len(numeric):
                 return separator

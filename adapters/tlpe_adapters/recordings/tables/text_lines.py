@@ -13,13 +13,13 @@ from tlpe_adapters.recordings.tables.table import CHUNK_BYTES
 MAX_ROW_CHARACTERS = 1_000_000
 
 
-def line_runs(
-    content: BinaryIO, file_name: str, encoding: str, run_characters: int | None = None
-) -> Iterator[tuple[int, list[str]]]:
+def line_runs(content: BinaryIO, file_name: str, encoding: str) -> Iterator[tuple[int, list[str]]]:
     """Each run comes with the number of its first line. Any kind of line end will do."""
     number = 1
+    # A short first run makes it cheap to look at the start of many files.
+    characters = CHUNK_BYTES // 16
     with io.TextIOWrapper(content, encoding, errors="replace") as text:
-        while run := _read_run(text, file_name, run_characters or CHUNK_BYTES):
+        while run := _read_run(text, file_name, characters):
             # A byte-order mark can also stand inside files that were joined with `cat`.
             lines = run.replace("\ufeff", "").removesuffix("\n").split("\n")
             if max(map(len, lines)) > MAX_ROW_CHARACTERS:
@@ -30,6 +30,7 @@ def line_runs(
                 )
             yield number, lines
             number += len(lines)
+            characters = CHUNK_BYTES
 
 
 def _read_run(text: io.TextIOWrapper, file_name: str, characters: int) -> str:

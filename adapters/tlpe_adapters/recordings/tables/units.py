@@ -5,6 +5,7 @@ the one place where it can be caught.
 """
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -43,8 +44,9 @@ def stated_units(
 
 
 def check_units(table: Table, options: RecordingOptions) -> None:
-    """Hold the first rows against the units that were not set in the configuration."""
-    rows = next((rows for rows in table.rows(Counter()) if len(rows.time_ns)), None)
+    """Hold the first live rows against the units that the configuration does not set."""
+    live = (rows for rows in table.rows(Counter()) if _largest_live(table.columns, rows))
+    rows = next(live, None)
     if rows is None:
         return
     doubts = [_magnitude_doubt(table, rows, kind) for kind in SUSPECT_BELOW]
@@ -54,15 +56,24 @@ def check_units(table: Table, options: RecordingOptions) -> None:
         raise InputError("\n".join(f"{table.file.path}: {doubt}" for doubt in doubts if doubt))
 
 
+def _largest_live(phasors: Sequence[PhasorColumns], rows: Rows) -> float:
+    """0 if all are dead. A dead channel is only noise, so its magnitude is not steady."""
+    largest = 0.0
+    for phasor in phasors:
+        magnitudes = _known(np.abs(phasor.phasors(rows.values)))
+        if len(magnitudes) < 2:
+            continue
+        level = float(np.quantile(magnitudes, 0.99))
+        steps = np.abs(np.diff(magnitudes))[magnitudes[:-1] > level / 2]
+        if len(steps) and np.median(steps) < 0.1 * level:
+            largest = max(largest, level)
+    return largest
+
+
 def _magnitude_doubt(table: Table, rows: Rows, kind: str) -> str | None:
-    """A dead channel is small too, but it is only noise, so its magnitude is not steady."""
     assumed = [p for p in table.columns if p.channel.kind == kind and p.scale is None]
-    magnitudes = [_known(np.abs(phasor.phasors(rows.values))) for phasor in assumed]
-    magnitudes = [values for values in magnitudes if values.any()]
-    if not magnitudes or not all(map(_is_steady, magnitudes)):
-        return None
-    largest = max(float(np.quantile(values, 0.95)) for values in magnitudes)
-    if largest >= SUSPECT_BELOW[kind]:
+    largest = _largest_live(assumed, rows)
+    if not 0 < largest < SUSPECT_BELOW[kind]:
         return None
     symbol = _SYMBOLS[kind]
     remedy = how_to_set(f'{kind}_unit = "k{symbol}"', f'"{symbol}"')
@@ -109,8 +120,3 @@ def _balances_only_in_radians(phasors: list[PhasorColumns], angles: Floats, rows
 
 def _known(values: Floats) -> Floats:
     return values[np.isfinite(values)]
-
-
-def _is_steady(magnitudes: Floats) -> bool:
-    jitter = np.median(np.abs(np.diff(magnitudes))) if len(magnitudes) > 1 else 0.0
-    return bool(jitter < 0.2 * np.median(magnitudes))

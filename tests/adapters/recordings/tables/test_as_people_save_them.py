@@ -11,6 +11,7 @@ from tests.adapters.recordings.tables.exports import (
     PHASORS,
     assert_is_the_line,
     jsis_rows,
+    line_phasors,
     plain_rows,
     polar_cells,
     read,
@@ -146,6 +147,12 @@ def test_a_dead_line_is_not_taken_for_kilovolts(tmp_path):
     noise = np.random.default_rng(0).normal(size=(300, 4, 2)) @ [1, 1j]
     recording = read(saved(tmp_path / "line.csv", plain_rows(cells=polar_cells(noise))))
     np.testing.assert_allclose(recording.phasors, noise, rtol=1e-8)
+
+
+def test_kilovolts_are_noticed_after_a_long_outage(tmp_path):
+    cells = [["0"] * 8] * 30_000 + polar_cells(line_phasors(3000), voltage_unit=1e3)
+    with pytest.raises(InputError, match="voltage_unit"):
+        read(saved(tmp_path / "line.csv", plain_rows(cells=cells)))
 
 
 def test_a_comma_that_could_be_either_mark_is_not_guessed(tmp_path):

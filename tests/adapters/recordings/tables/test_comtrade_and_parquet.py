@@ -1,5 +1,6 @@
 import contextlib
 import gzip
+import re
 
 import comtrade
 import numpy as np
@@ -65,9 +66,25 @@ def test_stamps_may_run_over_or_be_left_out(tmp_path):
     assert_is_the_line(read(path), START_NS, 1e-6)
 
 
+def test_sixteen_bit_magnitudes_may_be_unsigned(tmp_path):
+    path = write_comtrade(tmp_path / "event.cfg", "BINARY")
+    path.write_text(path.read_text().replace(",V,10,", ",V,5,"))
+    words = np.fromfile(path.with_suffix(".dat"), "<u2").reshape(300, -1)
+    words[:, [4, 8]] *= 2
+    words.tofile(path.with_suffix(".dat"))
+    assert_is_the_line(read(path), START_NS, 1e-4)
+
+
+def test_channels_with_the_plain_forms_names_make_a_line(tmp_path):
+    path = write_comtrade(tmp_path / "event.cfg")
+    text = re.sub(r"(NORTH|SOUTH):([VI])1", r"\2_\1", path.read_text())
+    text = text.replace("_NORTH", "_from").replace("_SOUTH", "_to")
+    path.write_text(text.replace(",Pm", "_mag,Pm").replace(",Pa", "_ang,Pa"))
+    assert read(path).names == ["FROM/V", "FROM/I", "TO/V", "TO/I"]
+
+
 def test_the_lowest_integer_marks_a_missing_value(tmp_path):
-    phasors = PHASORS.copy()
-    path = write_comtrade(tmp_path / "event.cfg", "BINARY", phasors)
+    path = write_comtrade(tmp_path / "event.cfg", "BINARY")
     data = bytearray(path.with_suffix(".dat").read_bytes())
     data[10:12] = b"\x00\x80"
     saved(path.with_suffix(".dat"), bytes(data))
