@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -210,3 +211,10 @@ def test_currents_only_refits_warm():
     warm = fit(*readings[:, 300:], noise="currents", previous=previous)
     assert shift_in_half_widths(warm, cold).max() < 0.1
     assert warm.iterations < cold.iterations
+
+
+def test_the_example_in_the_docs_runs():
+    page = (Path(__file__).parents[2] / "docs" / "method.md").read_text()
+    names = {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert names["result"].parameters == pytest.approx((10.7, 117.4, 880e-6), rel=0.01)
