@@ -12,10 +12,12 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.adapters.recordings.tables import exports
+from tests.conftest import PROJECT
 from tlpe_adapters.batch import LINE_STATIONS, Batch, Layout
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import RecordingOptions, read_recordings, write_plain_csv
 from tlpe_adapters.recordings.frames import write_frames
+from tlpe_adapters.recordings.options import ChannelColumns
 from tlpe_adapters.zeromq import Publisher
 from tlpe_stream.cli.app import app
 
@@ -87,3 +89,9 @@ def test_frame_files_are_interleaved_by_time_despite_a_wild_stamp(tmp_path):
 def test_a_path_that_is_no_file_is_refused(name, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         exports.read(tmp_path / name)
+
+
+def test_the_manual_lists_every_option():
+    manual = (PROJECT / "docs" / "recordings.md").read_text(encoding="utf-8")
+    keys = [*RecordingOptions.model_fields, *ChannelColumns.model_fields]
+    assert [key for key in keys if f"`{key}`" not in manual] == []

@@ -14,11 +14,14 @@ from tlpe_adapters.recordings import RecordingOptions
 from tlpe_stream.cli.inspection.gathering import Gathered
 from tlpe_stream.cli.inspection.pairing import FoundLine, Pairing, Terminal
 from tlpe_stream.cli.inspection.signals import Signal
+from tlpe_stream.config import LineConfig
 from tlpe_stream.text import printable
+from tlpe_stream.views.per_unit import Base
 
-_NOMINAL_KV = (66, 69, 110, 115, 132, 138, 150, 161, 220, 230, 275, 330, 345, 400, 500, 735, 765)
-# Grids run a little above nominal more often than below.
-_USUAL_PER_UNIT = (0.97, 1.08)
+_PREAMBLE = [
+    "# Drafted by `tlpe inspect`. Check it against the one-line diagram. Give each line its",
+    "# nominal_kv, and the database's r_ohm, x_ohm and b_siemens, to have deviations reported.",
+]
 _MAX_NAME_PART = 90
 
 
@@ -39,7 +42,7 @@ class Draft:
         self.doubtful = [(self._line(line), doubt) for line, doubt in pairing.doubtful]
 
     def text(self) -> str:
-        sections = [["# Drafted by `tlpe inspect`. Check it against the one-line diagram."]]
+        sections = [_PREAMBLE]
         read_with = self._gathered.read_with
         if isinstance(read_with, SourceOptions):
             sections.append(["[[sources]]", *_entries({"name": "feed", **_given(read_with)})])
@@ -101,16 +104,14 @@ class Draft:
 def _advice(line: FoundLine) -> Iterator[str]:
     if line.reversals:
         yield "# `reversed`: that current is measured flowing out of the line, not into it."
-    measured_kv = line.ends[0].voltage.magnitude / 1e3
-    if not _is_nominal(measured_kv * math.sqrt(3)) and _is_nominal(measured_kv):
-        yield f"# {measured_kv:.0f} kV looks line-to-line. If so, give each voltage as"
+    voltage_v = line.ends[0].voltage.magnitude
+    if not _is_standard_level(voltage_v) and _is_standard_level(voltage_v / math.sqrt(3)):
+        yield f"# {voltage_v / 1e3:.0f} kV looks line-to-line. If so, give each voltage as"
         yield '# { channel = "...", line_to_line = true }.'
-    yield "# Add the database's r_ohm, x_ohm and b_siemens to have deviations reported."
 
 
-def _is_nominal(line_to_line_kv: float) -> bool:
-    lowest, highest = _USUAL_PER_UNIT
-    return any(lowest <= line_to_line_kv / nominal <= highest for nominal in _NOMINAL_KV)
+def _is_standard_level(line_to_neutral_v: float) -> bool:
+    return bool(Base.fitting(LineConfig(name="any"), line_to_neutral_v))
 
 
 def _given(options: SourceOptions | RecordingOptions) -> dict[str, Any]:
