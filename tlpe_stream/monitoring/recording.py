@@ -72,7 +72,7 @@ class LineSurvey:
 
     def __init__(self, line: LineConfig, aligner: Aligner, max_samples: int) -> None:
         self.track = aligner.new_track(line, self)
-        self.usable_samples = 0
+        self._seen = 0
         self._calibrator = Calibrator(line.accuracy_class, line.name)
         self._max_samples = max_samples
         self._kept = [Samples(np.empty(0), np.empty((4, 0), np.complex64))]
@@ -86,9 +86,9 @@ class LineSurvey:
         if not len(fresh):
             return
         self._calibrator.add(fresh)
-        self._kept.append(_every(self._stride, fresh, start=-self.usable_samples % self._stride))
-        self.usable_samples += len(fresh)
-        if math.ceil(self.usable_samples / self._stride) > self._max_samples:
+        self._kept.append(_every(self._stride, fresh, start=-self._seen % self._stride))
+        self._seen += len(fresh)
+        if math.ceil(self._seen / self._stride) > self._max_samples:
             self._kept, self._stride = [_every(2, self._samples())], 2 * self._stride
 
     def estimate(self, method: str, noise: Literal["both", "currents"]) -> LineEstimate:
@@ -99,7 +99,7 @@ class LineSurvey:
         if self._stride == 1:
             return estimate
         thinned = (
-            f"To bound memory, the fit took 1 in {self._stride} of the {self.usable_samples:,} "
+            f"To bound memory, the fit took 1 in {self._stride} of the {self._seen:,} "
             "usable samples, evenly spread. The calibrator saw them all."
         )
         return replace(estimate, warnings=(*estimate.warnings, thinned))

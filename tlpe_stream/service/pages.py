@@ -9,14 +9,16 @@ from functools import partial
 
 from aiohttp import web
 
+from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.status import LineStatus, Status
 from tlpe_stream.service.store.history import PastAlert, PastEstimate
 from tlpe_stream.views.line_view import LineView
 from tlpe_stream.views.pages.overview import Listing, Selection
 from tlpe_stream.views.pages.rendering import render
-from tlpe_stream.views.pages.trend import SERIES, Trend, quantities
+from tlpe_stream.views.pages.trend import MISMATCHES, Trend, quantities
 
 PERIODS_S = {"hour": 3600.0, "day": 86400.0, "week": 7 * 86400.0, "all": math.inf}
 USUAL_PERIOD = "day"
@@ -103,22 +105,28 @@ def _trend(line: LineStatus, past: Sequence[PastEstimate], period_s: float) -> T
     newest_s = line.report.time_s if line.report else past[-1].time_s if past else 0.0
     for row in past:
         if 0 <= newest_s - row.time_s <= period_s:
-            trend.add(row.time_s, _stored_quantities(row))
+            trend.add(row.time_s, _stored_quantities(row, line.config))
     if line.report:
         trend.add(line.report.time_s, quantities(line.report.estimate))
     return trend
 
 
-def _stored_quantities(row: PastEstimate) -> dict[str, Quantity]:
-    if row.x_ohm is None:
-        return {}
-    stored = {
-        "r_ohm": (row.r_ohm, row.r_low_ohm, row.r_high_ohm),
-        "x_ohm": (row.x_ohm, row.x_low_ohm, row.x_high_ohm),
-        "b_siemens": (row.b_siemens, row.b_low_siemens, row.b_high_siemens),
+def _stored_quantities(row: PastEstimate, line: LineConfig) -> dict[str, Quantity]:
+    """The store keeps intervals for r, x and b only. The temperature's follows from r's."""
+    found = {
+        "r_ohm": _quantity(row.r_ohm, row.r_low_ohm, row.r_high_ohm),
+        "x_ohm": _quantity(row.x_ohm, row.x_low_ohm, row.x_high_ohm),
+        "b_siemens": _quantity(row.b_siemens, row.b_low_siemens, row.b_high_siemens),
     }
-    stored |= {name: (getattr(row, name), None, None) for name in SERIES if name not in stored}
-    return {
-        name: Quantity(*(math.nan if number is None else number for number in numbers))
-        for name, numbers in stored.items()
-    }
+    if wire := line.conductor:
+        reference = (wire.r_ohm, wire.temperature_c, wire.material)
+        found["temperature_c"] = conductor_temperature(found["r_ohm"], *reference)
+    # Exactly 1 is the assumption made before calibration. Without its interval it would pass for
+    # a measurement, and the first real one for a fault.
+    if row.x_ohm is not None and row.voltage_ratio != 1:
+        found |= {name: _quantity(getattr(row, name), None, None) for name in MISMATCHES}
+    return found
+
+
+def _quantity(*numbers: float | None) -> Quantity:
+    return Quantity(*(math.nan if number is None else number for number in numbers))

@@ -1,6 +1,7 @@
 """The base on which a line's parameters are shown per unit."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tlpe_stream.config import LineConfig
@@ -17,19 +18,23 @@ class Base:
     is_guess: bool
 
     @classmethod
-    def of(cls, line: LineConfig, voltage_v: float) -> "Base | None":
-        """From `nominal_kv`, or else a standard level, if just one fits the voltage."""
+    def fitting(cls, line: LineConfig, voltage_v: float) -> list["Base"]:
+        """From `nominal_kv`, or else each standard level that fits: 330 for 345 kV is 9 % out."""
         if line.nominal_kv:
-            return cls(line.base_mva, line.nominal_kv, is_guess=False)
+            return [cls(line.base_mva, line.nominal_kv, is_guess=False)]
         measured_kv, (lowest, highest) = voltage_v * math.sqrt(3) / 1e3, _USUAL_LEVELS_PU
         fitting = [kv for kv in _STANDARD_KV if lowest < measured_kv / kv < highest]
-        return cls(line.base_mva, fitting[0], is_guess=True) if len(fitting) == 1 else None
+        return [cls(line.base_mva, kv, is_guess=True) for kv in fitting]
 
     def per_unit(self, parameter: str, value: float) -> float:
         """`parameter` is "r_ohm", "x_ohm" or "b_siemens"."""
         base_ohm = self.kv**2 / self.mva
         return value * base_ohm if parameter == "b_siemens" else value / base_ohm
 
-    def __str__(self) -> str:
-        guess = " (guessed from the voltage: set nominal_kv)" if self.is_guess else ""
-        return f"{self.mva:g} MVA and {self.kv:g} kV{guess}"
+
+def describe_bases(bases: Sequence[Base]) -> str:
+    if not bases:
+        return "Set nominal_kv to see per-unit values."
+    levels = " or ".join(f"{base.kv:g}" for base in bases)
+    guess = " (guessed from the voltage: set nominal_kv)" if bases[0].is_guess else ""
+    return f"Per unit on {bases[0].mva:g} MVA and {levels} kV{guess}."

@@ -1,8 +1,6 @@
 """Estimates and alerts for a terminal. Everything is `Text`, so no name is read as markup."""
 
-import math
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
 
 from rich import box
 from rich.console import Group, RenderableType
@@ -11,36 +9,16 @@ from rich.text import Text
 
 from tlpe_adapters.batch import Drops
 from tlpe_stream.config import LineConfig
-from tlpe_stream.estimation.results import FitStatus, Quantity
+from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.text import printable
-from tlpe_stream.views.per_unit import Base
+from tlpe_stream.views.formatting import clock, plus_minus
+from tlpe_stream.views.per_unit import Base, describe_bases
+from tlpe_stream.views.verdicts import PARAMETERS, Comparison, compare
 
 # Each parameter's heading, and its size in the unit of that heading.
-_PARAMETERS = {"r_ohm": ("r, ohm", 1.0), "x_ohm": ("x, ohm", 1.0), "b_siemens": ("b, uS", 1e6)}
-_DIGITS = (3, 7)
-# Times from 1973 on are dates; smaller ones count from a recording's own zero.
-_DATES_S = (1e8, 2.5e11)
-
-
-def plus_minus(quantity: Quantity, scale: float = 1.0) -> str:
-    """A value and half its interval, rounded to two digits of that, within _DIGITS."""
-    value, half_width = quantity.value * scale, quantity.half_width * scale
-    if not math.isfinite(value):
-        return "-"
-    if not math.isfinite(half_width):
-        return f"{value:.5g}"
-    coarsest, finest = (abs(value) / 10 ** (digits - 1) for digits in _DIGITS)
-    resolution = max(min(half_width / 10, coarsest or math.inf), finest, 1e-9)
-    decimals = max(0, -math.floor(math.log10(resolution)))
-    return f"{value:.{decimals}f} ± {half_width:.{decimals}f}"
-
-
-def clock(time_s: float) -> str:
-    if _DATES_S[0] < time_s < _DATES_S[1]:
-        return datetime.fromtimestamp(round(time_s), UTC).strftime("%Y-%m-%d %H:%M:%S")
-    return f"{time_s:.1f} s"
+_PARAMETERS = {p.field: (f"{p.symbol}, {p.ascii_unit}", p.scale) for p in PARAMETERS}
 
 
 def describe_drops(drops: Drops) -> str:
@@ -51,8 +29,8 @@ def describe_drops(drops: Drops) -> str:
 def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> RenderableType:
     parts: list[RenderableType] = [_title(estimate, drops, f"fitted by {estimate.fit.method}")]
     if estimate.fit.status is FitStatus.OK:
-        base = Base.of(line, estimate.voltage_v)
-        parts += [_parameter_table(line, estimate, base), *map(Text, _details(estimate, base))]
+        bases = Base.fitting(line, estimate.voltage_v)
+        parts += [_parameter_table(line, estimate, bases), *map(Text, _details(estimate, bases))]
     else:
         parts.append(Text(f"No estimate: {estimate.fit.status.replace('_', ' ')}.", "bold red"))
     return Group(*parts, _warnings(estimate.warnings))
@@ -104,33 +82,35 @@ def _table(first: str, *others: str) -> Table:
     return table
 
 
-def _parameter_table(line: LineConfig, estimate: LineEstimate, base: Base | None) -> Table:
-    columns: dict[str, list[str]] = {"Best estimate": [], "Uncorrected": []}
-    has_database = any(getattr(line, key) is not None for key in _PARAMETERS)
-    for key, (_, scale) in _PARAMETERS.items():
-        best, database = getattr(estimate.best, key), getattr(line, key)
-        columns["Best estimate"].append(plus_minus(best, scale))
-        columns["Uncorrected"].append(plus_minus(getattr(estimate.fit, key), scale))
-        if base:
-            columns.setdefault("Per unit", []).append(f"{base.per_unit(key, best.value):#.4g}")
-        if has_database:
-            columns.setdefault("Database", []).append(_against(database, best, scale))
-    table = _table("", *columns)
+def _parameter_table(line: LineConfig, estimate: LineEstimate, bases: Sequence[Base]) -> Table:
+    comparisons = compare(line, estimate)
+    has_database = any(comparison.database for comparison in comparisons)
+    per_unit = [f"pu, {base.kv:g} kV" if len(bases) > 1 else "Per unit" for base in bases]
+    table = _table("", "Best estimate", "Uncorrected", *per_unit, *["Database"] * has_database)
     table.columns[1].style = "bold"
-    for (heading, _), *cells in zip(_PARAMETERS.values(), *columns.values(), strict=True):
-        table.add_row(heading, *cells)
+    for comparison in comparisons:
+        key, best = comparison.parameter.field, comparison.best
+        heading, scale = _PARAMETERS[key]
+        table.add_row(
+            heading,
+            plus_minus(best, scale),
+            plus_minus(getattr(estimate.fit, key), scale),
+            *(f"{base.per_unit(key, best.value):#.4g}" for base in bases),
+            *[_against_database(comparison)] * has_database,
+        )
     return table
 
 
-def _against(database: float | None, best: Quantity, scale: float) -> str:
-    if database is None:
+def _against_database(comparison: Comparison) -> str:
+    if comparison.database is None:
         return "-"
-    return f"{database * scale:.5g} {'(inside) ' if database in best else '(outside)'}"
+    verdict = comparison.verdict.replace("_", " ")
+    return f"{comparison.database * comparison.parameter.scale:.5g} ({verdict})"
 
 
-def _details(estimate: LineEstimate, base: Base | None) -> Iterator[str]:
+def _details(estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
     yield "Intervals are 95 %. The best estimate's include the instruments' errors."
-    yield f"Per unit on {base}." if base else "Set nominal_kv to see per-unit values."
+    yield describe_bases(bases)
     best = estimate.best
     if best.calibrated:
         for name, found in (("Voltage", best.voltage_mismatch), ("Current", best.current_mismatch)):

@@ -140,7 +140,7 @@ def test_a_microsecond_clock_error_after_a_gap_is_left_for_the_drift_monitor():
 
     line = surveyed(interleaved(north, south))
 
-    assert line.usable_samples > 120 * 30
+    assert line.track.usable_samples > 120 * 30
     assert line.track.drops["unpaired"] == 0  # as a shift would leave at the end
 
 

@@ -59,7 +59,7 @@ def test_each_correction_undoes_its_error():
 
 
 def test_names_match_whatever_their_case_and_spacing():
-    assert surveyed([line_feed(10)], **to_end(voltage="south / v")).usable_samples == 300
+    assert surveyed([line_feed(10)], **to_end(voltage="south / v")).track.usable_samples == 300
 
 
 def test_a_line_without_ends_takes_any_two_stations_with_a_voltage_and_a_current():
@@ -93,7 +93,7 @@ def test_ends_at_different_rates_are_paired_at_the_instants_they_share(rates_fps
 
     line = surveyed([north, south])
 
-    assert line.usable_samples == 60 * common_fps
+    assert line.track.usable_samples == 60 * common_fps
     assert line.estimate("ls", "both").fit.x_ohm.value == pytest.approx(X_OHM, rel=1e-3)
 
 
@@ -104,7 +104,7 @@ def test_stamps_rounded_to_milliseconds_from_any_zero(offset_s):
         for end in two_ends(20)
     ]
 
-    assert surveyed(interleaved(*ends)).usable_samples == 600
+    assert surveyed(interleaved(*ends)).track.usable_samples == 600
 
 
 def test_ends_stamped_a_third_of_a_frame_apart_are_never_paired():
@@ -112,7 +112,7 @@ def test_ends_stamped_a_third_of_a_frame_apart_are_never_paired():
 
     line = surveyed(interleaved(north, replace(south, time_ns=south.time_ns + 11_000_000)))
 
-    assert line.usable_samples == 0
+    assert line.track.usable_samples == 0
     assert line.track.drops["off_grid"] == 600
 
 
@@ -159,7 +159,7 @@ def test_a_current_that_repeats_is_still_good():
     feed = line_feed(10)
     feed.phasors[1::4, 1] = feed.phasors[::4, 1]
 
-    assert surveyed([feed]).usable_samples == 300
+    assert surveyed([feed]).track.usable_samples == 300
 
 
 @pytest.mark.parametrize("settings", [{}, {"nominal_kv": 345}])

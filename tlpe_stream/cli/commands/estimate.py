@@ -1,11 +1,16 @@
 """`tlpe estimate`: one estimate for each line, over a whole recording."""
 
+import sys
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from tlpe_adapters.errors import InputError
+from tlpe_stream.cli.handing_on import CsvOption, ReportOption, check_outputs, save_report
+
+if TYPE_CHECKING:
+    from tlpe_stream.views.line_view import LineView
 
 
 def command(
@@ -27,40 +32,64 @@ def command(
         typer.Option(help="Whether egle takes both voltages and currents as noisy."),
     ] = "both",
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    as_csv: CsvOption = False,
+    report_path: ReportOption = None,
 ) -> None:
     """Estimate each line's r, x and b over a whole recording."""
     from rich.console import Console
 
-    from tlpe_stream.cli.recorded import find_recordings, print_json
+    from tlpe_stream.cli.recorded import find_recordings
     from tlpe_stream.estimation.fitting import METHODS
     from tlpe_stream.monitoring.recording import Survey
     from tlpe_stream.service.logs import configure_logging
-    from tlpe_stream.views.json_form import line_json
-    from tlpe_stream.views.terminal import line_summary, method_comparison
+    from tlpe_stream.views.line_view import LineView
+    from tlpe_stream.views.pages.report import Chapter, Report
 
     if method not in (*METHODS, "all"):
         raise InputError(f'--method: there is no "{method}". Choose {", ".join(METHODS)} or all.')
+    check_outputs(as_json, as_csv, report_path)
     configure_logging("plain")
     methods = METHODS if method == "all" else [method]
-    results = []
+    results, report = [], Report("estimate")
     for recording in find_recordings(files, config):
         survey = Survey(recording.config.lines, recording.batches())
         recording.drops.update(survey.stream_drops)
         recording.check_outcome([line.track for line in survey.lines])
         with Console(stderr=True).status("Fitting"):
+            chapters = []
             for line in survey.lines:
-                estimates = [line.estimate(name, noise) for name in methods]
-                results.append((line.track.line, line.track.drops, estimates))
+                views = [LineView.of_survey(line.track, line.estimate(m, noise)) for m in methods]
+                results.append(views)
+                stretches = line.stretches(methods[0], noise)
+                chapters.append(Chapter(views[0], line.track, stretches=stretches))
+            if report_path:
+                report.add(recording.paths, recording.drops, chapters)
+    _print_results(results, as_json, as_csv)
+    if report_path:
+        save_report(report_path, report.html())
 
-    if as_json:
-        lines = [line_json(estimate) for _, _, estimates in results for estimate in estimates]
-        print_json({"lines": lines}, indent=2)
-        return
-    console = Console()
-    for place, (settings, drops, estimates) in enumerate(results):
-        if place:
-            console.print()
-        if method == "all":
-            console.print(method_comparison(estimates, drops))
-        else:
-            console.print(line_summary(settings, estimates[0], drops))
+
+def _print_results(results: "list[list[LineView]]", as_json: bool, as_csv: bool) -> None:
+    """For each line, its result by each method."""
+    from rich.console import Console
+
+    from tlpe_stream.cli.recorded import print_json
+    from tlpe_stream.views.csv_form import write_csv
+    from tlpe_stream.views.json_form import line_json
+    from tlpe_stream.views.terminal import line_summary, method_comparison
+
+    views = [view for by_method in results for view in by_method]
+    if as_csv:
+        write_csv(views, sys.stdout)
+    elif as_json:
+        print_json({"lines": [line_json(v.estimate) for v in views if v.estimate]}, indent=2)
+    else:
+        console = Console()
+        for place, by_method in enumerate(results):
+            if place:
+                console.print()
+            first, estimates = by_method[0], [view.estimate for view in by_method if view.estimate]
+            if len(estimates) > 1:
+                console.print(method_comparison(estimates, first.drops))
+            else:
+                console.print(line_summary(first.config, estimates[0], first.drops))

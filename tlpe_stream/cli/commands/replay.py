@@ -1,9 +1,12 @@
 """`tlpe replay`: the daemon's pipeline over a recording, as fast as it can go."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
+
+from tlpe_stream.cli.handing_on import CsvOption, ReportOption, check_outputs, save_report
 
 
 def command(
@@ -15,25 +18,46 @@ def command(
     as_json: Annotated[
         bool, typer.Option("--json", help="Print every estimate and alert, one JSON object a row.")
     ] = False,
+    as_csv: CsvOption = False,
+    report_path: ReportOption = None,
 ) -> None:
     """Show the estimates and alerts that the daemon would have given for a recording."""
     from tlpe_stream.cli.recorded import find_recordings, print_json
     from tlpe_stream.monitoring.pipeline import Pipeline
     from tlpe_stream.monitoring.recording import replay, total_drops
     from tlpe_stream.service.logs import configure_logging
+    from tlpe_stream.service.status import line_state
+    from tlpe_stream.views.csv_form import write_csv
     from tlpe_stream.views.json_form import event_json
+    from tlpe_stream.views.line_view import LineView
+    from tlpe_stream.views.pages.report import Chapter, Histories, Report
     from tlpe_stream.views.replay_log import ReplayLog
 
+    check_outputs(as_json, as_csv, report_path)
     configure_logging("plain")
+    results, report = [], Report("replay")
     for recording in find_recordings(files, config):
         pipeline = Pipeline(recording.config, may_skip=False)
-        log = ReplayLog(pipeline)
+        log, histories = ReplayLog(pipeline), Histories()
         for event in replay(pipeline, recording.batches()):
+            if report_path:
+                histories.add(event)
             if as_json:
                 print_json(event_json(event))
-            else:
+            elif not as_csv:
                 log.show(event)
         recording.drops.update(total_drops(pipeline.stream_drops.values()))
         recording.check_outcome([line.track for line in pipeline.lines.values()])
-        if not as_json:
+        if not (as_json or as_csv):
             log.conclude()
+        chapters = []
+        for name, line in pipeline.lines.items():
+            alerts = pipeline.alerts.firing(name)
+            view = LineView.of_refit(line.config, line_state(line), line.report, line.drops, alerts)
+            results.append(view)
+            chapters.append(Chapter(view, line.track, histories[name]))
+        report.add(recording.paths, recording.drops, chapters)
+    if as_csv:
+        write_csv(results, sys.stdout)
+    if report_path:
+        save_report(report_path, report.html())

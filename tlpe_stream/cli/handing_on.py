@@ -1,0 +1,39 @@
+"""`--report` and `--csv`, which `estimate` and `replay` share."""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tlpe_adapters.errors import InputError
+from tlpe_stream.text import printable
+
+ReportOption = Annotated[
+    Path | None,
+    typer.Option("--report", help="Also write a self-contained report.", metavar="FILE.html"),
+]
+CsvOption = Annotated[
+    bool, typer.Option("--csv", help="Print per-unit values for PSS/E or MATPOWER, as CSV.")
+]
+
+
+def check_outputs(as_json: bool, as_csv: bool, report: Path | None) -> None:
+    """Before the recording is read, which may take long."""
+    if as_json and as_csv:
+        raise InputError("--json and --csv both print to standard output. Choose one.")
+    if report is None:
+        return
+    # In `--report a.csv b.csv`, the report's name was forgotten and a recording is at stake.
+    if report.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--report {report}: give a name that ends in .html.")
+    if not os.access(report.parent, os.W_OK):
+        raise InputError(f"--report {report}: name a file in an existing, writable folder.")
+
+
+def save_report(path: Path, page: str) -> None:
+    try:
+        path.write_text(page, encoding="utf-8")
+    except OSError as error:
+        raise InputError(f"--report {path}: cannot write it: {error.strerror}.") from None
+    typer.echo(f"The report is in {printable(str(path))}", err=True)

@@ -1,0 +1,33 @@
+"""Numbers and times in words, alike in a terminal and on a page."""
+
+import math
+from datetime import UTC, datetime
+
+from tlpe_stream.estimation.results import Quantity
+
+_DIGITS = (3, 7)
+# Times from 1973 on are dates; smaller ones count from a recording's own zero.
+_DATES_S = (1e8, 2.5e11)
+
+
+def plus_minus(quantity: Quantity, scale: float = 1.0) -> str:
+    """A value and half its interval, rounded to two digits of that, within _DIGITS."""
+    value, half_width = quantity.value * scale, quantity.half_width * scale
+    if not math.isfinite(value):
+        return "-"
+    if not math.isfinite(half_width):
+        return f"{value:.5g}"
+    coarsest, finest = (abs(value) / 10 ** (digits - 1) for digits in _DIGITS)
+    resolution = max(min(half_width / 10, coarsest or math.inf), finest, 1e-9)
+    decimals = max(0, -math.floor(math.log10(resolution)))
+    return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
+
+
+def is_date(time_s: float) -> bool:
+    return _DATES_S[0] < time_s < _DATES_S[1]
+
+
+def clock(time_s: float) -> str:
+    if is_date(time_s):
+        return datetime.fromtimestamp(round(time_s), UTC).strftime("%Y-%m-%d %H:%M:%S")
+    return f"{time_s:.1f} s"

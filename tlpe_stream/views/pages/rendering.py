@@ -1,0 +1,109 @@
+"""Fills the templates. Whatever they print is escaped, so names stay text."""
+
+import base64
+import hashlib
+import math
+from functools import cache
+from importlib.metadata import version
+from importlib.resources import files
+from typing import Any
+
+import jinja2
+from markupsafe import Markup
+
+from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.monitoring.alignment.screening import EXPLANATIONS
+from tlpe_stream.text import printable
+from tlpe_stream.views.formatting import clock, is_date, plus_minus
+from tlpe_stream.views.pages.plots.over_time import time_plot
+from tlpe_stream.views.pages.plots.residuals import residual_plots
+from tlpe_stream.views.pages.trend import quantities
+from tlpe_stream.views.per_unit import describe_bases
+from tlpe_stream.views.terminal import describe_drops
+from tlpe_stream.views.verdicts import PARAMETERS
+
+_DURATION_UNITS = (("days", 86400), ("h", 3600), ("min", 60))
+
+
+def render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context)
+
+
+@cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__),
+        autoescape=True,
+        finalize=_as_text,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    style, script = _asset("style.css"), _asset("refresh.js")
+    environment.globals.update(
+        style=style,
+        script=script,
+        policy=_content_policy(style, script),
+        version=version("tlpe-stream"),
+        PARAMETERS=PARAMETERS,
+        DROP_EXPLANATIONS=EXPLANATIONS,
+        quantities=quantities,
+        time_plot=time_plot,
+        residual_plots=residual_plots,
+    )
+    environment.filters.update(
+        grouped="{:,}".format,
+        describe_bases=describe_bases,
+        describe_drops=describe_drops,
+        duration=_duration,
+        moment=_moment,
+        percent_off=_percent_off,
+        plus_minus=plus_minus,
+        signed=_signed,
+        words=lambda name: name.replace("_", " "),
+    )
+    environment.tests.update(finite=math.isfinite, date=is_date)
+    return environment
+
+
+def _as_text(value: object) -> object:
+    """Spell out newlines, and the marks that would reverse the text around a name."""
+    is_plain = not isinstance(value, str) or isinstance(value, Markup) or value.isprintable()
+    return value if is_plain else printable(str(value))
+
+
+def _asset(name: str) -> Markup:
+    return Markup((files(__package__) / "templates" / name).read_text(encoding="utf-8"))
+
+
+def _content_policy(style: str, script: str) -> str:
+    """The browser may run our style and script and nothing else, and ask only the daemon."""
+
+    def digest(text: str) -> str:
+        return f"'sha256-{base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()}'"
+
+    return (
+        f"default-src 'none'; style-src {digest(style)}; script-src {digest(script)}; "
+        "img-src data:; connect-src 'self'; form-action 'self'; base-uri 'none'"
+    )
+
+
+def _moment(time_s: float) -> str:
+    return clock(time_s) + " UTC" * is_date(time_s)
+
+
+def _duration(seconds: float) -> str:
+    for unit, unit_s in _DURATION_UNITS:
+        if seconds >= 2 * unit_s:
+            return f"{round(seconds / unit_s, 1 if unit_s > 60 else 0):g} {unit}"
+    return f"{max(seconds, 0):.0f} s"
+
+
+def _percent_off(ratio: Quantity) -> Quantity:
+    """A ratio near 1, as the percentage by which it exceeds 1."""
+    return Quantity(*(100 * (number - 1) for number in (ratio.value, ratio.low, ratio.high)))
+
+
+def _signed(value: float, decimals: int = 1) -> str:
+    return f"{value:+z,.{decimals}f}".replace("-", "\N{MINUS SIGN}")

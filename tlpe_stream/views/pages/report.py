@@ -1,0 +1,91 @@
+"""The report on a recording: one page that needs nothing else."""
+
+import time
+from collections import defaultdict, deque
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from tlpe_adapters.batch import Drops
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.alignment.track import Track
+from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.views.line_view import LineView, severity
+from tlpe_stream.views.pages.rendering import render
+from tlpe_stream.views.pages.trend import Trend, quantities
+from tlpe_stream.views.verdicts import Verdict
+
+MOST_LINES_PLOTTED = 50
+"""A line's plots take some 70 kB. The other lines get all but the plots."""
+
+MOST_EVENTS = 50
+
+
+@dataclass
+class History:
+    """What is kept of a line's past for its plots. It does not grow with the recording."""
+
+    trend: Trend = field(default_factory=Trend)
+    events: deque[AlertEvent] = field(default_factory=lambda: deque(maxlen=MOST_EVENTS))
+    """The latest of the `event_count` alerts that fired or resolved."""
+    event_count: int = 0
+
+    def add(self, event: LineReport | AlertEvent) -> None:
+        if isinstance(event, AlertEvent):
+            self.events.append(event)
+            self.event_count += 1
+        else:
+            self.trend.add(event.time_s, quantities(event.estimate))
+
+
+class Histories(defaultdict[str, History]):
+    """By the line's name."""
+
+    def __init__(self) -> None:
+        super().__init__(History)
+
+    def add(self, event: LineReport | AlertEvent) -> None:
+        self[event.line if isinstance(event, AlertEvent) else event.estimate.line].add(event)
+
+
+@dataclass
+class Chapter:
+    line: LineView
+    track: Track
+    """Tells how many samples were usable, and from when to when."""
+    history: History = field(default_factory=History)
+    stretches: Iterable[LineReport] = ()
+    """More for the history, fitted only if the line is among those plotted."""
+
+
+class Report:
+    def __init__(self, command: Literal["estimate", "replay"]) -> None:
+        self._command = command
+        self._readings: list[tuple[list[str], Drops]] = []
+        self._chapters: list[Chapter] = []
+
+    def add(self, paths: Sequence[Path], drops: Drops, chapters: Iterable[Chapter]) -> None:
+        """Files that were read as one, the frames and rows that reached no line, and the lines."""
+        self._readings.append(([path.name for path in paths], drops))
+        self._chapters = sorted([*self._chapters, *chapters], key=_worst_first)
+        for chapter in self._chapters[:MOST_LINES_PLOTTED]:
+            for stretch in chapter.stretches:
+                chapter.history.add(stretch)
+        for chapter in self._chapters:
+            chapter.stretches = ()  # lets go of the samples
+
+    def html(self) -> str:
+        return render(
+            "report.html",
+            command=self._command,
+            readings=self._readings,
+            chapters=self._chapters,
+            most_plotted=MOST_LINES_PLOTTED,
+            now_s=time.time(),
+        )
+
+
+def _worst_first(chapter: Chapter) -> tuple[int, ...]:
+    verdicts = [comparison.verdict for comparison in chapter.line.comparisons]
+    return *severity(chapter.line), -verdicts.count(Verdict.DIFFERS), -chapter.history.event_count

@@ -1,0 +1,74 @@
+"""A line's estimates over time, in bounded memory however many are added."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.estimation.results import UNKNOWN, Quantity
+from tlpe_stream.monitoring.report import LineEstimate
+
+MISMATCHES = ("voltage_ratio", "voltage_angle_deg", "current_ratio", "current_angle_deg")
+SERIES = ("r_ohm", "x_ohm", "b_siemens", "temperature_c", *MISMATCHES)
+
+MOST_POINTS = 300
+"""About one for every third pixel. A trend takes 60 kB."""
+
+_LOWS, _HIGHS = slice(2, None, 3), slice(3, None, 3)
+
+
+def quantities(estimate: LineEstimate) -> dict[str, Quantity]:
+    """By the names in SERIES. Without parameters, the mismatches are not known to hold either."""
+    best = estimate.best
+    if not math.isfinite(best.x_ohm.value):
+        return {}
+    voltage, current = best.voltage_mismatch, best.current_mismatch
+    line = (best.r_ohm, best.x_ohm, best.b_siemens, estimate.temperature or UNKNOWN)
+    mismatches = (voltage.ratio, voltage.angle_deg, current.ratio, current.angle_deg)
+    return dict(zip(SERIES, (*line, *mismatches), strict=True))
+
+
+class Trend:
+    """When full, each stretch of time keeps its last value and the envelope of its intervals."""
+
+    def __init__(self) -> None:
+        self._rows = np.empty((MOST_POINTS, 1 + 3 * len(SERIES)))
+        self._count = 0
+        self._stretch_s = 1.0
+
+    def __len__(self) -> int:
+        """The points at which the line's parameters are known."""
+        return int(np.isfinite(self.series("x_ohm")[0]).sum())
+
+    @property
+    def time_s(self) -> Floats:
+        return self._rows[: self._count, 0]
+
+    def series(self, name: str) -> Floats:
+        """Three rows: the values, and the low and high ends of their intervals."""
+        first = 1 + 3 * SERIES.index(name)
+        return self._rows[: self._count, first : first + 3].T
+
+    def add(self, time_s: float, found: Mapping[str, Quantity]) -> None:
+        """A series that is not given is unknown. If time has gone back, the later points go."""
+        self._count = int(np.searchsorted(self.time_s, time_s))
+        if self._count == MOST_POINTS:
+            self._thin()
+        triples = (found.get(name, UNKNOWN) for name in SERIES)
+        self._rows[self._count] = (time_s, *(n for q in triples for n in (q.value, q.low, q.high)))
+        self._count += 1
+
+    def _thin(self) -> None:
+        rows = self._rows
+        while len(firsts := self._first_of_each_stretch()) > 2 * MOST_POINTS // 3:
+            self._stretch_s *= 2  # so that each old stretch falls within one new one
+        thinned = rows[np.append(firsts[1:], len(rows)) - 1]
+        thinned[:, _LOWS] = np.fmin.reduceat(rows[:, _LOWS], firsts)
+        thinned[:, _HIGHS] = np.fmax.reduceat(rows[:, _HIGHS], firsts)
+        self._count = len(thinned)
+        rows[: self._count] = thinned
+
+    def _first_of_each_stretch(self) -> NDArray[np.intp]:
+        return np.unique(self.time_s // self._stretch_s, return_index=True)[1]

@@ -1,0 +1,86 @@
+"""Each parameter against the database: it agrees, it differs, or the data cannot tell."""
+
+import math
+from dataclasses import dataclass
+from enum import StrEnum
+
+from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.results import UNKNOWN, Quantity
+from tlpe_stream.monitoring.deviation import Parameter as Field
+from tlpe_stream.monitoring.deviation import allowed_range, differs
+from tlpe_stream.monitoring.report import LineEstimate
+
+
+@dataclass(frozen=True)
+class Parameter:
+    field: Field
+    symbol: str
+    name: str
+    unit: str
+    ascii_unit: str
+    scale: float
+    """From ohms or siemens to `unit`."""
+    widest_agreement: float
+    """A wider half interval, as a share of the value, is too vague to confirm a database."""
+
+
+PARAMETERS = (
+    Parameter("r_ohm", "r", "Resistance", "Ω", "ohm", 1.0, 0.10),
+    Parameter("x_ohm", "x", "Reactance", "Ω", "ohm", 1.0, 0.05),
+    Parameter("b_siemens", "b", "Charging susceptance", "µS", "uS", 1e6, 0.05),
+)
+
+
+class Verdict(StrEnum):
+    AGREES = "agrees"
+    DIFFERS = "differs"
+    CANNOT_TELL = "cannot_tell"
+
+
+@dataclass(frozen=True)
+class Comparison:
+    parameter: Parameter
+    best: Quantity
+    database: float | None
+    verdict: Verdict
+    reason: str
+
+    @property
+    def deviation_percent(self) -> float:
+        """NaN without both values."""
+        database = self.database or math.nan
+        return 100 * (self.best.value - database) / abs(database)
+
+
+def compare(
+    line: LineConfig, estimate: LineEstimate | None, has_deviated: bool = False
+) -> list[Comparison]:
+    """`has_deviated` if a parameter_deviation stands, which lowers the limit for both."""
+    comparisons = []
+    for parameter in PARAMETERS:
+        best = getattr(estimate.best, parameter.field) if estimate else UNKNOWN
+        database = getattr(line, parameter.field) or None  # 0 stands for "neglected"
+        verdict, reason = _judge(line, parameter, best, has_deviated)
+        comparisons.append(Comparison(parameter, best, database, verdict, reason))
+    return comparisons
+
+
+def _judge(
+    line: LineConfig, parameter: Parameter, best: Quantity, has_deviated: bool
+) -> tuple[Verdict, str]:
+    if not math.isfinite(best.value):
+        return Verdict.CANNOT_TELL, "There is no estimate to compare."
+    if not (allowed := allowed_range(line, parameter.field)):
+        return Verdict.CANNOT_TELL, f"No database value is given: set {parameter.field}."
+    database, (low, high) = getattr(line, parameter.field), allowed
+    tolerance = f"{100 * (high - database) / abs(database):.0f} %"
+    if differs(line, parameter.field, best, has_deviated):
+        return Verdict.DIFFERS, f"The whole interval is over {tolerance} from it."
+    if not best.half_width <= parameter.widest_agreement * abs(database):
+        percent = 100 * best.half_width / abs(database)
+        return Verdict.CANNOT_TELL, f"The interval (±{percent:.1f} %) is too wide to judge by."
+    if database in best:
+        return Verdict.AGREES, "The interval holds the database's value."
+    if low <= best.value <= high:
+        return Verdict.AGREES, f"The estimate is within {tolerance} of it."
+    return Verdict.CANNOT_TELL, f"The estimate is over {tolerance} off, but not for certain."
