@@ -1,0 +1,220 @@
+# promtool test rules deploy/prometheus/rules.test.yml
+# Beside what must fire stands, where it can, a neighbour that must stay quiet.
+rule_files: [rules.yml]
+evaluation_interval: 1m
+
+tests:
+  - name: the daemon's alerts pass through, with or without an end, and resolve
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_line_alert{line="a",kind="noise_drift",quantity="current",end="from"}', values: _ 1x4 stale}
+      - {series: 'tlpe_line_alert{line="b",kind="gain_shift",quantity="voltage",end="to"}', values: _ 1x4 stale}
+      - {series: 'tlpe_line_alert{line="c",kind="gain_shift",quantity="current"}', values: _ 1x4 stale}
+      - {series: 'tlpe_line_alert{line="d",kind="clock_error"}', values: _ 1x4 stale}
+      - {series: 'tlpe_line_alert{line="e",kind="wiring",quantity="current",end="to"}', values: _ 1x4 stale}
+      - {series: 'tlpe_line_alert{line="f",kind="parameter_deviation"}', values: _ 1x4 stale}
+    promql_expr_test:
+      - {expr: 'ALERTS{line!=""}', eval_time: 0m, exp_samples: []}
+      - {expr: 'ALERTS{line!=""}', eval_time: 7m, exp_samples: []}
+    alert_rule_test:
+      - alertname: TlpeNoiseDrift
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, line: a, kind: noise_drift, quantity: current, end: from}
+            exp_annotations:
+              summary: A PMU channel's noise has changed.
+              description: "Line a: the current noise at the from end has left its baseline."
+              runbook: docs/alerts.md#noise_drift
+      - alertname: TlpeGainShift
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, line: b, kind: gain_shift, quantity: voltage, end: to}
+            exp_annotations:
+              summary: An instrument's gain has shifted.
+              description: "Line b: the voltage gain at the to end has shifted."
+              runbook: docs/alerts.md#gain_shift
+          - exp_labels: {severity: warning, line: c, kind: gain_shift, quantity: current}
+            exp_annotations:
+              summary: An instrument's gain has shifted.
+              description: "Line c: the current gain at one end has shifted."
+              runbook: docs/alerts.md#gain_shift
+      - alertname: TlpeClockError
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, line: d, kind: clock_error}
+            exp_annotations:
+              summary: A PMU's clock is off.
+              description: "Line d: the clock at one end has moved against the other's."
+              runbook: docs/alerts.md#clock_error
+      - alertname: TlpeWiring
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, line: e, kind: wiring, quantity: current, end: to}
+            exp_annotations:
+              summary: A line's channels are miswired.
+              description: >-
+                Line e: the readings show a fault in wiring or configuration at the to end, so it
+                has no estimate.
+              runbook: docs/alerts.md#wiring
+      - alertname: TlpeParameterDeviation
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: info, line: f, kind: parameter_deviation}
+            exp_annotations:
+              summary: A line differs from the database.
+              description: "Line f: r, x or b differs from the database's value."
+              runbook: docs/alerts.md#parameter_deviation
+
+  - name: a brief loss of data is let pass
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_line_alert{line="lost",kind="data_loss"}', values: 1x5}
+      - {series: 'tlpe_line_alert{line="brief",kind="data_loss"}', values: _ 1 1 stale}
+    alert_rule_test:
+      - {alertname: TlpeDataLoss, eval_time: 1m}
+      - alertname: TlpeDataLoss
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: warning, line: lost, kind: data_loss}
+            exp_annotations:
+              summary: A line has no usable data.
+              description: "Line lost: no usable data are arriving."
+              runbook: docs/alerts.md#data_loss
+
+  - name: no estimate, in changing states, unless another alert has said why
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_line_state{line="a",state="undetermined"}', values: 1x15 stale}
+      - {series: 'tlpe_line_state{line="a",state="not_converged"}', values: _x16 1x20}
+      - {series: 'tlpe_line_state{line="healthy",state="ok"}', values: 1x35}
+      - {series: 'tlpe_line_state{line="lost",state="no_data"}', values: 1x35}
+      - {series: 'tlpe_line_state{line="miswired",state="implausible"}', values: 1x35}
+      - {series: 'tlpe_line_alert{line="miswired",kind="wiring",end="to"}', values: 1x35}
+    alert_rule_test:
+      - {alertname: TlpeNoEstimate, eval_time: 29m}
+      - alertname: TlpeNoEstimate
+        eval_time: 31m
+        exp_alerts:
+          - exp_labels: {severity: warning, line: a}
+            exp_annotations:
+              summary: A line has data but no estimate.
+              description: "Line a: its data have given no estimate for 30 minutes."
+              runbook: docs/alerts.md#tlpenoestimate
+
+  - name: a new fit error, but not an old one
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_line_fit_errors_total{line="a"}', values: 0 0 1x30}
+      - {series: 'tlpe_line_fit_errors_total{line="old"}', values: 3x32}
+    alert_rule_test:
+      - alertname: TlpeFitErrors
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, line: a}
+            exp_annotations:
+              summary: A line's refits end in internal errors.
+              description: "Line a: a refit has failed in the last 15 minutes."
+              runbook: docs/alerts.md#tlpefiterrors
+      - {alertname: TlpeFitErrors, eval_time: 20m}
+
+  - name: each source's trouble raises one alert
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_source_up{source="down"}', values: 0x20}
+      - {series: 'tlpe_source_frames_total{source="down"}', values: 0x20}
+      - {series: 'tlpe_source_up{source="silent"}', values: 1x20}
+      - {series: 'tlpe_source_frames_total{source="silent"}', values: 900x20}
+      - {series: 'tlpe_source_up{source="lossy"}', values: 1x20}
+      - {series: 'tlpe_source_frames_total{source="lossy"}', values: 0+1800x20}
+      - {series: 'tlpe_source_frames_dropped_total{source="lossy",reason="corrupt"}', values: 0+60x20}
+      - {series: 'tlpe_source_frames_dropped_total{source="lossy",reason="late"}', values: 0+60x20}
+      - {series: 'tlpe_source_up{source="good"}', values: 1 0 1x18}
+      - {series: 'tlpe_source_frames_total{source="good"}', values: 0+1800x20}
+      - {series: 'tlpe_source_frames_dropped_total{source="good",reason="late"}', values: 0+60x20}
+    alert_rule_test:
+      - {alertname: TlpeSourceDown, eval_time: 1m}
+      - alertname: TlpeSourceDown
+        eval_time: 2m
+        exp_alerts:
+          - exp_labels: {severity: critical, source: down}
+            exp_annotations:
+              summary: A source is not connected.
+              description: Source down has not been connected for 2 minutes.
+              runbook: docs/alerts.md#tlpesourcedown
+      - alertname: TlpeSourceSilent
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: critical, source: silent}
+            exp_annotations:
+              summary: A source is connected but sends nothing.
+              description: Source silent is connected, but no frames come from it.
+              runbook: docs/alerts.md#tlpesourcesilent
+      - {alertname: TlpeSourceDroppingFrames, eval_time: 14m}
+      - alertname: TlpeSourceDroppingFrames
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {severity: warning, source: lossy}
+            exp_annotations:
+              summary: More than 5 % of a source's frames are dropped.
+              description: "Source lossy: 2 frames a second are dropped."
+              runbook: docs/alerts.md#tlpesourcedroppingframes
+
+  - name: one shard in trouble
+    interval: 1m
+    input_series:
+      - {series: 'up{job="tlpe",instance="a"}', values: 1x20 0x5}
+      - {series: 'up{job="tlpe",instance="b"}', values: 1x26}
+      - {series: 'up{job="other",instance="c"}', values: 0x26}
+      - {series: 'tlpe_refits_skipped_total{instance="a"}', values: 0+180x20}
+      - {series: 'tlpe_refits_skipped_total{instance="b"}', values: 0 50x19}
+      - {series: 'tlpe_store_up{instance="a"}', values: 0x20}
+      - {series: 'tlpe_store_up{instance="b"}', values: 1 1 1 1 0 0 1x14}
+      - {series: 'tlpe_config_last_reload_successful{instance="a"}', values: 0x20}
+      - {series: 'tlpe_config_last_reload_successful{instance="b"}', values: 1 1 1 1 0 0 1x14}
+    alert_rule_test:
+      - alertname: TlpeStoreFailing
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: State cannot be saved.
+              description: a has been unable to save its state for 5 minutes.
+              runbook: docs/alerts.md#tlpestorefailing
+      - alertname: TlpeReloadFailed
+        eval_time: 5m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: A new configuration was refused.
+              description: a still runs its old configuration.
+              runbook: docs/alerts.md#tlpereloadfailed
+      - {alertname: TlpeFallingBehind, eval_time: 5m}
+      - alertname: TlpeFallingBehind
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {severity: warning, instance: a}
+            exp_annotations:
+              summary: The daemon is not keeping up.
+              description: a skips 3 refits a second.
+              runbook: docs/alerts.md#tlpefallingbehind
+      - {alertname: TlpeDown, eval_time: 22m}
+      - alertname: TlpeDown
+        eval_time: 24m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: tlpe, instance: a}
+            exp_annotations:
+              summary: The daemon cannot be scraped.
+              description: a has not answered for 2 minutes.
+              runbook: docs/alerts.md#tlpedown
+
+  - name: no daemon is scraped at all
+    interval: 1m
+    alert_rule_test:
+      - alertname: TlpeDown
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: tlpe}
+            exp_annotations:
+              summary: The daemon cannot be scraped.
+              description: The job tlpe has not answered for 2 minutes.
+              runbook: docs/alerts.md#tlpedown

@@ -1,0 +1,156 @@
+# Alert rules for tlpe-stream. Each names its section of the runbook, docs/alerts.md.
+# After a change: promtool test rules deploy/prometheus/rules.test.yml
+#
+# critical: the numbers are wrong or missing. warning: look into it today. info: this week.
+groups:
+  # The daemon has confirmed these, with hysteresis, so they do not wait again here.
+  # Its status page and /api/v1/alerts say by how much, and what to check.
+  - name: tlpe-lines
+    rules:
+      - alert: TlpeNoiseDrift
+        expr: tlpe_line_alert{kind="noise_drift"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: A PMU channel's noise has changed.
+          description: >-
+            Line {{ $labels.line }}: the {{ or $labels.quantity "measurement" }} noise at
+            {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has left its baseline.
+          runbook: docs/alerts.md#noise_drift
+
+      - alert: TlpeGainShift
+        expr: tlpe_line_alert{kind="gain_shift"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: An instrument's gain has shifted.
+          description: >-
+            Line {{ $labels.line }}: the {{ or $labels.quantity "measurement" }} gain at
+            {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has shifted.
+          runbook: docs/alerts.md#gain_shift
+
+      - alert: TlpeClockError
+        expr: tlpe_line_alert{kind="clock_error"} == 1
+        labels: {severity: warning}
+        annotations:
+          summary: A PMU's clock is off.
+          description: >-
+            Line {{ $labels.line }}: the clock at
+            {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has moved against the other's.
+          runbook: docs/alerts.md#clock_error
+
+      - alert: TlpeWiring
+        expr: tlpe_line_alert{kind="wiring"} == 1
+        labels: {severity: critical}
+        annotations:
+          summary: A line's channels are miswired.
+          description: >-
+            Line {{ $labels.line }}: the readings show a fault in wiring or configuration
+            {{- with $labels.end }} at the {{ . }} end{{ end }}, so it has no estimate.
+          runbook: docs/alerts.md#wiring
+
+      - alert: TlpeParameterDeviation
+        expr: tlpe_line_alert{kind="parameter_deviation"} == 1
+        labels: {severity: info}
+        annotations:
+          summary: A line differs from the database.
+          description: "Line {{ $labels.line }}: r, x or b differs from the database's value."
+          runbook: docs/alerts.md#parameter_deviation
+
+      # This one does wait: a restart of the concentrator should not raise an alert for every line.
+      - alert: TlpeDataLoss
+        expr: tlpe_line_alert{kind="data_loss"} == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A line has no usable data.
+          description: "Line {{ $labels.line }}: no usable data are arriving."
+          runbook: docs/alerts.md#data_loss
+
+      # A light load can leave a line undetermined for a while. The state may change meanwhile.
+      - alert: TlpeNoEstimate
+        expr: |
+          max without (state) (tlpe_line_state{state!~"ok|no_data|error"})
+            unless ignoring (kind, quantity, end) tlpe_line_alert{kind="wiring"}
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: A line has data but no estimate.
+          description: "Line {{ $labels.line }}: its data have given no estimate for 30 minutes."
+          runbook: docs/alerts.md#tlpenoestimate
+
+      - alert: TlpeFitErrors
+        expr: increase(tlpe_line_fit_errors_total[15m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: A line's refits end in internal errors.
+          description: "Line {{ $labels.line }}: a refit has failed in the last 15 minutes."
+          runbook: docs/alerts.md#tlpefiterrors
+
+  - name: tlpe-sources
+    rules:
+      - alert: TlpeSourceDown
+        expr: tlpe_source_up == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A source is not connected.
+          description: "Source {{ $labels.source }} has not been connected for 2 minutes."
+          runbook: docs/alerts.md#tlpesourcedown
+
+      - alert: TlpeSourceSilent
+        expr: rate(tlpe_source_frames_total[5m]) == 0 and tlpe_source_up == 1
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A source is connected but sends nothing.
+          description: "Source {{ $labels.source }} is connected, but no frames come from it."
+          runbook: docs/alerts.md#tlpesourcesilent
+
+      - alert: TlpeSourceDroppingFrames
+        expr: |
+          sum without (reason) (rate(tlpe_source_frames_dropped_total[5m]))
+            > 0.05 * rate(tlpe_source_frames_total[5m])
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: More than 5 % of a source's frames are dropped.
+          description: "Source {{ $labels.source }}: {{ $value | humanize }} frames a second are dropped."
+          runbook: docs/alerts.md#tlpesourcedroppingframes
+
+  - name: tlpe-daemon
+    rules:
+      # The only rule that knows the scrape job's name. Change it here if yours is another.
+      - alert: TlpeDown
+        expr: up{job="tlpe"} == 0 or absent(up{job="tlpe"})
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon cannot be scraped.
+          description: '{{ or $labels.instance "The job tlpe" }} has not answered for 2 minutes.'
+          runbook: docs/alerts.md#tlpedown
+
+      - alert: TlpeFallingBehind
+        expr: rate(tlpe_refits_skipped_total[5m]) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: The daemon is not keeping up.
+          description: "{{ $labels.instance }} skips {{ $value | humanize }} refits a second."
+          runbook: docs/alerts.md#tlpefallingbehind
+
+      - alert: TlpeStoreFailing
+        expr: tlpe_store_up == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: State cannot be saved.
+          description: "{{ $labels.instance }} has been unable to save its state for 5 minutes."
+          runbook: docs/alerts.md#tlpestorefailing
+
+      - alert: TlpeReloadFailed
+        expr: tlpe_config_last_reload_successful == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: A new configuration was refused.
+          description: "{{ $labels.instance }} still runs its old configuration."
+          runbook: docs/alerts.md#tlpereloadfailed
