@@ -5,6 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 
+from tests.adapters.listening import PATIENCE_S, Listener, wait_until
 from tests.monitoring.pipeline.feeds import (
     ENDS,
     START_S,
@@ -12,10 +13,13 @@ from tests.monitoring.pipeline.feeds import (
     configured,
     interleaved,
     line_feed,
+    over_the_wire,
     stepped,
     two_ends,
 )
+from tlpe_adapters.zeromq import Publisher
 from tlpe_stream.monitoring import pipeline as pipeline_module
+from tlpe_stream.monitoring.recording import replay
 
 OTHER = {"name": "other"}
 
@@ -203,3 +207,22 @@ def test_a_refit_that_outlives_its_line_is_ignored():
 
     assert bench.pipeline.complete(refit, refit.run()) == []
     assert (bench.line.report, list(bench.pipeline.due_refits())) == (None, [])
+
+
+def test_a_recording_gives_the_same_estimates_through_zeromq_as_through_replay():
+    feed = over_the_wire(line_feed(120))
+    with (
+        Publisher("tcp://127.0.0.1:*", lossless=True) as publisher,
+        Listener(f"zmq+{publisher.endpoint}") as listener,
+    ):
+        assert publisher.wait_for_subscriber(PATIENCE_S)
+        for batch in interleaved(feed, pieces=37):
+            publisher.send(batch)
+        wait_until(lambda: listener.frames == len(feed))
+
+    live = Bench().send(*listener.batches).wait(0, 5)
+    replayed = Bench()
+    replayed.reports += replay(replayed.pipeline, [feed])
+
+    assert len(live.reports) == 13
+    assert live.summary() == replayed.summary()
