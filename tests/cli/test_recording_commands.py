@@ -1,13 +1,11 @@
 """`tlpe estimate`, `tlpe replay` and `tlpe check`."""
 
 import json
-import sys
 
 import pytest
 
 from tests.monitoring.pipeline.feeds import X_OHM, interleaved, line_feed, surveyed, two_ends
 from tlpe_adapters.recordings.frames import write_frames
-from tlpe_stream.cli.app import main
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.fitting import METHODS
 from tlpe_stream.monitoring import recording
@@ -26,22 +24,6 @@ from = { voltage = "NORTH/V", current = "NORTH/I" }
 to = { voltage = "SOUTH/V", current = "SOUTH/I" }
 nominal_kv = 345
 """
-
-
-@pytest.fixture
-def tlpe(monkeypatch, capsys, tmp_path):
-    """Runs a command in a scratch folder: its standard output, or its error if it should fail."""
-    monkeypatch.chdir(tmp_path)
-
-    def run(*arguments, status=0):
-        monkeypatch.setattr(sys, "argv", ["tlpe", *map(str, arguments)])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        printed = capsys.readouterr()
-        assert stopped.value.code == status, printed.err
-        return printed.err if status else printed.out
-
-    return run
 
 
 @pytest.fixture
