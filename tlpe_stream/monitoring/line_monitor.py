@@ -37,7 +37,7 @@ class LineMonitor:
         self.fit_errors = 0
         self.fit_seconds = math.nan
         self.refit_spacing_s = math.nan
-        """The data time between the last two estimates."""
+        """The data time between the last two estimates that no data loss parted."""
         self.schedule: Schedule = Schedule(
             estimator, place, lambda due: on_due(self, due), lambda: self.track.why_no_samples()
         )
@@ -87,18 +87,15 @@ class LineMonitor:
         return self.outstanding
 
     def finish_refit(self, refit: Refit, outcome: Outcome) -> None:
-        self.outstanding = None
-        if refit.data_loss:
-            self.data_loss = refit.data_loss
-        else:
-            self.refits += 1
-            self.fit_seconds, self.data_loss = outcome.seconds, None
-            self._last_fit_failed = outcome.report is None
-            self.fit_errors += self._last_fit_failed
         if outcome.report:
-            if self.report and refit.time_s > self.report.time_s:
+            if self.report and not self.stale and refit.time_s > self.report.time_s:
                 self.refit_spacing_s = refit.time_s - self.report.time_s
             self.report = outcome.report
+        if not refit.data_loss:
+            self.refits += 1
+            self.fit_seconds, self._last_fit_failed = outcome.seconds, outcome.report is None
+            self.fit_errors += self._last_fit_failed
+        self.outstanding, self.data_loss = None, refit.data_loss
         self._renew_analysis()
 
     def _prepare_window(self, due: Due) -> None:

@@ -39,6 +39,7 @@ class Pipeline:
         self._startable: list[tuple[float, float, int, LineMonitor]] = []
         self._tickets = itertools.count()
         self._waiting = 0
+        self._is_overloaded = False
         self._now_s = 0.0
         self._follow(config)
 
@@ -67,6 +68,7 @@ class Pipeline:
 
         `unix_s` dates the data loss of a line that has never had a frame.
         """
+        self._aligner.forget_superseded_streams(monotonic_s)
         self._now_s, table = monotonic_s, self._aligner.table
         paused_s = self._pauses.seconds(table.newest_slot, monotonic_s).tolist()
         silent_s = self._silences.seconds(table.good_values, monotonic_s).tolist()
@@ -95,6 +97,7 @@ class Pipeline:
         if monitor is None or monitor.outstanding is not refit:  # retired by a reload meanwhile
             return []
         monitor.finish_refit(refit, outcome)
+        self._is_overloaded &= self._waiting > 0
         if monitor.waiting:
             self._offer(monitor)
         events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
@@ -127,12 +130,14 @@ class Pipeline:
             if not monitor.busy:
                 self._offer(monitor)
         elif self._may_skip and self._is_behind(monitor):
+            self._is_overloaded = True
             self._waiting -= len(monitor.waiting) - 1
             monitor.skip_to_newest()
 
     def _is_behind(self, monitor: LineMonitor) -> bool:
+        """Once one line is, all are until the queue empties: the interval then stretches evenly."""
         is_too_old = self._now_s - monitor.behind_since_s > MAX_BEHIND_S
-        return is_too_old or self._waiting > len(self.lines) + SPARE_REFITS
+        return self._is_overloaded or is_too_old or self._waiting > len(self.lines) + SPARE_REFITS
 
     def _offer(self, monitor: LineMonitor) -> None:
         # The wall clock comes first, or a feed whose stamps are days behind would starve the rest.

@@ -167,3 +167,19 @@ def test_a_spare_source_takes_over_from_one_that_died_with_its_clock_ahead():
 
     assert bench.alert_states() == [("data_loss", "firing"), ("data_loss", "resolved")]
     assert bench.reports[-1].time_s == START_S + 110
+
+
+def test_a_clock_that_starts_off_the_grid_and_then_locks():
+    north, south = two_ends(60)
+
+    bench = run(stepped(north, at_s=0, step_s=0.01, until_s=20), south)
+
+    assert bench.reports[-1].estimate.samples > 39 * 30
+
+
+def test_a_slower_spare_source_that_dies_no_longer_holds_the_line_to_its_rate():
+    feed, bench = line_feed(80), Bench().send(line_feed(5, rate_fps=10.0), source="spare")
+    for second in range(80):
+        bench.send(feed[30 * second : 30 * second + 30]).wait(second, second)
+
+    assert bench.finish().assert_all_right().reports[-1].estimate.samples > 55 * 30

@@ -19,7 +19,10 @@ from tests.monitoring.pipeline.feeds import (
 )
 from tlpe_adapters.zeromq import Publisher
 from tlpe_stream.monitoring import pipeline as pipeline_module
+from tlpe_stream.monitoring.analysis import LineAnalysis
+from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.recording import replay
+from tlpe_stream.monitoring.report import LineReport
 
 OTHER = {"name": "other"}
 
@@ -226,3 +229,19 @@ def test_a_recording_gives_the_same_estimates_through_zeromq_as_through_replay()
 
     assert len(live.reports) == 13
     assert live.summary() == replayed.summary()
+
+
+def test_with_half_the_time_it_needs_the_interval_doubles_for_every_line(monkeypatch):
+    monkeypatch.setattr(LineAnalysis, "update", lambda _, time_s, __: LineReport(time_s, None))
+    names = [f"line-{number}" for number in range(20)]
+    pipeline, feed = Pipeline(configured(*({"name": name} for name in names))), line_feed(400)
+    for second in range(400):
+        pipeline.ingest("pdc", feed[30 * second : 30 * second + 30])
+        pipeline.tick(second)
+        if refit := next(pipeline.due_refits(), None):
+            pipeline.complete(refit, refit.run())
+
+    for line in pipeline.lines.values():
+        assert line.refit_spacing_s == pytest.approx(20, abs=0.1)
+        assert line.report.time_s > START_S + 400 - 35
+        assert line.skipped_refits > 10

@@ -7,16 +7,17 @@ import numpy as np
 
 from tlpe_adapters.batch import Batch, Drops, Layout
 from tlpe_stream.config import ChannelConfig, LineConfig
-from tlpe_stream.monitoring.alignment.grid import Grid
 from tlpe_stream.monitoring.alignment.routing import Address, Catalogue, Directory, addresses
 from tlpe_stream.monitoring.alignment.screening import station_flags
 from tlpe_stream.monitoring.alignment.slots import SlotTable, Tap, Taps, file_frames
-from tlpe_stream.monitoring.alignment.stream_clock import Run, StreamClock
+from tlpe_stream.monitoring.alignment.stream_clock import Run, StreamClock, reordering_s
 from tlpe_stream.monitoring.alignment.track import Sink, Track
 
 MAX_STREAMS = 10_000
 # Beyond these, a rate comes from a damaged configuration frame.
 _RATES_FPS = (1 / 3600, 1000)
+# A stream is silent after this many times the wait for a frame out of order: 20 s at most rates.
+_SILENT_WAITS = 10
 
 
 class _Stream:
@@ -24,7 +25,10 @@ class _Stream:
         self.layout = layout
         self.directory = Directory(layout)
         self.clock = StreamClock(layout.rate_fps, drops)
-        self.grid = Grid(layout.rate_fps)
+        self.grid = self.clock.grid
+        """The one that its lines have been told."""
+        self.has_spoken = True
+        self.heard_at_s = -np.inf
         self.newest_s = -np.inf
         self.is_routed = False
         self.taps = Taps.of([])
@@ -55,6 +59,7 @@ class Aligner:
             for place, channel in enumerate(track.line.channels):
                 self._wanted[addresses(channel)[0]].append((row, place))
         for stream in self._streams.values():
+            stream.rows = stream.rows[:0]
             if stream.is_routed:
                 self._route(stream)
         self._connect(range(len(tracks)))
@@ -62,11 +67,21 @@ class Aligner:
     def keep_sources(self, names: set[str]) -> None:
         """Forget the streams of every other source."""
         for key in [key for key in self._streams if key[0] not in names]:
-            stream = self._streams.pop(key)
-            self._unroute(stream)
-            self._connect(stream.rows.tolist())
+            self._forget(key)
         for name in self.stream_drops.keys() - names:
             del self.stream_drops[name]
+
+    def forget_superseded_streams(self, now_s: float) -> None:
+        """Drop silent streams whose channels all come by others, so that no line waits for them."""
+        for stream in self._streams.values():
+            if stream.has_spoken:
+                stream.has_spoken, stream.heard_at_s = False, now_s
+        for key, stream in list(self._streams.items()):
+            if now_s - stream.heard_at_s > _SILENT_WAITS * reordering_s(stream.grid.rate_fps):
+                taps = zip(stream.taps.row, stream.taps.channel, strict=True)
+                are_live = (any(s.heard_at_s == now_s for s in self._feeds[r][c]) for r, c in taps)
+                if len(stream.taps.row) and all(are_live):
+                    self._forget(key)
 
     def ingest(self, source: str, batch: Batch) -> None:
         key, layout = (source, batch.layout.idcode), batch.layout
@@ -79,7 +94,7 @@ class Aligner:
                 self.stream_drops[source]["too_many_streams"] += len(batch)
                 return
             stream = self._replace_stream(key, layout)
-        stream.layout = layout
+        stream.layout, stream.has_spoken = layout, True
         for run in stream.clock.admit(batch):
             self._file(stream, run)
 
@@ -95,6 +110,11 @@ class Aligner:
             stream.clock.discard_held()
         for track in self.tracks:
             track.flush(is_final=True)
+
+    def _forget(self, key: tuple[str, int]) -> None:
+        stream = self._streams.pop(key)
+        self._unroute(stream)
+        self._connect(stream.rows.tolist())
 
     def _release(self, stream: _Stream) -> None:
         for run in stream.clock.release():
@@ -134,11 +154,11 @@ class Aligner:
 
     def _file(self, stream: _Stream, run: Run) -> None:
         reached_s, start_s = stream.newest_s, float(run.time_s[0])
-        if not stream.is_routed:
+        if not stream.is_routed or stream.grid != stream.clock.grid:
             rows_before = stream.rows
-            stream.grid = Grid(stream.layout.rate_fps, stream.clock.origin_s or 0.0)
-            stream.newest_s = max(reached_s, start_s)
-            self._route(stream)
+            stream.grid, stream.newest_s = stream.clock.grid, max(reached_s, start_s)
+            if not stream.is_routed:
+                self._route(stream)
             self._connect(np.union1d(rows_before, stream.rows).tolist())
         if run.went_back:
             stream.newest_s = start_s
@@ -168,10 +188,10 @@ class Aligner:
                 self.tracks[row].take_ready()
 
     def _why_not_found(self, channel: ChannelConfig) -> str:
-        directories = [stream.directory for stream in self._streams.values()]
-        if not any(directory.positions for directory in directories):
+        streams = self._streams.values()
+        if not any(stream.directory.positions for stream in streams):
             return "no phasors have come from any source. Check its address and the network"
-        if any(directory.find(channel) for directory in directories):
+        if any(not stream.is_routed and stream.directory.find(channel) for stream in streams):
             return f'the stream of "{channel.label}" has sent too few frames. Check its source'
-        self._catalogue = self._catalogue or Catalogue(directories)
+        self._catalogue = self._catalogue or Catalogue(stream.directory for stream in streams)
         return self._catalogue.why_not_found(channel)

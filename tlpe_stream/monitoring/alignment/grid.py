@@ -32,6 +32,11 @@ class Grid:
     def slot_after(self, time_s: float) -> int:
         return math.floor((time_s + ROUNDING_S - self.origin_s) * self.rate_fps) + 1
 
+    def holds(self, time_s: Any) -> Any:
+        """Whether a stamp, or each of many, lies on a slot."""
+        slots_off = ((time_s - self.origin_s) * self.rate_fps + 0.5) % 1 - 0.5
+        return abs(slots_off) < STAMP_TOLERANCE_S * self.rate_fps
+
     def slots_in(self, duration_s: float) -> int:
         return max(1, round(duration_s * self.rate_fps))
 

@@ -2,6 +2,7 @@
 
 import bisect
 import difflib
+import functools
 from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
@@ -13,7 +14,10 @@ Address: TypeAlias = str | tuple[int, int]
 """A loosely spelt "station/channel", or a station's IDCODE and a phasor's index in it."""
 
 _PLAIN_NAMES = {channel.kind: channel.name for channel in LINE_STATIONS[0].channels}
-_NAMES_COMPARED = 100
+# Comparing every name of a large grid, for each of its lines, would stall the daemon. Once this many
+# comparisons are spent, a name is compared only with its neighbours in the alphabet.
+_COMPARISONS = 20_000
+_NEIGHBOURS = 6
 _NAMES_SUGGESTED = 3
 
 
@@ -92,6 +96,8 @@ class Catalogue:
                     idcode, index = address
                     self._phasor_counts[idcode] = max(index, self._phasor_counts.get(idcode, 0))
         self._names = sorted(self._spellings)
+        self._comparisons_left = _COMPARISONS
+        self._near_misses = functools.cache(self._find_near_misses)
 
     def why_not_found(self, channel: ChannelConfig) -> str:
         if self._ambiguous.intersection(addresses(channel)):
@@ -112,13 +118,13 @@ class Catalogue:
             hint = f"nearest station IDCODEs: {', '.join(map(str, nearest[:_NAMES_SUGGESTED]))}"
         return f"no stream carries {channel.label} ({hint})"
 
-    def _near_misses(self, name: str) -> str:
-        # Comparing with every name of a large grid, for every line, would stall the daemon.
-        start = max(0, bisect.bisect(self._names, name) - _NAMES_COMPARED // 2)
-        neighbours = self._names[start : start + _NAMES_COMPARED]
-        close = difflib.get_close_matches(name, neighbours, _NAMES_SUGGESTED)
-        spellings = dict.fromkeys(
-            self._spellings[n] for n in close or neighbours[:_NAMES_SUGGESTED]
-        )
-        listed = ", ".join(f'"{spelling}"' for spelling in spellings)
+    def _find_near_misses(self, name: str) -> str:
+        candidates = self._names
+        if self._comparisons_left < len(candidates):
+            start = max(0, bisect.bisect(candidates, name) - _NEIGHBOURS // 2)
+            candidates = candidates[start : start + _NEIGHBOURS]
+        self._comparisons_left -= len(candidates)
+        close = difflib.get_close_matches(name, candidates, _NAMES_SUGGESTED)
+        shown = dict.fromkeys(self._spellings[n] for n in close or candidates[:_NAMES_SUGGESTED])
+        listed = ", ".join(f'"{spelling}"' for spelling in shown)
         return f"did you mean {listed}?" if close else f"there are, for example, {listed}"

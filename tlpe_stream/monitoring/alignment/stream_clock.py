@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_adapters.compiling import kernel
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.monitoring.alignment.grid import STAMP_TOLERANCE_S
+from tlpe_stream.monitoring.alignment.grid import STAMP_TOLERANCE_S, Grid
 
 _REORDERING_S = 2.0
 _FEWEST_WITNESSES = 2
@@ -40,8 +40,8 @@ class Run:
 
 class StreamClock:
     def __init__(self, rate_fps: float, drops: Drops) -> None:
-        self.origin_s: float | None = None
-        """Where the stream's slots lie, once its first frames have shown it."""
+        self.grid = Grid(rate_fps)
+        self._has_begun = False
         self._rate_fps = rate_fps
         self._drops = drops
         self._tolerance_s = reordering_s(rate_fps)
@@ -77,9 +77,7 @@ class StreamClock:
         verdicts = verdicts[:judged]
         if not judged:
             return []
-        if self.origin_s is None and (verdicts < _FUTURE).any():
-            first = int(np.argmax(verdicts < _FUTURE))
-            self.origin_s = self._origin_s(time_s[first : first + witnesses + 1])
+        self._find_grid(time_s, verdicts < _FUTURE, witnesses)
         if not self._held and verdicts.max() <= _REPEAT:
             return [Run(batch, time_s, verdicts == _REPEAT, went_back=False)]
         return self._runs(batch, time_s, verdicts)
@@ -96,11 +94,22 @@ class StreamClock:
             if len(i)
         ]
 
-    def _origin_s(self, time_s: Floats) -> float:
+    def _find_grid(self, time_s: Floats, believed: NDArray[np.bool_], witnesses: int) -> None:
+        if not self._has_begun and believed.any():
+            first = int(np.argmax(believed))
+            self.grid, self._has_begun = self._grid_of(time_s[first : first + witnesses + 1]), True
+        elif self.grid.origin_s and not self.grid.holds(time_s[-witnesses:]).any():
+            # A clock that started unlocked has found the standard grid.
+            self.grid = Grid(self._rate_fps)
+
+    def _grid_of(self, time_s: Floats) -> Grid:
+        """The standard one, unless most of these stamps lie on another."""
+        standard = Grid(self._rate_fps)
         turns = np.exp(2j * np.pi * (time_s * self._rate_fps % 1))
         offset_s = float(np.angle(turns.sum())) / (2 * np.pi * self._rate_fps)
-        on_grid = np.abs(np.angle(turns)) / (2 * np.pi * self._rate_fps) < STAMP_TOLERANCE_S
-        return 0.0 if on_grid.mean() > 0.5 else round(offset_s, 4)
+        shifted = Grid(self._rate_fps, round(offset_s, 4))
+        is_shifted = shifted.holds(time_s).mean() > 0.9 and standard.holds(time_s).mean() < 0.5
+        return shifted if is_shifted else standard
 
 
 def _joined(earlier: Batch, later: Batch) -> Batch:

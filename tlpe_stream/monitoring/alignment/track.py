@@ -76,7 +76,8 @@ class Track:
         if not streams:
             return
         self._table.is_strict[self.row] = len(streams) > 1
-        grid = Grid(common_rate(s.grid.rate_fps for s in streams), streams[0].grid.origin_s)
+        origin_s = min((stream.grid.origin_s for stream in streams), key=abs)
+        grid = Grid(common_rate(stream.grid.rate_fps for stream in streams), origin_s)
         if grid != self.grid or self._split_channels() != was_split:
             split = np.array(self._split_channels())
             self._realigner = Realigner(grid, split) if split.any() else None
@@ -89,7 +90,8 @@ class Track:
         return [bool(feeds) and leading.isdisjoint(map(id, feeds)) for feeds in self._feeds]
 
     def _change_grid(self, grid: Grid) -> None:
-        step = self.grid.rate_fps / grid.rate_fps if self.grid else 0.0
+        old = self.grid or grid
+        step = old.rate_fps / grid.rate_fps if old.origin_s == grid.origin_s else 0.0
         keeps_waiting_cells = self._has_started and step > 1 and step.is_integer()
         if keeps_waiting_cells:
             self._table.keep_every(self.row, int(step))
