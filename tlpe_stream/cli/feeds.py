@@ -5,7 +5,6 @@ import contextlib
 import signal
 from collections.abc import Callable
 
-from tlpe_adapters.batch import Drops
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.live import SourceOptions, is_live_url, parse_address
 from tlpe_adapters.live.source import Source
@@ -46,8 +45,3 @@ def relay(
             await asyncio.wait_for(task, duration_s)
 
     asyncio.run(until_stopped())
-
-
-def describe_drops(drops: Drops) -> str:
-    counts = (f"{count:,} {reason.replace('_', ' ')}" for reason, count in drops.most_common())
-    return ", ".join(counts) or "none"

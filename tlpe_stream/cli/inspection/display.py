@@ -6,12 +6,12 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
-from tlpe_stream.cli.feeds import describe_drops
 from tlpe_stream.cli.inspection.draft import Draft
 from tlpe_stream.cli.inspection.gathering import Gathered
 from tlpe_stream.cli.inspection.pairing import FoundLine, Pairing
 from tlpe_stream.cli.inspection.survey import SampledChannel, StreamSurvey
 from tlpe_stream.text import printable
+from tlpe_stream.views.terminal import describe_drops
 
 # Earlier times count from the recording's own zero, not from 1970.
 _EARLIEST_DATE_S = 1e8

@@ -15,9 +15,9 @@ from tlpe_adapters.recordings import RecordingOptions
 from tlpe_adapters.recordings.tables.columns import UnknownColumnsError
 from tlpe_adapters.recordings.tables.guessing import guess_options
 from tlpe_adapters.recordings.tables.repeated_times import ConflictingRowsError
-from tlpe_stream.cli.feeds import describe_drops
 from tlpe_stream.cli.inspection.survey import StreamSurvey, Survey
 from tlpe_stream.cli.progress import read_with_progress
+from tlpe_stream.views.terminal import describe_drops
 
 log = logging.getLogger(__name__)
 
