@@ -13,7 +13,8 @@ from tlpe_adapters.recordings import RecordingOptions, read_recordings
 from tlpe_adapters.recordings.playback import paced
 from tlpe_adapters.zeromq import Publisher
 from tlpe_adapters.zeromq.subscriber import RETRY_S
-from tlpe_stream.cli.feeds import describe_drops, relay
+from tlpe_stream.cli.feeds import relay
+from tlpe_stream.views.terminal import describe_drops
 
 log = logging.getLogger(__name__)
 

@@ -92,7 +92,7 @@ def test_the_configuration_is_repeated(monkeypatch):
 class TestAStalledSubscriber:
     """26 MB are sent, which is more than the queues and the kernel's buffers hold."""
 
-    @pytest.fixture(scope="class")
+    @pytest.fixture
     def long(self):
         return sample_batch(3000, layout_of(400))
 

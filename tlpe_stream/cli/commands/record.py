@@ -29,9 +29,10 @@ def command(
     from tlpe_adapters.batch import Drops
     from tlpe_adapters.live import open_source
     from tlpe_adapters.recordings.recorder import Recorder
-    from tlpe_stream.cli.feeds import describe_drops, live_options, relay
+    from tlpe_stream.cli.feeds import live_options, relay
     from tlpe_stream.config import Config, load_config
     from tlpe_stream.service.logs import configure_logging
+    from tlpe_stream.views.terminal import describe_drops
 
     options = live_options(source, load_config(config) if config else Config())
     if options is None:
