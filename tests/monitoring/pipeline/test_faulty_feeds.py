@@ -9,6 +9,7 @@ from tests.monitoring.pipeline.feeds import (
     START_S,
     X_OHM,
     Bench,
+    configured,
     interleaved,
     line_feed,
     one_end,
@@ -183,3 +184,15 @@ def test_a_slower_spare_source_that_dies_no_longer_holds_the_line_to_its_rate():
         bench.send(feed[30 * second : 30 * second + 30]).wait(second, second)
 
     assert bench.finish().assert_all_right().reports[-1].estimate.samples > 55 * 30
+
+
+@pytest.mark.parametrize(("north_step_s", "south_step_s"), [(0, -1), (-3600, -3600), (3600, 3600)])
+def test_a_lossy_feed_with_a_clock_jump_raises_no_calibration_alert(north_step_s, south_step_s):
+    ends = map(stepped, two_ends(600), (300, 300), (north_step_s, south_step_s))
+    batches = interleaved(*(mangled(end, seed)[0] for seed, end in enumerate(ends)))
+
+    bench = Bench(configured(baseline="3m")).send(*batches).finish().assert_all_right()
+
+    before_the_jump = bench.reports[28]
+    assert before_the_jump.drift.baseline_ready
+    assert bench.reports[-1].drift.baseline_ready

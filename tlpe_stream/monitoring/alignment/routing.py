@@ -14,8 +14,8 @@ Address: TypeAlias = str | tuple[int, int]
 """A loosely spelt "station/channel", or a station's IDCODE and a phasor's index in it."""
 
 _PLAIN_NAMES = {channel.kind: channel.name for channel in LINE_STATIONS[0].channels}
-# Comparing every name of a large grid, for each of its lines, would stall the daemon. Once this many
-# comparisons are spent, a name is compared only with its neighbours in the alphabet.
+# Comparing every name of a large grid, for each of its lines, would stall the daemon. Once this
+# many comparisons are spent, a name is compared only with its neighbours in the alphabet.
 _COMPARISONS = 20_000
 _NEIGHBOURS = 6
 _NAMES_SUGGESTED = 3
