@@ -13,10 +13,15 @@ from tlpe_stream.estimation.line_model import V_FROM, Samples
 from tlpe_stream.estimation.results import FitResult, FitStatus
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.estimation.verdict import refusal
+from tlpe_stream.monitoring.drift.causes import LineChange
+from tlpe_stream.monitoring.drift.watch import DriftWatch
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.histograms import ResidualSample
 from tlpe_stream.monitoring.report import LineEstimate
 from tlpe_stream.monitoring.wiring import diagnose
+
+_SEARCHED_S = 2 * 86400.0
+"""How much of a recording's end is searched for changes. It takes about 3 s a day."""
 
 
 def estimate_recording(
@@ -27,16 +32,46 @@ def estimate_recording(
     noise: Literal["both", "currents"] = "both",
 ) -> LineEstimate:
     """One estimate over a whole recording, which the calibrator has been given already."""
+    warnings: list[str] = []
+    if not diagnose(line, samples.phasors):
+        samples, warnings = _latest_state(line, samples, calibrator)
     if fault := diagnose(line, samples.phasors):
         result = refusal(FitStatus.IMPLAUSIBLE, wiring_warning(fault.finding), method, len(samples))
     else:
         result = fit(*samples.phasors, method=method, start=line.database, noise=noise)
-    return line_estimate(line, samples, result, calibrator, solve_now=True)
+    return line_estimate(line, samples, result, calibrator, warnings, solve_now=True)
+
+
+def _latest_state(
+    line: LineConfig, samples: Samples, calibrator: Calibrator
+) -> tuple[Samples, list[str]]:
+    """The samples since the line last changed, with a warning for that and for each bad gain."""
+    if not len(samples):
+        return samples, []
+    watch = DriftWatch(line.accuracy_class, baseline_s=_SEARCHED_S)
+    steps = watch.add(samples.since(samples.time_s[-1] - _SEARCHED_S))
+    warnings = [
+        f"During the recording{_place(finding)}: {finding.text}" for finding in watch.findings()
+    ]
+    changes_s = [step.time_s for step in steps if isinstance(step.cause, LineChange)]
+    if not changes_s:
+        return samples, warnings
+    changed = (
+        f"The line changed {changes_s[-1] - samples.time_s[0]:.0f} s into the recording, as when a "
+        "capacitor or a reactor is switched. This is the line after that; `replay` shows both."
+    )
+    samples = samples.since(changes_s[-1])
+    calibrator.restart()
+    calibrator.add(samples)
+    return samples, [changed, *warnings]
+
+
+def _place(finding: Finding) -> str:
+    return f" at the {finding.end} end" if finding.end else ""
 
 
 def wiring_warning(finding: Finding) -> str:
-    place = f" at the {finding.end} end" if finding.end else ""
-    return f"Wiring fault{place}. {finding.text}"
+    return f"Wiring fault{_place(finding)}. {finding.text}"
 
 
 def line_estimate(

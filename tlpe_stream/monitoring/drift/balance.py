@@ -22,6 +22,10 @@ LEAK = np.array([0.0, 1.0, 0.0, 1.0])
 FLOW = np.array([0.0, 0.5, 0.0, -0.5])
 MEAN_VOLTAGE = np.array([0.5, 0.0, 0.5, 0.0])
 
+_SIGNALS = np.array([FLOW, DROP, LEAK], complex)
+_FLOW, _DROP, _LEAK, _TURN = range(4)
+
+_MIN_LESSONS = 18
 _MEMORY_BLOCKS = 8640  # a day
 _WARMING_BLOCKS = 90  # a conductor takes about a quarter of an hour to follow its load
 
@@ -30,7 +34,9 @@ _MISMATCH_PER_CLASS = 0.005 / 0.3
 _LARGEST_IMPEDANCE_OHM = 200.0
 _DAILY_WANDER = 3e-4
 """Of an instrument's ratio and angle, with temperature, frequency and a locked clock's jitter."""
-_RESOLUTION = 2e-5
+_RESOLUTION = 1.5e-5
+_CURVATURE = 0.003
+"""Of z, since a current transformer's error varies with its current."""
 _WARMING = 0.1
 """Of r: 25 degrees Celsius."""
 _WEATHER_PER_S = 0.002 / 60
@@ -40,7 +46,7 @@ _CORONA = 0.01
 _SAG = 0.003
 """Both of the charging susceptance."""
 _WEATHER_S = 3600.0
-_DAY_S = 86400.0
+_WANDER_S = 7200.0
 
 
 class Stretch(NamedTuple):
@@ -80,28 +86,22 @@ class Balance:
     """Of the same with the flow."""
     heat: float = 0.0
     """The squared flow, as the conductor's temperature has followed it."""
-    leak_by_turn: complex = 0j
-    turn_squares: float = 0.0
-    leak_squares: float = 0.0
-    """These three are means over the changes from block to block."""
+    changes: Complexes = field(default_factory=lambda: np.zeros((4, 4), complex))
+    """The covariance of the changes from block to block: of the same three, and of the turn."""
 
     def __post_init__(self) -> None:
-        self._latest: tuple[Complexes, complex] | None = None
+        self._latest: Complexes | None = None
         self._solve()
 
     def learn(self, phasors: Complexes, turn: complex) -> None:
         self.blocks += 1
         share = 1 / min(self.blocks, _MEMORY_BLOCKS)
-        values = _SIGNALS @ phasors
-        if self._latest:
-            turned = turn - self._latest[1]
-            moved = values - self._latest[0]
-            leaked = complex(moved[2] - self.m * moved[0])
-            self.leak_by_turn += share * (leaked * turned.conjugate() - self.leak_by_turn)
-            self.turn_squares += share * (abs(turned) ** 2 - self.turn_squares)
-            self.leak_squares += share * (abs(leaked) ** 2 - self.leak_squares)
-        self._latest = values, turn
-        errors = values - self.means
+        values = np.append(_SIGNALS @ phasors, turn)
+        if self._latest is not None:
+            moved = values - self._latest
+            self.changes = self.changes + share * (moved[:, None] * moved.conj() - self.changes)
+        self._latest = values
+        errors = values[:3] - self.means
         self.means = self.means + share * errors
         self.covariances = (1 - share) * (self.covariances + share * errors * errors[0].conjugate())
         self.heat += (abs(values[0]) ** 2 - self.heat) / min(self.blocks, _WARMING_BLOCKS)
@@ -111,26 +111,32 @@ class Balance:
         """Ridge regressions. Their errors are slow ones, which more blocks do not average out."""
         flow, drop, leak = self.means.tolist()
         variance, drop_by_flow, leak_by_flow = self.covariances.tolist()
-        variance = variance.real
         mismatch = _MISMATCH_PER_CLASS * max(self.accuracy_class, 0.3)
+
+        slow_error = _DAILY_WANDER * abs(flow) + _SAG * abs(leak) + 1e-12
+        precision = mismatch**-2 + variance.real / slow_error**2
+        self.m: complex = leak_by_flow / slow_error**2 / precision
+        self.m_error: float = precision**-0.5
+
+        changes = self.changes.tolist()
+        lessons = min(self.blocks, _MEMORY_BLOCKS)
+        leak_noise = _left_over(changes, _LEAK, self.m)
+        lessons_by_noise = 2 * lessons / leak_noise  # its variance is that of two parts
+        leak_by_turn = changes[_LEAK][_TURN] - self.m * changes[_FLOW][_TURN]
+        precision = (mismatch * (abs(flow) + abs(leak)) + 1e-12) ** -2
+        precision += lessons_by_noise * changes[_TURN][_TURN].real
+        self.offset: complex = lessons_by_noise * leak_by_turn / precision
+        self.offset_error: float = precision**-0.5
 
         # As a is small, the mean drop over the mean flow already tells much about z.
         precision = abs(flow / mismatch) ** 2 + _LARGEST_IMPEDANCE_OHM**-2
         evidence = drop * flow.conjugate() / mismatch**2
         slow_error = _DAILY_WANDER + 0.3 * _WARMING * _resistance(evidence / precision) * abs(flow)
-        precision += variance / slow_error**2
-        self.z: complex = (evidence + drop_by_flow / slow_error**2) / precision
-        self.z_error: float = precision**-0.5
-
-        slow_error = _DAILY_WANDER * abs(flow) + _SAG * abs(leak) + 1e-12
-        precision = mismatch**-2 + variance / slow_error**2
-        self.m: complex = leak_by_flow / slow_error**2 / precision
-        self.m_error: float = precision**-0.5
-
-        noise = self.leak_squares / min(max(self.blocks, 1), _MEMORY_BLOCKS) + 1e-30
-        precision = (mismatch * (abs(flow) + abs(leak)) + 1e-12) ** -2 + self.turn_squares / noise
-        self.offset: complex = self.leak_by_turn / noise / precision
-        self.offset_error: float = precision**-0.5
+        precision += variance.real / slow_error**2
+        evidence += drop_by_flow / slow_error**2
+        quick_z, quick_precision = _from_quick_changes(changes, lessons, leak_noise)
+        self.z: complex = (evidence + quick_precision * quick_z) / (precision + quick_precision)
+        self.z_error: float = (precision + quick_precision) ** -0.5
 
         self.weights: Complexes = _SIGNALS[1:] - np.array([[self.z], [self.m]]) * FLOW
         """(2, 4) make the two residuals out of the four channels."""
@@ -163,7 +169,7 @@ class Balance:
         unsettled = 1 - min(heats) / max(*heats, 1e-30) if unbroken else 1.0
         warming = min(_WARMING, (_WEATHER_PER_S + _HEATING_PER_S * unsettled**1.5) * apart_s)
         weather = min(1.0, apart_s / _WEATHER_S)
-        wander = _RESOLUTION + _DAILY_WANDER * min(1.0, 4 * apart_s / _DAY_S) ** 0.5
+        wander = _RESOLUTION + _DAILY_WANDER * min(1.0, apart_s / _WANDER_S)
         drop_error = math.hypot(wander, self.z_error * abs(moved))
         leak_error = math.hypot(
             wander * (abs(flow) + charging) + 1e-15,
@@ -183,7 +189,23 @@ class Balance:
         ]
 
 
-_SIGNALS = np.array([FLOW, DROP, LEAK], complex)
+def _from_quick_changes(
+    changes: list[list[complex]], lessons: int, leak_noise: float
+) -> tuple[complex, float]:
+    """z and its precision, from the load's changes between blocks, too quick for r to follow."""
+    noise = leak_noise / 4  # the flow is half the currents' difference, and the leak their sum
+    movement = changes[_FLOW][_FLOW].real - noise
+    if lessons < _MIN_LESSONS or movement < 4 * noise:
+        return 0j, 0.0
+    z = changes[_DROP][_FLOW] / movement
+    variance = 2 * _left_over(changes, _DROP, z) / (lessons * movement)
+    return z, 1 / (variance + abs(z) ** 2 * (_CURVATURE**2 + (noise / movement) ** 2))
+
+
+def _left_over(changes: list[list[complex]], row: int, slope: complex) -> float:
+    """The variance of a signal's changes, less the slope times the flow's."""
+    shared = 2 * slope.conjugate() * changes[row][_FLOW] - abs(slope) ** 2 * changes[_FLOW][_FLOW]
+    return max((changes[row][row] - shared).real, 1e-30)
 
 
 def _resistance(z: complex) -> float:

@@ -194,7 +194,7 @@ def _moments(changes: Floats, usable: NDArray[np.bool_]) -> tuple[Floats, int]:
     for series in range(8):
         centre, spread = _centre_and_spread(changes, series, usable)
         # One jump among n changes stands only n / 2 deviations out, as it makes the deviation.
-        limit = min(_JUMP, 0.45 * len(changes)) * spread
+        limit = min(_JUMP, max(4.0, 0.45 * len(changes))) * spread
         for n in range(len(changes)):
             if abs(changes[n, 0, series] - centre) > limit:
                 usable[n] = False

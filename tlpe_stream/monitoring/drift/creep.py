@@ -1,7 +1,8 @@
 """Watches the calibrator's mismatches for a creep over days.
 
 A slow change in a voltage's ratio looks much like a conductor warming, and only the calibrator,
-with a day of load behind it, can tell the two apart.
+with a day of load behind it, can tell the two apart. A creep has no instant to look at, and what
+it does to x and b is less than the weather does, so one line's data cannot name its end.
 """
 
 import cmath
@@ -14,7 +15,7 @@ from tlpe_stream.monitoring.drift.causes import InstrumentChange
 from tlpe_stream.monitoring.drift.ledger import Ledger
 from tlpe_stream.monitoring.findings import Measurand
 
-SMALLEST_CREEP = 0.0014
+SMALLEST_CREEP = 0.0013
 """Of gain, or in radians. Healthy instruments move by up to about 0.1 % with the weather."""
 
 CHECK_INTERVAL_S = 300.0
@@ -24,7 +25,7 @@ _LEARNING_CHECKS = 288  # a day
 _LASTING_CHECKS = 12
 """An hour, in which the calibrator also catches up with a step that is in the ledger already."""
 
-_MARGIN = 1.5
+_MARGIN = 1.25
 """On 95 % intervals, for a test that is repeated all year."""
 
 
@@ -33,8 +34,6 @@ class _Reading(NamedTuple):
 
     value: float
     half_width: float
-    x_ohm: float
-    b_siemens: float
 
 
 @dataclass
@@ -61,17 +60,15 @@ class CreepWatch:
             moved = self.unbooked[index] = complex(ratio, angle)
             self.lasted[index] = self.lasted[index] + 1 if abs(moved) > SMALLEST_CREEP else 0
             if self.lasted[index] >= _LASTING_CHECKS:
-                is_first = not ledger.entries and abs(ratio) > abs(angle)
-                log_odds = _to_end_log_odds(quantity, *pairs[0]) if is_first else 0.0
-                changes.append(InstrumentChange(quantity, cmath.exp(moved), log_odds))
+                changes.append(InstrumentChange(quantity, cmath.exp(moved), to_end_log_odds=0.0))
                 self.lasted[index], self.unbooked[index] = 0, 0j
         return changes
 
     def _learn(self, readings: list[_Reading]) -> None:
-        """Take the first day's sharpest reading. After it, only a far sharper one that agrees."""
+        """Prefer a sharper reading that agrees. After the first day, only a far sharper one."""
         self.checks += 1
         self.references = self.references or readings
-        sharper = 0.9 if self.checks <= _LEARNING_CHECKS else 0.5
+        sharper = 0.7 if self.checks <= _LEARNING_CHECKS else 0.5
         self.references = [
             new
             if new.half_width < sharper * old.half_width and not _significant_move(old, new)
@@ -81,7 +78,6 @@ class CreepWatch:
 
 
 def _readings(best: BestEstimate, ledger: Ledger) -> list[_Reading]:
-    line = best.x_ohm.value, best.b_siemens.value
     readings = []
     for quantity, mismatch in zip(
         _MEASURANDS, (best.voltage_mismatch, best.current_mismatch), strict=True
@@ -90,10 +86,8 @@ def _readings(best: BestEstimate, ledger: Ledger) -> list[_Reading]:
         ratio, angle = mismatch.ratio, mismatch.angle_deg
         log_ratio = math.log(ratio.value) if ratio.value > 0 else math.nan
         readings += [
-            _Reading(log_ratio - booked.real, ratio.half_width, *line),
-            _Reading(
-                math.radians(angle.value) - booked.imag, math.radians(angle.half_width), *line
-            ),
+            _Reading(log_ratio - booked.real, ratio.half_width),
+            _Reading(math.radians(angle.value) - booked.imag, math.radians(angle.half_width)),
         ]
     return readings
 
@@ -101,19 +95,3 @@ def _readings(best: BestEstimate, ledger: Ledger) -> list[_Reading]:
 def _significant_move(old: _Reading, new: _Reading) -> float:
     moved = new.value - old.value
     return moved if abs(moved) > _MARGIN * math.hypot(old.half_width, new.half_width) else 0.0
-
-
-def _to_end_log_odds(quantity: Measurand, old: _Reading, new: _Reading) -> float:
-    """One end's creep moves the mean gain by half as much, and so x one way and b the other.
-
-    The line's own x and b hardly move, but b follows the sag: so both must point to the same end.
-    """
-    if not old.x_ohm or not old.b_siemens:
-        return 0.0
-    at_to_end = (new.value - old.value) / (2 if quantity == "voltage" else -2)
-    by_x = (new.x_ohm / old.x_ohm - 1) / at_to_end
-    by_b = (1 - new.b_siemens / old.b_siemens) / at_to_end
-    for sign in (1, -1):
-        if abs(by_x - sign) < 0.75 and abs(by_b - sign) < 0.75:
-            return sign * math.inf
-    return 0.0

@@ -54,7 +54,7 @@ class GainWatch:
             self.balance.learn(*history.block(-1))
         residuals = history.residuals(self.balance)
         step = self.scan.find(history, residuals, self.balance, window)
-        if not step and self.scan.suspect_since_s is None:
+        if not step and self.scan.is_settled:
             self._learn(residuals)
             if self._blocks % _MINUTE_BLOCKS == 0:
                 step = self._drift()

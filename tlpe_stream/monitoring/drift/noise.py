@@ -11,7 +11,7 @@ import numpy as np
 from tlpe_stream.estimation.line_model import CHANNELS, Floats
 from tlpe_stream.monitoring.drift.balance import Balance
 from tlpe_stream.monitoring.drift.blocks import Changes
-from tlpe_stream.monitoring.drift.noise_baseline import QUIETEST, Expectation, NoiseBaseline
+from tlpe_stream.monitoring.drift.noise_baseline import Expectation, NoiseBaseline
 from tlpe_stream.monitoring.drift.noise_readings import (
     CURRENTS,
     SERIES,
@@ -39,7 +39,7 @@ _SHAPE_CHANGE = 0.35
 _SHAPE_CAP, _SHAPE_ENOUGH = 1.0, 24.0
 _SHAPE_FRAMES = 200
 
-_MIN_CHANGES = 4
+_MIN_CHANGES = 3
 _QUARANTINE_BLOCKS = 12
 """A block is learnt from only when no alarm has begun to build up for this long after it."""
 _SUSPICIOUS = 0.5
@@ -72,12 +72,11 @@ class NoiseWatch:
         now = levels(changes, balance)
         if not math.isfinite(now.values.sum() + now.doubts.sum()):
             return
+        shape = self._pool_shape(changes, now)
         if self.baseline.progress < 1:
-            self._learn(now, self._pool_shape(changes, QUIETEST**2 * now.signals[:8] + 1e-30))
+            self._learn(now, shape)
             return
-        expected = self.baseline.expectation(now)
-        shape = self._pool_shape(changes, expected.typical[:8] / 2)
-        self._judge_levels(now, expected)
+        self._judge_levels(now, self.baseline.expectation(now))
         if shape:
             self._judge_shape(now, *shape)
         self._quarantine.append((now, shape))
@@ -102,12 +101,12 @@ class NoiseWatch:
             self.baseline.learn_shape(now, *shape)
         self.baseline.learn_levels(now)
 
-    def _pool_shape(self, changes: Changes, at_least: Floats) -> tuple[Floats, Floats] | None:
+    def _pool_shape(self, changes: Changes, now: Levels) -> tuple[Floats, Floats] | None:
         self._pooled += changes.pairs * changes.moments
         self._pooled_count += changes.pairs
         if self._pooled_count < _SHAPE_FRAMES:
             return None
-        shape = kurtoses(self._pooled / self._pooled_count, self._pooled_count, at_least)
+        shape = kurtoses(self._pooled / self._pooled_count, self._pooled_count, now.signals[:8])
         self._pooled, self._pooled_count = np.zeros((4, 8)), 0
         return shape
 

@@ -13,13 +13,20 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.monitoring.drift.noise_readings import CURRENTS, SERIES, Levels, standard_errors
+from tlpe_stream.monitoring.drift.noise_readings import (
+    CURRENTS,
+    QUIETEST,
+    SERIES,
+    Levels,
+    standard_errors,
+)
 
 _BANDS_PER_OCTAVE = 3
+_BAND_DEPTH = 0.7
+"""How far below its mean a band's own squared currents reach."""
+
 _LOWEST_A, _HIGHEST_A = 8.0, 8192.0
 _USABLE_BLOCKS = 18
-QUIETEST = 1e-5
-"""Of the signal. Less is the rounding of a simulation, and no instrument's noise."""
 
 _SHAPE_REACH_BANDS = 2
 """Rounding gives small currents a shape of their own, so a shape holds only near its load."""
@@ -84,7 +91,8 @@ class NoiseBaseline:
         band = _band(levels)
         nearest = min(range(len(summary.bands)), key=lambda n: abs(summary.bands[n] - band))
         highest = (summary.highest * np.maximum(growth, 1)).min(axis=0)
-        return Expectation(summary.typical[nearest] * np.maximum(growth[nearest], 0.7), highest)
+        typical = summary.typical[nearest] * np.maximum(growth[nearest], _BAND_DEPTH)
+        return Expectation(np.minimum(typical, highest), highest)
 
     def shape(self, levels: Levels) -> tuple[Floats, Floats] | None:
         """(8,) kurtoses near this load, and their standard errors."""

@@ -17,6 +17,9 @@ from tlpe_stream.monitoring.drift.blocks import RR, XR, XX, XXRR, Changes
 SERIES = 10
 VOLTAGES, CURRENTS = 8, 9
 
+QUIETEST = 1e-5
+"""Of the signal. Less is the rounding of a simulation, and no instrument's noise."""
+
 _OWNERS = np.array([0, 0, 1, 1, 2, 2, 3, 3, 0, 1])
 _NEIGHBOURS_CORRELATE = 1.2
 """Widens standard errors, since successive changes share a frame."""
@@ -57,14 +60,14 @@ def standard_errors(levels: Levels, variances: Floats) -> Floats:
     return _NEIGHBOURS_CORRELATE * np.sqrt((levels.doubts + 2 * variances**2) / levels.pairs)
 
 
-def kurtoses(moments: Floats, count: int, at_least: Floats) -> tuple[Floats, Floats]:
+def kurtoses(moments: Floats, count: int, signals: Floats) -> tuple[Floats, Floats]:
     """(8,) each channel's excess kurtosis, and its standard error.
 
     The fourth joint cumulant of a channel and its residual belongs to what they share, whatever
     else is in either. It is 0 for Gaussian noise, and negative for noise that has two modes.
     """
     products = moments[XX] * moments[RR]
-    shared = moments[XR] ** 2
-    scale = np.maximum(shared, at_least**2)
-    errors = _NEIGHBOURS_CORRELATE * 2 * (products + shared) / math.sqrt(count)
-    return (moments[XXRR] - products - 2 * shared) / scale, errors / scale + 1e-3
+    shared = moments[XR] ** 2 + 1e-60
+    errors = _NEIGHBOURS_CORRELATE * 2 * (products / shared + 1) / math.sqrt(count)
+    too_quiet = (QUIETEST**2 * signals) ** 2 / shared
+    return (moments[XXRR] - products) / shared - 2, errors + 10 * too_quiet

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes, Samples
+from tlpe_stream.estimation.line_model import I_FROM, I_TO, Complexes, Samples
 from tlpe_stream.monitoring.drift.balance import Balance, Difference
 from tlpe_stream.monitoring.drift.blocks import BLOCK_S, between
 from tlpe_stream.monitoring.drift.causes import SIGNIFICANT, InstrumentChange, LineChange, explain
@@ -38,28 +38,37 @@ class Step:
 
 class StepScan:
     def __init__(self) -> None:
-        self._undecided_span = 0
+        self._undecided: Step | None = None
         self.suspect_since_s: float | None = None
         """When the readings began to look very different, until that is settled."""
+
+    @property
+    def is_settled(self) -> bool:
+        return self._undecided is None and self.suspect_since_s is None
 
     def find(
         self, history: History, residuals: Complexes, balance: Balance, window: Samples
     ) -> Step | None:
         """Call once for each new block."""
         phasors, _ = history.block(-1)
-        scaled = residuals / (1.0, max(abs(phasors[1]), abs(phasors[3]), 1e-12))
-        ages = scaled[::-1]
+        lesser, greater = sorted((abs(phasors[I_FROM]), abs(phasors[I_TO])))
+        ages = residuals[::-1] / (1.0, max(lesser, greater / 4, 1e-12))
         self.suspect_since_s = _suspect_since(history, ages, balance)
-        spans = [self._undecided_span + 1] if self._undecided_span else _spans_worth_a_look(ages)
-        self._undecided_span = 0
-        for span in spans:
+        if undecided := self._undecided:
+            span = undecided.blocks_after + 1
+            step = _examine(history, residuals, balance, window, span)
+            return self._decided(step or replace(undecided, blocks_after=span), can_wait=bool(step))
+        for span in _spans_worth_a_look(ages):
             if step := _examine(history, residuals, balance, window, span):
-                if _needs_more_evidence(step):
-                    self._undecided_span = span
-                    return None
-                self.suspect_since_s = None
-                return step
+                return self._decided(step, can_wait=True)
         return None
+
+    def _decided(self, step: Step, can_wait: bool) -> Step | None:
+        if can_wait and _needs_more_evidence(step):
+            self._undecided = step
+            return None
+        self._undecided = self.suspect_since_s = None
+        return step
 
 
 def _spans_worth_a_look(ages: Complexes) -> list[int]:

@@ -15,7 +15,7 @@ from tlpe_stream.monitoring.drift.gains import GainWatch
 from tlpe_stream.monitoring.drift.mixtures import scaled_mixture
 from tlpe_stream.monitoring.drift.noise import NoiseWatch
 from tlpe_stream.monitoring.drift.noise_readings import CURRENTS, VOLTAGES
-from tlpe_stream.monitoring.drift.steps import Step
+from tlpe_stream.monitoring.drift.steps import Step, StepScan
 from tlpe_stream.monitoring.findings import Finding, Measurand
 from tlpe_stream.monitoring.report import Drift, Shift
 
@@ -76,21 +76,20 @@ class DriftWatch:
         """Leave out a stretch of data that is known to be wrong, even if some of it is in."""
         history = self._gains.history
         history.keep(slice(int(history.time_s.searchsorted(start_s))))
-        self._gains.scan.suspect_since_s = None
+        self._gains.scan = StepScan()
         self._next_block_s = end_s
 
     def rewind(self, time_s: float) -> None:
         """The data's clock has gone back to this time: treat that as a long gap."""
         self._gains.history.backdate(time_s - _DAY_S)
-        self._gains.scan.suspect_since_s = None
+        self._gains.scan = StepScan()
         self._next_block_s = self._next_creep_check_s = -math.inf
 
     def review(self, time_s: float, mixtures: Mapping[str, Mixture], best: BestEstimate) -> None:
         """Take in what a good fit adds."""
         if self._noise.baseline.progress < 1:
             self._unit_mixtures = {}
-            return
-        if not self._unit_mixtures:
+        elif not self._unit_mixtures:
             self._unit_mixtures = self._scaled(mixtures, power=-1)
         if time_s >= self._next_creep_check_s:
             self._next_creep_check_s = time_s + CHECK_INTERVAL_S

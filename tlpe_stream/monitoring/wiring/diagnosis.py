@@ -1,13 +1,13 @@
 """Finds the slip whose undoing makes impossible readings possible."""
 
 import math
-import statistics
 from collections.abc import Callable, Iterator
+from statistics import median
 from typing import NamedTuple
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.line_model import Complexes
-from tlpe_stream.monitoring.findings import ENDS, AlertKind, End, Finding
+from tlpe_stream.monitoring.findings import ENDS, AlertKind, End, Finding, Measurand
 from tlpe_stream.monitoring.wiring.physics import (
     USUAL_ANGLE_RAD,
     Reading,
@@ -27,6 +27,10 @@ _OFF_NOMINAL = 1.35
 _UNSHARED_MOVEMENT = 0.3
 _CLEARLY_CLOSER = 2.5
 _NO_MISS = 0.02
+_SHORT = 0.06
+"""x times b of 200 km of line."""
+
+_SMALLEST_RATIO_SLIP = 0.02
 
 _NO_LINE = Finding(
     AlertKind.WIRING,
@@ -84,33 +88,34 @@ def _error(line: LineConfig) -> float:
 
 
 def _ratio_slips(pieces: list[Reading]) -> Iterator[Slip]:
-    def in_phase(current: complex, piece: Reading) -> float:
-        return (current / piece.voltage).real
+    """The ratios that make the power leaving the line equal to that entering it."""
 
-    voltages = statistics.median(abs(p.v_to) / (abs(p.v_from) or 1e-9) for p in pieces)
-    currents = statistics.median(
-        -in_phase(p.i_to, p) / (in_phase(p.i_from, p) or 1e-30) for p in pieces
-    )
-    if abs(math.log(voltages or 1)) > 0.02:
-        yield from ratio_slips("voltage", voltages)
-    if currents > 0 and abs(math.log(currents)) > 0.02:
-        yield from ratio_slips("current", currents)
+    def in_phase_ratio(to_end: complex, from_end: complex, reference: complex) -> float:
+        return (to_end / reference).real / ((from_end / reference).real or 1e-30)
+
+    currents = median(-in_phase_ratio(p.i_to, p.i_from, p.voltage) for p in pieces)
+    voltages = median(in_phase_ratio(p.v_to, p.v_from, p.through_current) for p in pieces)
+    magnitudes = median(abs(p.v_to) / (abs(p.v_from) or 1e-9) for p in pieces)
+    voltages = min(max(voltages, 0.88 * magnitudes), 1.12 * magnitudes)
+    ratios: dict[Measurand, float] = {"voltage": voltages, "current": currents}
+    for quantity, ratio in ratios.items():
+        if 1e-9 < ratio < 1e9 and abs(ratio - 1) > _SMALLEST_RATIO_SLIP:
+            yield from ratio_slips(quantity, ratio)
 
 
 def _unshared(pieces: list[Reading], gains: tuple[complex, ...]) -> float:
     """The movement that the currents do not share, with a floor that noise cannot get under."""
     in_sum, _ = unshared_movement([piece.over(gains) for piece in pieces])
-    return in_sum + _noise_a(pieces[0], gains) / 4
+    return in_sum + _noise_a(pieces[0].over(gains)) / 8
 
 
-def _noise_a(piece: Reading, gains: tuple[complex, ...]) -> float:
-    noise_a = piece.current_noise / min(abs(gains[1]), abs(gains[3]))
-    return noise_a + 1e-4 * abs(piece.over(gains).i_from) + 1e-9
+def _noise_a(piece: Reading) -> float:
+    return piece.current_noise + 1e-4 * abs(piece.i_from) + 1e-9
 
 
 def _move_together(pieces: list[Reading], gains: tuple[complex, ...], slack: float = 1) -> bool:
     in_sum, in_difference = unshared_movement([piece.over(gains) for piece in pieces])
-    return in_sum <= _UNSHARED_MOVEMENT * in_difference + slack * _noise_a(pieces[0], gains)
+    return in_sum <= _UNSHARED_MOVEMENT * in_difference + slack * _noise_a(pieces[0].over(gains))
 
 
 def _is_borne_out(line: LineConfig, pieces: list[Reading], slip: Slip) -> bool:
@@ -128,16 +133,22 @@ def _is_borne_out(line: LineConfig, pieces: list[Reading], slip: Slip) -> bool:
 
 def _fault(line: LineConfig, pieces: list[Reading], fitting: list[Slip]) -> WiringFault:
     """The likeliest slip, with its end only if the same slip at the other end fits less well."""
-    middle = pieces[len(pieces) // 2]
-    fitting = _closest({slip: _miss(line, middle.over(slip.gains)) + _NO_MISS for slip in fitting})
-    scale = {slip: abs(middle.over(slip.gains).i_from) + 1e-9 for slip in fitting}
-    slip, *others = _closest(
-        {slip: _unshared(pieces, slip.gains) / scale[slip] for slip in fitting}
+    middle = {slip: pieces[len(pieces) // 2].over(slip.gains) for slip in fitting}
+    fitting = _closest({slip: _miss(line, middle[slip]) + _NO_MISS for slip in fitting})
+    fitting = _closest(
+        {s: _unshared(pieces, s.gains) / abs(middle[s].through_current) for s in fitting}
     )
-    ends = {other.end for other in others if other[:2] == slip[:2]} | {slip.end}
-    end = slip.end if len(ends) == 1 else None
-    at_one_end = slip.name != "both reversed"
-    finding = Finding(AlertKind.WIRING, slip.quantity, end, slip.symptom, slip.advice, at_one_end)
+    # Undoing the wrong slip tends to leave a line of improbable length.
+    lengths = {s: abs(middle[s].impedance * middle[s].admittance) + _SHORT for s in fitting}
+    slip, *others = sorted(_closest(lengths), key=lambda slip: slip.rarity)
+
+    is_ambiguous = any(other[:2] == slip[:2] and other.end != slip.end for other in others)
+    if slip.name == "ratio" and not (line.x_ohm or line.nominal_kv):
+        is_ambiguous = True
+    rivals = [other.symptom for other in others if other[:2] != slip[:2]]
+    advice = f"{slip.advice} This would fit too: {rivals[0]}" if rivals else slip.advice
+    end, at_one_end = None if is_ambiguous else slip.end, slip.name != "both reversed"
+    finding = Finding(AlertKind.WIRING, slip.quantity, end, slip.symptom, advice, at_one_end)
     return WiringFault(finding, slip.gains)
 
 
@@ -173,7 +184,7 @@ def _nominal_fault(line: LineConfig, pieces: list[Reading]) -> WiringFault | Non
     """The same wrong ratio at both ends makes a possible line, but not the one configured."""
     if sum(len(_off_nominal(line, piece)) for piece in pieces) <= len(pieces):
         return None
-    ratio = statistics.median(abs(piece.v_from) for piece in pieces) / _nominal_volts(line)
+    ratio = median(abs(piece.v_from) for piece in pieces) / _nominal_volts(line)
     symptom = f"Both voltages are {ratio:.3g} times what {line.nominal_kv:g} kV gives to neutral."
     advice = "Check `nominal_kv`, and the voltages' ratios and units; correct those with `scale`."
     if 1.5 < ratio < 2:

@@ -9,7 +9,7 @@ import numpy as np
 from tlpe_stream.estimation.line_model import Complexes
 
 _PIECES = 12
-_SAMPLES_A_PIECE = 24
+_SAMPLES_A_PIECE = 100
 
 _MAX_VOLTAGE_RATIO = 1.3
 _MAX_ANGLE_RAD = math.radians(60)
@@ -34,7 +34,9 @@ class Reading(NamedTuple):
 
     def over(self, gains: tuple[complex, ...]) -> "Reading":
         v_from, i_from, v_to, i_to = (self[n] / gains[n] for n in range(4))
-        return self._replace(v_from=v_from, i_from=i_from, v_to=v_to, i_to=i_to)
+        voltage_noise = self.voltage_noise / abs(gains[0])
+        current_noise = self.current_noise / math.sqrt(abs(gains[1] * gains[3]))
+        return Reading(v_from, i_from, v_to, i_to, voltage_noise, current_noise)
 
     @property
     def voltage(self) -> complex:
@@ -73,7 +75,7 @@ def readings(phasors: Complexes) -> list[Reading]:
     means = (some * usual).sum(axis=2) / usual.sum(axis=1)
     jitter = np.median(np.abs(np.diff(some.reshape(4, -1))), axis=1).tolist()
     leak_jitter = float(np.median(np.abs(np.diff(some[1] + some[3]))))
-    voltage_noise = 2 * jitter[0] / math.sqrt(length)
+    voltage_noise = jitter[0] / 2
     current_noise = 2 * min(leak_jitter, jitter[1] + jitter[3])
     return [Reading._make([*piece, voltage_noise, current_noise]) for piece in means.T.tolist()]
 

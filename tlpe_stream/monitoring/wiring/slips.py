@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterator
+from fractions import Fraction
 from typing import NamedTuple
 
 from tlpe_stream.monitoring.findings import ENDS, End, Measurand
@@ -15,6 +16,8 @@ class Slip(NamedTuple):
     gains: tuple[complex, ...]
     symptom: str
     advice: str
+    rarity: int = 0
+    """Of slips that fit equally well, the least rare is named."""
 
 
 def _at(end: End, voltage: complex = 1, current: complex = 1) -> tuple[complex, ...]:
@@ -62,7 +65,8 @@ def _shifts(size: int) -> Iterator[Slip]:
             f"The to end's voltage and current are both turned by {degrees} degrees "
             "against the from end's."
         )
-        yield Slip(f"end by {size}", None, None, _at("to", gain, gain), symptom, _PHASES)
+        gains, rarity = _at("to", gain, gain), 2 * (size in (60, 150))
+        yield Slip(f"end by {size}", None, None, gains, symptom, _PHASES, rarity)
     if size not in (30, 120):
         return
     quantities: tuple[Measurand, ...] = ("voltage", "current")
@@ -71,11 +75,10 @@ def _shifts(size: int) -> Iterator[Slip]:
             for degrees in (size, -size):
                 symptom = f"The {quantity} is turned by {size} degrees."
                 gains = _at(end, **{quantity: _turn(degrees)})
-                yield Slip(f"by {size}", quantity, end, gains, symptom, _PHASES)
+                yield Slip(f"by {size}", quantity, end, gains, symptom, _PHASES, rarity=2)
 
 
 COMMON_SLIPS = tuple(_common_slips())
-"""The likeliest first."""
 
 
 def ratio_slips(quantity: Measurand, to_over_from: float) -> Iterator[Slip]:
@@ -89,5 +92,7 @@ def ratio_slips(quantity: Measurand, to_over_from: float) -> Iterator[Slip]:
     )
     if quantity == "current":
         advice += " A load tapped off the line looks the same."
+    is_a_tap = abs(Fraction(factor).limit_denominator(6) / factor - 1) < 0.01
+    rarity = 1 if is_a_tap else 3
     for end, gain in zip(ENDS, (1 / to_over_from, to_over_from), strict=True):
-        yield Slip("ratio", quantity, end, _at(end, **{quantity: gain}), symptom, advice)
+        yield Slip("ratio", quantity, end, _at(end, **{quantity: gain}), symptom, advice, rarity)
