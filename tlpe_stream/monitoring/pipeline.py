@@ -76,7 +76,7 @@ class Pipeline:
             grid = monitor.track.grid
             if grid and paused_s[row] > reordering_s(grid.rate_fps):
                 self._aligner.release_held(row)
-                monitor.track.flush()
+                monitor.track.pause()
                 self._pauses.restart(row, monotonic_s)
             if silent_s[row] >= (wait_s := patience_s(monitor.schedule.estimator, grid)):
                 monitor.schedule.lose_data(wait_s, unix_s)

@@ -114,6 +114,16 @@ def test_a_leap_second_at_one_end_only(end, leap_bits):
     assert last_samples(bench) > 105 * 30
 
 
+def test_a_leap_second_at_one_end_while_the_feed_pauses():
+    north, south = two_ends(120)
+    north, cut = stepped(north, at_s=47, step_s=-1), 47 * 30
+
+    bench = Bench().send(*interleaved(north[:cut], south[:cut])).wait(0, 5)
+    bench.send(*interleaved(north[cut:], south[cut:])).finish().assert_all_right()
+
+    assert last_samples(bench) > 105 * 30
+
+
 def test_zero_phasors_flagged_good():
     feed = line_feed(60)
     feed.phasors[:, 2:] = 0

@@ -141,6 +141,12 @@ class Track:
                 self._take(self.grid, min(stop_slot, self._stop_slot), is_last or self._stop_is_cut)
         self._count(self._table.collect_refusals(self.row))
 
+    def pause(self) -> None:
+        """Once flushed, slots can no longer show the conflicts that betray a clock's step back."""
+        self.flush()
+        if self._realigner:
+            self._realigner.suspect(0)
+
     def start_over_if_late(self) -> None:
         """A stream that has since stopped may have set the line's time ahead of all the others."""
         self._count(self._table.collect_refusals(self.row))
