@@ -5,11 +5,16 @@ from tools.demo_process import DemoProcess
 
 
 @pytest.fixture(scope="package")
-def demo(tmp_path_factory):
-    """The demo, once its PMU has gone bad."""
-    with DemoProcess(tmp_path_factory.mktemp("demo"), speed=300) as process:
-        process.wait_for_alert("gain_shift")
+def young_demo(tmp_path_factory):
+    with DemoProcess(tmp_path_factory.mktemp("demo"), speed=200) as process:
         yield process
+
+
+@pytest.fixture(scope="package")
+def demo(young_demo):
+    """The same process, once its PMU has gone bad."""
+    young_demo.wait_for_alert("gain_shift")
+    return young_demo
 
 
 @pytest.fixture(scope="package")

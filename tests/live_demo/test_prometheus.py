@@ -19,10 +19,11 @@ DASHBOARD = PROJECT / "deploy" / "grafana" / "dashboard.json"
 
 
 @pytest.fixture(scope="module")
-def ask(demo, program, tmp_path_factory):
+def ask(young_demo, program, tmp_path_factory):
     """Asks Prometheus's API, once it has scraped often enough to know a rate."""
     folder = tmp_path_factory.mktemp("prometheus")
-    job = {"job_name": "tlpe", "static_configs": [{"targets": [demo.url.removeprefix("http://")]}]}
+    target = young_demo.url.removeprefix("http://")
+    job = {"job_name": "tlpe", "static_configs": [{"targets": [target]}]}
     config = {
         "global": {"scrape_interval": "1s", "evaluation_interval": "1s"},
         "rule_files": [str(RULES)],
@@ -45,7 +46,7 @@ def ask(demo, program, tmp_path_factory):
     command = [program("prometheus"), *flags, f"--web.listen-address={address}"]
     with subprocess.Popen(command, cwd=folder) as prometheus:
         try:
-            demo.wait_for(has_rates)
+            young_demo.wait_for(has_rates)
             yield ask
         finally:
             prometheus.kill()
@@ -70,7 +71,8 @@ def test_the_injected_faults_fire_their_rules_and_no_other(demo, ask):
     assert [rule["lastError"] for rule in rules if "lastError" in rule] == []
 
 
-def test_every_dashboard_query_returns_data(ask):
+def test_every_dashboard_query_returns_data(demo, ask):
+    demo.wait_for(lambda: ask("query", query='tlpe_line_alert{kind="gain_shift"}')["result"])
     dashboard = json.loads(DASHBOARD.read_text())
     targets = [target for panel in dashboard["panels"] for target in panel.get("targets", [])]
     queries = [target["expr"] for target in targets + dashboard["annotations"]["list"]]

@@ -9,14 +9,14 @@ from tools.daemon_process import TLPE
 NAME = '</a><script>document.title = "x"</script>'
 
 
-def test_a_recording_of_the_demo_gives_a_report_that_stands_alone(demo, browser, tmp_path):
+def test_a_recording_of_the_demo_gives_a_report_that_stands_alone(young_demo, browser, tmp_path):
     sound, misrecorded = (DemoGrid(1).fleet.line_tables()[place] for place in (0, 2))
     misrecorded |= {"name": NAME, "x_ohm": 1.5 * misrecorded["x_ohm"]}
     (tmp_path / "tlpe.toml").write_text(tomli_w.dumps({"lines": [sound, misrecorded]}))
     feed = tmp_path / "feed.c37"
-    with subprocess.Popen([*TLPE, "record", demo.feed_url, "-o", feed]) as recorder:
+    with subprocess.Popen([*TLPE, "record", young_demo.feed_url, "-o", feed]) as recorder:
         try:
-            demo.wait_for(lambda: feed.exists() and feed.stat().st_size > 1e6)
+            young_demo.wait_for(lambda: feed.exists() and feed.stat().st_size > 1e6)
         finally:
             recorder.terminate()
     arguments = ["replay", feed, "-c", "tlpe.toml", "--report", "report.html"]

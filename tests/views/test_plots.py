@@ -75,7 +75,7 @@ def test_no_line_is_drawn_across_missing_data(times_s, values, pieces):
 @pytest.mark.parametrize(
     ("span_s", "labels"),
     [
-        (100, ["00:00:00", "00:00:30", "00:01:00", "00:01:30"]),
+        (50, ["00:00:00", "00:00:30"]),
         (4 * 3600, ["15 Nov", "01:00", "02:00", "03:00", "04:00"]),
         (3 * 86400, ["15 Nov", "16 Nov", "17 Nov", "18 Nov"]),
     ],

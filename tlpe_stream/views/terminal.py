@@ -112,7 +112,7 @@ def _details(estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
     yield "Intervals are 95 %. The best estimate's include the instruments' errors."
     yield describe_bases(bases)
     best = estimate.best
-    if best.calibrated:
+    if best.calibrated and best.history_s:  # exact instruments have no mismatch to tell
         for name, found in (("Voltage", best.voltage_mismatch), ("Current", best.current_mismatch)):
             ratio, angle = plus_minus(found.ratio), plus_minus(found.angle_deg)
             yield f"{name} gain, to end over from end: {ratio} at {angle} degrees."

@@ -53,7 +53,8 @@ class Axis:
         """In UTC, or in a recording's own seconds where it has no dates."""
         if not (is_date(self.low) and is_date(self.high)):
             return self.ticks()
-        least_s = (self.high - self.low) / (_MOST_STEPS - 1)
+        span_s = self.high - self.low
+        least_s = span_s / (4 if span_s > 2 * _MINUTE_S else 2)  # labels with seconds are wide
         steps_s = (step_s for step_s in _CLOCK_STEPS_S if step_s >= least_s)
         step_s = next(steps_s, _DAY_S * _round_step(max(1, least_s / _DAY_S)))
         return [Tick(percent, _time_label(s, step_s)) for percent, s in self._multiples(step_s)]

@@ -19,6 +19,7 @@ class TimePlot:
     y_ticks: list[Tick]
     line: str
     band: str
+    last_value: str
     last_interval: str
     reference: str
 
@@ -48,6 +49,7 @@ def time_plot(
             polyline(np.append(x[run], x[run[::-1]]), np.append(y_low[run], y_high[run[::-1]]))
             for run in bands
         ),
+        last_value=polyline(x[[last]], y[[last]]),
         last_interval=(
             polyline(x[[last, last]], np.array([y_low[last], y_high[last]])) if banded[last] else ""
         ),
