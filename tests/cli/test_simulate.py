@@ -1,0 +1,72 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from tlpe_stream.cli.simulating.options import EVENTS, parse_event
+from tlpe_stream.simulation import events
+
+
+@pytest.mark.parametrize(
+    ("name", "lines"), [("a.csv", 1), ("a.csv.gz", 1), ("a.c37", 1), ("a.c37", 3)]
+)
+def test_the_estimate_from_a_simulated_file_matches_its_truth(tlpe, name, lines):
+    tlpe("simulate", "-o", name, "--lines", lines, "--duration", "1m", "--accuracy-class", 0)
+    truths = json.loads(Path("a.truth.json").read_text())["lines"]
+    estimates = json.loads(tlpe("estimate", name, "-c", "a.toml", "--json"))["lines"]
+    assert len(truths) == lines
+    for truth, estimate in zip(truths, estimates, strict=True):
+        assert (estimate["line"], estimate["samples"]) == (truth["line"], 1800)
+        for parameter in "r_ohm", "x_ohm", "b_siemens":
+            assert estimate[parameter]["value"] == pytest.approx(truth[parameter], rel=0.01)
+
+
+def test_a_seed_gives_the_same_file_again(tlpe):
+    contents = []
+    for seed in 1, 1, 2:
+        tlpe("simulate", "-o", "a.csv", "--duration", "5s", "--seed", seed)
+        contents.append(Path("a.csv").read_bytes())
+    assert contents[0] == contents[1] != contents[2]
+
+
+def test_an_event_shows_in_the_truth_over_time(tlpe):
+    step = "gain_step,at=15m,channel=i_to,ratio=1.01"
+    tlpe("simulate", "-o", "a.csv", "--duration", "25m", "--rate", 1, "--event", step)
+    stretches = json.loads(Path("a.truth.json").read_text())["lines"][0]["over_time"]
+    before, after, last = (stretch["mismatch"]["current"]["ratio"] for stretch in stretches)
+    assert after == last == pytest.approx(1.01 * before)
+
+
+def test_every_event_can_be_asked_for_and_is_in_the_manual():
+    manual = (Path(__file__).parents[2] / "docs" / "simulation.md").read_text()
+    assert set(EVENTS.values()) == set(events.Event.__subclasses__())
+    for kind, event in EVENTS.items():
+        assert parse_event(kind, 600) == event(300)
+        assert f"`{kind}`" in manual
+
+
+@pytest.mark.parametrize(
+    ("options", "remedy"),
+    [
+        (["-o", "a.txt"], ".csv, .csv.gz, .c37"),
+        (["-o", "nowhere/a.csv"], "cannot write"),
+        (["--lines", 2], "write a .c37 file"),
+        (["--line", "1-2"], "38-65"),
+        (["--duration", "soon"], "such as 90s"),
+        (["--duration", "0s"], "at least 1s"),
+        (["--event", "flood"], "gain_step"),
+        (["--event", "gain_step,size=2"], "at, lasts, channel, ratio, angle_deg"),
+        (["--event", "gain_step,channel=v"], "'v_from'"),
+        (["--event", "gain_step,at=1h"], "longer --duration"),
+        (["--event", "gain_step,ratio=nan"], "ratio must be from"),
+        (["--event", "outliers,share=5"], "from 0 to 1"),
+    ],
+)
+def test_bad_options_are_refused_with_a_remedy(tlpe, options, remedy):
+    assert remedy in tlpe("simulate", "-o", "a.csv", *options, status=2)
+
+
+def test_a_users_own_configuration_is_never_overwritten(tlpe):
+    Path("tlpe.toml").write_text("[service]\n")
+    assert "another name" in tlpe("simulate", "-o", "tlpe.csv", status=2)
+    assert Path("tlpe.toml").read_text() == "[service]\n"
