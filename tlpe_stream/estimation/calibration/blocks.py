@@ -163,7 +163,7 @@ def _summarise(time_s: float, phasors: Complexes) -> Blocks:
     means = [per_volt.sum() / count, *(sums / [count // 2, count - count // 2]).T.ravel()]
     volts = 1 / abs(per_volt[count // 2])
     values = np.array([[complex(count, volts), *means]], np.complex64).view(np.float32)
-    return Blocks(np.array([time_s]), values)
+    return Blocks(np.array([time_s]), values) if np.isfinite(values).all() else NO_BLOCKS
 
 
 def _ordinary(parts: Complexes) -> NDArray[np.bool_]:

@@ -52,7 +52,8 @@ class Calibrator:
     def add(self, fresh: Samples) -> None:
         """Take in samples not given before, in chunks of any size."""
         if self._accuracy_class:
-            self._history.add(fresh)
+            with np.errstate(all="ignore"):  # samples that overflow are left out
+                self._history.add(fresh)
 
     def best_estimate(
         self, fit: FitResult, window: Samples, solve_now: bool = False

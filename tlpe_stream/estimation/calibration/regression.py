@@ -17,6 +17,9 @@ from tlpe_stream.estimation.line_model import Floats
 
 _RATES_TRIED = 14
 _RATE_FACTOR = 1.6
+# Correlated noise is partly shared between the halves too. So a direction counts for nothing where
+# they share less than the first of these parts of its variation, and in full from the second.
+_DOUBTFUL_RELIABILITY = (0.4, 0.8)
 
 Hypothesis: TypeAlias = tuple[float, Floats]
 """A probability, and the deviations about zero that the coefficients then have."""
@@ -78,9 +81,9 @@ def _evidence(moments: Floats, typical: Floats) -> Evidence:
     roots = np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1] + 1e-9))
     to_unit = directions / roots
     reliability, turn = np.linalg.eigh(to_unit.T @ shared[1:, 1:] @ to_unit)
-    reliability = np.clip(reliability, 0.0, 1.0)
-    factor = (directions * roots) @ turn * reliability / typical[:, None]
-    return Evidence(factor @ factor.T, factor @ (to_unit @ turn).T @ shared[1:, 0])
+    trust = np.interp(reliability, _DOUBTFUL_RELIABILITY, [0.0, 1.0])
+    factor = (directions * roots) @ turn * trust * reliability / typical[:, None]
+    return Evidence(factor @ factor.T, factor * trust @ (to_unit @ turn).T @ shared[1:, 0])
 
 
 def _average(evidence: Evidence, probabilities: Floats, deviations: Floats) -> Posterior:
