@@ -49,7 +49,7 @@ def learnt(weights, means, deviations):
 
 
 @pytest.mark.parametrize(
-    "truth", [([0.3, 0.7], [0, 3.3], [1, 1]), ([0.2, 0.5, 0.3], [-4, 0, 5], [0.5, 1, 1.5])]
+    "truth", [([0.3, 0.7], [0, 3.3], [0.7, 1]), ([0.2, 0.5, 0.3], [-4, 0, 5], [0.5, 1, 1.5])]
 )
 def test_free_mixtures_agree_with_scikit_learn(truth):
     values, _, model = learnt(*truth)
@@ -67,7 +67,8 @@ def test_free_mixtures_agree_with_scikit_learn(truth):
         (([1.0], [0], [2]), Family.CENTRED),
         (([0.8, 0.2], [0.3, 0.3], [0.5, 2.5]), Family.CENTRED),
         (([0.5, 0.5], [-2, 2], [1, 1]), Family.MIRRORED),
-        (([0.3, 0.7], [-2, 2], [1, 1]), Family.FREE),
+        (([0.3, 0.7], [-2, 2], [1, 1]), Family.SHIFTED),
+        (([0.3, 0.7], [-2, 2], [1, 1.5]), Family.FREE),
     ],
 )
 def test_bic_finds_the_size_and_the_symmetry(truth, family):

@@ -218,3 +218,11 @@ def test_the_example_in_the_docs_runs():
     names = {}
     exec(page.split("```python")[1].split("```")[0], names)
     assert names["result"].parameters == pytest.approx((10.7, 117.4, 880e-6), rel=0.01)
+
+
+def test_short_windows_of_a_real_line_with_rounded_currents_agree(third_party_data):
+    columns = np.loadtxt(third_party_data / "isone" / "line_4-6.csv", delimiter=",", skiprows=1).T
+    readings = columns[1::2] * np.exp(1j * np.radians(columns[2::2]))
+    for first in range(0, 4500, 225):
+        window = readings[:, first : first + 675]
+        assert fit(*window).parameters == pytest.approx((1.422, 28.05, 360.4e-6), rel=0.01)

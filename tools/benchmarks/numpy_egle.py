@@ -49,7 +49,7 @@ def refit(v_from, i_from, v_to, i_to, previous):
         evidence = np.tensordot(weighted, pulled, axes=([0, 1], [0, 1])) + information @ theta
         units = np.sqrt([variances[:2].sum(), theta[0] ** 2 * variances[2:].sum()])
         wide = np.linalg.solve(information + _prior(3 * units), evidence)
-        voltage_mean = min(np.hypot(0.75, np.max(np.abs(wide[1:3]) / units)), 3)
+        voltage_mean = np.clip(np.max(np.abs(wide[1:3]) / units), 0.75, 3)
         covariance = np.linalg.inv(information + _prior([3, voltage_mean] * units))
         before, theta = theta, covariance @ evidence
         if np.all(np.abs(theta - before) < 0.05 * np.sqrt(np.diag(covariance))):
@@ -83,24 +83,21 @@ def _learn_pull(residuals, mixture):
     with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
         model.fit(residuals[:, None])
 
-    def score(e):
-        return np.sum(
-            model.predict_proba(e[:, None]) * (e[:, None] - model.means_.T) * model.precisions_, 1
-        )
-
     if len(mixture.weights) == 1:
         return lambda e: e
-    centre = np.median(residuals)
+    variances = model.covariances_ + (model.means_.ravel() - np.median(residuals)) ** 2
 
     def symmetric_score(e):
-        right, left = (np.exp(model.score_samples(centre + side * e[:, None])) for side in (1, -1))
-        return (right * score(centre + e) - left * score(centre - e)) / (right + left)
+        densities = model.weights_ / np.sqrt(variances) * np.exp(-(e[:, None] ** 2) / variances / 2)
+        return e * (densities @ (1 / variances)) / densities.sum(axis=1)
 
+    nudge = 1e-3 * residuals.std()
     scores = symmetric_score(residuals)
-    information = np.mean(scores**2)
-    gaps = residuals - scores / information
+    slope = np.mean(symmetric_score(residuals + nudge) - scores) / nudge
+    gaps = residuals - scores / slope
     skew = abs(gaps.mean()) / gaps.std() * np.sqrt(len(gaps))
-    trust = np.clip((residuals.var() * information - 1.1) / 0.2, 0, 1) * np.clip(4.5 - skew, 0, 1)
+    gain = residuals.var() / np.var(scores / slope)
+    trust = np.clip((gain - 1.1) / 0.2, 0, 1) * np.clip(4.5 - skew, 0, 1)
     if trust == 0:
         return lambda e: e
-    return lambda e: trust * symmetric_score(e) / information + (1 - trust) * e
+    return lambda e: trust * symmetric_score(e) / slope + (1 - trust) * e

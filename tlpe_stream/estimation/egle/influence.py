@@ -12,8 +12,8 @@ from tlpe_stream.estimation.mixtures.learning import (
     BINS,
     Histogram,
     NoiseModel,
+    centred,
     score_at_edges,
-    symmetric,
 )
 
 # A symmetric score is biased by any skew too faint to be seen. That risk is worth taking only
@@ -57,13 +57,15 @@ def likelihood_pull(model: NoiseModel, histogram: Histogram) -> Pull:
 def worthwhile_pull(
     model: NoiseModel, histogram: Histogram, variance: float, correlation_length: float
 ) -> Pull | None:
-    """The score of the mixture made symmetric, or None where the residual itself does as well.
+    """The score of the mixture's heavy tails, or None where the residual itself does as well.
 
     Only symmetry says where a noise's zero lies. Without it, no pull beats the sample mean's.
+    Side peaks are left unused: in the field they are a PMU's rounding, which moves with the phasor,
+    and a fit that locks onto them is precise and wrong.
     """
     if model.size == 1:
         return None
-    best = likelihood_pull(symmetric(model, histogram), histogram)
+    best = likelihood_pull(centred(model, histogram), histogram)
     trust = _ramp(variance / best.variance, _LEAST_GAIN, _FULL_GAIN)
     if not trust > 0:
         return None

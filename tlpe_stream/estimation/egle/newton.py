@@ -71,7 +71,7 @@ def newton_step(
     precisions[G] = 1 / shown if shown else 0.0
 
     seen = max(abs(updated[C1]) / current_unit, abs(updated[C2]) / voltage_unit)
-    narrowed = (math.hypot(_NARROW_DEVIATIONS, seen) * voltage_unit) ** -2
+    narrowed = (max(_NARROW_DEVIATIONS, seen) * voltage_unit) ** -2
     if narrowed > precisions[C2]:
         _observe_zero(updated, covariance, C2, 1 / (narrowed - precisions[C2]))
         precisions[C2] = narrowed

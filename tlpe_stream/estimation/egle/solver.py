@@ -72,6 +72,7 @@ class _Solver:
     def __init__(self, window: Window) -> None:
         self.window = window
         self.models: list[NoiseModel] = []
+        self.uses_pulls = True
         self.iterations = 0
 
     def begin(self, start: LineParameters | None) -> Selection | None:
@@ -101,8 +102,11 @@ class _Solver:
             selected(self._histogram(row), _SELECTING, length, patience)
             for row, length in enumerate(lengths)
         ]
-        if not self._converge(self.step.coefficients, _MAX_ITERATIONS):
-            return None
+        solution = self.step.coefficients
+        if not self._converge(solution, _MAX_ITERATIONS):
+            self.uses_pulls = False  # least squares has one solution, whatever the noise
+            if not self._converge(solution, _MAX_ITERATIONS):
+                return None
         return Selection(self.window.samples, [model.deviance for model in self.models])
 
     def _converge(self, coefficients: Floats, max_iterations: int) -> bool:
@@ -134,7 +138,8 @@ class _Solver:
         for row, model in enumerate(self.models):
             histogram = self._histogram(row)
             self.models[row] = refined(model, histogram, _TRACKING)
-            if pull := worthwhile_pull(self.models[row], histogram, variances[row], lengths[row]):
+            pull = worthwhile_pull(self.models[row], histogram, variances[row], lengths[row])
+            if pull and self.uses_pulls:
                 self.pulls[row], pull_variances[row] = pull, pull.variance
         self.noise = NoiseLevels(variances, pull_variances, lengths)
 

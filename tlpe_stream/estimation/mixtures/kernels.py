@@ -96,6 +96,15 @@ def maximise(moments: Floats, mirrors: NDArray[np.intp], mixture: Floats) -> Non
 
 
 @vector_kernel
+def pool_variances(mixture: Floats) -> None:
+    pooled = 0.0
+    for k in range(mixture.shape[1]):
+        pooled += mixture[WEIGHT, k] * mixture[VARIANCE, k]
+    for k in range(mixture.shape[1]):
+        mixture[VARIANCE, k] = pooled
+
+
+@vector_kernel
 def deviance(counts: Floats, density: Floats) -> float:
     """Twice the log-likelihood that the mixture loses against the histogram itself."""
     samples = loss = 0.0
@@ -111,6 +120,7 @@ def run_em(
     counts: Floats,
     mixture: Floats,
     mirrors: NDArray[np.intp],
+    one_variance: bool,
     tolerance: float,
     max_rounds: int,
 ) -> float:
@@ -124,6 +134,8 @@ def run_em(
         for _ in range(steps_per_round):
             fill_moments(counts, densities, total, moments)
             maximise(moments, mirrors, mixture)
+            if one_variance:
+                pool_variances(mixture)
             fill_densities(mixture, 0.0, densities, total)
         before, misfit = misfit, deviance(counts, total)
         if before - misfit < tolerance:

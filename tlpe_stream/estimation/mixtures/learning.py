@@ -45,14 +45,20 @@ class Family(StrEnum):
     """Every mean is zero: heavy tails."""
     MIRRORED = "mirrored"
     """Pairs about zero, and one at zero if the count is odd: a difference of two like noises."""
+    SHIFTED = "shifted"
+    """Free means and one deviation: a single noise that jumps between levels."""
     FREE = "free"
+
+    @property
+    def is_symmetric(self) -> bool:
+        return self in (Family.CENTRED, Family.MIRRORED)
 
     def parameter_count(self, size: int) -> int:
         if self is Family.CENTRED:
             return 2 * size
         if self is Family.MIRRORED:
             return 3 * (size // 2) + 2 * (size % 2)
-        return 3 * size - 1
+        return 2 * size if self is Family.SHIFTED else 3 * size - 1
 
 
 class NoiseModel(NamedTuple):
@@ -81,17 +87,15 @@ def refined(model: NoiseModel, histogram: Histogram, effort: Effort) -> NoiseMod
     return _learnt(model.family, _in_bins(model, histogram), histogram, effort)
 
 
-def symmetric(model: NoiseModel, histogram: Histogram) -> NoiseModel:
-    """A free mixture, moved to have its median at zero and averaged with its mirror image."""
-    if model.family is not Family.FREE:
-        return model
-    below = np.cumsum(histogram.counts)
-    median = histogram.low + histogram.width * (
-        np.interp(below[-1] / 2, below, np.arange(BINS)) + 1
-    )
-    half = model.components * [[0.5], [1], [1]] - [[0], [median], [0]]
-    both = np.concatenate([half, half[:, ::-1] * [[1], [-1], [1]]], axis=1)
-    return NoiseModel(Family.MIRRORED, both, model.deviance)
+def centred(model: NoiseModel, histogram: Histogram) -> NoiseModel:
+    """A mixture with one peak and the same tails: each component spread about the median."""
+    weights, means, variances = model.components
+    if not model.family.is_symmetric:
+        below = np.cumsum(histogram.counts)
+        bins_below = np.interp(below[-1] / 2, below, np.arange(1, BINS + 1))
+        means = means - (histogram.low + histogram.width * bins_below)
+    components = np.array([weights, np.zeros(model.size), variances + means**2])
+    return NoiseModel(Family.CENTRED, components, model.deviance)
 
 
 def score_at_edges(model: NoiseModel, histogram: Histogram) -> Floats:
@@ -157,7 +161,8 @@ def _starts(
         yield Family.FREE, np.array([weights, quantiles, narrow])
         mirrored = middle + (quantiles - quantiles[::-1]) / 2
         yield Family.MIRRORED, np.array([weights, mirrored, narrow])
-        yield Family.FREE, _with_broadest_split(_in_bins(smaller, histogram))
+        for family in (Family.SHIFTED, Family.FREE):
+            yield family, _with_broadest_split(_in_bins(smaller, histogram))
 
 
 def _with_broadest_split(mixture: Floats) -> Floats:
@@ -169,11 +174,11 @@ def _with_broadest_split(mixture: Floats) -> Floats:
 
 
 def _learnt(family: Family, mixture: Floats, histogram: Histogram, effort: Effort) -> NoiseModel:
-    mirrors = _mirrors(family, mixture.shape[1])
-    deviance = kernels.run_em(histogram.counts, mixture, mirrors, *effort)
+    ties = _mirrors(family, mixture.shape[1]), family is Family.SHIFTED
+    deviance = kernels.run_em(histogram.counts, mixture, *ties, *effort)
     # A symmetric mixture is learnt wherever the residuals lie now, but describes noise about zero:
     # the difference is what the parameters have yet to explain.
-    zero = histogram.zero if family is Family.FREE else mixture[WEIGHT] @ mixture[MEAN]
+    zero = mixture[WEIGHT] @ mixture[MEAN] if family.is_symmetric else histogram.zero
     mixture[MEAN] = 0.0 if family is Family.CENTRED else (mixture[MEAN] - zero) * histogram.width
     mixture[VARIANCE] = (mixture[VARIANCE] - _ROUNDING_VARIANCE) * histogram.width**2
     return NoiseModel(family, mixture, deviance)
@@ -188,6 +193,6 @@ def _in_bins(model: NoiseModel, histogram: Histogram) -> Floats:
 
 @cache
 def _mirrors(family: Family, size: int) -> NDArray[np.intp]:
-    if family is Family.FREE:
+    if not family.is_symmetric:
         return np.full(size, UNTIED)
     return np.arange(size) if family is Family.CENTRED else np.arange(size - 1, -1, -1)
