@@ -110,6 +110,13 @@ def test_a_miswired_line_has_no_numbers_until_it_is_mended():
     assert "current ratio is wrong" in whole.warnings[0]
 
 
+def test_line_to_line_voltages_at_both_ends_are_suspected_without_a_configuration():
+    samples = simulated(seconds=20)
+    assert not any("line-to-line" in warning for warning in estimated(samples).warnings)
+    samples.phasors[::2] *= math.sqrt(3)
+    assert "line-to-line" in estimated(samples).warnings[0]
+
+
 @pytest.mark.parametrize(("factor", "found"), [(1, set()), (1.1, {"parameter_deviation"})])
 def test_a_wrong_database_entry_is_found(factor, found):
     line = LineConfig(name="line", r_ohm=TRUTH.r_ohm, x_ohm=factor * TRUTH.x_ohm)

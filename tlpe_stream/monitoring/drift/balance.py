@@ -169,7 +169,7 @@ class Balance:
         unsettled = 1 - min(heats) / max(*heats, 1e-30) if unbroken else 1.0
         warming = min(_WARMING, (_WEATHER_PER_S + _HEATING_PER_S * unsettled**1.5) * apart_s)
         weather = min(1.0, apart_s / _WEATHER_S)
-        wander = _RESOLUTION + _DAILY_WANDER * min(1.0, apart_s / _WANDER_S)
+        wander = math.hypot(_RESOLUTION, _DAILY_WANDER * min(1.0, apart_s / _WANDER_S))
         drop_error = math.hypot(wander, self.z_error * abs(moved))
         leak_error = math.hypot(
             wander * (abs(flow) + charging) + 1e-15,

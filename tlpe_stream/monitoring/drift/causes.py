@@ -27,7 +27,8 @@ SIGNIFICANT = 40.0
 """The chi-square that a cause must explain. Noise does so twice in a billion tries."""
 
 _POOR_FIT = 20.0
-_DECISIVE_LOG_ODDS = 4.0
+_DECISIVE_LOG_ODDS = 2.5
+"""Twelve to one, after every allowance for what a healthy line does."""
 
 # An instrument can mimic a switched capacitor or reactor, but seldom errs this much in angle
 # alone, and never changes the flow.

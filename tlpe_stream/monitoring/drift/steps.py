@@ -22,6 +22,7 @@ _SPANS = (3, 6, 12, 24, 48)
 _MIN_BLOCKS_BEFORE = 2
 _CONTEXT_BLOCKS = 7
 
+_AMPLE_LOG_ODDS = 5.0
 _PATIENCE_BLOCKS = 24
 """How long to gather evidence on the end of a current's step, before alerting without it."""
 
@@ -167,7 +168,7 @@ def _needs_more_evidence(step: Step) -> bool:
     return (
         isinstance(cause, InstrumentChange)
         and cause.part == "current"
-        and cause.end is None
+        and abs(cause.to_end_log_odds) < _AMPLE_LOG_ODDS
         and cause.size < _LARGE_STEP
         and step.blocks_after < _PATIENCE_BLOCKS
     )

@@ -24,6 +24,9 @@ _AS_READ = (1, 1, 1, 1)
 _OFF_NOMINAL = 1.35
 """No grid runs this far above its nominal voltage, or as far below it."""
 
+_NEVER_TO_NEUTRAL_KV = ((325, 400), (480, 550), (700, 820))
+"""Around the 345, 380, 500 and 765 kV levels. Lower ones are 1.73 times some other level."""
+
 _UNSHARED_MOVEMENT = 0.3
 _CLEARLY_CLOSER = 2.5
 _NO_MISS = 0.02
@@ -80,6 +83,17 @@ def diagnose(
     if possible and _move_together(pieces, _AS_READ, slack=3):
         return _nominal_fault(line, pieces)
     return WiringFault(_NO_LINE)
+
+
+def line_to_line_warnings(line: LineConfig, voltage_v: float) -> list[str]:
+    """Without `nominal_kv`, line-to-line voltages at both ends show only at some grids' levels."""
+    kv = voltage_v / 1e3
+    if line.nominal_kv or not any(low < kv < high for low, high in _NEVER_TO_NEUTRAL_KV):
+        return []
+    return [
+        f"No grid has {kv:.0f} kV to neutral, so both voltages look line-to-line, and r and x 1.73 "
+        "times too large. Set `line_to_line = true` on both, or `nominal_kv` if they are right."
+    ]
 
 
 def _error(line: LineConfig) -> float:
