@@ -11,6 +11,7 @@ DESKTOP, PHONE = 1280, 375
 _FLAGS = (
     "--headless",
     "--disable-gpu",
+    "--disable-lcd-text",
     "--disable-quic",
     "--no-first-run",
     "--disable-background-networking",

@@ -36,8 +36,7 @@ def main() -> None:
                 script = "return document.querySelector(arguments[0]).getBoundingClientRect()"
                 bottom = round(browser.execute_script(script, last_part)["bottom"])
                 picture = Image.open(io.BytesIO(browser.get_screenshot_as_png()))
-                picture = picture.convert("RGB").crop((0, 0, WIDTH, bottom + 8))
-                picture.quantize(128, Image.Quantize.MAXCOVERAGE).save(IMAGES / name, optimize=True)
+                picture.crop((0, 0, WIDTH, bottom + 8)).save(IMAGES / name, optimize=True)
 
 
 if __name__ == "__main__":
