@@ -2,7 +2,9 @@
 
     python -m tools.studies.detection [faults] [creep] [healthy] [--runs N] [--rate FPS]
 
-Every run goes through the daemon's own pipeline, with its default window and baseline.
+Every run goes through the daemon's own pipeline, with its default window and baseline. The
+detectors see the same blocks at any refit interval, so it is lengthened to save time: by up to
+that much, the delays are overstated.
 """
 
 import argparse
@@ -135,7 +137,7 @@ def inject(fault: Fault, scenario: Scenario, baseline_s: float = 30 * MINUTE_S) 
         events=(*scenario.events, fault.event(at_s, end, sign)),
         start_hour=random.uniform(0, 24),
     )
-    interval_s = 5 * MINUTE_S if fault.deadline_s > DAY_S else 10
+    interval_s = 5 * MINUTE_S if fault.deadline_s > DAY_S else 30
     results = play(scenario, at_s + fault.deadline_s, baseline=baseline_s, interval=interval_s)
     alert = next(alerts_of(results), None)
     if alert is None:
@@ -196,7 +198,7 @@ def healthy_table(options: argparse.Namespace, runs: int) -> Table:
     seeds = range(options.first_seed, options.first_seed + runs)
     for seed in track(seeds, "healthy lines", console=Console(stderr=True), transient=True):
         scenario = eventful(seed, days * DAY_S, options.rate)
-        for alert in alerts_of(play(scenario, days * DAY_S, interval=MINUTE_S)):
+        for alert in alerts_of(play(scenario, days * DAY_S, interval=2 * MINUTE_S)):
             if alert.state == "firing":
                 table.add_row(str(seed), f"{alert.time_s / HOUR_S:.2f}", alert.message)
     table.caption = f"{table.row_count} false alerts"
@@ -206,14 +208,14 @@ def healthy_table(options: argparse.Namespace, runs: int) -> Table:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("parts", nargs="*", help="faults, creep or healthy; by default all")
-    parser.add_argument("--runs", type=int, help="by default 100, 16 and 10")
+    parser.add_argument("--runs", type=int, help="by default 100, 10 and 10")
     parser.add_argument("--rate", type=float, default=30.0, help="frames a second")
     parser.add_argument("--hard-lines", action="store_true", help="a short and a light line")
     parser.add_argument("--first-seed", type=int, default=1000)
     options = parser.parse_args()
     parts = {
         "faults": lambda: fault_table(SUDDEN_FAULTS, options, options.runs or 100),
-        "creep": lambda: fault_table(CREEPS, options, options.runs or 16),
+        "creep": lambda: fault_table(CREEPS, options, options.runs or 10),
         "healthy": lambda: healthy_table(options, options.runs or 10),
     }
     if unknown := set(options.parts) - set(parts):

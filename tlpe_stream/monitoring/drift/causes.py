@@ -65,7 +65,9 @@ class _Fit(NamedTuple):
     mismatch: complex
 
 
-def explain(difference: Difference, balance: Balance) -> InstrumentChange | LineChange | None:
+def explain(
+    difference: Difference, balance: Balance, across_gap: bool = False
+) -> InstrumentChange | LineChange | None:
     """None if a healthy line could differ this much."""
     total = difference.chi_square
     if not total > SIGNIFICANT:
@@ -79,7 +81,8 @@ def explain(difference: Difference, balance: Balance) -> InstrumentChange | Line
 
     tolerable = _POOR_FIT + 0.01 * total
     line_misfit = _line_misfit(difference, balance)
-    if line_misfit < tolerable and _line_is_likelier(difference, change, best.misfit - line_misfit):
+    lead = best.misfit - line_misfit
+    if line_misfit < tolerable and _line_is_likelier(difference, change, lead, across_gap):
         return LineChange()
     if best.misfit > tolerable:
         if change.size > _UNLIKELY_ERROR:
@@ -88,7 +91,9 @@ def explain(difference: Difference, balance: Balance) -> InstrumentChange | Line
     return change if total - best.misfit > SIGNIFICANT else None
 
 
-def _line_is_likelier(difference: Difference, change: InstrumentChange, lead: float) -> bool:
+def _line_is_likelier(
+    difference: Difference, change: InstrumentChange, lead: float, across_gap: bool
+) -> bool:
     """`lead` is by how much a change in the line fits better."""
     if lead > _POOR_FIT:
         return True
@@ -97,7 +102,8 @@ def _line_is_likelier(difference: Difference, change: InstrumentChange, lead: fl
     before, after = (complex(FLOW @ s.phasors) for s in (difference.before, difference.after))
     flow_jumped = abs(after - before) > (_FLOW_JUMP + change.size) * max(abs(before), abs(after))
     logarithm = cmath.log(change.mismatch)
-    return flow_jumped or abs(logarithm.imag) > max(_UNLIKELY_ERROR, abs(logarithm.real) / 2)
+    least_angle = 0.0 if across_gap else _UNLIKELY_ERROR  # lines are worked on during gaps
+    return flow_jumped or abs(logarithm.imag) > max(least_angle, abs(logarithm.real) / 2)
 
 
 def _fit_ends(difference: Difference, balance: Balance, part: Part) -> tuple[_Fit, _Fit]:

@@ -116,11 +116,16 @@ def _examine(
     difference = balance.difference(earlier, later, history.is_unbroken(both))
     if difference.chi_square < SIGNIFICANT or not _is_a_step(residuals[both], difference, span):
         return None
-    cause = explain(difference, balance)
+    cause = explain(difference, balance, across_gap=not _is_in_plain_view(history, span))
     if cause is None or (isinstance(cause, InstrumentChange) and cause.size < SMALLEST_STEP):
         return None
 
     return _pinpointed(cause, difference, history, balance, window, span)
+
+
+def _is_in_plain_view(history: History, span: int) -> bool:
+    """Whether there is no gap beside the block that holds the step."""
+    return history.is_unbroken(slice(-span - 2, -span + 1))
 
 
 def _pinpointed(
@@ -133,7 +138,7 @@ def _pinpointed(
 ) -> Step | None:
     """Look at the frames themselves, if the window still holds them."""
     time_s = history.time_s[-2 * span - _CONTEXT_BLOCKS :]
-    sudden = history.is_unbroken(slice(-span - 2, -span + 1))
+    sudden = _is_in_plain_view(history, span)
     samples = between(window, time_s[0], time_s[-1] + BLOCK_S)
     if not sudden or not len(samples) or samples.time_s[0] > time_s[-span - 1]:
         return Step(cause, float(time_s[-span]), span, sudden)
