@@ -11,7 +11,6 @@ DESKTOP, PHONE = 1280, 375
 _FLAGS = (
     "--headless",
     "--disable-gpu",
-    "--disable-lcd-text",
     "--disable-quic",
     "--no-first-run",
     "--disable-background-networking",
