@@ -112,4 +112,7 @@ class LineMonitor:
         if (old.line, old.estimator) != (line, estimator):
             self.analysis = LineAnalysis(line, estimator)
             self.analysis.restore(old.saved_state())
-            self.analysis.calibrator.restore_blocks(old.calibrator.blocks_since(-math.inf))
+            if old.line.accuracy_class == line.accuracy_class:  # spares it a solve
+                self.analysis.calibrator = old.calibrator
+            else:
+                self.analysis.calibrator.restore_blocks(old.calibrator.blocks_since(-math.inf))
