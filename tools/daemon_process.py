@@ -20,9 +20,9 @@ PATIENCE_S = 240.0
 
 
 class Scrape:
-    def __init__(self, text: str, prefix: str = "") -> None:
-        """Parsing is slow, so only the metrics that start with `prefix` are kept."""
-        wanted = "\n".join(row for row in text.split("\n") if row.startswith(prefix))
+    def __init__(self, text: str, prefixes: tuple[str, ...] = ("",)) -> None:
+        """Parsing is slow, so only the metrics that start with one of `prefixes` are kept."""
+        wanted = "\n".join(row for row in text.split("\n") if row.startswith(prefixes))
         families = text_string_to_metric_families(wanted)
         self.samples = [sample for family in families for sample in family.samples]
 
@@ -100,6 +100,13 @@ class DaemonProcess:
     def wait_for_data_time(self, time_s: float, lines: int = 1) -> None:
         """Until this many lines have an estimate from that time or later."""
         self.wait_for(lambda: sum(e["time"] >= time_s for e in self.lines().values()) >= lines)
+
+    def reload(self, config: dict) -> None:
+        """Returns once the daemon has taken the configuration, or refused it."""
+        answers = self.log.lower().count("reloaded")
+        self.config_path.write_text(tomli_w.dumps(config))
+        self.process.send_signal(signal.SIGHUP)
+        self.wait_for(lambda: self.log.lower().count("reloaded") > answers)
 
     def stop(self) -> int:
         self.process.send_signal(signal.SIGTERM)

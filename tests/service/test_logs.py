@@ -11,7 +11,7 @@ def record(message, lineno=1, **extra):
 def test_repeats_are_held_back_and_then_counted():
     now_s = 0.0
     limiter = RepeatLimiter(lambda: now_s)
-    assert [limiter.filter(record("down")) for _ in range(4)] == [True, False, False, False]
+    assert [limiter.filter(record("down")) for _ in range(6)] == [True] * 3 + [False] * 3
     assert limiter.filter(record("another matter"))
     assert limiter.filter(record("down", always=True))
     now_s = QUIET_S

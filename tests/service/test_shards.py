@@ -1,7 +1,12 @@
+from contextlib import ExitStack
+
 import pytest
 
 from tlpe_adapters.errors import InputError
+from tlpe_adapters.zeromq import Publisher
 from tlpe_stream.service.shards import Shard
+from tlpe_stream.simulation import Fleet, Scenario, varied_scenarios
+from tools.daemon_process import DaemonProcess, source_table
 
 NAMES = [f"line-{n}" for n in range(900)]
 
@@ -29,3 +34,25 @@ def test_the_hash_never_changes():
 def test_a_bad_shard_is_explained(text):
     with pytest.raises(InputError, match="0/3, 1/3 and 2/3"):
         Shard.parse(text)
+
+
+def test_three_daemons_export_every_line_exactly_once(tmp_path):
+    fleet = Fleet(varied_scenarios(9, Scenario()))
+    with ExitStack() as stack:
+        publisher = stack.enter_context(Publisher("tcp://127.0.0.1:*"))
+        config = {"sources": [source_table(publisher.endpoint)], "lines": fleet.line_tables()}
+        daemons = [
+            stack.enter_context(DaemonProcess(tmp_path / str(i), config, "--shard", f"{i}/3"))
+            for i in range(3)
+        ]
+        for daemon in daemons:
+            daemon.wait_until_ready()
+
+        def all_are_estimated():
+            publisher.send(*fleet.take(1))
+            return not any(d.scrape().series("tlpe_line_state", state="waiting") for d in daemons)
+
+        daemons[0].wait_for(all_are_estimated)
+        shares = [daemon.scrape().by_line("tlpe_line_reactance_ohms") for daemon in daemons]
+    assert all(shares)
+    assert sorted(name for share in shares for name in share) == sorted(fleet.lines)

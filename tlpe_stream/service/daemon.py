@@ -6,7 +6,7 @@ import math
 import statistics
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_stream.config import Config
@@ -43,6 +43,7 @@ class Daemon:
         self._feeds = Feeds(self._ingest)
         self._refitter = Refitter(self.pipeline, self._after_refit)
         self._saver = Saver(self.pipeline, self.store)
+        self._save_now = asyncio.Event()
         self._resets: set[str] = set()
         self._estimated_unix_s: dict[str, float] = {}
         self._skips_of_retired_lines = 0
@@ -53,7 +54,10 @@ class Daemon:
         chores = []
         try:
             await self.apply(self.config)
-            chores = [asyncio.create_task(_repeat(chore)) for chore in (self._tick, self._save)]
+            chores = [
+                asyncio.create_task(_repeat(self._tick, asyncio.Event())),
+                asyncio.create_task(_repeat(self._save, self._save_now)),
+            ]
             yield
         finally:
             for task in chores:
@@ -90,6 +94,7 @@ class Daemon:
         self._resets.discard(name)
         monitor.analysis.reset_baseline()
         self._saver.checkpoint(name)
+        self._save_now.set()
         log.info("Line %s: the baseline is reset.", name, extra=ALWAYS | {"line": name})
 
     def status(self) -> Status:
@@ -103,7 +108,7 @@ class Daemon:
             refits=self._refitter.completed,
             skipped_refits=self._skips_of_retired_lines + sum(m.skipped_refits for m in monitors),
             waiting_refits=sum(len(monitor.waiting) for monitor in monitors),
-            refit_interval_s=statistics.median(spacings_s) if spacings_s else None,
+            refit_interval_s=statistics.fmean(spacings_s) if spacings_s else None,
             target_interval_s=self.config.estimator.interval_s,
             store_problem=self.store.problem,
             store_errors=self.store.errors,
@@ -143,6 +148,7 @@ class Daemon:
             self._estimated_unix_s[name] = time.time()
         for event in events:
             _log_alert(event)
+            self._save_now.set()
         self._saver.after_refit(name, report, events)
         if name in self._resets:
             self.reset_baseline(name)
@@ -170,13 +176,16 @@ class Daemon:
         await self.store.close()
 
 
-async def _repeat(chore: Callable[[], Awaitable[None]]) -> None:
+async def _repeat(chore: Callable[[], Awaitable[None]], sooner: asyncio.Event) -> None:
     while True:
+        sooner.clear()
         try:
             await chore()
         except Exception:
             log.exception("A periodic task failed, and will be tried again.")
-        await asyncio.sleep(TICK_S)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(TICK_S):
+                await sooner.wait()
 
 
 def _log_alert(event: AlertEvent) -> None:

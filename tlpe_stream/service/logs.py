@@ -10,10 +10,13 @@ from datetime import UTC, datetime
 from tlpe_stream.text import printable
 
 QUIET_S = 60.0
-"""A message that was just logged is held back, and counted, for this long."""
+"""The period of both limits below. What exceeds them is held back, and counted."""
+
+REPEATS = 3
+"""How often one message may be logged. More than once, so that a reconnection shows."""
 
 BURST = 100
-"""How many different messages one statement may log in QUIET_S."""
+"""How many different messages one statement may log."""
 
 MOST_REMEMBERED = 10_000
 
@@ -40,7 +43,7 @@ class RepeatLimiter(logging.Filter):
         if getattr(record, "always", False):
             return True
         message, statement = record.getMessage(), (record.pathname, record.lineno)
-        return self._admits(record, message, 1) and self._admits(record, statement, BURST)
+        return self._admits(record, message, REPEATS) and self._admits(record, statement, BURST)
 
     def _admits(self, record: logging.LogRecord, key: object, allowance: int) -> bool:
         now_s = self._clock()

@@ -28,6 +28,7 @@ class Saver:
         self._store = store
         self._checkpoints = _Cadence(CHECKPOINT_SPACING_S)
         self._estimates = _Cadence(ESTIMATE_SPACING_S)
+        self._baseline_ready: dict[str, bool] = {}
 
     def restore(self, checkpoints: Mapping[str, Checkpoint]) -> None:
         for name, checkpoint in checkpoints.items():
@@ -49,7 +50,7 @@ class Saver:
         is_estimate = report and report.estimate.fit.status == FitStatus.OK
         if report and is_estimate and self._estimates.is_due(name, report.time_s):
             self._store.record(name, past_estimate(report))
-        if events or (report and self._checkpoints.is_due(name, report.time_s)):
+        if events or (report and self._needs_checkpoint(name, report)):
             self.checkpoint(name)
 
     def checkpoint(self, name: str) -> None:
@@ -64,6 +65,12 @@ class Saver:
         for name in names:
             self._checkpoints.forget(name)
             self._estimates.forget(name)
+            self._baseline_ready.pop(name, None)
+
+    def _needs_checkpoint(self, name: str, report: LineReport) -> bool:
+        was_ready, is_ready = self._baseline_ready.get(name), report.drift.baseline_ready
+        self._baseline_ready[name] = is_ready
+        return self._checkpoints.is_due(name, report.time_s) or is_ready != was_ready
 
 
 class _Cadence:

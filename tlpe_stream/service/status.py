@@ -42,7 +42,7 @@ class Status:
     skipped_refits: int
     waiting_refits: int
     refit_interval_s: float | None
-    """The lines' median. It grows past the target when the daemon cannot keep up."""
+    """The lines' mean. It grows past the target when the daemon cannot keep up."""
     target_interval_s: float
     store_problem: str | None
     store_errors: int

@@ -7,6 +7,8 @@ from rich.text import Text
 
 from tlpe_stream.cli.demo.grid import FAULT, FAULT_IN_WORDS, MISRECORDING_IN_WORDS, DemoGrid
 from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.service.status import LineStatus, Status
 
@@ -34,7 +36,7 @@ def screen(grid: DemoGrid, status: Status, url: str) -> Group:
         else:
             table.add_row(line.config.name, "", "", "", "", line.state.replace("_", " "))
     alerts = [
-        Text(f"ALERT {alert.kind}. {alert.message}", style="bold red")
+        Text(f"ALERT {alert.kind}. {alert.message}", style=_style(alert))
         for line in status.lines
         for alert in line.alerts
     ]
@@ -56,10 +58,14 @@ def _with_interval(quantity: Quantity, scale: float) -> str:
 
 def _state(line: LineStatus, report: LineReport) -> Text:
     if line.alerts:
-        return Text("ALERT", style="bold red")
+        return Text("ALERT", style=_style(line.alerts[-1]))
     if not report.drift.baseline_ready:
         return Text(f"baseline {report.drift.baseline_progress:.0%}")
     return Text("calibrated" if report.estimate.best.calibrated else "calibrating", style="green")
+
+
+def _style(alert: AlertEvent) -> str:
+    return "yellow" if alert.kind is AlertKind.PARAMETER_DEVIATION else "bold red"
 
 
 def _story(grid: DemoGrid) -> str:

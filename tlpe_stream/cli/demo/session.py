@@ -81,13 +81,13 @@ async def _show_live(console: Console, daemon: Daemon, draw: Draw, stop: asyncio
 
 
 async def _show_in_print(console: Console, daemon: Daemon, draw: Draw, stop: asyncio.Event) -> None:
-    """For a file or a pipe: whenever a state or an alert changes, now and then, and last."""
+    """For a file or a pipe: at the first estimates, at each alert, now and then, and last."""
     printed, printed_s = None, time.monotonic()
     while not stop.is_set():
         await asyncio.sleep(_REDRAW_S)
         status = daemon.status()
-        gist = [(line.state, line.alerts) for line in status.lines]
-        is_news = gist != printed
+        gist = [line.alerts for line in status.lines]
+        is_news = gist != printed and all(line.report for line in status.lines)
         if is_news or stop.is_set() or time.monotonic() - printed_s >= _REPRINT_S:
             console.print(draw(status))
             printed, printed_s = gist, time.monotonic()

@@ -62,7 +62,7 @@ class Calibrator:
         if not self._accuracy_class:
             none = Mismatch.of(0j, self._class.voltage)
             return BestEstimate(fit.r_ohm, fit.x_ohm, fit.b_siemens, none, none, calibrated=True)
-        with np.errstate(all="ignore"):  # a NaN that arises is caught below
+        with np.errstate(all="ignore"):  # a NaN that arises ends as the face value
             self._keep_up(solve_now)
             best = self._corrected(fit, window) or at_face_value(fit, window, self._tolerances)
         has_stepped = self._tolerances != self._class and not best.calibrated
@@ -150,9 +150,9 @@ class Calibrator:
     def _outside_class(self, quantity: str, mismatch: Mismatch) -> Iterator[str]:
         limit = self._class.voltage * math.sqrt(6)  # both ends at the edge of their class
         ratio, angle = mismatch.ratio, mismatch.angle_deg
-        if abs(ratio.value - 1) - ratio.half_width > limit.ratio or abs(
-            angle.value
-        ) - angle.half_width > math.degrees(limit.angle):
+        least_ratio_error = abs(ratio.value - 1) - ratio.half_width
+        least_angle_rad = math.radians(abs(angle.value) - angle.half_width)
+        if least_ratio_error > limit.ratio or least_angle_rad > limit.angle:
             yield (
                 f"The to end's {quantity} reads {ratio.value - 1:+.2%} and {angle.value:+.2f} "
                 f"degrees against the from end's, more than class {self._accuracy_class:g} allows. "

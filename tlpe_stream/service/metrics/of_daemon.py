@@ -50,7 +50,7 @@ class DaemonCollector:
         )
         yield GaugeMetricFamily(
             "tlpe_refit_interval_seconds",
-            "Data time between a line's last two estimates; the median of the lines.",
+            "Data time between a line's last two estimates; the mean of the lines.",
             status.refit_interval_s,
         )
         yield GaugeMetricFamily(

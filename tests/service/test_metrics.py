@@ -1,0 +1,108 @@
+import os
+import re
+import subprocess
+from dataclasses import replace
+from pathlib import Path
+
+from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
+from tlpe_stream.estimation.results import FitResult, FitStatus, Mixture, Quantity
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.findings import AlertKind
+from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport
+from tlpe_stream.service.metrics import exposition
+from tlpe_stream.service.routes import ROUTES
+from tlpe_stream.service.status import LineStatus, SourceStatus, Status
+from tools.daemon_process import Scrape
+
+GOLDEN = Path(__file__).parent / "fixtures" / "metrics.txt"
+MANUAL = Path(__file__).parents[2] / "docs" / "metrics.md"
+HOSTILE = 'a"b\\c\n<b>{}'
+
+around = Quantity.around
+MIXTURES = {
+    "current_in_phase": Mixture((0.25, 0.75), (-1.5, 0.5), (0.4, 0.6)),
+    "voltage_in_phase": Mixture((1.0,), (0.0,), (40.0,)),
+}
+FIT = FitResult(
+    *(around(11.5, 0.01), around(116.0, 0.02), around(881e-6, 1e-7)),
+    *(FitStatus.OK, "", "egle", 18_000),
+    mixtures=MIXTURES,
+    channel_noise={"v_from": 30.0, "i_from": 0.4, "v_to": 35.0, "i_to": 0.5},
+)
+BEST = BestEstimate(
+    *(around(10.75, 0.25), around(117.5, 0.5), around(879e-6, 2e-6)),
+    Mismatch(around(1.002, 1e-4), around(0.09, 0.01)),
+    Mismatch(around(0.999, 1e-4), around(-0.18, 0.01)),
+    calibrated=True,
+)
+ESTIMATE = LineEstimate("north", 18_000, FIT, BEST, around(42, 6), (), 199e3)
+HEALTHY = LineStatus(
+    LineConfig(name="north", r_ohm=10.7, x_ohm=117.4, b_siemens=879e-6),
+    "ok",
+    LineReport(600.0, ESTIMATE, Drift(1.0, MIXTURES)),
+    [AlertEvent(590.0, "north", "firing", AlertKind.GAIN_SHIFT, "voltage", "to", "")],
+    {"duplicate": 3},
+    fit_seconds=0.003,
+    fit_errors=0,
+    last_estimate_unix_s=1_800_000_000.5,
+)
+SILENT = replace(
+    HEALTHY,
+    config=LineConfig(name=HOSTILE),
+    state="no_data",
+    report=None,
+    alerts=[AlertEvent(590.0, HOSTILE, "firing", AlertKind.DATA_LOSS, None, None, "")],
+    drops={},
+)
+STATUS = Status(
+    [HEALTHY, SILENT],
+    [SourceStatus("pdc", "zmq+tcp://127.0.0.1:5556", True, 18_000, {"corrupt": 2}, 0.0)],
+    shard="0/1",
+    refits=60,
+    skipped_refits=1,
+    waiting_refits=0,
+    refit_interval_s=10.0,
+    target_interval_s=10.0,
+    store_problem=None,
+    store_errors=0,
+    reload_problem="no such file",
+)
+
+
+def steady_text():
+    rows = exposition(STATUS).decode().splitlines(keepends=True)
+    text = "".join(row for row in rows if not re.match(r"(# \w+ )?process_", row))
+    return re.sub(r'version="[^"]*"', 'version=""', text)
+
+
+def test_the_exposition_equals_the_golden_file():
+    """Users alert on these names. After an addition, run with TLPE_RENEW_GOLDEN=1."""
+    if os.environ.get("TLPE_RENEW_GOLDEN"):
+        GOLDEN.write_text(steady_text())
+    assert steady_text() == GOLDEN.read_text()
+
+
+def test_promtool_finds_nothing(program):
+    command = [program("promtool"), "check", "metrics"]
+    checked = subprocess.run(command, input=exposition(STATUS), capture_output=True)
+    assert (checked.returncode, checked.stdout + checked.stderr) == (0, b"")
+
+
+def test_a_hostile_name_reads_back_unchanged():
+    states = Scrape(steady_text()).by_line("tlpe_line_state")
+    assert set(states) == {"north", HOSTILE}
+
+
+def test_the_manual_lists_every_metric_with_its_labels():
+    exported = {}
+    for sample in Scrape(steady_text()).samples:
+        exported.setdefault(sample.name, set()).update(sample.labels.keys() - {"line"})
+    rows = re.findall(r"^\| `(tlpe_\w+)` \|([^|]*)\|", MANUAL.read_text(), re.MULTILINE)
+    assert {name: set(re.findall(r"`(\w+)`", labels)) for name, labels in rows} == exported
+    assert set(re.findall(r"^# TYPE (\w+)", steady_text(), re.MULTILINE)) == set(exported)
+
+
+def test_the_manual_lists_every_route():
+    for route in ROUTES:
+        assert f"`{route.method} {re.sub(r'{.*}', 'NAME', route.path)}`" in MANUAL.read_text()
