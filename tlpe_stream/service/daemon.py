@@ -17,6 +17,7 @@ from tlpe_stream.monitoring.refit import Outcome, Refit
 from tlpe_stream.service import systemd
 from tlpe_stream.service.feeds import Feed, Feeds
 from tlpe_stream.service.logs import ALWAYS
+from tlpe_stream.service.memory import release_free_memory
 from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.saving import Saver
 from tlpe_stream.service.security import Secrets
@@ -28,6 +29,7 @@ from tlpe_stream.service.warm_up import warm_up
 log = logging.getLogger(__name__)
 
 TICK_S = 1.0
+RELEASE_MEMORY_EVERY_S = 15.0
 UNSHARDED = Shard()
 
 
@@ -55,8 +57,9 @@ class Daemon:
         try:
             await self.apply(self.config)
             chores = [
-                asyncio.create_task(_repeat(self._tick, asyncio.Event())),
-                asyncio.create_task(_repeat(self._save, self._save_now)),
+                asyncio.create_task(_repeat(self._tick, TICK_S)),
+                asyncio.create_task(_repeat(self._save, TICK_S, self._save_now)),
+                asyncio.create_task(_repeat(_release_memory, RELEASE_MEMORY_EVERY_S)),
             ]
             yield
         finally:
@@ -176,7 +179,14 @@ class Daemon:
         await self.store.close()
 
 
-async def _repeat(chore: Callable[[], Awaitable[None]], sooner: asyncio.Event) -> None:
+async def _release_memory() -> None:
+    await asyncio.to_thread(release_free_memory)
+
+
+async def _repeat(
+    chore: Callable[[], Awaitable[None]], period_s: float, sooner: asyncio.Event | None = None
+) -> None:
+    sooner = sooner or asyncio.Event()
     while True:
         sooner.clear()
         try:
@@ -184,7 +194,7 @@ async def _repeat(chore: Callable[[], Awaitable[None]], sooner: asyncio.Event) -
         except Exception:
             log.exception("A periodic task failed, and will be tried again.")
         with suppress(TimeoutError):
-            async with asyncio.timeout(TICK_S):
+            async with asyncio.timeout(period_s):
                 await sooner.wait()
 
 

@@ -1,0 +1,11 @@
+"""Hands freed memory back to the system."""
+
+import ctypes
+
+_malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
+
+
+def release_free_memory() -> None:
+    """Unless asked, glibc keeps for good whatever a backlog once needed."""
+    if _malloc_trim:
+        _malloc_trim(0)
