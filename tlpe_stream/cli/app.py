@@ -1,25 +1,43 @@
 """Gathers the commands, and turns bad input into one message and exit status 2."""
 
-import importlib
-import pkgutil
 import sys
 
 import typer
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.cli import commands
+from tlpe_stream.cli.commands import (
+    check,
+    demo,
+    estimate,
+    history,
+    inspect,
+    keygen,
+    publish,
+    record,
+    replay,
+    reset_baseline,
+    run,
+    simulate,
+)
 from tlpe_stream.text import printable
+
+_COMMANDS = {
+    "Try it": (demo, simulate),
+    "Recordings": (estimate, replay),
+    "Feeds": (inspect, record, publish, keygen),
+    "The daemon": (check, run, history, reset_baseline),
+}
 
 app = typer.Typer(
     help="Transmission line parameters and PMU health from synchrophasors.",
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
-    callback=lambda: None,
 )
-for found in pkgutil.iter_modules(commands.__path__):
-    module = importlib.import_module(f"{commands.__name__}.{found.name}")
-    app.command(found.name.replace("_", "-"))(module.command)
+for panel, modules in _COMMANDS.items():
+    for module in modules:
+        name = module.__name__.rpartition(".")[2].replace("_", "-")
+        app.command(name, rich_help_panel=panel)(module.command)
 
 
 def main() -> None:
