@@ -21,7 +21,7 @@ from tlpe_stream.monitoring.alignment.stream_clock import reordering_s
 from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.monitoring.refit import Due, Outcome, Refit
 from tlpe_stream.monitoring.schedule import patience_s
-from tlpe_stream.monitoring.silence import Standstill
+from tlpe_stream.monitoring.silence import NEW_LINE, Standstill
 
 # Beyond one for each line. Lets an accelerated feed ride out a cold start; costs about 10 kB each.
 SPARE_REFITS = 1000
@@ -41,6 +41,7 @@ class Pipeline:
         self._waiting = 0
         self._is_overloaded = False
         self._now_s = 0.0
+        self._pauses, self._silences = Standstill(), Standstill()
         self._follow(config)
 
     @property
@@ -104,12 +105,14 @@ class Pipeline:
         return events + self.alerts.review(refit.line, outcome.report) if outcome.report else events
 
     def _follow(self, config: Config) -> None:
+        rows = {monitor: row for row, monitor in enumerate(self.lines.values())}
         self.lines = {
             line.name: self._monitor_for(line, place, config)
             for place, line in enumerate(config.lines)
         }
         self._aligner.set_tracks([monitor.track for monitor in self.lines.values()])
-        self._pauses, self._silences = Standstill(), Standstill()
+        for standstill in (self._pauses, self._silences):
+            standstill.rearrange([rows.get(monitor, NEW_LINE) for monitor in self.lines.values()])
         self._startable = []
         self._waiting = sum(len(monitor.waiting) for monitor in self.lines.values())
         for monitor in self.lines.values():

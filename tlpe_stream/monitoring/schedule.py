@@ -14,6 +14,11 @@ _WARM_UP_STEP_S = 1.0
 # Multiples of it spread evenly over the interval, however many lines there turn out to be.
 _GOLDEN_RATIO = (math.sqrt(5) - 1) / 2
 
+_BREAKING_OFF = (
+    f"Usable data keep breaking off before the {FIRST_ESTIMATE_AFTER_S:g} s that an estimate "
+    "needs. Check the PMUs' clocks, and whether voltage or current keeps falling to near zero."
+)
+
 
 def patience_s(estimator: EstimatorConfig, grid: Grid | None) -> float:
     """How long a line may go without usable data. A slow feed gets at least three frames' time."""
@@ -39,6 +44,8 @@ class Schedule:
         self._next = Due()
         self._latest: tuple[Grid, int] | None = None
         self._usable_s = 0.0
+        self._cold_s = 0.0
+        """How much data has gone by, usable or not, since the line was last warm."""
         self._has_issued = False
         self._is_lost = False
 
@@ -54,10 +61,12 @@ class Schedule:
         return math.ceil((earliest_s - ROUNDING_S - offset_s) / step_s) * step_s + offset_s
 
     def receive(self, segment: Segment, is_cut: bool) -> None:
+        span_s = len(segment) / segment.grid.rate_fps
         if segment.outage_stop_slot is not None:  # work on the line may have changed it
-            self._restart()
+            self._restart(segment.grid)
             segment = segment.since(segment.outage_stop_slot)
         self._keep(segment)
+        self._cold_s = 0.0 if self._is_warm else self._cold_s + span_s
         if is_cut:
             self._refit_if_fresh()
         if self._last_usable_s is None or self._last_usable_s > segment.end_s:
@@ -92,14 +101,19 @@ class Schedule:
         first_slot, last_slot = (segment.first_slot + int(places[end]) for end in (0, -1))
         grid, stop_slot = self._latest or (segment.grid, first_slot)
         if grid != segment.grid or first_slot < stop_slot:  # a new rate, or the clock went back
-            self._restart()
+            self._restart(segment.grid)
         self._next.segments.append(segment.since(first_slot))
         self._latest = segment.grid, segment.stop_slot
         self._usable_s += len(places) / segment.grid.rate_fps
         self._last_usable_s, self._is_lost = segment.grid.time_s(last_slot), False
 
-    def _restart(self) -> None:
+    def _restart(self, grid: Grid) -> None:
+        # Such data are never absent for long, yet give no refit to replace the last estimate.
+        keeps_breaking_off = self._usable_s > 0 and self._cold_s >= patience_s(self.estimator, grid)
         self._next, self._usable_s, self._latest = Due(clears_window=True), 0.0, None
+        if keeps_breaking_off:
+            self._cold_s = 0.0
+            self._issue(self._last_usable_s or 0.0, _BREAKING_OFF)
 
     def _refit_if_fresh(self) -> None:
         if self._is_warm and self._next.segments:

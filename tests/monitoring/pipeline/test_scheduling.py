@@ -188,6 +188,24 @@ def test_a_hole_in_a_recording_is_a_data_loss_in_its_own_time():
     ]
 
 
+@pytest.mark.parametrize("fault", ["outages", "steps back"])
+def test_data_that_keep_breaking_off_leave_no_old_estimate_standing(fault):
+    feed = line_feed(140)
+    for start_s in range(20, 120, 4):
+        if fault == "outages":
+            feed.phasors[30 * start_s : 30 * start_s + 70] *= 1e-3
+        else:
+            feed = stepped(feed, start_s, -100)
+    bench = Bench()
+    for second in range(120):
+        bench.send(feed[30 * second : 30 * second + 30]).wait(second, second)
+
+    assert (bench.line.stale, bench.alert_states()) == (True, [("data_loss", "firing")])
+    assert "keep breaking off" in bench.alerts[0].message
+    bench.send(feed[3600:]).finish().assert_all_right()
+    assert (bench.line.stale, bench.alert_states()[1:]) == (False, [("data_loss", "resolved")])
+
+
 def test_a_reload_keeps_the_windows_of_lines_whose_channels_are_unchanged():
     rescaled = OTHER | {"to": ENDS["to"] | {"current": {"channel": "SOUTH/I", "scale": 1.0001}}}
     bench, feed = Bench(configured({}, OTHER, {"name": "gone"})), line_feed(60)
@@ -199,6 +217,16 @@ def test_a_reload_keeps_the_windows_of_lines_whose_channels_are_unchanged():
     samples = {name: line.report.estimate.samples for name, line in bench.pipeline.lines.items()}
     assert samples == {"new": 800, "other": 800, "north-1": 1800}
     assert bench.line.analysis.line.x_ohm == 36
+
+
+def test_reloads_do_not_put_off_the_data_loss_of_a_silent_line():
+    bench = Bench().send(line_feed(20))
+    for second in range(0, 40, 10):
+        bench.wait(second, second + 9)
+        bench.pipeline.reconfigure(configured({"name": f"new-{second}"}, {}))
+
+    assert bench.line.stale
+    assert [(alert.line, alert.kind) for alert in bench.alerts] == [("north-1", "data_loss")]
 
 
 def test_a_refit_that_outlives_its_line_is_ignored():
