@@ -132,6 +132,24 @@ def test_a_store_damaged_while_in_use_is_rebuilt_from_memory(tmp_path):
     assert session(tmp_path)["north"].blocks.tolist() == blocks(0, 12).tolist()
 
 
+def test_a_store_that_a_reload_finds_damaged_is_rebuilt_from_memory(tmp_path):
+    async def run():
+        store = Store(tmp_path, 14)
+        await store.follow(LINES)
+        saving(blocks(0, 200))(store)
+        await store.flush()
+        saving(blocks(0, 201))(store)
+        (tmp_path / file.FILE_NAME).write_bytes(b"junk" * 5000)
+        await store.follow(LINES | {"south": "other"})
+        await store.flush()
+        saving(blocks(0, 202))(store)
+        await store.flush()
+        await store.close()
+
+    asyncio.run(run())
+    assert session(tmp_path)["north"].blocks.tolist() == blocks(0, 202).tolist()
+
+
 def test_a_newer_store_is_refused_untouched(tmp_path):
     session(tmp_path, saving(blocks(0, 5)))
     query(tmp_path, f"PRAGMA user_version = {file.VERSION + 1}")

@@ -34,6 +34,7 @@ class Changes:
 
 class Database:
     def __init__(self, folder: Path, history_days: int) -> None:
+        self.files_set_aside = 0
         self._folder = folder
         self._history_days = history_days
         self._lock: int | None = None
@@ -100,4 +101,5 @@ class Database:
     def _set_aside(self, error: Exception) -> None:
         self._disconnect()
         aside = file.set_aside(self._folder)
+        self.files_set_aside += 1
         log.error("The store is corrupt (%s). It is set aside as %s for a new one.", error, aside)

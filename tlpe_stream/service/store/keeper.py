@@ -42,7 +42,10 @@ class Store:
         async with self._writing:
             kept = {name for name in channels if self._channels.get(name) == channels[name]}
             new = {name: channels[name] for name in channels if name not in kept}
+            set_aside_before = self._database.files_set_aside
             loaded = await self._in_thread(self._database.load, new)
+            if self._database.files_set_aside > set_aside_before:
+                self._begin_new_file()
             self._channels = dict(channels)
             unsaved, self._unsaved = self._unsaved, Changes()
             self._unsaved.checkpoints |= {n: c for n, c in unsaved.checkpoints.items() if n in kept}
@@ -102,10 +105,14 @@ class Store:
         log.error("Cannot save to %s: %s. Estimating goes on.", self.folder, error)
         changes.checkpoints |= self._unsaved.checkpoints
         changes.past.extend(self._unsaved.past)
-        if is_damage(error):  # a new file follows, which needs every block
-            changes.checkpoints.clear()
-            self._saved_span_s.clear()
         self._unsaved = changes
+        if is_damage(error):
+            self._begin_new_file()
+
+    def _begin_new_file(self) -> None:
+        """It needs every block, and the queued checkpoints hold only what the old one lacked."""
+        self._unsaved.checkpoints.clear()
+        self._saved_span_s.clear()
 
     async def _in_thread(self, function: Callable[..., Result], *arguments: object) -> Result:
         return await asyncio.get_running_loop().run_in_executor(self._thread, function, *arguments)
