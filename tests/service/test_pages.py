@@ -93,6 +93,12 @@ def test_the_period_ends_at_the_newest_data(period, points):
     )
 
 
+def test_a_conductor_that_a_reload_has_added_has_no_temperature_until_the_next_refit():
+    line = replace(line_in("ok"), report=report_with())
+
+    assert "Conductor temperature No estimate" in words_in(line_page(line, [], [], "day"))
+
+
 def test_each_source_tells_its_health():
     sources = [
         SourceStatus("a", "udp://127.0.0.1:1", True, 1200, Counter(corrupt=2), NOW_S - 1),
