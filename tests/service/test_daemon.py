@@ -1,6 +1,7 @@
 """The daemon within the test's own process, where a fit can be made to fail or to crawl."""
 
 import asyncio
+import socket
 import threading
 import time
 from contextlib import asynccontextmanager
@@ -13,6 +14,8 @@ from tlpe_stream.monitoring import pipeline
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.routes import serve
+from tlpe_stream.service.store.file import visit
+from tlpe_stream.service.store.lines import request_reset
 from tlpe_stream.simulation import Fleet, Scenario, varied_scenarios
 from tools.daemon_process import PATIENCE_S, source_table
 
@@ -83,6 +86,46 @@ def test_a_stuck_fit_delays_no_other_and_its_queue_is_bounded(tmp_path, monkeypa
     stuck = asyncio.run(run())
     assert stuck.lines[0].state == "waiting"
     assert stuck.waiting_refits <= 6
+
+
+def test_a_reset_requested_just_before_a_stop_is_not_lost(tmp_path):
+    def progress(status):
+        report = status.lines[0].report
+        return report.drift.baseline_progress if report else 0.0
+
+    async def run():
+        async with fed_daemon(tmp_path) as (_, feed_until):
+            before = progress(await feed_until(lambda status: progress(status) > 0.05))
+            with visit(tmp_path) as connection, connection:
+                request_reset(connection, "line-1")
+        async with fed_daemon(tmp_path) as (_, feed_until):
+            return before, progress(await feed_until(lambda status: status.lines[0].report))
+
+    before, after = asyncio.run(run())
+    assert after < before / 2
+
+
+def test_metrics_are_served_while_every_look_up_of_a_name_hangs(tmp_path, monkeypatch):
+    released = threading.Event()
+
+    def hanging(*_):
+        released.wait(PATIENCE_S)
+        raise socket.gaierror("no name server")
+
+    monkeypatch.setattr(socket, "getaddrinfo", hanging)
+    sources = [{"name": f"pmu-{n}", "url": "tcp://localhost:4712"} for n in range(40)]
+    config = Config(service={"state_dir": tmp_path, "listen": "127.0.0.1:0"}, sources=sources)
+
+    async def run():
+        daemon = Daemon(config)
+        async with serve(daemon) as url, daemon.running(), aiohttp.ClientSession(url) as client:
+            try:
+                async with asyncio.timeout(20):
+                    return [(await client.get(p)).status for p in ("/metrics", "/api/v1/lines")]
+            finally:
+                released.set()
+
+    assert asyncio.run(run()) == [200, 200]
 
 
 def test_without_a_password_nothing_can_be_changed(tmp_path):

@@ -163,9 +163,14 @@ class Daemon:
 
     async def _save(self) -> None:
         # Shielded, because a flush that was cancelled would forget what it had not written.
-        for name in await asyncio.shield(self.store.flush()):
-            if name in self.pipeline.lines:
-                self.reset_baseline(name)
+        await asyncio.shield(self._flush())
+
+    async def _flush(self) -> bool:
+        """Save, and reset the baselines that the store asks for. Say whether it asked for any."""
+        names = [name for name in await self.store.flush() if name in self.pipeline.lines]
+        for name in names:
+            self.reset_baseline(name)
+        return bool(names)
 
     async def _stop(self) -> None:
         self.is_ready = False
@@ -174,8 +179,8 @@ class Daemon:
         for name, monitor in self.pipeline.lines.items():
             if monitor.report:
                 self._saver.checkpoint(name)
-        if self.pipeline.lines:
-            await self.store.flush()
+        while self.pipeline.lines and await self._flush():
+            pass  # the store hands a request over only once, so the reset has to be saved too
         await self.store.close()
 
 

@@ -1,10 +1,8 @@
 """The status page's routes. Each takes a snapshot, and has a thread render it."""
 
-import asyncio
 import math
 import time
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
 from aiohttp import web
@@ -13,6 +11,7 @@ from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.service.daemon import Daemon
+from tlpe_stream.service.render_thread import RenderThread
 from tlpe_stream.service.status import LineStatus, Status
 from tlpe_stream.service.store.history import PastAlert, PastEstimate
 from tlpe_stream.views.line_view import LineView
@@ -26,17 +25,15 @@ EVENTS_SHOWN = 20
 
 
 def add_pages(app: web.Application, daemon: Daemon) -> None:
-    pages = _Pages(daemon)
+    pages = _Pages(daemon, RenderThread(app, "pages"))
     app.router.add_get("/", pages.overview)
     app.router.add_get("/line", pages.line)
-    app.on_cleanup.append(pages.close)
 
 
 class _Pages:
-    def __init__(self, daemon: Daemon) -> None:
+    def __init__(self, daemon: Daemon, thread: RenderThread) -> None:
         self._daemon = daemon
-        # One thread, so that however many people watch, they wait for each other and not the feed.
-        self._thread = ThreadPoolExecutor(1, "pages")
+        self._thread = thread
 
     async def overview(self, request: web.Request) -> web.Response:
         daemon, query = self._daemon, request.query
@@ -56,11 +53,8 @@ class _Pages:
         period = period if period in PERIODS_S else USUAL_PERIOD
         return await self._answer(partial(line_page, line, past, events, period))
 
-    async def close(self, _: web.Application) -> None:
-        self._thread.shutdown(wait=False, cancel_futures=True)
-
     async def _answer(self, page: Callable[[], str], status: int = 200) -> web.Response:
-        text = await asyncio.get_running_loop().run_in_executor(self._thread, page)
+        text = await self._thread.run(page)
         headers = {"Cache-Control": "no-store"}
         return web.Response(text=text, status=status, content_type="text/html", headers=headers)
 

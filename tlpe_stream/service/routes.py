@@ -1,9 +1,9 @@
 """What each HTTP route answers. Long answers are rendered in a thread, from a snapshot."""
 
-import asyncio
 import json
 import logging
 from contextlib import AbstractAsyncContextManager
+from functools import partial
 
 from aiohttp import web
 
@@ -12,12 +12,15 @@ from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.http import guarded_app, serving
 from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.service.pages import add_pages
+from tlpe_stream.service.render_thread import RenderThread
 from tlpe_stream.service.status import Status
-from tlpe_stream.views.json_form import event_json
+from tlpe_stream.views.json_form import alert_json, event_json
 
 log = logging.getLogger(__name__)
 
 DAEMON = web.AppKey("daemon", Daemon)
+METRICS_THREAD = web.AppKey("metrics_thread", RenderThread)
+JSON_THREAD = web.AppKey("json_thread", RenderThread)
 ROUTES = web.RouteTableDef()
 
 
@@ -25,6 +28,7 @@ def serve(daemon: Daemon, listen: str | None = None) -> AbstractAsyncContextMana
     """Serve the daemon, by default on its configured address. Entering gives the URL."""
     app = guarded_app(lambda: daemon.secrets)
     app[DAEMON] = daemon
+    app[METRICS_THREAD], app[JSON_THREAD] = RenderThread(app, "metrics"), RenderThread(app, "json")
     app.add_routes(ROUTES)
     add_pages(app, daemon)
     return serving(app, listen or daemon.config.service.listen, lambda: daemon.secrets)
@@ -44,20 +48,22 @@ async def _ready(request: web.Request) -> web.Response:
 
 @ROUTES.get("/metrics")
 async def _metrics(request: web.Request) -> web.Response:
-    body = await asyncio.to_thread(metrics.exposition, request.app[DAEMON].status())
+    app = request.app
+    body = await app[METRICS_THREAD].run(partial(metrics.exposition, app[DAEMON].status()))
     return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
 
 @ROUTES.get("/api/v1/lines")
 async def _lines(request: web.Request) -> web.Response:
-    text = await asyncio.to_thread(_lines_document, request.app[DAEMON].status())
+    app = request.app
+    text = await app[JSON_THREAD].run(partial(_lines_document, app[DAEMON].status()))
     return web.json_response(text=text)
 
 
 @ROUTES.get("/api/v1/alerts")
 async def _alerts(request: web.Request) -> web.Response:
     lines = request.app[DAEMON].status().lines
-    return web.json_response({"alerts": [event_json(a) for line in lines for a in line.alerts]})
+    return web.json_response({"alerts": [alert_json(a) for line in lines for a in line.alerts]})
 
 
 @ROUTES.post("/api/v1/lines/{line:[^/]+}/reset-baseline")
@@ -74,7 +80,7 @@ async def _reset_baseline(request: web.Request) -> web.Response:
 def _lines_document(status: Status) -> str:
     # A line at a time, because one call of json.dumps holds the GIL until it ends.
     entries = (
-        json.dumps(event_json(line.report) | {"alerts": [event_json(a) for a in line.alerts]})
+        json.dumps(event_json(line.report) | {"alerts": [alert_json(a) for a in line.alerts]})
         for line in status.lines
         if line.report
     )
