@@ -15,10 +15,7 @@ from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import clock, plus_minus
 from tlpe_stream.views.per_unit import Base, describe_bases
-from tlpe_stream.views.verdicts import PARAMETERS, Comparison, compare
-
-# Each parameter's heading, and its size in the unit of that heading.
-_PARAMETERS = {p.field: (f"{p.symbol}, {p.ascii_unit}", p.scale) for p in PARAMETERS}
+from tlpe_stream.views.verdicts import PARAMETERS, Comparison, Parameter, compare
 
 
 def describe_drops(drops: Drops) -> str:
@@ -38,10 +35,10 @@ def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> Rend
 
 def method_comparison(estimates: Sequence[LineEstimate], drops: Drops) -> RenderableType:
     """One line by several methods. They differ in how they treat noise, so that is what shows."""
-    table = _table("Method", *(heading for heading, _ in _PARAMETERS.values()))
+    table = _table("Method", *map(_heading, PARAMETERS))
     warnings = list(estimates[0].warnings)
     for fit in (estimate.fit for estimate in estimates):
-        cells = (plus_minus(getattr(fit, key), scale) for key, (_, scale) in _PARAMETERS.items())
+        cells = (plus_minus(getattr(fit, p.field), p.scale) for p in PARAMETERS)
         table.add_row(fit.method, *cells)
         if fit.reason and fit.reason != estimates[0].fit.reason:
             warnings.append(f"{fit.method}: {fit.reason}")
@@ -56,9 +53,9 @@ def estimate_row(report: LineReport, name_width: int) -> Text:
     row = Text(f"{clock(report.time_s):>10}  {printable(estimate.line):<{name_width}}")
     if estimate.fit.status is not FitStatus.OK:
         return row.append(f"  no estimate: {estimate.fit.status.replace('_', ' ')}", "yellow")
-    for key, (heading, scale) in _PARAMETERS.items():
-        symbol, unit = heading.split(", ")
-        row.append(f"  {symbol} {plus_minus(getattr(estimate.best, key), scale)} {unit}")
+    for parameter in PARAMETERS:
+        figure = plus_minus(getattr(estimate.best, parameter.field), parameter.scale)
+        row.append(f"  {parameter.symbol} {figure} {parameter.ascii_unit}")
     return row
 
 
@@ -72,6 +69,10 @@ def _title(estimate: LineEstimate, drops: Drops, how: str) -> Text:
     title = Text.assemble((printable(estimate.line), "bold"))
     title.append(f": {estimate.samples:,} samples, {how}")
     return title.append(f"\nSamples left out: {describe_drops(drops)}") if drops else title
+
+
+def _heading(parameter: Parameter) -> str:
+    return f"{parameter.symbol}, {parameter.ascii_unit}"
 
 
 def _table(first: str, *others: str) -> Table:
@@ -89,13 +90,12 @@ def _parameter_table(line: LineConfig, estimate: LineEstimate, bases: Sequence[B
     table = _table("", "Best estimate", "Uncorrected", *per_unit, *["Database"] * has_database)
     table.columns[1].style = "bold"
     for comparison in comparisons:
-        key, best = comparison.parameter.field, comparison.best
-        heading, scale = _PARAMETERS[key]
+        parameter, best = comparison.parameter, comparison.best
         table.add_row(
-            heading,
-            plus_minus(best, scale),
-            plus_minus(getattr(estimate.fit, key), scale),
-            *(f"{base.per_unit(key, best.value):#.4g}" for base in bases),
+            _heading(parameter),
+            plus_minus(best, parameter.scale),
+            plus_minus(getattr(estimate.fit, parameter.field), parameter.scale),
+            *(f"{base.per_unit(parameter.field, best.value):#.4g}" for base in bases),
             *[_against_database(comparison)] * has_database,
         )
     return table

@@ -16,17 +16,12 @@ from tlpe_stream.monitoring.alignment.realignment import Realigner
 from tlpe_stream.monitoring.alignment.screening import EXPLANATIONS, OutageScreen
 from tlpe_stream.monitoring.alignment.slots import CAPACITY, NEVER, SlotTable
 from tlpe_stream.monitoring.alignment.stream_clock import reordering_s
+from tlpe_stream.monitoring.findings import PLACES
 
 # Leaves most of the table to the wait for a late end.
 _LONGEST_SEGMENT = CAPACITY // 8
 # How long a second source of the same channels has to fill the first one's gaps.
 _WAIT_FOR_SPARE_S = 5.0
-_CHANNEL_WORDS = (
-    "from end's voltage",
-    "from end's current",
-    "to end's voltage",
-    "to end's current",
-)
 
 
 class Feed(Protocol):
@@ -98,10 +93,8 @@ class Track:
         else:
             self._start_over()
         self.grid = grid
-        self._table.rate_fps[self.row], self._table.origin_s[self.row] = (
-            grid.rate_fps,
-            grid.origin_s,
-        )
+        self._table.rate_fps[self.row] = grid.rate_fps
+        self._table.origin_s[self.row] = grid.origin_s
         if keeps_waiting_cells:
             self._plan(grid)
 
@@ -251,7 +244,8 @@ class Track:
         if not self.grid or not lag_s > 2 * reordering_s(self.grid.rate_fps):
             return None
         last = reached_s.index(min(reached_s))
+        (quantity, end), label = PLACES[last], self.line.channels[last].label
         return (
-            f'the {_CHANNEL_WORDS[last]} "{self.line.channels[last].label}" has stopped, or its '
-            "stamps are far behind the other channels'. Check its feed, and both PMUs' clocks"
+            f'the {end} end\'s {quantity} "{label}" has stopped, or its stamps are far behind '
+            "the other channels'. Check its feed, and both PMUs' clocks"
         )
