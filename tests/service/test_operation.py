@@ -170,6 +170,16 @@ def test_a_reload_takes_up_a_renewed_certificate(site, program):
     assert site.daemon.request("/-/ready") == "Ready.\n"
 
 
+def test_a_reload_takes_up_a_new_password(site):
+    renewed = "another long password"
+    (site.folder / "password").write_text(renewed)
+    site.daemon.reload(site.config)
+    assert site.status_of("/metrics") == 401
+    assert site.daemon.request("/metrics", headers={"Authorization": f"Bearer {renewed}"})
+    (site.folder / "password").write_text(PASSWORD)
+    site.daemon.reload(site.config)
+
+
 def test_on_a_full_disk_it_goes_on_and_says_so(site):
     """The kernel refuses to write past 32 kB of any file: the store is longer, the log is not."""
 
