@@ -77,7 +77,10 @@ spec:
             - {name: config, mountPath: /etc/tlpe, readOnly: true}
             - {name: secrets, mountPath: /run/secrets/tlpe, readOnly: true}
             - {name: state, mountPath: /var/lib/tlpe}
+            - {name: tmp, mountPath: /tmp}
       volumes:
+        - name: tmp
+          emptyDir: {sizeLimit: 256Mi}
         - name: config
           configMap:
             name: tlpe

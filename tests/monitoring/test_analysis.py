@@ -9,7 +9,6 @@ from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.line_model import Samples
 from tlpe_stream.estimation.results import RESIDUALS
 from tlpe_stream.monitoring.analysis import LineAnalysis
-from tlpe_stream.monitoring.drift.blocks import between
 from tlpe_stream.monitoring.drift.mixtures import mixture_density
 from tlpe_stream.monitoring.estimates import estimate_recording
 from tlpe_stream.simulation import LINES, Scenario, SimulatedLine, events
@@ -25,7 +24,7 @@ def simulated(*happenings, seconds=600, **scenario):
 
 def refits(analysis, samples, start_s=0, end_s=None):
     times_s = np.arange(start_s + 10, (end_s or samples.time_s[-1]) + 1, 10)
-    return [analysis.update(t, between(samples, t - 300, t)) for t in times_s]
+    return [analysis.update(t, samples.between(t - 300, t)) for t in times_s]
 
 
 def run(samples, line=LINE):
@@ -105,7 +104,7 @@ def test_a_miswired_line_has_no_numbers_until_it_is_mended():
     assert kinds(reports[-1]) == set()
     assert TRUTH.x_ohm in reports[-1].estimate.best.x_ohm
 
-    whole = estimated(between(samples, 200, 350))
+    whole = estimated(samples.between(200, 350))
     assert math.isnan(whole.fit.x_ohm.value)
     assert "current ratio is wrong" in whole.warnings[0]
 

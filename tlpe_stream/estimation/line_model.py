@@ -19,6 +19,9 @@ Floats: TypeAlias = NDArray[np.float64]
 CHANNELS = ("v_from", "i_from", "v_to", "i_to")
 V_FROM, I_FROM, V_TO, I_TO = range(4)
 
+BASE_VA_PER_PHASE = 100e6 / 3
+"""Of the per-unit system in which the paper states its noise."""
+
 
 class LineParameters(NamedTuple):
     """Series resistance and reactance, and the total charging susceptance."""
@@ -42,8 +45,12 @@ class Samples:
 
     def since(self, time_s: float) -> "Samples":
         """The samples at or after a time, as a view."""
-        first = np.searchsorted(self.time_s, time_s)
-        return Samples(self.time_s[first:], self.phasors[:, first:])
+        return self.between(time_s, np.inf)
+
+    def between(self, start_s: float, end_s: float) -> "Samples":
+        """The samples from one time up to another, as a view."""
+        first, end = self.time_s.searchsorted((start_s, end_s))
+        return Samples(self.time_s[first:end], self.phasors[:, first:end])
 
 
 def terminal_currents(

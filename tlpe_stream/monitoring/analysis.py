@@ -11,7 +11,7 @@ from tlpe_stream.estimation.line_model import Samples
 from tlpe_stream.estimation.results import FitResult, FitStatus
 from tlpe_stream.estimation.verdict import refusal
 from tlpe_stream.monitoring.deviation import deviation
-from tlpe_stream.monitoring.drift.blocks import BLOCK_S, between
+from tlpe_stream.monitoring.drift.blocks import BLOCK_S
 from tlpe_stream.monitoring.drift.causes import LineChange
 from tlpe_stream.monitoring.drift.watch import DriftWatch
 from tlpe_stream.monitoring.estimates import line_estimate, wiring_warning
@@ -127,7 +127,7 @@ class LineAnalysis:
             warnings.append(_CHANGED.format(minutes=(time_s - self._line_changed_s) / 60))
         window = window.since(self._valid_from_s)
         if (suspect_s := self._watch.suspect_since_s) is not None:
-            window = between(window, -math.inf, suspect_s)
+            window = window.between(-math.inf, suspect_s)
             warnings.append(_SUSPECT)
         if len(fresh := window.since(self._calibrated_until_s)):
             self.calibrator.add(fresh)

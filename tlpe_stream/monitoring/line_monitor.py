@@ -115,4 +115,4 @@ class LineMonitor:
             if old.line.accuracy_class == line.accuracy_class:  # spares it a solve
                 self.analysis.calibrator = old.calibrator
             else:
-                self.analysis.calibrator.restore_blocks(old.calibrator.blocks_since(-math.inf))
+                self.analysis.calibrator.restore_blocks(old.calibrator.saved_blocks())

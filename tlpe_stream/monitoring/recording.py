@@ -17,7 +17,6 @@ from tlpe_stream.estimation.line_model import Samples
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alignment.aligner import Aligner
 from tlpe_stream.monitoring.alignment.grid import Segment
-from tlpe_stream.monitoring.drift.blocks import between
 from tlpe_stream.monitoring.estimates import estimate_recording
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
@@ -113,7 +112,7 @@ class LineSurvey:
         count = int(np.clip((time_s[-1] - time_s[0]) // _SHORTEST_STRETCH_S, 1, _MOST_STRETCHES))
         edges_s = np.linspace(time_s[0], np.nextafter(time_s[-1], math.inf), count + 1)
         for start_s, stop_s in itertools.pairwise(edges_s.tolist()):
-            stretch = between(samples, start_s, stop_s)
+            stretch = samples.between(start_s, stop_s)
             estimate = estimate_recording(line, stretch, self._calibrator, method, noise)
             yield LineReport((start_s + stop_s) / 2, estimate)
 

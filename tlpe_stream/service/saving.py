@@ -1,7 +1,6 @@
 """Decides what of each line goes to the store and when, and brings it back after a restart."""
 
 import logging
-import math
 import zlib
 from collections.abc import Iterable, Mapping
 
@@ -59,7 +58,7 @@ class Saver:
             "analysis": analysis.saved_state(),
             "alerts": self._pipeline.alerts.saved_state(name),
         }
-        self._store.checkpoint(name, state, analysis.calibrator.blocks_since(-math.inf))
+        self._store.checkpoint(name, state, analysis.calibrator.saved_blocks())
 
     def forget(self, names: Iterable[str]) -> None:
         for name in names:

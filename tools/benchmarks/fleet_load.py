@@ -4,7 +4,6 @@ The daemon cannot profit from the repetition, because every line has its own win
 """
 
 import asyncio
-import math
 import time
 from dataclasses import replace
 from functools import cache
@@ -96,7 +95,7 @@ class Load:
         for number, line in enumerate(configs):
             analysis = _after_a_day(number % len(MODELS))
             state = {"analysis": analysis.saved_state(), "alerts": []}
-            store.checkpoint(line.name, state, analysis.calibrator.blocks_since(-math.inf))
+            store.checkpoint(line.name, state, analysis.calibrator.saved_blocks())
         await store.flush()
         await store.close()
 

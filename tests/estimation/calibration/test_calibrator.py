@@ -129,31 +129,31 @@ def test_blocks_do_not_depend_on_the_chunks():
     calibrator = Calibrator(0.3)
     for fresh in SimulatedLine(THINNED).chunks(HOURS, 7.3):
         calibrator.add(fresh)
-    np.testing.assert_array_equal(calibrator.blocks_since(0), whole.blocks_since(0))
+    np.testing.assert_array_equal(calibrator.saved_blocks(), whole.saved_blocks())
 
 
 def test_restored_blocks_give_the_same_estimate_and_bad_rows_are_left_out():
     calibrator, _, window = fed(3 * HOURS + 1)
-    rows = calibrator.blocks_since(-math.inf)
+    rows = calibrator.saved_blocks()
     restored = Calibrator(0.3)
     restored.restore_blocks(np.vstack([rows[::-1], rows[:5], np.full((1, rows.shape[1]), np.nan)]))
     assert estimate(restored, window) == estimate(calibrator, window)
     restored.restore_blocks(rows[:, :5])
-    assert restored.oldest_block_s is None
+    assert len(restored.saved_blocks()) == 0
 
 
 def test_the_minute_in_progress_is_stored_under_one_time():
     calibrator, line, _ = fed(90)
-    before = calibrator.blocks_since(60)
+    before = calibrator.saved_blocks()[1:]
     calibrator.add(line.take(10))
     assert before[:, :2].tolist() == [[60, 30]]
-    assert calibrator.blocks_since(60)[:, :2].tolist() == [[60, 40]]
+    assert calibrator.saved_blocks()[1:][:, :2].tolist() == [[60, 40]]
 
 
 def test_history_is_bounded_to_two_days():
     calibrator, _, _ = fed(50 * HOURS + 1, rate_fps=0.2)
-    assert len(calibrator.blocks_since(-math.inf)) == 2880
-    assert calibrator.oldest_block_s == 2 * HOURS
+    assert len(calibrator.saved_blocks()) == 2880
+    assert calibrator.saved_blocks()[0, 0] == 2 * HOURS
 
 
 def test_a_clock_that_goes_back_costs_only_the_overlap():
@@ -161,7 +161,7 @@ def test_a_clock_that_goes_back_costs_only_the_overlap():
     later = line.take(600)
     window = Samples(later.time_s - HOURS, later.phasors)
     calibrator.add(window)
-    times = calibrator.blocks_since(-math.inf)[:, 0]
+    times = calibrator.saved_blocks()[:, 0]
     assert times.tolist() == list(range(0, 3 * HOURS + 600, 60))
     assert line.truth().x_ohm in estimate(calibrator, window).x_ohm
 
@@ -171,7 +171,7 @@ def test_a_restart_forgets_the_calibration():
     assert estimate(calibrator, window).calibrated
     calibrator.restart()
     assert not estimate(calibrator, window).calibrated
-    assert calibrator.oldest_block_s is None
+    assert len(calibrator.saved_blocks()) == 0
 
 
 @pytest.mark.filterwarnings("error")

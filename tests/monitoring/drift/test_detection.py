@@ -8,7 +8,6 @@ import pytest
 
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.fitting import fit
-from tlpe_stream.monitoring.drift.blocks import between
 from tlpe_stream.monitoring.drift.causes import LineChange
 from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S, CreepWatch
 from tlpe_stream.monitoring.drift.ledger import Ledger
@@ -32,7 +31,7 @@ def watched(samples, baseline_s=BASELINE_S):
     """The watch, the steps that it confirmed, and everything that it ever found."""
     watch, steps, found = DriftWatch(0.3, baseline_s), [], {}
     for end_s in np.arange(60, samples.time_s[-1] + 60, 60):
-        steps += watch.add(between(samples, end_s - 600, end_s))
+        steps += watch.add(samples.between(end_s - 600, end_s))
         for finding in watch.findings():
             found.setdefault((finding.kind, finding.quantity, finding.end), finding.symptom)
     return watch, steps, found
@@ -126,10 +125,27 @@ def test_a_clock_that_drifts_is_found_and_clears_when_it_locks_again():
 def test_a_gain_step_stands_until_it_is_undone():
     step = events.GainStep(500, "v_from", 0.997, lasts_s=3600)
     samples = simulated(step, seconds=4500, rate_fps=10)
-    watch, *_ = watched(between(samples, 0, 4000))
+    watch, *_ = watched(samples.between(0, 4000))
     assert re.search(r"the from end now reads 0.(29|30|31) % low", watch.findings()[0].symptom)
     assert watch.drift().shift["voltage"].ratio == pytest.approx(1 / 0.997, abs=2e-4)
     assert watched(samples)[0].findings() == []
+
+
+def test_a_gain_step_that_warming_could_explain_does_not_clear_by_itself():
+    """On a heavy load, 0.2 % is no more unlikely as warming than a slight turn is as wander."""
+    step = events.GainStep(1500, "v_to", 1.002)
+    slight_turn = events.GainStep(1500, "v_to", 1.0, angle_deg=0.03, lasts_s=150)
+    watch, *_ = watched(
+        simulated(step, slight_turn, seconds=3000, line=LINES["8-9"], start_hour=15)
+    )
+    assert [finding.kind for finding in watch.findings()] == ["gain_shift"]
+
+
+def test_a_shorter_baseline_applies_to_one_that_is_being_learnt():
+    watch, *_ = watched(simulated(seconds=300), baseline_s=86400)
+    shorter = DriftWatch(0.3, baseline_s=120)
+    shorter.restore(watch.saved_state())
+    assert (watch.drift().baseline_ready, shorter.drift().baseline_ready) == (False, True)
 
 
 def test_a_passing_upset_is_no_step():

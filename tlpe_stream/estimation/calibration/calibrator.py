@@ -69,15 +69,9 @@ class Calibrator:
         warnings = best.warnings + (_STEPPED,) * has_stepped
         return replace(best, history_s=self._solved_blocks * BLOCK_S, warnings=warnings)
 
-    @property
-    def oldest_block_s(self) -> float | None:
-        blocks = self._history.blocks if len(self._history.blocks) else self._history.open_block()
-        return float(blocks.time_s[0]) if len(blocks) else None
-
-    def blocks_since(self, time_s: float) -> Floats:
+    def saved_blocks(self) -> Floats:
         """Rows to store, time first. The last is still filling, and keeps its time as it does."""
-        history = self._history
-        return (history.blocks.since(time_s) + history.open_block().since(time_s)).rows()
+        return (self._history.blocks + self._history.open_block()).rows()
 
     def restore_blocks(self, rows: Floats) -> None:
         """Go on from stored rows. They are solved at the next estimate."""

@@ -23,11 +23,11 @@ from tlpe_stream.estimation.calibration.tolerances import (
     CREEP_PER_DAY,
     Tolerances,
 )
+from tlpe_stream.estimation.line_model import BASE_VA_PER_PHASE
 
 _CORONA_SHARES = {CORONA_SHARE: 0.96, 0.015: 0.04}  # fair weather, and foul
 # Noise with a mean of its own, as in the paper, per unit on 100 MVA.
 _NOISE_MEANS_PU = {0.0: 0.99, 0.01: 0.01}
-_BASE_VA_PER_PHASE = 100e6 / 3
 _SLOWEST_GAIN_WALK = 5e-7  # per square root of a minute
 
 RATIO, ANGLE, SUSCEPTANCE, COMMON_ANGLE, _CORONA, _CURRENT_BIAS, _VOLTAGE_BIAS = range(7)
@@ -51,7 +51,7 @@ def solve_shunt(
     regressors[..., ANGLE] = -1j * seen.through
     regressors[..., SUSCEPTANCE] = 1j
     regressors[..., [COMMON_ANGLE, _CORONA]] = susceptance
-    regressors[..., _CURRENT_BIAS] = 2 * bias * _BASE_VA_PER_PHASE / volts**2
+    regressors[..., _CURRENT_BIAS] = 2 * bias * BASE_VA_PER_PHASE / volts**2
     regressors[..., _VOLTAGE_BIAS] = -1j * susceptance * bias
     regressors[..., _RATIO_CREEP] = seen.through[..., None] * seen.days_of_creep
     regressors[..., _SCALE_CREEP] = 1j * susceptance * seen.days_of_creep

@@ -7,7 +7,7 @@ and c, so the base matters: as in the paper it is 100 MVA, here at the measured 
 import numpy as np
 
 from tlpe_stream.estimation.egle.equations import W_REAL, coefficients_of
-from tlpe_stream.estimation.line_model import Floats, LineParameters
+from tlpe_stream.estimation.line_model import BASE_VA_PER_PHASE, Floats, LineParameters
 from tlpe_stream.estimation.regression import (
     admittances_of,
     line_from_admittances,
@@ -16,8 +16,6 @@ from tlpe_stream.estimation.regression import (
 )
 from tlpe_stream.estimation.results import FitResult
 from tlpe_stream.estimation.verdict import Phasors, judged, undetermined
-
-_BASE_VA_PER_PHASE = 100e6 / 3
 
 UNKNOWNS_BY_ADMITTANCE = np.array([[1.0, 0, 0], [0, -1, -1], [-1, 0, 0], [0, 1, 0]])
 # The paper's equation 5, which averages the two unknowns that both hold Re y.
@@ -28,7 +26,7 @@ class PaperSystem:
     def __init__(self, phasors: Phasors) -> None:
         self.phasors = phasors
         base_v = float(np.median(np.abs(phasors.v_from) + np.abs(phasors.v_to))) / 2
-        base_a = _BASE_VA_PER_PHASE / base_v
+        base_a = BASE_VA_PER_PHASE / base_v
         self._base_siemens = base_a / base_v
         vp, vq = (v.astype(np.complex128) / base_v for v in (phasors.v_from, phasors.v_to))
         columns = [(vp, vq), (-1j * vp, -1j * vq), (vq, vp), (-1j * vq, -1j * vp)]

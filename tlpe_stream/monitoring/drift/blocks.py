@@ -53,12 +53,6 @@ class Block(NamedTuple):
     changes: Changes
 
 
-def between(samples: Samples, start_s: float, end_s: float) -> Samples:
-    """The samples from one time up to another, as a view."""
-    first, end = samples.time_s.searchsorted((start_s, end_s))
-    return Samples(samples.time_s[first:end], samples.phasors[:, first:end])
-
-
 def summarise(samples: Samples, gains: Complexes, weights: Complexes) -> Block | None:
     """Divide the channels by `gains`, and form the residuals with (2, 4) `weights`."""
     if len(samples) < MIN_SAMPLES:

@@ -108,7 +108,11 @@ class GainWatch:
             without = self.balance.difference(
                 difference.before, difference.after._replace(phasors=undone), unbroken=False
             )
-            if without.chi_square < min(_HEALTHY, difference.chi_square - _CLEARLY_BETTER):
+            limit = min(_HEALTHY, difference.chi_square - _CLEARLY_BETTER)
+            # Warming could excuse a whole error, so the readings must also have come back.
+            row = int(entry.part == "current")
+            has_returned = abs(without.residuals[row]) < abs(difference.residuals[row])
+            if has_returned and without.chi_square < limit:
                 self.ledger.entries.remove(entry)
                 self.history.keep(slice(-1, None))
                 self.history.correct_by(self.ledger.gains)

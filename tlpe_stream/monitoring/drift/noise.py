@@ -184,6 +184,8 @@ class NoiseWatch:
     def restore(self, state: Mapping[str, Any]) -> None:
         self._start(state["period_s"])
         self.baseline = NoiseBaseline(**state["baseline"])
+        if self.baseline.progress < 1:  # a finished one stands, whatever is configured since
+            self.baseline.blocks_wanted = self._baseline_blocks
         self._ratios = state["ratios"]
         of_levels, of_shapes = state["tallies"]
         self._levels = Tally(*of_levels) if of_levels else self._levels

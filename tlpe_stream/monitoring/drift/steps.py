@@ -6,7 +6,7 @@ import numpy as np
 
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, Complexes, Samples
 from tlpe_stream.monitoring.drift.balance import Balance, Difference
-from tlpe_stream.monitoring.drift.blocks import BLOCK_S, between
+from tlpe_stream.monitoring.drift.blocks import BLOCK_S
 from tlpe_stream.monitoring.drift.causes import SIGNIFICANT, InstrumentChange, LineChange, explain
 from tlpe_stream.monitoring.drift.history import History
 from tlpe_stream.monitoring.drift.instants import step_instant, to_end_log_odds
@@ -139,7 +139,7 @@ def _pinpointed(
     """Look at the frames themselves, if the window still holds them."""
     time_s = history.time_s[-2 * span - _CONTEXT_BLOCKS :]
     sudden = _is_in_plain_view(history, span)
-    samples = between(window, time_s[0], time_s[-1] + BLOCK_S)
+    samples = window.between(time_s[0], time_s[-1] + BLOCK_S)
     if not sudden or not len(samples) or samples.time_s[0] > time_s[-span - 1]:
         return Step(cause, float(time_s[-span]), span, sudden)
     samples = Samples(samples.time_s, samples.phasors / history.gains[:, None])

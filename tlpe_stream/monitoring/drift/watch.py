@@ -9,7 +9,7 @@ from typing import Any
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.line_model import Samples
 from tlpe_stream.estimation.results import Mixture
-from tlpe_stream.monitoring.drift.blocks import BLOCK_S, between, summarise
+from tlpe_stream.monitoring.drift.blocks import BLOCK_S, summarise
 from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S, CreepWatch
 from tlpe_stream.monitoring.drift.gains import GainWatch
 from tlpe_stream.monitoring.drift.mixtures import scaled_mixture
@@ -70,7 +70,7 @@ class DriftWatch:
             if next_frame_s < end_s - 0.002:
                 return
             self._next_block_s = float(end_s)
-            yield between(window, time_s[first], end_s)
+            yield window.between(time_s[first], end_s)
 
     def skip(self, start_s: float, end_s: float) -> None:
         """Leave out a stretch of data that is known to be wrong, even if some of it is in."""
