@@ -3,6 +3,7 @@ from pathlib import Path
 
 import pytest
 
+from tlpe_stream.cli.simulating import files
 from tlpe_stream.cli.simulating.options import EVENTS, parse_event
 from tlpe_stream.simulation import events
 
@@ -70,3 +71,22 @@ def test_a_users_own_configuration_is_never_overwritten(tlpe):
     Path("tlpe.toml").write_text("[service]\n")
     assert "another name" in tlpe("simulate", "-o", "tlpe.csv", status=2)
     assert Path("tlpe.toml").read_text() == "[service]\n"
+
+
+@pytest.mark.parametrize("was_simulated_before", [False, True])
+def test_a_users_own_recording_is_never_overwritten(tlpe, was_simulated_before):
+    if was_simulated_before:
+        tlpe("simulate", "-o", "export.csv", "--duration", "1s")
+    Path("export.csv").write_text("the only copy")
+    assert "another name" in tlpe("simulate", "-o", "export.csv", status=2)
+    assert Path("export.csv").read_text() == "the only copy"
+
+
+def test_ctrl_c_leaves_no_recording_without_its_truth(tlpe, monkeypatch):
+    def interrupted(*arguments, batches=files._batches):
+        yield next(batches(*arguments))
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(files, "_batches", interrupted)
+    tlpe("simulate", "-o", "a.csv", "--duration", "1s", status=130)
+    assert list(Path().iterdir()) == []

@@ -1,6 +1,7 @@
 """Writes a simulated recording, the truth behind it, and a configuration that reads it."""
 
 import cmath
+import contextlib
 import json
 import math
 from collections.abc import Iterator
@@ -35,6 +36,7 @@ def write_simulation(path: Path, scenario: Scenario, count: int, duration_s: flo
     if duration_s < 1:
         raise InputError("--duration: give at least 1s.")
     _refuse_to_replace_a_real_config(config_path)
+    _refuse_to_replace_a_real_recording(path, truth_path)
 
     source: Fleet | SimulatedLine
     if count == 1:
@@ -44,12 +46,16 @@ def write_simulation(path: Path, scenario: Scenario, count: int, duration_s: flo
         first, *others = varied_scenarios(count, scenario)
         source = Fleet([first, *(replace(other, events=()) for other in others)])
         lines, tables = source.lines, source.line_tables()
-    _WRITERS[suffix](
-        path, _batches(source, duration_s, _SAMPLES_PER_CHUNK / count / scenario.rate_fps)
-    )
+    chunk_s = _SAMPLES_PER_CHUNK / count / scenario.rate_fps
+    try:
+        _WRITERS[suffix](path, _batches(source, duration_s, chunk_s))
+    except KeyboardInterrupt:
+        path.unlink(missing_ok=True)  # it would lie beside no truth, or that of an earlier run
+        raise
 
     truths = [{"line": name, **_truth_json(line, duration_s)} for name, line in lines.items()]
-    _write_text(truth_path, json.dumps({"format": _TRUTH_FORMAT, "lines": truths}, indent=1))
+    document = {"format": _TRUTH_FORMAT, "recording_bytes": path.stat().st_size, "lines": truths}
+    _write_text(truth_path, json.dumps(document, indent=1))
     _write_text(config_path, _CONFIG_HEADER + tomli_w.dumps({"lines": tables}))
     for truth in truths:
         print(
@@ -76,6 +82,18 @@ def _refuse_to_replace_a_real_config(path: Path) -> None:
         return
     if not is_ours:
         raise InputError(f"{path}: this would be overwritten. Give the recording another name.")
+
+
+def _refuse_to_replace_a_real_recording(path: Path, truth_path: Path) -> None:
+    """A simulated one is known by its size, which the truth beside it holds."""
+    if not path.is_file() or not path.stat().st_size:
+        return
+    with contextlib.suppress(OSError, ValueError, LookupError, TypeError):
+        if json.loads(truth_path.read_bytes())["recording_bytes"] == path.stat().st_size:
+            return
+    raise InputError(
+        f"{path}: exists already, and may be a real recording. Remove it, or give another name."
+    )
 
 
 def _batches(source: Fleet | SimulatedLine, duration_s: float, chunk_s: float) -> Iterator[Batch]:
