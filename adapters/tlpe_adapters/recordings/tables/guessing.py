@@ -21,15 +21,21 @@ from tlpe_adapters.recordings.tables.sheet import Sheet
 from tlpe_adapters.recordings.tables.units import FULL_TURN_RAD, SUSPECT_BELOW
 
 _WORD = r"(?<![a-z])(?:{})(?![a-z])"
-# Whole words; a closing m or a, as in v_north_m and NORTH:VM; and GPA's PM1 and PA1.
-_MAGNITUDE = re.compile(
-    _WORD.format(r"magnitude|magn?|p?m(?=\d*(?::\w+)?$)") + r"|(?<=\W[vi])m$", re.I
-)
-_ANGLE = re.compile(
-    _WORD.format(r"(?:phase )?angle|ang|p?a(?=\d*(?::\w+)?$)") + r"|(?<=\W[vi])a$", re.I
-)
-_VOLTAGE = re.compile(_WORD.format(r"volt(?:age)?|[vu][abcp]?"), re.I)
-_CURRENT = re.compile(_WORD.format(r"current|i[abcp]?"), re.I)
+# The first that fits decides: a whole word; then a closing letter, as in v_north_m and GPA's PM1;
+# then an ending, as in NORTH:VPM and VMag, which a name such as NORTH:IA or Penang may also have.
+_MARKS = [
+    (part, re.compile(pattern, re.I))
+    for part, pattern in (
+        ("magnitude", _WORD.format("magnitude|magn?")),
+        ("angle", _WORD.format("(?:phase )?angle|ang")),
+        ("magnitude", _WORD.format(r"p?m(?=\d*(?::\w+)?$)")),
+        ("angle", _WORD.format(r"p?a(?=\d*(?::\w+)?$)")),
+        ("magnitude", r"(?:(?<=[\W_][vi])m|(?<=[\W_][vi]p)m|magnitude|mag)$"),
+        ("angle", r"(?:(?<=[\W_][vi])a|(?<=[\W_][vi]p)a|angle|ang)$"),
+    )
+]
+_VOLTAGE = re.compile(_WORD.format(r"volt(?:age)?|[vu][abcp]?|^[vu][sr]"), re.I)
+_CURRENT = re.compile(_WORD.format(r"current|i[abcp]?|^i[sr]"), re.I)
 _POINT_ID = re.compile(r"^\[[^\]]*\]")
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _ABOVE_ANY_CURRENT = 10_000.0
@@ -77,18 +83,27 @@ def guess_options(
 def _pairs_in(row: Sequence[str]) -> list[_Pair]:
     """Magnitudes and angles whose headings are the same but for those words."""
     names = [_BRACKETS.sub(_unless_unit, _POINT_ID.sub("", cell)).strip() for cell in row]
+    parts = [_part_and_phasor(name) for name in names]
     angles: dict[str, list[int]] = {}
-    for column, name in enumerate(names):
-        if _ANGLE.search(name) and not _MAGNITUDE.search(name):
-            angles.setdefault(letters(_without(_ANGLE, name)), []).append(column)
+    for column, (part, name) in enumerate(parts):
+        if part == "angle":
+            angles.setdefault(letters(name), []).append(column)
+    marked = {letters(name) for part, name in parts if part == "magnitude"}
     pairs: dict[str, _Pair] = {}
-    for column, name in enumerate(names):
-        if _MAGNITUDE.search(name):
-            name = _without(_MAGNITUDE, name) or "phasor"
-            if partners := angles.get(letters(name)):
-                name += f" {column + 1}" if name in pairs else ""
-                pairs[name] = _Pair(name, column, partners.pop(0))
+    for column, (part, name) in enumerate(parts):
+        # Where no heading says so, a bare name is the magnitude, as in Vs beside Vs_ang.
+        is_magnitude = part == "magnitude" or (not part and letters(name) not in marked)
+        if is_magnitude and (partners := angles.get(letters(name))):
+            name += f" {column + 1}" if name in pairs else ""
+            pairs[name] = _Pair(name, column, partners.pop(0))
     return list(pairs.values())
+
+
+def _part_and_phasor(heading: str) -> tuple[str | None, str]:
+    for part, mark in _MARKS:
+        if mark.search(heading):
+            return part, _without(mark, heading) or "phasor"
+    return None, heading
 
 
 def _unless_unit(bracketed: re.Match[str]) -> str:
@@ -119,7 +134,7 @@ def _columns(headings: Headings, pair: _Pair, size: float) -> dict[str, Any]:
         "unit": headings.unit(pair.magnitude, ("V", "kV", "A", "kA")),
     }
     if columns["unit"] is None:
-        said = " ".join(row[pair.magnitude] for row in headings.rows)
+        said = " ".join([pair.name, *(row[pair.magnitude] for row in headings.rows)])
         is_voltage, is_current = bool(_VOLTAGE.search(said)), bool(_CURRENT.search(said))
         if is_voltage == is_current:
             is_voltage = size > _ABOVE_ANY_CURRENT

@@ -4,6 +4,7 @@ A wrong unit does not spoil the fit. It gives a tidy answer that is 1,000 times 
 the one place where it can be caught.
 """
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,10 +16,14 @@ from tlpe_adapters.recordings.options import RecordingOptions, how_to_set
 from tlpe_adapters.recordings.tables.headings import Headings
 from tlpe_adapters.recordings.tables.table import Floats, PhasorColumns, Rows, Table
 
+log = logging.getLogger(__name__)
+
 SCALES = {"V": 1.0, "kV": 1e3, "A": 1.0, "kA": 1e3}
 
 # Above any line's voltage in kV and far below it in volts; likewise for currents.
 SUSPECT_BELOW = {"voltage": 2000.0, "current": 5.0}
+# Beyond any line in steady state, in volts and amperes.
+_IMPOSSIBLE_ABOVE = {"voltage": 2e6, "current": 1e5}
 _SYMBOLS = {"voltage": "V", "current": "A"}
 FULL_TURN_RAD = 2 * np.pi + 0.01
 
@@ -39,17 +44,26 @@ def stated_units(
                 "Export volts and amperes instead."
             )
         scale = SCALES[unit] if unit else None
+    written = headings.unit(phasor.parts[0], (symbol, f"k{symbol}"))
+    if written and SCALES[written] != scale:
+        log.warning(
+            "%s: column %s is headed %s, but is read in %s as the configuration says. "
+            "If the heading is right, the results are 1,000 times off.",
+            *(headings.file_name, headings.name(phasor.parts[0]), written),
+            symbol if scale == 1 else f"k{symbol}",
+        )
     angle_unit = options.angle_unit or headings.unit(phasor.parts[1], ("deg", "rad"))
     return replace(phasor, scale=scale, radians=angle_unit == "rad" if angle_unit else None)
 
 
 def check_units(table: Table, options: RecordingOptions) -> None:
-    """Hold the first live rows against the units that the configuration does not set."""
+    """Hold the first live rows against the units that were assumed, or that cannot be right."""
     live = (rows for rows in table.rows(Counter()) if _largest_live(table.columns, rows))
     rows = next(live, None)
     if rows is None:
         return
     doubts = [_magnitude_doubt(table, rows, kind) for kind in SUSPECT_BELOW]
+    doubts += [_excess_doubt(table, rows, kind) for kind in _IMPOSSIBLE_ABOVE]
     if options.angle_unit is None:
         doubts.append(_angle_doubt(table, rows))
     if any(doubts):
@@ -80,6 +94,21 @@ def _magnitude_doubt(table: Table, rows: Rows, kind: str) -> str | None:
     return (
         f"the {kind}s reach only {largest:.4g}, which looks like k{symbol} rather than {symbol}. "
         f"To settle it, {remedy}."
+    )
+
+
+def _excess_doubt(table: Table, rows: Rows, kind: str) -> str | None:
+    symbol = _SYMBOLS[kind]
+    in_kilo = [
+        p for p in table.columns if p.channel.kind == kind and p.scale == SCALES[f"k{symbol}"]
+    ]
+    largest = _largest_live(in_kilo, rows)
+    if largest <= _IMPOSSIBLE_ABOVE[kind]:
+        return None
+    remedy = how_to_set(f'{kind}_unit = "{symbol}"')
+    return (
+        f"the {kind}s reach {largest / 1e3:,.0f} k{symbol}, which no line has, so they look like "
+        f"{symbol}. Correct their `unit` under [recording.channels], or else {remedy}."
     )
 
 

@@ -137,3 +137,41 @@ def test_jsis_names_may_end_in_their_type(tmp_path):
     rows[1][1:] = ["VPM", "VPA", "IPM", "IPA"] * 2
     rows[0][1:] = [f"{n}.{t[0]}1.{t}" for n, t in zip(rows[0][1:], rows[1][1:], strict=True)]
     assert_is_the_line(read(saved(tmp_path / "line.csv", rows)))
+
+
+@pytest.mark.parametrize(
+    ("phasors", "forms"),
+    [
+        ("N:VP N:IP S:VP S:IP", ("{}M", "{}A")),
+        ("N_V N_I S_V S_I", ("{}M", "{}A")),
+        ("N.V N.I S.V S.I", ("{}Mag", "{}Ang")),
+        ("N-Voltage N-Current S-Voltage S-Current", ("{}Magnitude", "{}Angle")),
+        ("Vs Is Vr Ir", ("{}", "{}_ang")),
+        ("V_Penang I_Penang V_Armag I_Armag", ("Mag {}", "Ang {}")),
+        ("N_VA N_IA S_VA S_IA", ("Mag {}", "Ang {}")),
+    ],
+)
+def test_usual_headings_are_guessed(phasors, forms, tmp_path):
+    headings = [form.format(phasor) for phasor in phasors.split() for form in forms]
+    rows = plain_rows(cells=polar_cells(voltage_unit=1e3))[1:]
+    path = saved(tmp_path / "export.csv", [["time", *headings], *rows])
+    guessed = guess_options([path], RecordingOptions(), station_per_file=False)
+    assert [channel.unit for channel in guessed.channels.values()] == ["kV", "A"] * 2
+    assert_is_the_line(read(path, **dict(guessed)))
+
+
+@pytest.mark.parametrize(("name", "unit"), [("NORTH/V", "kV"), ("SOUTH/I", "kA")])
+def test_a_configured_unit_that_no_line_could_have_is_refused(name, unit, tmp_path):
+    rows, options = phasor_point()
+    options["channels"][name]["unit"] = unit
+    with pytest.raises(InputError, match=f"{unit}, which no line has"):
+        read(saved(tmp_path / "export.csv", rows), **options)
+
+
+def test_a_configured_unit_overrides_the_heading_with_a_warning(tmp_path, caplog):
+    rows, options = phasor_point()
+    read(saved(tmp_path / "export.csv", rows), **options)
+    assert not caplog.records
+    rows[0][3] += " (kV)"
+    assert_is_the_line(read(saved(tmp_path / "export.csv", rows), **options), START_NS)
+    assert "'v_a1_m (kV)' is headed kV, but is read in V" in caplog.text
