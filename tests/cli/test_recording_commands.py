@@ -151,3 +151,42 @@ def test_check(tlpe, tmp_path):
 
     config.write_text('[service]\npassword_file = "absent"')
     assert "cannot read service.password_file" in tlpe("check", "-c", config, status=2)
+
+
+@pytest.fixture
+def plain_files(tlpe, tmp_path):
+    """Two lines' plain files, and a way to configure lines by their database values alone."""
+    for name, line in ("a", "38-65"), ("b", "8-9"):
+        tlpe("simulate", "-o", f"{name}.csv", "--line", line, "--duration", "6s")
+
+    def configure(*names):
+        tables = (f'[[lines]]\nname = "{name}"\nx_ohm = 50\n' for name in names)
+        (tmp_path / "tlpe.toml").write_text("".join(tables))
+        return "-c", "tlpe.toml"
+
+    return configure
+
+
+def test_one_plain_file_is_never_taken_for_several_lines(tlpe, plain_files):
+    for names, chosen in (["north"], "north"), (["north", "a"], "a"):
+        (line,) = json.loads(tlpe("estimate", "a.csv", *plain_files(*names), "--json"))["lines"]
+        assert line["line"] == chosen
+    assert "as north.csv" in tlpe("estimate", "a.csv", *plain_files("north", "south"), status=2)
+
+
+def test_a_plain_file_that_the_configuration_misses_is_named(
+    tlpe, plain_files, monkeypatch, caplog
+):
+    monkeypatch.setattr("tlpe_stream.service.logs.configure_logging", lambda _: None)
+    tlpe("estimate", "a.csv", "b.csv", *plain_files("a", "bb"))
+    (warning,) = caplog.messages
+    assert '"b" gets no settings' in warning
+
+
+def test_a_plain_file_without_its_line_says_what_to_change(tlpe, plain_files, tmp_path):
+    (tmp_path / "tlpe.toml").write_text(LINE)
+    assert "Leave `from` and `to` out" in tlpe("estimate", "a.csv", "-c", "tlpe.toml", status=2)
+
+    rows = (tmp_path / "a.csv").read_text().splitlines(keepends=True)
+    (tmp_path / "short.csv").write_text("".join(rows[:3]))
+    assert "too few usable frames" in tlpe("estimate", "short.csv", status=2)

@@ -1,6 +1,7 @@
 """What `estimate` and `replay` share: which lines a set of files holds, and reading them."""
 
 import json
+import logging
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +10,7 @@ from typing import Any
 
 from rich.console import Console
 
-from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Station
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import separate_recordings
 from tlpe_stream.cli.progress import read_with_progress
@@ -17,6 +18,8 @@ from tlpe_stream.config import Config, LineConfig, load_config
 from tlpe_stream.monitoring.alignment.routing import holds_one_line
 from tlpe_stream.monitoring.alignment.track import Track
 from tlpe_stream.views.terminal import describe_drops
+
+log = logging.getLogger(__name__)
 
 _FILES_NAMED = 3
 
@@ -30,14 +33,18 @@ class Recording:
     is_unconfigured: bool
     drops: Drops = field(default_factory=Counter)
     """Frames and rows that reached no line."""
+    _streams: set[tuple[Station, ...]] = field(default_factory=set)
 
     def __str__(self) -> str:
         more = len(self.paths) - _FILES_NAMED
         return ", ".join(map(str, self.paths[:_FILES_NAMED])) + f" and {more} more" * (more > 0)
 
     def batches(self) -> Iterator[Batch]:
-        names = None
+        names = layout = None
         for batch in read_with_progress(self.paths, self.config.recording, self.drops):
+            if batch.layout is not layout:
+                layout = batch.layout
+                self._streams.add(layout.stations)
             if self.is_unconfigured:
                 stations = [station.name for station in batch.layout.stations]
                 names = names or stations
@@ -53,11 +60,21 @@ class Recording:
         if self.drops:
             Console(stderr=True).out(f"Skipped while reading: {describe_drops(self.drops)}")
         if not any(track.is_routed for track in tracks):
-            first = tracks[0]
-            raise InputError(
-                f'{self}: no line was found. For "{first.line.name}", {first.why_no_samples()}. '
-                "`tlpe inspect` lists what the recording holds."
+            raise InputError(f"{self}: no line was found. {self._why_not_found(tracks[0])}")
+
+    def _why_not_found(self, track: Track) -> str:
+        line, is_plain = track.line, self._streams == {LINE_STATIONS}
+        if is_plain and _has_plain_channels(line):
+            return "It holds too few usable frames. Export or record at least 5 s."
+        if is_plain:
+            return (
+                f'Its channels are FROM/V, FROM/I, TO/V and TO/I, but "{line.name}" names others. '
+                "Leave `from` and `to` out of that [[lines]] table, or leave out -c."
             )
+        return (
+            f'For "{line.name}", {track.why_no_samples()}. '
+            "`tlpe inspect` lists what the recording holds."
+        )
 
 
 def find_recordings(paths: Sequence[Path], config_path: Path | None) -> list[Recording]:
@@ -65,11 +82,18 @@ def find_recordings(paths: Sequence[Path], config_path: Path | None) -> list[Rec
     config = load_config(config_path) if config_path else Config()
     groups = separate_recordings(paths, config.recording)
     if len(groups) == 1 and config.lines:
-        named = _lines_named(config, _name_of(paths[0]))
-        return [Recording(paths, _with_lines(config, named or config.lines), False)]
+        return [Recording(paths, _with_lines(config, _lines_in(paths[0], config)), False)]
     names = [_name_of(group[0]) for group in groups]
     if len(set(names)) < len(names):
         names = [str(group[0])[-200:] for group in groups]
+    for name in names:
+        if config.lines and not _lines_named(config, name):
+            log.warning(
+                '%s: "%s" gets no settings, since no [[lines]] table has that name and is '
+                "without `from` and `to`.",
+                config_path,
+                name,
+            )
     return [
         Recording(group, _with_lines(config, _lines_named(config, name) or [_plain(name)]), True)
         for group, name in zip(groups, names, strict=True)
@@ -88,10 +112,26 @@ def _plain(name: str) -> LineConfig:
     return LineConfig(name=name)
 
 
+def _has_plain_channels(line: LineConfig) -> bool:
+    return line.fingerprint == _plain(line.name).fingerprint
+
+
+def _lines_in(path: Path, config: Config) -> Sequence[LineConfig]:
+    """Tables without channels would all fit the same data, so only a name can choose among them."""
+    if named := _lines_named(config, _name_of(path)):
+        return named
+    rivals = [line.name for line in config.lines if "from_end" not in line.model_fields_set]
+    if len(rivals) > 1:
+        raise InputError(
+            f'{path}: this could be line "{rivals[0]}" or "{rivals[1]}" of the configuration. '
+            f"Name the file after its line, as {rivals[0]}{path.suffix}."
+        )
+    return config.lines
+
+
 def _lines_named(config: Config, name: str) -> list[LineConfig]:
     """The settings for the one-line recording of this name."""
-    plain = _plain(name).fingerprint
-    return [line for line in config.lines if (line.name, line.fingerprint) == (name, plain)]
+    return [line for line in config.lines if line.name == name and _has_plain_channels(line)]
 
 
 def _with_lines(config: Config, lines: Sequence[LineConfig]) -> Config:
