@@ -1,6 +1,9 @@
 """Gathers the commands, and turns bad input into one message and exit status 2."""
 
+import errno
+import os
 import sys
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -27,11 +30,13 @@ _COMMANDS = {
     "Feeds": (inspect, record, publish, keygen),
     "The daemon": (check, run, history, reset_baseline),
 }
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 app = typer.Typer(
     help="Transmission line parameters and PMU health from synchrophasors.",
     no_args_is_help=True,
     add_completion=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
 )
 for panel, modules in _COMMANDS.items():
@@ -40,10 +45,46 @@ for panel, modules in _COMMANDS.items():
         app.command(name, rich_help_panel=panel)(module.command)
 
 
+def _print_version(is_asked: bool) -> None:
+    if is_asked:
+        from importlib.metadata import version
+
+        print("tlpe-stream", version("tlpe-stream"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Show the version and exit.")
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
     try:
-        app(prog_name="tlpe")
+        try:
+            app(prog_name="tlpe")
+        finally:
+            print(end="", flush=True)  # left until Python exits, a failure could not be handled
     except InputError as error:
-        lines = (printable(line) for line in str(error).split("\n"))
-        print("tlpe:", "\n".join(lines), file=sys.stderr)
-        sys.exit(2)
+        _refuse(str(error))
+    except BrokenPipeError:
+        _discard_output()
+        sys.exit(1)
+    except OSError as error:
+        if error.errno not in _NO_ROOM:
+            raise
+        _discard_output()
+        _refuse(f"cannot write {error.filename or 'the output'}: {error.strerror}. Make room.")
+
+
+def _discard_output() -> None:
+    """Or Python would try once more to write it, and complain."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _refuse(message: str) -> NoReturn:
+    print("tlpe:", "\n".join(map(printable, message.split("\n"))), file=sys.stderr)
+    sys.exit(2)

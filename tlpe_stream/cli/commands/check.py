@@ -1,6 +1,7 @@
 """`tlpe check`: validate a configuration, and the files that it names, without connecting."""
 
 from collections import Counter
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from tlpe_stream.cli.daemon_options import ConfigOption
@@ -12,7 +13,7 @@ if TYPE_CHECKING:
     from tlpe_stream.config import Config
 
 
-def command(config: ConfigOption) -> None:
+def command(config: ConfigOption = Path("tlpe.toml")) -> None:
     """Check a configuration and the key files that it names. Nothing is connected to."""
     from tlpe_adapters.live import open_source
     from tlpe_stream.config import load_config
