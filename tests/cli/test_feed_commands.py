@@ -1,6 +1,7 @@
 """publish, record and keygen, as processes."""
 
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -90,9 +91,31 @@ def test_record_stops_cleanly_at_ctrl_c(tmp_path):
         ("publish tcp://127.0.0.1:{port} --allow a.key", "needs --secret-key"),
         ("record line.csv -o {folder}/feed.c37", "not a live feed"),
         ("record tcp://127.0.0.1:{port} -o {folder}/feed.c37 --seconds 0.1", "sent no frame"),
+        (
+            "record tcp://127.0.0.1:{port} -o {folder}/feed.csv --seconds 0.1",
+            "end the name in .c37",
+        ),
+        ("inspect tcp://127.0.0.1:{port} --seconds 0.1", r"IDCODE is 1 .* needs zmq\+tcp"),
+        ("inspect zmq+tcp://127.0.0.1:{port} --seconds 0.1", "needs tcp://"),
+        ("inspect udp://127.0.0.1:{port} --seconds 0.1", "sends to this port"),
+        ("inspect tcp://127.0.0.1:{port} --draft {folder}/no/a.toml", "writable folder"),
+        ("inspect 127.0.0.1:{port}", "needs its protocol"),
+        ("inspect pdcc -c {folder}/tlpe.toml", 'Did you mean "pdc"'),
+        ("estimate tcp://127.0.0.1:{port}", "tlpe record"),
+        ("estimate -", "Save the recording as a file"),
     ],
 )
 def test_bad_input(tmp_path, monkeypatch, arguments, complaint):
     monkeypatch.setattr("tlpe_stream.service.logs.configure_logging", lambda _: None)
+    (tmp_path / "tlpe.toml").write_text('[[sources]]\nname = "pdc"\nurl = "tcp://127.0.0.1"')
     with pytest.raises(InputError, match=complaint):
         invoke(*arguments.format(folder=tmp_path, port=free_port()).split())
+
+
+def test_a_busy_port_is_told_from_a_wrong_address(monkeypatch):
+    monkeypatch.setattr("tlpe_stream.service.logs.configure_logging", lambda _: None)
+    with (
+        socket.create_server(("127.0.0.1", 0)) as busy,
+        pytest.raises(InputError, match="Stop the"),
+    ):
+        invoke("publish", "line.csv", "--bind", f"tcp://127.0.0.1:{busy.getsockname()[1]}")

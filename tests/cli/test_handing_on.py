@@ -134,13 +134,16 @@ def test_only_the_worst_lines_are_plotted(tlpe, recording, tmp_path, monkeypatch
         (("--json", "--csv"), "Choose one"),
         (("--report", "feed.c37"), "ends in .html"),
         (("--report", "missing/out.html"), "existing, writable folder"),
-        (("--report", "folder.html"), "cannot write it"),
+        (("--report", "folder.html"), "name a file"),
+        (("--report", "feed.c37/out.html"), "existing, writable folder"),
+        (("--report", "dangling.html"), "cannot write it"),
     ],
 )
 def test_outputs_that_cannot_be_given(tlpe, recording, tmp_path, command, options, complaint):
     files = recording({"name": "a"}, feed=line_feed(6))
     before = (tmp_path / "feed.c37").read_bytes()
     (tmp_path / "folder.html").mkdir()
+    (tmp_path / "dangling.html").symlink_to("missing/out.html")
 
     assert complaint in tlpe(command, *files, *options, status=2)
     assert (tmp_path / "feed.c37").read_bytes() == before

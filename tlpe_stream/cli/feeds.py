@@ -2,6 +2,9 @@
 
 import asyncio
 import contextlib
+import difflib
+import os
+import re
 import signal
 from collections.abc import Callable
 
@@ -10,6 +13,8 @@ from tlpe_adapters.live import SourceOptions, is_live_url, parse_address
 from tlpe_adapters.live.source import Source
 from tlpe_stream.config import Config
 
+_BARE_ADDRESS = re.compile(r"[\w.-]+:\d+(\?.*)?|\d+(\.\d+){3}")
+
 
 def live_options(source: str, config: Config) -> SourceOptions | None:
     """The feed that SOURCE means: one of the configuration's, by name or URL, or a bare URL."""
@@ -17,12 +22,36 @@ def live_options(source: str, config: Config) -> SourceOptions | None:
         if source in (configured.name, configured.url):
             return configured
     if not is_live_url(source):
+        _refuse_a_misspelt_feed(source, config)
         return None
     try:
         parse_address(source)
     except ValueError as error:
         raise InputError(f"{source}: {error}.") from None
     return SourceOptions(url=source)
+
+
+def _refuse_a_misspelt_feed(source: str, config: Config) -> None:
+    if os.path.lexists(source):
+        return
+    if _BARE_ADDRESS.fullmatch(source):
+        raise InputError(
+            f"{source}: an address needs its protocol. Write tcp://HOST:PORT?idcode=N for a "
+            "device, or zmq+tcp://HOST:PORT for a ZeroMQ publisher."
+        )
+    if names := difflib.get_close_matches(source, [known.name for known in config.sources]):
+        raise InputError(f'{source}: there is no such file or source. Did you mean "{names[0]}"?')
+
+
+def advice_on_silence(options: SourceOptions) -> str:
+    """The usual reasons why this kind of feed sends nothing."""
+    address = parse_address(options.url)
+    if address.is_zeromq:
+        return "Check that a publisher is there; a PMU or concentrator needs tcp:// instead."
+    if address.idcode is None:
+        return "Check that the device sends to this port; to command it, add ?idcode=N."
+    advice = f"Check the address, and that the stream's IDCODE is {address.idcode} (?idcode=N)."
+    return advice + " A ZeroMQ publisher needs zmq+tcp://." * (address.scheme == "tcp")
 
 
 def relay(

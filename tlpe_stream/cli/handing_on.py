@@ -1,12 +1,12 @@
 """`--report` and `--csv`, which `estimate` and `replay` share."""
 
-import os
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from tlpe_adapters.errors import InputError
+from tlpe_stream.cli.outputs import check_writable
 from tlpe_stream.text import printable
 
 ReportOption = Annotated[
@@ -27,8 +27,7 @@ def check_outputs(as_json: bool, as_csv: bool, report: Path | None) -> None:
     # In `--report a.csv b.csv`, the report's name was forgotten and a recording is at stake.
     if report.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"--report {report}: give a name that ends in .html.")
-    if not os.access(report.parent, os.W_OK):
-        raise InputError(f"--report {report}: name a file in an existing, writable folder.")
+    check_writable("--report", report)
 
 
 def save_report(path: Path, page: str) -> None:

@@ -16,8 +16,7 @@ HEAD_BYTES = 128 * 1024
 class RecordingFile:
     def __init__(self, path: Path) -> None:
         if not path.is_file():
-            fault = "this is not a regular file" if path.exists() else "there is no such file"
-            raise InputError(f"{path}: {fault}. Give the path of a recording.")
+            raise InputError(f"{path}: {_why_no_file(path)}.")
         self.path = path
         self.size = path.stat().st_size
         self.bytes_done = 0
@@ -54,3 +53,13 @@ class RecordingFile:
     def stem(self) -> str:
         """The file's name without its format and compression suffixes."""
         return Path(self.path.stem if self.path.suffix.lower() == ".gz" else self.path.name).stem
+
+
+def _why_no_file(path: Path) -> str:
+    if path.is_dir():
+        return f"this is a folder. Name the recordings in it, as {path / '*.csv'}"
+    if path.exists() or str(path) == "-":
+        return "a pipe or a device cannot be read twice. Save the recording as a file"
+    if path.parts[0] in ("tcp:", "udp:", "zmq+tcp:"):
+        return "this is a live feed. Save some of it with `tlpe record`, or use `tlpe run`"
+    return "there is no such file. Give the path of a recording"

@@ -146,9 +146,13 @@ class Publisher:
             self._socket.bind(endpoint.removeprefix("zmq+").replace("//localhost:", "//127.0.0.1:"))
         except zmq.ZMQError as error:
             self.close()
+            remedy = (
+                "Stop the program that has this port, or choose another with --bind"
+                if error.errno == zmq.EADDRINUSE
+                else "Give an address of this machine, such as tcp://127.0.0.1:5556"
+            )
             raise InputError(
-                f"{endpoint}: cannot publish there: {zmq.strerror(error.errno or 0)}. "
-                "Give a free port of this machine, such as tcp://127.0.0.1:5556."
+                f"{endpoint}: cannot publish there: {zmq.strerror(error.errno or 0)}. {remedy}."
             ) from error
         return self._socket.get_string(zmq.LAST_ENDPOINT)
 

@@ -8,6 +8,7 @@ from typing import Annotated
 import typer
 
 from tlpe_adapters.errors import InputError
+from tlpe_stream.cli.outputs import check_writable
 
 
 def command(
@@ -37,6 +38,8 @@ def command(
     configure_logging("plain")
     if draft and draft.exists():
         raise InputError(f"{draft}: exists already. Give --draft a new name, or remove the file.")
+    if draft:
+        check_writable("--draft", draft)
     settings = load_config(config) if config else Config()
     feeds = [feed for name in source if (feed := live_options(name, settings))]
     if feeds and len(source) > 1:

@@ -11,6 +11,8 @@ from tlpe_adapters.errors import InputError
 
 log = logging.getLogger(__name__)
 
+_OTHER_FORMATS = (".csv", ".tsv", ".parquet", ".pcap", ".pcapng", ".gz")
+
 
 def command(
     source: Annotated[str, typer.Argument(help="A URL, or a source's name in the configuration.")],
@@ -29,7 +31,7 @@ def command(
     from tlpe_adapters.batch import Drops
     from tlpe_adapters.live import open_source
     from tlpe_adapters.recordings.recorder import Recorder
-    from tlpe_stream.cli.feeds import live_options, relay
+    from tlpe_stream.cli.feeds import advice_on_silence, live_options, relay
     from tlpe_stream.config import Config, load_config
     from tlpe_stream.service.logs import configure_logging
     from tlpe_stream.views.terminal import describe_drops
@@ -40,11 +42,15 @@ def command(
             f"{source}: is not a live feed. Give a URL such as tcp://HOST:4712?idcode=7, "
             "or a source's name with -c."
         )
+    if output.suffix.lower() in _OTHER_FORMATS:
+        raise InputError(f"{output}: raw C37.118 frames are written, so end the name in .c37.")
     drops = Drops()
     feed = open_source(options, drops)
     configure_logging("plain")
     with closing(Recorder(output, rotate_mb * 1e6)) as recorder:
         relay(feed, recorder.write, seconds)
     if not recorder.has_written:
-        raise InputError(f"{source}: sent no frame, so no file was written. Check the address.")
+        raise InputError(
+            f"{source}: sent no frame, so no file was written. {advice_on_silence(options)}"
+        )
     log.info("stopped. Frames dropped: %s", describe_drops(drops))

@@ -15,6 +15,7 @@ from tlpe_adapters.recordings import RecordingOptions
 from tlpe_adapters.recordings.tables.columns import UnknownColumnsError
 from tlpe_adapters.recordings.tables.guessing import guess_options
 from tlpe_adapters.recordings.tables.repeated_times import ConflictingRowsError
+from tlpe_stream.cli.feeds import advice_on_silence
 from tlpe_stream.cli.inspection.survey import StreamSurvey, Survey
 from tlpe_stream.cli.progress import read_with_progress
 from tlpe_stream.views.terminal import describe_drops
@@ -52,9 +53,8 @@ def gather_feed(options: SourceOptions, seconds: float) -> Gathered:
         asyncio.run(_listen(source, survey, seconds))
     if not survey.streams:
         raise InputError(
-            f"{options.url}: no data came in {seconds:g} s (frames dropped: "
-            f"{describe_drops(drops)}). Check the address and the IDCODE, or wait longer "
-            "with --seconds."
+            f"{options.url}: no data came (frames dropped: {describe_drops(drops)}). "
+            f"{advice_on_silence(options)} To wait longer, use --seconds."
         )
     return Gathered("line", survey.streams, drops, options)
 
