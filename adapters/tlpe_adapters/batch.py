@@ -1,11 +1,14 @@
 """The one shape in which every socket and file delivers phasors."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
+
+SECOND_NS = 1_000_000_000
 
 Drops: TypeAlias = Counter[str]
 """Frames or rows that were skipped, by reason. Reasons are fixed words, never text from input."""
@@ -47,6 +50,17 @@ class Batch:
     """(frames, stations) the C37.118 STAT word; 0 where the format has none."""
     time_quality: NDArray[np.uint8]
     """(frames,) the C37.118 time quality byte; 0 where the format has none."""
+
+    @classmethod
+    def joined(cls, batches: Sequence["Batch"]) -> "Batch":
+        """The frames of several batches of one layout, in turn."""
+        return cls(
+            batches[-1].layout,
+            np.concatenate([batch.time_ns for batch in batches]),
+            np.concatenate([batch.phasors for batch in batches]),
+            np.concatenate([batch.stat for batch in batches]),
+            np.concatenate([batch.time_quality for batch in batches]),
+        )
 
     def __len__(self) -> int:
         return len(self.time_ns)

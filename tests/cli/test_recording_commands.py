@@ -8,7 +8,7 @@ from tests.monitoring.pipeline.feeds import X_OHM, interleaved, line_feed, surve
 from tlpe_adapters.recordings.frames import write_frames
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.fitting import METHODS
-from tlpe_stream.monitoring import recording
+from tlpe_stream.monitoring import survey
 
 PARAMETERS = ("r_ohm", "x_ohm", "b_siemens")
 POWER_FLOWS = {
@@ -98,7 +98,7 @@ def test_a_line_without_usable_data_gets_nulls_and_the_reason(tlpe, tmp_path):
 
 def test_a_long_recording_is_thinned_evenly_for_the_fit_but_not_for_the_calibrator(monkeypatch):
     seen = []
-    monkeypatch.setattr(recording, "MAX_SAMPLES_PER_LINE", 1000)
+    monkeypatch.setattr(survey, "MAX_SAMPLES_PER_LINE", 1000)
     monkeypatch.setattr(Calibrator, "add", lambda _, fresh: seen.append(len(fresh)))
     feed = line_feed(200)
 

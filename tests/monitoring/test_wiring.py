@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.monitoring.wiring import diagnose
+from tlpe_stream.monitoring.wiring import diagnose, voltage_level_warnings
 from tlpe_stream.simulation import (
     FLAT_LOAD,
     LINES,
@@ -49,6 +49,20 @@ def test_a_slip_is_named(line, gains, quantity, end, words):
     finding = diagnose(UNKNOWN, phasors(LINES[line], gains)).finding
     assert (finding.quantity, finding.end) == (quantity, end)
     assert words in finding.symptom
+
+
+@pytest.mark.parametrize(
+    ("order", "end"), [((1, 0, 2, 3), "from"), ((0, 1, 3, 2), "to"), ((1, 0, 3, 2), None)]
+)
+def test_a_voltage_and_current_that_are_swapped_are_named(order, end):
+    finding = diagnose(UNKNOWN, phasors()[list(order)]).finding
+    assert (finding.end, "swapped" in finding.advice) == (end, True)
+
+
+def test_kilovolts_taken_for_volts_get_a_warning_unless_the_voltage_is_confirmed():
+    assert "kilovolts" in voltage_level_warnings(UNKNOWN, 199.2)[0]
+    assert voltage_level_warnings(UNKNOWN, 199.2e3) == []
+    assert voltage_level_warnings(LineConfig(name="bench", nominal_kv=0.4), 230.0) == []
 
 
 def test_the_database_names_the_end_of_a_wrong_ratio():

@@ -14,7 +14,7 @@ from tlpe_adapters.recordings.playback import paced
 from tlpe_adapters.zeromq import Publisher
 from tlpe_adapters.zeromq.subscriber import RETRY_S
 from tlpe_stream.cli.feeds import relay
-from tlpe_stream.views.terminal import describe_drops
+from tlpe_stream.views.formatting import describe_drops
 
 log = logging.getLogger(__name__)
 

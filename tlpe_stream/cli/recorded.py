@@ -13,11 +13,12 @@ from rich.console import Console
 from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Station
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import separate_recordings
+from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_stream.cli.progress import read_with_progress
 from tlpe_stream.config import Config, LineConfig, load_config
 from tlpe_stream.monitoring.alignment.routing import holds_one_line
 from tlpe_stream.monitoring.alignment.track import Track
-from tlpe_stream.views.terminal import describe_drops
+from tlpe_stream.views.formatting import describe_drops
 
 log = logging.getLogger(__name__)
 
@@ -83,7 +84,7 @@ def find_recordings(paths: Sequence[Path], config_path: Path | None) -> list[Rec
     groups = separate_recordings(paths, config.recording)
     if len(groups) == 1 and config.lines:
         return [Recording(paths, _with_lines(config, _lines_in(paths[0], config)), False)]
-    names = [_name_of(group[0]) for group in groups]
+    names = [line_name_of(group[0]) for group in groups]
     if len(set(names)) < len(names):
         names = [str(group[0])[-200:] for group in groups]
     for name in names:
@@ -104,8 +105,8 @@ def print_json(document: dict[str, Any], indent: int | None = None) -> None:
     print(json.dumps(document, indent=indent, allow_nan=False))
 
 
-def _name_of(path: Path) -> str:
-    return Path(path.name.removesuffix(".gz")).stem[:200].strip() or "line"
+def line_name_of(path: Path) -> str:
+    return RecordingFile(path).stem[:200].strip() or "line"
 
 
 def _plain(name: str) -> LineConfig:
@@ -118,7 +119,7 @@ def _has_plain_channels(line: LineConfig) -> bool:
 
 def _lines_in(path: Path, config: Config) -> Sequence[LineConfig]:
     """Tables without channels would all fit the same data, so only a name can choose among them."""
-    if named := _lines_named(config, _name_of(path)):
+    if named := _lines_named(config, line_name_of(path)):
         return named
     rivals = [line.name for line in config.lines if "from_end" not in line.model_fields_set]
     if len(rivals) > 1:

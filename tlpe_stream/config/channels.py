@@ -8,8 +8,8 @@ from pydantic import Field, field_validator, model_validator
 
 from tlpe_stream.config.fields import Flag, Number, Table
 
-_TURN_120 = cmath.rect(1, math.radians(120))
-_POSITIVE_SEQUENCE = (1 / 3, _TURN_120 / 3, _TURN_120**2 / 3)
+TURN_120 = cmath.rect(1, math.radians(120))
+_POSITIVE_SEQUENCE = (1 / 3, TURN_120 / 3, TURN_120**2 / 3)
 
 
 class ChannelConfig(Table):

@@ -1,6 +1,7 @@
 """A `[[lines]]` table: one line's channels, and what is known of it beforehand."""
 
 import hashlib
+import math
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -83,6 +84,11 @@ class LineConfig(Table):
         """In the order of `line_model.CHANNELS`."""
         near, far = self.from_end, self.to_end
         return near.voltage, near.current, far.voltage, far.current
+
+    @property
+    def nominal_v(self) -> float:
+        """To neutral. NaN without `nominal_kv`."""
+        return (self.nominal_kv or math.nan) * 1e3 / math.sqrt(3)
 
     @property
     def database(self) -> LineParameters | None:

@@ -4,12 +4,12 @@ from pathlib import Path
 from typing import Literal, Self
 from urllib.parse import urlsplit
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
+
+from tlpe_stream.config.fields import Table
 
 
-class ServiceConfig(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid")
-
+class ServiceConfig(Table):
     listen: str = "127.0.0.1:19470"
     state_dir: Path = Path("state")
     history_days: int = Field(default=14, ge=1, le=3660)

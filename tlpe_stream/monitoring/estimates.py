@@ -18,7 +18,7 @@ from tlpe_stream.monitoring.drift.watch import DriftWatch
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.histograms import ResidualSample
 from tlpe_stream.monitoring.report import LineEstimate
-from tlpe_stream.monitoring.wiring import diagnose, line_to_line_warnings
+from tlpe_stream.monitoring.wiring import diagnose, voltage_level_warnings
 
 _SEARCHED_S = 2 * 86400.0
 """How much of a recording's end is searched for changes. It takes about 3 s a day."""
@@ -91,7 +91,7 @@ def line_estimate(
     is_ok = result.status is FitStatus.OK
     volts = np.sort(np.abs(window.phasors[V_FROM, :: len(window) // 31 + 1]))
     voltage_v = float(volts[len(volts) // 2]) if len(volts) else math.nan
-    warnings = (*warnings, *line_to_line_warnings(line, voltage_v), *best.warnings)
+    warnings = (*warnings, *voltage_level_warnings(line, voltage_v), *best.warnings)
     return LineEstimate(
         line.name,
         result.samples,

@@ -3,9 +3,11 @@
 import math
 from datetime import UTC, datetime
 
+from tlpe_adapters.batch import Drops
 from tlpe_stream.estimation.results import Quantity
 
 _DIGITS = (3, 7)
+_WIDEST_USEFUL_K = 50.0
 # Times from 1973 on are dates; smaller ones count from a recording's own zero.
 _DATES_S = (1e8, 2.5e11)
 
@@ -21,6 +23,17 @@ def plus_minus(quantity: Quantity, scale: float = 1.0) -> str:
     resolution = max(min(half_width / 10, coarsest or math.inf), finest, 1e-9)
     decimals = max(0, -math.floor(math.log10(resolution)))
     return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
+
+
+def describe_temperature(temperature_c: Quantity) -> str:
+    if temperature_c.half_width > _WIDEST_USEFUL_K:
+        return "too uncertain to tell"
+    return f"{plus_minus(temperature_c)} °C"
+
+
+def describe_drops(drops: Drops) -> str:
+    counts = (f"{count:,} {reason.replace('_', ' ')}" for reason, count in drops.most_common())
+    return ", ".join(counts) or "none"
 
 
 def is_date(time_s: float) -> bool:

@@ -13,14 +13,9 @@ from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import clock, plus_minus
+from tlpe_stream.views.formatting import clock, describe_drops, describe_temperature, plus_minus
 from tlpe_stream.views.per_unit import Base, describe_bases
 from tlpe_stream.views.verdicts import PARAMETERS, Comparison, Parameter, compare
-
-
-def describe_drops(drops: Drops) -> str:
-    counts = (f"{count:,} {reason.replace('_', ' ')}" for reason, count in drops.most_common())
-    return ", ".join(counts) or "none"
 
 
 def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> RenderableType:
@@ -117,7 +112,7 @@ def _details(estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
             ratio, angle = plus_minus(found.ratio), plus_minus(found.angle_deg)
             yield f"{name} gain, to end over from end: {ratio} at {angle} degrees."
     if estimate.temperature:
-        yield f"Average conductor temperature: {plus_minus(estimate.temperature)} °C."
+        yield f"Average conductor temperature: {describe_temperature(estimate.temperature)}."
 
 
 def _warnings(warnings: Sequence[str]) -> Table:

@@ -77,8 +77,8 @@ def _judge(
     if differs(line, parameter.field, best, has_deviated):
         return Verdict.DIFFERS, f"The whole interval is over {tolerance} from it."
     if not best.half_width <= parameter.widest_agreement * abs(database):
-        percent = 100 * best.half_width / abs(database)
-        return Verdict.CANNOT_TELL, f"The interval (±{percent:.1f} %) is too wide to judge by."
+        width = f"±{100 * best.half_width / abs(database):.1f} % of the database's value"
+        return Verdict.CANNOT_TELL, f"The interval ({width}) is too wide to judge by."
     if database in best:
         return Verdict.AGREES, "The interval holds the database's value."
     if low <= best.value <= high:

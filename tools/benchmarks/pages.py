@@ -9,7 +9,7 @@ from dataclasses import replace
 
 from tlpe_stream.config import Config
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.recording import replay
+from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.service.metrics import exposition
 from tlpe_stream.service.pages import line_page, overview_page
 from tlpe_stream.service.saving import past_estimate

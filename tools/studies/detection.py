@@ -21,7 +21,7 @@ from tlpe_stream.config import Config, EstimatorConfig, LineConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.findings import ENDS
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.recording import replay
+from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.simulation import (
     OTHER_LINES,

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import Batch, Layout, Station
+from tlpe_adapters.batch import SECOND_NS, Batch, Layout, Station
 from tlpe_adapters.c37118.checksums import write_checksums
 from tlpe_adapters.c37118.config_writer import configuration_body, fits_cfg2, seal_configuration
 from tlpe_adapters.c37118.configuration import Configuration, Format, StationBlock
 from tlpe_adapters.c37118.envelope import HEADER, MAX_FRAME_BYTES, SYNC, FrameType
 from tlpe_adapters.c37118.streams import MAX_STREAMS
-from tlpe_adapters.c37118.unpacking import ABSENT, NS_PER_S, RADIANS_PER_COUNT
+from tlpe_adapters.c37118.unpacking import ABSENT, RADIANS_PER_COUNT
 from tlpe_adapters.errors import InputError
 
 _MAX_DATA_RATE = 0x7FFF
@@ -100,8 +100,8 @@ def _data_rate(layout: Layout) -> int:
 
 def _stamps(batch: Batch, time_base: int) -> NDArray[np.uint32]:
     """(frames, 2) SOC, and FRACSEC under the time quality byte."""
-    seconds, fraction_ns = np.divmod(batch.time_ns, NS_PER_S)
-    carry, fracsec = np.divmod((fraction_ns * time_base + NS_PER_S // 2) // NS_PER_S, time_base)
+    seconds, fraction_ns = np.divmod(batch.time_ns, SECOND_NS)
+    carry, fracsec = np.divmod((fraction_ns * time_base + SECOND_NS // 2) // SECOND_NS, time_base)
     seconds += carry
     if (seconds >> 32).any():
         raise InputError(

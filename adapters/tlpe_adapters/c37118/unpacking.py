@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import Batch
+from tlpe_adapters.batch import SECOND_NS, Batch
 from tlpe_adapters.c37118.checksums import Bytes
 from tlpe_adapters.c37118.configuration import Format
 from tlpe_adapters.c37118.streams import Stream
@@ -14,7 +14,6 @@ from tlpe_adapters.compiling import kernel
 ABSENT = -32768
 """In an integer angle or rectangular component, in place of a value."""
 RADIANS_PER_COUNT = 1e-4
-NS_PER_S = 1_000_000_000
 
 _POLAR = int(Format.POLAR)
 _FLOAT = int(Format.FLOAT_PHASORS)
@@ -61,8 +60,8 @@ def _unpack(
         fracsec = _u32(data, start + 10) & 0xFFFFFF
         if fracsec > time_base:
             continue
-        fraction_ns = (fracsec * NS_PER_S + time_base // 2) // time_base
-        time_ns[row] = _u32(data, start + 6) * NS_PER_S + fraction_ns
+        fraction_ns = (fracsec * SECOND_NS + time_base // 2) // time_base
+        time_ns[row] = _u32(data, start + 6) * SECOND_NS + fraction_ns
         time_quality[row] = data[start + 10]
         for station in range(len(stat_offsets)):
             stat[row, station] = _u16(data, start + stat_offsets[station])

@@ -86,11 +86,12 @@ def test_quality_is_counted(tmp_path):
     grid.measure_end(0, "I", grid.currents(0, 1)[0])
     batch = grid.batch()
     batch.stat[:30], batch.stat[30:45], batch.phasors[50:56, 1] = 0x8000, 0x2000, np.nan
+    batch.stat[60:65], batch.time_quality[70:80] = 0x1000, 3  # sorted by arrival; within 100 ns
     write_frames(tmp_path / "feed.c37", [batch[:100], batch[160:]])
     (stream,) = json.loads(tlpe("inspect", tmp_path / "feed.c37", "--json"))["streams"]
     (station,) = stream["stations"]
     assert (stream["data_frames"], stream["absent_frames"]) == (240, 60)
-    assert (station["invalid_frames"], station["unsynchronised_frames"]) == (30, 15)
+    assert (station["invalid_frames"], station["unsynchronised_frames"]) == (30, 20)
     assert [phasor["missing_frames"] for phasor in station["phasors"]] == [0, 6]
     assert "20 % absent" in tlpe("inspect", tmp_path / "feed.c37")
 

@@ -4,11 +4,11 @@ import pytest
 from tests.cli.inspection.grids import Grid
 from tlpe_stream.cli.inspection.pairing import LOOKALIKES, STEADY_LOAD, pair_terminals
 from tlpe_stream.cli.inspection.signals import station_signals
-from tlpe_stream.cli.inspection.survey import Survey
+from tlpe_stream.cli.inspection.survey import StreamSurveys
 
 
 def pairing_of(*batches):
-    survey = Survey()
+    survey = StreamSurveys()
     for batch in batches:
         survey.add(batch)
     return pair_terminals(station_signals(survey.streams))

@@ -9,7 +9,7 @@ from tlpe_adapters.batch import Batch, Channel, Layout, Station
 from tlpe_adapters.c37118 import Decoder, WireFormat, encode_config, encode_data
 from tlpe_stream.config import Config
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.recording import Survey
+from tlpe_stream.monitoring.survey import Survey
 
 R_OHM, X_OHM, B_SIEMENS = 3.0, 36.0, 900e-6
 START_S = 1_700_000_000

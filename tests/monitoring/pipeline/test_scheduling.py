@@ -21,7 +21,7 @@ from tlpe_adapters.zeromq import Publisher
 from tlpe_stream.monitoring import pipeline as pipeline_module
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.recording import replay
+from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.monitoring.report import LineReport
 
 OTHER = {"name": "other"}

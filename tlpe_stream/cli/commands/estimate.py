@@ -1,24 +1,27 @@
 """`tlpe estimate`: one estimate for each line, over a whole recording."""
 
 import sys
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Literal
 
 import typer
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.cli.handing_on import CsvOption, ReportOption, check_outputs, save_report
+from tlpe_stream.cli.recording_options import (
+    CsvOption,
+    FilesArgument,
+    LinesOption,
+    ReportOption,
+    check_outputs,
+    save_report,
+)
 
 if TYPE_CHECKING:
     from tlpe_stream.views.line_view import LineView
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(help="The recording.", metavar="FILE...")],
-    config: Annotated[
-        Path | None,
-        typer.Option("--config", "-c", help="Names the lines. A one-line recording needs none."),
-    ] = None,
+    files: FilesArgument,
+    config: LinesOption = None,
     method: Annotated[
         str,
         typer.Option(
@@ -40,7 +43,7 @@ def command(
 
     from tlpe_stream.cli.recorded import find_recordings
     from tlpe_stream.estimation.fitting import METHODS
-    from tlpe_stream.monitoring.recording import Survey
+    from tlpe_stream.monitoring.survey import Survey
     from tlpe_stream.service.logs import configure_logging
     from tlpe_stream.views.line_view import LineView
     from tlpe_stream.views.pages.report import Chapter, Report

@@ -9,6 +9,7 @@ import typer
 
 from tlpe_adapters.errors import InputError
 from tlpe_stream.cli.outputs import check_writable
+from tlpe_stream.text import printable
 
 
 def command(
@@ -72,4 +73,4 @@ def _save(path: Path, text: str) -> None:
             file.write(text)
     except OSError as error:
         raise InputError(f"{path}: cannot write: {error.strerror}.") from error
-    print(f"Saved the drafted configuration as {path}.", file=sys.stderr)
+    print(f"Saved the drafted configuration as {printable(str(path))}.", file=sys.stderr)

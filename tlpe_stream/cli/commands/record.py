@@ -34,7 +34,7 @@ def command(
     from tlpe_stream.cli.feeds import advice_on_silence, live_options, relay
     from tlpe_stream.config import Config, load_config
     from tlpe_stream.service.logs import configure_logging
-    from tlpe_stream.views.terminal import describe_drops
+    from tlpe_stream.views.formatting import describe_drops
 
     options = live_options(source, load_config(config) if config else Config())
     if options is None:

@@ -1,20 +1,23 @@
 """`tlpe replay`: the daemon's pipeline over a recording, as fast as it can go."""
 
 import sys
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from tlpe_stream.cli.handing_on import CsvOption, ReportOption, check_outputs, save_report
+from tlpe_stream.cli.recording_options import (
+    CsvOption,
+    FilesArgument,
+    LinesOption,
+    ReportOption,
+    check_outputs,
+    save_report,
+)
 
 
 def command(
-    files: Annotated[list[Path], typer.Argument(help="The recording.", metavar="FILE...")],
-    config: Annotated[
-        Path | None,
-        typer.Option("--config", "-c", help="Names the lines. A one-line recording needs none."),
-    ] = None,
+    files: FilesArgument,
+    config: LinesOption = None,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print every estimate and alert, one JSON object a row.")
     ] = False,
@@ -24,7 +27,7 @@ def command(
     """Show the estimates and alerts that the daemon would have given for a recording."""
     from tlpe_stream.cli.recorded import find_recordings, print_json
     from tlpe_stream.monitoring.pipeline import Pipeline
-    from tlpe_stream.monitoring.recording import replay, total_drops
+    from tlpe_stream.monitoring.replay import replay, total_drops
     from tlpe_stream.service.logs import configure_logging
     from tlpe_stream.service.status import line_state
     from tlpe_stream.views.csv_form import write_csv

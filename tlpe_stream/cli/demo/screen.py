@@ -11,8 +11,7 @@ from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.service.status import LineStatus, Status
-
-_COLUMNS = (("r_ohm", "r (ohm)", 1.0), ("x_ohm", "x (ohm)", 1.0), ("b_siemens", "b (uS)", 1e6))
+from tlpe_stream.views.verdicts import PARAMETERS
 
 
 def introduction(endpoint: str, speed: float) -> str:
@@ -27,8 +26,8 @@ def screen(grid: DemoGrid, status: Status, url: str) -> Group:
     table = Table(
         "Line", "", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
     )
-    for _, heading, _ in _COLUMNS:
-        table.add_column(heading, no_wrap=True)
+    for parameter in PARAMETERS:
+        table.add_column(f"{parameter.symbol} ({parameter.ascii_unit})", no_wrap=True)
     table.add_column("State")
     for line in status.lines:
         if line.report and line.state == "ok":
@@ -46,8 +45,8 @@ def screen(grid: DemoGrid, status: Status, url: str) -> Group:
 
 def _add_rows(table: Table, grid: DemoGrid, line: LineStatus, report: LineReport) -> None:
     best, truth = report.estimate.best, grid.truth(report)
-    estimates = [_with_interval(getattr(best, field), scale) for field, _, scale in _COLUMNS]
-    truths = [f"{getattr(truth, field) * scale:7.2f}" for field, _, scale in _COLUMNS]
+    estimates = [_with_interval(getattr(best, p.field), p.scale) for p in PARAMETERS]
+    truths = [f"{getattr(truth, p.field) * p.scale:7.2f}" for p in PARAMETERS]
     table.add_row(line.config.name, "estimate", *estimates, _state(line, report))
     table.add_row("", "truth", *truths, style="dim")
 

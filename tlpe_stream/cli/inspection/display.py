@@ -1,6 +1,5 @@
 """Shows what was found, as JSON or as tables in a terminal."""
 
-from datetime import UTC, datetime
 from typing import Any
 
 from rich.console import Console
@@ -11,10 +10,7 @@ from tlpe_stream.cli.inspection.gathering import Gathered
 from tlpe_stream.cli.inspection.pairing import FoundLine, Pairing
 from tlpe_stream.cli.inspection.survey import SampledChannel, StreamSurvey
 from tlpe_stream.text import printable
-from tlpe_stream.views.terminal import describe_drops
-
-# Earlier times count from the recording's own zero, not from 1970.
-_EARLIEST_DATE_S = 1e8
+from tlpe_stream.views.formatting import clock, describe_drops, is_date
 
 
 def as_json(gathered: Gathered, pairing: Pairing, draft: Draft) -> dict[str, Any]:
@@ -76,15 +72,12 @@ def _phasor_json(channel: SampledChannel) -> dict[str, Any]:
 
 def _summary(stream: StreamSurvey) -> str:
     start_s = stream.first_ns / 1e9
-    start = f"{start_s:g} s"
-    if start_s >= _EARLIEST_DATE_S:
-        start = f"{datetime.fromtimestamp(start_s, UTC):%Y-%m-%d %H:%M:%S} UTC"
+    start = clock(start_s) + " UTC" * is_date(start_s)
     faults = _faults(
         stream,
         {
             "absent": stream.absent_frames,
             "repeated or out of order": stream.out_of_sequence,
-            "with the clock unlocked": stream.unlocked_frames,
         },
     )
     return (

@@ -16,9 +16,10 @@ from tlpe_adapters.recordings.tables.columns import UnknownColumnsError
 from tlpe_adapters.recordings.tables.guessing import guess_options
 from tlpe_adapters.recordings.tables.repeated_times import ConflictingRowsError
 from tlpe_stream.cli.feeds import advice_on_silence
-from tlpe_stream.cli.inspection.survey import StreamSurvey, Survey
+from tlpe_stream.cli.inspection.survey import StreamSurvey, StreamSurveys
 from tlpe_stream.cli.progress import read_with_progress
-from tlpe_stream.views.terminal import describe_drops
+from tlpe_stream.cli.recorded import line_name_of
+from tlpe_stream.views.formatting import describe_drops
 
 log = logging.getLogger(__name__)
 
@@ -46,7 +47,7 @@ def gather_recordings(paths: Sequence[Path], options: RecordingOptions) -> Gathe
 
 
 def gather_feed(options: SourceOptions, seconds: float) -> Gathered:
-    survey, drops = Survey(), Drops()
+    survey, drops = StreamSurveys(), Drops()
     source = open_source(options, drops)
     log.info("listening to %s for %g s; Ctrl-C stops sooner", options.url, seconds)
     with contextlib.suppress(KeyboardInterrupt):
@@ -60,15 +61,15 @@ def gather_feed(options: SourceOptions, seconds: float) -> Gathered:
 
 
 def _read(paths: Sequence[Path], options: RecordingOptions, is_guess: bool) -> Gathered:
-    survey, drops = Survey(), Drops()
+    survey, drops = StreamSurveys(), Drops()
     for batch in read_with_progress(paths, options, drops):
         survey.add(batch)
     if not survey.streams:
         raise InputError(f"{paths[0]}: it holds no data frames. Record or export it again.")
-    return Gathered(paths[0].name.partition(".")[0], survey.streams, drops, options, is_guess)
+    return Gathered(line_name_of(paths[0]), survey.streams, drops, options, is_guess)
 
 
-async def _listen(source: Source, survey: Survey, seconds: float) -> None:
+async def _listen(source: Source, survey: StreamSurveys, seconds: float) -> None:
     with contextlib.suppress(TimeoutError):
         async with contextlib.aclosing(source.batches()) as batches, asyncio.timeout(seconds):
             async for batch in batches:

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_stream.cli.inspection.survey import SampledChannel, StreamSurvey
+from tlpe_stream.config.channels import TURN_120
 from tlpe_stream.estimation.line_model import Complexes
 
 MIN_SAMPLES = 30
 
 _MAX_SAMPLES = 1800
-_TURN_120 = np.exp(2j * np.pi / 3)
 # How far one phase may be from a balanced set's, and a device's own sequence from ours.
 _MAX_UNBALANCE = 0.25
 _SAME_SIGNAL = 0.01
@@ -99,7 +99,7 @@ def _positive_sequences(signals: list[Signal]) -> list[Signal]:
     for a, b, c in _candidate_sets(signals):
         if all(phase in singles for phase in (a, b, c)) and _is_balanced(a, b, c):
             singles = [signal for signal in singles if signal not in (a, b, c)]
-            values = (a.values + _TURN_120 * b.values + _TURN_120**2 * c.values) / 3
+            values = (a.values + TURN_120 * b.values + TURN_120**2 * c.values) / 3
             combined.append(Signal(a.channels + b.channels + c.channels, values, a.magnitude))
     kept, unclaimed = list(singles), list(singles)
     for signal in combined:
@@ -122,8 +122,8 @@ def _candidate_sets(signals: list[Signal]) -> Iterator[tuple[Signal, Signal, Sig
 def _is_balanced(a: Signal, b: Signal, c: Signal) -> bool:
     return (
         abs(b.magnitude / a.magnitude - 1) < _MAX_UNBALANCE
-        and _deviation(b, a, 1 / _TURN_120) < _MAX_UNBALANCE
-        and _deviation(c, a, _TURN_120) < _MAX_UNBALANCE
+        and _deviation(b, a, 1 / TURN_120) < _MAX_UNBALANCE
+        and _deviation(c, a, TURN_120) < _MAX_UNBALANCE
     )
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Channel, Layout, Station
+from tlpe_stream.monitoring.alignment.screening import Flag, station_flags
 
 MAX_STREAMS = 4096
 
@@ -15,10 +16,6 @@ _MIN_SAMPLE_FRAMES = 1024
 _SAMPLE_PHASORS = 2_000_000
 # Every standard frame rate divides this, so streams number the same instant alike.
 _TICKS_PER_S = 1200
-
-_STAT_INVALID = 0xC000
-_STAT_UNSYNCHRONISED = 0x2000
-_CLOCK_UNLOCKED = 0x0F
 
 
 @dataclass(frozen=True)
@@ -55,7 +52,6 @@ class StreamSurvey:
         self.channels = list(self._list_channels())
         self.frames = 0
         self.out_of_sequence = 0
-        self.unlocked_frames = 0
         self.invalid_frames = np.zeros(len(layout.stations), np.int64)
         self.unsynchronised_frames = np.zeros(len(layout.stations), np.int64)
         self.missing = np.zeros(len(self.channels), np.int64)
@@ -79,12 +75,12 @@ class StreamSurvey:
         self._previous_ns = int(batch.time_ns[-1])
         self.first_ns = min(self.first_ns, int(batch.time_ns.min()))
         self.last_ns = max(self.last_ns, int(batch.time_ns.max()))
-        self.unlocked_frames += int(np.count_nonzero(batch.time_quality & _CLOCK_UNLOCKED))
-        self.invalid_frames += np.count_nonzero(batch.stat & _STAT_INVALID, axis=0)
-        self.unsynchronised_frames += np.count_nonzero(batch.stat & _STAT_UNSYNCHRONISED, axis=0)
+        flags = station_flags(batch)
+        self.invalid_frames += np.count_nonzero(flags == Flag.INVALID, axis=0)
+        self.unsynchronised_frames += np.count_nonzero(flags == Flag.UNSYNCHRONISED, axis=0)
         self.missing += np.count_nonzero(~np.isfinite(batch.phasors), axis=0)
         self.zero += np.count_nonzero(batch.phasors == 0, axis=0)
-        self._sample_from(batch)
+        self._sample_from(batch, flags)
 
     @property
     def duration_s(self) -> float:
@@ -114,12 +110,12 @@ class StreamSurvey:
                 yield SampledChannel(self, station, channel, index, column)
                 column += 1
 
-    def _sample_from(self, batch: Batch) -> None:
+    def _sample_from(self, batch: Batch, flags: NDArray[np.uint8]) -> None:
         ticks = np.round(batch.time_ns * (_TICKS_PER_S / 1e9)).astype(np.int64)
         chosen = _hashed(ticks) <= self._hash_limit
         if not chosen.any():
             return
-        invalid = (batch.stat[chosen] & _STAT_INVALID != 0)[:, self._station_of]
+        invalid = (flags[chosen] == Flag.INVALID)[:, self._station_of]
         self._ticks.append(ticks[chosen])
         self._phasors.append(np.where(invalid, np.nan, batch.phasors[chosen]).astype(np.complex64))
         self._held += len(self._ticks[-1])
@@ -138,7 +134,7 @@ class StreamSurvey:
         self._held = int(kept.sum())
 
 
-class Survey:
+class StreamSurveys:
     """A stream that changes its layout is surveyed anew, beside what it was before."""
 
     def __init__(self) -> None:

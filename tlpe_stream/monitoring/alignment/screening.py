@@ -84,7 +84,7 @@ class OutageScreen:
         voltage = np.maximum(magnitudes[V_FROM], magnitudes[V_TO])
         current = np.maximum(magnitudes[I_FROM], magnitudes[I_TO])
         if line.nominal_kv:
-            live_v = line.nominal_kv * 1e3 / math.sqrt(3)
+            live_v = line.nominal_v
         else:
             live_v = self._live_v if abs(time_s - self._live_at_s) < _REMEMBER_VOLTAGE_S else 0.0
         least_siemens = max(

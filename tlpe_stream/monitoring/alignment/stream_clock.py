@@ -55,7 +55,8 @@ class StreamClock:
 
     def admit(self, batch: Batch) -> list[Run]:
         """The frames that can be believed by now. Those that await witnesses are held."""
-        return self._judge(_joined(self._held, batch) if self._held else batch, self._witnesses)
+        frames = Batch.joined([self._held, batch]) if self._held else batch
+        return self._judge(frames, self._witnesses)
 
     def release(self) -> list[Run]:
         """Judge the held frames by the few witnesses there are, because no more are coming."""
@@ -110,16 +111,6 @@ class StreamClock:
         shifted = Grid(self._rate_fps, round(offset_s, 4))
         is_shifted = shifted.holds(time_s).mean() > 0.9 and standard.holds(time_s).mean() < 0.5
         return shifted if is_shifted else standard
-
-
-def _joined(earlier: Batch, later: Batch) -> Batch:
-    return Batch(
-        later.layout,
-        np.concatenate([earlier.time_ns, later.time_ns]),
-        np.concatenate([earlier.phasors, later.phasors]),
-        np.concatenate([earlier.stat, later.stat]),
-        np.concatenate([earlier.time_quality, later.time_quality]),
-    )
 
 
 @kernel

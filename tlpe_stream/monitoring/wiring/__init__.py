@@ -3,8 +3,8 @@
 from tlpe_stream.monitoring.wiring.diagnosis import (
     WiringFault,
     diagnose,
-    line_to_line_warnings,
     looks_sound,
+    voltage_level_warnings,
 )
 
-__all__ = ["WiringFault", "diagnose", "line_to_line_warnings", "looks_sound"]
+__all__ = ["WiringFault", "diagnose", "looks_sound", "voltage_level_warnings"]

@@ -27,6 +27,9 @@ _OFF_NOMINAL = 1.35
 _NEVER_TO_NEUTRAL_KV = ((325, 400), (480, 550), (700, 820))
 """Around the 345, 380, 500 and 765 kV levels. Lower ones are 1.73 times some other level."""
 
+_LOWEST_GRID_V = 1000.0
+_HIGHEST_GRID_A = 20_000.0
+
 _UNSHARED_MOVEMENT = 0.3
 _CLEARLY_CLOSER = 2.5
 _NO_MISS = 0.02
@@ -64,6 +67,8 @@ def diagnose(
     if phasors.shape[1] < _MIN_SAMPLES:
         return known
     pieces, error = readings(phasors), _error(line)
+    if swapped := _swapped_fault(pieces):
+        return swapped
 
     def holds(test: Callable[[Reading, float], bool], gains: tuple[complex, ...]) -> bool:
         return sum(test(piece.over(gains), error) for piece in pieces) > len(pieces) / 2
@@ -85,15 +90,35 @@ def diagnose(
     return WiringFault(_NO_LINE)
 
 
-def line_to_line_warnings(line: LineConfig, voltage_v: float) -> list[str]:
-    """Without `nominal_kv`, line-to-line voltages at both ends show only at some grids' levels."""
+def voltage_level_warnings(line: LineConfig, voltage_v: float) -> list[str]:
+    """Without `nominal_kv`, a wrong scale at both ends shows only as a level that no grid has."""
     kv = voltage_v / 1e3
+    if not line.nominal_kv and voltage_v < _LOWEST_GRID_V:
+        return [
+            f"The voltage is only {voltage_v:.4g} V. If it is in kilovolts, per unit or secondary "
+            "volts, r, x and b are off by that factor. Set `scale`, or `nominal_kv` if it is right."
+        ]
     if line.nominal_kv or not any(low < kv < high for low, high in _NEVER_TO_NEUTRAL_KV):
         return []
     return [
         f"No grid has {kv:.0f} kV to neutral, so both voltages look line-to-line, and r and x 1.73 "
         "times too large. Set `line_to_line = true` on both, or `nominal_kv` if they are right."
     ]
+
+
+def _swapped_fault(pieces: list[Reading]) -> WiringFault | None:
+    v_from, i_from, v_to, i_to = (median(abs(piece[n]) for piece in pieces) for n in range(4))
+    ends = [
+        end
+        for end, (voltage, current) in zip(ENDS, ((v_from, i_from), (v_to, i_to)), strict=True)
+        if voltage < _HIGHEST_GRID_A < current
+    ]
+    if not ends:
+        return None
+    symptom = "The current has the size of a voltage, and the voltage that of a current."
+    advice = "Check whether `voltage` and `current` are swapped."
+    end = ends[0] if len(ends) == 1 else None
+    return WiringFault(Finding(AlertKind.WIRING, None, end, symptom, advice, at_one_end=bool(end)))
 
 
 def _error(line: LineConfig) -> float:
@@ -177,16 +202,12 @@ def _miss(line: LineConfig, reading: Reading) -> float:
     if line.x_ohm:
         miss += abs(reading.impedance - complex(line.r_ohm or 0, line.x_ohm)) / abs(line.x_ohm)
     if line.nominal_kv:
-        miss += max(0.0, abs(math.log(abs(reading.voltage) / _nominal_volts(line))) - 0.05)
+        miss += max(0.0, abs(math.log(abs(reading.voltage) / line.nominal_v)) - 0.05)
     return miss
 
 
-def _nominal_volts(line: LineConfig) -> float:
-    return (line.nominal_kv or math.nan) * 1e3 / math.sqrt(3)
-
-
 def _off_nominal(line: LineConfig, reading: Reading) -> list[End]:
-    ratios = (abs(voltage) / _nominal_volts(line) for voltage in (reading.v_from, reading.v_to))
+    ratios = (abs(voltage) / line.nominal_v for voltage in (reading.v_from, reading.v_to))
     return [
         end
         for end, ratio in zip(ENDS, ratios, strict=True)
@@ -198,7 +219,7 @@ def _nominal_fault(line: LineConfig, pieces: list[Reading]) -> WiringFault | Non
     """The same wrong ratio at both ends makes a possible line, but not the one configured."""
     if sum(len(_off_nominal(line, piece)) for piece in pieces) <= len(pieces):
         return None
-    ratio = median(abs(piece.v_from) for piece in pieces) / _nominal_volts(line)
+    ratio = median(abs(piece.v_from) for piece in pieces) / line.nominal_v
     symptom = f"Both voltages are {ratio:.3g} times what {line.nominal_kv:g} kV gives to neutral."
     advice = "Check `nominal_kv`, and the voltages' ratios and units; correct those with `scale`."
     if 1.5 < ratio < 2:

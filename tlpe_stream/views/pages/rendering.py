@@ -14,12 +14,17 @@ from markupsafe import Markup
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.monitoring.alignment.screening import EXPLANATIONS
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import clock, is_date, plus_minus
+from tlpe_stream.views.formatting import (
+    clock,
+    describe_drops,
+    describe_temperature,
+    is_date,
+    plus_minus,
+)
 from tlpe_stream.views.pages.plots.over_time import time_plot
 from tlpe_stream.views.pages.plots.residuals import residual_plots
 from tlpe_stream.views.pages.trend import quantities
 from tlpe_stream.views.per_unit import describe_bases
-from tlpe_stream.views.terminal import describe_drops
 from tlpe_stream.views.verdicts import PARAMETERS
 
 _DURATION_UNITS = (("days", 86400), ("h", 3600), ("min", 60))
@@ -56,6 +61,7 @@ def _environment() -> jinja2.Environment:
         grouped="{:,}".format,
         describe_bases=describe_bases,
         describe_drops=describe_drops,
+        describe_temperature=describe_temperature,
         duration=_duration,
         moment=_moment,
         percent_off=_percent_off,

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tlpe_adapters.batch import SECOND_NS
+
 STANDARD_RATES_FPS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 25, 30, 50, 60, 100, 120, 200, 240)
 
-_SECOND_NS = 1_000_000_000
 _AGREEING_SHARE = 0.98
 _JITTER_FRAMES = 0.05
 
@@ -22,16 +23,16 @@ class FrameGrid:
 
     def place(self, time_ns: NDArray[np.int64]) -> tuple[NDArray[np.int64], NDArray[np.bool_]]:
         """Each time's frame number, and whether it is close enough to be that frame."""
-        position = time_ns * (self.rate_fps / _SECOND_NS) - self.phase
+        position = time_ns * (self.rate_fps / SECOND_NS) - self.phase
         frames = np.round(position)
         return frames.astype(np.int64), np.abs(position - frames) <= self.tolerance_frames
 
     def time_ns(self, frames: NDArray[np.int64]) -> NDArray[np.int64]:
         """The instants of frames at phase 0, which is where alignment looks for them."""
         if not float(self.rate_fps).is_integer():
-            return np.round(frames * (_SECOND_NS / self.rate_fps)).astype(np.int64)
+            return np.round(frames * (SECOND_NS / self.rate_fps)).astype(np.int64)
         seconds, within = np.divmod(frames, int(self.rate_fps))
-        return seconds * _SECOND_NS + np.round(within * (1e9 / self.rate_fps)).astype(np.int64)
+        return seconds * SECOND_NS + np.round(within * (1e9 / self.rate_fps)).astype(np.int64)
 
 
 def frame_grid(time_ns: NDArray[np.int64]) -> FrameGrid:
@@ -42,7 +43,7 @@ def frame_grid(time_ns: NDArray[np.int64]) -> FrameGrid:
     """
     if len(time_ns) < 2:
         return FrameGrid(30.0)
-    steps_s = np.diff(time_ns) / _SECOND_NS
+    steps_s = np.diff(time_ns) / SECOND_NS
     step_s = float(np.median(steps_s))
     slow_rates = (1 / round(step_s),) if step_s > 1.5 else ()
     resolution_s = _resolution_s(time_ns)
@@ -60,7 +61,7 @@ def frame_grid(time_ns: NDArray[np.int64]) -> FrameGrid:
 
 def _phase(time_ns: NDArray[np.int64], rate_fps: float) -> float:
     """The circular mean, from -0.25 to 0.75 so that half a frame always comes out alike."""
-    turns = np.exp(2j * np.pi * (time_ns * (rate_fps / _SECOND_NS) % 1))
+    turns = np.exp(2j * np.pi * (time_ns * (rate_fps / SECOND_NS) % 1))
     return float((np.angle(turns.mean()) / (2 * np.pi) + 0.25) % 1 - 0.25)
 
 

@@ -78,12 +78,6 @@ class OrderedRows:
 
 
 def _sorted(runs: Sequence[Batch]) -> Batch:
-    rows = Batch(
-        runs[0].layout,
-        np.concatenate([run.time_ns for run in runs]),
-        np.concatenate([run.phasors for run in runs]),
-        np.concatenate([run.stat for run in runs]),
-        np.concatenate([run.time_quality for run in runs]),
-    )
+    rows = Batch.joined(runs)
     in_order = (rows.time_ns[1:] >= rows.time_ns[:-1]).all()
     return rows if in_order else rows[np.argsort(rows.time_ns, kind="stable")]

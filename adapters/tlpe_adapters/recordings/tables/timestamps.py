@@ -5,13 +5,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from tlpe_adapters.batch import SECOND_NS
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.options import RecordingOptions, how_to_set
 from tlpe_adapters.recordings.tables.dates import Calendar
 from tlpe_adapters.recordings.tables.numbers import parse_numbers
 from tlpe_adapters.recordings.tables.table import Floats
 
-SECOND_NS = 1_000_000_000
 DAY_S = 86_400
 
 

@@ -1,4 +1,4 @@
-"""`--report` and `--csv`, which `estimate` and `replay` share."""
+"""The options that `estimate` and `replay` share, and saving the report."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +9,11 @@ from tlpe_adapters.errors import InputError
 from tlpe_stream.cli.outputs import check_writable
 from tlpe_stream.text import printable
 
+FilesArgument = Annotated[list[Path], typer.Argument(help="The recording.", metavar="FILE...")]
+LinesOption = Annotated[
+    Path | None,
+    typer.Option("--config", "-c", help="Names the lines. A one-line recording needs none."),
+]
 ReportOption = Annotated[
     Path | None,
     typer.Option("--report", help="Also write a self-contained report.", metavar="FILE.html"),

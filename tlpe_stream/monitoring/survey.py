@@ -1,69 +1,30 @@
-"""The two uses of a recording: `replay` it as if live, or `Survey` it for one estimate a line."""
+"""Reads a whole recording, for one estimate a line."""
 
 import itertools
-import logging
 import math
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Literal
 
 import numpy as np
 
-from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.batch import Batch
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.line_model import Samples
-from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alignment.aligner import Aligner
 from tlpe_stream.monitoring.alignment.grid import Segment
 from tlpe_stream.monitoring.estimates import estimate_recording
-from tlpe_stream.monitoring.pipeline import Pipeline
+from tlpe_stream.monitoring.replay import total_drops, with_sources
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
-
-log = logging.getLogger(__name__)
 
 # What the fits hold in memory, at 40 bytes a sample: for one line, and for all together.
 MAX_SAMPLES_PER_LINE = 500_000
 MAX_SAMPLES_IN_ALL = 8_000_000
 
-# Refits are run after each slice, which bounds their queue.
-_SLICE_FRAMES = 2048
-
 # Enough to show a day's warming, at about the cost of one more fit of the whole.
 _MOST_STRETCHES = 24
 _SHORTEST_STRETCH_S = 20.0
-
-
-def replay(pipeline: Pipeline, batches: Iterable[Batch]) -> Iterator[LineReport | AlertEvent]:
-    for source, batch in _with_sources(batches):
-        for start in range(0, len(batch), _SLICE_FRAMES):
-            pipeline.ingest(source, batch[start : start + _SLICE_FRAMES])
-            yield from _run_refits(pipeline)
-    pipeline.finish()
-    yield from _run_refits(pipeline)
-
-
-def _run_refits(pipeline: Pipeline) -> Iterator[LineReport | AlertEvent]:
-    for refit in pipeline.due_refits():
-        outcome = refit.run()
-        events = pipeline.complete(refit, outcome)
-        if outcome.error and pipeline.lines[refit.line].fit_errors == 1:
-            log.error("A fit of line %r failed.", refit.line, exc_info=outcome.error)
-        if outcome.report:
-            yield outcome.report
-        yield from events
-
-
-def _with_sources(batches: Iterable[Batch]) -> Iterator[tuple[str, Batch]]:
-    """Files from different devices often share an IDCODE, so the first station tells them apart."""
-    for batch in batches:
-        first = batch.layout.stations[:1]
-        yield repr([(station.name, station.channels[:1]) for station in first]), batch
-
-
-def total_drops(drops_by_source: Iterable[Drops]) -> Drops:
-    return sum(drops_by_source, Counter())
 
 
 class LineSurvey:
@@ -140,7 +101,7 @@ class Survey:
         max_samples = min(MAX_SAMPLES_PER_LINE, MAX_SAMPLES_IN_ALL // len(lines))
         self.lines = [LineSurvey(line, aligner, max_samples) for line in lines]
         aligner.set_tracks([line.track for line in self.lines])
-        for source, batch in _with_sources(batches):
+        for source, batch in with_sources(batches):
             aligner.ingest(source, batch)
         aligner.finish()
         self.stream_drops = total_drops(aligner.stream_drops.values())
