@@ -189,6 +189,21 @@ def line_panels() -> list:
             "percentunit",
             {"{{residual}}": of_line("noise_drift", "residual")},
         ).min(0),
+        graph(
+            "Each channel's noise over its baseline",
+            "short",
+            {"{{quantity}}, {{end}} end": of_line("noise_growth_ratio", "quantity", "end")},
+        ).min(0),
+        graph(
+            "Gain mismatch since the baseline",
+            "percentunit",
+            {"{{quantity}}": f"{of_line('mismatch_drift_ratio', 'quantity')} - 1"},
+        ),
+        graph(
+            "Angle mismatch since the baseline",
+            "degree",
+            {"{{quantity}}": f"deg({of_line('mismatch_drift_angle_radians', 'quantity')})"},
+        ),
         graph("Samples in the window", "short", {"samples": of_line("window_samples")}, 12).min(0),
         graph(
             "Samples dropped a second", "short", {"{{reason}}": f"{dropped} or on () vector(0)"}, 12

@@ -9,7 +9,7 @@ from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Misma
 from tlpe_stream.estimation.results import FitResult, FitStatus, Mixture, Quantity
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.findings import AlertKind
-from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport
+from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport, Shift
 from tlpe_stream.service.metrics import exposition
 from tlpe_stream.service.routes import ROUTES
 from tlpe_stream.service.status import LineStatus, SourceStatus, Status
@@ -40,7 +40,9 @@ ESTIMATE = LineEstimate("north", 18_000, FIT, BEST, around(42, 6), (), 199e3)
 HEALTHY = LineStatus(
     LineConfig(name="north", r_ohm=10.7, x_ohm=117.4, b_siemens=879e-6),
     "ok",
-    LineReport(600.0, ESTIMATE, Drift(1.0, MIXTURES)),
+    LineReport(
+        600.0, ESTIMATE, Drift(1.0, MIXTURES, {"i_to": 1.5}, {"voltage": Shift(1.002, 0.09)})
+    ),
     [AlertEvent(590.0, "north", "firing", AlertKind.GAIN_SHIFT, "voltage", "to", "")],
     {"duplicate": 3},
     fit_seconds=0.003,

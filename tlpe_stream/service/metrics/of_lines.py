@@ -4,6 +4,8 @@ import math
 from collections.abc import Callable, Iterator
 from operator import attrgetter
 
+from tlpe_stream.estimation.line_model import CHANNELS
+from tlpe_stream.monitoring.findings import PLACES
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.service.metrics.text_format import LineMetric, Series
 from tlpe_stream.service.status import LineStatus
@@ -67,6 +69,20 @@ def _mismatch(field: str, convert: Callable[[float], float]) -> Reader:
             (("current",), convert(current(report))),
         ]
     )
+
+
+def _shift(field: str, convert: Callable[[float], float]) -> Reader:
+    return _of_estimate(
+        lambda report: [
+            ((quantity,), convert(getattr(shift, field)))
+            for quantity, shift in report.drift.shift.items()
+        ]
+    )
+
+
+def _noise_growth(report: LineReport) -> Series:
+    ratios = report.drift.noise_ratio
+    return [(place, ratios.get(name)) for place, name in zip(PLACES, CHANNELS, strict=True)]
 
 
 def _channel_noise(symbol: str) -> Reader:
@@ -144,6 +160,24 @@ LINE_METRICS = (
         "A mixture's distance from its baseline: 0 if alike, 1 if they do not overlap.",
         _of_estimate(lambda report: [((name,), d) for name, d in report.mixture_distance.items()]),
         ("residual",),
+    ),
+    LineMetric(
+        "tlpe_line_noise_growth_ratio",
+        "A channel's noise over its baseline at this load.",
+        _of_estimate(_noise_growth),
+        ("quantity", "end"),
+    ),
+    LineMetric(
+        "tlpe_line_mismatch_drift_ratio",
+        "The factor by which the gain mismatch has moved since the baseline.",
+        _shift("ratio", float),
+        ("quantity",),
+    ),
+    LineMetric(
+        "tlpe_line_mismatch_drift_angle_radians",
+        "How far the angle mismatch has moved since the baseline.",
+        _shift("angle_deg", math.radians),
+        ("quantity",),
     ),
     LineMetric(
         "tlpe_line_baseline_ready",
