@@ -47,8 +47,8 @@ def test_the_figures_follow_the_noise_and_not_the_load():
     )
     assert [reports[n].drift.baseline_progress for n in (6, 12)] == [0.5, 1]
     healthy, noisy = reports[48], reports[-1]
-    assert max(healthy.mixture_distance.values()) < 0.1
-    assert noisy.mixture_distance["current_in_phase"] > 0.3
+    assert max(healthy.drift.mixture_distance.values()) < 0.1
+    assert noisy.drift.mixture_distance["current_in_phase"] > 0.3
     expected = {"v_from": 1, "i_from": 1, "v_to": 1, "i_to": 3}
     assert noisy.drift.noise_ratio == pytest.approx(expected, rel=0.15)
 

@@ -37,12 +37,13 @@ BEST = BestEstimate(
     calibrated=True,
 )
 ESTIMATE = LineEstimate("north", 18_000, FIT, BEST, around(42, 6), (), 199e3)
+DRIFT = Drift(
+    1.0, MIXTURES, {"i_to": 1.5}, {"voltage": Shift(1.002, 0.09)}, dict.fromkeys(MIXTURES, 0.0)
+)
 HEALTHY = LineStatus(
     LineConfig(name="north", r_ohm=10.7, x_ohm=117.4, b_siemens=879e-6),
     "ok",
-    LineReport(
-        600.0, ESTIMATE, Drift(1.0, MIXTURES, {"i_to": 1.5}, {"voltage": Shift(1.002, 0.09)})
-    ),
+    LineReport(600.0, ESTIMATE, DRIFT),
     [AlertEvent(590.0, "north", "firing", AlertKind.GAIN_SHIFT, "voltage", "to", "")],
     {"duplicate": 3},
     fit_seconds=0.003,

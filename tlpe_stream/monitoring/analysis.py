@@ -68,7 +68,8 @@ class LineAnalysis:
         else:
             estimate = self._estimate(time_s, window)
         standing = [self._wiring and self._wiring.finding, *self._watch.findings(), self._deviation]
-        return LineReport(time_s, estimate, self._watch.drift(), tuple(filter(None, standing)))
+        drift = self._watch.drift(estimate.fit.mixtures)
+        return LineReport(time_s, estimate, drift, tuple(filter(None, standing)))
 
     def reset_baseline(self) -> None:
         """Take the instruments as they are from now on for healthy, as after maintenance."""

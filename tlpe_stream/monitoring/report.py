@@ -2,11 +2,9 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
 
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import FitResult, Mixture, Quantity
-from tlpe_stream.monitoring.drift.mixtures import mixture_distance
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.histograms import ResidualHistogram, ResidualSample
 
@@ -51,6 +49,8 @@ class Drift:
     """Each channel's noise over its baseline at this load, by the names in CHANNELS."""
     shift: Mapping[str, Shift] = field(default_factory=dict)
     """For "voltage" and "current"."""
+    mixture_distance: Mapping[str, float] = field(default_factory=dict)
+    """Each fitted mixture against its baseline: 0 if alike, 1 if they do not overlap."""
 
     @property
     def baseline_ready(self) -> bool:
@@ -63,13 +63,3 @@ class LineReport:
     estimate: LineEstimate
     drift: Drift = field(default_factory=Drift)
     findings: tuple[Finding, ...] = ()
-
-    @cached_property
-    def mixture_distance(self) -> Mapping[str, float]:
-        """Each residual's mixture against its baseline: 0 if alike, 1 if they do not overlap."""
-        baselines = self.drift.baseline_mixtures
-        return {
-            name: mixture_distance(mixture, baselines[name])
-            for name, mixture in self.estimate.fit.mixtures.items()
-            if name in baselines
-        }

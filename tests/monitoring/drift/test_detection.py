@@ -110,7 +110,7 @@ def test_noise_that_grows_slowly_is_not_absorbed():
     growth = [events.NoiseScaled(at_s, "v_to", 1.02) for at_s in range(400, 7000, 200)]
     watch, *_ = watched(simulated(*growth, seconds=7500, rate_fps=10))
     assert [finding.end for finding in watch.findings()] == ["to"]
-    assert watch.drift().noise_ratio["v_to"] == pytest.approx(1.02 ** len(growth), rel=0.1)
+    assert watch.drift({}).noise_ratio["v_to"] == pytest.approx(1.02 ** len(growth), rel=0.1)
 
 
 def test_a_clock_that_drifts_is_found_and_clears_when_it_locks_again():
@@ -127,7 +127,7 @@ def test_a_gain_step_stands_until_it_is_undone():
     samples = simulated(step, seconds=4500, rate_fps=10)
     watch, *_ = watched(samples.between(0, 4000))
     assert re.search(r"the from end now reads 0.(29|30|31) % low", watch.findings()[0].symptom)
-    assert watch.drift().shift["voltage"].ratio == pytest.approx(1 / 0.997, abs=2e-4)
+    assert watch.drift({}).shift["voltage"].ratio == pytest.approx(1 / 0.997, abs=2e-4)
     assert watched(samples)[0].findings() == []
 
 
@@ -145,7 +145,7 @@ def test_a_shorter_baseline_applies_to_one_that_is_being_learnt():
     watch, *_ = watched(simulated(seconds=300), baseline_s=86400)
     shorter = DriftWatch(0.3, baseline_s=120)
     shorter.restore(watch.saved_state())
-    assert (watch.drift().baseline_ready, shorter.drift().baseline_ready) == (False, True)
+    assert (watch.drift({}).baseline_ready, shorter.drift({}).baseline_ready) == (False, True)
 
 
 def test_a_passing_upset_is_no_step():

@@ -12,7 +12,7 @@ from tlpe_stream.estimation.results import Mixture
 from tlpe_stream.monitoring.drift.blocks import BLOCK_S, summarise
 from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S, CreepWatch
 from tlpe_stream.monitoring.drift.gains import GainWatch
-from tlpe_stream.monitoring.drift.mixtures import scaled_mixture
+from tlpe_stream.monitoring.drift.mixtures import mixture_distance, scaled_mixture
 from tlpe_stream.monitoring.drift.noise import NoiseWatch
 from tlpe_stream.monitoring.drift.noise_readings import CURRENTS, VOLTAGES
 from tlpe_stream.monitoring.drift.steps import Step, StepScan
@@ -108,12 +108,18 @@ class DriftWatch:
             for name, mixture in mixtures.items()
         }
 
-    def drift(self) -> Drift:
+    def drift(self, mixtures: Mapping[str, Mixture]) -> Drift:
         progress = self._noise.baseline.progress
         if progress < 1:
             return Drift(progress)
         shift = {"voltage": self._shift("voltage"), "current": self._shift("current")}
-        return Drift(progress, self._scaled(self._unit_mixtures, 1), self._noise.ratios(), shift)
+        baselines = self._scaled(self._unit_mixtures, 1)
+        distances = {
+            name: mixture_distance(mixture, baselines[name])
+            for name, mixture in mixtures.items()
+            if name in baselines
+        }
+        return Drift(progress, baselines, self._noise.ratios(), shift, distances)
 
     def _shift(self, quantity: Measurand) -> Shift:
         unbooked = cmath.exp(self._creep.unbooked[quantity == "current"])

@@ -85,6 +85,10 @@ def _noise_growth(report: LineReport) -> Series:
     return [(place, ratios.get(name)) for place, name in zip(PLACES, CHANNELS, strict=True)]
 
 
+def _mixture_distance(report: LineReport) -> Series:
+    return [((name,), distance) for name, distance in report.drift.mixture_distance.items()]
+
+
 def _channel_noise(symbol: str) -> Reader:
     return _of_estimate(
         lambda report: [
@@ -158,7 +162,7 @@ LINE_METRICS = (
     LineMetric(
         "tlpe_line_noise_drift",
         "A mixture's distance from its baseline: 0 if alike, 1 if they do not overlap.",
-        _of_estimate(lambda report: [((name,), d) for name, d in report.mixture_distance.items()]),
+        _of_estimate(_mixture_distance),
         ("residual",),
     ),
     LineMetric(
