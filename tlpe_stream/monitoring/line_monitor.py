@@ -13,6 +13,9 @@ from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.monitoring.schedule import Schedule
 from tlpe_stream.monitoring.window import Window
 
+# A daemon that is a little too slow skips in bursts, so the last spacing alone would look healthy.
+_SPACINGS_AVERAGED = 30
+
 
 class LineMonitor:
     def __init__(
@@ -36,14 +39,13 @@ class LineMonitor:
         self.skipped_refits = 0
         self.fit_errors = 0
         self.fit_seconds = math.nan
-        self.refit_spacing_s = math.nan
-        """The data time between the last two estimates that no data loss parted."""
         self.schedule: Schedule = Schedule(
             estimator, place, lambda due: on_due(self, due), lambda: self.track.why_no_samples()
         )
         self.track = aligner.new_track(line, self.schedule)
         self._window: Window | None = None
         self._last_fit_failed = False
+        self._skips_by_refit: deque[int] = deque(maxlen=_SPACINGS_AVERAGED + 1)
 
     @property
     def config(self) -> LineConfig:
@@ -62,6 +64,14 @@ class LineMonitor:
     def stale(self) -> bool:
         """Whether `report` no longer describes the present."""
         return self.data_loss is not None or self._last_fit_failed
+
+    @property
+    def refit_spacing_s(self) -> float:
+        """The interval, as skips have lately stretched it. NaN before the second refit."""
+        skips = self._skips_by_refit
+        if len(skips) < 2:
+            return math.nan
+        return self.schedule.estimator.interval_s * (1 + (skips[-1] - skips[0]) / (len(skips) - 1))
 
     def change_settings(self, line: LineConfig, estimator: EstimatorConfig) -> None:
         """Take new settings for the same channels, keeping what has been learnt."""
@@ -87,12 +97,10 @@ class LineMonitor:
         return self.outstanding
 
     def finish_refit(self, refit: Refit, outcome: Outcome) -> None:
-        if outcome.report:
-            if self.report and not self.stale and refit.time_s > self.report.time_s:
-                self.refit_spacing_s = refit.time_s - self.report.time_s
-            self.report = outcome.report
+        self.report = outcome.report or self.report
         if not refit.data_loss:
             self.refits += 1
+            self._skips_by_refit.append(self.skipped_refits)
             self.fit_seconds, self._last_fit_failed = outcome.seconds, outcome.report is None
             self.fit_errors += self._last_fit_failed
         self.outstanding, self.data_loss = None, refit.data_loss

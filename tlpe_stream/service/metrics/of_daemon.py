@@ -50,7 +50,7 @@ class DaemonCollector:
         )
         yield GaugeMetricFamily(
             "tlpe_refit_interval_seconds",
-            "Data time between a line's last two estimates; the mean of the lines.",
+            "Data time between refits; the mean of each line's last 30.",
             status.refit_interval_s,
         )
         yield GaugeMetricFamily(
