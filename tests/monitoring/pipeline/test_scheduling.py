@@ -260,17 +260,24 @@ def test_a_recording_gives_the_same_estimates_through_zeromq_as_through_replay()
     assert live.summary() == replayed.summary()
 
 
-def test_with_half_the_time_it_needs_the_interval_doubles_for_every_line(monkeypatch):
+def short_of_time(monkeypatch, refits_per_s, seconds):
+    """Twenty lines, which need two refits a second. Gives their monitors after each second."""
     monkeypatch.setattr(LineAnalysis, "update", lambda _, time_s, __: LineReport(time_s, None))
-    names = [f"line-{number}" for number in range(20)]
-    pipeline, feed = Pipeline(configured(*({"name": name} for name in names))), line_feed(800)
-    for second in range(800):
+    pipeline = Pipeline(configured(*({"name": f"line-{number}"} for number in range(20))))
+    feed = line_feed(seconds)
+    for second in range(seconds):
         pipeline.ingest("pdc", feed[30 * second : 30 * second + 30])
         pipeline.tick(second)
-        if refit := next(pipeline.due_refits(), None):
+        affordable = int((second + 1) * refits_per_s) - int(second * refits_per_s)
+        for refit in itertools.islice(pipeline.due_refits(), affordable):
             pipeline.complete(refit, refit.run())
+        yield pipeline.lines.values()
 
-    for line in pipeline.lines.values():
+
+def test_with_half_the_time_it_needs_the_interval_doubles_for_every_line(monkeypatch):
+    *_, lines = short_of_time(monkeypatch, 1, seconds=800)
+
+    for line in lines:
         assert line.refit_spacing_s == pytest.approx(20, abs=0.1)
         assert line.report.time_s > START_S + 800 - 35
         assert line.skipped_refits > 10
@@ -278,17 +285,11 @@ def test_with_half_the_time_it_needs_the_interval_doubles_for_every_line(monkeyp
 
 @pytest.mark.parametrize("refits_per_s", [1.2, 1.5, 1.8])
 def test_the_reported_spacing_stays_stretched_between_bursts_of_skips(monkeypatch, refits_per_s):
-    monkeypatch.setattr(LineAnalysis, "update", lambda _, time_s, __: LineReport(time_s, None))
     monkeypatch.setattr("tlpe_stream.monitoring.pipeline.SPARE_REFITS", 10)
-    pipeline = Pipeline(configured(*({"name": f"line-{number}"} for number in range(20))))
-    feed, spacings_s = line_feed(900), []
-    for second in range(900):
-        pipeline.ingest("pdc", feed[30 * second : 30 * second + 30])
-        pipeline.tick(second)
-        affordable = int((second + 1) * refits_per_s) - int(second * refits_per_s)
-        for refit in itertools.islice(pipeline.due_refits(), affordable):
-            pipeline.complete(refit, refit.run())
-        spacings_s.append(np.mean([line.refit_spacing_s for line in pipeline.lines.values()]))
+    spacings_s = [
+        np.mean([line.refit_spacing_s for line in lines])
+        for lines in short_of_time(monkeypatch, refits_per_s, seconds=900)
+    ]
 
     assert min(spacings_s[450:]) > 10.2
     assert spacings_s[450:] == pytest.approx([20 / refits_per_s] * 450, rel=0.1)
