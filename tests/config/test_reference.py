@@ -9,8 +9,8 @@ from pydantic import TypeAdapter
 
 from tlpe_adapters.recordings.options import ChannelColumns, RecordingOptions
 from tlpe_stream import config
+from tlpe_stream.alignment.screening import EXPLANATIONS
 from tlpe_stream.config.service import ServiceConfig
-from tlpe_stream.monitoring.alignment.screening import EXPLANATIONS
 
 DOCS = Path(__file__).parents[2] / "docs"
 MANUAL = (DOCS / "configuration.md").read_text(encoding="utf-8")

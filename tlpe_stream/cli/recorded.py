@@ -14,10 +14,10 @@ from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Station
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import separate_recordings
 from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_stream.alignment.routing import holds_one_line
+from tlpe_stream.alignment.track import Track
 from tlpe_stream.cli.progress import read_with_progress
 from tlpe_stream.config import Config, LineConfig, load_config
-from tlpe_stream.monitoring.alignment.routing import holds_one_line
-from tlpe_stream.monitoring.alignment.track import Track
 from tlpe_stream.views.formatting import describe_drops
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ line at both ends. With z = r + jx, and b the total charging susceptance:
 """
 
 from dataclasses import dataclass
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +18,19 @@ Floats: TypeAlias = NDArray[np.float64]
 
 CHANNELS = ("v_from", "i_from", "v_to", "i_to")
 V_FROM, I_FROM, V_TO, I_TO = range(4)
+
+End: TypeAlias = Literal["from", "to"]
+Measurand: TypeAlias = Literal["voltage", "current"]
+
+ENDS: tuple[End, End] = ("from", "to")
+
+PLACES: tuple[tuple[Measurand, End], ...] = (
+    ("voltage", "from"),
+    ("current", "from"),
+    ("voltage", "to"),
+    ("current", "to"),
+)
+"""What each of CHANNELS measures, and where."""
 
 BASE_VA_PER_PHASE = 100e6 / 3
 """Of the per-unit system in which the paper states its noise."""
@@ -51,6 +64,10 @@ class Samples:
         """The samples from one time up to another, as a view."""
         first, end = self.time_s.searchsorted((start_s, end_s))
         return Samples(self.time_s[first:end], self.phasors[:, first:end])
+
+
+def other_end(end: End) -> End:
+    return "to" if end == "from" else "from"
 
 
 def terminal_currents(

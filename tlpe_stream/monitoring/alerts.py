@@ -6,7 +6,8 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.monitoring.findings import ENDS, AlertKind, End, Finding, Measurand, other_end
+from tlpe_stream.estimation.line_model import ENDS, End, Measurand, other_end
+from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.report import LineReport
 
 FIRE_AFTER_S = {AlertKind.WIRING: 5.0, AlertKind.PARAMETER_DEVIATION: 60.0}

@@ -2,20 +2,8 @@
 
 from dataclasses import dataclass
 from enum import StrEnum
-from typing import Literal, TypeAlias
 
-End: TypeAlias = Literal["from", "to"]
-Measurand: TypeAlias = Literal["voltage", "current"]
-
-ENDS: tuple[End, End] = ("from", "to")
-
-PLACES: tuple[tuple[Measurand, End], ...] = (
-    ("voltage", "from"),
-    ("current", "from"),
-    ("voltage", "to"),
-    ("current", "to"),
-)
-"""What each of CHANNELS measures, and where."""
+from tlpe_stream.estimation.line_model import End, Measurand
 
 
 class AlertKind(StrEnum):
@@ -45,7 +33,3 @@ class Finding:
         """The finding in full, without the line's name."""
         doubt = " The data cannot tell which end is at fault." * (self.at_one_end and not self.end)
         return f"{self.symptom}{doubt} {self.advice}".rstrip()
-
-
-def other_end(end: End) -> End:
-    return "to" if end == "from" else "from"

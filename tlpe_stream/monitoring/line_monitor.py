@@ -5,8 +5,8 @@ from collections import deque
 from collections.abc import Callable
 
 from tlpe_adapters.batch import Drops
+from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.config import EstimatorConfig, LineConfig
-from tlpe_stream.monitoring.alignment.aligner import Aligner
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.refit import Due, Outcome, Refit
 from tlpe_stream.monitoring.report import LineReport

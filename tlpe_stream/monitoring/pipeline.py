@@ -14,10 +14,10 @@ import itertools
 from collections.abc import Iterator
 
 from tlpe_adapters.batch import Batch, Drops
+from tlpe_stream.alignment.aligner import Aligner
+from tlpe_stream.alignment.stream_clock import reordering_s
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.monitoring.alerts import AlertBook, AlertEvent
-from tlpe_stream.monitoring.alignment.aligner import Aligner
-from tlpe_stream.monitoring.alignment.stream_clock import reordering_s
 from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.monitoring.refit import Due, Outcome, Refit
 from tlpe_stream.monitoring.schedule import patience_s

@@ -4,7 +4,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from tlpe_stream.monitoring.alignment.grid import Segment
+from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.monitoring.window import Window

@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from tlpe_stream.alignment.grid import ROUNDING_S, Grid, Segment
 from tlpe_stream.config import EstimatorConfig
-from tlpe_stream.monitoring.alignment.grid import ROUNDING_S, Grid, Segment
 from tlpe_stream.monitoring.refit import Due
 
 FIRST_ESTIMATE_AFTER_S = 5.0

@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from tlpe_stream.alignment.grid import Grid, Segment
 from tlpe_stream.estimation.line_model import Samples
-from tlpe_stream.monitoring.alignment.grid import Grid, Segment
 
 
 class Window:

@@ -7,10 +7,10 @@ from enum import StrEnum
 from functools import cached_property
 
 from tlpe_adapters.batch import Drops
+from tlpe_stream.alignment.track import Track
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.alignment.track import Track
 from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.monitoring.schedule import FIRST_ESTIMATE_AFTER_S

@@ -18,8 +18,8 @@ from rich.progress import track
 from rich.table import Table
 
 from tlpe_stream.config import Config, EstimatorConfig, LineConfig
+from tlpe_stream.estimation.line_model import ENDS
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.findings import ENDS
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.monitoring.report import LineReport

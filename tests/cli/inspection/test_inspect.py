@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from tests.adapters.recordings.tables import exports
-from tests.cli.inspection.grids import Grid
+from tests.discovery.grids import Grid
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.frames import write_frames
 from tlpe_adapters.zeromq import Publisher

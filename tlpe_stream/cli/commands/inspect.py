@@ -31,9 +31,9 @@ def command(
     from tlpe_stream.cli.inspection import display
     from tlpe_stream.cli.inspection.draft import Draft
     from tlpe_stream.cli.inspection.gathering import gather_feed, gather_recordings
-    from tlpe_stream.cli.inspection.pairing import pair_terminals
-    from tlpe_stream.cli.inspection.signals import station_signals
     from tlpe_stream.config import Config, load_config
+    from tlpe_stream.discovery.pairing import pair_terminals
+    from tlpe_stream.discovery.signals import station_signals
     from tlpe_stream.service.logs import configure_logging
 
     configure_logging("plain")

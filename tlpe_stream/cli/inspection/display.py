@@ -7,8 +7,8 @@ from rich.table import Table
 
 from tlpe_stream.cli.inspection.draft import Draft
 from tlpe_stream.cli.inspection.gathering import Gathered
-from tlpe_stream.cli.inspection.pairing import FoundLine, Pairing
-from tlpe_stream.cli.inspection.survey import SampledChannel, StreamSurvey
+from tlpe_stream.discovery.pairing import FoundLine, Pairing
+from tlpe_stream.discovery.survey import SampledChannel, StreamSurvey
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import clock, describe_drops, is_date
 

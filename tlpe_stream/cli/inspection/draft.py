@@ -12,9 +12,9 @@ from tlpe_adapters.batch import LINE_STATIONS
 from tlpe_adapters.live import SourceOptions
 from tlpe_adapters.recordings import RecordingOptions
 from tlpe_stream.cli.inspection.gathering import Gathered
-from tlpe_stream.cli.inspection.pairing import FoundLine, Pairing, Terminal
-from tlpe_stream.cli.inspection.signals import Signal
 from tlpe_stream.config import LineConfig
+from tlpe_stream.discovery.pairing import FoundLine, Pairing, Terminal
+from tlpe_stream.discovery.signals import Signal
 from tlpe_stream.text import printable
 from tlpe_stream.views.per_unit import Base
 

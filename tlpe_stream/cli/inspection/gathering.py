@@ -16,9 +16,9 @@ from tlpe_adapters.recordings.tables.columns import UnknownColumnsError
 from tlpe_adapters.recordings.tables.guessing import guess_options
 from tlpe_adapters.recordings.tables.repeated_times import ConflictingRowsError
 from tlpe_stream.cli.feeds import advice_on_silence
-from tlpe_stream.cli.inspection.survey import StreamSurvey, StreamSurveys
 from tlpe_stream.cli.progress import read_with_progress
 from tlpe_stream.cli.recorded import line_name_of
+from tlpe_stream.discovery.survey import StreamSurvey, StreamSurveys
 from tlpe_stream.views.formatting import describe_drops
 
 log = logging.getLogger(__name__)

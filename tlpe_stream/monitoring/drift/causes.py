@@ -6,9 +6,8 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.estimation.line_model import Complexes, End
 from tlpe_stream.monitoring.drift.balance import FLOW, LEAK, MEAN_VOLTAGE, Balance, Difference
-from tlpe_stream.monitoring.findings import End
 
 Part: TypeAlias = Literal["voltage", "current", "clock", "both"]
 """What went wrong at one end. "both" is a gain error that voltage and current share."""

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.line_model import Measurand
 from tlpe_stream.monitoring.drift.causes import InstrumentChange
 from tlpe_stream.monitoring.drift.ledger import Ledger
-from tlpe_stream.monitoring.findings import Measurand
 
 SMALLEST_CREEP = 0.0013
 """Of gain, or in radians. Healthy instruments move by up to about 0.1 % with the weather."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.estimation.line_model import Complexes, End, Measurand, other_end
 from tlpe_stream.monitoring.drift.causes import CHANNELS_OF, InstrumentChange, Part
-from tlpe_stream.monitoring.findings import AlertKind, End, Finding, Measurand, other_end
+from tlpe_stream.monitoring.findings import AlertKind, Finding
 
 _MENDED = 0.001
 """What may remain of an error that has been put right."""

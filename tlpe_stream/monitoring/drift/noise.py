@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import CHANNELS, Floats
+from tlpe_stream.estimation.line_model import CHANNELS, PLACES, End, Floats, Measurand
 from tlpe_stream.monitoring.drift.balance import Balance
 from tlpe_stream.monitoring.drift.blocks import Changes
 from tlpe_stream.monitoring.drift.noise_baseline import Expectation, NoiseBaseline
@@ -22,7 +22,7 @@ from tlpe_stream.monitoring.drift.noise_readings import (
     standard_errors,
 )
 from tlpe_stream.monitoring.drift.tally import Tally
-from tlpe_stream.monitoring.findings import PLACES, AlertKind, End, Finding, Measurand
+from tlpe_stream.monitoring.findings import AlertKind, Finding
 
 # As variances: noise must grow by 41 % to raise an alarm, and fall back to 22 % to end it.
 _RAISING, _LOWERING = 2.0, 1.5

@@ -7,7 +7,7 @@ from dataclasses import asdict, astuple
 from typing import Any
 
 from tlpe_stream.estimation.calibration import BestEstimate
-from tlpe_stream.estimation.line_model import Samples
+from tlpe_stream.estimation.line_model import Measurand, Samples
 from tlpe_stream.estimation.results import Mixture
 from tlpe_stream.monitoring.drift.blocks import BLOCK_S, summarise
 from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S, CreepWatch
@@ -16,7 +16,7 @@ from tlpe_stream.monitoring.drift.mixtures import mixture_distance, scaled_mixtu
 from tlpe_stream.monitoring.drift.noise import NoiseWatch
 from tlpe_stream.monitoring.drift.noise_readings import CURRENTS, VOLTAGES
 from tlpe_stream.monitoring.drift.steps import Step, StepScan
-from tlpe_stream.monitoring.findings import Finding, Measurand
+from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.report import Drift, Shift
 
 _MIN_BASELINE_BLOCKS = 3

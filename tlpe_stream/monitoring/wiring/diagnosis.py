@@ -6,8 +6,8 @@ from statistics import median
 from typing import NamedTuple
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.estimation.line_model import Complexes
-from tlpe_stream.monitoring.findings import ENDS, AlertKind, End, Finding, Measurand
+from tlpe_stream.estimation.line_model import ENDS, Complexes, End, Measurand
+from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.wiring.physics import (
     USUAL_ANGLE_RAD,
     Reading,

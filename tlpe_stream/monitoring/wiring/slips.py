@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from fractions import Fraction
 from typing import NamedTuple
 
-from tlpe_stream.monitoring.findings import ENDS, End, Measurand
+from tlpe_stream.estimation.line_model import ENDS, End, Measurand
 
 
 class Slip(NamedTuple):

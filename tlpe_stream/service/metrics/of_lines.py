@@ -4,8 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from operator import attrgetter
 
-from tlpe_stream.estimation.line_model import CHANNELS
-from tlpe_stream.monitoring.findings import PLACES
+from tlpe_stream.estimation.line_model import CHANNELS, PLACES
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.service.metrics.text_format import LineMetric, Series
 from tlpe_stream.service.status import LineStatus

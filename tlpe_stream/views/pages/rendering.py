@@ -11,8 +11,8 @@ from typing import Any
 import jinja2
 from markupsafe import Markup
 
+from tlpe_stream.alignment.screening import EXPLANATIONS
 from tlpe_stream.estimation.results import Quantity
-from tlpe_stream.monitoring.alignment.screening import EXPLANATIONS
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import (
     clock,

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Literal
 
 from tlpe_adapters.batch import Drops
+from tlpe_stream.alignment.track import Track
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.alignment.track import Track
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.views.line_view import LineView, severity
 from tlpe_stream.views.pages.rendering import render

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.cli.inspection.evidence import Evidence, weigh
-from tlpe_stream.cli.inspection.signals import Signal, StationSignals
+from tlpe_stream.discovery.evidence import Evidence, weigh
+from tlpe_stream.discovery.signals import Signal, StationSignals
 
 STEADY_LOAD = "the load varied too little to rule out a coincidence; inspect a longer stretch"
 LOOKALIKES = "another terminal fits as well, as with parallel circuits; check which is which"

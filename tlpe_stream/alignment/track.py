@@ -9,14 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Drops
+from tlpe_stream.alignment.grid import Grid, Segment, common_rate
+from tlpe_stream.alignment.realignment import Realigner
+from tlpe_stream.alignment.screening import EXPLANATIONS, OutageScreen
+from tlpe_stream.alignment.slots import CAPACITY, NEVER, SlotTable
+from tlpe_stream.alignment.stream_clock import reordering_s
 from tlpe_stream.config import ChannelConfig, LineConfig
-from tlpe_stream.estimation.line_model import V_FROM
-from tlpe_stream.monitoring.alignment.grid import Grid, Segment, common_rate
-from tlpe_stream.monitoring.alignment.realignment import Realigner
-from tlpe_stream.monitoring.alignment.screening import EXPLANATIONS, OutageScreen
-from tlpe_stream.monitoring.alignment.slots import CAPACITY, NEVER, SlotTable
-from tlpe_stream.monitoring.alignment.stream_clock import reordering_s
-from tlpe_stream.monitoring.findings import PLACES
+from tlpe_stream.estimation.line_model import PLACES, V_FROM
 
 # Leaves most of the table to the wait for a late end.
 _LONGEST_SEGMENT = CAPACITY // 8

@@ -14,9 +14,9 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from tlpe_stream.alignment.grid import Grid
+from tlpe_stream.alignment.slots import CAPACITY
 from tlpe_stream.estimation.line_model import I_FROM, Complexes, Floats
-from tlpe_stream.monitoring.alignment.grid import Grid
-from tlpe_stream.monitoring.alignment.slots import CAPACITY
 
 Phasors: TypeAlias = NDArray[np.complex64]
 

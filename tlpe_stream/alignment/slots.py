@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.compiling import kernel
+from tlpe_stream.alignment.grid import STAMP_TOLERANCE_S
+from tlpe_stream.alignment.routing import Position
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.monitoring.alignment.grid import STAMP_TOLERANCE_S
-from tlpe_stream.monitoring.alignment.routing import Position
 
 # Bounds the wait for a late end: about two minutes at 30 frames/s, for 147 kB a line.
 CAPACITY = 4096

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from tlpe_adapters.batch import Batch, Drops, Layout
+from tlpe_stream.alignment.routing import Address, Catalogue, Directory, addresses
+from tlpe_stream.alignment.screening import station_flags
+from tlpe_stream.alignment.slots import SlotTable, Tap, Taps, file_frames
+from tlpe_stream.alignment.stream_clock import Run, StreamClock, reordering_s
+from tlpe_stream.alignment.track import Sink, Track
 from tlpe_stream.config import ChannelConfig, LineConfig
-from tlpe_stream.monitoring.alignment.routing import Address, Catalogue, Directory, addresses
-from tlpe_stream.monitoring.alignment.screening import station_flags
-from tlpe_stream.monitoring.alignment.slots import SlotTable, Tap, Taps, file_frames
-from tlpe_stream.monitoring.alignment.stream_clock import Run, StreamClock, reordering_s
-from tlpe_stream.monitoring.alignment.track import Sink, Track
 
 MAX_STREAMS = 10_000
 # Beyond these, a rate comes from a damaged configuration frame.

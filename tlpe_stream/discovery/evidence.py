@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlpe_stream.cli.inspection.signals import MIN_SAMPLES
+from tlpe_stream.discovery.signals import MIN_SAMPLES
 from tlpe_stream.estimation.line_model import Complexes
 
 # How far the two ends' instruments may disagree, in ratio and angle together.

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_adapters.compiling import kernel
+from tlpe_stream.alignment.grid import STAMP_TOLERANCE_S, Grid
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.monitoring.alignment.grid import STAMP_TOLERANCE_S, Grid
 
 _REORDERING_S = 2.0
 _FEWEST_WITNESSES = 2

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Channel, Layout, Station
-from tlpe_stream.monitoring.alignment.screening import Flag, station_flags
+from tlpe_stream.alignment.screening import Flag, station_flags
 
 MAX_STREAMS = 4096
 

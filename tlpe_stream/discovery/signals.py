@@ -7,8 +7,8 @@ from itertools import permutations
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_stream.cli.inspection.survey import SampledChannel, StreamSurvey
 from tlpe_stream.config.channels import TURN_120
+from tlpe_stream.discovery.survey import SampledChannel, StreamSurvey
 from tlpe_stream.estimation.line_model import Complexes
 
 MIN_SAMPLES = 30

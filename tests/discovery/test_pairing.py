@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from tests.cli.inspection.grids import Grid
-from tlpe_stream.cli.inspection.pairing import LOOKALIKES, STEADY_LOAD, pair_terminals
-from tlpe_stream.cli.inspection.signals import station_signals
-from tlpe_stream.cli.inspection.survey import StreamSurveys
+from tests.discovery.grids import Grid
+from tlpe_stream.discovery.pairing import LOOKALIKES, STEADY_LOAD, pair_terminals
+from tlpe_stream.discovery.signals import station_signals
+from tlpe_stream.discovery.survey import StreamSurveys
 
 
 def pairing_of(*batches):

@@ -1,0 +1,1 @@
+"""Finds, from the data alone, which terminals form lines."""
