@@ -6,8 +6,8 @@ import pytest
 
 from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.calibration import Calibrator
-from tlpe_stream.estimation.line_model import Samples
 from tlpe_stream.estimation.results import RESIDUALS
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.drift.mixtures import mixture_density
 from tlpe_stream.monitoring.estimates import estimate_recording

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_stream.estimation.line_model import Samples
+from tlpe_stream.estimation.samples import Samples
 
 # Exports round or cut their stamps to the millisecond.
 STAMP_TOLERANCE_S = 1.1e-3

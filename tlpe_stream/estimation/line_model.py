@@ -7,7 +7,6 @@ line at both ends. With z = r + jx, and b the total charging susceptance:
     I_to   = (V_to - V_from) / z + j (b / 2) V_to
 """
 
-from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -42,28 +41,6 @@ class LineParameters(NamedTuple):
     r_ohm: float
     x_ohm: float
     b_siemens: float
-
-
-@dataclass(frozen=True)
-class Samples:
-    """Aligned measurements of one line, in time order. There may be gaps."""
-
-    time_s: Floats
-    """(n,)"""
-    phasors: Complexes
-    """(4, n) volts and amperes, one contiguous row for each of CHANNELS."""
-
-    def __len__(self) -> int:
-        return len(self.time_s)
-
-    def since(self, time_s: float) -> "Samples":
-        """The samples at or after a time, as a view."""
-        return self.between(time_s, np.inf)
-
-    def between(self, start_s: float, end_s: float) -> "Samples":
-        """The samples from one time up to another, as a view."""
-        first, end = self.time_s.searchsorted((start_s, end_s))
-        return Samples(self.time_s[first:end], self.phasors[:, first:end])
 
 
 def other_end(end: End) -> End:

@@ -7,8 +7,8 @@ from typing import Any
 from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.fitting import fit, restored_fit, saved_fit
-from tlpe_stream.estimation.line_model import Samples
 from tlpe_stream.estimation.results import FitResult, FitStatus
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.verdict import refusal
 from tlpe_stream.monitoring.deviation import deviation
 from tlpe_stream.monitoring.drift.blocks import BLOCK_S

@@ -9,8 +9,9 @@ import numpy as np
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.fitting import fit
-from tlpe_stream.estimation.line_model import V_FROM, Samples
+from tlpe_stream.estimation.line_model import V_FROM
 from tlpe_stream.estimation.results import FitResult, FitStatus
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.estimation.verdict import refusal
 from tlpe_stream.monitoring.drift.causes import LineChange

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes, Floats, Samples
+from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.estimation.results import RESIDUALS, FitResult
+from tlpe_stream.estimation.samples import Samples
 
 _SAMPLES_KEPT = 1500
 """Enough for a smooth histogram, at 48 kB a line."""

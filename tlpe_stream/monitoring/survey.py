@@ -13,7 +13,7 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import Calibrator
-from tlpe_stream.estimation.line_model import Samples
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.estimates import estimate_recording
 from tlpe_stream.monitoring.replay import total_drops, with_sources
 from tlpe_stream.monitoring.report import LineEstimate, LineReport

@@ -3,7 +3,7 @@
 import numpy as np
 
 from tlpe_stream.alignment.grid import Grid, Segment
-from tlpe_stream.estimation.line_model import Samples
+from tlpe_stream.estimation.samples import Samples
 
 
 class Window:

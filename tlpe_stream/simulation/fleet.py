@@ -17,8 +17,8 @@ from tlpe_stream.estimation.line_model import (
     V_TO,
     Complexes,
     Floats,
-    Samples,
 )
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.simulation.lines import OTHER_LINES, PAPER_LINES
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.simulated_line import SimulatedLine

@@ -18,8 +18,8 @@ from tlpe_stream.estimation.line_model import (
     Complexes,
     Floats,
     LineParameters,
-    Samples,
 )
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.simulation import conditions
 from tlpe_stream.simulation.events import Effects
 from tlpe_stream.simulation.noise import NoiseSource

@@ -15,7 +15,7 @@ import zmq
 from tlpe_adapters.batch import Batch
 from tlpe_adapters.c37118 import encode_config, encode_data
 from tlpe_stream.config import EstimatorConfig, LineConfig
-from tlpe_stream.estimation.line_model import Samples
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.service.store.keeper import Store
 from tlpe_stream.simulation import Fleet, Scenario, SimulatedLine, varied_scenarios

@@ -6,7 +6,7 @@ import pytest
 
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.fitting import fit
-from tlpe_stream.estimation.line_model import Samples
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.simulation import NO_NOISE, PolarNoise, Scenario, SimulatedLine, events
 
 THINNED = Scenario(rate_fps=1, noise=PolarNoise(correlation_frames=0))

@@ -6,7 +6,7 @@ from scipy.signal import lfilter
 
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.fitting import fit
-from tlpe_stream.estimation.line_model import Samples
+from tlpe_stream.estimation.samples import Samples
 
 R_OHM, X_OHM, B_SIEMENS = 6.0, 40.0, 300e-6
 GAINS = np.exp([[0.002 + 0.003j], [-0.001 + 0.002j], [-0.0025 - 0.001j], [0.002 - 0.004j]])

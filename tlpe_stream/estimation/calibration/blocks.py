@@ -17,7 +17,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_stream.estimation.line_model import Complexes, Floats, Samples
+from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.samples import Samples
 
 BLOCK_S = 60.0
 MAX_BLOCKS = 2880

@@ -14,8 +14,9 @@ from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.solution import Solution, solve
 from tlpe_stream.estimation.calibration.steps import find_steps
 from tlpe_stream.estimation.calibration.tolerances import Tolerances
-from tlpe_stream.estimation.line_model import Floats, Samples
+from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.results import UNKNOWN, FitResult, FitStatus
+from tlpe_stream.estimation.samples import Samples
 
 _MIN_BLOCKS = 30
 _SOLVE_EVERY_S = 1800.0

@@ -11,8 +11,8 @@ from tlpe_stream.estimation.calibration.best_estimate import (
 )
 from tlpe_stream.estimation.calibration.blocks import complex_median, normalised
 from tlpe_stream.estimation.calibration.tolerances import CORONA_SHARE, Tolerances
-from tlpe_stream.estimation.line_model import Samples
 from tlpe_stream.estimation.results import UNKNOWN, FitResult, FitStatus, Quantity
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.verdict import spread_indices
 
 _SURPRISING_DEVIATIONS = 3.0

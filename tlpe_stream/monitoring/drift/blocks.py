@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.compiling import kernel
-from tlpe_stream.estimation.line_model import Complexes, Floats, Samples
+from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.samples import Samples
 
 BLOCK_S = 10.0
 MIN_SAMPLES = 3

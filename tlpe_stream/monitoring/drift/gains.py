@@ -6,7 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes, Samples
+from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.drift.balance import Balance, Difference, Stretch
 from tlpe_stream.monitoring.drift.blocks import BLOCK_S, Block
 from tlpe_stream.monitoring.drift.causes import InstrumentChange, LineChange, explain

@@ -9,7 +9,8 @@ import math
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes, Floats, Samples
+from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.drift.balance import MEAN_VOLTAGE, Balance, Difference
 from tlpe_stream.monitoring.drift.causes import InstrumentChange
 

@@ -4,7 +4,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import I_FROM, I_TO, Complexes, Samples
+from tlpe_stream.estimation.line_model import I_FROM, I_TO, Complexes
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.drift.balance import Balance, Difference
 from tlpe_stream.monitoring.drift.blocks import BLOCK_S
 from tlpe_stream.monitoring.drift.causes import SIGNIFICANT, InstrumentChange, LineChange, explain

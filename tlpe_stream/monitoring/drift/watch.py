@@ -7,8 +7,9 @@ from dataclasses import asdict, astuple
 from typing import Any
 
 from tlpe_stream.estimation.calibration import BestEstimate
-from tlpe_stream.estimation.line_model import Measurand, Samples
+from tlpe_stream.estimation.line_model import Measurand
 from tlpe_stream.estimation.results import Mixture
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.drift.blocks import BLOCK_S, summarise
 from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S, CreepWatch
 from tlpe_stream.monitoring.drift.gains import GainWatch
