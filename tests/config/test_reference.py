@@ -22,6 +22,7 @@ MODELS = {
     "An end": config.EndConfig,
     "A channel": config.ChannelConfig,
     "A conductor": config.ConductorConfig,
+    "`[[buses]]`": config.BusConfig,
     "`[recording]`": RecordingOptions,
     "A channel's columns": ChannelColumns,
 }
@@ -42,7 +43,7 @@ def test_every_key_is_listed_with_its_default(heading, model):
     assert rows.keys() == fields.keys()
     for key, (_, _, default, reload, _) in rows.items():
         field = fields[key]
-        assert reload in ("applies", "resets line", "needs restart", "unused")
+        assert reload in ("applies", "resets line", "resets bus", "needs restart", "unused")
         assert (default == "required") == field.is_required(), key
         if default.startswith("`"):
             written = tomllib.loads(f"value = {default.strip('`')}")["value"]
@@ -61,7 +62,9 @@ def test_every_table_has_a_section():
 def test_the_examples_load(example, tmp_path):
     (tmp_path / "tlpe.toml").write_text(example)
 
-    assert config.load_config(tmp_path / "tlpe.toml").lines
+    loaded = config.load_config(tmp_path / "tlpe.toml")
+
+    assert loaded.lines or loaded.buses
 
 
 def test_every_reason_for_leaving_a_sample_out_is_listed():

@@ -1,7 +1,9 @@
 """Which phasors of a stream measure a line's end, and how to correct them."""
 
 import cmath
+import hashlib
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import Field, field_validator, model_validator
@@ -22,6 +24,7 @@ class ChannelConfig(Table):
     angle_deg: Number = Field(default=0.0, ge=-360, le=360)
     reversed: Flag = False
     line_to_line: Flag = False
+    accuracy_class: Number | None = Field(default=None, ge=0, le=10)
 
     @model_validator(mode="before")
     @classmethod
@@ -59,6 +62,11 @@ class ChannelConfig(Table):
         return f"IDCODE {self.idcode} index {', '.join(map(str, self.index))}"
 
     @property
+    def key(self) -> str:
+        """The label, whatever its letter case and spaces."""
+        return loosely(self.label)
+
+    @property
     def weights(self) -> tuple[complex, ...]:
         """What to multiply each phasor by, so that their sum is the corrected positive sequence."""
         gain = cmath.rect(self.scale, math.radians(self.angle_deg))
@@ -68,6 +76,17 @@ class ChannelConfig(Table):
             gain /= math.sqrt(3)
         is_single = len(self.channel or self.index) == 1
         return (gain,) if is_single else tuple(gain * share for share in _POSITIVE_SEQUENCE)
+
+
+def loosely(name: str) -> str:
+    """Devices pad and capitalise names as they please."""
+    return "/".join(" ".join(part.split()) for part in name.casefold().split("/"))
+
+
+def fingerprint(channels: Iterable[ChannelConfig]) -> str:
+    """Changes when the channels or their corrections do. Stores hold it: keep it stable."""
+    described = [(c.label, c.scale, c.angle_deg, c.reversed, c.line_to_line) for c in channels]
+    return hashlib.sha256(ascii(described).encode()).hexdigest()[:16]
 
 
 class EndConfig(Table):

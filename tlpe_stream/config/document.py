@@ -7,6 +7,7 @@ from pydantic import model_validator
 
 from tlpe_adapters.live import SourceOptions
 from tlpe_adapters.recordings.options import RecordingOptions
+from tlpe_stream.config.buses import BusConfig
 from tlpe_stream.config.estimator import EstimatorConfig
 from tlpe_stream.config.fields import Name, Table
 from tlpe_stream.config.lines import LineConfig
@@ -24,12 +25,25 @@ class Config(Table):
     estimator: EstimatorConfig = EstimatorConfig()
     sources: tuple[SourceConfig, ...] = ()
     lines: tuple[LineConfig, ...] = ()
+    buses: tuple[BusConfig, ...] = ()
     recording: RecordingOptions = RecordingOptions()
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:
-        for table, entries in (("sources", self.sources), ("lines", self.lines)):
-            for name, count in Counter(entry.name for entry in entries).items():
+        for table in ("sources", "lines", "buses"):
+            for name, count in Counter(entry.name for entry in getattr(self, table)).items():
                 if count > 1:
                     raise ValueError(f'{count} [[{table}]] are named "{name}"; rename all but one')
+        return self
+
+    @model_validator(mode="after")
+    def _each_voltage_has_one_bus(self) -> Self:
+        owners: dict[str, str] = {}
+        for bus in self.buses:
+            for voltage in bus.voltages:
+                if (other := owners.setdefault(voltage.key, bus.name)) != bus.name:
+                    raise ValueError(
+                        f'[[buses]] "{other}" and "{bus.name}" both list "{voltage.label}"; '
+                        "keep it on the one that it is usually connected to"
+                    )
         return self

@@ -1,12 +1,11 @@
 """A `[[lines]]` table: one line's channels, and what is known of it beforehand."""
 
-import hashlib
 import math
 from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tlpe_stream.config.channels import ChannelConfig, EndConfig
+from tlpe_stream.config.channels import ChannelConfig, EndConfig, fingerprint
 from tlpe_stream.config.fields import Name, Number, Table
 from tlpe_stream.estimation.line_model import LineParameters
 
@@ -47,6 +46,7 @@ class LineConfig(Table):
     accuracy_class: Number = Field(default=0.3, ge=0, le=10)
     base_mva: Number = Field(default=100.0, gt=0)
     conductor: ConductorConfig | None = None
+    area: Name | None = None
 
     @field_validator("nominal_kv")
     @classmethod
@@ -99,8 +99,4 @@ class LineConfig(Table):
 
     @property
     def fingerprint(self) -> str:
-        """Changes when the channels or their corrections do. Stores hold it: keep it stable."""
-        described = [
-            (c.label, c.scale, c.angle_deg, c.reversed, c.line_to_line) for c in self.channels
-        ]
-        return hashlib.sha256(ascii(described).encode()).hexdigest()[:16]
+        return fingerprint(self.channels)
