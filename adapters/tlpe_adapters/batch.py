@@ -50,17 +50,26 @@ class Batch:
     """(frames, stations) the C37.118 STAT word; 0 where the format has none."""
     time_quality: NDArray[np.uint8]
     """(frames,) the C37.118 time quality byte; 0 where the format has none."""
+    frequency_hz: NDArray[np.float64] | None = None
+    """(frames, stations) as each station measures it; NaN where absent."""
 
     @classmethod
     def joined(cls, batches: Sequence["Batch"]) -> "Batch":
         """The frames of several batches of one layout, in turn."""
+        has_frequency = any(batch.frequency_hz is not None for batch in batches)
         return cls(
             batches[-1].layout,
             np.concatenate([batch.time_ns for batch in batches]),
             np.concatenate([batch.phasors for batch in batches]),
             np.concatenate([batch.stat for batch in batches]),
             np.concatenate([batch.time_quality for batch in batches]),
+            np.concatenate([batch.frequency_or_nan() for batch in batches])
+            if has_frequency
+            else None,
         )
+
+    def frequency_or_nan(self) -> NDArray[np.float64]:
+        return np.full(self.stat.shape, np.nan) if self.frequency_hz is None else self.frequency_hz
 
     def __len__(self) -> int:
         return len(self.time_ns)
@@ -72,6 +81,7 @@ class Batch:
             self.phasors[frames],
             self.stat[frames],
             self.time_quality[frames],
+            None if self.frequency_hz is None else self.frequency_hz[frames],
         )
 
 

@@ -64,6 +64,9 @@ class FramePlan(NamedTuple):
     formats: NDArray[np.int64]
     gains: NDArray[np.complex128]
     """Times the number on the wire gives volts or amperes."""
+    frequency_offsets: NDArray[np.int64]
+    has_float_frequency: NDArray[np.bool_]
+    nominal_hz: NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -104,4 +107,8 @@ class Configuration:
             np.array(phasor_offsets, np.int64),
             np.array(formats, np.int64),
             np.array(scales) * np.exp(-1j * np.array(angles_rad)),
+            np.array(stat_offsets, np.int64)
+            + np.array([block.frequency_offset for block in self.blocks], np.int64),
+            np.array([Format.FLOAT_FREQUENCY in block.format for block in self.blocks], np.bool_),
+            np.array([block.station.nominal_hz for block in self.blocks], np.float64),
         )

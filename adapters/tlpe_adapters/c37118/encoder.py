@@ -11,10 +11,10 @@ from numpy.typing import NDArray
 from tlpe_adapters.batch import SECOND_NS, Batch, Layout, Station
 from tlpe_adapters.c37118.checksums import write_checksums
 from tlpe_adapters.c37118.config_writer import configuration_body, fits_cfg2, seal_configuration
-from tlpe_adapters.c37118.configuration import Configuration, Format, StationBlock
+from tlpe_adapters.c37118.configuration import Configuration, Format, FramePlan, StationBlock
 from tlpe_adapters.c37118.envelope import HEADER, MAX_FRAME_BYTES, SYNC, FrameType
 from tlpe_adapters.c37118.streams import MAX_STREAMS
-from tlpe_adapters.c37118.unpacking import ABSENT, RADIANS_PER_COUNT
+from tlpe_adapters.c37118.unpacking import ABSENT, HZ_PER_COUNT, RADIANS_PER_COUNT
 from tlpe_adapters.errors import InputError
 
 _MAX_DATA_RATE = 0x7FFF
@@ -45,7 +45,7 @@ def encode_config(layout: Layout, wire: WireFormat = DEFAULT_FORMAT) -> bytes:
 
 
 def encode_data(batch: Batch, wire: WireFormat = DEFAULT_FORMAT) -> bytes:
-    """One frame a row, all of one size. A batch has no frequency, so FREQ is the nominal one."""
+    """One frame a row, all of one size. FREQ is to the millihertz, or nominal if there is none."""
     return pack(batch, describe(batch.layout, wire), wire.version)
 
 
@@ -62,7 +62,7 @@ def describe(layout: Layout, wire: WireFormat) -> Configuration:
 
 
 def pack(batch: Batch, configuration: Configuration, version: int) -> bytes:
-    """FREQ, DFREQ, analogs and digitals are left at zero."""
+    """DFREQ, analogs and digitals are left at zero."""
     plan = configuration.plan
     # Every field starts on a 16-bit word, so frames can be filled in as columns of words.
     words = np.zeros((len(batch), plan.size // 2), ">u2")
@@ -77,8 +77,22 @@ def pack(batch: Batch, configuration: Configuration, version: int) -> bytes:
             fields = _fields(numbers, Format(format_word)).view(">u2")
         columns = plan.phasor_offsets[channels, None] // 2 + np.arange(fields.shape[-1])
         words[:, columns] = fields
+    if batch.frequency_hz is not None:
+        _write_frequency(words, batch.frequency_hz, plan)
     write_checksums(words.view(np.uint8))
     return words.tobytes()
+
+
+def _write_frequency(
+    words: NDArray[np.uint16], frequency_hz: NDArray[np.float64], plan: FramePlan
+) -> None:
+    is_float = plan.has_float_frequency
+    columns = plan.frequency_offsets // 2
+    with np.errstate(all="ignore"):
+        counts = np.rint((frequency_hz - plan.nominal_hz) / HZ_PER_COUNT)[:, ~is_float]
+        floats = frequency_hz[:, is_float, None].astype(">f4", order="C")
+    words[:, columns[~is_float]] = np.where(abs(counts) <= 0x7FFF, counts, ABSENT).astype(np.int16)
+    words[:, columns[is_float, None] + np.arange(2)] = floats.view(">u2")
 
 
 def _block(station: Station, wire: WireFormat) -> StationBlock:

@@ -12,8 +12,9 @@ from tlpe_adapters.c37118.streams import Stream
 from tlpe_adapters.compiling import kernel
 
 ABSENT = -32768
-"""In an integer angle or rectangular component, in place of a value."""
+"""In an integer angle, rectangular component or frequency, in place of a value."""
 RADIANS_PER_COUNT = 1e-4
+HZ_PER_COUNT = 1e-3
 
 _POLAR = int(Format.POLAR)
 _FLOAT = int(Format.FLOAT_PHASORS)
@@ -26,17 +27,20 @@ def unpack(data: Bytes, offsets: NDArray[np.int64], stream: Stream) -> Batch:
     """
     plan = stream.configuration.plan
     count = len(offsets)
+    frequency_hz = np.empty((count, len(plan.stat_offsets)))
     batch = Batch(
         stream.layout,
         np.empty(count, np.int64),
         np.empty((count, len(plan.gains)), np.complex128),
         np.empty((count, len(plan.stat_offsets)), np.uint16),
         np.empty(count, np.uint8),
+        frequency_hz,
     )
     kept = _unpack(
         data, offsets, stream.configuration.time_base,
         plan.stat_offsets, plan.phasor_offsets, plan.formats, plan.gains,
-        batch.time_ns, batch.phasors, batch.stat, batch.time_quality,
+        plan.frequency_offsets, plan.has_float_frequency, plan.nominal_hz,
+        batch.time_ns, batch.phasors, batch.stat, batch.time_quality, frequency_hz,
     )  # fmt: skip
     return batch if kept == count else batch[:kept]
 
@@ -50,10 +54,14 @@ def _unpack(
     phasor_offsets: NDArray[np.int64],
     formats: NDArray[np.int64],
     gains: NDArray[np.complex128],
+    frequency_offsets: NDArray[np.int64],
+    has_float_frequency: NDArray[np.bool_],
+    nominal_hz: NDArray[np.float64],
     time_ns: NDArray[np.int64],
     phasors: NDArray[np.complex128],
     stat: NDArray[np.uint16],
     time_quality: NDArray[np.uint8],
+    frequency_hz: NDArray[np.float64],
 ) -> int:
     row = 0
     for start in offsets:
@@ -65,6 +73,12 @@ def _unpack(
         time_quality[row] = data[start + 10]
         for station in range(len(stat_offsets)):
             stat[row, station] = _u16(data, start + stat_offsets[station])
+            frequency_hz[row, station] = _frequency_hz(
+                data,
+                start + frequency_offsets[station],
+                has_float_frequency[station],
+                nominal_hz[station],
+            )
         for channel in range(len(phasor_offsets)):
             number = _phasor(data, start + phasor_offsets[channel], formats[channel])
             phasors[row, channel] = gains[channel] * number
@@ -85,6 +99,17 @@ def _phasor(data: Bytes, offset: int, format_word: int) -> complex:
     if format_word & _POLAR:
         return complex(first * math.cos(second), first * math.sin(second))
     return complex(first, second)
+
+
+@kernel
+def _frequency_hz(data: Bytes, offset: int, is_float: bool, nominal_hz: float) -> float:
+    if not is_float:
+        return nominal_hz + _i16(data, offset) * HZ_PER_COUNT
+    value = _f32(data, offset)
+    if not math.isfinite(value):
+        return math.nan
+    # The standard has a float absolute, but some senders give the deviation from nominal.
+    return nominal_hz + value if abs(value) < nominal_hz / 2 else value
 
 
 @kernel

@@ -20,6 +20,12 @@ def test_a_fraction_that_rounds_up_carries_into_the_second():
     assert encode_data(sent)[6:14] == bytes([0, 0, 0, 5, 0, 0, 0, 0])
 
 
+def test_frequency_is_carried_to_the_millihertz_and_what_is_unknown_stays_so():
+    frequency_hz = np.array([[58.5124, 60.0316], [np.nan, 500.0]])
+    received = decode(stream_of(replace(sample_batch(2), frequency_hz=frequency_hz))).batches[0]
+    np.testing.assert_allclose(received.frequency_hz, [[58.512, 60.032], [np.nan, np.nan]])
+
+
 def test_an_empty_batch_is_no_bytes():
     assert encode_data(sample_batch(0)) == b""
 

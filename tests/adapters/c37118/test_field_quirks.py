@@ -57,10 +57,12 @@ def test_frames_in_one_segment_or_byte_by_byte(size):
     assert_same(only_batch(*pieces_of(CONFIG + DATA, size)), SENT)
 
 
-@pytest.mark.parametrize("frequency", [60.0, 0.01])
+@pytest.mark.parametrize("frequency", [60.01, 0.01])
 def test_a_float_frequency_may_be_absolute_or_a_deviation(frequency):
     block = (0, 100, 0, frequency, 0)
-    batch = only_batch(cfg2(*[station(ALL_FLOAT, [0])] * 2), data("H4fH4f", *block, *block))
+    frames = cfg2(*[station(ALL_FLOAT, [0])] * 2), data("H4fH4f", *block, *block)
+    (batch,) = decode(*frames).batches
+    assert batch.frequency_hz[0] == pytest.approx([60.01, 60.01])
     assert batch.phasors.tolist() == [[100, 100]]
 
 

@@ -21,7 +21,7 @@ FORMATS = [
     for polar, integer in product([False, True], repeat=2)
     for version, cfg3 in [(1, False), (2, False), (2, True)]
 ]
-BATCH = sample_batch(1)
+BATCH = replace(sample_batch(1), frequency_hz=np.array([[58.5, 60.125]]))
 
 
 def mixed_frames(kind):
@@ -71,6 +71,13 @@ def test_phasors_agree(dissections, case):
     theirs = [float(size) * np.exp(1j * np.radians(float(angle))) for _, size, _, angle in found]
     assert theirs == pytest.approx(decode(*CASES[case]).batch.phasors[0], rel=2e-5)
     assert theirs == pytest.approx(BATCH.phasors[0], rel=1e-3)
+
+
+@pytest.mark.parametrize("case", [name for name in CASES if name != "commands"])
+def test_frequencies_agree(dissections, case):
+    found = re.findall(r"[Aa]ctual frequency(?: value)?: ([\d.]+)", dissections[case])
+    assert [float(text) for text in found] == [58.5, 60.125]
+    assert decode(*CASES[case]).batches[0].frequency_hz[0] == pytest.approx([58.5, 60.125])
 
 
 def test_commands_are_named_as_meant(dissections):
