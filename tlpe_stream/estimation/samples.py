@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
-_ARRAYS = ("time_s", "phasors", "frequency_hz", "phases", "neighbours")
+_ARRAYS = ("time_s", "phasors", "frequency_hz", "phases", "neighbours", "neighbours_zero")
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,18 @@ class Samples:
     neighbours: Complexes | None = None
     """(circuits, 2, n) the positive-sequence currents into each coupled circuit, beside this
     line's from end and its to end: zero while it is open, and NaN while they are unknown."""
+    neighbours_zero: Complexes | None = None
+    """Their zero-sequence currents likewise, with NaN for a circuit that has no phases."""
 
     def __len__(self) -> int:
         return len(self.time_s)
 
     def __getitem__(self, which: slice | NDArray[Any]) -> "Samples":
-        time_s, phasors, frequency_hz, phases, neighbours = (
+        time_s, phasors, *optional = (
             array if (array := getattr(self, name)) is None else array[..., which]
             for name in _ARRAYS
         )
-        return Samples(time_s, phasors, self.nominal_hz, frequency_hz, phases, neighbours)  # type: ignore[arg-type]
+        return Samples(time_s, phasors, self.nominal_hz, *optional)  # type: ignore[arg-type]
 
     @classmethod
     def joined(cls, parts: Sequence["Samples"]) -> "Samples":
