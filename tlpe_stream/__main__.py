@@ -1,11 +1,15 @@
 """The entry point, kept bare so that a Ctrl-C during the imports shows no traceback."""
 
+import gc
 import sys
 
 _INTERRUPTED = 130
+# At Python's 700, looking for cycles takes a seventh of the time of importing and compiling.
+_OBJECTS_BETWEEN_COLLECTIONS = 30_000
 
 
 def start() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         from tlpe_stream.cli.app import main
     except KeyboardInterrupt:

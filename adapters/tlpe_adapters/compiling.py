@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 from tlpe_adapters.kernel_cache import KernelCache
 
@@ -25,6 +26,22 @@ def kernel(function: Function) -> Function:
 def vector_kernel(function: Function) -> Function:
     """Like `kernel`, for loops whose arithmetic may be reordered into vector instructions."""
     return _compile(function, fastmath=_REORDERING)
+
+
+def in_place_kernel(function: Function) -> Function:
+    """A `vector_kernel` that makes no array and returns only numbers: its caller brings the room.
+
+    It counts no references, so it compiles sooner and its slices cost nothing.
+    """
+    return _compile(function, fastmath=_REORDERING, _nrt=False)
+
+
+def inner_kernel(function: Function) -> Function:
+    """A part of other kernels, under its caller's options. Called from Python, it is plain Python.
+
+    It needs no wrapper and no cache entry, which are a third of a small kernel's compile time.
+    """
+    return cast(Function, register_jitable(function))
 
 
 def _compile(function: Function, **options: Any) -> Function:
