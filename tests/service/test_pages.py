@@ -18,7 +18,13 @@ from tlpe_stream.service.status import LineStatus, SourceStatus, Status
 from tlpe_stream.views.pages.overview import Selection
 
 NOW_S = 1.7e9
-STATES = ["waiting", "no_data", "error", *(s for s in FitStatus if s is not FitStatus.OK)]
+STATES = [
+    "waiting",
+    "no_data",
+    "overdue",
+    "error",
+    *(s for s in FitStatus if s is not FitStatus.OK),
+]
 
 
 def line_in(state, alert=None, **report_fields):

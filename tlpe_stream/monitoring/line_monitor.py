@@ -13,8 +13,8 @@ from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.monitoring.schedule import Schedule
 from tlpe_stream.monitoring.window import Window
 
-# A daemon that is a little too slow skips in bursts, so the last spacing alone would look healthy.
-_SPACINGS_AVERAGED = 30
+OVERDUE_AFTER_S = 60.0
+"""A line whose refit has been owed for this long, or for three intervals, has no estimate."""
 
 
 class LineMonitor:
@@ -35,6 +35,7 @@ class LineMonitor:
         self.waiting: deque[Due] = deque()
         self.behind_since_s = math.inf
         """Since when, by the wall clock, refits have been queueing."""
+        self.is_overdue = False
         self.refits = 0
         self.skipped_refits = 0
         self.fit_errors = 0
@@ -45,7 +46,7 @@ class LineMonitor:
         self.track = aligner.new_track(line, self.schedule)
         self._window: Window | None = None
         self._last_fit_failed = False
-        self._skips_by_refit: deque[int] = deque(maxlen=_SPACINGS_AVERAGED + 1)
+        self._owed_since_s = math.inf
 
     @property
     def config(self) -> LineConfig:
@@ -63,15 +64,14 @@ class LineMonitor:
     @property
     def stale(self) -> bool:
         """Whether `report` no longer describes the present."""
-        return self.data_loss is not None or self._last_fit_failed
+        return self.data_loss is not None or self._last_fit_failed or self.is_overdue
 
-    @property
-    def refit_spacing_s(self) -> float:
-        """The interval, as skips have lately stretched it. NaN before the second refit."""
-        skips = self._skips_by_refit
-        if len(skips) < 2:
-            return math.nan
-        return self.schedule.estimator.interval_s * (1 + (skips[-1] - skips[0]) / (len(skips) - 1))
+    def watch_for_overdue_refit(self, now_s: float) -> None:
+        """A refit may never return, or never get a worker. Its line's last report then ages."""
+        if self.report and (self.busy or self.waiting):
+            self._owed_since_s = min(self._owed_since_s, now_s)
+            limit_s = max(OVERDUE_AFTER_S, 3 * self.schedule.estimator.interval_s)
+            self.is_overdue = now_s - self._owed_since_s > limit_s
 
     def change_settings(self, line: LineConfig, estimator: EstimatorConfig) -> None:
         """Take new settings for the same channels, keeping what has been learnt."""
@@ -100,10 +100,10 @@ class LineMonitor:
         self.report = outcome.report or self.report
         if not refit.data_loss:
             self.refits += 1
-            self._skips_by_refit.append(self.skipped_refits)
             self.fit_seconds, self._last_fit_failed = outcome.seconds, outcome.report is None
             self.fit_errors += self._last_fit_failed
         self.outstanding, self.data_loss = None, refit.data_loss
+        self.is_overdue, self._owed_since_s = False, math.inf
         self._renew_analysis()
 
     def _prepare_window(self, due: Due) -> None:

@@ -20,6 +20,7 @@ from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.monitoring.alerts import AlertBook, AlertEvent
 from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.monitoring.refit import Due, Outcome, Refit
+from tlpe_stream.monitoring.refit_pace import RefitPace
 from tlpe_stream.monitoring.schedule import patience_s
 from tlpe_stream.monitoring.silence import NEW_LINE, Standstill
 
@@ -34,6 +35,7 @@ class Pipeline:
         """Without `may_skip`, the caller bounds the queue by running refits as they fall due."""
         self.lines: dict[str, LineMonitor] = {}
         self.alerts = AlertBook(config.lines)
+        self.pace = RefitPace()
         self._may_skip = may_skip
         self._aligner = Aligner()
         self._startable: list[tuple[float, float, int, LineMonitor]] = []
@@ -70,6 +72,7 @@ class Pipeline:
         `unix_s` dates the data loss of a line that has never had a frame.
         """
         self._aligner.forget_superseded_streams(monotonic_s)
+        self.pace.measure(monotonic_s, self._interval_s, self._waiting)
         self._now_s, table = monotonic_s, self._aligner.table
         paused_s = self._pauses.seconds(table.newest_slot, monotonic_s).tolist()
         silent_s = self._silences.seconds(table.good_values, monotonic_s).tolist()
@@ -85,12 +88,14 @@ class Pipeline:
                 self._silences.restart(row, monotonic_s)
             if len(monitor.waiting) > 1:
                 monitor.behind_since_s = min(monitor.behind_since_s, monotonic_s)
+            monitor.watch_for_overdue_refit(monotonic_s)
 
     def due_refits(self) -> Iterator[Refit]:
         """The most overdue first, and one at a time for each line. May be left unfinished."""
         while self._startable:
             monitor = heapq.heappop(self._startable)[-1]
             self._waiting -= 1
+            self.pace.started += 1
             yield monitor.start_refit()
 
     def complete(self, refit: Refit, outcome: Outcome) -> list[AlertEvent]:
@@ -105,6 +110,7 @@ class Pipeline:
         return events + self.alerts.review(refit.line, outcome.report) if outcome.report else events
 
     def _follow(self, config: Config) -> None:
+        self._interval_s = config.estimator.interval_s
         rows = {monitor: row for row, monitor in enumerate(self.lines.values())}
         self.lines = {
             line.name: self._monitor_for(line, place, config)
@@ -127,6 +133,7 @@ class Pipeline:
         return monitor
 
     def _enqueue(self, monitor: LineMonitor, due: Due) -> None:
+        self.pace.fallen_due += 1
         monitor.waiting.append(due)
         self._waiting += 1
         if len(monitor.waiting) == 1:

@@ -2,8 +2,6 @@
 
 import asyncio
 import logging
-import math
-import statistics
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
@@ -24,12 +22,15 @@ from tlpe_stream.service.security import Secrets
 from tlpe_stream.service.shards import Shard
 from tlpe_stream.service.status import LineStatus, SourceStatus, Status, line_state
 from tlpe_stream.service.store.keeper import Store
+from tlpe_stream.service.vigilance import MissingChannels, StuckRefits
 from tlpe_stream.service.warm_up import warm_up
 
 log = logging.getLogger(__name__)
 
 TICK_S = 1.0
 RELEASE_MEMORY_EVERY_S = 15.0
+STOP_PATIENCE_S = 10.0
+"""For running refits. It leaves time for the last save within Kubernetes' usual 30 s."""
 UNSHARDED = Shard()
 
 
@@ -41,14 +42,22 @@ class Daemon:
         self.pipeline = Pipeline(config.model_copy(update={"lines": ()}))
         self.store = Store(config.service.state_dir, config.service.history_days)
         self.is_ready = False
+        self.has_abandoned_refits = False
         self.reload_problem: str | None = None
         self._feeds = Feeds(self._ingest)
         self._refitter = Refitter(self.pipeline, self._after_refit)
         self._saver = Saver(self.pipeline, self.store)
+        self._stuck_refits = StuckRefits()
+        self._missing_channels = MissingChannels()
         self._save_now = asyncio.Event()
         self._resets: set[str] = set()
         self._estimated_unix_s: dict[str, float] = {}
         self._skips_of_retired_lines = 0
+
+    @property
+    def is_stuck(self) -> bool:
+        """Whether only a restart can help, because a thread cannot be interrupted."""
+        return self._stuck_refits.stop_all_lines
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -72,8 +81,17 @@ class Daemon:
         self.is_ready = True
 
     async def apply(self, config: Config) -> None:
-        """Follow a configuration. If that raises InputError, nothing has changed."""
+        """Follow a configuration. If that raises, the earlier one is in force."""
+        earlier = self.config, self.secrets, self._feeds.running
         secrets, feeds = Secrets.read(config.service), self._feeds.prepare(config.sources)
+        try:
+            await self._follow(config, secrets, feeds)
+        except Exception:
+            if self.config is not earlier[0]:
+                await self._follow(*earlier)
+            raise
+
+    async def _follow(self, config: Config, secrets: Secrets, feeds: list[Feed]) -> None:
         lines = tuple(line for line in config.lines if self.shard.owns(line.name))
         checkpoints = await self.store.follow({line.name: line.fingerprint for line in lines})
         before = self.pipeline.lines
@@ -85,7 +103,8 @@ class Daemon:
             self._estimated_unix_s.pop(name, None)
             self._resets.discard(name)
         self._saver.forget(retired)
-        self._saver.restore(checkpoints)
+        running_on = before.keys() - set(retired)
+        self._saver.restore({n: c for n, c in checkpoints.items() if n not in running_on})
         await self._feeds.switch_to(feeds)
 
     def reset_baseline(self, name: str) -> None:
@@ -102,8 +121,6 @@ class Daemon:
 
     def status(self) -> Status:
         monitors = self.pipeline.lines.values()
-        spacings_s = [m.refit_spacing_s for m in monitors if not m.stale]
-        spacings_s = [spacing_s for spacing_s in spacings_s if not math.isnan(spacing_s)]
         return Status(
             lines=[self.line_status(name) for name in self.pipeline.lines],
             sources=[self._source_status(feed) for feed in self._feeds.running],
@@ -111,7 +128,7 @@ class Daemon:
             refits=self._refitter.completed,
             skipped_refits=self._skips_of_retired_lines + sum(m.skipped_refits for m in monitors),
             waiting_refits=sum(len(monitor.waiting) for monitor in monitors),
-            refit_interval_s=statistics.fmean(spacings_s) if spacings_s else None,
+            refit_interval_s=self.pipeline.pace.interval_s,
             target_interval_s=self.config.estimator.interval_s,
             store_problem=self.store.problem,
             store_errors=self.store.errors,
@@ -129,6 +146,7 @@ class Daemon:
             fit_seconds=monitor.fit_seconds,
             fit_errors=monitor.fit_errors,
             last_estimate_unix_s=self._estimated_unix_s.get(name),
+            missing_channels=self._missing_channels.of(monitor),
         )
 
     def _source_status(self, feed: Feed) -> SourceStatus:
@@ -159,7 +177,12 @@ class Daemon:
     async def _tick(self) -> None:
         self.pipeline.tick(time.monotonic(), time.time())
         self._refitter.start_due()
-        systemd.feed_watchdog()
+        monitors = self.pipeline.lines.values()
+        self._missing_channels.watch(monitors, self._feeds.running)
+        if self.is_ready:  # until then, refits wait for the compiler
+            self._stuck_refits.watch(monitors, self.pipeline.pace.started, time.monotonic())
+        if not self.is_stuck:
+            systemd.feed_watchdog()
 
     async def _save(self) -> None:
         # Shielded, because a flush that was cancelled would forget what it had not written.
@@ -175,9 +198,13 @@ class Daemon:
     async def _stop(self) -> None:
         self.is_ready = False
         await self._feeds.switch_to([])
-        await self._refitter.close()
+        closing = asyncio.create_task(self._refitter.close())
+        _, unfinished = await asyncio.wait([closing], timeout=STOP_PATIENCE_S)
+        self.has_abandoned_refits = bool(unfinished)
         for name, monitor in self.pipeline.lines.items():
-            if monitor.report:
+            if monitor.busy:
+                log.warning("Line %s: its refit is abandoned.", name, extra={"line": name})
+            elif monitor.report:
                 self._saver.checkpoint(name)
         while self.pipeline.lines and await self._flush():
             pass  # the store hands a request over only once, so the reset has to be saved too

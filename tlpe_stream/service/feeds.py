@@ -76,4 +76,5 @@ class Feeds:
         # A device may allow one client only, and a UDP port one listener: the old go first.
         await asyncio.gather(*ending, return_exceptions=True)
         for feed in feeds:
-            feed.task = feed.task or asyncio.create_task(feed.run(self._ingest))
+            if feed.task is None or feed.task.done():
+                feed.task = asyncio.create_task(feed.run(self._ingest))

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 from aiohttp import web
@@ -90,7 +91,8 @@ def line_page(
 
 
 def _view(line: LineStatus) -> LineView:
-    return LineView.of_refit(line.config, line.state, line.report, line.drops, line.alerts)
+    view = LineView.of_refit(line.config, line.state, line.report, line.drops, line.alerts)
+    return replace(view, missing_channels=line.missing_channels) if line.missing_channels else view
 
 
 def _trend(line: LineStatus, past: Sequence[PastEstimate], period_s: float) -> Trend:

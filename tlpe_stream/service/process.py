@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import os
 import resource
 import signal
 from collections.abc import Callable
@@ -39,6 +40,8 @@ async def run_until_stopped(read_config: Callable[[], Config], shard: Shard) -> 
         with contextlib.suppress(asyncio.CancelledError):
             await attending
     log.info("Stopped.")
+    if daemon.has_abandoned_refits:
+        os._exit(0)  # Python would wait for their threads
 
 
 async def _attend(daemon: Daemon, read_config: Callable[[], Config], reload: asyncio.Event) -> None:
@@ -60,6 +63,9 @@ async def _reload(daemon: Daemon, read_config: Callable[[], Config]) -> None:
     except InputError as error:
         daemon.reload_problem = str(error)
         log.error("Not reloaded, so the old configuration stays: %s", error, extra=ALWAYS)
+    except Exception as error:
+        daemon.reload_problem = f"an internal error, whose traceback is in the log: {error!r}"
+        log.exception("Not reloaded, so the old configuration stays.", extra=ALWAYS)
     else:
         daemon.reload_problem = None
         configure_logging(config.service.log_format)

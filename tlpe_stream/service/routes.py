@@ -35,7 +35,9 @@ def serve(daemon: Daemon, listen: str | None = None) -> AbstractAsyncContextMana
 
 
 @ROUTES.get("/-/healthy")
-async def _healthy(_: web.Request) -> web.Response:
+async def _healthy(request: web.Request) -> web.Response:
+    if request.app[DAEMON].is_stuck:
+        return web.Response(status=503, text="No refit finishes any more.\n")
     return web.Response(text="Healthy.\n")
 
 

@@ -13,7 +13,7 @@ from tlpe_stream.monitoring.report import LineReport
 class LineStatus:
     config: LineConfig
     state: str
-    """"waiting", "no_data", "error", or the FitStatus of the report."""
+    """"waiting", "no_data", "overdue", "error", or the FitStatus of the report."""
     report: LineReport | None
     """None unless it describes the present: a stale estimate is left out, not repeated."""
     alerts: Sequence[AlertEvent]
@@ -21,6 +21,8 @@ class LineStatus:
     fit_seconds: float
     fit_errors: int
     last_estimate_unix_s: float | None
+    missing_channels: str | None = None
+    """Of a waiting line: which channels no stream carries, and the nearest names."""
 
 
 @dataclass(frozen=True)
@@ -42,7 +44,7 @@ class Status:
     skipped_refits: int
     waiting_refits: int
     refit_interval_s: float | None
-    """The lines' mean. It grows past the target when the daemon cannot keep up."""
+    """It grows past the target when the daemon cannot keep up."""
     target_interval_s: float
     store_problem: str | None
     store_errors: int
@@ -52,6 +54,8 @@ class Status:
 def line_state(monitor: LineMonitor) -> str:
     if monitor.data_loss:
         return "no_data"
+    if monitor.is_overdue:
+        return "overdue"
     if monitor.stale:
         return "error"
     return monitor.report.estimate.fit.status.value if monitor.report else "waiting"

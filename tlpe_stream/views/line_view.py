@@ -39,6 +39,11 @@ CONDITIONS = {
         "Fit failed",
         "The last refit ended in an internal error, which is in the log. The next one tries again.",
     ),
+    "overdue": Condition(
+        Group.NO_ESTIMATE,
+        "Refit overdue",
+        "A refit is stuck, or the daemon is far behind, so no estimate is up to date.",
+    ),
     "no_data": Condition(
         Group.NO_ESTIMATE,
         "No data",
@@ -88,6 +93,7 @@ class LineView:
     report: LineReport | None = None
     """The refit that gave the estimate. A survey of a whole recording has none."""
     alerts: Sequence[AlertEvent] = ()
+    missing_channels: str | None = None
 
     @classmethod
     def of_survey(cls, track: Track, estimate: LineEstimate) -> "LineView":
@@ -121,6 +127,8 @@ class LineView:
     @property
     def explanation(self) -> str:
         """Why numbers are missing or provisional, if they are."""
+        if self.missing_channels:
+            return f"So far, {self.missing_channels}."
         return self.condition.explanation or CONDITIONS[self.state].explanation
 
     @cached_property

@@ -261,7 +261,7 @@ def test_a_recording_gives_the_same_estimates_through_zeromq_as_through_replay()
 
 
 def short_of_time(monkeypatch, refits_per_s, seconds):
-    """Twenty lines, which need two refits a second. Gives their monitors after each second."""
+    """Twenty lines, which need two refits a second. Gives the pipeline after each second."""
     monkeypatch.setattr(LineAnalysis, "update", lambda _, time_s, __: LineReport(time_s, None))
     pipeline = Pipeline(configured(*({"name": f"line-{number}"} for number in range(20))))
     feed = line_feed(seconds)
@@ -271,14 +271,14 @@ def short_of_time(monkeypatch, refits_per_s, seconds):
         affordable = int((second + 1) * refits_per_s) - int(second * refits_per_s)
         for refit in itertools.islice(pipeline.due_refits(), affordable):
             pipeline.complete(refit, refit.run())
-        yield pipeline.lines.values()
+        yield pipeline
 
 
 def test_with_half_the_time_it_needs_the_interval_doubles_for_every_line(monkeypatch):
-    *_, lines = short_of_time(monkeypatch, 1, seconds=800)
+    *_, pipeline = short_of_time(monkeypatch, 1, seconds=800)
 
-    for line in lines:
-        assert line.refit_spacing_s == pytest.approx(20, abs=0.1)
+    assert pipeline.pace.interval_s == pytest.approx(20, abs=0.5)
+    for line in pipeline.lines.values():
         assert line.report.time_s > START_S + 800 - 35
         assert line.skipped_refits > 10
 
@@ -287,9 +287,18 @@ def test_with_half_the_time_it_needs_the_interval_doubles_for_every_line(monkeyp
 def test_the_reported_spacing_stays_stretched_between_bursts_of_skips(monkeypatch, refits_per_s):
     monkeypatch.setattr("tlpe_stream.monitoring.pipeline.SPARE_REFITS", 10)
     spacings_s = [
-        np.mean([line.refit_spacing_s for line in lines])
-        for lines in short_of_time(monkeypatch, refits_per_s, seconds=900)
+        pipeline.pace.interval_s
+        for pipeline in short_of_time(monkeypatch, refits_per_s, seconds=900)
     ]
 
     assert min(spacings_s[450:]) > 10.2
     assert spacings_s[450:] == pytest.approx([20 / refits_per_s] * 450, rel=0.1)
+
+
+def test_the_reported_interval_shows_an_overload_before_any_refit_is_skipped(monkeypatch):
+    *_, overloaded = short_of_time(monkeypatch, 1, seconds=65)
+    *_, healthy = short_of_time(monkeypatch, 4, seconds=65)
+
+    assert not any(line.skipped_refits for line in overloaded.lines.values())
+    assert overloaded.pace.interval_s == pytest.approx(20, rel=0.1)
+    assert healthy.pace.interval_s == 10

@@ -50,7 +50,7 @@ class DaemonCollector:
         )
         yield GaugeMetricFamily(
             "tlpe_refit_interval_seconds",
-            "Data time between refits; the mean of each line's last 30.",
+            "The interval that refits have lately kept.",
             status.refit_interval_s,
         )
         yield GaugeMetricFamily(
