@@ -10,6 +10,9 @@ from numpy.typing import NDArray
 
 SECOND_NS = 1_000_000_000
 
+FILLED_STAT = 0x8200
+"""The STAT word of a row that an exporter made up: absent data inserted, and data modified."""
+
 Drops: TypeAlias = Counter[str]
 """Frames or rows that were skipped, by reason. Reasons are fixed words, never text from input."""
 
@@ -90,3 +93,10 @@ LINE_STATIONS = (
     Station("TO", 2, (Channel("V", "voltage"), Channel("I", "current"))),
 )
 """The stations of a recording that holds exactly one line, and so needs no configuration."""
+
+_PHASE_CHANNELS = (
+    *(Channel(f"V{phase}", "voltage") for phase in "ABC"),
+    *(Channel(f"I{phase}", "current") for phase in "ABC"),
+)
+THREE_PHASE_LINE_STATIONS = (Station("FROM", 1, _PHASE_CHANNELS), Station("TO", 2, _PHASE_CHANNELS))
+"""Likewise, where the recording holds the three phases."""
