@@ -1,10 +1,26 @@
-"""The equivalent pi section, and the layout of one line's measurements.
+"""The equations of a line and its instruments, and the layout of its measurements.
 
 Phasors are positive-sequence and rms, voltages are line-to-neutral, and current flows into the
-line at both ends. With z = r + jx, and b the total charging susceptance:
+line at both ends. The line is its equivalent pi section, with z = r + jx and y = g + jb in all:
 
-    I_from = (V_from - V_to) / z + j (b / 2) V_from
-    I_to   = (V_to - V_from) / z + j (b / 2) V_to
+    I_from = (V_from - V_to) / z + (y / 2) V_from
+    I_to   = (V_to - V_from) / z + (y / 2) V_to
+
+Dividing by the mean voltage V takes out the grid's rotation, and leaves three terms:
+
+    drop   = (V_from - V_to) / V
+    series = (I_from - I_to) / 2V       siemens
+    shunt  = (I_from + I_to) / V        siemens
+
+Let the to end's voltage read high against the from end's by the complex mismatch e_v, and its
+current by e_i. Then, to first order in the mismatches and in z y:
+
+    drop + e_v         = z series       the series equation
+    shunt + e_i series = y              the shunt equation
+
+`true_terms` and `series_current` hold the rest. Off nominal frequency by the share d, x grows by
+x d, and b by (b + 2 b_reactors) d. An error that both ends share scales z and y, and cannot be
+seen in these equations.
 """
 
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -31,6 +47,12 @@ PLACES: tuple[tuple[Measurand, End], ...] = (
 )
 """What each of CHANNELS measures, and where."""
 
+DROP, SERIES, SHUNT = range(3)
+TERMS = np.array([[1, 0, -1, 0], [0, 0.5, 0, -0.5], [0, 1, 0, 1]], complex)
+"""(3, 4) each term's weights on CHANNELS."""
+MEAN_VOLTAGE = np.array([0.5, 0, 0.5, 0], complex)
+_CHANNELS_FROM_TERMS = np.linalg.inv(np.vstack([TERMS, MEAN_VOLTAGE]))
+
 BASE_VA_PER_PHASE = 100e6 / 3
 """Of the per-unit system in which the paper states its noise."""
 
@@ -45,6 +67,35 @@ class LineParameters(NamedTuple):
 
 def other_end(end: End) -> End:
     return "to" if end == "from" else "from"
+
+
+def branch_terms(phasors: Complexes) -> Complexes:
+    """(3, ...) drop, series and shunt, from (4, ...) phasors."""
+    return np.tensordot(TERMS, phasors, 1) / np.tensordot(MEAN_VOLTAGE, phasors, 1)
+
+
+def with_gains(terms: Complexes, gains: Complexes) -> Complexes:
+    """(3, ...) terms, as they read when the four channels are multiplied by these gains."""
+    whole = np.concatenate([terms, np.ones_like(terms[:1])])
+    return branch_terms(np.tensordot(gains[:, None] * _CHANNELS_FROM_TERMS, whole, 1))
+
+
+def true_terms(terms: Complexes, voltage_mismatch: complex, current_mismatch: complex) -> Complexes:
+    """(3, ...) terms, freed of mismatches e: gains of 1 / (1 + e / 2) and 1 / (1 - e / 2)."""
+    drop, series, shunt = terms
+    freed = [drop + voltage_mismatch, series + current_mismatch * shunt / 4]
+    return np.array([*freed, shunt + current_mismatch * series]) / (1 + voltage_mismatch * drop / 4)
+
+
+def series_current(terms: Complexes) -> Complexes:
+    """The current in the series branch itself, over V: z times this is the drop exactly."""
+    drop, series, shunt = terms
+    return series - shunt * drop / 4
+
+
+def unequal_shunts_mismatch(impedance_ohm: complex, from_less_to_siemens: complex) -> complex:
+    """A reactor at one end alone reads as this e_v, together with its negative as e_i."""
+    return impedance_ohm * from_less_to_siemens / 2
 
 
 def terminal_currents(

@@ -1,0 +1,119 @@
+"""All that is assumed of lines, instruments and weather, before a line's own data.
+
+Figures are standard deviations unless they say otherwise: shares for ratios, and radians for
+angles. "Measured" means on 31 lines of 230 to 765 kV in Brazil (ONS, 2022).
+"""
+
+import math
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Of a complex gain."""
+
+    ratio: float
+    angle: float
+
+    def __mul__(self, factor: float) -> "Spread":
+        return Spread(self.ratio * factor, self.angle * factor)
+
+
+@dataclass(frozen=True)
+class Instruments:
+    """The steady errors of single instrument transformers."""
+
+    voltage: Spread
+    current: Spread
+    stray_chance: float
+    """That any one of them is `stray_factor` times worse than the spreads."""
+    stray_factor: float
+
+    @classmethod
+    def of_class(cls, accuracy_class: float | None) -> "Instruments":
+        """Uniform within a stated class, or else as they are found in the field."""
+        if accuracy_class is None:
+            return _AS_FOUND
+        ratio = max(accuracy_class / 100 / math.sqrt(3), RESOLUTION)
+        spread = Spread(ratio, ratio * _CLASS_RADIANS_PER_RATIO)
+        return cls(spread, spread, 0.003, max(10.0, _AS_FOUND.voltage.ratio / ratio))
+
+
+# IEEE C57.13: class 0.3 allows 0.3 % of ratio and about 15 minutes of arc, others in proportion.
+_CLASS_RADIANS_PER_RATIO = math.radians(15 / 60) / 0.003
+
+# Measured: two ends' ratios differ by a median of 0.8 % in voltage and 0.45 % in current, and by
+# up to 3.4 and 2.1 %. Their angles differ by up to 1.5 %, and on one bus in New England by 1.2 %.
+_AS_FOUND = Instruments(Spread(0.007, 0.0035), Spread(0.004, 0.0035), 0.15, 3.0)
+
+USUAL_CLASS = 0.3
+CLASS_FACTORS = {1.0: 0.98, 3.0: 0.018, 10.0: 0.002}
+"""How many times worse than stated all of a line's instruments are, with assumed chances."""
+
+LARGEST_MISMATCH = Spread(0.07, 0.03)
+"""A limit: twice the largest that were measured. More is a wiring fault."""
+
+RESOLUTION = 2e-6
+"""Of a PMU's reading, so that noise-free data get finite weights."""
+
+# What healthy instruments do. All assumed.
+
+VOLTAGE_WANDER = Spread(2e-4, 3e-4)
+"""Of a mismatch about its daily mean: a capacitive transformer moves 20 ppm and 30 urad a kelvin."""
+SEASONAL_WANDER = 6e-4
+"""Of the same, over a month."""
+CLOCK_WANDER_RAD, CLOCK_WANDER_S = 1e-4, 1200.0
+"""Between two locked clocks, about 250 ns at 60 Hz, and how long it takes to build up."""
+MISMATCH_BY_FREQUENCY = Spread(0.005, 0.1)
+"""Of a voltage mismatch, per unit of frequency: 6 minutes of arc a hertz. The ratio is measured."""
+DELAY_RAD = 0.012
+"""Per unit of frequency, from unequal delays in the two PMUs: 30 us. Measured."""
+CT_CURVE_EXPONENT = -0.3
+"""A current transformer's magnetising error goes as the current to this power."""
+CT_CURVE_MISMATCH = Spread(6e-4, 9e-4)
+"""How much that error differs between the two ends, at the line's usual current."""
+CT_CURVE_SLOPE = 4e-4
+"""What the two ends' common curve does to the drop's slope, as a share of z."""
+CREEP_PER_DAY = {1e-4: 0.95, 1e-3: 0.04, 5e-3: 0.01}
+"""The rates at which a ratio creeps, with the chances."""
+NOISE_MEANS_PU = {0.0: 0.99, 0.01: 0.01}
+"""Noise with a mean of its own, as in Varghese, Pal and Dasarathy, with the chances."""
+
+# What a conductor does, as shares of r, of which 1 % is 2.5 K. All assumed.
+
+WARMING = 0.1
+"""Between any two times."""
+WARMING_WITH_LOAD = 0.05
+"""For each mean square of current."""
+THERMAL_LAGS_MIN = {0: 0.02, 2: 0.01, 4: 0.05, 7: 0.17, 11: 0.3, 17: 0.27, 27: 0.12, 45: 0.06}
+"""With the chances. None warms at once, but allowing for it keeps an interval honest."""
+DAILY_WARMING = (0.04, 0.01)
+"""Once and twice a day."""
+CALMEST_WEATHER = 3e-4
+"""Per square root of a minute. The data choose the rate, from this one up."""
+WEATHER_PER_S, HEATING_PER_S = 0.002 / 60, 0.015 / 60
+"""The pace of cooling in a gust, and of warming just after the full load has come on."""
+UNMODELLED_WARMING = 0.003
+"""What follows the load at once, and so cannot be told from a mismatch."""
+EXPANSION = 0.005
+"""A conductor lengthens as it warms: the share of x for each share of r."""
+LEAST_R_OVER_Z = 0.06
+"""Measured: 0.05 to 0.09. It stands in for r where the instruments' errors hide that."""
+
+# What the shunt branch does, as shares of the line's own charging. All assumed.
+
+CORONA = {7e-4: 0.96, 0.015: 0.04}
+"""In the calmest hours seen, with the chances: fair weather, 0.3 kW/km at 400 kV, or foul."""
+CORONA_IN_RAIN = 0.04
+"""Heavy rain costs some 20 kW/km at 400 kV, which is about 3 %."""
+CORONA_ONSET_S = 1800.0
+SAG = 0.003
+REACTOR_LOSS = 0.003
+"""As a share of the reactor's own susceptance."""
+SURGE_IMPEDANCE_OHM = (130.0, 480.0)
+"""Limits for an overhead line's sqrt(x / b). Measured: 150 to 265, with bundled conductors."""
+TAP_REACTIVE_SHARE = 0.5
+"""A tapped load's reactive power over its real power."""
+
+UNTRANSPOSED = Spread(0.0045, 0.0012)
+"""Of z, by coupling from the other sequences, where only the positive is known. Simulated."""
