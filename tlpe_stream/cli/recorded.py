@@ -106,7 +106,8 @@ def print_json(document: dict[str, Any], indent: int | None = None) -> None:
 
 
 def line_name_of(path: Path) -> str:
-    return RecordingFile(path).stem[:200].strip() or "line"
+    name = path.resolve().name if path.is_dir() else RecordingFile(path).stem
+    return name[:200].strip() or "line"
 
 
 def _plain(name: str) -> LineConfig:

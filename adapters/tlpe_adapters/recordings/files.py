@@ -4,6 +4,7 @@ import gzip
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import BinaryIO, cast
 
@@ -13,15 +14,31 @@ GZIP_MAGIC = b"\x1f\x8b"
 HEAD_BYTES = 128 * 1024
 
 
+class NotARecordingError(InputError):
+    """The file is of some other kind altogether, rather than a recording with a fault."""
+
+
 class RecordingFile:
-    def __init__(self, path: Path) -> None:
+    """A file, or one sheet of a workbook that has data on several."""
+
+    def __init__(self, path: Path, sheet: str | None = None) -> None:
         if not path.is_file():
             raise InputError(f"{path}: {_why_no_file(path)}.")
         self.path = path
+        self.sheet = sheet
+        self.location = path.absolute() / (sheet or "")
         self.size = path.stat().st_size
         self.bytes_done = 0
         self.is_zipped = False
         self._stored: BinaryIO | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path}, sheet {self.sheet!r}" if self.sheet else str(self.path)
+
+    def matches(self, pattern: str) -> bool:
+        """Whether its path ends so. A sheet also counts as a file within its workbook."""
+        paths = {self.location, self.path.absolute()}
+        return any(fnmatchcase(p.as_posix().lower(), f"*/{pattern.lower()}") for p in paths)
 
     @contextmanager
     def open(self) -> Iterator[BinaryIO]:
@@ -51,13 +68,13 @@ class RecordingFile:
 
     @property
     def stem(self) -> str:
-        """The file's name without its format and compression suffixes."""
+        """The file's name without its format and compression suffixes, or the sheet's."""
+        if self.sheet:
+            return self.sheet
         return Path(self.path.stem if self.path.suffix.lower() == ".gz" else self.path.name).stem
 
 
 def _why_no_file(path: Path) -> str:
-    if path.is_dir():
-        return f"this is a folder. Name the recordings in it, as {path / '*.csv'}"
     if path.exists() or str(path) == "-":
         return "a pipe or a device cannot be read twice. Save the recording as a file"
     if path.parts[0] in ("tcp:", "udp:", "zmq+tcp:"):

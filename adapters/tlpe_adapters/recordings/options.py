@@ -21,7 +21,9 @@ class ChannelColumns(BaseModel):
     angle: Column | None = None
     real: Column | None = None
     imaginary: Column | None = None
+    angle_unit: Literal["deg", "rad"] | None = None
     status: Column | None = None
+    frequency: Column | None = None
     file: str = "*"
 
     @model_validator(mode="after")

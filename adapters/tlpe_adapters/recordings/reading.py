@@ -5,14 +5,17 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops
+from tlpe_adapters.batch import LINE_STATIONS, THREE_PHASE_LINE_STATIONS, Batch, Drops
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_adapters.recordings.folders import files_at
 from tlpe_adapters.recordings.merging import Reader, merged_by_time
 from tlpe_adapters.recordings.options import RecordingOptions
 
 if TYPE_CHECKING:
     from tlpe_adapters.recordings.tables.table import Table
+
+_ONE_LINE = (LINE_STATIONS, THREE_PHASE_LINE_STATIONS)
 
 
 def read_recordings(
@@ -22,7 +25,7 @@ def read_recordings(
     on_progress: Callable[[int, int], None] | None = None,
 ) -> Iterator[Batch]:
     """Stream the files in time order. `on_progress` gets the bytes read, and the bytes in all."""
-    files = [RecordingFile(path) for path in dict.fromkeys(paths)]
+    files = [RecordingFile(path) for path in recordings_in(paths, options)]
     frame_readers = {file: _frame_reader(file, options) for file in files}
     readers = [reader for reader in frame_readers.values() if reader]
     files = [file for file in files if frame_readers[file]]
@@ -44,15 +47,37 @@ def read_recordings(
 
 def separate_recordings(paths: Sequence[Path], options: RecordingOptions) -> list[list[Path]]:
     """Group the paths by recording: one-line files that cover the same time are different lines."""
-    files = [RecordingFile(path) for path in dict.fromkeys(paths)]
+    files = [RecordingFile(path) for path in recordings_in(paths, options)]
     if len(files) > 1 and not any(_frame_reader(file, options) for file in files):
         from tlpe_adapters.recordings.tables.joining import line_stations, tell_different_stories
 
         tables = _open_tables(files, options)
-        one_line_each = all(line_stations(table) == LINE_STATIONS for table in tables)
+        one_line_each = all(line_stations(table) in _ONE_LINE for table in tables)
         if one_line_each and tell_different_stories(tables):
-            return [[table.file.path] for table in tables]
-    return [list(paths)]
+            return [[path] for path in dict.fromkeys(table.file.path for table in tables)]
+    return [[file.path for file in files]]
+
+
+def with_guessed_columns(paths: Sequence[Path], options: RecordingOptions) -> RecordingOptions:
+    """The options with the channels that reading would take from the headings, if it needs any."""
+    from tlpe_adapters.recordings.tables.formats import completed_options
+
+    files = [RecordingFile(path) for path in recordings_in(paths, options)]
+    return completed_options([file for file in files if not _frame_reader(file, options)], options)
+
+
+def recordings_in(paths: Sequence[Path], options: RecordingOptions) -> list[Path]:
+    """Each path once, with a folder replaced by the recordings in it."""
+    check = partial(_check_is_recording, options=options)
+    return list(dict.fromkeys(file for path in paths for file in files_at(path, check)))
+
+
+def _check_is_recording(path: Path, options: RecordingOptions) -> None:
+    file = RecordingFile(path)
+    if not _frame_reader(file, options):
+        from tlpe_adapters.recordings.tables.formats import check_holds_phasors
+
+        check_holds_phasors(file, options)
 
 
 def _open_tables(files: list[RecordingFile], options: RecordingOptions) -> list["Table"]:

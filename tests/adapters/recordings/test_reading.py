@@ -85,7 +85,9 @@ def test_frame_files_are_interleaved_by_time_despite_a_wild_stamp(tmp_path):
     assert progress[-1] == 1
 
 
-@pytest.mark.parametrize(("name", "cause"), [("absent.csv", "no such file"), ("", "is a folder")])
+@pytest.mark.parametrize(
+    ("name", "cause"), [("absent.csv", "no such file"), ("", "holds no recording")]
+)
 def test_a_path_that_is_no_file_is_refused(name, cause, tmp_path):
     with pytest.raises(InputError, match=cause):
         exports.read(tmp_path / name)

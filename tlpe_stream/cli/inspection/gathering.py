@@ -12,9 +12,7 @@ from tlpe_adapters.errors import InputError
 from tlpe_adapters.live import SourceOptions, open_source
 from tlpe_adapters.live.source import Source
 from tlpe_adapters.recordings import RecordingOptions
-from tlpe_adapters.recordings.tables.columns import UnknownColumnsError
-from tlpe_adapters.recordings.tables.guessing import guess_options
-from tlpe_adapters.recordings.tables.repeated_times import ConflictingRowsError
+from tlpe_adapters.recordings.reading import recordings_in, with_guessed_columns
 from tlpe_stream.cli.feeds import advice_on_silence
 from tlpe_stream.cli.progress import read_with_progress
 from tlpe_stream.cli.recorded import line_name_of
@@ -34,16 +32,14 @@ class Gathered:
 
 
 def gather_recordings(paths: Sequence[Path], options: RecordingOptions) -> Gathered:
-    try:
-        return _read(paths, options, is_guess=False)
-    except UnknownColumnsError:
-        pass
-    try:
-        return _read(paths, guess_options(paths, options, station_per_file=False), is_guess=True)
-    except ConflictingRowsError:
-        if len(paths) == 1:
-            raise
-    return _read(paths, guess_options(paths, options, station_per_file=True), is_guess=True)
+    files = recordings_in(paths, options)
+    completed = with_guessed_columns(files, options)
+    survey, drops = StreamSurveys(), Drops()
+    for batch in read_with_progress(files, completed, drops):
+        survey.add(batch)
+    if not survey.streams:
+        raise InputError(f"{paths[0]}: it holds no data frames. Record or export it again.")
+    return Gathered(line_name_of(paths[0]), survey.streams, drops, completed, completed != options)
 
 
 def gather_feed(options: SourceOptions, seconds: float) -> Gathered:
@@ -58,15 +54,6 @@ def gather_feed(options: SourceOptions, seconds: float) -> Gathered:
             f"{advice_on_silence(options)} To wait longer, use --seconds."
         )
     return Gathered("line", survey.streams, drops, options)
-
-
-def _read(paths: Sequence[Path], options: RecordingOptions, is_guess: bool) -> Gathered:
-    survey, drops = StreamSurveys(), Drops()
-    for batch in read_with_progress(paths, options, drops):
-        survey.add(batch)
-    if not survey.streams:
-        raise InputError(f"{paths[0]}: it holds no data frames. Record or export it again.")
-    return Gathered(line_name_of(paths[0]), survey.streams, drops, options, is_guess)
 
 
 async def _listen(source: Source, survey: StreamSurveys, seconds: float) -> None:

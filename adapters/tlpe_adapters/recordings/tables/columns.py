@@ -1,16 +1,17 @@
 """Works out which columns of a CSV or Parquet file are the time and the phasors."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from fnmatch import fnmatch
+from functools import cache
 from typing import Literal
 
 from tlpe_adapters.batch import Channel
 from tlpe_adapters.errors import InputError
-from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_adapters.recordings.files import NotARecordingError, RecordingFile
 from tlpe_adapters.recordings.options import ChannelColumns, Column, RecordingOptions, how_to_set
-from tlpe_adapters.recordings.plain_csv import PLAIN_HEADER
+from tlpe_adapters.recordings.tables.companions import with_companions
 from tlpe_adapters.recordings.tables.headings import Headings, letters, without_remark
 from tlpe_adapters.recordings.tables.table import PhasorColumns
 from tlpe_adapters.recordings.tables.units import SCALES, stated_units
@@ -19,12 +20,18 @@ KINDS: dict[str, Literal["voltage", "current"]] = {"V": "voltage", "I": "current
 
 _TIME_HEADINGS = (
     *("time", "timestamp", "datetime", "dateandtime", "ts", "t", "utc", "timeutc", "utctime"),
-    *("timestamputc", "epoch", "unixtime", "seconds", "date"),
+    *("timestamputc", "epoch", "unixtime", "seconds", "soc"),
+    *("datahora", "fechahora", "zeitstempel", "horodatage"),
 )
+_CLOCK_HEADINGS = (
+    *("time", "hora", "heure", "ora", "uhrzeit", "zeit", "tempo", "tiempo", "temps"),
+    *("время", "时间"),
+)
+_DATE_HEADINGS = ("date", "data", "fecha", "datum", "дата", "日期")
 _JSIS_PAIRS = {"VM": "VA", "VPM": "VPA", "IM": "IA", "IPM": "IPA"}
 
 
-class UnknownColumnsError(InputError):
+class UnknownColumnsError(NotARecordingError):
     """The file is a table, but only the configuration can say which columns are which phasors."""
 
 
@@ -36,9 +43,12 @@ def time_columns(headings: Headings, options: RecordingOptions) -> list[int]:
     for row in headings.rows:
         for column, heading in enumerate(row):
             named.setdefault(without_remark(heading), column)
-    if "date" in named and "time" in named:
-        return [named["date"], named["time"]]
-    for name in _TIME_HEADINGS:
+    dates, clocks = (
+        [named[n] for n in ns if n in named] for ns in (_DATE_HEADINGS, _CLOCK_HEADINGS)
+    )
+    if dates and clocks:
+        return [dates[0], clocks[0]]
+    for name in (*_TIME_HEADINGS, *_CLOCK_HEADINGS, *_DATE_HEADINGS):
         if name in named:
             return [named[name]]
     if headings.rows and not headings.rows[-1][0]:
@@ -56,18 +66,12 @@ def phasor_columns(
     found = list(_configured(file, headings, options)) if options.channels else []
     found = found or [*_plain(headings, "FROM", "_from"), *_plain(headings, "TO", "_to")]
     found = found or list(_plain(headings, file.stem, "")) or _jsis(headings)
-    if not found and options.channels:
-        raise InputError(
-            f"{file.path}: it has none of the columns named under [recording.channels], or no "
-            f"`file` pattern there matches it. {_listing(headings)}"
-        )
     if not found:
         raise UnknownColumnsError(
-            f"{file.path}: the columns are neither JSIS nor the plain form ({PLAIN_HEADER}). "
-            f"{_listing(headings)} Name the phasors' columns under [recording.channels] in a "
-            "configuration file (-c FILE); `tlpe inspect` drafts one."
+            f"{file}: it has none of the columns named under [recording.channels], or no "
+            f"`file` pattern there matches it. {listing(headings)}"
         )
-    return [stated_units(phasor, headings, options) for phasor in found]
+    return with_companions([stated_units(phasor, headings, options) for phasor in found], headings)
 
 
 def is_jsis(headings: Headings) -> bool:
@@ -77,22 +81,28 @@ def is_jsis(headings: Headings) -> bool:
 def _configured(
     file: RecordingFile, headings: Headings, options: RecordingOptions
 ) -> Iterator[PhasorColumns]:
+    is_for_file = cache(file.matches)
     for name, channel in options.channels.items():
         parts = _parts(channel)
-        if not fnmatch(file.path.absolute().as_posix().lower(), f"*/{channel.file.lower()}"):
+        if not is_for_file(channel.file):
             continue
         if all(headings.find(part) is None for part in parts):
             continue  # It may be in another file; that is checked once all are open.
         station, _, channel_name = name.partition("/")
         first, second = (_required(headings, part, f"channel {name!r}") for part in parts)
-        status = channel.status
+        status, frequency = (
+            None if column is None else _required(headings, column, f"channel {name!r}")
+            for column in (channel.status, channel.frequency)
+        )
         yield PhasorColumns(
             station,
             Channel(channel_name, "voltage" if channel.unit.endswith("V") else "current"),
             (first, second),
             scale=SCALES[channel.unit],
             rectangular=channel.real is not None,
-            status=None if status is None else _required(headings, status, f"channel {name!r}"),
+            radians=channel.angle_unit == "rad" if channel.angle_unit else None,
+            status=status,
+            frequency=frequency,
         )
 
 
@@ -102,13 +112,26 @@ def _parts(channel: ChannelColumns) -> list[Column]:
 
 
 def _plain(headings: Headings, station: str, infix: str) -> Iterator[PhasorColumns]:
-    """One end's voltage and current, if the file has any of their four columns."""
-    names = [f"{letter}{infix}_{part}" for letter in "vi" for part in ("mag", "ang")]
-    if all(headings.find(name) is None for name in names):
-        return
-    found = [_required(headings, name, "the plain form") for name in names]
-    yield PhasorColumns(station, Channel("V", "voltage"), (found[0], found[1]))
-    yield PhasorColumns(station, Channel("I", "current"), (found[2], found[3]))
+    """One end's voltage and current, each as three phases or else as one phasor."""
+
+    def columns_of(channels: list[str]) -> list[str]:
+        return [f"{name.lower()}{infix}_{part}" for name in channels for part in ("mag", "ang")]
+
+    def are_present(channels: list[str]) -> list[bool]:
+        return [headings.find(name) is not None for name in columns_of(channels)]
+
+    channels = []
+    for letter in KINDS:
+        phases = [letter + phase for phase in "ABC"]
+        # Headings such as va_mag name no end, and are left to `guessing` like any other export's.
+        has_phases = infix and any(are_present(phases)) and not any(are_present([letter]))
+        channels += phases if has_phases else [letter]
+    if any(are_present(channels)):
+        for name in channels:
+            magnitude, angle = (
+                _required(headings, c, "the plain form") for c in columns_of([name])
+            )
+            yield PhasorColumns(station, Channel(name, KINDS[name[0]]), (magnitude, angle))
 
 
 def _jsis(headings: Headings) -> list[PhasorColumns]:
@@ -152,10 +175,9 @@ def _jsis_phasors(
 
 
 def _jsis_name(heading: str, column_type: str) -> str:
-    """Some writers end each name with its type, as in "NORTH.L1.IPM"."""
-    if heading.upper().endswith(tuple(mark + column_type for mark in "._:- ")):
-        return heading[: -len(column_type) - 1]
-    return heading
+    """Some writers end each name with its type or part, as in NORTH.L1.IPM and NORTH.L1.MAG."""
+    part = "mag|magnitude" if column_type.endswith("M") else "ang|angle"
+    return re.sub(rf"[._:\- ]({column_type}|{part})$", "", heading, flags=re.I)
 
 
 def numbered(phasors: list[PhasorColumns]) -> list[PhasorColumns]:
@@ -175,12 +197,12 @@ def _required(headings: Headings, wanted: Column, needed_by: str) -> int:
     if column is None:
         raise InputError(
             f"{headings.file_name}: there is no column {wanted!r}, which {needed_by} needs. "
-            f"{_listing(headings)} Add or rename the column."
+            f"{listing(headings)} Add or rename the column."
         )
     return column
 
 
-def _listing(headings: Headings) -> str:
+def listing(headings: Headings) -> str:
     shown = [headings.name(column) for column in range(min(headings.width, 12))]
     more = f" and {headings.width - len(shown)} more" if headings.width > len(shown) else ""
     return f"Its columns are {', '.join(shown)}{more}."

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 import polars as pl
 
 from tlpe_adapters.errors import InputError
-from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_adapters.recordings.files import NotARecordingError, RecordingFile
 from tlpe_adapters.recordings.options import RecordingOptions, how_to_set
 from tlpe_adapters.recordings.tables.headings import Headings, tidy
 from tlpe_adapters.recordings.tables.numbers import (
@@ -30,7 +30,7 @@ class DelimitedSheet:
     place = "line"
 
     def __init__(self, file: RecordingFile, options: RecordingOptions) -> None:
-        self._file = file
+        self.file = file
         self._options = options
         encoding = options.encoding or unicode_encoding(file.head())
         self._encoding = encoding or FALLBACK_CODE_PAGE
@@ -39,7 +39,7 @@ class DelimitedSheet:
         rows = [[cell.strip() for cell in cells_of(line, self._separator)] for line in lines]
         if max(map(len, rows)) > MAX_COLUMNS:
             raise InputError(
-                f"{file.path}: it has more than the limit of {MAX_COLUMNS:,} columns. "
+                f"{file}: it has more than the limit of {MAX_COLUMNS:,} columns. "
                 "Export fewer channels to a file."
             )
         self._lines_before_data = next(
@@ -48,25 +48,25 @@ class DelimitedSheet:
         self._sample = [row for row in rows[self._lines_before_data :] if _is_data(row)]
         if not self._sample:
             raise InputError(
-                f"{file.path}: there are no rows of numbers up to line {len(rows)}. "
+                f"{file}: there are no rows of numbers up to line {len(rows)}. "
                 "Export it again with a heading and one row for each frame."
             )
         self._width = Counter(map(len, self._sample)).most_common(1)[0][0]
         self.headings = self._find_headings(rows[: self._lines_before_data])
         if encoding is None and not all("".join(row).isascii() for row in self.headings.rows):
             warn_once(
-                f"{file.path} is not Unicode, so its headings are read as Windows-1252. If they "
+                f"{file} is not Unicode, so its headings are read as Windows-1252. If they "
                 f"come out garbled, {how_to_set('encoding')}."
             )
 
     def decimal_mark(self, columns: Sequence[int]) -> str:
         rows = [row for row in self._sample if len(row) == self._width]
         sample = (row[column] for row in rows for column in columns if column < self._width)
-        return self._options.decimal_mark or decimal_mark_of(str(self._file.path), sample)
+        return self._options.decimal_mark or decimal_mark_of(str(self.file), sample)
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
-        with self._file.open() as content:
-            for number, lines in line_runs(content, str(self._file.path), self._encoding):
+        with self.file.open() as content:
+            for number, lines in line_runs(content, str(self.file), self._encoding):
                 run = pl.DataFrame({"text": lines}).with_row_index("number", number)
                 run = run.filter(
                     pl.col("number") > self._lines_before_data,
@@ -96,14 +96,14 @@ class DelimitedSheet:
             found = [tidy(cell) for cell in cells_of(text, self._separator) if cell.strip()]
             if found not in known and sorted(found) in map(sorted, known):
                 raise InputError(
-                    f"{self._file.path}, line {number}: the headings come again in another order. "
+                    f"{self.file}, line {number}: the headings come again in another order. "
                     "Split the file there, and give both parts."
                 )
 
     def _first_lines(self) -> list[str]:
         lines: list[str] = []
-        with self._file.open() as content:
-            for _, run in line_runs(content, str(self._file.path), self._encoding):
+        with self.file.open() as content:
+            for _, run in line_runs(content, str(self.file), self._encoding):
                 lines += run
                 if len(lines) >= _SAMPLE_LINES or sum(map(len, lines)) >= _SAMPLE_CHARACTERS:
                     break
@@ -116,8 +116,8 @@ class DelimitedSheet:
         for separator in _SEPARATORS:
             if is_text and 2 * sum(line.count(separator) >= 2 for line in numeric) > len(numeric):
                 return separator
-        raise InputError(
-            f"{self._file.path}: this is not a recording that tlpe knows. It reads CSV and TSV "
+        raise NotARecordingError(
+            f"{self.file}: this is not a recording that tlpe knows. It reads CSV and TSV "
             "(separated by commas, semicolons, tabs or bars), Parquet, COMTRADE, raw C37.118 "
             "frames, pcap and pcapng, each gzipped or not."
         )
@@ -132,12 +132,12 @@ class DelimitedSheet:
         headed = max(map(_filled_width, rows), default=0)
         if rows and filled > max(map(len, rows)):
             raise InputError(
-                f"{self._file.path}, line {self._lines_before_data + 1}: the rows have {filled} "
+                f"{self.file}, line {self._lines_before_data + 1}: the rows have {filled} "
                 f"cells, but the headings only {headed}. If the numbers contain commas, save the "
                 "file with semicolons or tabs between the cells."
             )
         rows = rows or [[""] * filled]
-        return Headings(str(self._file.path), [row[: max(headed, filled)] for row in rows])
+        return Headings(str(self.file), [row[: max(headed, filled)] for row in rows])
 
 
 def _is_data(row: list[str]) -> bool:

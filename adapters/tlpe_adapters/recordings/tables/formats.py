@@ -5,9 +5,16 @@ from collections.abc import Sequence
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.options import RecordingOptions, how_to_set
+from tlpe_adapters.recordings.tables.columns import (
+    UnknownColumnsError,
+    phasor_columns,
+    time_columns,
+)
 from tlpe_adapters.recordings.tables.comtrade import comtrade_config_of, open_comtrade
 from tlpe_adapters.recordings.tables.dates import Calendar
 from tlpe_adapters.recordings.tables.delimited import DelimitedSheet
+from tlpe_adapters.recordings.tables.file_stations import stations_of
+from tlpe_adapters.recordings.tables.guessing import Guess, guess_channels, options_from
 from tlpe_adapters.recordings.tables.parquet import PARQUET_MAGIC, ParquetSheet
 from tlpe_adapters.recordings.tables.sheet import Sheet, table_of
 from tlpe_adapters.recordings.tables.table import Table
@@ -25,27 +32,72 @@ _OTHER_FORMATS = {
 
 def open_tables(files: Sequence[RecordingFile], options: RecordingOptions) -> list[Table]:
     calendar = Calendar(options.date_order)
+    sheets = {file: _sheets_in(file, options) for file in files if not comtrade_config_of(file)}
+    options = _completed([sheet for found in sheets.values() for sheet in found], options)
     tables = {}
     for file in files:
         # A COMTRADE record is one table, whichever of its files were named.
         if config_path := comtrade_config_of(file):
-            tables[config_path] = open_comtrade(RecordingFile(config_path), options)
-        else:
-            tables[file.path] = table_of(file, open_sheet(file, options), options, calendar)
+            record = RecordingFile(config_path)
+            tables[record.location] = open_comtrade(record, options)
+        for sheet in sheets.get(file, ()):
+            tables[sheet.file.location] = table_of(sheet, options, calendar)
     for table in tables.values():
         check_units(table, options)
     _check_channels_were_found(list(tables.values()), options)
     return list(tables.values())
 
 
-def open_sheet(file: RecordingFile, options: RecordingOptions) -> Sheet:
+def completed_options(
+    files: Sequence[RecordingFile], options: RecordingOptions
+) -> RecordingOptions:
+    """The options with which `open_tables` reads the files."""
+    files = [file for file in files if not comtrade_config_of(file)]
+    return _completed([sheet for file in files for sheet in _sheets_in(file, options)], options)
+
+
+def check_holds_phasors(file: RecordingFile, options: RecordingOptions) -> None:
+    if config_path := comtrade_config_of(file):
+        open_comtrade(RecordingFile(config_path), options)
+        return
+    for sheet in _sheets_in(file, options):
+        _guess_for(sheet, options)
+        time_columns(sheet.headings, options)
+
+
+def _sheets_in(file: RecordingFile, options: RecordingOptions) -> list[Sheet]:
     head = file.head()
     for magic, description in _OTHER_FORMATS.items():
         if head.startswith(magic):
-            raise InputError(f"{file.path}: this is {description}.")
+            raise InputError(f"{file}: this is {description}.")
     if head.startswith(PARQUET_MAGIC):
-        return ParquetSheet(file, options)
-    return DelimitedSheet(file, options)
+        return [ParquetSheet(file, options)]
+    return [DelimitedSheet(file, options)]
+
+
+def _guess_for(sheet: Sheet, options: RecordingOptions) -> Guess | None:
+    """None where the options or the format name the channels."""
+    try:
+        phasor_columns(sheet.file, sheet.headings, options)
+    except UnknownColumnsError:
+        if options.channels:
+            raise
+        return guess_channels(sheet, options)
+    return None
+
+
+def _completed(sheets: Sequence[Sheet], options: RecordingOptions) -> RecordingOptions:
+    guesses = [] if options.channels else [(s, g) for s in sheets if (g := _guess_for(s, options))]
+    if not guesses:
+        return options
+    by_channels: dict[tuple[str, ...], list[Table]] = {}
+    for sheet, guess in guesses:
+        alone = {f"-/{name}": columns for name, columns in guess.channels.items()}
+        own = options.model_copy(update={"channels": alone})
+        table = table_of(sheet, own, Calendar(options.date_order))
+        by_channels.setdefault(tuple(guess.channels), []).append(table)
+    stations = {f: name for group in by_channels.values() for f, name in stations_of(group).items()}
+    return options_from([guess for _, guess in guesses], stations, options)
 
 
 def _check_channels_were_found(tables: list[Table], options: RecordingOptions) -> None:
@@ -53,7 +105,7 @@ def _check_channels_were_found(tables: list[Table], options: RecordingOptions) -
     missing = [name for name in options.channels if name not in found]
     if missing and len(missing) < len(options.channels):
         raise InputError(
-            f"{tables[0].file.path}: no file has the columns of {missing[0]!r} in "
+            f"{tables[0].file}: no file has the columns of {missing[0]!r} in "
             "[recording.channels]. Check their spelling and any `file` pattern, or add the file. "
             f"For headings in a legacy code page, {how_to_set('encoding')}."
         )

@@ -1,149 +1,190 @@
-"""Guesses an export's channels from its headings, for `tlpe inspect` to put in a draft.
+"""Works out `[recording.channels]` for exports that are neither plain nor JSIS.
 
-Nothing is estimated from a guess until the user has seen it and passed it back as configuration.
+What the headings leave open is judged from the size of the values, with a warning wherever that
+is not volts, amperes and degrees.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from glob import escape
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.files import RecordingFile
-from tlpe_adapters.recordings.options import ChannelColumns, Column, RecordingOptions
-from tlpe_adapters.recordings.tables.formats import open_sheet
-from tlpe_adapters.recordings.tables.headings import Headings, letters, unit_named
+from tlpe_adapters.recordings.options import ChannelColumns, Column, RecordingOptions, how_to_set
+from tlpe_adapters.recordings.plain_csv import PLAIN_HEADER
+from tlpe_adapters.recordings.tables.columns import UnknownColumnsError, listing
+from tlpe_adapters.recordings.tables.headings import Headings, letters
 from tlpe_adapters.recordings.tables.numbers import parse_numbers, readings
+from tlpe_adapters.recordings.tables.phasor_headings import Pair, kind_named, phasor_pairs
 from tlpe_adapters.recordings.tables.sheet import Sheet
-from tlpe_adapters.recordings.tables.units import FULL_TURN_RAD, SUSPECT_BELOW
+from tlpe_adapters.recordings.tables.table import warn_once
+from tlpe_adapters.recordings.tables.units import FULL_TURN_RAD, SUSPECT_BELOW, SYMBOLS
 
-_WORD = r"(?<![a-z])(?:{})(?![a-z])"
-# The first that fits decides: a whole word; then a closing letter, as in v_north_m and GPA's PM1;
-# then an ending, as in NORTH:VPM and VMag, which a name such as NORTH:IA or Penang may also have.
-_MARKS = [
-    (part, re.compile(pattern, re.I))
-    for part, pattern in (
-        ("magnitude", _WORD.format("magnitude|magn?")),
-        ("angle", _WORD.format("(?:phase )?angle|ang")),
-        ("magnitude", _WORD.format(r"p?m(?=\d*(?::\w+)?$)")),
-        ("angle", _WORD.format(r"p?a(?=\d*(?::\w+)?$)")),
-        ("magnitude", r"(?:(?<=[\W_][vi])m|(?<=[\W_][vi]p)m|magnitude|mag)$"),
-        ("angle", r"(?:(?<=[\W_][vi])a|(?<=[\W_][vi]p)a|angle|ang)$"),
-    )
-]
-_VOLTAGE = re.compile(_WORD.format(r"volt(?:age)?|[vu][abcp]?|^[vu][sr]"), re.I)
-_CURRENT = re.compile(_WORD.format(r"current|i[abcp]?|^i[sr]"), re.I)
-_POINT_ID = re.compile(r"^\[[^\]]*\]")
-_BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
 _ABOVE_ANY_CURRENT = 10_000.0
+_PER_UNIT_VOLTAGE = (0.5, 1.5)
 
 
-class _Pair(NamedTuple):
-    name: str
-    magnitude: int
-    angle: int
+@dataclass(frozen=True)
+class Guess:
+    """One file's phasors, by name."""
+
+    file: RecordingFile
+    channels: Mapping[str, ChannelColumns]
+    angle_unit: str | None
+    """None where the headings or the options state it."""
+    states_angle_unit: bool
+
+    @property
+    def names_stations(self) -> bool:
+        return all("/" in name for name in self.channels)
 
 
-def guess_options(
-    paths: Sequence[Path], options: RecordingOptions, station_per_file: bool
+def guess_channels(sheet: Sheet, options: RecordingOptions) -> Guess:
+    file, headings, pairs = sheet.file, sheet.headings, phasor_pairs(sheet.headings)
+    if not pairs:
+        raise UnknownColumnsError(
+            f"{file}: the headings are neither JSIS nor the plain form ({PLAIN_HEADER}), and do "
+            f"not show which columns are magnitudes and angles. {listing(headings)} Name them "
+            'under [recording.channels], as "NORTH/V" = { magnitude = "heading", '
+            'angle = "heading", unit = "kV" }, and give that file with -c.'
+        )
+    sizes = _typical_sizes(sheet, pairs)
+    kinds = {pair: kind_named(headings, pair) or _kind_by_size(sizes[pair.first]) for pair in pairs}
+    units = _units(headings, kinds, sizes, options)
+    statuses = [c for c, cell in enumerate(headings.rows[0]) if letters(cell).endswith("status")]
+    channels = {
+        name: _columns(headings, pair, units[pair], statuses)
+        for pair, name in zip(pairs, _names(kinds), strict=True)
+    }
+    angles = [pair.second for pair in pairs if not pair.rectangular]
+    is_stated = any(headings.unit(angle, ("deg", "rad")) for angle in angles)
+    angle_unit = None
+    if angles and not is_stated and not options.angle_unit:
+        angle_unit = "rad" if max(sizes[angle] for angle in angles) <= FULL_TURN_RAD else "deg"
+    return Guess(file, channels, angle_unit, is_stated)
+
+
+def options_from(
+    guesses: Sequence[Guess], stations: Mapping[RecordingFile, str], options: RecordingOptions
 ) -> RecordingOptions:
-    """The options with `channels`, and if need be `angle_unit`, filled in."""
+    """`stations` names each file's station. Channels are tied to their files where they must be."""
+    angle_units = _angle_units(guesses)
+    alike = set(angle_units.values()) if not any(g.states_angle_unit for g in guesses) else set()
+    common_angle_unit = options.angle_unit or (alike.pop() if len(alike) == 1 else None)
     channels: dict[str, ChannelColumns] = {}
-    angle_unit = options.angle_unit
-    stations: dict[tuple[str, ...], str] = {}
-    for path in paths:
-        file = RecordingFile(path)
-        sheet = open_sheet(file, options)
-        pairs = max(map(_pairs_in, sheet.headings.rows), key=len)
-        if not pairs:
-            raise InputError(
-                f"{path}: the headings do not show which columns are magnitudes and angles. Name "
-                'them under [recording.channels], as "NORTH/V" = { magnitude = "heading", '
-                'angle = "heading", unit = "kV" }, and give that file with -c.'
-            )
-        sizes = _typical_sizes(sheet, pairs)
-        # Files with the same headings continue one another, unless told otherwise.
-        station = stations.setdefault(tuple(pair.name for pair in pairs), file.stem)
-        for pair in pairs:
-            columns = _columns(sheet.headings, pair, sizes[pair.magnitude])
-            if station_per_file:
-                name, columns["file"] = f"{file.stem}/{pair.name}", escape(path.name)
-            else:
-                name = _with_station(pair.name, station)
-            channels[name] = ChannelColumns(**columns)
-        stated = any(sheet.headings.unit(pair.angle, ("deg", "rad")) for pair in pairs)
-        if not angle_unit and not stated:
-            angle_unit = "rad" if max(sizes[p.angle] for p in pairs) <= FULL_TURN_RAD else "deg"
-    return options.model_copy(update={"channels": channels, "angle_unit": angle_unit})
+    for guess in guesses:
+        station = stations[guess.file]
+        namesakes = [g.file for g in guesses if g.channels.keys() & guess.channels.keys()]
+        own = [file for file in namesakes if stations[file] == station]
+        settings = {"angle_unit": None if common_angle_unit else angle_units[guess.file]}
+        if is_shared := len(own) < len(namesakes):
+            settings["file"] = _pattern(station, own, namesakes)
+        for name, columns in guess.channels.items():
+            if not guess.names_stations:
+                name = f"{station}/{name}"
+            elif is_shared:
+                name = f"{station} {name}"
+            channels[name] = ChannelColumns(**columns.model_dump() | settings)
+    return options.model_copy(update={"channels": channels, "angle_unit": common_angle_unit})
 
 
-def _pairs_in(row: Sequence[str]) -> list[_Pair]:
-    """Magnitudes and angles whose headings are the same but for those words."""
-    names = [_BRACKETS.sub(_unless_unit, _POINT_ID.sub("", cell)).strip() for cell in row]
-    parts = [_part_and_phasor(name) for name in names]
-    angles: dict[str, list[int]] = {}
-    for column, (part, name) in enumerate(parts):
-        if part == "angle":
-            angles.setdefault(letters(name), []).append(column)
-    marked = {letters(name) for part, name in parts if part == "magnitude"}
-    pairs: dict[str, _Pair] = {}
-    for column, (part, name) in enumerate(parts):
-        # Where no heading says so, a bare name is the magnitude, as in Vs beside Vs_ang.
-        is_magnitude = part == "magnitude" or (not part and letters(name) not in marked)
-        if is_magnitude and (partners := angles.get(letters(name))):
-            name += f" {column + 1}" if name in pairs else ""
-            pairs[name] = _Pair(name, column, partners.pop(0))
-    return list(pairs.values())
+def _angle_units(guesses: Sequence[Guess]) -> dict[RecordingFile, str | None]:
+    """One end's angles may be small by chance, so files with like headings are judged as one."""
+    in_degrees = {tuple(guess.channels) for guess in guesses if guess.angle_unit == "deg"}
+    units = {g.file: "deg" if tuple(g.channels) in in_degrees else g.angle_unit for g in guesses}
+    if in_radians := [file for file, unit in units.items() if unit == "rad"]:
+        warn_once(
+            f"{in_radians[0]}: the angles all lie within 2 pi of zero, so they are taken as "
+            f"""radians. To settle it, {how_to_set('angle_unit = "rad"', '"deg"')}."""
+        )
+    return units
 
 
-def _part_and_phasor(heading: str) -> tuple[str | None, str]:
-    for part, mark in _MARKS:
-        if mark.search(heading):
-            return part, _without(mark, heading) or "phasor"
-    return None, heading
+def _pattern(station: str, own: list[RecordingFile], namesakes: list[RecordingFile]) -> str:
+    """A `file` pattern for a station's files, which none of the others fits."""
+    location = own[0].location
+    patterns = [escape("/".join(location.parts[-depth:])) for depth in range(1, 4)]
+    patterns += [f"{escape(station)}/*", *(f"{escape(station)}{mark}[0-9]*" for mark in "_- .")]
+    fitting = (p for p in patterns if [file for file in namesakes if file.matches(p)] == own)
+    return next(fitting, f"{escape(station)}[0-9]*")
 
 
-def _unless_unit(bracketed: re.Match[str]) -> str:
-    return "" if unit_named(bracketed[0]) else bracketed[0]
-
-
-def _without(word: re.Pattern[str], name: str) -> str:
-    """Less the word's last occurrence; an earlier "A" is more likely a phase."""
-    last = list(word.finditer(name))[-1]
-    return " ".join((name[: last.start()] + name[last.end() :]).split()).strip(" _-.:")
-
-
-def _typical_sizes(sheet: Sheet, pairs: Sequence[_Pair]) -> dict[int, float]:
-    columns = [column for pair in pairs for column in (pair.magnitude, pair.angle)]
-    cells, decimal_mark = next(sheet.read(columns), None), sheet.decimal_mark(columns)
+def _typical_sizes(sheet: Sheet, pairs: Sequence[Pair]) -> dict[int, float]:
+    columns = [column for pair in pairs for column in (pair.first, pair.second)]
+    decimal_mark = sheet.decimal_mark(columns)
     sizes = dict.fromkeys(columns, 0.0)
-    for column, texts in cells.columns.items() if cells else ():
-        values = np.abs(readings(parse_numbers(texts, decimal_mark)[0]))
-        if np.isfinite(values).any():
-            sizes[column] = float(np.nanquantile(values, 0.95))
+    for cells in sheet.read(columns):
+        for column, texts in cells.columns.items():
+            values = np.abs(readings(parse_numbers(texts, decimal_mark)[0]))
+            if np.isfinite(values).any():
+                sizes[column] = float(np.nanquantile(values, 0.95))
+        if any(sizes.values()):
+            break
+    for pair in pairs:
+        if pair.rectangular:
+            sizes[pair.first] = max(sizes[pair.first], sizes[pair.second])
     return sizes
 
 
-def _columns(headings: Headings, pair: _Pair, size: float) -> dict[str, Any]:
+def _kind_by_size(size: float) -> str:
+    return "voltage" if size > _ABOVE_ANY_CURRENT else "current"
+
+
+def _units(
+    headings: Headings, kinds: dict[Pair, str], sizes: dict[int, float], options: RecordingOptions
+) -> dict[Pair, str]:
+    """Unstated units are alike within a file, and the largest reading tells them.
+
+    A negative-sequence voltage in volts is no larger than a phase's in kilovolts.
+    """
+    stated = {pair: headings.unit(pair.first, ("V", "kV", "A", "kA", "pu")) for pair in kinds}
+    units: dict[Pair, str] = {}
+    for kind, given in (("voltage", options.voltage_unit), ("current", options.current_unit)):
+        pairs = [pair for pair in kinds if kinds[pair] == kind]
+        largest = max((sizes[pair.first] for pair in pairs if not stated[pair]), default=0.0)
+        is_about_one = kind == "voltage" and _PER_UNIT_VOLTAGE[0] < largest < _PER_UNIT_VOLTAGE[1]
+        if "pu" in stated.values() or (is_about_one and not given):
+            raise InputError(
+                f"{headings.file_name}: the phasors are in per unit. Export volts and amperes."
+            )
+        assumed = SYMBOLS[kind]
+        if not given and 0 < largest < SUSPECT_BELOW[kind]:
+            remedy = how_to_set(f'{kind}_unit = "k{assumed}"', f'"{assumed}"')
+            assumed = f"k{assumed}"
+            warn_once(
+                f"{headings.file_name}: the {kind}s reach only {largest:.4g}, so they are taken "
+                f"as {assumed}. To settle it, {remedy}."
+            )
+        units |= {pair: given or stated[pair] or assumed for pair in pairs}
+    return units
+
+
+def _names(kinds: dict[Pair, str]) -> list[str]:
+    """As STATION/CHANNEL if a colon or a point parts every name, and leaves some station whole."""
+    names = [pair.name.replace("/", "-") for pair in kinds]
+    for mark in ":.":
+        parts = [re.split(rf"\s*[{mark}]\s*", name, maxsplit=1) for name in names]
+        if all(len(part) == 2 and all(part) for part in parts):
+            found = {(part[0], kind) for part, kind in zip(parts, kinds.values(), strict=True)}
+            if len(set(kinds.values())) == 1 or len(found) > len(dict(found)):
+                return ["/".join(part) for part in parts]
+    return names
+
+
+def _columns(headings: Headings, pair: Pair, unit: str, statuses: list[int]) -> ChannelColumns:
+    first, second = ("real", "imaginary") if pair.rectangular else ("magnitude", "angle")
     columns: dict[str, Any] = {
-        "magnitude": _reference(headings, pair.magnitude),
-        "angle": _reference(headings, pair.angle),
-        "unit": headings.unit(pair.magnitude, ("V", "kV", "A", "kA")),
+        first: _reference(headings, pair.first),
+        second: _reference(headings, pair.second),
+        "unit": unit,
     }
-    if columns["unit"] is None:
-        said = " ".join([pair.name, *(row[pair.magnitude] for row in headings.rows)])
-        is_voltage, is_current = bool(_VOLTAGE.search(said)), bool(_CURRENT.search(said))
-        if is_voltage == is_current:
-            is_voltage = size > _ABOVE_ANY_CURRENT
-        in_kilovolts = 0 < size < SUSPECT_BELOW["voltage"]
-        columns["unit"] = "A" if not is_voltage else "kV" if in_kilovolts else "V"
-    statuses = [c for c, cell in enumerate(headings.rows[0]) if letters(cell).endswith("status")]
-    if before := [column for column in statuses if column < pair.magnitude]:
+    if before := [column for column in statuses if column < pair.first]:
         columns["status"] = _reference(headings, before[-1])
-    return columns
+    return ChannelColumns(**columns)
 
 
 def _reference(headings: Headings, column: int) -> Column:
@@ -155,10 +196,3 @@ def _reference(headings: Headings, column: int) -> Column:
         except InputError:
             continue
     return column + 1
-
-
-def _with_station(name: str, default: str) -> str:
-    station, colon, channel = name.replace("/", "-").partition(":")
-    if colon and station.strip() and channel.strip():
-        return f"{station.strip()}/{channel.strip()}"
-    return f"{default}/{name}"

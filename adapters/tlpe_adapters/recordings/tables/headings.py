@@ -3,18 +3,22 @@
 import re
 import unicodedata
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.options import Column
 
+# The escapes are Cyrillic letters, which look like Latin ones.
 _UNIT_SPELLINGS = {
-    "V": ("v", "volt", "volts", "vrms"),
-    "kV": ("kv", "kilovolt", "kilovolts", "kvrms"),
-    "A": ("a", "amp", "amps", "ampere", "amperes", "arms"),
-    "kA": ("ka", "kamp", "kamps", "kiloamps", "karms"),
-    "deg": ("deg", "degs", "degree", "degrees", "°"),
-    "rad": ("rad", "rads", "radian", "radians"),
+    "V": ("v", "volt", "volts", "vrms", "\u0432"),
+    "kV": ("kv", "\u043a\u0432", "kilovolt", "kilovolts", "kvrms"),
+    "A": ("a", "amp", "amps", "ampere", "amperes", "arms", "\u0430"),
+    "kA": ("ka", "\u043a\u0430", "kamp", "kamps", "kiloamps", "karms"),
+    "deg": (
+        *("deg", "degs", "degree", "degrees", "°"),
+        *("grau", "graus", "grado", "grados", "gradi", "degré", "degrés", "grad", "град", "度"),
+    ),
+    "rad": ("rad", "rads", "radian", "radians", "radianos", "radianes", "рад"),
     "s": ("s", "sec", "secs", "second", "seconds"),
     "ms": ("ms", "msec", "milliseconds"),
     "us": ("us", "μs", "usec", "microseconds"),
@@ -26,6 +30,7 @@ _BRACKETED_END = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
 _LAST_WORD = re.compile(r"(.*)[ _/]([^ _/]+)")
 
 
+@lru_cache(maxsize=4096)
 def tidy(heading: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", heading).casefold().split())
 

@@ -1,15 +1,15 @@
 """Reads tables as one stream: files in sequence end to end, and files of each end side by side."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import chain, combinations, pairwise
+from itertools import chain, combinations
 
 import numpy as np
 
 from tlpe_adapters.batch import LINE_STATIONS, Batch, Channel, Drops, Layout, Station
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.options import RecordingOptions
+from tlpe_adapters.recordings.tables.file_stations import differ_at_the_same_times, first_rows
 from tlpe_adapters.recordings.tables.ordering import OrderedRows
 from tlpe_adapters.recordings.tables.repeated_times import RepeatedTimes
 from tlpe_adapters.recordings.tables.table import CHUNK_BYTES, Table
@@ -35,11 +35,14 @@ def read_tables(
     ]
     grids = [stream.rows.grid for stream in streams if stream.rows.grid]
     if not grids:
-        raise InputError(f"{tables[0].file.path}: no row has a usable time. Export it again.")
+        raise InputError(f"{tables[0].file}: no row has a usable time. Export it again.")
     _check_simultaneous(streams)
     if not any(table.names_are_given for table in tables):
         stations = _as_line(stations)
-    yield from _side_by_side(streams, Layout(1, max(grid.rate_fps for grid in grids), stations))
+    rate_fps = max(grid.rate_fps for grid in grids)
+    nominal_hz = _nominal_hz(streams, tables, rate_fps)
+    stations = tuple(replace(station, nominal_hz=nominal_hz) for station in stations)
+    yield from _side_by_side(streams, Layout(1, rate_fps, stations))
 
 
 def line_stations(table: Table) -> tuple[Station, ...]:
@@ -49,29 +52,16 @@ def line_stations(table: Table) -> tuple[Station, ...]:
 
 def tell_different_stories(tables: Sequence[Table]) -> bool:
     """Whether some tables differ in their stations, or in their values at the same times."""
-    if len({table.stations for table in tables}) > 1:
-        return True
-    spans = sorted((_first_rows(table) for table in tables), key=lambda rows: rows.time_ns.min())
-    for one, other in pairwise(spans):
-        _, here, there = np.intersect1d(one.time_ns, other.time_ns, return_indices=True)
-        alike = np.isclose(one.phasors[here], other.phasors[there], equal_nan=True).all(axis=1)
-        if len(here) > 4 and alike.mean() < 0.5:
-            return True
-    return False
-
-
-def _first_rows(table: Table) -> Batch:
-    rows = next(table.batches(Counter()))
-    return rows[np.arange(min(len(rows), 1000))]
+    return len({table.stations for table in tables}) > 1 or differ_at_the_same_times(tables)
 
 
 def _ordered(
     sequence: list[Table], sequence_count: int, options: RecordingOptions, drops: Drops
 ) -> OrderedRows:
-    name = str(sequence[0].file.path)
+    name = str(sequence[0].file)
     if len(sequence) > 1:
-        sequence = sorted(sequence, key=lambda table: np.median(_first_rows(table).time_ns[:9]))
-        name = f"{sequence[0].file.path} to {sequence[-1].file.path}"
+        sequence = sorted(sequence, key=lambda table: np.median(first_rows(table).time_ns[:9]))
+        name = f"{sequence[0].file} to {sequence[-1].file}"
     repeats = RepeatedTimes(name, options.repeated_times, sequence_count > 1, drops)
     runs = chain.from_iterable(table.batches(drops) for table in sequence)
     return OrderedRows(name, runs, repeats, SORTING_BYTES // sequence_count, drops)
@@ -111,24 +101,38 @@ def _side_by_side(streams: list[_Stream], layout: Layout) -> Iterator[Batch]:
             continue
         time_ns = np.unique(np.concatenate([part.time_ns for _, part in parts]))
         ever_met |= len(time_ns) < sum(len(part) for _, part in parts)
+        has_frequency = any(part.frequency_hz is not None for _, part in parts)
         joined = Batch(
             layout,
             time_ns,
             np.full((len(time_ns), channel_count), np.nan, np.complex128),
             np.zeros((len(time_ns), len(layout.stations)), np.uint16),
             np.zeros(len(time_ns), np.uint8),
+            np.full((len(time_ns), len(layout.stations)), np.nan) if has_frequency else None,
         )
         for stream, part in parts:
             at = np.searchsorted(time_ns, part.time_ns)
             joined.phasors[np.ix_(at, stream.channels)] = part.phasors
             joined.stat[np.ix_(at, stream.stations)] |= part.stat
             joined.time_quality[at] = np.maximum(joined.time_quality[at], part.time_quality)
+            if joined.frequency_hz is not None and part.frequency_hz is not None:
+                joined.frequency_hz[np.ix_(at, stream.stations)] = part.frequency_hz
         yield joined
     if not ever_met:
         raise InputError(
             f"{streams[0].rows.name} and {streams[1].rows.name} hold different channels but have "
             "no time in common. Export the same period from both, in the same time zone."
         )
+
+
+def _nominal_hz(streams: list[_Stream], tables: Sequence[Table], rate_fps: float) -> float:
+    """As measured, or else as stated, or else by the frame rates that only 50 Hz systems use."""
+    for stream in streams:
+        measured_hz = stream.waiting.frequency_or_nan() if stream.waiting else np.empty(0)
+        if np.isfinite(measured_hz).any():
+            return 50.0 if np.nanmedian(measured_hz) < 55 else 60.0
+    stated_hz = (table.nominal_hz for table in tables if table.nominal_hz)
+    return next(stated_hz, 50.0 if rate_fps in (25, 50, 100, 200) else 60.0)
 
 
 def _channel_keys(stations: Sequence[Station]) -> list[tuple[str, Channel]]:
@@ -154,7 +158,7 @@ def _check_both_ends(stations: tuple[Station, ...], tables: Sequence[Table]) -> 
     if names in (["FROM"], ["TO"]) and not tables[0].names_are_given:
         other = "to" if names == ["FROM"] else "from"
         raise InputError(
-            f"{tables[0].file.path}: it has no columns v_{other}_mag, v_{other}_ang, i_{other}_mag "
+            f"{tables[0].file}: it has no columns v_{other}_mag, v_{other}_ang, i_{other}_mag "
             f"and i_{other}_ang. Add them, or also give the file of the `{other}` end."
         )
 

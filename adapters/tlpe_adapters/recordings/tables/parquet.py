@@ -25,16 +25,16 @@ class ParquetSheet:
     place = "row"
 
     def __init__(self, file: RecordingFile, options: RecordingOptions) -> None:
-        self._file = file
+        self.file = file
         self._options = options
         with self._scan() as scan:
             self._schema = scan.collect_schema()
         if len(self._schema) > MAX_COLUMNS:
             raise InputError(
-                f"{file.path}: it has more than the limit of {MAX_COLUMNS:,} columns. "
+                f"{file}: it has more than the limit of {MAX_COLUMNS:,} columns. "
                 "Export fewer channels to a file."
             )
-        self.headings = Headings(str(file.path), [self._schema.names()])
+        self.headings = Headings(str(file), [self._schema.names()])
 
     def decimal_mark(self, columns: Sequence[int]) -> str:
         return self._options.decimal_mark or "."
@@ -43,9 +43,13 @@ class ParquetSheet:
         types = self._schema.dtypes()
         for column in columns:
             dtype = types[column]
-            if not (dtype.is_numeric() or dtype.is_temporal() or dtype == pl.String):
+            if not (
+                dtype.is_numeric()
+                or dtype.is_temporal()
+                or dtype in (pl.String, pl.Boolean, pl.Null)
+            ):
                 raise InputError(
-                    f"{self._file.path}: column {self.headings.name(column)} holds {dtype}. "
+                    f"{self.file}: column {self.headings.name(column)} holds {dtype}. "
                     "Store it as numbers."
                 )
         run_rows = max(1, _RUN_BYTES // (8 * len(columns)))
@@ -53,7 +57,7 @@ class ParquetSheet:
             total_rows = scan.select(pl.len()).collect().item()
             for first in range(0, total_rows, run_rows):
                 run = scan.select(pl.nth(columns)).slice(first, run_rows).collect()
-                self._file.bytes_done = self._file.size * (first + len(run)) // total_rows
+                self.file.bytes_done = self.file.size * (first + len(run)) // total_rows
                 yield Cells(
                     np.arange(first + 1, first + 1 + len(run), dtype=np.uint32),
                     dict(zip(columns, run, strict=True)),
@@ -64,10 +68,10 @@ class ParquetSheet:
     def _scan(self) -> Iterator[pl.LazyFrame]:
         """Parquet is read from its end, so a gzipped file has to be unpacked first."""
         with ExitStack() as stack:
-            path = str(self._file.path.absolute())
-            if self._file.is_zipped:
+            path = str(self.file.path.absolute())
+            if self.file.is_zipped:
                 unpacked = stack.enter_context(tempfile.NamedTemporaryFile(suffix=".parquet"))
-                with self._file.open() as content:
+                with self.file.open() as content:
                     shutil.copyfileobj(content, unpacked)
                     unpacked.flush()
                 path = unpacked.name
@@ -75,6 +79,6 @@ class ParquetSheet:
                 yield pl.scan_parquet(path, glob=False)
             except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
                 raise InputError(
-                    f"{self._file.path}: the Parquet data is damaged or cut short. "
+                    f"{self.file}: the Parquet data is damaged or cut short. "
                     "Copy or export the file again."
                 ) from error

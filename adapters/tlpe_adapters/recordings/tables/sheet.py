@@ -13,6 +13,7 @@ from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.options import RecordingOptions
 from tlpe_adapters.recordings.tables.columns import is_jsis, phasor_columns, time_columns
+from tlpe_adapters.recordings.tables.companions import parse_filled
 from tlpe_adapters.recordings.tables.dates import Calendar
 from tlpe_adapters.recordings.tables.headings import Headings
 from tlpe_adapters.recordings.tables.numbers import parse_numbers, parse_status, readings
@@ -34,6 +35,7 @@ class Cells:
 
 
 class Sheet(Protocol):
+    file: RecordingFile
     headings: Headings
     place: str
     """What the file's row numbers count, for messages."""
@@ -43,23 +45,23 @@ class Sheet(Protocol):
     def read(self, columns: Sequence[int]) -> Iterator[Cells]: ...
 
 
-def table_of(
-    file: RecordingFile, sheet: Sheet, options: RecordingOptions, calendar: Calendar
-) -> Table:
-    headings = sheet.headings
+def table_of(sheet: Sheet, options: RecordingOptions, calendar: Calendar) -> Table:
+    file, headings = sheet.file, sheet.headings
     phasors = phasor_columns(file, headings, options)
     times = time_columns(headings, options)
     parts = sorted({part for phasor in phasors for part in phasor.parts})
     statuses = sorted({phasor.status for phasor in phasors if phasor.status is not None})
+    frequencies = {phasor.frequency for phasor in phasors if phasor.frequency is not None}
+    marks = {phasor.filled for phasor in phasors if phasor.filled is not None}
     decimal_mark = sheet.decimal_mark([*times, *parts])
     time_unit = headings.unit(times[-1], ("s", "ms", "us", "ns"))
     if is_jsis(headings):
         calendar = calendar.preferring("mdy")
 
     def rows(drops: Drops) -> Iterator[Rows]:
-        clock = TimeReader(str(file.path), options, calendar, time_unit, decimal_mark)
+        clock = TimeReader(str(file), options, calendar, time_unit, decimal_mark)
         audit = _Audit(sheet, drops)
-        for cells in sheet.read(sorted({*times, *parts, *statuses})):
+        for cells in sheet.read(sorted({*times, *parts, *statuses, *frequencies, *marks})):
             audit.begin(cells)
             time_cells = _joined([cells.columns[column] for column in times])
             time_ns = clock.read(time_cells)
@@ -68,11 +70,14 @@ def table_of(
             for part in parts:
                 values[part], unreadable = parse_numbers(cells.columns[part], decimal_mark)
                 audit.skip(unreadable, "unreadable_number", part, cells.columns[part])
+            for column in frequencies:
+                values[column], _ = parse_numbers(cells.columns[column], decimal_mark)
             kept = audit.kept
             yield Rows(
                 time_ns.fill_null(0).to_numpy()[kept],
-                {part: readings(values[part][kept]) for part in parts},
+                {column: readings(values[column][kept]) for column in values},
                 {column: parse_status(cells.columns[column])[kept] for column in statuses},
+                filled={column: parse_filled(cells.columns[column])[kept] for column in marks},
             )
 
     return Table(file, phasors, rows, names_are_given=bool(options.channels))

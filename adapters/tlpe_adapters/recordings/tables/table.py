@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import Batch, Channel, Drops, Layout, Station
+from tlpe_adapters.batch import FILLED_STAT, Batch, Channel, Drops, Layout, Station
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.files import RecordingFile
 
@@ -17,6 +17,9 @@ MAX_COLUMNS = 20_000
 """Room for 2,000 stations with two phasors, frequency and status each."""
 
 CHUNK_BYTES = 4 * 1024 * 1024
+
+# Beyond the range in which a generator stays connected, a column holds something else.
+_FREQUENCY_RANGE_HZ = (45.0, 66.0)
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -40,6 +43,9 @@ class PhasorColumns:
     radians: bool | None = None
     rectangular: bool = False
     status: int | None = None
+    frequency: int | None = None
+    filled: int | None = None
+    """The column in which an exporter marks the rows that it made up."""
 
     def phasors(self, values: Mapping[int, Floats]) -> NDArray[np.complex128]:
         first, second = (values[part] for part in self.parts)
@@ -59,6 +65,7 @@ class Rows:
     values: Mapping[int, Floats]
     status: Mapping[int, NDArray[np.uint16]] = field(default_factory=dict)
     time_quality: NDArray[np.uint8] | None = None
+    filled: Mapping[int, NDArray[np.bool_]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,8 @@ class Table:
     file: RecordingFile
     columns: Sequence[PhasorColumns]
     rows: Callable[[Drops], Iterator[Rows]]
-    nominal_hz: float = 60.0
+    nominal_hz: float | None = None
+    """None where only the measured frequency can tell."""
     names_are_given: bool = True
     """False where the station names are only column headings, which a lone line can do without."""
 
@@ -80,7 +88,7 @@ class Table:
     @cached_property
     def stations(self) -> tuple[Station, ...]:
         return tuple(
-            Station(name, number, tuple(phasor.channel for phasor in phasors), self.nominal_hz)
+            Station(name, number, tuple(phasor.channel for phasor in phasors))
             for number, (name, phasors) in enumerate(self._by_station.items(), start=1)
         )
 
@@ -94,17 +102,28 @@ class Table:
                 yield self._batch(rows)
         self.file.bytes_done = self.file.size
         if not found:
-            raise InputError(f"{self.file.path}: there are no rows of data. Export it again.")
+            raise InputError(f"{self.file}: there are no rows of data. Export it again.")
 
     def _batch(self, rows: Rows) -> Batch:
         count = len(rows.time_ns)
         phasors = []
         stat = np.zeros((count, len(self.stations)), np.uint16)
+        has_frequency = any(phasor.frequency is not None for phasor in self.columns)
+        frequency_hz = np.full(stat.shape, np.nan) if has_frequency else None
         for index, of_station in enumerate(self._by_station.values()):
             for phasor in of_station:
                 phasors.append(phasor.phasors(rows.values))
                 if phasor.status is not None:
                     stat[:, index] |= rows.status[phasor.status]
+                if phasor.filled is not None:
+                    stat[rows.filled[phasor.filled], index] |= FILLED_STAT
+                if frequency_hz is not None and phasor.frequency is not None:
+                    frequency_hz[:, index] = _plausible_hz(rows.values[phasor.frequency])
         quality = np.zeros(count, np.uint8) if rows.time_quality is None else rows.time_quality
         layout = Layout(1, 0.0, self.stations)
-        return Batch(layout, rows.time_ns, np.column_stack(phasors), stat, quality)
+        return Batch(layout, rows.time_ns, np.column_stack(phasors), stat, quality, frequency_hz)
+
+
+def _plausible_hz(values: Floats) -> Floats:
+    lowest_hz, highest_hz = _FREQUENCY_RANGE_HZ
+    return np.where((values > lowest_hz) & (values < highest_hz), values, np.nan)

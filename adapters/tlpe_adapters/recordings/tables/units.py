@@ -24,7 +24,7 @@ SCALES = {"V": 1.0, "kV": 1e3, "A": 1.0, "kA": 1e3}
 SUSPECT_BELOW = {"voltage": 2000.0, "current": 5.0}
 # Beyond any line in steady state, in volts and amperes.
 _IMPOSSIBLE_ABOVE = {"voltage": 2e6, "current": 1e5}
-_SYMBOLS = {"voltage": "V", "current": "A"}
+SYMBOLS = {"voltage": "V", "current": "A"}
 FULL_TURN_RAD = 2 * np.pi + 0.01
 
 
@@ -33,7 +33,7 @@ def stated_units(
 ) -> PhasorColumns:
     """A channel's own unit comes first, then the options', then the headings'."""
     kind = phasor.channel.kind
-    symbol = _SYMBOLS[kind]
+    symbol = SYMBOLS[kind]
     scale = phasor.scale
     if scale is None:
         unit: str | None = options.voltage_unit if kind == "voltage" else options.current_unit
@@ -52,6 +52,8 @@ def stated_units(
             *(headings.file_name, headings.name(phasor.parts[0]), written),
             symbol if scale == 1 else f"k{symbol}",
         )
+    if phasor.radians is not None:
+        return replace(phasor, scale=scale)
     angle_unit = options.angle_unit or headings.unit(phasor.parts[1], ("deg", "rad"))
     return replace(phasor, scale=scale, radians=angle_unit == "rad" if angle_unit else None)
 
@@ -64,10 +66,10 @@ def check_units(table: Table, options: RecordingOptions) -> None:
         return
     doubts = [_magnitude_doubt(table, rows, kind) for kind in SUSPECT_BELOW]
     doubts += [_excess_doubt(table, rows, kind) for kind in _IMPOSSIBLE_ABOVE]
-    if options.angle_unit is None:
+    if options.angle_unit is None and not any(c.angle_unit for c in options.channels.values()):
         doubts.append(_angle_doubt(table, rows))
     if any(doubts):
-        raise InputError("\n".join(f"{table.file.path}: {doubt}" for doubt in doubts if doubt))
+        raise InputError("\n".join(f"{table.file}: {doubt}" for doubt in doubts if doubt))
 
 
 def _largest_live(phasors: Sequence[PhasorColumns], rows: Rows) -> float:
@@ -89,7 +91,7 @@ def _magnitude_doubt(table: Table, rows: Rows, kind: str) -> str | None:
     largest = _largest_live(assumed, rows)
     if not 0 < largest < SUSPECT_BELOW[kind]:
         return None
-    symbol = _SYMBOLS[kind]
+    symbol = SYMBOLS[kind]
     remedy = how_to_set(f'{kind}_unit = "k{symbol}"', f'"{symbol}"')
     return (
         f"the {kind}s reach only {largest:.4g}, which looks like k{symbol} rather than {symbol}. "
@@ -98,7 +100,7 @@ def _magnitude_doubt(table: Table, rows: Rows, kind: str) -> str | None:
 
 
 def _excess_doubt(table: Table, rows: Rows, kind: str) -> str | None:
-    symbol = _SYMBOLS[kind]
+    symbol = SYMBOLS[kind]
     in_kilo = [
         p for p in table.columns if p.channel.kind == kind and p.scale == SCALES[f"k{symbol}"]
     ]

@@ -18,7 +18,7 @@ from tests.adapters.recordings.tables.exports import (
 )
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import RecordingOptions
-from tlpe_adapters.recordings.tables.guessing import guess_options
+from tlpe_adapters.recordings.reading import with_guessed_columns
 
 NAMES = ["NORTH/V", "NORTH/I", "SOUTH/V", "SOUTH/I"]
 ISO_TIMES = [f"{t:%Y-%m-%d %H:%M:%S.%f}"[:-3] for t in moments()]
@@ -68,7 +68,7 @@ def test_an_export_is_read_with_named_or_guessed_columns(export, tmp_path):
     assert read(path, **options).names == NAMES
     assert_is_the_line(read(path, **options), START_NS)
 
-    guessed = guess_options([path], RecordingOptions(), station_per_file=False)
+    guessed = with_guessed_columns([path], RecordingOptions())
     assert [channel.unit for channel in guessed.channels.values()] == list("VAVA")
     assert_is_the_line(read(path, **dict(guessed)), START_NS)
 
@@ -86,7 +86,7 @@ def test_micro_pmu_files_with_the_same_headings_are_told_apart_by_name(tmp_path)
         paths.append(saved(tmp_path / f"{station.lower()}_1.csv", rows))
         named[f"{station}/V"]["file"] = named[f"{station}/I"]["file"] = f"{station}_*"
     assert_is_the_line(read(*paths, channels=named), START_NS)
-    guessed = guess_options(paths, RecordingOptions(), station_per_file=True)
+    guessed = with_guessed_columns(paths, RecordingOptions())
     assert_is_the_line(read(*paths, **dict(guessed)), START_NS)
 
 
@@ -155,7 +155,7 @@ def test_usual_headings_are_guessed(phasors, forms, tmp_path):
     headings = [form.format(phasor) for phasor in phasors.split() for form in forms]
     rows = plain_rows(cells=polar_cells(voltage_unit=1e3))[1:]
     path = saved(tmp_path / "export.csv", [["time", *headings], *rows])
-    guessed = guess_options([path], RecordingOptions(), station_per_file=False)
+    guessed = with_guessed_columns([path], RecordingOptions())
     assert [channel.unit for channel in guessed.channels.values()] == ["kV", "A"] * 2
     assert_is_the_line(read(path, **dict(guessed)))
 
