@@ -40,7 +40,9 @@ def test_an_event_shows_in_the_truth_over_time(tlpe):
 
 def test_every_event_can_be_asked_for_and_is_in_the_manual():
     manual = (Path(__file__).parents[2] / "docs" / "simulation.md").read_text()
-    assert set(EVENTS.values()) == set(events.Event.__subclasses__())
+    kinds = {kind for kind in vars(events).values() if isinstance(kind, type)}
+    kinds = {kind for kind in kinds if issubclass(kind, events.Event) and not kind.__subclasses__()}
+    assert set(EVENTS.values()) == kinds
     for kind, event in EVENTS.items():
         assert parse_event(kind, 600) == event(300)
         assert f"`{kind}`" in manual

@@ -6,6 +6,7 @@ from tlpe_stream.config import Config
 from tlpe_stream.simulation import (
     NO_NOISE,
     Fleet,
+    Grid,
     Scenario,
     SimulatedLine,
     events,
@@ -44,7 +45,9 @@ def test_streams_carry_each_line_under_the_names_in_its_configuration():
 
 
 def test_lines_on_one_bus_obey_their_laws_with_its_one_voltage():
-    like = Scenario(noise=NO_NOISE, accuracy_class=0, from_bus="HUB")
+    like = Scenario(
+        noise=NO_NOISE, accuracy_class=0, grid=Grid(frequency_wander_hz=0), from_bus="HUB"
+    )
     fleet = Fleet(varied_scenarios(3, like))
     by_name = channels(fleet.take(5))
     for table in fleet.line_tables():

@@ -21,6 +21,7 @@ from tlpe_stream.simulation import (
 )
 
 CLEAN = Scenario(noise=NO_NOISE, accuracy_class=0)
+STILL = replace(CLEAN, grid=STILL_GRID)
 
 
 def phasors(scenario, seconds=20, **changes):
@@ -39,7 +40,7 @@ def relative_noise(seconds=600, **changes):
 
 @pytest.mark.parametrize("line", LINES.values(), ids=LINES)
 def test_clean_phasors_are_those_of_the_true_pi_section(line):
-    simulated = SimulatedLine(replace(CLEAN, line=replace(line, corona_siemens=2e-6)))
+    simulated = SimulatedLine(replace(STILL, line=replace(line, corona_siemens=2e-6)))
     impedance, shunt = solved(*simulated.take(700).phasors)
     truth = simulated.truth(over_s=700)
     assert impedance.real.mean() == pytest.approx(truth.r_ohm, rel=1e-4)
@@ -128,7 +129,7 @@ def test_the_conductor_warms_with_a_lag_after_a_load_step():
 
 
 def test_a_line_change_is_in_the_data_and_the_truth():
-    line = SimulatedLine(replace(CLEAN, warming=NO_WARMING, events=(events.LineChange(5, 0.5),)))
+    line = SimulatedLine(replace(STILL, warming=NO_WARMING, events=(events.LineChange(5, 0.5),)))
     impedance, _ = solved(*line.take(10).phasors)
     assert impedance.imag[[149, 150]] == pytest.approx([117.36, 58.68])
     assert line.truth().x_ohm == pytest.approx(58.68)

@@ -5,18 +5,23 @@ from tlpe_stream.simulation.fleet import Fleet, line_batch, varied_scenarios
 from tlpe_stream.simulation.lines import LINES, OTHER_LINES, PAPER_LINES, Line
 from tlpe_stream.simulation.noise import HEAVY_TAILS, NO_NOISE, MixtureNoise, PolarNoise
 from tlpe_stream.simulation.scenario import (
+    DRY,
     FLAT_LOAD,
     NO_WARMING,
     REVERSING_LOAD,
     STILL_GRID,
+    WET,
+    FieldEffects,
     Grid,
     Load,
     Scenario,
     Warming,
 )
-from tlpe_stream.simulation.simulated_line import SimulatedLine, Truth
+from tlpe_stream.simulation.simulated_line import SimulatedLine
+from tlpe_stream.simulation.truth import Truth
 
 __all__ = [
+    "DRY",
     "FLAT_LOAD",
     "HEAVY_TAILS",
     "LINES",
@@ -26,6 +31,8 @@ __all__ = [
     "PAPER_LINES",
     "REVERSING_LOAD",
     "STILL_GRID",
+    "WET",
+    "FieldEffects",
     "Fleet",
     "Grid",
     "Line",

@@ -1,38 +1,57 @@
-"""Things that happen to a simulated line or its instruments, from one time until another."""
+"""Things that happen to a simulated line or its instruments, from one time until another.
+
+A `channel` is one of CHANNELS, and an `end` is "from" or "to".
+"""
 
 import cmath
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.polynomial import Polynomial
 
-from tlpe_stream.estimation.line_model import CHANNELS, Floats
+from tlpe_stream.estimation.line_model import Floats
 
 ChannelName: TypeAlias = Literal["v_from", "i_from", "v_to", "i_to"]
 End: TypeAlias = Literal["from", "to"]
+Phase: TypeAlias = Literal["a", "b", "c"]
+
+# A disturbance's shape is assumed. The frequency is lowest a third of the way through.
+_DIP = Polynomial.fromroots([0, 0, 1, 1, 1, 1]) * 729 / 16
+_SWING_RISE_S = 2.0
+_VOLTAGE_PER_FLOW_SWING = 0.05
 
 
-@dataclass
 class Effects:
-    """What the events in force add up to."""
+    """What the events in force at a time add up to. Arrays are (phases A to C, channels)."""
 
-    nominal_hz: float
-    load_factor: float = 1.0
-    parameter_factors: Floats = field(default_factory=lambda: np.ones(3))
-    energised: bool = True
-    short_circuit: bool = False
-    gains: NDArray[np.complex128] = field(default_factory=lambda: np.ones(4, complex))
-    creeps: list["GainCreep"] = field(default_factory=list)
-    noise_scale: Floats = field(default_factory=lambda: np.ones(4))
-    bimodal: NDArray[np.bool_] = field(default_factory=lambda: np.zeros(4, bool))
-    outlier_share: float = 0.0
-    lost_share: float = 0.0
+    def __init__(self, time_s: float, nominal_hz: float, stations: Mapping[str, str]) -> None:
+        self.time_s, self.nominal_hz = time_s, nominal_hz
+        self._stations = stations
+        self.load_factor = 1.0
+        self.is_swinging = False
+        self.parameter_factors = np.ones(3)
+        self.reactors_out: set[str] = set()
+        self.capacitor_bypassed = False
+        self.energised = True
+        self.short_circuit = False
+        self.gains = np.ones((3, len(stations)), complex)
+        self.creeps: list[GainCreep] = []
+        self.swaps: list[tuple[int, list[int]]] = []
+        self.noise_scale = np.ones((3, len(stations)))
+        self.bimodal = np.zeros((3, len(stations)), bool)
+        self.outlier_share = 0.0
+        self.holds: list[HeldRows] = []
+        self.lost_share = 0.0
 
-    def turn(self, end: End, angle_rad: float) -> None:
-        for quantity in "vi":
-            self.gains[CHANNELS.index(f"{quantity}_{end}")] *= cmath.exp(1j * angle_rad)
+    def column(self, channel: str) -> int:
+        return list(self._stations).index(channel)
+
+    def turn(self, station: str, angle_rad: float) -> None:
+        is_there = [own == station for own in self._stations.values()]
+        self.gains[:, is_there] *= cmath.exp(1j * angle_rad)
 
 
 @dataclass(frozen=True)
@@ -46,8 +65,46 @@ class Event:
     def until_s(self) -> float:
         return self.at_s + self.lasts_s
 
+    @property
+    def changes_s(self) -> tuple[float, ...]:
+        """When it begins to show in the frames, and when it ends."""
+        return self.at_s, self.until_s
+
     def apply(self, effects: Effects) -> None:
         """Add this event's part to the effects in force."""
+
+
+@dataclass(frozen=True)
+class GridEvent(Event):
+    """It moves the whole grid. Its methods take the seconds since it began."""
+
+    lasts_s: float = field(default=60.0, kw_only=True)
+
+    def frequency_offset_hz(self, since_s: Floats) -> Floats:
+        raise NotImplementedError
+
+    def cycles(self, since_s: Floats) -> Floats:
+        """The integral of the offset, which the grid's phase keeps afterwards."""
+        raise NotImplementedError
+
+    def swings(self, since_s: Floats) -> Floats:
+        """(2, times) relative changes of the flow and of the voltage."""
+        return np.zeros((2, len(since_s)))
+
+
+@dataclass(frozen=True)
+class ChannelEvent(Event):
+    """It happens to one phase of a channel, or to all three."""
+
+    channel: ChannelName = "v_to"
+    phase: Phase | None = field(default=None, kw_only=True)
+
+    @property
+    def phase_rows(self) -> slice | int:
+        return slice(None) if self.phase is None else "abc".index(self.phase)
+
+    def place(self, effects: Effects) -> tuple[slice | int, int]:
+        return self.phase_rows, effects.column(self.channel)
 
 
 @dataclass(frozen=True)
@@ -61,16 +118,80 @@ class LoadStep(Event):
 
 
 @dataclass(frozen=True)
-class FrequencyExcursion(Event):
-    """A healthy offset in frequency. The phase remembers it, so the simulator integrates it."""
+class FrequencyExcursion(GridEvent):
+    """A healthy, steady offset in frequency."""
 
     offset_hz: float = -0.2
-    lasts_s: float = field(default=60.0, kw_only=True)
+
+    def frequency_offset_hz(self, since_s: Floats) -> Floats:
+        return np.full(len(since_s), self.offset_hz)
+
+    def cycles(self, since_s: Floats) -> Floats:
+        return self.offset_hz * since_s
+
+
+@dataclass(frozen=True)
+class Disturbance(GridEvent):
+    """Generation is lost: the frequency dips and recovers, while the flow swings in two modes."""
+
+    swing: float = 0.15
+    """The rms of the flow's swing, as a share of the flow."""
+    mode_hz: float = 0.5
+    dip_hz: float = 1.0
+
+    @classmethod
+    def drawn(cls, at_s: float, seed: int) -> "Disturbance":
+        """One of the sizes that lines saw in a disturbance of the Brazilian grid."""
+        random = np.random.default_rng([seed, 450])
+        swing = math.exp(random.uniform(math.log(0.03), math.log(0.35)))
+        return cls(at_s, swing, random.uniform(0.2, 1.0), random.uniform(0.1, 1.5))
+
+    def apply(self, effects: Effects) -> None:
+        effects.is_swinging = True
+
+    def frequency_offset_hz(self, since_s: Floats) -> Floats:
+        return -self.dip_hz * _DIP(np.clip(since_s / self.lasts_s, 0, 1))
+
+    def cycles(self, since_s: Floats) -> Floats:
+        return -self.dip_hz * self.lasts_s * _DIP.integ()(np.clip(since_s / self.lasts_s, 0, 1))
+
+    def swings(self, since_s: Floats) -> Floats:
+        inside = np.clip(np.minimum(since_s, self.lasts_s - since_s) / _SWING_RISE_S, 0, 1)
+        size = self.swing * np.sin(np.pi / 2 * inside) ** 2
+        second_hz = self.mode_hz * (0.62 if self.mode_hz > 0.5 else 1.62)
+        first, second = 2 * np.pi * np.outer([self.mode_hz, second_hz], since_s)
+        flow = 1.3 * np.sin(first) + 0.63 * np.sin(second)
+        voltage = _VOLTAGE_PER_FLOW_SWING * (np.cos(second) - np.sin(first + 0.7))
+        return size * np.array([flow, voltage])
+
+
+@dataclass(frozen=True)
+class Rain(Event):
+    """It brings corona, whether or not the scenario asks for that."""
+
+    mm_h: float = 30.0
+    onset_s: float = 300.0
+
+
+@dataclass(frozen=True)
+class ReactorOut(Event):
+    """The line's shunt reactor at one end is switched out."""
+
+    end: End = "to"
+
+    def apply(self, effects: Effects) -> None:
+        effects.reactors_out.add(self.end)
+
+
+@dataclass(frozen=True)
+class CapacitorBypassed(Event):
+    def apply(self, effects: Effects) -> None:
+        effects.capacitor_bypassed = True
 
 
 @dataclass(frozen=True)
 class LineChange(Event):
-    """A real change, such as a series capacitor or a shunt reactor being switched."""
+    """A real change, by factors, in the line itself."""
 
     x_factor: float = 0.7
     b_factor: float = 1.0
@@ -97,38 +218,33 @@ class ShortCircuit(Event):
 
 
 @dataclass(frozen=True)
-class NoiseScaled(Event):
-    channel: ChannelName = "v_to"
+class NoiseScaled(ChannelEvent):
     factor: float = 2.0
 
     def apply(self, effects: Effects) -> None:
-        effects.noise_scale[CHANNELS.index(self.channel)] *= self.factor
+        effects.noise_scale[self.place(effects)] *= self.factor
 
 
 @dataclass(frozen=True)
-class NoiseBimodal(Event):
+class NoiseBimodal(ChannelEvent):
     """Polar noise splits into two modes and keeps its variance."""
 
-    channel: ChannelName = "v_to"
-
     def apply(self, effects: Effects) -> None:
-        effects.bimodal[CHANNELS.index(self.channel)] = True
+        effects.bimodal[self.place(effects)] = True
 
 
 @dataclass(frozen=True)
-class GainStep(Event):
-    channel: ChannelName = "v_to"
+class GainStep(ChannelEvent):
     ratio: float = 1.002
     angle_deg: float = 0.0
 
     def apply(self, effects: Effects) -> None:
         gain = cmath.rect(self.ratio, math.radians(self.angle_deg))
-        effects.gains[CHANNELS.index(self.channel)] *= gain
+        effects.gains[self.place(effects)] *= gain
 
 
 @dataclass(frozen=True)
-class GainCreep(Event):
-    channel: ChannelName = "v_to"
+class GainCreep(ChannelEvent):
     per_day: float = 0.001
 
     def apply(self, effects: Effects) -> None:
@@ -154,14 +270,14 @@ class WiringError(Event):
     end: End = "to"
 
     def apply(self, effects: Effects) -> None:
-        voltage, current = CHANNELS.index(f"v_{self.end}"), CHANNELS.index(f"i_{self.end}")
+        voltage, current = effects.column(f"v_{self.end}"), effects.column(f"i_{self.end}")
         match self.kind:
             case "reversed_ct":
-                effects.gains[current] *= -1
+                effects.gains[:, current] *= -1
             case "line_to_line":
-                effects.gains[voltage] *= math.sqrt(3)
+                effects.gains[:, voltage] *= math.sqrt(3)
             case "wrong_ratio":
-                effects.gains[current] *= 2000 / 1600  # the neighbouring tap
+                effects.gains[:, current] *= 2000 / 1600  # the neighbouring tap
             case "shift_30":
                 effects.turn(self.end, math.radians(30))
             case "shift_120":
@@ -176,6 +292,17 @@ class Outliers(Event):
 
     def apply(self, effects: Effects) -> None:
         effects.outlier_share = self.share
+
+
+@dataclass(frozen=True)
+class HeldRows(Event):
+    """An exporter fills a share of the rows with the one before. A share of 1 is a frozen feed."""
+
+    share: float = 0.18
+    end: Literal["from", "to", "both"] = "to"
+
+    def apply(self, effects: Effects) -> None:
+        effects.holds.append(self)
 
 
 @dataclass(frozen=True)

@@ -51,7 +51,9 @@ def varied_scenarios(count: int, like: Scenario) -> list[Scenario]:
 def line_batch(samples: Samples, rate_fps: float, nominal_hz: float = 60.0) -> Batch:
     """One line's samples as a batch that needs no configuration."""
     stations = tuple(replace(station, nominal_hz=nominal_hz) for station in LINE_STATIONS)
-    return _batch(Layout(1, rate_fps, stations), samples.time_s, samples.phasors)
+    return _batch(
+        Layout(1, rate_fps, stations), samples.time_s, samples.phasors, _at_both_ends(samples)
+    )
 
 
 class Fleet:
@@ -88,10 +90,15 @@ class Fleet:
         """The next stretch of data, one batch for each stream. Lost frames are marked absent."""
         taken = [line.take_with_gaps(seconds) for line in self.lines.values()]
         phasors = np.concatenate([samples.phasors for samples in taken])
-        return [
-            _batch(layout, taken[0].time_s, phasors[rows])
-            for layout, rows in zip(self.layouts, self._rows, strict=True)
-        ]
+        batches = []
+        for layout, rows in zip(self.layouts, self._rows, strict=True):
+            lines = [
+                self._meters[station.name]["V"] // len(CHANNELS) for station in layout.stations
+            ]
+            frequencies = [taken[number].frequency_hz for number in lines]
+            frequency_hz = None if frequencies[0] is None else np.array(frequencies)
+            batches.append(_batch(layout, taken[0].time_s, phasors[rows], frequency_hz))
+        return batches
 
     def batches(self, seconds: float, chunk_s: float = 2.0) -> Iterator[Batch]:
         """The next stretch of data, however long, in bounded memory."""
@@ -124,11 +131,10 @@ class Fleet:
 
 def line_settings(scenario: Scenario) -> dict[str, float]:
     """What a utility's database would say of a line, under the configuration's names."""
-    return {
-        "nominal_kv": scenario.line.nominal_kv,
-        **scenario.line.parameters._asdict(),
-        "accuracy_class": scenario.accuracy_class,
-    }
+    settings = {"nominal_kv": scenario.line.nominal_kv, **scenario.line.parameters._asdict()}
+    if scenario.accuracy_class is not None:
+        settings["accuracy_class"] = scenario.accuracy_class
+    return settings
 
 
 def _on_shared_buses(scenarios: Sequence[Scenario]) -> Iterator[Scenario]:
@@ -145,7 +151,7 @@ def _on_shared_buses(scenarios: Sequence[Scenario]) -> Iterator[Scenario]:
             v_from_pu=first.line.v_from_pu,
             v_to_pu=scenario.line.v_to_pu + first.line.v_from_pu - scenario.line.v_from_pu,
         )
-        grid = replace(first.grid, seed=first.seed if first.grid.seed is None else first.grid.seed)
+        grid = replace(first.grid, seed=first.grid_seed)
         yield replace(scenario, line=line, grid=grid)
 
 
@@ -153,7 +159,13 @@ def _channel(name: str) -> Channel:
     return Channel(name, "voltage" if name == "V" else "current")
 
 
-def _batch(layout: Layout, time_s: Floats, phasors: Complexes) -> Batch:
+def _at_both_ends(samples: Samples) -> Floats | None:
+    return None if samples.frequency_hz is None else np.array([samples.frequency_hz] * 2)
+
+
+def _batch(
+    layout: Layout, time_s: Floats, phasors: Complexes, frequency_hz: Floats | None
+) -> Batch:
     # Whole seconds go first: a float64 cannot hold Unix time in nanoseconds.
     seconds, fraction = np.divmod(time_s, 1.0)
     time_ns = seconds.astype(np.int64) * 10**9 + np.round(fraction * 1e6).astype(np.int64) * 1000
@@ -165,4 +177,5 @@ def _batch(layout: Layout, time_s: Floats, phasors: Complexes) -> Batch:
         np.ascontiguousarray(phasors.T),
         np.ascontiguousarray(absent * np.uint16(_STAT_ABSENT)),
         np.zeros(len(time_ns), np.uint8),
+        None if frequency_hz is None else np.ascontiguousarray(frequency_hz.T),
     )

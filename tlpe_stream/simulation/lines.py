@@ -1,10 +1,14 @@
 """Simulated lines: their impedances, and the voltages that the grid holds at their ends."""
 
+import cmath
+import math
 from dataclasses import dataclass
+from typing import Literal
 
 from tlpe_stream.estimation.line_model import LineParameters
 
 BASE_MVA = 100.0
+_WAVE_KM_PER_S = 2.94e5  # along an overhead line, a little below the speed of light
 
 
 @dataclass(frozen=True)
@@ -24,11 +28,28 @@ class Line:
     sag_pu: float = 0.0
     """How far the to end's voltage falls for each unit of load above 1."""
     corona_siemens: float = 0.0
-    """The total shunt conductance."""
+    """A steady shunt conductance, in total."""
+    from_reactor_mvar: float = 0.0
+    """Like the capacitor, it lies between the instrument transformers."""
+    to_reactor_mvar: float = 0.0
+    series_capacitor_ohm: float = 0.0
+    capacitor_at: Literal["from", "middle", "to"] = "middle"
+    tap_share: float = 0.0
+    """A load tapped off the line, as a share of the flow."""
 
     @property
     def parameters(self) -> LineParameters:
         return LineParameters(self.r_ohm, self.x_ohm, self.b_siemens)
+
+    @property
+    def amperes(self) -> float:
+        """The series current at a load of 1."""
+        drop_pu = self.v_from_pu - cmath.rect(self.v_to_pu, math.radians(self.angle_deg))
+        return abs(drop_pu) * self.base_volts / math.hypot(self.r_ohm, self.x_ohm)
+
+    def length_km(self, nominal_hz: float) -> float:
+        angle_rad = math.sqrt(abs(self.x_ohm * self.b_siemens))
+        return max(1.0, angle_rad / (2 * math.pi * nominal_hz) * _WAVE_KM_PER_S)
 
     @property
     def base_volts(self) -> float:

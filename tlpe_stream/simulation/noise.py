@@ -1,6 +1,7 @@
 """What the instruments add to each phasor."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,18 +43,26 @@ HEAVY_TAILS = MixtureNoise((0.9, 0.1), (0.0, 0.0), (0.0005, 0.008))
 
 
 class NoiseSource:
-    """One line's noise. It does not depend on how the frames are cut into chunks."""
+    """The noise of some channels, by default a line's four. It does not depend on the chunks."""
 
-    def __init__(self, model: PolarNoise | MixtureNoise, line: Line, seed: int) -> None:
+    def __init__(
+        self,
+        model: PolarNoise | MixtureNoise,
+        line: Line,
+        seed: int,
+        is_voltage: Sequence[bool] = (True, False) * 2,
+    ) -> None:
         self._model = model
-        self._bases = np.array([line.base_volts, line.base_amperes] * 2)
+        self.is_silent = model == NO_NOISE
+        self._is_voltage = np.array(is_voltage)
+        self._bases = np.where(is_voltage, line.base_volts, line.base_amperes)
         self._normals = np.random.Generator(np.random.SFC64([seed, 100]))
         self._choices = np.random.default_rng([seed, 101])
-        self._latest = self._normals.standard_normal(8)
+        self._latest = self._normals.standard_normal(2 * len(is_voltage))
 
     def add(self, phasors: Complexes, scale: Floats, bimodal: NDArray[np.bool_]) -> None:
-        """Disturb (4, n) phasors in place, given each channel's scale and shape of noise."""
-        draws = self._normals.standard_normal((phasors.shape[1], 8), dtype=np.float32)
+        """Disturb (channels, n) phasors in place, given each one's scale and shape of noise."""
+        draws = self._normals.standard_normal((phasors.shape[1], 2 * len(phasors)), np.float32)
         model = self._model
         if isinstance(model, MixtureNoise):
             phasors += self._mixture(model, draws) * scale[:, None]
@@ -64,12 +73,13 @@ class NoiseSource:
             parts = draws[:, 2 * channel : 2 * channel + 2]
             spread = self._choices.standard_normal(parts.shape)
             parts[:] = _MODE * np.sign(parts) + math.sqrt(1 - _MODE**2) * spread
-        _add_in_proportion(phasors, draws, scale * ([model.voltage, model.current] * 2))
+        deviations = np.where(self._is_voltage, model.voltage, model.current)
+        _add_in_proportion(phasors, draws, scale * deviations)
 
     def _mixture(self, model: MixtureNoise, draws: NDArray[np.float32]) -> Complexes:
         chosen = np.searchsorted(np.cumsum(model.weights)[:-1], self._choices.random(draws.shape))
         parts = np.take(model.means_pu, chosen) + np.take(model.deviations_pu, chosen) * draws
-        bases = self._bases * [0, 1, 0, 1] if model.currents_only else self._bases
+        bases = self._bases * ~self._is_voltage if model.currents_only else self._bases
         return (parts.view(np.complex128) * bases).T
 
 
@@ -78,14 +88,14 @@ def _correlate(draws: NDArray[np.float32], memory: float, latest: Floats) -> Non
     """Turn each column of white draws into a first-order process of the same variance."""
     fresh = math.sqrt(1 - memory * memory)
     for frame in range(draws.shape[0]):
-        for part in range(8):
+        for part in range(draws.shape[1]):
             latest[part] = memory * latest[part] + fresh * draws[frame, part]
             draws[frame, part] = latest[part]
 
 
 @kernel
 def _add_in_proportion(phasors: Complexes, draws: NDArray[np.float32], deviations: Floats) -> None:
-    for channel in range(4):
+    for channel in range(len(phasors)):
         deviation = deviations[channel]
         for frame in range(draws.shape[0]):
             along = deviation * draws[frame, 2 * channel]

@@ -1,8 +1,11 @@
 """Everything that decides a simulated line's data. The defaults describe a day in the field."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from tlpe_stream.simulation.events import Event
+import numpy as np
+
+from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.simulation.events import Event, Rain
 from tlpe_stream.simulation.lines import PAPER_LINES, Line
 from tlpe_stream.simulation.noise import MixtureNoise, PolarNoise
 
@@ -20,6 +23,11 @@ class Load:
     correlation_s: float = 600.0
     lowest_hour: float = 3.0
     period_h: float = 24.0
+
+    def daily(self, hour: Floats) -> Floats:
+        """Without the random part."""
+        cycle = np.cos(2 * np.pi * (hour - self.lowest_hour) / self.period_h)
+        return self.level - self.daily_swing * cycle
 
 
 FLAT_LOAD = Load(daily_swing=0.0, random=0.0)
@@ -52,10 +60,29 @@ class Grid:
     independent_wander: float = 0.0
     """At the to end alone."""
     seed: int | None = None
-    """Lines that give the same seed share one frequency. By default each has its own."""
+    """Lines that give the same seed share frequency and weather. By default each has its own."""
 
 
 STILL_GRID = Grid(frequency_wander_hz=0.0, voltage_wander=0.0)
+
+
+@dataclass(frozen=True)
+class FieldEffects:
+    """What a real line and its instruments add to the textbook's. The seed draws their sizes."""
+
+    heat_balance: bool = False
+    """Current, wind and sun decide the resistance, in place of `Warming`."""
+    corona: bool = False
+    showers: bool = False
+    """One to four a day."""
+    vt_temperature: bool = False
+    vt_frequency: bool = False
+    ct_curve: bool = False
+    clock_wander: bool = False
+
+
+WET = FieldEffects(*[True] * 7)
+DRY = replace(WET, showers=False)
 
 
 @dataclass(frozen=True)
@@ -67,8 +94,11 @@ class Scenario:
     warming: Warming = field(default_factory=Warming)
     grid: Grid = field(default_factory=Grid)
     noise: PolarNoise | MixtureNoise = field(default_factory=PolarNoise)
-    accuracy_class: float = 0.3
-    """Each instrument's ratio and angle errors are drawn uniformly within it; 0 means exact."""
+    accuracy_class: float | None = 0.3
+    """Each instrument's ratio and angle errors are drawn uniformly within it; 0 means exact.
+
+    With None they have the heavy-tailed spread that is found in the field.
+    """
     events: tuple[Event, ...] = ()
     start_s: float = 0.0
     """The first frame's timestamp. Events, and the truth, count their time from here."""
@@ -76,3 +106,18 @@ class Scenario:
     """The time of day at the first frame."""
     from_bus: str | None = None
     """Lines of one grid that name the same bus share its voltage, and in a fleet its meter."""
+    field_effects: FieldEffects = field(default_factory=FieldEffects)
+    frequency_channel: bool = True
+
+    @property
+    def grid_seed(self) -> int:
+        return self.seed if self.grid.seed is None else self.grid.seed
+
+    @property
+    def phases(self) -> int:
+        """1 stands for the positive sequence."""
+        return 1
+
+    @property
+    def has_corona(self) -> bool:
+        return self.field_effects.corona or any(isinstance(event, Rain) for event in self.events)

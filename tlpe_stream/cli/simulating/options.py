@@ -25,6 +25,10 @@ NOISES: dict[str, simulation.PolarNoise | simulation.MixtureNoise] = {
 EVENTS: dict[str, type[events.Event]] = {
     "load_step": events.LoadStep,
     "frequency_excursion": events.FrequencyExcursion,
+    "disturbance": events.Disturbance,
+    "rain": events.Rain,
+    "reactor_out": events.ReactorOut,
+    "capacitor_bypassed": events.CapacitorBypassed,
     "line_change": events.LineChange,
     "de_energised": events.DeEnergised,
     "short_circuit": events.ShortCircuit,
@@ -35,6 +39,7 @@ EVENTS: dict[str, type[events.Event]] = {
     "clock_step": events.ClockStep,
     "wiring_error": events.WiringError,
     "outliers": events.Outliers,
+    "held_rows": events.HeldRows,
     "data_loss": events.DataLoss,
 }
 _TIMES = {"at": "at_s", "lasts": "lasts_s"}
@@ -64,7 +69,7 @@ def parse_event(text: str, duration_s: float) -> events.Event:
     kind, *pairs = (part.strip() for part in text.split(","))
     if kind not in EVENTS:
         raise InputError(f"{option}: begin with one of {', '.join(EVENTS)}.")
-    own_keys = [field.name for field in dataclasses.fields(EVENTS[kind])][len(_TIMES) :]
+    own_keys = _own_keys(EVENTS[kind])
     settings: dict[str, Any] = {"at_s": duration_s / 2}
     for pair in pairs:
         key, _, value = (part.strip() for part in pair.partition("="))
@@ -84,6 +89,11 @@ def parse_event(text: str, duration_s: float) -> events.Event:
     for key in own_keys:
         _check_range(option, key, getattr(event, key))
     return event
+
+
+def _own_keys(kind: type[events.Event]) -> list[str]:
+    fields = sorted(dataclasses.fields(kind), key=lambda field: field.kw_only is True)
+    return [field.name for field in fields if field.name not in _TIMES.values()]
 
 
 def _check_range(option: str, key: str, value: object) -> None:
