@@ -117,3 +117,22 @@ TAP_REACTIVE_SHARE = 0.5
 
 UNTRANSPOSED = Spread(0.0045, 0.0012)
 """Of z, by coupling from the other sequences, where only the positive is known. Simulated."""
+
+# A line's three phases. Those on geometry cover what Carson's equations give for flat, vertical,
+# delta and double-circuit towers. The others are assumed.
+
+PHASES_ALIKE = 0.6
+"""The share of an instrument's variance that the three phases of one make have in common."""
+NEGATIVE_COUPLING, ZERO_COUPLING = 0.06, 0.02
+"""Of z21 as a share of z1, and of z01 as a share of z0. Measured: z21 is 0 to 10 % of z1."""
+UNEVEN_R1, UNEVEN_R0 = 0.01, 0.008
+"""Of z12 + conj(z21) and z02 + conj(z01), likewise: earth wires make resistances uneven."""
+SHUNT_COUPLING = 0.15
+"""Of y01, as a share of the doubt about b0."""
+B0_OVER_B1 = 0.65
+ZERO_MUTUAL = (0.5, Spread(0.2, 0.08))
+"""The usual z0m over z0 of two coupled circuits, and the spread of its real and imaginary part."""
+GAIN_AT_FAULT_CURRENT = 0.004
+"""What all faults share of the current transformers' error, beyond that at load."""
+SEASONS_R0, SEASONS_X0 = 0.025, 0.003
+"""How r0 and x0 move with the conductor's temperature and the soil's moisture."""

@@ -1,0 +1,1 @@
+"""What a line's three phases tell: its zero sequence, and the coupling between sequences."""
