@@ -59,7 +59,7 @@ RESOLUTION = 2e-6
 # What healthy instruments do. All assumed.
 
 VOLTAGE_WANDER = Spread(2e-4, 3e-4)
-"""Of a mismatch about its daily mean: a capacitive transformer moves 20 ppm and 30 urad a kelvin."""
+"""Of a mismatch about its daily mean: each transformer moves by 20 ppm and 30 urad a kelvin."""
 SEASONAL_WANDER = 6e-4
 """Of the same, over a month."""
 CLOCK_WANDER_RAD, CLOCK_WANDER_S = 1e-4, 1200.0
