@@ -21,6 +21,7 @@ MODELS = {
     "`[[lines]]`": config.LineConfig,
     "An end": config.EndConfig,
     "A channel": config.ChannelConfig,
+    "A branch": config.BranchConfig,
     "A conductor": config.ConductorConfig,
     "`[[buses]]`": config.BusConfig,
     "`[recording]`": RecordingOptions,

@@ -13,17 +13,17 @@ class Grid:
     def __init__(self, seed, buses=12, frames=1800, swing=1.0):
         self.random = random = np.random.default_rng(seed)
         self.frames = frames
-        system_load = 0.05 * self._wander()
-        rotation = 3 * self._wander()
+        system_load = 0.05 * self.wander()
+        rotation = 3 * self.wander()
         self.voltages = []
         for _ in range(buses):
             angle = random.uniform(-0.2, 0.2) * (1 + swing * system_load)
-            angle += swing * 0.002 * self._wander()
-            magnitude = 200e3 * (random.uniform(0.99, 1.03) + swing * 0.001 * self._wander())
+            angle += swing * 0.002 * self.wander()
+            magnitude = 200e3 * (random.uniform(0.99, 1.03) + swing * 0.001 * self.wander())
             self.voltages.append(magnitude * np.exp(1j * (angle + rotation)))
         self.stations = {}
 
-    def _wander(self):
+    def wander(self):
         walk = np.cumsum(self.random.normal(size=self.frames))
         return (walk - walk.mean()) / walk.std()
 

@@ -15,6 +15,7 @@ from tlpe_stream.cli.commands import (
     history,
     inspect,
     keygen,
+    model,
     publish,
     record,
     replay,
@@ -26,7 +27,7 @@ from tlpe_stream.text import printable
 
 _COMMANDS = {
     "Try it": (demo, simulate),
-    "Recordings": (estimate, replay),
+    "Recordings": (estimate, replay, model),
     "Feeds": (inspect, record, publish, keygen),
     "The daemon": (check, run, history, reset_baseline),
 }

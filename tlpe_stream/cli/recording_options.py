@@ -18,6 +18,13 @@ ReportOption = Annotated[
     Path | None,
     typer.Option("--report", help="Also write a self-contained report.", metavar="FILE.html"),
 ]
+CorrectedOption = Annotated[
+    Path | None,
+    typer.Option(
+        help="Also write the branches that differ from the network model, corrected.",
+        metavar="FILE.csv",
+    ),
+]
 CsvOption = Annotated[
     bool, typer.Option("--csv", help="Print per-unit values for PSS/E or MATPOWER, as CSV.")
 ]

@@ -1,5 +1,6 @@
 """The configuration file: its tables as frozen models, and how it is read."""
 
+from tlpe_stream.config.branch import BranchConfig
 from tlpe_stream.config.buses import BusConfig
 from tlpe_stream.config.channels import ChannelConfig, EndConfig
 from tlpe_stream.config.document import Config, SourceConfig
@@ -8,6 +9,7 @@ from tlpe_stream.config.lines import ConductorConfig, LineConfig
 from tlpe_stream.config.loading import load_config
 
 __all__ = [
+    "BranchConfig",
     "BusConfig",
     "ChannelConfig",
     "ConductorConfig",

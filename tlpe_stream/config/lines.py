@@ -5,6 +5,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
+from tlpe_stream.config.branch import BranchConfig
 from tlpe_stream.config.channels import ChannelConfig, EndConfig, fingerprint
 from tlpe_stream.config.fields import Name, Number, Table
 from tlpe_stream.estimation.line_model import LineParameters
@@ -47,6 +48,7 @@ class LineConfig(Table):
     base_mva: Number = Field(default=100.0, gt=0)
     conductor: ConductorConfig | None = None
     area: Name | None = None
+    branch: BranchConfig | None = None
 
     @field_validator("nominal_kv")
     @classmethod

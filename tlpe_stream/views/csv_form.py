@@ -44,7 +44,7 @@ def write_csv(lines: Iterable[LineView], output: TextIO) -> None:
 def _base_free_cells(line: LineView) -> dict[str, str]:
     return {
         "line": spreadsheet_cell(line.config.name),
-        **{c.parameter.field: _number(c.best.value) for c in line.comparisons},
+        **{c.parameter.field: number_cell(c.best.value) for c in line.comparisons},
         **{f"{c.parameter.symbol}_verdict": c.verdict for c in line.comparisons},
         "method": line.estimate.fit.method if line.estimate else "",
         "state": line.state,
@@ -52,13 +52,15 @@ def _base_free_cells(line: LineView) -> dict[str, str]:
 
 
 def _per_unit_cells(line: LineView, base: Base) -> dict[str, str]:
-    cells = {"base_mva": _number(base.mva), "base_kv": _number(base.kv)}
+    cells = {"base_mva": number_cell(base.mva), "base_kv": number_cell(base.kv)}
     for comparison in line.comparisons:
         parameter, best = comparison.parameter, comparison.best
         for suffix, value in (("pu", best.value), ("low_pu", best.low), ("high_pu", best.high)):
-            cells[f"{parameter.symbol}_{suffix}"] = _number(base.per_unit(parameter.field, value))
+            cells[f"{parameter.symbol}_{suffix}"] = number_cell(
+                base.per_unit(parameter.field, value)
+            )
     return cells
 
 
-def _number(value: float) -> str:
+def number_cell(value: float) -> str:
     return f"{value:.7g}" if math.isfinite(value) else ""

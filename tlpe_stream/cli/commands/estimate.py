@@ -7,6 +7,7 @@ import typer
 
 from tlpe_adapters.errors import InputError
 from tlpe_stream.cli.recording_options import (
+    CorrectedOption,
     CsvOption,
     FilesArgument,
     LinesOption,
@@ -37,10 +38,12 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
     as_csv: CsvOption = False,
     report_path: ReportOption = None,
+    corrected: CorrectedOption = None,
 ) -> None:
     """Estimate each line's r, x and b over a whole recording."""
     from rich.console import Console
 
+    from tlpe_stream.cli import corrections
     from tlpe_stream.cli.recorded import find_recordings
     from tlpe_stream.estimation.fitting import METHODS
     from tlpe_stream.monitoring.survey import Survey
@@ -51,6 +54,7 @@ def command(
     if method not in (*METHODS, "all"):
         raise InputError(f'--method: there is no "{method}". Choose {", ".join(METHODS)} or all.')
     check_outputs(as_json, as_csv, report_path)
+    corrections.check(corrected, config)
     configure_logging("plain")
     methods = METHODS if method == "all" else [method]
     results, report = [], Report("estimate")
@@ -68,6 +72,7 @@ def command(
             if report_path:
                 report.add(recording.paths, recording.drops, chapters)
     _print_results(results, as_json, as_csv)
+    corrections.conclude([by_method[0] for by_method in results], corrected)
     if report_path:
         save_report(report_path, report.html())
 

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from tlpe_stream.cli.recording_options import (
+    CorrectedOption,
     CsvOption,
     FilesArgument,
     LinesOption,
@@ -23,8 +24,10 @@ def command(
     ] = False,
     as_csv: CsvOption = False,
     report_path: ReportOption = None,
+    corrected: CorrectedOption = None,
 ) -> None:
     """Show the estimates and alerts that the daemon would have given for a recording."""
+    from tlpe_stream.cli import corrections
     from tlpe_stream.cli.recorded import find_recordings, print_json
     from tlpe_stream.monitoring.pipeline import Pipeline
     from tlpe_stream.monitoring.replay import replay, total_drops
@@ -37,6 +40,7 @@ def command(
     from tlpe_stream.views.replay_log import ReplayLog
 
     check_outputs(as_json, as_csv, report_path)
+    corrections.check(corrected, config)
     configure_logging("plain")
     results, report = [], Report("replay")
     for recording in find_recordings(files, config):
@@ -62,5 +66,6 @@ def command(
         report.add(recording.paths, recording.drops, chapters)
     if as_csv:
         write_csv(results, sys.stdout)
+    corrections.conclude(results, corrected)
     if report_path:
         save_report(report_path, report.html())

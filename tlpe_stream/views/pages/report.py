@@ -11,6 +11,7 @@ from tlpe_adapters.batch import Drops
 from tlpe_stream.alignment.track import Track
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.views.branches import BranchTable
 from tlpe_stream.views.line_view import LineView, severity
 from tlpe_stream.views.pages.rendering import render
 from tlpe_stream.views.pages.trend import Trend, quantities
@@ -81,6 +82,7 @@ class Report:
             command=self._command,
             readings=self._readings,
             chapters=self._chapters,
+            branches=BranchTable.of(chapter.line for chapter in self._chapters),
             most_plotted=MOST_LINES_PLOTTED,
             now_s=time.time(),
         )

@@ -1,0 +1,42 @@
+"""`tlpe model`: the database's values for each line, from the utility's network model."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from tlpe_stream.cli.outputs import check_writable
+
+
+def command(
+    model: Annotated[
+        Path, typer.Argument(help="PSS/E .raw, MATPOWER .m or .mat, or a CGMES zip or folder.")
+    ],
+    files: Annotated[
+        list[Path] | None,
+        typer.Argument(
+            help="A recording, whose estimates help where names do not.", metavar="[FILE...]"
+        ),
+    ] = None,
+    config: Annotated[
+        Path, typer.Option("--config", "-c", help="Names the lines, and gets their values.")
+    ] = Path("tlpe.toml"),
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", "-o", help="Write this new file, and leave -c as it is."),
+    ] = None,
+) -> None:
+    """Match each line to a branch of a network model, and write its values into -c."""
+    from tlpe_stream.cli import matching
+    from tlpe_stream.network_model.matching import match_lines
+    from tlpe_stream.network_model.reading import read_model
+    from tlpe_stream.service.logs import configure_logging
+
+    configure_logging("plain")
+    lines = matching.configured_lines(config)
+    matching.check_new(output)
+    check_writable("--output" if output else "--config", output or config)
+    network = read_model(model)
+    matches = match_lines(matching.measure(lines, files or [], config), network.branches)
+    replaced = matching.save(config, output or config, matches, network.base_mva)
+    matching.print_matches(lines, matches, replaced, output or config)

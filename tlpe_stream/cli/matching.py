@@ -1,0 +1,105 @@
+"""What `tlpe model` reads, saves and prints."""
+
+import shutil
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+
+from tlpe_adapters.errors import InputError
+from tlpe_adapters.recordings.text_encoding import decode_text
+from tlpe_stream.cli.recorded import find_recordings
+from tlpe_stream.config import LineConfig, load_config
+from tlpe_stream.estimation.results import FitStatus
+from tlpe_stream.monitoring.survey import Survey
+from tlpe_stream.network_model.candidates import MeasuredLine
+from tlpe_stream.network_model.circuits import Match
+from tlpe_stream.network_model.editing import Replaced, with_matches
+from tlpe_stream.text import printable
+
+
+def configured_lines(config: Path) -> Sequence[LineConfig]:
+    if lines := load_config(config).lines:
+        return lines
+    raise InputError(f"{config}: it has no [[lines]]. `tlpe inspect --draft` writes them.")
+
+
+def check_new(output: Path | None) -> None:
+    if output and output.exists():
+        raise InputError(f"{output}: exists already. Give --output a new name, or remove the file.")
+
+
+def measure(lines: Sequence[LineConfig], files: Sequence[Path], config: Path) -> list[MeasuredLine]:
+    measured = {line.name: MeasuredLine(line) for line in lines}
+    for recording in find_recordings(files, config) if files else ():
+        survey = Survey(recording.config.lines, recording.batches())
+        recording.check_outcome([line.track for line in survey.lines])
+        for line in survey.lines:
+            estimate = line.estimate("egle", "both")
+            best = estimate.best if estimate.fit.status is FitStatus.OK else None
+            measured[estimate.line] = MeasuredLine(line.track.line, best, estimate.voltage_v)
+    return [measured[line.name] for line in lines]
+
+
+def save(
+    config: Path, target: Path, matches: Mapping[str, Match], base_mva: float
+) -> list[Replaced]:
+    """The target is replaced in one step, and only by a file that loads."""
+    content, target = config.read_bytes(), target.resolve()
+    text, replaced = with_matches(decode_text(content, str(config)), matches, base_mva)
+    draft = target.with_name(f"{target.name}.new")
+    try:
+        with draft.open(
+            "x", encoding="utf-8", newline="\r\n" if b"\r" in content else "\n"
+        ) as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"{draft}: cannot write: {error.strerror}.") from None
+    try:
+        load_config(draft)
+        shutil.copymode(config, draft)
+        draft.replace(target)
+    except InputError as error:
+        raise InputError(
+            f"the model's values cannot be used, so nothing is saved. {error}"
+        ) from None
+    except OSError as error:
+        raise InputError(f"{target}: cannot write: {error.strerror}.") from None
+    finally:
+        draft.unlink(missing_ok=True)
+    return replaced
+
+
+def print_matches(
+    lines: Sequence[LineConfig], matches: Mapping[str, Match], replaced: list[Replaced], saved: Path
+) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
+    for heading in ("Line", "Branch", "Id", "Match"):
+        table.add_column(heading, overflow="fold")
+    for line in lines:
+        match = matches.get(line.name)
+        cells = (
+            (match.branch.label, match.branch.id, _outcome(match)) if match else ("", "", "none")
+        )
+        table.add_row(*map(printable, (line.name, *cells)))
+    console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
+    console.print(table, soft_wrap=False)
+    for name, key, old, new in replaced:
+        console.print(f"{printable(name)}: {key} was {old:.7g}, and is now {new:.7g}.")
+    doubtful, unmatched = sum(bool(m.doubt) for m in matches.values()), len(lines) - len(matches)
+    console.print(
+        f"Matched: {len(matches) - doubtful}. In doubt: {doubtful}. Unmatched: {unmatched}. "
+        f"Saved as {printable(str(saved))}."
+    )
+    if doubtful or unmatched:
+        console.print(
+            'To settle a line, remove its `doubt` or give it `branch = "ID"`, and run this again.'
+        )
+
+
+def _outcome(match: Match) -> str:
+    if not match.doubt:
+        return "sure"
+    return f"in doubt{'' if match.has_sure_values else ', values not taken'}: {match.doubt}"

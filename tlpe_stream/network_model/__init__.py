@@ -1,0 +1,1 @@
+"""A utility's network model as the source of the database's values."""

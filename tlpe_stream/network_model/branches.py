@@ -1,0 +1,61 @@
+"""A network model's lines, in the same terms whatever file they came from."""
+
+from dataclasses import dataclass, replace
+
+from tlpe_stream.estimation.line_model import LineParameters
+
+
+@dataclass(frozen=True)
+class Bus:
+    id: str
+    """Its number in PSS/E and MATPOWER. In CGMES, the mRID of its node or voltage level."""
+    names: tuple[str, ...]
+    """Its own, its voltage level's and its substation's, where they have one."""
+    nominal_kv: float
+
+
+@dataclass(frozen=True)
+class Branch:
+    id: str
+    name: str
+    buses: tuple[Bus, Bus]
+    circuit: str
+    """Empty where the format has no such key."""
+    parameters: LineParameters
+    """With the line's own charging, as far as the file tells it from reactors."""
+    reactors_mvar: tuple[float, float] = (0.0, 0.0)
+    """What the shunts on the line's side of each breaker absorb at nominal voltage."""
+    series_capacitor_ohm: float = 0.0
+    sections: int = 1
+    is_reversed: bool = False
+    """Whether `buses` and `reactors_mvar` are in the opposite order to the model's."""
+
+    @property
+    def nominal_kv(self) -> float:
+        return self.buses[0].nominal_kv
+
+    @property
+    def model_buses(self) -> tuple[Bus, Bus]:
+        return self.buses[::-1] if self.is_reversed else self.buses
+
+    @property
+    def label(self) -> str:
+        """As an engineer would call it."""
+        if self.name:
+            return self.name
+        ends = " - ".join(bus.names[0] if bus.names else bus.id for bus in self.model_buses)
+        return f"{ends} {self.circuit}".strip()
+
+    def reversed(self) -> "Branch":
+        return replace(
+            self,
+            buses=self.buses[::-1],
+            reactors_mvar=self.reactors_mvar[::-1],
+            is_reversed=not self.is_reversed,
+        )
+
+
+@dataclass(frozen=True)
+class NetworkModel:
+    branches: list[Branch]
+    base_mva: float

@@ -1,0 +1,153 @@
+"""The branches that a line could be, each with what speaks for it."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from tlpe_stream.config import EndConfig, LineConfig
+from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.network_model.branches import Branch, Bus
+from tlpe_stream.network_model.names import BusIndex, circuit_in, words
+
+# A 500 kV grid runs at up to 550 kV; the next standard level is further off than that.
+_LEVEL_TOLERANCE = 0.13
+# How far a model that is right may lie from an estimate's interval, as a share. Assumed.
+_R_TOLERANCE, _X_TOLERANCE, _B_TOLERANCE = 0.25, 0.02, 0.03
+_WHOLLY_OFF = 3.0
+_LEAST_NAME_SHARE = 0.5
+_SHORTEST_OWN_NAME = 4
+
+
+@dataclass(frozen=True)
+class MeasuredLine:
+    config: LineConfig
+    best: BestEstimate | None = None
+    voltage_v: float = math.nan
+    """To neutral."""
+
+    @property
+    def stations(self) -> tuple[str, str]:
+        """Empty for an end that has no name of its own."""
+        if "from_end" not in self.config.model_fields_set:
+            return "", ""
+        near, far = map(_station, (self.config.from_end, self.config.to_end))
+        if near == far:  # an export that files all its channels under one name
+            near, far = self.config.from_end.voltage.label, self.config.to_end.voltage.label
+        return near, far
+
+    @property
+    def circuit(self) -> str | None:
+        currents = (self.config.from_end.current.label, self.config.to_end.current.label)
+        return circuit_in([self.config.name, *currents])
+
+    def is_at_level_of(self, part: Branch | Bus) -> bool:
+        kv = self.voltage_v * math.sqrt(3) / 1e3
+        kv = kv if kv > 0 else self.config.nominal_kv or part.nominal_kv
+        return abs(kv / part.nominal_kv - 1) < _LEVEL_TOLERANCE
+
+    def misfits(self, branch: Branch) -> tuple[float, float, float] | None:
+        """Of r, x and b, where up to 1 is agreement. Switched equipment may be in or out."""
+        if self.best is None:
+            return None
+        r_ohm, x_ohm, b_siemens = branch.parameters
+        near, far = (mvar / branch.nominal_kv**2 for mvar in branch.reactors_mvar)
+        return (
+            _misfit(self.best.r_ohm, r_ohm, [0], _R_TOLERANCE),
+            _misfit(self.best.x_ohm, x_ohm, [0, branch.series_capacitor_ohm], _X_TOLERANCE),
+            _misfit(self.best.b_siemens, b_siemens, [0, near, far, near + far], _B_TOLERANCE),
+        )
+
+    def agrees_with(self, branch: Branch) -> bool:
+        return max(self.misfits(branch) or [math.inf]) <= 1
+
+    def distance_to(self, branch: Branch) -> float:
+        """Bounded for each parameter, so that one wrong entry does not hide two right ones."""
+        return sum(min(misfit, _WHOLLY_OFF) for misfit in self.misfits(branch) or ())
+
+
+def _station(end: EndConfig) -> str:
+    voltage = end.voltage
+    return voltage.channel[0].partition("/")[0] if voltage.channel else f"PMU {voltage.idcode}"
+
+
+def _misfit(measured: Quantity, listed: float, less: list[float], tolerance: float) -> float:
+    reach = tolerance * abs(listed) + measured.half_width
+    if not (listed and reach < math.inf):  # 0 stands for "neglected"
+        return 0.0
+    return min(abs(measured.value - (listed - part)) for part in less) / reach
+
+
+class Candidates:
+    """Gives branches turned so that their first bus is the line's from end, where names tell."""
+
+    def __init__(self, branches: Sequence[Branch]) -> None:
+        self._branches = branches
+        self._reactances = np.array(
+            [(b.parameters.x_ohm, b.parameters.x_ohm - b.series_capacitor_ohm) for b in branches]
+        )
+        self._index = BusIndex(bus for branch in branches for bus in branch.buses)
+        self._leaving: dict[Bus, list[Branch]] = defaultdict(list)
+        self._by_own_name: dict[str, list[Branch]] = defaultdict(list)
+        for branch in branches:
+            self._leaving[branch.buses[0]].append(branch)
+            self._leaving[branch.buses[1]].append(branch.reversed())
+            if len(name := " ".join(words(branch.name))) >= _SHORTEST_OWN_NAME:
+                self._by_own_name[name].append(branch)
+
+    def by_name(self, line: MeasuredLine) -> dict[Branch, float]:
+        """With the share of the two buses' names that was found, from 0 to 1."""
+        labels = [channel.label for channel in line.config.channels]
+        shares = self._index.named_in([line.config.name, *labels])
+        shares = {bus: share for bus, share in shares.items() if share >= _LEAST_NAME_SHARE}
+        found = {b: sum(shares[bus] for bus in b.buses) / 2 for b in self._between(line, shares)}
+        own_name = " ".join(words(line.config.name))
+        namesakes = [b for b in self._by_own_name.get(own_name, ()) if line.is_at_level_of(b)]
+        return {self.turned(line, branch): 1.0 for branch in namesakes} or found
+
+    def by_number(self, line: MeasuredLine) -> list[Branch]:
+        near, far = (self._index.numbered_in([station]) for station in line.stations)
+        buses = near | far if near and far else self._index.numbered_in([line.config.name])
+        return list(self._between(line, dict.fromkeys(buses, 1.0)))
+
+    def by_estimate(self, line: MeasuredLine) -> list[Branch]:
+        if line.best is None:
+            return []
+        x_ohm = line.best.x_ohm
+        reach = x_ohm.half_width + _X_TOLERANCE * np.abs(self._reactances[:, :1])
+        near = np.flatnonzero((np.abs(self._reactances - x_ohm.value) <= reach).any(axis=1))
+        branches = (self._branches[place] for place in near.tolist())
+        return [b for b in branches if line.is_at_level_of(b) and line.agrees_with(b)]
+
+    def leaving(self, line: MeasuredLine, bus: Bus) -> list[Branch]:
+        return [branch for branch in self._leaving[bus] if line.is_at_level_of(branch)]
+
+    def turned(self, line: MeasuredLine, branch: Branch) -> Branch:
+        return branch.reversed() if self.direction(line, branch) < 0 else branch
+
+    def direction(self, line: MeasuredLine, branch: Branch) -> float:
+        """Above 0 if names put the branch's first bus at the from end; 0 if they do not tell."""
+        near, far = line.stations
+        # A terminal that is named after its line has its own station first.
+        for texts in ((near, far), (_front(near), _front(far)), (_front(line.config.name), "")):
+            at_near, at_far = (self._places(text) for text in texts)
+            first, second = (at_near.get(bus, 0) - at_far.get(bus, 0) for bus in branch.buses)
+            if first != second:
+                return first - second
+        return 0.0
+
+    def _places(self, text: str) -> dict[Bus, float]:
+        return dict.fromkeys(self._index.numbered_in([text]), 0.1) | self._index.named_in([text])
+
+    def _between(self, line: MeasuredLine, buses: Mapping[Bus, float]) -> Iterator[Branch]:
+        joining = (b for bus in buses for b in self.leaving(line, bus) if b.buses[1] in buses)
+        for branch in {branch.id: branch for branch in joining}.values():
+            yield self.turned(line, branch)
+
+
+def _front(name: str) -> str:
+    """What stands before the middle dash of "LT 500 NORTH - SOUTH C1"."""
+    return name.partition(" - " if " - " in name else "-")[0]

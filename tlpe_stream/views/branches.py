@@ -1,0 +1,113 @@
+"""Lines as branches of the network model: which of them differ, and their corrected values."""
+
+import csv
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import TextIO
+
+from tlpe_stream.text import spreadsheet_cell
+from tlpe_stream.views.csv_form import number_cell
+from tlpe_stream.views.line_view import LineView
+from tlpe_stream.views.verdicts import PARAMETERS, Comparison, Verdict
+
+_SYMBOLS = [parameter.symbol for parameter in PARAMETERS]
+_KEYS = ("from_bus", "to_bus", "circuit", "id", "name")
+
+COLUMNS = (
+    *_KEYS,
+    *(f"{symbol}_pu" for symbol in _SYMBOLS),
+    "base_mva",
+    "base_kv",
+    *(parameter.field for parameter in PARAMETERS),
+    "corrected",
+    *(f"{symbol}_{kind}_pu" for symbol in _SYMBOLS for kind in ("model", "low", "high")),
+    "line",
+    "doubt",
+)
+
+
+@dataclass(frozen=True)
+class BranchTable:
+    differing: list[LineView]
+    """The largest disagreement first."""
+    others: list[LineView]
+    """The other lines that have a branch, by how far x is off."""
+    unmatched: list[LineView]
+
+    @classmethod
+    def of(cls, lines: Iterable[LineView]) -> "BranchTable":
+        ordered = sorted(lines, key=_disagreement, reverse=True)
+        matched = [line for line in ordered if line.config.branch]
+        return cls(
+            [line for line in matched if _wrong(line)],
+            [line for line in matched if not _wrong(line)],
+            [line for line in ordered if not line.config.branch],
+        )
+
+    def __len__(self) -> int:
+        return len(self.differing) + len(self.others)
+
+    @property
+    def summary(self) -> str:
+        """Tells a branch that was found right from one that could not be judged."""
+        unjudged = sum(
+            all(comparison.verdict is Verdict.CANNOT_TELL for comparison in line.comparisons)
+            for line in self.others
+        )
+        sentences = [f"Branches that differ from the model: {len(self.differing)} of {len(self)}."]
+        if unjudged:
+            sentences.append(f"Not judged at all: {unjudged}.")
+        if self.unmatched:
+            sentences.append(f"Lines without a branch: {len(self.unmatched)}.")
+        return " ".join(sentences)
+
+
+def describe_difference(line: LineView) -> str:
+    branch = line.config.branch
+    assert branch
+    offs = ", ".join(f"{c.parameter.symbol} {c.deviation_percent:+.1f} %" for c in _wrong(line))
+    name = f"{branch.name} ({branch.id})" if branch.name else branch.id
+    return f"{name}: measured {offs}" + " (match in doubt)" * bool(branch.doubt)
+
+
+def write_corrections(table: BranchTable, output: TextIO) -> None:
+    """A row for each branch that differs. A value that was not found wrong stays the model's."""
+    writer = csv.DictWriter(output, COLUMNS, lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(map(_corrected_row, table.differing))
+
+
+def _wrong(line: LineView) -> list[Comparison]:
+    return [comparison for comparison in line.comparisons if comparison.verdict is Verdict.DIFFERS]
+
+
+def _disagreement(line: LineView) -> tuple[float, float]:
+    worst = max((abs(comparison.deviation_percent) for comparison in _wrong(line)), default=0.0)
+    x_off = next(abs(c.deviation_percent) for c in line.comparisons if c.parameter.symbol == "x")
+    return worst, x_off if math.isfinite(x_off) else -1.0
+
+
+def _corrected_row(line: LineView) -> dict[str, str]:
+    config, wrong = line.config, _wrong(line)
+    row = {key: spreadsheet_cell(getattr(config.branch, key)) for key in (*_KEYS, "doubt")}
+    row["line"] = spreadsheet_cell(config.name)
+    row["corrected"] = " ".join(comparison.parameter.symbol for comparison in wrong)
+    base = line.bases[0] if config.nominal_kv else None
+    if base:
+        row |= {"base_mva": number_cell(base.mva), "base_kv": number_cell(base.kv)}
+    for comparison in line.comparisons:
+        field, symbol, best = (
+            comparison.parameter.field,
+            comparison.parameter.symbol,
+            comparison.best,
+        )
+        listed = math.nan if getattr(config, field) is None else getattr(config, field)
+        # What was compared may include a reactor or a capacitor, which the model keeps apart.
+        apart = listed - comparison.database if comparison.database else 0.0
+        value = best.value + apart if comparison in wrong else listed
+        row[field] = number_cell(value)
+        cells = {"": value, "model_": listed, "low_": best.low + apart, "high_": best.high + apart}
+        for kind, number in cells.items() if base else ():
+            row[f"{symbol}_{kind}pu"] = number_cell(line.bases[0].per_unit(field, number))
+    return row
