@@ -13,7 +13,7 @@ _ROUNDS = 2
 
 
 class SteadyFit(NamedTuple):
-    """Each has the terms' shape, less their first axis and their last."""
+    """Each has the terms' shape less their first axis and, but for the residuals, their last."""
 
     impedance_ohm: Complexes
     admittance_siemens: Complexes
@@ -22,6 +22,8 @@ class SteadyFit(NamedTuple):
     series_misfit: Floats
     """The rms of what the series equation leaves, as a share of the voltage."""
     shunt_misfit_siemens: Floats
+    series_residuals: Complexes
+    shunt_residuals_siemens: Complexes
 
 
 def fit_steady_line(terms: Complexes, frequency_offset: Floats | float = 0.0) -> SteadyFit:
@@ -34,19 +36,19 @@ def fit_steady_line(terms: Complexes, frequency_offset: Floats | float = 0.0) ->
     ones = np.ones_like(drop)
     offset = frequency_offset * ones
     by_frequency = assumptions.MISMATCH_BY_FREQUENCY.angle
-    (z, voltage, _), series_misfit = _ridge(
+    (z, voltage, _), series_misfit, series_left = _ridge(
         drop, [series * (1 + offset), -ones, offset], [np.inf, _MISMATCH, by_frequency]
     )
     by_frequency_siemens = _LARGEST_FREQUENCY_EXPONENT * np.abs(shunt).mean(axis=-1) + 1e-12
-    (y, current, _), shunt_misfit = _ridge(
+    (y, current, _), shunt_misfit, shunt_left = _ridge(
         shunt, [ones, -series, offset], [np.inf, _MISMATCH, by_frequency_siemens]
     )
-    return SteadyFit(z, y, voltage, current, series_misfit, shunt_misfit)
+    return SteadyFit(z, y, voltage, current, series_misfit, shunt_misfit, series_left, shunt_left)
 
 
 def _ridge(
     observed: Complexes, columns: list[Complexes], deviations: list[Floats | float]
-) -> tuple[Complexes, Floats]:
+) -> tuple[Complexes, Floats, Complexes]:
     """The misfit is taken as slow, so that more samples do not outweigh the prior deviations."""
     design = np.stack(columns, axis=-1)
     gram = design.conj().mT @ design / observed.shape[-1]
@@ -57,5 +59,6 @@ def _ridge(
     for _ in range(_ROUNDS):
         ridge = (misfit[..., None] ** 2 * precisions + floor)[..., None] * np.eye(len(columns))
         coefficients = np.linalg.solve(gram + ridge, gradient)
-        misfit = np.sqrt(np.mean(np.abs(observed - (design @ coefficients)[..., 0]) ** 2, axis=-1))
-    return np.moveaxis(coefficients[..., 0], -1, 0), misfit
+        residuals = observed - (design @ coefficients)[..., 0]
+        misfit = np.sqrt(np.mean(np.abs(residuals) ** 2, axis=-1))
+    return np.moveaxis(coefficients[..., 0], -1, 0), misfit, residuals
