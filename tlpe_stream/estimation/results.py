@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,11 @@ class Quantity:
 
 
 UNKNOWN = Quantity(math.nan, math.nan, math.nan)
+
+
+class Impedance(NamedTuple):
+    r_ohm: Quantity = UNKNOWN
+    x_ohm: Quantity = UNKNOWN
 
 
 @dataclass(frozen=True)

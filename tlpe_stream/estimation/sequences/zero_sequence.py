@@ -1,0 +1,253 @@
+"""Keeps a line's evidence of its zero sequence, and says what that tells."""
+
+import cmath
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.assumptions import Instruments
+from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.results import UNKNOWN, Impedance, Quantity
+from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.estimation.sequences import observations
+from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, ZERO, Terms
+from tlpe_stream.estimation.sequences.earth_faults import EarthFault, FaultFinder
+from tlpe_stream.estimation.sequences.unbalance import Unbalance
+from tlpe_stream.estimation.sequences.zero_fit import Priors, ZeroFit, fit_zero_sequence
+
+MOST_FAULTS = 16
+"""More would add nothing to what the instruments allow."""
+
+_HALF_LIFE_S = 365 * 86400.0
+"""When there is no room, a fault a year older must be twice as strong to stay."""
+
+_SAME_LINE = 0.25
+"""How far a fault's apparent z2 may be from z1. Coupling makes up to 15 %. More is a series
+capacitor in another state, or an open pole."""
+
+_SAME_CHARGING = 0.15
+_STRAY_FAULT = 0.3
+"""A fault this far from the median of three or more was probably on a parallel circuit."""
+
+_WIDEST = 0.5
+"""A wider half-width than this share of the value tells nothing."""
+
+_NEW_LINE = 0.01
+"""A change in the positive sequence that calls for a new solution."""
+
+
+@dataclass(frozen=True)
+class ZeroSequence:
+    """Of the equivalent pi section. Unknown throughout while there is no evidence."""
+
+    r0_ohm: Quantity = UNKNOWN
+    x0_ohm: Quantity = UNKNOWN
+    b0_siemens: Quantity = UNKNOWN
+    k0_magnitude: Quantity = UNKNOWN
+    k0_angle_deg: Quantity = UNKNOWN
+    """k0 = (z0 - z1) / 3 z1, the residual compensation factor of a distance relay."""
+    mutual: Mapping[str, Impedance] = field(default_factory=dict)
+    """By the coupled circuit's name."""
+    earth_faults: int = 0
+    """How many it rests on."""
+    from_unbalance: bool = False
+    """Whether everyday unbalance told it too."""
+
+    @property
+    def is_known(self) -> bool:
+        return math.isfinite(self.x0_ohm.value)
+
+
+class ZeroSequenceEstimator:
+    def __init__(self, instruments: Instruments, coupled_with: Sequence[str] = ()) -> None:
+        self._instruments = instruments
+        self._coupled_with = tuple(coupled_with)
+        self._finder = FaultFinder()
+        self._faults: list[EarthFault] = []
+        self._unbalance: Unbalance | None = None
+        self._unbalance_z1_ohm = 0j
+        self._result: ZeroSequence | None = None
+        self._solved_for = (0j, 0.0, 0.0)
+
+    def add(self, fresh: Samples) -> None:
+        for fault in self._finder.faults_in(fresh):
+            # A recording that is played again brings nothing new.
+            if all(abs(fault.time_s - known.time_s) > 0.5 for known in self._faults):
+                self._faults.append(fault)
+                self._result = None
+            if len(self._faults) > MOST_FAULTS:
+                worth = [math.log2(f.current_a) + f.time_s / _HALF_LIFE_S for f in self._faults]
+                del self._faults[int(np.argmin(worth))]
+
+    def take_unbalance(self, unbalance: Unbalance, z1_ohm: complex) -> None:
+        """It replaces the last, unless only that one told z0 of the line as it is now."""
+        kept = self._present_unbalance(z1_ohm)
+        told = kept and observations.tells_impedance(kept, z1_ohm)
+        if not told or observations.tells_impedance(unbalance, z1_ohm):
+            self._unbalance, self._unbalance_z1_ohm, self._result = unbalance, z1_ohm, None
+
+    def estimate(self, r_ohm: Quantity, x_ohm: Quantity, b_siemens: Quantity) -> ZeroSequence:
+        """Given the line's positive sequence as it is now."""
+        z1_ohm, b1_siemens = complex(r_ohm.value, x_ohm.value), b_siemens.value
+        if not (cmath.isfinite(z1_ohm) and z1_ohm and math.isfinite(b1_siemens)):
+            return ZeroSequence()
+        was_ohm, was_siemens, was_width = self._solved_for
+        if (
+            self._result is None
+            or abs(z1_ohm - was_ohm) > _NEW_LINE * abs(z1_ohm)
+            or abs(b1_siemens - was_siemens) > _SAME_CHARGING / 3 * abs(b1_siemens)
+            or not was_width / 1.5 <= x_ohm.half_width <= was_width * 1.5
+        ):
+            self._solved_for = (z1_ohm, b1_siemens, x_ohm.half_width)
+            self._result = self._solve(Impedance(r_ohm, x_ohm), b1_siemens)
+        return self._result
+
+    def _present_unbalance(self, z1_ohm: complex) -> Unbalance | None:
+        is_same_line = abs(self._unbalance_z1_ohm - z1_ohm) < _SAME_LINE / 2 * abs(z1_ohm)
+        return self._unbalance if is_same_line else None
+
+    def _solve(self, positive: Impedance, b1_siemens: float) -> ZeroSequence:
+        z1_ohm = complex(positive.r_ohm.value, positive.x_ohm.value)
+        faults = self._telling_faults(z1_ohm, positive.x_ohm.half_width)
+        unbalance = self._present_unbalance(z1_ohm)
+        from_unbalance = bool(unbalance and observations.tells_impedance(unbalance, z1_ohm))
+        if faults:
+            z0_ohm = _median_ohm(faults)
+        elif unbalance and from_unbalance:
+            z0_ohm = unbalance.apparent_ohm(ZERO)
+        else:
+            return ZeroSequence()
+
+        # With another reactor in, or beside a live circuit, a fault saw another b0.
+        charged_alike = [
+            abs(fault.b_siemens - b1_siemens) <= _SAME_CHARGING * abs(b1_siemens)
+            for fault in faults
+        ]
+        seen = [
+            observations.of_fault(fault, z0_ohm, alike)
+            for fault, alike in zip(faults, charged_alike, strict=True)
+        ]
+        seen += [observations.of_steady_state(fault.steady) for fault in faults[-1:]]
+        seen += observations.of_unbalance(unbalance, z0_ohm, z1_ohm) if unbalance else []
+        strays = np.max([np.zeros(4), *(_stray_gains(fault.steady) for fault in faults)], axis=0)
+        priors = Priors(z0_ohm, b1_siemens, self._instruments, strays, len(self._coupled_with))
+        fit = fit_zero_sequence(seen, priors)
+
+        impedance = _widened(fit.impedance)
+        r_ohm, x_ohm = _quantities(impedance)
+        if not x_ohm.half_width < _WIDEST * math.hypot(r_ohm.value, x_ohm.value):
+            return ZeroSequence()
+        tells_charging = any(charged_alike) and not self._coupled_with
+        mutuals = (Impedance(*_quantities(_widened(mutual))) for mutual in fit.mutuals)
+        has_flowed = np.any([fault.neighbours[:, 0] != 0 for fault in faults], axis=0)
+        has_flowed = np.broadcast_to(has_flowed, len(self._coupled_with))
+        return ZeroSequence(
+            r_ohm,
+            x_ohm,
+            _charging(fit, priors) if tells_charging else UNKNOWN,
+            *compensation_factor(impedance, positive),
+            {
+                name: mutual if is_told else Impedance()
+                for name, mutual, is_told in zip(
+                    self._coupled_with, mutuals, has_flowed, strict=True
+                )
+            },
+            len(faults),
+            from_unbalance,
+        )
+
+    def _telling_faults(self, z1_ohm: complex, doubt_ohm: float) -> list[EarthFault]:
+        faults = [
+            fault
+            for fault in self._faults
+            if len(fault.neighbours) == len(self._coupled_with)
+            and _is_of_line(fault, z1_ohm, doubt_ohm)
+        ]
+        if len(faults) < 3 or self._coupled_with:
+            return faults
+        usual_ohm = _median_ohm(faults)
+        alike = [f for f in faults if abs(f.apparent_ohm(ZERO) / usual_ohm - 1) < _STRAY_FAULT]
+        return alike if 2 * len(alike) > len(faults) else faults
+
+    def saved_state(self) -> dict[str, Any]:
+        """In JSON types, arrays and complex numbers."""
+        return {
+            "faults": [vars(fault) for fault in self._faults],
+            "unbalance": self._unbalance and vars(self._unbalance),
+            "unbalance_z1_ohm": self._unbalance_z1_ohm,
+            "coupled_with": self._coupled_with,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        """Evidence taken beside other coupled circuits than today's is of no use."""
+        if tuple(state["coupled_with"]) == self._coupled_with:
+            self._faults = [EarthFault(**fault) for fault in state["faults"]]
+            self._unbalance = state["unbalance"] and Unbalance(**state["unbalance"])
+            self._unbalance_z1_ohm, self._result = state["unbalance_z1_ohm"], None
+
+
+def compensation_factor(zero: Belief, positive: Impedance) -> tuple[Quantity, Quantity]:
+    """The magnitude of k0, and its angle in degrees. The errors of z0 and z1 count as unrelated."""
+    z0, z1 = complex(*zero.mean), complex(positive.r_ohm.value, positive.x_ohm.value)
+    k0 = (z0 - z1) / (3 * z1)
+    by_z0, by_z1 = 1 / (z0 - z1), -z0 / (z1 * (z0 - z1))  # the slopes of log k0
+    z1_covariance = np.diag([(part.half_width / 1.96) ** 2 for part in positive])
+    covariance = _times(by_z0, zero.covariance) + _times(by_z1, z1_covariance)
+    share, radians = 1.96 * np.sqrt(np.diag(covariance))
+    if not max(share, radians) < 1:
+        return UNKNOWN, UNKNOWN
+    angle_deg = Quantity.around(math.degrees(cmath.phase(k0)), math.degrees(radians))
+    return Quantity.around(abs(k0), share * abs(k0)), angle_deg
+
+
+def _times(factor: complex, covariance: Floats) -> Floats:
+    rotation = np.array([[factor.real, -factor.imag], [factor.imag, factor.real]])
+    return rotation @ covariance @ rotation.T
+
+
+def _is_of_line(fault: EarthFault, z1_ohm: complex, doubt_ohm: float) -> bool:
+    z0_ohm = fault.apparent_ohm(ZERO)
+    if not (z0_ohm.real > -0.2 * abs(z0_ohm) and z0_ohm.imag > 0):
+        return False
+    currents = np.abs(Terms.of(fault.change).series_current)
+    # Towards an earthed transformer with no source behind it, hardly any other sequence flows.
+    coupled_ohm = 3 * assumptions.ZERO_COUPLING * abs(z0_ohm) * currents[ZERO] / currents[NEGATIVE]
+    allowed_ohm = max(_SAME_LINE * abs(z1_ohm) + doubt_ohm, coupled_ohm / 2)
+    return bool(abs(fault.apparent_ohm(NEGATIVE) - z1_ohm) < allowed_ohm)
+
+
+def _median_ohm(faults: Sequence[EarthFault]) -> complex:
+    apparent = np.array([fault.apparent_ohm(ZERO) for fault in faults])
+    return complex(np.median(apparent.real), np.median(apparent.imag))
+
+
+def _stray_gains(steady: Complexes) -> Floats:
+    """One phase that is off by some share puts a third of that into the zero sequence."""
+    terms, size = Terms.of(steady), np.abs(steady[POSITIVE])
+    voltage = abs(terms.drop[ZERO]) / size[0]
+    coupled_a = assumptions.SHUNT_COUPLING / 2 * abs(terms.shunt_current[POSITIVE])
+    current = max(abs(terms.shunt_current[ZERO]) - coupled_a, 0) / max(size[1], size[3])
+    return np.minimum(1.5 * np.array([voltage, current, voltage, current]), 0.1)
+
+
+def _widened(impedance: Belief) -> Belief:
+    """By what no number of faults averages away."""
+    r_ohm, x_ohm = impedance.mean
+    seasons = np.diag(np.square([assumptions.SEASONS_R0 * r_ohm, assumptions.SEASONS_X0 * x_ohm]))
+    shared = (assumptions.GAIN_AT_FAULT_CURRENT * math.hypot(r_ohm, x_ohm)) ** 2 * np.eye(2)
+    return Belief(impedance.mean, impedance.covariance + seasons + shared)
+
+
+def _charging(fit: ZeroFit, priors: Priors) -> Quantity:
+    (b_siemens,) = _quantities(fit.charging)
+    is_told = fit.charging.deviation(0) < priors.b0_deviation / 3
+    return b_siemens if is_told and b_siemens.half_width < abs(b_siemens.value) else UNKNOWN
+
+
+def _quantities(belief: Belief) -> list[Quantity]:
+    return [Quantity.around(mean, 1.96 * belief.deviation(k)) for k, mean in enumerate(belief.mean)]
