@@ -24,7 +24,9 @@ def simulated(*happenings, seconds=600, **scenario):
 
 def refits(analysis, samples, start_s=0, end_s=None):
     times_s = np.arange(start_s + 10, (end_s or samples.time_s[-1]) + 1, 10)
-    return [analysis.update(t, samples.between(t - 300, t)) for t in times_s]
+    return [
+        analysis.update(t, samples.between(t - 300, t), samples.between(t - 10, t)) for t in times_s
+    ]
 
 
 def run(samples, line=LINE):

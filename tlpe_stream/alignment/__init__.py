@@ -2,10 +2,12 @@
 
     stream_clock   which of a stream's stamps to believe
     routing        where a stream carries a line's channels
-    screening      which values are unusable, and why
-    slots          the table in which a line's channels wait for one another
+    screening      which values are unusable, and why; with `holding` and `zeros`
+    slots          the table in which a track's lanes wait for one another; `cells` has its kernels
+    track          any channels' way through the table, as for a bus
+    line_track     a line's, which makes samples of them
     realignment    mends the pairing after one end's clock has stepped
-    track          one line's way through the table
+    neighbours     adds the currents of coupled circuits
     aligner        drives them all
 
 What comes out depends on the order of the frames, never on how they were cut into batches.

@@ -1,14 +1,18 @@
-"""Takes the batches of every stream, and hands each line's sink its segments."""
+"""Takes the batches of every stream, and hands each track's sink its segments."""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Drops, Layout
+from tlpe_stream.alignment.cells import file_frames
+from tlpe_stream.alignment.lanes import lanes_by_phasor
+from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import Address, Catalogue, Directory, addresses
 from tlpe_stream.alignment.screening import station_flags
-from tlpe_stream.alignment.slots import SlotTable, Tap, Taps, file_frames
+from tlpe_stream.alignment.slots import SlotTable, Tap, Taps
 from tlpe_stream.alignment.stream_clock import Run, StreamClock, reordering_s
 from tlpe_stream.alignment.track import Sink, Track
 from tlpe_stream.config import ChannelConfig, LineConfig
@@ -18,6 +22,7 @@ MAX_STREAMS = 10_000
 _RATES_FPS = (1 / 3600, 1000)
 # A stream is silent after this many times the wait for a frame out of order: 20 s at most rates.
 _SILENT_WAITS = 10
+_NO_FREQUENCY = np.empty((0, 0))
 
 
 class _Stream:
@@ -33,36 +38,63 @@ class _Stream:
         self.is_routed = False
         self.taps = Taps.of([])
         self.rows = self.taps.row
+        """Of all the tracks that it feeds."""
+        self.paced_rows = self.rows
+        """Of those whose own lanes it feeds, and whose time therefore follows its own."""
 
 
 class Aligner:
     def __init__(self) -> None:
         self.stream_drops: dict[str, Drops] = defaultdict(Counter)
         """Frames dropped before they reached any line, by source."""
-        self.table = SlotTable.empty(0)
+        self.table = SlotTable.empty([])
         self.tracks: list[Track] = []
         self._streams: dict[tuple[str, int], _Stream] = {}
         self._wanted: dict[Address, list[tuple[int, int]]] = {}
         self._feeds: list[list[list[_Stream]]] = []
         self._catalogue: Catalogue | None = None
+        self._lane_ranges = np.zeros((2, 0, 4), np.int64)
 
-    def new_track(self, line: LineConfig, sink: Sink) -> Track:
-        return Track(line, sink, self._why_not_found)
+    def new_track(self, line: LineConfig, sink: Sink) -> LineTrack:
+        return LineTrack(line, sink, self._why_not_found)
+
+    def new_bus_track(self, channels: Sequence[ChannelConfig], sink: Sink) -> Track:
+        """Its segments have a row for each phasor of each channel, in turn."""
+        return Track(lanes_by_phasor(channels), sink, self._why_not_found)
 
     def set_tracks(self, tracks: Sequence[Track]) -> None:
-        """Follow these lines from now on. Those followed before keep their waiting frames."""
-        self.table, self.tracks = SlotTable.empty(len(tracks)), list(tracks)
-        self._feeds = [[[], [], [], []] for _ in tracks]
+        """Follow these from now on. Those followed before keep their waiting frames."""
+        line_tracks = [track for track in tracks if isinstance(track, LineTrack)]
+        lines = {track.line.name: track.line for track in line_tracks}
+        for line_track in line_tracks:
+            line_track.meet(lines)
+        self.table, self.tracks = SlotTable.empty([len(t.lanes) for t in tracks]), list(tracks)
+        self._feeds = [[[] for _ in track.lanes] for track in tracks]
         self._wanted = defaultdict(list)
+        self._lane_ranges = np.zeros((2, len(tracks), 4), np.int64)
         for row, track in enumerate(tracks):
             track.move_to(self.table, row)
-            for place, channel in enumerate(track.line.channels):
-                self._wanted[addresses(channel)[0]].append((row, place))
+            for place, lane in enumerate(track.lanes):
+                self._wanted[addresses(lane.channel)[0]].append((row, place))
+            ranges = (range(4), range(1, 5)) if track.needs_all_lanes else ([0], [track.own_lanes])
+            self._lane_ranges[:, row] = self.table.first_lane[row] + np.array(ranges)
         for stream in self._streams.values():
-            stream.rows = stream.rows[:0]
+            stream.rows = stream.paced_rows = stream.rows[:0]
             if stream.is_routed:
                 self._route(stream)
         self._connect(range(len(tracks)))
+
+    def progress(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
+        """Two (tracks, 4) marks, which change as frames come, and as good values do.
+
+        A line has one for each channel. Another track's four all change when any lane moves.
+        """
+        first, stop = self._lane_ranges
+        frames, values = (
+            np.concatenate([[0], counts.cumsum()])
+            for counts in (self.table.newest_slot, self.table.good_values)
+        )
+        return frames[stop] - frames[first], values[stop] - values[first]
 
     def keep_sources(self, names: set[str]) -> None:
         """Forget the streams of every other source."""
@@ -78,7 +110,7 @@ class Aligner:
                 stream.has_spoken, stream.heard_at_s = False, now_s
         for key, stream in list(self._streams.items()):
             if now_s - stream.heard_at_s > _SILENT_WAITS * reordering_s(stream.grid.rate_fps):
-                taps = zip(stream.taps.row, stream.taps.channel, strict=True)
+                taps = zip(stream.taps.row, stream.taps.place, strict=True)
                 are_live = (any(s.heard_at_s == now_s for s in self._feeds[r][c]) for r, c in taps)
                 if len(stream.taps.row) and all(are_live):
                     self._forget(key)
@@ -99,7 +131,7 @@ class Aligner:
             self._file(stream, run)
 
     def release_held(self, row: int) -> None:
-        """Stop awaiting witnesses for a line's streams, because its feed has paused."""
+        """Stop awaiting witnesses for a track's streams, because its feed has paused."""
         for stream in dict.fromkeys(stream for feeds in self._feeds[row] for stream in feeds):
             self._release(stream)
 
@@ -135,17 +167,21 @@ class Aligner:
         taps = []
         for address in stream.directory.positions:
             for row, place in self._wanted.get(address, ()):
-                channel = self.tracks[row].line.channels[place]
-                if positions := stream.directory.find(channel):
-                    taps.append(Tap(row, place, positions, channel.weights))
+                track = self.tracks[row]
+                lane = track.lanes[place]
+                if positions := stream.directory.find(lane.channel):
+                    taps.append(Tap(row, place, lane, place < track.own_lanes, positions))
                     self._feeds[row][place].append(stream)
+                    if place == 0:
+                        track.station_nominal_hz = positions[0].nominal_hz
         stream.taps = Taps.of(taps)
         stream.rows = np.unique(stream.taps.row)
+        stream.paced_rows = np.unique(stream.taps.row[stream.taps.is_own])
         stream.is_routed = True
 
     def _unroute(self, stream: _Stream) -> None:
         self._catalogue = None
-        for row, place in zip(stream.taps.row, stream.taps.channel, strict=True):
+        for row, place in zip(stream.taps.row, stream.taps.place, strict=True):
             self._feeds[row][place].remove(stream)
 
     def _connect(self, rows: Sequence[int]) -> None:
@@ -162,29 +198,34 @@ class Aligner:
             self._connect(np.union1d(rows_before, stream.rows).tolist())
         if run.went_back:
             stream.newest_s = start_s
-            for row in stream.rows:
+            for row in stream.paced_rows:
                 self.tracks[row].follow_clock_back(reached_s - start_s)
         if len(stream.rows):
             self._fill_table(stream, run)
         stream.newest_s = max(stream.newest_s, float(run.time_s.max()))
 
     def _fill_table(self, stream: _Stream, run: Run) -> None:
-        table, rows = self.table, stream.rows
+        table, rows, paced = self.table, stream.rows, stream.paced_rows
         phasors = np.require(run.batch.phasors, np.complex128, ["C", "W"])
         flags = np.ascontiguousarray(station_flags(run.batch))
+        frequency_hz = _NO_FREQUENCY
+        if run.batch.frequency_hz is not None:
+            frequency_hz = np.require(run.batch.frequency_hz, np.float64, ["C", "W"])
         reached_s = np.maximum.accumulate(run.time_s)
         start = 0
         while start < len(reached_s):
             stream.newest_s = max(stream.newest_s, reached_s[start])
-            for row in rows[table.full_at_s[rows] <= reached_s[start]]:
+            for row in paced[table.full_at_s[paced] <= reached_s[start]]:
                 self.tracks[row].make_room(reached_s[start])
-            part = slice(start, np.searchsorted(reached_s, table.full_at_s[rows].min()))
+            full_at_s = table.full_at_s[paced].min(initial=np.inf)
+            part = slice(start, np.searchsorted(reached_s, full_at_s))
             file_frames(
-                table, stream.taps, run.time_s[part], run.repeats[part], phasors[part], flags[part]
-            )
+                table, stream.taps, run.time_s[part], run.repeats[part],
+                phasors[part], flags[part], frequency_hz[part],
+            )  # fmt: skip
             start = part.stop
             stream.newest_s = max(stream.newest_s, reached_s[start - 1])
-            for row in rows[table.newest_slot[rows].min(axis=1) >= table.ready_slot[rows]]:
+            for row in rows[table.reached_slot[rows] >= table.ready_slot[rows]]:
                 self.tracks[row].take_ready()
 
     def _why_not_found(self, channel: ChannelConfig) -> str:

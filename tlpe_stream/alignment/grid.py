@@ -53,15 +53,20 @@ def common_rate(rates_fps: Iterable[float]) -> float:
 
 @dataclass(frozen=True)
 class Segment:
-    """Consecutive slots of one line."""
+    """Consecutive slots of one track. The last five fields are those of `Samples`."""
 
     grid: Grid
     first_slot: int
     phasors: NDArray[np.complex64]
-    """(4, slots), meaningful only where `usable`."""
+    """(4, slots) of a line, meaningful only where `usable`; else (lanes, slots), NaN for none."""
     usable: NDArray[np.bool_]
     outage_stop_slot: int | None = None
     """Where the last slot with the line out of service ends, if that lasted a second or more."""
+    nominal_hz: float = 60.0
+    frequency_hz: NDArray[np.float64] | None = None
+    phases: NDArray[np.complex64] | None = None
+    neighbours: NDArray[np.complex64] | None = None
+    neighbours_zero: NDArray[np.complex64] | None = None
 
     def __len__(self) -> int:
         return len(self.usable)
@@ -74,16 +79,23 @@ class Segment:
     def end_s(self) -> float:
         return self.grid.time_s(self.stop_slot - 1)
 
+    @property
+    def _extras(self) -> tuple[Any, Any, Any, Any]:
+        return self.frequency_hz, self.phases, self.neighbours, self.neighbours_zero
+
     def since(self, slot: int) -> "Segment":
-        skipped = max(0, slot - self.first_slot)
-        first_slot = self.first_slot + skipped
-        return Segment(self.grid, first_slot, self.phasors[:, skipped:], self.usable[skipped:])
+        if slot <= self.first_slot:
+            return self
+        rest = slice(slot - self.first_slot, None)
+        extras = (array if array is None else array[..., rest] for array in self._extras)
+        phasors, usable = self.phasors[:, rest], self.usable[rest]
+        return Segment(self.grid, slot, phasors, usable, None, self.nominal_hz, *extras)
 
     def samples(self) -> Samples:
         if self.usable.all():
             slots = np.arange(self.first_slot, self.stop_slot, dtype=np.float64)
-            return Samples(self.grid.time_s(slots), self.phasors)
+            return Samples(self.grid.time_s(slots), self.phasors, self.nominal_hz, *self._extras)
         places = np.flatnonzero(self.usable)
-        return Samples(
-            self.grid.time_s(self.first_slot + places), self.phasors.take(places, axis=1)
-        )
+        extras = (array if array is None else array.take(places, axis=-1) for array in self._extras)
+        time_s = self.grid.time_s(self.first_slot + places)
+        return Samples(time_s, self.phasors.take(places, axis=1), self.nominal_hz, *extras)

@@ -14,11 +14,14 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from tlpe_stream.alignment.cells import CAPACITY
 from tlpe_stream.alignment.grid import Grid
-from tlpe_stream.alignment.slots import CAPACITY
 from tlpe_stream.estimation.line_model import I_FROM, Complexes, Floats
 
 Phasors: TypeAlias = NDArray[np.complex64]
+
+CHANNEL_ROWS = slice(1, 5)
+"""Of the rows that are realigned, the line's four channels. The others only go along."""
 
 _SUSPICIOUS_HOLE_S = 0.4
 # A shift shows only while the frequency is off nominal, which it is within this time.
@@ -102,13 +105,13 @@ class _Watch:
 
 class Realigner:
     def __init__(self, grid: Grid, other_stream: NDArray[np.bool_]) -> None:
-        """`other_stream` marks the channels that do not come with the from end's voltage."""
+        """`other_stream` marks the rows that do not come with the from end's voltage."""
         self.shift_slots = 0
         """How far the other stream's stamps are ahead."""
         self._grid = grid
         self._other_stream = other_stream
         self._trusted: Phasors = np.empty((4, 0), np.complex64)
-        self._history: Phasors = np.empty((4, 0), np.complex64)
+        self._history: Phasors = np.empty((len(other_stream), 0), np.complex64)
         self._open_hole = 0
         self._watch: _Watch | None = None
 
@@ -130,7 +133,7 @@ class Realigner:
 
     def review(self, stamped: Phasors, conflicts: int) -> tuple[Phasors, int]:
         """The next slots paired by instant rather than by stamp, and how many were withheld."""
-        hole = self._longest_closed_hole(_are_complete(stamped))
+        hole = self._longest_closed_hole(_are_complete(stamped[CHANNEL_ROWS]))
         if conflicts or hole >= self._grid.slots_in(_SUSPICIOUS_HOLE_S):
             self.suspect(hole, conflicts)
         needs_history = self._watch or self.shift_slots or self._open_hole
@@ -140,7 +143,7 @@ class Realigner:
         pairs, withheld = self._paired(self.shift_slots, stamped.shape[1]), 0
         if self._watch:
             pairs, withheld = self._vetted(self._watch, pairs)
-        fresh = pairs[:, _are_complete(pairs)]
+        fresh = pairs[CHANNEL_ROWS, _are_complete(pairs[CHANNEL_ROWS])]
         self._trusted = np.concatenate([self._trusted, fresh], axis=1)[:, -_REFERENCE_SAMPLES:]
         return pairs, withheld
 
@@ -171,15 +174,18 @@ class Realigner:
             if shifted_misfit < np.clip(misfit / _DECISIVE_GAIN, _GOOD_MISFIT, _BAD_MISFIT):
                 self.shift_slots, misfit = shift_slots, shifted_misfit
                 pairs = self._paired(shift_slots, pairs.shape[1])
-        complete = _are_complete(pairs)
+        channels = pairs[CHANNEL_ROWS]
+        complete = _are_complete(channels)
         watch.pairs_to_check -= int(complete.sum())
         if not np.isnan(misfit):
             watch.is_withholding = misfit > _BAD_MISFIT
-        withheld = complete if watch.is_withholding else watch.relation.misfits(pairs) > _BAD_MISFIT
+        withheld = (
+            complete if watch.is_withholding else watch.relation.misfits(channels) > _BAD_MISFIT
+        )
         if watch.pairs_to_check <= 0:
             self._watch = None
             if watch.is_withholding:  # no clock explains it: start afresh from what comes now
-                self.shift_slots, self._trusted = watch.shift_before, pairs[:, :0]
+                self.shift_slots, self._trusted = watch.shift_before, channels[:, :0]
         pairs[:, withheld] = np.nan
         return pairs, int(withheld.sum())
 
@@ -199,6 +205,6 @@ class Realigner:
     def _latest_misfit(self, watch: _Watch, shift_slots: int) -> float:
         """Over the last second or so; NaN if that holds too few pairs."""
         slots = max(self._grid.slots_in(1.0), 2 * _FEWEST_SAMPLES)
-        misfits = watch.relation.misfits(self._paired(shift_slots, slots))
+        misfits = watch.relation.misfits(self._paired(shift_slots, slots)[CHANNEL_ROWS])
         misfits = misfits[~np.isnan(misfits)]
         return float(np.median(misfits)) if len(misfits) >= _FEWEST_SAMPLES else np.nan

@@ -25,6 +25,7 @@ class Position(NamedTuple):
     name: str
     station: int
     column: int
+    nominal_hz: float
 
 
 def holds_one_line(layout: Layout) -> bool:
@@ -52,7 +53,8 @@ class Directory:
         column = 0
         for place, station in enumerate(layout.stations):
             for index, channel in enumerate(station.channels, start=1):
-                position = Position(f"{station.name}/{channel.name}", place, column)
+                name = f"{station.name}/{channel.name}"
+                position = Position(name, place, column, station.nominal_hz)
                 self.positions[_loosely(position.name)].append(position)
                 self.positions[station.idcode, index].append(position)
                 column += 1
@@ -67,7 +69,8 @@ class Directory:
             for channel in station.channels
         ]
         for column, (name, plain_name) in enumerate(names):
-            self.positions.setdefault(_loosely(plain_name), [Position(name, column // 2, column)])
+            position = Position(name, column // 2, column, layout.stations[column // 2].nominal_hz)
+            self.positions.setdefault(_loosely(plain_name), [position])
 
     def find(self, channel: ChannelConfig) -> list[Position] | None:
         """One position for each of a channel's phasors, unless one is absent or ambiguous."""

@@ -6,13 +6,15 @@ from enum import IntEnum
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import Batch
+from tlpe_adapters.batch import FILLED_STAT, Batch
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO
 
 EXPLANATIONS = {
     "absent": "a phasor is missing or not a number. Check the PMU and its concentrator",
     "zero": "a phasor is exactly zero. Check whether the line is in service and the PMU wired",
+    "held": "values repeat exactly, as when a concentrator or an exporter holds the last one that "
+    "it got. Check the PMU's link to it",
     "unsynchronised": "a PMU reports that its clock is unlocked. Check its time source",
     "invalid": "a station is flagged invalid or in test mode. Check the PMU and its concentrator",
     "conflict": "different values come with the same time stamp. Check the PMUs' clocks, and "
@@ -32,8 +34,9 @@ class Flag(IntEnum):
     """What a device says of a station's values. The numbers are states of a slot's cell."""
 
     GOOD = 1
-    UNSYNCHRONISED = 4
-    INVALID = 5
+    HELD = 5
+    UNSYNCHRONISED = 6
+    INVALID = 7
 
 
 def _flags_by_stat() -> NDArray[np.uint8]:
@@ -43,6 +46,7 @@ def _flags_by_stat() -> NDArray[np.uint8]:
     may_be_over_10_us_off = (stat >> 6) & 0b111 > 3
     flags[lost_sync_or_sorted_by_arrival | may_be_over_10_us_off] = Flag.UNSYNCHRONISED
     flags[stat & 0xC000 != 0] = Flag.INVALID
+    flags[stat & (0xC000 | FILLED_STAT) == FILLED_STAT] = Flag.HELD
     return flags
 
 

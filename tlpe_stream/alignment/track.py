@@ -1,4 +1,4 @@
-"""One line's way through the slot table: when its slots are taken, and why they may be empty."""
+"""A set of channels on its way through the slot table: when its slots are taken."""
 
 import math
 from collections import Counter
@@ -9,29 +9,30 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Drops
+from tlpe_stream.alignment.cells import CAPACITY, NEVER, WAIT_A_WHILE, WAIT_ALWAYS, WAIT_NOT
 from tlpe_stream.alignment.grid import Grid, Segment, common_rate
-from tlpe_stream.alignment.realignment import Realigner
-from tlpe_stream.alignment.screening import EXPLANATIONS, OutageScreen
-from tlpe_stream.alignment.slots import CAPACITY, NEVER, SlotTable
+from tlpe_stream.alignment.lanes import Lane
+from tlpe_stream.alignment.slots import SlotTable
 from tlpe_stream.alignment.stream_clock import reordering_s
-from tlpe_stream.config import ChannelConfig, LineConfig
-from tlpe_stream.estimation.line_model import PLACES, V_FROM
+from tlpe_stream.config import ChannelConfig
 
 # Leaves most of the table to the wait for a late end.
 _LONGEST_SEGMENT = CAPACITY // 8
 # How long a second source of the same channels has to fill the first one's gaps.
 _WAIT_FOR_SPARE_S = 5.0
+# How far a lane that the track can do without may lag and still be waited for.
+_GRACE_S = 10.0
 
 
 class Feed(Protocol):
-    """A stream, as a line sees it."""
+    """A stream, as a track sees it."""
 
     grid: Grid
     newest_s: float
 
 
 class Sink(Protocol):
-    """Whoever uses a line's samples."""
+    """Whoever uses a track's samples."""
 
     def next_cut_s(self, earliest_s: float) -> float:
         """The first time, from `earliest_s` on, at which a segment should end."""
@@ -41,47 +42,63 @@ class Sink(Protocol):
 
 
 class Track:
-    def __init__(self, line: LineConfig, sink: Sink, why_not_found: Callable[[ChannelConfig], str]):
-        self.line = line
+    """Passes on whatever its lanes have, as a bus needs it. `LineTrack` needs them all."""
+
+    needs_all_lanes = False
+
+    def __init__(
+        self, lanes: Sequence[Lane], sink: Sink, why_not_found: Callable[[ChannelConfig], str]
+    ) -> None:
+        self.lanes = list(lanes)
+        self.own_lanes = len(lanes)
+        """Any after these are only looked at: they set neither the track's rate nor its time."""
         self.drops: Drops = Counter()
         self.usable_samples = 0
         self.first_s = self.last_s = math.nan
         """The times of the first and the latest usable sample."""
         self.grid: Grid | None = None
+        self.station_nominal_hz = 60.0
+        self.why_not_found = why_not_found
         self._sink = sink
-        self._why_not_found = why_not_found
-        self._table, self.row = SlotTable.empty(0), 0
-        self._feeds: Sequence[Sequence[Feed]] = [()] * 4
-        self._outages = OutageScreen()
-        self._realigner: Realigner | None = None
+        self._table, self.row = SlotTable.empty([]), 0
+        self._feeds: Sequence[Sequence[Feed]] = [()] * len(lanes)
         self._drops_since_usable: Drops = Counter()
         self._stop_slot, self._stop_is_cut = NEVER, False
+        self._has_spare = False
 
     def move_to(self, table: SlotTable, row: int) -> None:
         if self.grid:
-            table.copy_row(row, self._table, self.row)
+            table.copy_row(row, self._table, self.row, self.own_lanes)
         self._table, self.row = table, row
 
     def connect(self, feeds: Sequence[Sequence[Feed]]) -> None:
-        """Say which streams carry each of the four channels."""
-        was_split = self._split_channels()
+        """Say which streams carry each lane."""
         self._feeds = feeds
-        streams = list({id(feed): feed for channel in feeds for feed in channel}.values())
+        streams = {id(feed): feed for lane in self._own_feeds for feed in lane}
+        lanes = self._table.lanes(self.row)
+        self._table.waits[lanes] = [WAIT_A_WHILE if lane else WAIT_NOT for lane in feeds]
+        if self.needs_all_lanes:
+            self._table.waits[self._table.lanes(self.row, self.own_lanes)] = WAIT_ALWAYS
+        self._table.is_strict[lanes] = [len({*streams, *map(id, lane)}) > 1 for lane in feeds]
+        self._has_spare = any(len(lane) > 1 for lane in self._own_feeds)
         if not streams:
             return
-        self._table.is_strict[self.row] = len(streams) > 1
-        origin_s = min((stream.grid.origin_s for stream in streams), key=abs)
-        grid = Grid(common_rate(stream.grid.rate_fps for stream in streams), origin_s)
-        if grid != self.grid or self._split_channels() != was_split:
-            split = np.array(self._split_channels())
-            self._realigner = Realigner(grid, split) if split.any() else None
+        origin_s = min((stream.grid.origin_s for stream in streams.values()), key=abs)
+        grid = Grid(common_rate(stream.grid.rate_fps for stream in streams.values()), origin_s)
         if grid != self.grid:
             self._change_grid(grid)
 
-    def _split_channels(self) -> list[bool]:
-        """Whether each channel comes only by streams that lack the from end's voltage."""
-        leading = {id(feed) for feed in self._feeds[V_FROM]}
-        return [bool(feeds) and leading.isdisjoint(map(id, feeds)) for feeds in self._feeds]
+    def missing(self) -> list[int]:
+        """The own lanes that no stream carries."""
+        return [lane for lane, feeds in enumerate(self._own_feeds) if not feeds]
+
+    @property
+    def is_routed(self) -> bool:
+        return all(self._own_feeds)
+
+    @property
+    def _own_feeds(self) -> Sequence[Sequence[Feed]]:
+        return self._feeds[: self.own_lanes]
 
     def _change_grid(self, grid: Grid) -> None:
         old = self.grid or grid
@@ -94,6 +111,7 @@ class Track:
         self.grid = grid
         self._table.rate_fps[self.row] = grid.rate_fps
         self._table.origin_s[self.row] = grid.origin_s
+        self._table.grace_slots[self.row] = grid.slots_in(_GRACE_S)
         if keeps_waiting_cells:
             self._plan(grid)
 
@@ -107,11 +125,12 @@ class Track:
 
     @property
     def _newest_slots(self) -> list[int]:
-        return self._table.newest_slot[self.row].tolist()
+        return self._table.newest_slot[self._table.lanes(self.row, self.own_lanes)].tolist()
 
     def take_ready(self) -> None:
         """Pass on every segment for which no frame can still come."""
-        while self.grid and min(self._newest_slots) >= self._table.ready_slot[self.row]:
+        table, row = self._table, self.row
+        while self.grid and table.reached_slot[row] >= table.ready_slot[row]:
             self._take(self.grid, self._stop_slot, self._stop_is_cut)
 
     def make_room(self, time_s: float) -> None:
@@ -124,7 +143,8 @@ class Track:
 
     def flush(self, is_final: bool = False) -> None:
         """Pass on what there is, for the feed has paused; if for good, unpaired slots too."""
-        for reach in (min, max) if is_final else (min,):
+        complete = min if self.needs_all_lanes else max
+        for reach in (complete, max) if is_final else (complete,):
             while self.grid and self._has_started:
                 stop_slot = reach(self._newest_slots) + 1
                 if stop_slot <= self._first_slot:
@@ -136,17 +156,16 @@ class Track:
     def pause(self) -> None:
         """Once flushed, slots can no longer show the conflicts that betray a clock's step back."""
         self.flush()
-        if self._realigner:
-            self._realigner.suspect(0)
+        self._suspect_clock(0)
 
     def start_over_if_late(self) -> None:
-        """A stream that has since stopped may have set the line's time ahead of all the others."""
+        """A stream that has since stopped may have set the track's time ahead of all the others."""
         self._count(self._table.collect_refusals(self.row))
         if self._drops_since_usable.pop("late", 0):
             self._start_over()
 
     def _start_over(self) -> None:
-        """Let the next frame set the line's time, whatever it is."""
+        """Let the next frame set the track's time, whatever it is."""
         self.flush()
         self._table.clear_row(self.row)
 
@@ -156,40 +175,38 @@ class Track:
             return
         reached = [
             max((self.grid.nearest_slot(feed.newest_s) for feed in feeds), default=NEVER)
-            for feeds in self._feeds
+            for feeds in self._own_feeds
         ]
         if any(slot < self._first_slot for slot in reached):
             self.flush()
-        self._table.newest_slot[self.row] = np.minimum(reached, self._newest_slots)
+        lanes = self._table.lanes(self.row, self.own_lanes)
+        self._table.newest_slot[lanes] = np.minimum(reached, self._newest_slots)
         if max(self._newest_slots) < self._first_slot:
             self._table.clear_row(self.row)
-        if self._realigner:
-            self._realigner.suspect(self.grid.slots_in(step_s))
+        self._suspect_clock(self.grid.slots_in(step_s))
+
+    def _suspect_clock(self, step_slots: int) -> None:
+        """A stream's clock may have stepped. Only a line has the means to check."""
 
     def _skip_to(self, grid: Grid, time_s: float) -> None:
         first_slot = grid.nearest_slot(time_s - reordering_s(grid.rate_fps))
-        if self._realigner:
-            self._realigner.suspect(0)
+        self._suspect_clock(0)
         self._table.first_slot[self.row] = first_slot
         self._take(grid, first_slot, is_cut=False)
 
     def _take(self, grid: Grid, stop_slot: int, is_cut: bool) -> None:
         first_slot = self._first_slot
-        phasors, drops = self._table.take(self.row, stop_slot)
-        drops.update(self._table.collect_refusals(self.row))
-        if self._realigner:
-            phasors, drops["misaligned"] = self._realigner.review(phasors, drops["conflict"])
-        usable = self._outages.is_live(self.line, phasors, grid.time_s(stop_slot))
-        outage_stop_slot = None
-        if not usable.all():
-            dead = np.flatnonzero(~usable & ~np.isnan(phasors.sum(axis=0)))
-            drops["de_energised"] = len(dead)
-            if len(dead) >= grid.slots_in(1.0):
-                outage_stop_slot = first_slot + int(dead[-1]) + 1
-        self._count(+drops)
-        self._note_usable(grid, first_slot + np.flatnonzero(usable))
-        self._sink.receive(Segment(grid, first_slot, phasors, usable, outage_stop_slot), is_cut)
+        segment = self._segment(grid, first_slot, stop_slot - first_slot)
+        self._note_usable(grid, first_slot + np.flatnonzero(segment.usable))
+        self._sink.receive(segment, is_cut)
         self._plan(grid)
+
+    def _segment(self, grid: Grid, first_slot: int, slots: int) -> Segment:
+        """Take these slots from the table, and count what is left out."""
+        phasors = np.empty((len(self.lanes), slots), np.complex64)
+        self._table.take(self.row, self.own_lanes, phasors)
+        self._count(self._table.collect_refusals(self.row))
+        return Segment(grid, first_slot, phasors, np.isfinite(phasors).sum(axis=0) > 0)
 
     def _note_usable(self, grid: Grid, slots: NDArray[np.intp]) -> None:
         if not len(slots):
@@ -210,41 +227,6 @@ class Track:
         cut_slot = grid.slot_after(self._sink.next_cut_s(grid.time_s(first_slot)))
         self._stop_slot = min(max(cut_slot, first_slot + 1), first_slot + _LONGEST_SEGMENT)
         self._stop_is_cut = self._stop_slot >= cut_slot
-        has_spare = any(len(feeds) > 1 for feeds in self._feeds)
-        wait_s = reordering_s(grid.rate_fps) + has_spare * _WAIT_FOR_SPARE_S
+        wait_s = reordering_s(grid.rate_fps) + self._has_spare * _WAIT_FOR_SPARE_S
         self._table.ready_slot[self.row] = self._stop_slot + grid.slots_in(wait_s) + 1
         self._table.full_at_s[self.row] = grid.time_s(first_slot + CAPACITY - 1)
-
-    @property
-    def is_routed(self) -> bool:
-        """Whether all four channels have been found."""
-        return all(self._feeds)
-
-    def why_no_samples(self) -> str:
-        """The likeliest reason why nothing usable has come lately, with what to check."""
-        channels = self.line.channels
-        lacking = [c for c, feeds in zip(channels, self._feeds, strict=True) if not feeds]
-        if lacking:
-            return "; ".join(dict.fromkeys(map(self._why_not_found, lacking)))
-        self._count(self._table.collect_refusals(self.row))
-        drops = self._drops_since_usable
-        faults = [r for r, _ in drops.most_common() if r not in ("late", "duplicate", "off_grid")]
-        if faults and faults[0] != "unpaired":
-            return EXPLANATIONS[faults[0]]
-        return self._why_apart() or (
-            EXPLANATIONS[drops.most_common(1)[0][0]]
-            if drops
-            else "no frames are coming. Check the source and the network"
-        )
-
-    def _why_apart(self) -> str | None:
-        reached_s = [max(feed.newest_s for feed in feeds) for feeds in self._feeds]
-        lag_s = max(reached_s) - min(reached_s)
-        if not self.grid or not lag_s > 2 * reordering_s(self.grid.rate_fps):
-            return None
-        last = reached_s.index(min(reached_s))
-        (quantity, end), label = PLACES[last], self.line.channels[last].label
-        return (
-            f'the {end} end\'s {quantity} "{label}" has stopped, or its stamps are far behind '
-            "the other channels'. Check its feed, and both PMUs' clocks"
-        )

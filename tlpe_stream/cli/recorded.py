@@ -14,8 +14,8 @@ from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Station
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import separate_recordings
 from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import holds_one_line
-from tlpe_stream.alignment.track import Track
 from tlpe_stream.cli.progress import read_with_progress
 from tlpe_stream.config import Config, LineConfig, load_config
 from tlpe_stream.views.formatting import describe_drops
@@ -56,14 +56,14 @@ class Recording:
                     )
             yield batch
 
-    def check_outcome(self, tracks: Sequence[Track]) -> None:
+    def check_outcome(self, tracks: Sequence[LineTrack]) -> None:
         """Report what was skipped, and refuse a recording in which no line was found."""
         if self.drops:
             Console(stderr=True).out(f"Skipped while reading: {describe_drops(self.drops)}")
         if not any(track.is_routed for track in tracks):
             raise InputError(f"{self}: no line was found. {self._why_not_found(tracks[0])}")
 
-    def _why_not_found(self, track: Track) -> str:
+    def _why_not_found(self, track: LineTrack) -> str:
         line, is_plain = track.line, self._streams == {LINE_STATIONS}
         if is_plain and _has_plain_channels(line):
             return "It holds too few usable frames. Export or record at least 5 s."

@@ -67,15 +67,27 @@ class ChannelConfig(Table):
         return loosely(self.label)
 
     @property
-    def weights(self) -> tuple[complex, ...]:
-        """What to multiply each phasor by, so that their sum is the corrected positive sequence."""
+    def has_phases(self) -> bool:
+        return len(self.channel or self.index) == 3
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """Each phasor in words."""
+        return self.channel or tuple(f"IDCODE {self.idcode} index {i}" for i in self.index)
+
+    @property
+    def correction(self) -> complex:
+        """What to multiply each phasor by."""
         gain = cmath.rect(self.scale, math.radians(self.angle_deg))
         if self.reversed:
             gain = -gain
-        if self.line_to_line:
-            gain /= math.sqrt(3)
-        is_single = len(self.channel or self.index) == 1
-        return (gain,) if is_single else tuple(gain * share for share in _POSITIVE_SEQUENCE)
+        return gain / math.sqrt(3) if self.line_to_line else gain
+
+    @property
+    def weights(self) -> tuple[complex, ...]:
+        """What to multiply each phasor by, so that their sum is the corrected positive sequence."""
+        shares = _POSITIVE_SEQUENCE if self.has_phases else (1,)
+        return tuple(self.correction * share for share in shares)
 
 
 def loosely(name: str) -> str:

@@ -37,6 +37,18 @@ class Config(Table):
         return self
 
     @model_validator(mode="after")
+    def _coupled_circuits_are_lines(self) -> Self:
+        names = {line.name for line in self.lines}
+        for line in self.lines:
+            for name in line.coupled_with:
+                if name not in names:
+                    raise ValueError(
+                        f'line "{line.name}" is `coupled_with` "{name}", but no [[lines]] table '
+                        "has that name; add that circuit, or correct the name"
+                    )
+        return self
+
+    @model_validator(mode="after")
     def _each_voltage_has_one_bus(self) -> Self:
         owners: dict[str, str] = {}
         for bus in self.buses:

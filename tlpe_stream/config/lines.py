@@ -13,6 +13,8 @@ from tlpe_stream.estimation.line_model import LineParameters
 # Above any real line, and below what the usual wrong unit gives.
 _MAX_NOMINAL_KV = 1500
 _MAX_B_SIEMENS = 0.1
+# The largest towers carry six circuits.
+_MOST_COUPLED = 5
 
 
 def _plain_end(station: str) -> EndConfig:
@@ -49,6 +51,8 @@ class LineConfig(Table):
     conductor: ConductorConfig | None = None
     area: Name | None = None
     branch: BranchConfig | None = None
+    nominal_hz: Number | None = Field(default=None, ge=10, le=400)
+    coupled_with: tuple[Name, ...] = Field(default=(), max_length=_MOST_COUPLED)
 
     @field_validator("nominal_kv")
     @classmethod
@@ -71,6 +75,19 @@ class LineConfig(Table):
             raise ValueError("give siemens, not microsiemens or per unit: 879 µS is 879e-6")
         return b_siemens
 
+    @field_validator("coupled_with", mode="before")
+    @classmethod
+    def _one_name_or_several(cls, given: Any) -> Any:
+        return [given] if isinstance(given, str) else given
+
+    @model_validator(mode="after")
+    def _is_coupled_with_others(self) -> Self:
+        if self.name in self.coupled_with:
+            raise ValueError("a line is not `coupled_with` itself; name the other circuits")
+        if len(set(self.coupled_with)) < len(self.coupled_with):
+            raise ValueError("`coupled_with` names a circuit twice")
+        return self
+
     @model_validator(mode="after")
     def _has_two_ends(self) -> Self:
         if len({"from_end", "to_end"} & self.model_fields_set) == 1:
@@ -86,6 +103,10 @@ class LineConfig(Table):
         """In the order of `line_model.CHANNELS`."""
         near, far = self.from_end, self.to_end
         return near.voltage, near.current, far.voltage, far.current
+
+    @property
+    def has_phases(self) -> bool:
+        return all(channel.has_phases for channel in self.channels)
 
     @property
     def nominal_v(self) -> float:

@@ -55,8 +55,11 @@ class LineAnalysis:
         """Earlier samples are of another line, or were read by other instruments."""
         self._line_changed_s = -math.inf
 
-    def update(self, time_s: float, window: Samples) -> LineReport:
-        """Refit. The window ends at the newest sample, and may repeat any that came before."""
+    def update(self, time_s: float, window: Samples, fresh: Samples) -> LineReport:
+        """Refit. The window ends at the newest sample, and may repeat any that came before.
+
+        `fresh` are those that have come since the last refit, with all their optional fields.
+        """
         if len(window):
             self._follow_clock(window)
             self._check_wiring(window)

@@ -73,9 +73,9 @@ class Pipeline:
         """
         self._aligner.forget_superseded_streams(monotonic_s)
         self.pace.measure(monotonic_s, self._interval_s, self._waiting)
-        self._now_s, table = monotonic_s, self._aligner.table
-        paused_s = self._pauses.seconds(table.newest_slot, monotonic_s).tolist()
-        silent_s = self._silences.seconds(table.good_values, monotonic_s).tolist()
+        self._now_s, (frames, good_values) = monotonic_s, self._aligner.progress()
+        paused_s = self._pauses.seconds(frames, monotonic_s).tolist()
+        silent_s = self._silences.seconds(good_values, monotonic_s).tolist()
         for row, monitor in enumerate(self.lines.values()):
             grid = monitor.track.grid
             if grid and paused_s[row] > reordering_s(grid.rate_fps):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from tlpe_stream.alignment.grid import Segment
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.monitoring.window import Window
@@ -56,7 +57,11 @@ class Refit:
                 self._window.extend(segment)
             if self.data_loss:
                 return Outcome()
-            report = self._analysis.update(self.time_s, self._window.samples())
+            window = self._window.samples()
+            fresh = Samples.joined(
+                [segment.samples() for segment in self._segments] or [window[:0]]
+            )
+            report = self._analysis.update(self.time_s, window, fresh)
         except Exception as error:
             return Outcome(None, error, time.perf_counter() - started)
         return Outcome(report, None, time.perf_counter() - started)

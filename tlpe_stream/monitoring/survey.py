@@ -56,6 +56,8 @@ class LineSurvey:
         estimate = estimate_recording(self.track.line, samples, self._calibrator, method, noise)
         if not len(samples):
             return replace(estimate, warnings=(f"No usable data: {self.track.why_no_samples()}.",))
+        if why := self.track.why_few_samples():
+            estimate = replace(estimate, warnings=(f"{why}.", *estimate.warnings))
         if self._stride == 1:
             return estimate
         thinned = (

@@ -92,7 +92,7 @@ class Daemon:
             raise
 
     async def _follow(self, config: Config, secrets: Secrets, feeds: list[Feed]) -> None:
-        lines = tuple(line for line in config.lines if self.shard.owns(line.name))
+        lines = self.shard.share_of(config.lines)
         checkpoints = await self.store.follow({line.name: line.fingerprint for line in lines})
         before = self.pipeline.lines
         self.config, self.secrets = config, secrets

@@ -2,9 +2,11 @@
 
 import hashlib
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tlpe_adapters.errors import InputError
+from tlpe_stream.config import LineConfig
 
 MOST_SHARDS = 1000
 
@@ -34,6 +36,15 @@ class Shard:
             return hashlib.sha256(f"{index}/{line_name}".encode()).digest()
 
         return max(range(self.count), key=claim) == self.index
+
+    def share_of(self, lines: Sequence[LineConfig]) -> tuple[LineConfig, ...]:
+        """Coupled circuits need each other's currents, and go where the first by name does."""
+        groups = {line.name: {line.name} for line in lines}
+        for line in lines:
+            for other in line.coupled_with:
+                joined = groups[line.name] | groups[other]
+                groups.update(dict.fromkeys(joined, joined))
+        return tuple(line for line in lines if self.owns(min(groups[line.name])))
 
     def __str__(self) -> str:
         return f"{self.index}/{self.count}"

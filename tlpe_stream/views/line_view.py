@@ -7,7 +7,7 @@ from enum import StrEnum
 from functools import cached_property
 
 from tlpe_adapters.batch import Drops
-from tlpe_stream.alignment.track import Track
+from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
@@ -96,7 +96,7 @@ class LineView:
     missing_channels: str | None = None
 
     @classmethod
-    def of_survey(cls, track: Track, estimate: LineEstimate) -> "LineView":
+    def of_survey(cls, track: LineTrack, estimate: LineEstimate) -> "LineView":
         return cls(track.line, estimate.fit.status, estimate, track.drops)
 
     @classmethod

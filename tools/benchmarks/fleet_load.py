@@ -116,5 +116,6 @@ def _after_a_day(model: int) -> LineAnalysis:
     for stop in range(10 * RATE_FPS, len(rest) + 1, 10 * RATE_FPS):
         span = slice(max(0, stop - window), stop)
         phasors = rest.phasors[:, span].astype(np.complex64)
-        analysis.update(rest.time_s[stop - 1], Samples(rest.time_s[span], phasors))
+        held = Samples(rest.time_s[span], phasors)
+        analysis.update(rest.time_s[stop - 1], held, held[-10 * RATE_FPS :])
     return analysis

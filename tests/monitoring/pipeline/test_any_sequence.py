@@ -19,7 +19,7 @@ from tlpe_stream.monitoring.report import LineReport
 FEEDS = {rate_fps: line_feed(100, rate_fps) for rate_fps in (1.0, 25.0, 30.0, 60.0)}
 
 
-def check_window(analysis, time_s, window):
+def check_window(analysis, time_s, window, fresh):
     """Stands in for the fit, and sees that what it would get is sound."""
     assert (np.diff(window.time_s) > 0).all()
     assert window.time_s[-1] <= time_s < window.time_s[0] + analysis.estimator.window_s

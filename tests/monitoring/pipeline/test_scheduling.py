@@ -262,7 +262,7 @@ def test_a_recording_gives_the_same_estimates_through_zeromq_as_through_replay()
 
 def short_of_time(monkeypatch, refits_per_s, seconds):
     """Twenty lines, which need two refits a second. Gives the pipeline after each second."""
-    monkeypatch.setattr(LineAnalysis, "update", lambda _, time_s, __: LineReport(time_s, None))
+    monkeypatch.setattr(LineAnalysis, "update", lambda _, time_s, *__: LineReport(time_s, None))
     pipeline = Pipeline(configured(*({"name": f"line-{number}"} for number in range(20))))
     feed = line_feed(seconds)
     for second in range(seconds):

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from tlpe_adapters.batch import Drops
-from tlpe_stream.alignment.track import Track
+from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.views.branches import BranchTable
@@ -53,7 +53,7 @@ class Histories(defaultdict[str, History]):
 @dataclass
 class Chapter:
     line: LineView
-    track: Track
+    track: LineTrack
     """Tells how many samples were usable, and from when to when."""
     history: History = field(default_factory=History)
     stretches: Iterable[LineReport] = ()

@@ -1,0 +1,211 @@
+"""A line's track: its slots become screened samples, and it says why there are none."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_stream.alignment.grid import Grid, Segment
+from tlpe_stream.alignment.holding import HoldScreen
+from tlpe_stream.alignment.lanes import Lane
+from tlpe_stream.alignment.neighbours import Neighbour
+from tlpe_stream.alignment.realignment import CHANNEL_ROWS, Realigner
+from tlpe_stream.alignment.screening import EXPLANATIONS, OutageScreen
+from tlpe_stream.alignment.stream_clock import reordering_s
+from tlpe_stream.alignment.track import Feed, Sink, Track
+from tlpe_stream.alignment.zeros import combine_phases, drop_zeros
+from tlpe_stream.config import ChannelConfig, LineConfig
+from tlpe_stream.estimation.line_model import ENDS, PLACES, V_FROM, V_TO
+
+_USUAL_NOMINAL_HZ = (50.0, 60.0)
+# Assumed: no grid runs further than this from nominal, so such a reading is a fault of the PMU.
+_LARGEST_FREQUENCY_DEVIATION = 0.09
+_FREQUENCY_RANKS = {V_FROM: 2, V_TO: 1}
+_OF_ONE_CHANNEL = ("absent", "zero", "held", "unsynchronised", "invalid")
+
+
+class LineTrack(Track):
+    """Works on rows of: the frequency, four channels, any phases, then the neighbours' lanes."""
+
+    needs_all_lanes = True
+
+    def __init__(self, line: LineConfig, sink: Sink, why_not_found: Callable[[ChannelConfig], str]):
+        self.line = line
+        self._has_phases = line.has_phases
+        lanes = [
+            Lane(channel, phase, place in _FREQUENCY_RANKS, _rank(place, phase))
+            for phase in (range(3) if self._has_phases else [None])
+            for place, channel in enumerate(line.channels)
+        ]
+        super().__init__(lanes, sink, why_not_found)
+        self._first_lane_row = 5 if self._has_phases else 1
+        self._own_rows = self._first_lane_row + len(lanes)
+        self._neighbours: list[Neighbour] = []
+        self._outages, self._holds = OutageScreen(), HoldScreen(self._own_rows - 1)
+        self._realigner: Realigner | None = None
+        self._zero_frames = np.zeros(len(lanes), np.int64)
+        self._told_nominal_hz: float | None = None
+        self._last_lacking: list[int] = []
+        """The lanes that had no value in the latest segment without a sample."""
+
+    def meet(self, lines: Mapping[str, LineConfig]) -> None:
+        """Find the coupled circuits among all the lines that are followed."""
+        known = {n.circuit.fingerprint: n for n in self._neighbours if n.circuit}
+        circuits = [lines.get(name) for name in self.line.coupled_with]
+        self._neighbours = [
+            known.get(circuit.fingerprint if circuit else "") or Neighbour(self.line, circuit)
+            for circuit in circuits
+        ]
+        self.lanes[self.own_lanes :] = [lane for n in self._neighbours for lane in n.lanes]
+
+    def connect(self, feeds: Sequence[Sequence[Feed]]) -> None:
+        before = self.grid, self._split_lanes()
+        super().connect(feeds)
+        if self.grid and any(self._own_feeds) and (self.grid, self._split_lanes()) != before:
+            split = self._split_lanes()
+            rows = np.array([False, *split[:4], *(split if self._has_phases else [])])
+            self._realigner = Realigner(self.grid, rows) if any(split) else None
+
+    def _split_lanes(self) -> list[bool]:
+        """Whether each lane comes only by streams that lack the from end's voltage."""
+        leading = {id(feed) for feed in self._feeds[V_FROM]}
+        return [bool(feeds) and leading.isdisjoint(map(id, feeds)) for feeds in self._own_feeds]
+
+    def _suspect_clock(self, step_slots: int) -> None:
+        if self._realigner:
+            self._realigner.suspect(step_slots)
+
+    def _segment(self, grid: Grid, first_slot: int, slots: int) -> Segment:
+        rows = np.empty((self._first_lane_row + len(self.lanes), slots), np.complex64)
+        drops = self._table.take(self.row, self.own_lanes, rows[self._first_lane_row :])
+        drops.update(self._table.collect_refusals(self.row))
+        rows[0] = np.nan
+        has_frequency = self._table.take_frequency(self.row, first_slot, rows[0])
+        own, theirs = rows[: self._own_rows], rows[self._own_rows :]
+        lanes = own[self._first_lane_row :]
+        drops["zero"] += drop_zeros(lanes, self._zero_frames, grid.slots_in(1.0))
+        if self._has_phases:
+            combine_phases(lanes, own[CHANNEL_ROWS])
+        if self._realigner:
+            own, drops["misaligned"] = self._realigner.review(own, drops["conflict"])
+            if self._realigner.shift_slots:  # there is no telling whose clock they go by
+                theirs[:] = np.nan
+        phasors = own[CHANNEL_ROWS]
+        usable = self._outages.is_live(self.line, phasors, grid.time_s(first_slot + slots))
+        outage_stop_slot = None
+        if not usable.all():
+            dead = np.flatnonzero(~usable & ~np.isnan(phasors.sum(axis=0)))
+            drops["de_energised"] = len(dead)
+            if len(dead) >= grid.slots_in(1.0):
+                outage_stop_slot = first_slot + int(dead[-1]) + 1
+            if not usable.any() and np.isfinite(lanes).any():
+                self._last_lacking = np.flatnonzero(np.isnan(lanes).all(axis=1)).tolist()
+        drops["held"] += self._holds.drop_held(own[1:], usable)
+        self._count(+drops)
+        frequency_hz = self._plausible_frequency(own[0], usable) if has_frequency else None
+        return Segment(
+            grid,
+            first_slot,
+            phasors,
+            usable,
+            outage_stop_slot,
+            self._nominal_hz,
+            frequency_hz,
+            own[5:].reshape(3, 4, slots) if self._has_phases else None,
+            *self._neighbours_currents(phasors, theirs),
+        )
+
+    @property
+    def _nominal_hz(self) -> float:
+        return self.line.nominal_hz or self._told_nominal_hz or self.station_nominal_hz
+
+    def _plausible_frequency(
+        self, row: NDArray[np.complex64], usable: NDArray[np.bool_]
+    ) -> NDArray[np.float64]:
+        hertz = row.real.astype(np.float64)
+        if not self._told_nominal_hz:
+            for nominal_hz in _USUAL_NOMINAL_HZ:
+                if 2 * np.count_nonzero(_is_near(hertz[usable], nominal_hz)) > usable.sum():
+                    self._told_nominal_hz = nominal_hz
+        hertz[~_is_near(hertz, self._nominal_hz)] = np.nan
+        return hertz
+
+    def _neighbours_currents(
+        self, phasors: NDArray[np.complex64], theirs: NDArray[np.complex64]
+    ) -> tuple[NDArray[np.complex64] | None, NDArray[np.complex64] | None]:
+        """In positive sequence, and for a line with phases in zero sequence too."""
+        if not self._neighbours:
+            return None, None
+        currents = []
+        for neighbour in self._neighbours:
+            currents.append(neighbour.currents(phasors, theirs[: len(neighbour.lanes)]))
+            theirs = theirs[len(neighbour.lanes) :]
+        positive, zero = np.stack(currents, axis=1)
+        return positive, zero if self._has_phases else None
+
+    def why_no_samples(self) -> str:
+        """The likeliest reason why nothing usable has come lately, with what to check."""
+        if lacking := self.missing():
+            channels = (self.lanes[lane].channel for lane in lacking)
+            return "; ".join(dict.fromkeys(map(self.why_not_found, dict.fromkeys(channels))))
+        self._count(self._table.collect_refusals(self.row))
+        drops = self._drops_since_usable
+        faults = [r for r, _ in drops.most_common() if r not in ("late", "duplicate", "off_grid")]
+        if faults and faults[0] != "unpaired":
+            return self._explained(faults[0])
+        return self._why_apart() or (
+            EXPLANATIONS[drops.most_common(1)[0][0]]
+            if drops
+            else "no frames are coming. Check the source and the network"
+        )
+
+    def why_few_samples(self) -> str | None:
+        """What to check, if faulty values have cost the line most of its samples."""
+        count, reason = max((self.drops[reason], reason) for reason in _OF_ONE_CHANNEL)
+        if count <= self.usable_samples:
+            return None
+        return f"{count:,} samples were left out: {self._explained(reason)}"
+
+    def _explained(self, reason: str) -> str:
+        if reason == "held" and (rows := self._holds.held_rows):
+            channels = [row for row in rows if row < 4]
+            culprit = self._named(channels or [row - 4 for row in rows], not channels)
+            return f"{culprit} is frozen: {EXPLANATIONS[reason]}"
+        if reason in _OF_ONE_CHANNEL and self._last_lacking:
+            culprit = self._named(self._last_lacking, self._has_phases)
+            if reason == "held":
+                return f"{culprit} is frozen: {EXPLANATIONS[reason]}"
+            if reason == "zero" and {lane % 4 for lane in self._last_lacking} <= {V_FROM, V_TO}:
+                return f"{culprit} is dead while current flows: {EXPLANATIONS[reason]}"
+            return f"at {culprit}, {EXPLANATIONS[reason]}"
+        return EXPLANATIONS[reason]
+
+    def _named(self, lanes: Sequence[int], are_phases: bool) -> str:
+        """The smallest part of the line's instruments that has all these lanes."""
+        channels = {lane % 4 for lane in lanes}
+        if len(channels) > 1:
+            ends = {ENDS[channel // 2] for channel in channels}
+            return f"the {ends.pop()} end" if len(ends) == 1 else "each end"
+        (quantity, end), channel = PLACES[lanes[0] % 4], self.line.channels[lanes[0] % 4]
+        if are_phases and len(lanes) == 1:
+            phase = lanes[0] // 4
+            return f'phase {"ABC"[phase]} of the {end} end\'s {quantity} "{channel.labels[phase]}"'
+        return f'the {end} end\'s {quantity} "{channel.label}"'
+
+    def _why_apart(self) -> str | None:
+        reached_s = [max(feed.newest_s for feed in feeds) for feeds in self._feeds[:4]]
+        lag_s = max(reached_s) - min(reached_s)
+        if not self.grid or not lag_s > 2 * reordering_s(self.grid.rate_fps):
+            return None
+        return (
+            f"{self._named([reached_s.index(min(reached_s))], are_phases=False)} has stopped, or "
+            "its stamps are far behind the other channels'. Check its feed, and both PMUs' clocks"
+        )
+
+
+def _rank(place: int, phase: int | None) -> int:
+    return 0 if phase else _FREQUENCY_RANKS.get(place, 0)
+
+
+def _is_near(hertz: NDArray[np.float64], nominal_hz: float) -> NDArray[np.bool_]:
+    return np.abs(hertz - nominal_hz) < _LARGEST_FREQUENCY_DEVIATION * nominal_hz
