@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -38,6 +38,13 @@ class Layout:
     idcode: int
     rate_fps: float
     stations: tuple[Station, ...]
+    short_names: tuple[str, ...] = field(default=(), compare=False)
+    """`channel_names` as the device's CFG-2 spells them, if its CFG-3 spells them otherwise."""
+
+    @property
+    def channel_names(self) -> tuple[str, ...]:
+        """Each phasor's "STATION/CHANNEL"."""
+        return tuple(f"{s.name}/{channel.name}" for s in self.stations for channel in s.channels)
 
 
 @dataclass(frozen=True)

@@ -72,7 +72,7 @@ def _read_cfg2_block(cursor: _Cursor) -> StationBlock:
     cursor.take_bytes(CFG2_NAME_BYTES * (analogs + NAMES_PER_DIGITAL_WORD * digital_words))
     units = cursor.take(f">{phasors}I")
     cursor.take_bytes(4 * (analogs + digital_words))
-    nominal_hz = _read_nominal_hz(cursor)
+    nominal_hz, change_count = _read_nominal_hz_and_change_count(cursor)
     channels = tuple(map(_channel, names, (unit >> 24 for unit in units)))
     return StationBlock(
         Station(name, idcode, channels, nominal_hz),
@@ -81,6 +81,7 @@ def _read_cfg2_block(cursor: _Cursor) -> StationBlock:
         (0.0,) * phasors,
         analogs,
         digital_words,
+        change_count,
     )
 
 
@@ -93,7 +94,7 @@ def _read_cfg3_block(cursor: _Cursor) -> StationBlock:
     conversions = [cursor.take(">2xBxff") for _ in range(phasors)]
     cursor.take_bytes(8 * analogs + 4 * digital_words)
     cursor.take(">3fc2i")  # position, class, window and group delay
-    nominal_hz = _read_nominal_hz(cursor)
+    nominal_hz, change_count = _read_nominal_hz_and_change_count(cursor)
     if not all(math.isfinite(scale + offset) for _, scale, offset in conversions):
         raise MalformedConfiguration("has a scale or an angle offset that is not a number")
     channels = tuple(map(_channel, names, (kind & CFG3_CURRENT_FLAG for kind, *_ in conversions)))
@@ -104,12 +105,13 @@ def _read_cfg3_block(cursor: _Cursor) -> StationBlock:
         tuple(offset for _, _, offset in conversions),
         analogs,
         digital_words,
+        change_count,
     )
 
 
-def _read_nominal_hz(cursor: _Cursor) -> float:
-    fnom, _change_count = cursor.take(">2H")
-    return 50.0 if fnom & 1 else 60.0
+def _read_nominal_hz_and_change_count(cursor: _Cursor) -> tuple[float, int]:
+    fnom, change_count = cursor.take(">2H")
+    return 50.0 if fnom & 1 else 60.0, change_count
 
 
 def _channel(name: str, is_current: int) -> Channel:

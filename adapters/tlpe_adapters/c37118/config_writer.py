@@ -1,5 +1,6 @@
 """Writes a configuration as a CFG-2 frame, or as a CFG-3 frame in as many fragments as it needs."""
 
+import binascii
 import math
 import struct
 
@@ -91,7 +92,9 @@ def _format_and_counts(block: StationBlock) -> bytes:
 
 
 def _nominal_frequency_and_change_count(block: StationBlock) -> bytes:
-    return struct.pack(">2H", block.station.nominal_hz == 50, 0)
+    """A restarted publisher has no count to go on with, but other channels must get another."""
+    count = binascii.crc_hqx(repr([block.station.name, *_channel_names(block)]).encode(), 0)
+    return struct.pack(">2H", block.station.nominal_hz == 50, count)
 
 
 def _padded(name: str) -> bytes:

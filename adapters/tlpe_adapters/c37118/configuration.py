@@ -39,6 +39,8 @@ class StationBlock:
     """To be subtracted from each phasor's angle. Only CFG-3 has them."""
     analogs: int = 0
     digital_words: int = 0
+    change_count: int = 0
+    """CFGCNT. Frames of either form that describe one configuration have the same."""
 
     @property
     def phasor_bytes(self) -> int:

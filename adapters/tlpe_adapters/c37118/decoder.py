@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_adapters.c37118.checksums import CORRUPT, DATA, TRUNCATED
+from tlpe_adapters.c37118.revisions import Stream
 from tlpe_adapters.c37118.splitter import Frames, Splitter
-from tlpe_adapters.c37118.streams import Stream, Streams
+from tlpe_adapters.c37118.streams import Streams
 from tlpe_adapters.c37118.unpacking import unpack
 
 log = logging.getLogger(__name__)
@@ -44,6 +45,10 @@ class Decoded:
     _frames: Frames
     _runs: list[_Run]
     _changes: dict[int, Stream]
+
+    @property
+    def needs_cfg3(self) -> bool:
+        return any(stream.needs_cfg3 for stream in self._changes.values())
 
     def frames(self) -> list[bytes]:
         """The sound data frames as they came, with each new configuration in its place."""

@@ -1,9 +1,8 @@
 """Keeps each stream's configuration up to date, from every frame that is not data."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
-from tlpe_adapters.batch import Drops, Layout
+from tlpe_adapters.batch import Drops
 from tlpe_adapters.c37118 import fragments
 from tlpe_adapters.c37118.config_reader import read_configuration
 from tlpe_adapters.c37118.config_writer import seal_configuration
@@ -17,21 +16,13 @@ from tlpe_adapters.c37118.envelope import (
     type_of,
     version_of,
 )
+from tlpe_adapters.c37118.revisions import Stream, describe_change, revised
 
 MAX_STREAMS = 4096
 MAX_CONFIGURATION_BYTES = 16 << 20
 """Over all of a source's streams: room for some 200,000 stations."""
 MAX_WARNINGS = 32
 """A source's distinct warnings. Past these, the counts of dropped frames tell the rest."""
-
-
-@dataclass(frozen=True)
-class Stream:
-    configuration: Configuration
-    layout: Layout
-    """The same object for as long as the channels and the rate stay the same."""
-    announcement: bytes
-    """The configuration frame, to be passed on to files and subscribers."""
 
 
 class Streams:
@@ -89,25 +80,23 @@ class Streams:
         return False
 
     def _adopt(self, kind: FrameType, version: int, idcode: int, body: bytes) -> Stream | None:
-        announcement = seal_configuration(kind, version, idcode, body)
+        frame = seal_configuration(kind, version, idcode, body)
         old = self.by_idcode.get(idcode)
-        if old and old.announcement == announcement:
+        if old and old.frames.get(kind) == frame:
             self.configurations_received += 1
             return None
-        held_bytes = self._held_bytes + len(announcement) - (len(old.announcement) if old else 0)
+        new = revised(old, kind, read_configuration(kind, idcode, body), frame)
+        held_bytes = self._held_bytes + len(new.announcement) - len(old.announcement if old else "")
         if held_bytes > MAX_CONFIGURATION_BYTES or (not old and len(self.by_idcode) == MAX_STREAMS):
             self._drops["too_many_streams"] += 1
             self._warn_once("There are too many streams for one source. Split them over several.")
             return None
-        configuration = read_configuration(kind, idcode, body)
         self.configurations_received += 1
-        if old and kind is FrameType.CFG2 and _is_short_form(configuration, old):
-            return None
-        self._warn_of_conversions(kind, configuration)
-        layout = old.layout if old and old.layout == configuration.layout else configuration.layout
-        self.by_idcode[idcode] = Stream(configuration, layout, announcement)
-        self._held_bytes = held_bytes
-        return self.by_idcode[idcode]
+        if old and (change := describe_change(old, new)):
+            self._warn(f"Stream {idcode} has a new configuration, which now holds: {change}.")
+        self._warn_of_conversions(kind, new.configuration)
+        self.by_idcode[idcode], self._held_bytes = new, held_bytes
+        return new
 
     def _warn_of_conversions(self, kind: FrameType, configuration: Configuration) -> None:
         """Implementations disagree on these, and they go straight into an impedance."""
@@ -127,18 +116,3 @@ class Streams:
         if message not in self._warnings and len(self._warnings) < MAX_WARNINGS:
             self._warnings.add(message)
             self._warn(message)
-
-
-def _is_short_form(cfg2: Configuration, stream: Stream) -> bool:
-    """Whether a CFG-2 only repeats the CFG-3 in force. Heeding both would flip the names."""
-    cfg3 = stream.configuration
-    return (
-        type_of(stream.announcement) == FrameType.CFG3
-        and _shape(cfg2) == _shape(cfg3)
-        and all(map(str.startswith, cfg3.names, cfg2.names))
-    )
-
-
-def _shape(configuration: Configuration) -> object:
-    blocks = [(block.station.idcode, block.format, block.size) for block in configuration.blocks]
-    return configuration.time_base, configuration.data_rate, blocks

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tlpe_adapters.batch import SECOND_NS, Batch
 from tlpe_adapters.c37118.checksums import Bytes
 from tlpe_adapters.c37118.configuration import Format
-from tlpe_adapters.c37118.streams import Stream
+from tlpe_adapters.c37118.revisions import Stream
 from tlpe_adapters.compiling import kernel
 
 ABSENT = -32768

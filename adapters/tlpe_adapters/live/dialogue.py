@@ -24,14 +24,18 @@ class Dialogue:
         self._has_config_file = has_config_file
         self._has_stopped = False
         self._wants_config = True
+        self._wants_cfg3 = False
+        self._may_give_up = has_config_file
         self._unanswered = 0
         self._change_is_flagged = False
         self._asked_at = self._started_at = -math.inf
 
     def hear(self, delivery: Decoded) -> None:
         self.has_data |= self._started_at > -math.inf and bool(delivery.batches or delivery.misfits)
-        # With data that decodes, a device that has ignored both requests is left in peace.
-        if delivery.has_configuration or (delivery.batches and self._unanswered >= 2):
+        self._wants_cfg3 |= delivery.needs_cfg3
+        # Data that decode prove nothing of their scales, unless the user's file vouches for them.
+        gives_up = self._may_give_up and bool(delivery.batches) and self._unanswered >= 2
+        if delivery.has_configuration or gives_up:
             self._wants_config, self._unanswered = False, 0
         if delivery.misfits and not delivery.has_configuration:
             self._wants_config = True
@@ -42,6 +46,7 @@ class Dialogue:
             if self._change_is_flagged and not is_flagged:
                 self._asked_at = -math.inf
             self._change_is_flagged = is_flagged
+            self._may_give_up &= not is_flagged
 
     def next_command(self, now_s: float) -> Command | None:
         """One at a time, as simple devices read only the first command of a TCP segment."""
@@ -52,6 +57,9 @@ class Dialogue:
             self._asked_at = now_s
             self._unanswered += 1
             return Command.SEND_CFG2 if self._unanswered % 2 else Command.SEND_CFG3
+        if self._wants_cfg3:
+            self._wants_cfg3 = False
+            return Command.SEND_CFG3
         may_start = not self._wants_config or self._has_config_file or self._unanswered > 1
         if may_start and not self.has_data and now_s - self._started_at >= RETRY_S:
             self._started_at = now_s

@@ -3,6 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.adapters.c37118.test_changes import DATA, cfg2, cfg3
 from tests.adapters.frames import LINE, frame, layout_of, sample_batch
 from tlpe_adapters.batch import Drops
 from tlpe_adapters.c37118 import Decoder, WireFormat, encode_config, encode_data
@@ -93,3 +94,21 @@ def test_frames_of_a_new_size_prompt_a_request(established):
 
 def test_a_header_frame_is_no_answer():
     assert START not in Conversation({SEND_CFG2: frame(0x11, b"hello")}).run(1)
+
+
+def test_a_flagged_change_is_asked_about_until_the_device_answers(established):
+    established.run(5, data(stat=0x0400))
+    answers, established.answers = established.answers, {}
+    established.run(10, data())
+    established.answers = answers
+
+    assert SEND_CFG2 in established.run(10, data())
+    assert established.run(60, data()) == []
+
+
+def test_a_cfg3_with_angle_offsets_is_fetched_again_after_a_change():
+    conversation = Conversation({SEND_CFG3: cfg3(offset_rad=0.5), START: DATA})
+    conversation.run(10)
+    conversation.hear(cfg2(0.2, count=2))
+
+    assert conversation.run(60, DATA) == [SEND_CFG3]
