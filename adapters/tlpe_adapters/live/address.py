@@ -25,11 +25,6 @@ class Address:
     def is_zeromq(self) -> bool:
         return self.scheme == "zmq+tcp"
 
-    @property
-    def tcp_endpoint(self) -> str:
-        host = f"[{self.host}]" if ":" in self.host else self.host
-        return f"tcp://{host}:{self.port}"
-
 
 def is_live_url(text: str) -> bool:
     """Whether a command's SOURCE is meant as a URL, sound or not, rather than as a file."""

@@ -4,13 +4,12 @@ import asyncio
 import socket
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, asynccontextmanager, closing
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from tlpe_adapters.batch import Drops
 from tlpe_adapters.live.address import Address
 from tlpe_adapters.live.source import MAX_GATHERED_BYTES
-
-SocketAddress: TypeAlias = tuple[Any, ...]
+from tlpe_adapters.lookup import Addresses, SocketAddress, look_up
 
 CONNECT_TIMEOUT_S = 5.0
 _KERNEL_BUFFER_BYTES = 4 << 20
@@ -89,7 +88,7 @@ async def open_links(address: Address, drops: Drops) -> AsyncIterator[list[Link]
 
         kind = socket.SOCK_STREAM if address.scheme == "tcp" else socket.SOCK_DGRAM
         if address.idcode is None:
-            family, local = (await _resolve(address, kind))[0]
+            family, local = (await _resolve(address))[0]
             yield [udp_link(family, local, None)]
             return
         # Connecting, even a UDP socket, tells which of our addresses the device can reach.
@@ -101,15 +100,13 @@ async def open_links(address: Address, drops: Drops) -> AsyncIterator[list[Link]
         yield links
 
 
-async def _resolve(address: Address, kind: int) -> list[tuple[int, SocketAddress]]:
-    """IPv4 comes first: few devices speak anything else, and UDP cannot find out by trying."""
-    found = await asyncio.get_running_loop().getaddrinfo(address.host, address.port, type=kind)
-    return sorted(((entry[0], entry[4]) for entry in found), key=lambda entry: entry[0])
+async def _resolve(address: Address) -> Addresses:
+    return await asyncio.wrap_future(look_up(address.host, address.port))
 
 
 async def _connect(address: Address, kind: int) -> socket.socket:
     failure = OSError("the host has no address")
-    for family, remote in await _resolve(address, kind):
+    for family, remote in await _resolve(address):
         with ExitStack() as unless_connected:
             try:
                 connection = unless_connected.enter_context(_new_socket(family, kind))

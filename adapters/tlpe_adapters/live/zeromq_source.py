@@ -1,7 +1,7 @@
 """A ZeroMQ feed.
 
-Awaiting each message costs some 20 us and starves the event loop under a backlog. ZeroMQ's own
-thread queues them anyway, so the socket is just drained now and then.
+Awaiting each message costs some 20 us and starves the event loop under a backlog. ZeroMQ and
+the kernel queue them anyway, so the socket is just drained now and then.
 """
 
 import asyncio
@@ -14,11 +14,11 @@ from tlpe_adapters.c37118.decoder import Decoded
 from tlpe_adapters.c37118.splitter import Splitter
 from tlpe_adapters.live.options import SourceOptions
 from tlpe_adapters.live.source import MAX_GATHERED_BYTES, Source
-from tlpe_adapters.zeromq.subscriber import QUEUED_MESSAGES, ClientKeys, Subscriber
+from tlpe_adapters.zeromq.subscriber import MOST_DRAINED, ClientKeys, Subscriber
 
 _SLOWEST_DRAIN_S = 0.25
-_MESSAGES_PER_DRAIN = QUEUED_MESSAGES // 4
-"""What drains are timed to find, leaving the rest of the queue for when the loop is busy."""
+_MESSAGES_PER_DRAIN = MOST_DRAINED // 4
+"""What drains are timed to find, which the kernel's buffers hold with room to spare."""
 
 
 class ZeromqSource(Source):
@@ -29,8 +29,8 @@ class ZeromqSource(Source):
         self._pause_s = 0.0
 
     async def _deliveries(self, gather_s: float) -> AsyncGenerator[Decoded]:
-        splitter = Splitter()
-        with closing(Subscriber(self._address.tcp_endpoint, self._keys, self._drops)) as subscriber:
+        splitter, host, port = Splitter(), self._address.host, self._address.port
+        with closing(Subscriber(host, port, self._keys, self._drops)) as subscriber:
             try:
                 while True:
                     if data := await self._gather(subscriber, gather_s):
@@ -46,7 +46,7 @@ class ZeromqSource(Source):
             messages = subscriber.drain(MAX_GATHERED_BYTES - len(gathered))
             gathered += b"".join(messages)
             self.connected = subscriber.connected
-            is_behind = len(gathered) >= MAX_GATHERED_BYTES or len(messages) >= QUEUED_MESSAGES
+            is_behind = len(gathered) >= MAX_GATHERED_BYTES or len(messages) >= MOST_DRAINED
             self._pause_s = 0.0 if is_behind else _next_pause_s(self._pause_s, len(messages))
         return bytes(gathered)
 

@@ -52,6 +52,33 @@ def test_an_oversized_message_costs_only_itself(foreign_publisher, caplog):
     assert "over the limit of 4 MiB" in caplog.text
 
 
+def test_the_queue_of_a_busy_subscriber_is_bounded_in_bytes(foreign_publisher):
+    """The publisher holds one message, so what it can send is what the subscriber has taken."""
+    foreign_publisher.sndhwm, foreign_publisher.xpub_nodrop = 1, True
+    foreign_publisher.sndtimeo = 500
+    foreign_publisher.bind(ANY_PORT)  # options hold from the next bind on
+    message = bytes(subscribing.MAX_MESSAGE_BYTES)
+    with Listener(f"zmq+{foreign_publisher.last_endpoint.decode()}") as listener:
+        await_subscription(foreign_publisher)
+        listener.may_read.clear()
+        foreign_publisher.send(stream_of(SENT))
+        wait_until(lambda: listener.source._decoder.streams.by_idcode)
+        with pytest.raises(zmq.Again):
+            for _ in range((100 << 20) // len(message)):
+                foreign_publisher.send(message, copy=False)
+
+
+def test_many_more_small_messages_than_the_queue_holds_all_arrive(foreign_publisher):
+    foreign_publisher.sndhwm = 0
+    foreign_publisher.bind(ANY_PORT)
+    sent = sample_batch(20_000)
+    with Listener(f"zmq+{foreign_publisher.last_endpoint.decode()}") as listener:
+        await_subscription(foreign_publisher)
+        for message in (encode_config(LINE), *data_frames(sent)):
+            foreign_publisher.send(message)
+        assert_same(listener.take(len(sent)), sent)
+
+
 def test_a_publisher_that_starts_late_and_restarts_changed(caplog):
     endpoint = f"tcp://127.0.0.1:{free_port()}"
     with Listener(f"zmq+{endpoint}") as listener:
