@@ -126,7 +126,7 @@ class _Model:
     def _line(self, whitened: Complexes) -> tuple[Complexes, Floats, Complexes]:
         priors, (usual, spread) = self._priors, assumptions.ZERO_MUTUAL
         z0 = priors.z0_ohm * (1 + _FLAT * whitened[:, _Z0, None])
-        b0: Floats = whitened[:, _B0, None].real * priors.b0_deviation
+        b0 = whitened[:, _B0, None].real.astype(float) * priors.b0_deviation
         shares = whitened[:, self._mutuals]
         mutuals = z0 * (usual + spread.ratio * shares.real + 1j * spread.angle * shares.imag)
         return z0, b0 + assumptions.B0_OVER_B1 * priors.b1_siemens, mutuals
