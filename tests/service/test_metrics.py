@@ -6,7 +6,8 @@ from pathlib import Path
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
-from tlpe_stream.estimation.results import FitResult, FitStatus, Mixture, Quantity
+from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance, Mixture, Quantity
+from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport, Shift
@@ -36,12 +37,20 @@ BEST = BestEstimate(
     Mismatch(around(0.999, 1e-4), around(-0.18, 0.01)),
     calibrated=True,
 )
-ESTIMATE = LineEstimate("north", 18_000, FIT, BEST, around(42, 6), (), 199e3)
+ZERO = ZeroSequence(
+    *(around(95, 8), around(340, 9), around(600e-6, 1e-4), around(0.68, 0.03), around(-15, 2)),
+    mutual={"south": Impedance(around(80, 10), around(210, 20))},
+    earth_faults=3,
+)
+MUTUAL = {"south": Impedance(around(0.25, 0.5), around(5.5, 1))}
+ESTIMATE = LineEstimate(
+    "north", 18_000, FIT, BEST, around(42, 6), (), 199e3, zero_sequence=ZERO, mutual=MUTUAL
+)
 DRIFT = Drift(
     1.0, MIXTURES, {"i_to": 1.5}, {"voltage": Shift(1.002, 0.09)}, dict.fromkeys(MIXTURES, 0.0)
 )
 HEALTHY = LineStatus(
-    LineConfig(name="north", r_ohm=10.7, x_ohm=117.4, b_siemens=879e-6),
+    LineConfig(name="north", r_ohm=10.7, x_ohm=117.4, b_siemens=879e-6, r0_ohm=90, x0_ohm=350, b0_siemens=6e-4),
     "ok",
     LineReport(600.0, ESTIMATE, DRIFT),
     [AlertEvent(590.0, "north", "firing", AlertKind.GAIN_SHIFT, "voltage", "to", "")],

@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple, TypeAlias
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 
-Parameter: TypeAlias = Literal["r_ohm", "x_ohm", "b_siemens"]
+Parameter: TypeAlias = Literal["r_ohm", "x_ohm", "b_siemens", "r0_ohm", "x0_ohm", "b0_siemens"]
 
 _MARGIN = 1.4
 """One line in twenty lies outside its 95 % interval for good. Hardly any lies this far out."""
@@ -30,9 +31,21 @@ _TRAITS: dict[Parameter, _Traits] = {
     "b_siemens": _Traits("charging susceptance", "uS", 1e6, 0.02),
 }
 
+# A database's zero sequence rests on a guess at the soil and at the earth wires.
+_ZERO_TRAITS: dict[Parameter, _Traits] = {
+    "r0_ohm": _Traits("zero-sequence resistance", "ohm", 1.0, 0.25),
+    "x0_ohm": _Traits("zero-sequence reactance", "ohm", 1.0, 0.05),
+    "b0_siemens": _Traits("zero-sequence susceptance", "uS", 1e6, 0.1),
+}
+
 _ADVICE = (
     "Check the database entry and its units, any series capacitor or shunt reactor, and the "
     "transformer ratios at both ends; then review the relay settings that rest on it."
+)
+
+_PARALLEL_CIRCUIT = (
+    "A parallel circuit on the same towers changes x and b by a few percent, and the zero sequence "
+    "by far more. This is the line as operated: if it has one, name it in `coupled_with`."
 )
 
 
@@ -40,7 +53,7 @@ def allowed_range(line: LineConfig, parameter: Parameter) -> tuple[float, float]
     """The values that count as the database's. None if it has none, or 0 for "neglected"."""
     if not (database := getattr(line, parameter)):
         return None
-    reach = _TRAITS[parameter].tolerance * abs(database)
+    reach = (_TRAITS.get(parameter) or _ZERO_TRAITS[parameter]).tolerance * abs(database)
     return database - reach, database + reach
 
 
@@ -55,16 +68,21 @@ def differs(
     return abs(measured.value - (low + high) / 2) > limit * (_LOWERING if differed else 1)
 
 
-def deviation(line: LineConfig, best: BestEstimate, differed: bool) -> Finding | None:
+def deviation(
+    line: LineConfig, best: BestEstimate, differed: bool, zero: ZeroSequence | None = None
+) -> Finding | None:
     symptoms = [
-        _symptom(traits, getattr(best, parameter), getattr(line, parameter))
-        for parameter, traits in _TRAITS.items()
-        if differs(line, parameter, getattr(best, parameter), differed)
+        _symptom(traits, getattr(measured, parameter), getattr(line, parameter))
+        for measured, parameters in ((best, _TRAITS), (zero, _ZERO_TRAITS))
+        if measured
+        for parameter, traits in parameters.items()
+        if differs(line, parameter, getattr(measured, parameter), differed)
     ]
     if not symptoms:
         return None
     kind = AlertKind.PARAMETER_DEVIATION
-    return Finding(kind, None, None, " ".join(symptoms), _ADVICE, at_one_end=False)
+    advice = _ADVICE if line.coupled_with else f"{_ADVICE} {_PARALLEL_CIRCUIT}"
+    return Finding(kind, None, None, " ".join(symptoms), advice, at_one_end=False)
 
 
 def _symptom(traits: _Traits, measured: Quantity, database: float) -> str:

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tlpe_stream.estimation.calibration import BestEstimate
-from tlpe_stream.estimation.results import FitResult, Mixture, Quantity
+from tlpe_stream.estimation.results import FitResult, Impedance, Mixture, Quantity
+from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.histograms import ResidualHistogram, ResidualSample
 
@@ -23,6 +24,13 @@ class LineEstimate:
     voltage_v: float
     """The typical line-to-neutral voltage."""
     residuals: ResidualSample | None = field(default=None, repr=False, compare=False)
+    zero_sequence: ZeroSequence | None = None
+    """None without three phases at both ends."""
+    mutual: Mapping[str, Impedance] = field(default_factory=dict)
+    """In the positive sequence, by the names in `coupled_with`."""
+
+    def zero_mutual(self, circuit: str) -> Impedance:
+        return (self.zero_sequence or ZeroSequence()).mutual.get(circuit, Impedance())
 
     def histograms(self) -> Mapping[str, ResidualHistogram]:
         """The residuals that `fit.mixtures` describe, by the names in RESIDUALS."""

@@ -5,6 +5,7 @@ from typing import Any
 
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import FitResult, Quantity
+from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 
@@ -26,6 +27,8 @@ def line_json(estimate: LineEstimate) -> dict[str, Any]:
         },
         "calibrated": bool(best.calibrated),
         "temperature_c": temperature and _quantity(temperature),
+        **_zero_sequence(estimate.zero_sequence or ZeroSequence()),
+        "mutual": {name: _mutual(estimate, name) for name in estimate.mutual},
         "warnings": list(estimate.warnings),
     }
 
@@ -51,6 +54,30 @@ def alert_json(alert: AlertEvent) -> dict[str, Any]:
 
 def _parameters(source: BestEstimate | FitResult) -> dict[str, Any]:
     return {name: _quantity(getattr(source, name)) for name in ("r_ohm", "x_ohm", "b_siemens")}
+
+
+def _zero_sequence(zero: ZeroSequence) -> dict[str, Any]:
+    return {
+        "zero_sequence": {
+            "r_ohm": _quantity(zero.r0_ohm),
+            "x_ohm": _quantity(zero.x0_ohm),
+            "b_siemens": _quantity(zero.b0_siemens),
+        },
+        "k0": {
+            "magnitude": _quantity(zero.k0_magnitude),
+            "angle_deg": _quantity(zero.k0_angle_deg),
+        },
+        "zero_sequence_evidence": {
+            "earth_faults": zero.earth_faults,
+            "unbalance": zero.from_unbalance,
+        },
+    }
+
+
+def _mutual(estimate: LineEstimate, circuit: str) -> dict[str, Any]:
+    quantities = (*estimate.mutual[circuit], *estimate.zero_mutual(circuit))
+    names = ("r_ohm", "x_ohm", "r0_ohm", "x0_ohm")
+    return dict(zip(names, map(_quantity, quantities), strict=True))
 
 
 def _noise(fit: FitResult) -> dict[str, Any]:

@@ -15,7 +15,8 @@ from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import clock, describe_drops, describe_temperature, plus_minus
 from tlpe_stream.views.per_unit import Base, describe_bases
-from tlpe_stream.views.verdicts import PARAMETERS, Comparison, Parameter, compare
+from tlpe_stream.views.sequences import describe_evidence, describe_impedance, describe_k0
+from tlpe_stream.views.verdicts import PARAMETERS, Comparison, Parameter, compare, compare_zero_sequence
 
 
 def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> RenderableType:
@@ -23,6 +24,7 @@ def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> Rend
     if estimate.fit.status is FitStatus.OK:
         bases = Base.fitting(line, estimate.voltage_v)
         parts += [_parameter_table(line, estimate, bases), *map(Text, _details(estimate, bases))]
+        parts += [*map(Text, _coupled_circuits(estimate)), *_zero_sequence(line, estimate)]
     else:
         parts.append(Text(f"No estimate: {estimate.fit.status.replace('_', ' ')}.", "bold red"))
     return Group(*parts, _warnings(estimate.warnings))
@@ -113,6 +115,28 @@ def _details(estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
             yield f"{name} gain, to end over from end: {ratio} at {angle} degrees."
     if estimate.temperature:
         yield f"Average conductor temperature: {describe_temperature(estimate.temperature)}."
+
+
+def _coupled_circuits(estimate: LineEstimate) -> Iterator[str]:
+    for name, mutual in estimate.mutual.items():
+        positive, zero = map(describe_impedance, (mutual, estimate.zero_mutual(name)))
+        yield f"Mutual impedance to {printable(name)}: {positive}. In the zero sequence: {zero}."
+
+
+def _zero_sequence(line: LineConfig, estimate: LineEstimate) -> Iterator[RenderableType]:
+    if not (zero := estimate.zero_sequence):
+        return
+    if zero.is_known:
+        comparisons = compare_zero_sequence(line, zero)
+        has_database = any(comparison.database for comparison in comparisons)
+        table = _table("Zero sequence", "Best estimate", *["Database"] * has_database)
+        for comparison in comparisons:
+            figure = plus_minus(comparison.best, comparison.parameter.scale)
+            verdict = [_against_database(comparison)] * has_database
+            table.add_row(_heading(comparison.parameter), figure, *verdict)
+        yield table
+        yield Text(f"Residual compensation k0 = (z0 - z1) / 3 z1: {describe_k0(zero)}.")
+    yield Text(describe_evidence(zero))
 
 
 def _warnings(warnings: Sequence[str]) -> Table:

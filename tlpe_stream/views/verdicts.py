@@ -1,11 +1,13 @@
 """Each parameter against the database: it agrees, it differs, or the data cannot tell."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
+from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.deviation import Parameter as Field
 from tlpe_stream.monitoring.deviation import allowed_range, differs
 from tlpe_stream.monitoring.report import LineEstimate
@@ -28,6 +30,12 @@ PARAMETERS = (
     Parameter("r_ohm", "r", "Resistance", "Ω", "ohm", 1.0, 0.10),
     Parameter("x_ohm", "x", "Reactance", "Ω", "ohm", 1.0, 0.05),
     Parameter("b_siemens", "b", "Charging susceptance", "µS", "uS", 1e6, 0.05),
+)
+
+ZERO_SEQUENCE_PARAMETERS = (
+    Parameter("r0_ohm", "r0", "Resistance", "Ω", "ohm", 1.0, 0.25),
+    Parameter("x0_ohm", "x0", "Reactance", "Ω", "ohm", 1.0, 0.10),
+    Parameter("b0_siemens", "b0", "Susceptance", "µS", "uS", 1e6, 0.25),
 )
 
 
@@ -56,9 +64,21 @@ def compare(
     line: LineConfig, estimate: LineEstimate | None, has_deviated: bool = False
 ) -> list[Comparison]:
     """`has_deviated` if a parameter_deviation stands, which lowers the limit for both."""
+    return _compare(line, PARAMETERS, estimate and estimate.best, has_deviated)
+
+
+def compare_zero_sequence(
+    line: LineConfig, zero: ZeroSequence, has_deviated: bool = False
+) -> list[Comparison]:
+    return _compare(line, ZERO_SEQUENCE_PARAMETERS, zero, has_deviated)
+
+
+def _compare(
+    line: LineConfig, parameters: Sequence[Parameter], measured: object, has_deviated: bool
+) -> list[Comparison]:
     comparisons = []
-    for parameter in PARAMETERS:
-        best = getattr(estimate.best, parameter.field) if estimate else UNKNOWN
+    for parameter in parameters:
+        best = getattr(measured, parameter.field) if measured else UNKNOWN
         database = getattr(line, parameter.field) or None  # 0 stands for "neglected"
         verdict, reason = _judge(line, parameter, best, has_deviated)
         comparisons.append(Comparison(parameter, best, database, verdict, reason))

@@ -6,6 +6,7 @@ from operator import attrgetter
 
 from tlpe_stream.estimation.line_model import CHANNELS, PLACES
 from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.service.metrics.of_sequences import SEQUENCE_METRICS
 from tlpe_stream.service.metrics.text_format import LineMetric, Series
 from tlpe_stream.service.status import LineStatus
 
@@ -119,6 +120,7 @@ LINE_METRICS = (
     *_parameter("resistance", "ohms", "r_ohm"),
     *_parameter("reactance", "ohms", "x_ohm"),
     *_parameter("susceptance", "siemens", "b_siemens"),
+    *SEQUENCE_METRICS,
     LineMetric(
         "tlpe_line_conductor_temperature_celsius",
         "The conductor's average temperature.",

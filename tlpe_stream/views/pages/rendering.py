@@ -25,7 +25,8 @@ from tlpe_stream.views.pages.plots.over_time import time_plot
 from tlpe_stream.views.pages.plots.residuals import residual_plots
 from tlpe_stream.views.pages.trend import quantities
 from tlpe_stream.views.per_unit import describe_bases
-from tlpe_stream.views.verdicts import PARAMETERS
+from tlpe_stream.views.sequences import describe_evidence, describe_impedance, describe_k0
+from tlpe_stream.views.verdicts import PARAMETERS, compare_zero_sequence
 
 _DURATION_UNITS = (("days", 86400), ("h", 3600), ("min", 60))
 
@@ -53,6 +54,7 @@ def _environment() -> jinja2.Environment:
         version=version("tlpe-stream"),
         PARAMETERS=PARAMETERS,
         DROP_EXPLANATIONS=EXPLANATIONS,
+        compare_zero_sequence=compare_zero_sequence,
         quantities=quantities,
         time_plot=time_plot,
         residual_plots=residual_plots,
@@ -61,6 +63,9 @@ def _environment() -> jinja2.Environment:
         grouped="{:,}".format,
         describe_bases=describe_bases,
         describe_drops=describe_drops,
+        describe_evidence=describe_evidence,
+        describe_impedance=describe_impedance,
+        describe_k0=describe_k0,
         describe_temperature=describe_temperature,
         duration=_duration,
         moment=_moment,
