@@ -50,7 +50,15 @@ DRIFT = Drift(
     1.0, MIXTURES, {"i_to": 1.5}, {"voltage": Shift(1.002, 0.09)}, dict.fromkeys(MIXTURES, 0.0)
 )
 HEALTHY = LineStatus(
-    LineConfig(name="north", r_ohm=10.7, x_ohm=117.4, b_siemens=879e-6, r0_ohm=90, x0_ohm=350, b0_siemens=6e-4),
+    LineConfig(
+        name="north",
+        r_ohm=10.7,
+        x_ohm=117.4,
+        b_siemens=879e-6,
+        r0_ohm=90,
+        x0_ohm=350,
+        b0_siemens=6e-4,
+    ),
     "ok",
     LineReport(600.0, ESTIMATE, DRIFT),
     [AlertEvent(590.0, "north", "firing", AlertKind.GAIN_SHIFT, "voltage", "to", "")],

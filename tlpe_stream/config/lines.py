@@ -46,6 +46,9 @@ class LineConfig(Table):
     r_ohm: Number | None = Field(default=None, ge=0)
     x_ohm: Number | None = None
     b_siemens: Number | None = None
+    r0_ohm: Number | None = Field(default=None, ge=0)
+    x0_ohm: Number | None = None
+    b0_siemens: Number | None = None
     accuracy_class: Number = Field(default=0.3, ge=0, le=10)
     base_mva: Number = Field(default=100.0, gt=0)
     conductor: ConductorConfig | None = None
@@ -61,14 +64,14 @@ class LineConfig(Table):
             raise ValueError("give the line-to-line voltage in kilovolts, such as 345")
         return nominal_kv
 
-    @field_validator("x_ohm")
+    @field_validator("x_ohm", "x0_ohm")
     @classmethod
     def _is_not_zero(cls, x_ohm: float | None) -> float | None:
         if x_ohm == 0:
             raise ValueError("a line's reactance is not 0; leave the key out if it is unknown")
         return x_ohm
 
-    @field_validator("b_siemens")
+    @field_validator("b_siemens", "b0_siemens")
     @classmethod
     def _is_in_siemens(cls, b_siemens: float | None) -> float | None:
         if b_siemens and abs(b_siemens) > _MAX_B_SIEMENS:

@@ -16,7 +16,13 @@ from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import clock, describe_drops, describe_temperature, plus_minus
 from tlpe_stream.views.per_unit import Base, describe_bases
 from tlpe_stream.views.sequences import describe_evidence, describe_impedance, describe_k0
-from tlpe_stream.views.verdicts import PARAMETERS, Comparison, Parameter, compare, compare_zero_sequence
+from tlpe_stream.views.verdicts import (
+    PARAMETERS,
+    Comparison,
+    Parameter,
+    compare,
+    compare_zero_sequence,
+)
 
 
 def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> RenderableType:

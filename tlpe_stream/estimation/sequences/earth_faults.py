@@ -187,8 +187,8 @@ def _coupled_currents(samples: Samples) -> Complexes:
     """(circuits, zero and positive sequence, 2 ends, n). NaN where unknown."""
     if (positive := samples.neighbours) is None:
         return np.zeros((0, 2, 2, len(samples)), complex)
-    zero = np.nan if samples.neighbours_zero is None else samples.neighbours_zero
-    return np.stack([np.where(positive == 0, 0, zero), positive], axis=1)
+    zero = positive * np.nan if samples.neighbours_zero is None else samples.neighbours_zero
+    return np.stack([np.where(np.isnan(zero) & (positive == 0), 0, zero), positive], axis=1)
 
 
 def _all_through(neighbours: Complexes, through: Complexes) -> bool:

@@ -34,6 +34,9 @@ _SAME_CHARGING = 0.15
 _STRAY_FAULT = 0.3
 """A fault this far from the median of three or more was probably on a parallel circuit."""
 
+_TELLING_NEIGHBOUR = 0.2
+"""The least current in a coupled circuit that tells its mutual, as a share of the line's own."""
+
 _WIDEST = 0.5
 """A wider half-width than this share of the value tells nothing."""
 
@@ -144,8 +147,9 @@ class ZeroSequenceEstimator:
             return ZeroSequence()
         tells_charging = any(charged_alike) and not self._coupled_with
         mutuals = (Impedance(*_quantities(_widened(mutual))) for mutual in fit.mutuals)
-        has_flowed = np.any([fault.neighbours[:, 0] != 0 for fault in faults], axis=0)
-        has_flowed = np.broadcast_to(has_flowed, len(self._coupled_with))
+        has_flowed = np.zeros(len(self._coupled_with), bool)
+        for fault in faults:
+            has_flowed |= np.abs(fault.neighbours[:, 0]) > _TELLING_NEIGHBOUR * fault.current_a
         return ZeroSequence(
             r_ohm,
             x_ohm,
