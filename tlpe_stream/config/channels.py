@@ -62,6 +62,11 @@ class ChannelConfig(Table):
         return f"IDCODE {self.idcode} index {', '.join(map(str, self.index))}"
 
     @property
+    def station(self) -> str | int | None:
+        """Equal for the channels of one PMU."""
+        return loosely(self.channel[0]).partition("/")[0] if self.channel else self.idcode
+
+    @property
     def key(self) -> str:
         """The label, whatever its letter case and spaces."""
         return loosely(self.label)

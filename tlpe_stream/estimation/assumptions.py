@@ -136,3 +136,23 @@ GAIN_AT_FAULT_CURRENT = 0.004
 """What all faults share of the current transformers' error, beyond that at load."""
 SEASONS_R0, SEASONS_X0 = 0.025, 0.003
 """How r0 and x0 move with the conductor's temperature and the soil's moisture."""
+
+# The transformers of one bus. Limits are what healthy ones stay within.
+
+PAIR_LIMIT_PER_HZ, PAIR_LIMIT_PER_VOLTAGE = 4.5e-3, 0.04
+"""For two voltages' ratio and angle. Measured: up to 4e-3 a hertz, and 0.035 of a voltage swing."""
+PAIR_DRIFT_LIMIT, PAIR_DRIFT_S = Spread(1.35e-3, 3e-3), 7200.0
+"""How far the weather moves one voltage from the nearest of two others, and in how short a time.
+At 20 ppm a kelvin in a typical year (NREL's TMY3, Greensboro), about once in 10,000 days."""
+CREEP_LIMIT_OF_TWO = 2e-3
+"""The same, for a ratio against just one other."""
+SEASON_S, SEASONAL_LIMIT = 10 * 86_400.0, 3.5e-3
+"""Drift that is slower than this is the season's, up to that ratio. Assumed."""
+LARGEST_PHASE_OFFSET = Spread(0.03, 0.035)
+"""Between two transformers, in one phase more than in the others. Measured: 1.4 % and 0.012."""
+BUSBAR_A = 1.0
+"""What a busbar and its voltage transformers draw, unmeasured. In New England 0.4 A was seen."""
+CT_ERROR_BY_CURRENT, CT_WANDER_PER_H = 1.5e-3, 1e-3
+"""How a current's error moves with its logarithm, and by the root of the hours. Assumed."""
+SUM_UNMODELLED = 5e-4
+"""What steady errors leave unexplained of the currents' sum, as a share of them. Assumed."""

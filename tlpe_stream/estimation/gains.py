@@ -6,6 +6,8 @@ error in radians, so a line has eight: [2 * channel + (0 ratio, 1 angle)] in the
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from tlpe_stream.estimation.line_model import Floats
 
 
@@ -15,6 +17,12 @@ class Evidence:
 
     information: Floats
     gradient: Floats
+
+    def loosened(self, variances: Floats) -> "Evidence":
+        """On unknowns that may each differ this much from those it was gathered on."""
+        widening = np.eye(len(variances)) + self.information * variances
+        both = np.linalg.solve(widening, np.column_stack([self.information, self.gradient]))
+        return Evidence((both[:, :-1] + both[:, :-1].T) / 2, both[:, -1])
 
 
 @dataclass(frozen=True)
