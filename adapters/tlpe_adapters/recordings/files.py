@@ -27,7 +27,10 @@ class RecordingFile:
         self.path = path
         self.sheet = sheet
         self.location = path.absolute() / (sheet or "")
-        self.size = path.stat().st_size
+        status = path.stat()
+        self.size = status.st_size
+        self.version = (status.st_ino, status.st_size, status.st_mtime_ns)
+        """Changes when the content does."""
         self.bytes_done = 0
         self.is_zipped = False
         self._stored: BinaryIO | None = None

@@ -53,7 +53,7 @@ def time_columns(headings: Headings, options: RecordingOptions) -> list[int]:
             return [named[name]]
     if headings.rows and not headings.rows[-1][0]:
         return [0]
-    raise InputError(
+    raise NotARecordingError(
         f"{headings.file_name}: no column is headed 'time' or 'timestamp'. Rename the column of "
         f"times, or {how_to_set('time_column')}."
     )

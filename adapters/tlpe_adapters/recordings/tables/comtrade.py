@@ -1,11 +1,7 @@
-"""COMTRADE phasor records (IEEE C37.111, Annex H): the configuration file, and what it means.
+"""COMTRADE records (IEEE C37.111): finds a record's files, and reads its configuration."""
 
-A phasor is two analog channels whose phase fields end in m and a, or r and i. The time quality
-byte and each station's STAT word are runs of digital channels, with phase fields T and S.
-"""
-
+import io
 import re
-from collections.abc import Iterator
 from datetime import UTC, timedelta, timezone, tzinfo
 from functools import partial
 from pathlib import Path
@@ -14,16 +10,12 @@ from zoneinfo import ZoneInfo
 
 import comtrade
 
-from tlpe_adapters.batch import Channel
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.options import RecordingOptions
-from tlpe_adapters.recordings.plain_csv import PLAIN_PHASORS
-from tlpe_adapters.recordings.tables.columns import numbered
+from tlpe_adapters.recordings.tables.comtrade_channels import phasors_of
 from tlpe_adapters.recordings.tables.comtrade_data import DataFile, read_rows
-from tlpe_adapters.recordings.tables.headings import Headings, unit_named
-from tlpe_adapters.recordings.tables.table import MAX_COLUMNS, PhasorColumns, Table
-from tlpe_adapters.recordings.tables.units import stated_units
+from tlpe_adapters.recordings.tables.table import MAX_COLUMNS, Table
 from tlpe_adapters.recordings.text_encoding import decode_text, unicode_encoding
 
 MAX_CONFIG_BYTES = 4 * 1024 * 1024
@@ -32,13 +24,11 @@ _CHANNEL_COUNTS = re.compile(r"^ *\d+ *, *(\d{1,9})A *, *(\d{1,9})D *$", re.I | 
 # A combined (.cff) file holds the configuration and the data under such headings.
 _CONFIG_SECTION = re.compile(r"--- *file type: *cfg *--- *\n", re.I)
 _DATA_SECTION = re.compile(rb"--- *file type: *dat[^\n]*\n", re.I)
+_NOMINAL_HZ = {50: 50.0, 60: 60.0}
 _COMPANION_SUFFIXES = (".dat", ".hdr", ".inf")
-_PART_WORDS = {
-    "m": r"m|mag|magnitude",
-    "a": r"a|ang|angle|phase",
-    "r": r"r|re|real",
-    "i": r"i|im|imag|imaginary",
-}
+# Stands for a comma inside a name while the library cuts lines at the others.
+_COMMA = "\ue000"
+_PHASE_FIELD = re.compile(r" *([A-Z0-9+-][mari]|[TS][0-9A-F]{1,2}|F|df) *")
 
 
 def comtrade_config_of(file: RecordingFile) -> Path | None:
@@ -66,13 +56,13 @@ def open_comtrade(file: RecordingFile, options: RecordingOptions) -> Table:
         )
     data = DataFile(RecordingFile(data_path), data_section.end() if data_section else 0)
 
-    phasors = _phasors(file, config, options)
+    phasors = phasors_of(file, config, config.station_name.replace(_COMMA, ","), options)
     start = config.start_timestamp.replace(tzinfo=_zone(config, text, options))
     if start.year < 100:
         start = start.replace(year=start.year + 2000)
     start_ns = round(start.timestamp() * 1e6) * 1000 if start.year in range(1700, 2250) else 0
     rows = partial(read_rows, data, config, start_ns, phasors)
-    return Table(data.file, phasors, rows, nominal_hz=50.0 if config.frequency == 50 else 60.0)
+    return Table(data.file, phasors, rows, nominal_hz=_NOMINAL_HZ.get(config.frequency))
 
 
 def _sibling(file: RecordingFile, suffix: str) -> Path | None:
@@ -88,15 +78,37 @@ def _parsed(file: RecordingFile, text: str) -> Any:
             "Export fewer channels to a record."
         )
     config = comtrade.Cfg(ignore_warnings=True)
+    lines = io.StringIO(_with_commas_hidden(text, int(counts[1]), int(counts[2])) if counts else "")
     try:
-        if not counts:
-            raise ValueError("the second line does not count the channels")
-        config.read(text)
+        config.read(lines)
     except (ValueError, TypeError, IndexError, OverflowError) as error:
+        read = lines.getvalue()[: lines.tell()].replace(_COMMA, ",").splitlines()
+        place = f"line {len(read)}, {read[-1][:60]!r}" if read else "its count of channels"
         raise InputError(
-            f"{file.path}: this COMTRADE configuration cannot be read ({error}). Export it again."
+            f"{file.path}: this COMTRADE configuration cannot be read: it is malformed or cut "
+            f"short at {place}. Export it again."
         ) from error
+    for channel in (*config.analog_channels, *config.status_channels):
+        channel.name, channel.ccbm = (n.replace(_COMMA, ",") for n in (channel.name, channel.ccbm))
     return config
+
+
+def _with_commas_hidden(text: str, analogs: int, digitals: int) -> str:
+    """The standard allows no comma in a name, but writers pass on whatever names they are given."""
+    first, counts, *rest = (text + "\n").split("\n")
+    has_year = bool(re.search(r",.*, *\d{4} *$", first))
+    first = _COMMA.join(first.split(",", max(first.count(",") - 1 - has_year, 0)))
+    for index, line in enumerate(rest[: analogs + digitals]):
+        fields_after = 1 if index >= analogs else 9 if has_year else 6
+        number, *fields = line.split(",")
+        names, after = fields[:-fields_after], fields[-fields_after:]
+        is_whole = after and after[-1].strip().upper() in ("P", "S", "0", "1")
+        if len(names) > 3 and (is_whole if has_year else len(fields) < 12):
+            phases = (n for n in range(1, len(names) - 1) if _PHASE_FIELD.fullmatch(names[n]))
+            at = next(phases, len(names) - 2)
+            name, circuit = _COMMA.join(names[:at]), _COMMA.join(names[at + 1 :])
+            rest[index] = ",".join([number, name, names[at], circuit, *after])
+    return "\n".join([first, counts, *rest])
 
 
 def _zone(config: Any, text: str, options: RecordingOptions) -> tzinfo:
@@ -108,89 +120,3 @@ def _zone(config: Any, text: str, options: RecordingOptions) -> tzinfo:
         return UTC
     offset = timedelta(hours=int(code[2]), minutes=int(code[3] or 0))
     return timezone(-offset if code[1] == "-" else offset)
-
-
-def _phasors(file: RecordingFile, config: Any, options: RecordingOptions) -> list[PhasorColumns]:
-    analogs = config.analog_channels
-    headings = Headings(str(file.path), [[c.name for c in analogs], [c.uu for c in analogs]])
-    status_words = _status_words(config)
-    found = []
-    for first, second in _pairs(analogs):
-        station, name = _names(config, analogs[first], analogs[second])
-        unit = unit_named(analogs[first].uu)
-        phasor = PhasorColumns(
-            station.replace("/", "-"),
-            Channel(name, "voltage" if unit in ("V", "kV") else "current"),
-            (first, second),
-            rectangular=_part(analogs[first]) == "r",
-            status=status_words.get(station),
-        )
-        found.append(stated_units(phasor, headings, options))
-    if not found:
-        raise InputError(
-            f"{file.path}: it has no phasors, which are pairs of channels in V or A with phase "
-            "fields such as Pm and Pa. Export synchrophasors rather than waveforms."
-        )
-    return numbered(found)
-
-
-def _part(analog: Any) -> str | None:
-    """Which part of a phasor a channel is: m, a, r or i."""
-    if unit_named(analog.uu) in ("deg", "rad"):
-        return "a"
-    if len(analog.ph) == 2 and analog.ph[1] in _PART_WORDS:
-        return str(analog.ph[1])
-    last_word = re.split(r"[\W_]+", analog.name.lower())[-1]
-    named = (part for part, words in _PART_WORDS.items() if re.fullmatch(words, last_word))
-    return next(named, "m") if len(last_word) > 1 else "m"
-
-
-def _pairs(analogs: list[Any]) -> Iterator[tuple[int, int]]:
-    """Each magnitude or real part, with the free second part whose name is most like its own."""
-    parts = [_part(analog) for analog in analogs]
-    free: dict[tuple[str | None, str], list[int]] = {}
-    for index, analog in enumerate(analogs):
-        free.setdefault((parts[index], _station_of(analog.name)), []).append(index)
-    for index, analog in enumerate(analogs):
-        partner = {"m": "a", "r": "i"}.get(parts[index] or "")
-        candidates = free.get((partner, _station_of(analog.name)))
-        if candidates and unit_named(analog.uu) in ("V", "kV", "A", "kA"):
-            key = _without_part(analog.name)
-            alike = [other for other in candidates if _without_part(analogs[other].name) == key]
-            beside = [other for other in candidates if other == index + 1]
-            if chosen := alike or beside:
-                second = min(chosen, key=lambda other: (other < index, abs(other - index)))
-                candidates.remove(second)
-                yield index, second
-
-
-def _without_part(name: str) -> str:
-    """A channel's name less the word that says which part it is; GPA writes PM1 and PA1."""
-    words = "|".join(_PART_WORDS.values())
-    return re.sub(rf"[\W_]+({words})$|(?<=[\W_]P)[MA](?=\d+$)", "", name, flags=re.I)
-
-
-def _station_of(name: str) -> str:
-    return name.partition(":")[0].strip() if ":" in name else ""
-
-
-def _names(config: Any, first: Any, second: Any) -> tuple[str, str]:
-    """Channels are named "STATION:CHANNEL", or else belong to the record's own station."""
-    name = first.name if first.name == second.name else _without_part(first.name)
-    if name.lower() in PLAIN_PHASORS:
-        channel, _, station = name.upper().partition("_")
-        return station, channel
-    station, _, channel = name.partition(":")
-    if _station_of(first.name):
-        return station.strip(), channel.strip() or ("V" if "v" in first.uu.lower() else "I")
-    return config.station_name or "STATION", name
-
-
-def _status_words(config: Any) -> dict[str, int]:
-    """For each station, the index of the digital channel that is bit 0 of its STAT word."""
-    digitals = config.status_channels
-    return {
-        _station_of(digital.name) or config.station_name: index
-        for index, digital in enumerate(digitals)
-        if digital.ph.upper() == "S0" and index + 16 <= len(digitals)
-    }

@@ -37,9 +37,9 @@ def read_rows(
 ) -> Iterator[Rows]:
     read = _ascii_records if config.ft.upper() == "ASCII" else _binary_records
     parts = {part for phasor in phasors for part in phasor.parts}
+    parts |= {phasor.frequency for phasor in phasors if phasor.frequency is not None}
     statuses = {phasor.status for phasor in phasors if phasor.status is not None}
-    phases = [digital.ph.upper() for digital in config.status_channels]
-    has_time_quality = len(phases) >= 8 and phases[0] == "T0"
+    quality = _time_quality_bit([digital.ph.upper() for digital in config.status_channels])
     magnitudes = [phasor.parts[0] for phasor in phasors if not phasor.rectangular]
     is_16_bit = config.ft.upper() == "BINARY"
     unsigned = [part for part in magnitudes if is_16_bit and config.analog_channels[part].b == 0]
@@ -56,8 +56,16 @@ def read_rows(
             start_ns + np.round(elapsed_s[kept] * 1e9).astype(np.int64),
             {p: _primary(analogs[:, p], config.analog_channels[p]) for p in parts},
             {first: _word(digitals[:, first : first + 16]) for first in statuses},
-            _word(digitals[:, :8]).astype(np.uint8) if has_time_quality else None,
+            None if quality is None else _word(digitals[:, quality:][:, :8]).astype(np.uint8),
         )
+
+
+def _time_quality_bit(phase_fields: list[str]) -> int | None:
+    """Where the time quality byte starts. Annex H counts its bits from T0, and GPA from T1."""
+    for index, ends in enumerate(zip(phase_fields, phase_fields[7:], strict=False)):
+        if ends in (("T0", "T7"), ("T1", "T8")):
+            return index
+    return None
 
 
 class _Clock:
@@ -65,7 +73,7 @@ class _Clock:
 
     def __init__(self, config: Any) -> None:
         self._tick_s = config.timemult * config.time_base
-        self._rate_fps = 0 if len(config.sample_rates) != 1 else config.sample_rates[0][0]
+        self._rates_fps, self._last_samples = np.array(config.sample_rates, float).reshape(-1, 2).T
         self._uses_stamps: bool | None = None
         self._last_stamp = 0.0
 
@@ -73,9 +81,9 @@ class _Clock:
         known = np.isfinite(records.stamps)
         if self._uses_stamps is None:
             advance = len(np.unique(records.stamps[known])) > len(known) / 2
-            self._uses_stamps = advance or not self._rate_fps > 0
+            self._uses_stamps = advance or not min(self._rates_fps, default=0) > 0
         if not self._uses_stamps:
-            return (records.sample_numbers - 1) / self._rate_fps
+            return self._by_rates(records.sample_numbers)
         # Microseconds in 32 bits run over after 72 minutes.
         steps = np.diff(records.stamps[known], prepend=self._last_stamp)
         steps[steps < -(2**31)] %= 2**32
@@ -84,6 +92,12 @@ class _Clock:
         if known.any():
             self._last_stamp = stamps[known][-1]
         return stamps * self._tick_s
+
+    def _by_rates(self, sample_numbers: Floats) -> Floats:
+        """Each rate holds up to its last sample, and the last rate from there on."""
+        starts = np.r_[1, self._last_samples[:-1]]
+        steps = np.clip(sample_numbers[:, None] - starts, 0, np.r_[np.diff(starts), np.inf])
+        return steps @ (1 / self._rates_fps)
 
 
 def _primary(stored: Floats, analog: Any) -> Floats:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from tlpe_adapters.errors import InputError
-from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_adapters.recordings.files import NotARecordingError, RecordingFile
 from tlpe_adapters.recordings.options import RecordingOptions, how_to_set
 from tlpe_adapters.recordings.tables.columns import (
     UnknownColumnsError,
@@ -15,14 +15,14 @@ from tlpe_adapters.recordings.tables.dates import Calendar
 from tlpe_adapters.recordings.tables.delimited import DelimitedSheet
 from tlpe_adapters.recordings.tables.file_stations import stations_of
 from tlpe_adapters.recordings.tables.guessing import Guess, guess_channels, options_from
+from tlpe_adapters.recordings.tables.long_form import as_wide
 from tlpe_adapters.recordings.tables.parquet import PARQUET_MAGIC, ParquetSheet
 from tlpe_adapters.recordings.tables.sheet import Sheet, table_of
 from tlpe_adapters.recordings.tables.table import Table
 from tlpe_adapters.recordings.tables.units import check_units
+from tlpe_adapters.recordings.tables.workbook import WORKBOOK_MAGICS, Worksheet, sheet_names
 
 _OTHER_FORMATS = {
-    b"PK\x03\x04": "a zip archive or an Excel workbook. Unpack it, or save the sheet as CSV",
-    b"\xd0\xcf\x11\xe0": "an Excel workbook. Save the sheet as CSV",
     b"BZh9": "compressed with bzip2. Unpack it, or use gzip",
     b"\xfd7zXZ": "compressed with xz. Unpack it, or use gzip",
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
@@ -61,8 +61,7 @@ def check_holds_phasors(file: RecordingFile, options: RecordingOptions) -> None:
         open_comtrade(RecordingFile(config_path), options)
         return
     for sheet in _sheets_in(file, options):
-        _guess_for(sheet, options)
-        time_columns(sheet.headings, options)
+        _check_sheet(sheet, options)
 
 
 def _sheets_in(file: RecordingFile, options: RecordingOptions) -> list[Sheet]:
@@ -70,9 +69,42 @@ def _sheets_in(file: RecordingFile, options: RecordingOptions) -> list[Sheet]:
     for magic, description in _OTHER_FORMATS.items():
         if head.startswith(magic):
             raise InputError(f"{file}: this is {description}.")
-    if head.startswith(PARQUET_MAGIC):
-        return [ParquetSheet(file, options)]
-    return [DelimitedSheet(file, options)]
+    if head.startswith(WORKBOOK_MAGICS):
+        return _worksheets(file, options)
+    open_sheet = ParquetSheet if head.startswith(PARQUET_MAGIC) else DelimitedSheet
+    return [_as_columns(open_sheet(file, options), options)]
+
+
+def _worksheets(file: RecordingFile, options: RecordingOptions) -> list[Sheet]:
+    """Those with times and phasors. Notes and summaries are passed over."""
+    found, errors = [], []
+    for name in sheet_names(file):
+        try:
+            sheet = _as_columns(Worksheet(RecordingFile(file.path, name), name, options), options)
+            _check_sheet(sheet, options)
+            found.append((name, sheet))
+        except NotARecordingError as error:
+            errors.append(error)
+    if not found:
+        telling = (error for error in errors if isinstance(error, UnknownColumnsError))
+        raise next(telling, errors[0] if errors else InputError(f"{file}: the workbook is empty."))
+    if len(found) == 1:
+        return [_as_columns(Worksheet(file, found[0][0], options), options)]
+    return [sheet for _, sheet in found]
+
+
+def _as_columns(sheet: Sheet, options: RecordingOptions) -> Sheet:
+    """A table whose headings name its stations is never a long one."""
+    try:
+        stations = {p.station for p in phasor_columns(sheet.file, sheet.headings, options)}
+    except UnknownColumnsError:
+        return as_wide(sheet, options)
+    return as_wide(sheet, options) if stations == {sheet.file.stem} else sheet
+
+
+def _check_sheet(sheet: Sheet, options: RecordingOptions) -> None:
+    _guess_for(sheet, options)
+    time_columns(sheet.headings, options)
 
 
 def _guess_for(sheet: Sheet, options: RecordingOptions) -> Guess | None:

@@ -62,7 +62,8 @@ def _ordered(
     if len(sequence) > 1:
         sequence = sorted(sequence, key=lambda table: np.median(first_rows(table).time_ns[:9]))
         name = f"{sequence[0].file} to {sequence[-1].file}"
-    repeats = RepeatedTimes(name, options.repeated_times, sequence_count > 1, drops)
+    are_rounded = all(table.times_are_rounded for table in sequence)
+    repeats = RepeatedTimes(name, options.repeated_times, sequence_count > 1, are_rounded, drops)
     runs = chain.from_iterable(table.batches(drops) for table in sequence)
     return OrderedRows(name, runs, repeats, SORTING_BYTES // sequence_count, drops)
 

@@ -22,9 +22,13 @@ class ConflictingRowsError(InputError):
 class RepeatedTimes:
     """Works on sorted runs in which rows of one time keep the file's order."""
 
-    def __init__(self, name: str, rule: str | None, is_joined: bool, drops: Drops) -> None:
+    def __init__(
+        self, name: str, rule: str | None, is_joined: bool, are_rounded: bool, drops: Drops
+    ) -> None:
+        """Coarse times are taken as cut short, unless they are known to be rounded."""
         self._name = name
         self._rule = rule
+        self._are_rounded = are_rounded
         # A row that holds both ends is right whichever frame it is given. Across files it is not.
         self._is_joined = is_joined
         self._drops = drops
@@ -48,7 +52,10 @@ class RepeatedTimes:
     def _assume_rule(self, rows: Batch, rank: NDArray[np.intp]) -> str:
         example_s = rows.time_ns[np.argmax(rank > 0)] / 1e9
         fault = f"{self._name}: rows with different values share a time, such as {example_s:.3f} s"
-        if not self._is_joined and _rate_fps(rows) and _are_consecutive_frames(rows, rank):
+        can_be_placed = self._are_rounded or not self._is_joined
+        if can_be_placed and _rate_fps(rows) and _are_consecutive_frames(rows, rank):
+            if self._are_rounded:
+                fault = f"{self._name}: times saved as Excel's mm:ss.0 have no hour, and repeat"
             warn_once(f"{fault}. They are taken as consecutive frames whose times were rounded.")
             return "spread"
         spread = how_to_set('repeated_times = "spread"')
@@ -66,7 +73,8 @@ class RepeatedTimes:
                 "Export the times with more digits."
             )
         self._grid = FrameGrid(rate_fps)
-        position = rows.time_ns * (rate_fps / 1e9) - 0.01
+        earliest_s = rows.time_ns / 1e9 - self._are_rounded * _step_s(rows) / 2
+        position = earliest_s * rate_fps - 0.01
         first_frame = np.ceil(position).astype(np.int64)
         expected = np.ceil(position + _step_s(rows) * rate_fps) - first_frame
         rows = replace(rows, time_ns=self._grid.time_ns(first_frame + rank))

@@ -18,7 +18,7 @@ from tlpe_adapters.recordings.tables.dates import Calendar
 from tlpe_adapters.recordings.tables.headings import Headings
 from tlpe_adapters.recordings.tables.numbers import parse_numbers, parse_status, readings
 from tlpe_adapters.recordings.tables.table import Rows, Table, warn_once
-from tlpe_adapters.recordings.tables.timestamps import TimeReader
+from tlpe_adapters.recordings.tables.timestamps import TimeReader, are_minutes_only
 
 # A few bad rows are damage, and are skipped. Many mean that the file is being misunderstood.
 _TOLERATED_ROWS = 10
@@ -42,6 +42,9 @@ class Sheet(Protocol):
 
     def decimal_mark(self, columns: Sequence[int]) -> str: ...
 
+    def rounds_times(self, column: int) -> bool:
+        """Whether the times are known to be rounded to the nearest, as Excel's mm:ss.0 are."""
+
     def read(self, columns: Sequence[int]) -> Iterator[Cells]: ...
 
 
@@ -54,16 +57,15 @@ def table_of(sheet: Sheet, options: RecordingOptions, calendar: Calendar) -> Tab
     frequencies = {phasor.frequency for phasor in phasors if phasor.frequency is not None}
     marks = {phasor.filled for phasor in phasors if phasor.filled is not None}
     decimal_mark = sheet.decimal_mark([*times, *parts])
-    time_unit = headings.unit(times[-1], ("s", "ms", "us", "ns"))
     if is_jsis(headings):
         calendar = calendar.preferring("mdy")
 
     def rows(drops: Drops) -> Iterator[Rows]:
-        clock = TimeReader(str(file), options, calendar, time_unit, decimal_mark)
+        clock = time_reader(sheet, times, options, calendar, decimal_mark)
         audit = _Audit(sheet, drops)
         for cells in sheet.read(sorted({*times, *parts, *statuses, *frequencies, *marks})):
             audit.begin(cells)
-            time_cells = _joined([cells.columns[column] for column in times])
+            time_cells = joined_times([cells.columns[column] for column in times])
             time_ns = clock.read(time_cells)
             audit.skip(time_ns.is_null().to_numpy(), "unreadable_time", times[-1], time_cells)
             values = {}
@@ -80,18 +82,33 @@ def table_of(sheet: Sheet, options: RecordingOptions, calendar: Calendar) -> Tab
                 filled={column: parse_filled(cells.columns[column])[kept] for column in marks},
             )
 
-    return Table(file, phasors, rows, names_are_given=bool(options.channels))
+    return Table(
+        file,
+        phasors,
+        rows,
+        names_are_given=bool(options.channels),
+        times_are_rounded=sheet.rounds_times(times[-1]),
+    )
 
 
-def _joined(date_and_time: list[pl.Series]) -> pl.Series:
+def time_reader(
+    sheet: Sheet, times: list[int], options: RecordingOptions, calendar: Calendar, decimal_mark: str
+) -> TimeReader:
+    unit = sheet.headings.unit(times[-1], ("s", "ms", "us", "ns"))
+    return TimeReader(str(sheet.file), options, calendar, unit, decimal_mark)
+
+
+def joined_times(date_and_time: list[pl.Series]) -> pl.Series:
     *date, time = date_and_time
     if not date or time.dtype.is_numeric() or isinstance(time.dtype, pl.Datetime):
         return time
     if time.dtype == pl.Time:
         time = time.dt.to_string("%T%.f")
-    if not time.str.contains(r"^\s*[0-9]{1,2}:").any():
+    if not time.str.contains(r"^\s*[0-9]{1,2}:").any() or are_minutes_only(time):
         return time
-    return date[0].cast(pl.String).str.strip_chars() + " " + time.str.strip_chars()
+    # A workbook's date comes with a time of its own, midnight.
+    day = date[0].cast(pl.String).str.strip_chars().str.replace(r"[ T]00:00:00(\.0*)?$", "")
+    return day + " " + time.str.strip_chars()
 
 
 class _Audit:

@@ -16,6 +16,9 @@ from tlpe_adapters.recordings.files import RecordingFile
 MAX_COLUMNS = 20_000
 """Room for 2,000 stations with two phasors, frequency and status each."""
 
+MAX_UNPACKED_BYTES = 256 * 1024 * 1024
+"""For the formats that cannot be read as they are unpacked."""
+
 CHUNK_BYTES = 4 * 1024 * 1024
 
 # Beyond the range in which a generator stays connected, a column holds something else.
@@ -77,6 +80,8 @@ class Table:
     """None where only the measured frequency can tell."""
     names_are_given: bool = True
     """False where the station names are only column headings, which a lone line can do without."""
+    times_are_rounded: bool = False
+    """Whether times are known to be rounded to the nearest, rather than exact or cut short."""
 
     @cached_property
     def _by_station(self) -> dict[str, list[PhasorColumns]]:

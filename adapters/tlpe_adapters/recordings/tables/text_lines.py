@@ -3,14 +3,18 @@
 import csv
 import io
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import BinaryIO
 
+import numpy as np
 import polars as pl
 
 from tlpe_adapters.errors import InputError
+from tlpe_adapters.recordings.tables.opening_rows import is_mostly_numbers
 from tlpe_adapters.recordings.tables.table import CHUNK_BYTES
 
 MAX_ROW_CHARACTERS = 1_000_000
+_MAX_LINES_IN_A_CELL = 100
 
 
 def line_runs(content: BinaryIO, file_name: str, encoding: str) -> Iterator[tuple[int, list[str]]]:
@@ -31,6 +35,43 @@ def line_runs(content: BinaryIO, file_name: str, encoding: str) -> Iterator[tupl
             yield number, lines
             number += len(lines)
             characters = CHUNK_BYTES
+
+
+def row_runs(runs: Iterator[tuple[int, list[str]]], separator: str) -> Iterator[pl.DataFrame]:
+    """Each row's `text` and the `number` of its first line. A quoted line break becomes a space."""
+    carried = pl.DataFrame(schema={"number": pl.UInt32, "text": pl.String})
+    for number, lines in runs:
+        run = pl.concat([carried, pl.DataFrame({"text": lines}).with_row_index("number", number)])
+        run, carried = _with_quotes_closed(run, separator)
+        yield run
+    yield carried
+
+
+def _with_quotes_closed(run: pl.DataFrame, separator: str) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """The whole rows, and the last lines if the next run may close a quote in them."""
+    has_odd_quotes = run["text"].str.count_matches('"', literal=True) % 2 == 1
+    if not has_odd_quotes.any():
+        return run, run.clear()
+    odd, texts = has_odd_quotes.arg_true().to_list(), run["text"].to_list()
+    starts_row = np.ones(len(texts), np.bool_)
+    for first, last in pairwise(odd):
+        if starts_row[first] and _are_one_row(texts[first : last + 1], separator):
+            texts[first] = " ".join(texts[first : last + 1])
+            starts_row[first + 1 : last + 1] = False
+    is_open = starts_row[odd[-1]] and len(texts) - odd[-1] < _MAX_LINES_IN_A_CELL
+    cut = odd[-1] if is_open else len(texts)
+    return run.with_columns(text=pl.Series(texts))[:cut].filter(starts_row[:cut]), run[cut:]
+
+
+def _are_one_row(lines: list[str], separator: str) -> bool:
+    """Two stray quotes must not swallow the rows between them."""
+    if len(lines) > _MAX_LINES_IN_A_CELL:
+        return False
+    try:
+        next(csv.reader([" ".join(lines)], delimiter=separator, skipinitialspace=True, strict=True))
+    except csv.Error:
+        return False
+    return not any(is_mostly_numbers(line.split(separator)) for line in lines[1:-1])
 
 
 def _read_run(text: io.TextIOWrapper, file_name: str, characters: int) -> str:

@@ -12,6 +12,7 @@ from tlpe_adapters.recordings.tables.dates import Calendar
 from tlpe_adapters.recordings.tables.numbers import parse_numbers
 from tlpe_adapters.recordings.tables.table import Floats
 
+HOUR_S = 3600
 DAY_S = 86_400
 
 
@@ -36,7 +37,11 @@ _DATE_AND_CLOCK = (
 )
 _COMPACT = r"^([0-9]{8})[t_ ]([0-9]{2})([0-9]{2})([0-9]{2})"
 # Excel shows a time with a fraction as mm:ss.0, and saves what it shows.
-_MINUTES_ONLY = r"^([0-9]{1,2}:[0-9]{2}[.,][0-9]+)$"
+_MINUTES_ONLY = r"^\s*([0-9]{1,2}:[0-9]{2}[.,][0-9]+)\s*$"
+
+
+def are_minutes_only(cells: pl.Series) -> bool:
+    return bool(2 * cells.str.contains(_MINUTES_ONLY).sum() > len(cells))
 
 
 class TimeReader:
@@ -116,7 +121,7 @@ class TimeReader:
         of_day_ns = fields.select(_time_of_day_ns()).to_series()
         dates = fields["date"]
         if 2 * dates.null_count() > len(dates):
-            return self._past_midnights(of_day_ns)
+            return self._unwrapped(of_day_ns, HOUR_S if are_minutes_only(cells) else DAY_S)
         days = self._calendar.days_since_epoch(self._file_name, dates.drop_nulls().unique())
         day = dates.replace_strict(days, default=None, return_dtype=pl.Int64)
         written_ns = day * (DAY_S * SECOND_NS) + of_day_ns
@@ -133,14 +138,14 @@ class TimeReader:
         placed = local.dt.replace_time_zone(self._zone, ambiguous="null", non_existent="null")
         return placed.dt.epoch("ns")
 
-    def _past_midnights(self, of_day_ns: pl.Series) -> pl.Series:
-        """Without dates, a fall of more than half a day is the next day."""
+    def _unwrapped(self, of_day_ns: pl.Series, period_s: int) -> pl.Series:
+        """Without dates, a fall of more than half a day is the next day; likewise for hours."""
         known = of_day_ns.is_not_null().arg_true()
         if not len(known):
             return of_day_ns
         values = of_day_ns.drop_nulls().to_numpy()
         start = values[0] if self._last_of_day_ns is None else self._last_of_day_ns
-        values = np.unwrap(np.r_[start, values], period=DAY_S * SECOND_NS)[1:]
+        values = np.unwrap(np.r_[start, values], period=period_s * SECOND_NS)[1:]
         self._last_of_day_ns = int(values[-1])
         return of_day_ns.scatter(known, values)
 

@@ -1,0 +1,118 @@
+"""Workbooks (xlsx, xls and ods). Each sheet that holds a recording is read as a file would be."""
+
+import io
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+from pathlib import Path
+
+import fastexcel
+import numpy as np
+import polars as pl
+
+from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_adapters.recordings.options import RecordingOptions
+from tlpe_adapters.recordings.tables.numbers import decimal_mark_of
+from tlpe_adapters.recordings.tables.opening_rows import (
+    OPENING_ROWS,
+    OpeningRows,
+    starts_with_a_word,
+)
+from tlpe_adapters.recordings.tables.sheet import Cells
+from tlpe_adapters.recordings.tables.table import CHUNK_BYTES, MAX_UNPACKED_BYTES
+from tlpe_adapters.recordings.tables.workbook_limits import (
+    check_archive,
+    unpacks_too_far,
+    unreadable_workbook,
+)
+
+ZIP_MAGIC = b"PK\x03\x04"
+WORKBOOK_MAGICS = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
+
+# A recording's start is looked at several times before it is read, and a workbook loads only whole.
+_WORKBOOKS_KEPT = 4
+# A time of day alone comes with the day from which workbooks count, and a date alone with midnight.
+_DAY_ZERO = r"^(?:1899-12-3[01]|1904-01-01)[ T]"
+_DURATION = r"^PT(\d+)H(\d+)M([\d.]+)S$"
+
+
+class Worksheet:
+    place = "row"
+
+    def __init__(self, file: RecordingFile, name: str, options: RecordingOptions) -> None:
+        self.file = file
+        self._name = name
+        self._options = options
+        first = _sheets_of(file)[name].head(OPENING_ROWS).fill_null("").rows()
+        self._opening = OpeningRows(str(file), self.place, [list(map(str.strip, r)) for r in first])
+        self.headings = self._opening.headings
+
+    def decimal_mark(self, columns: Sequence[int]) -> str:
+        return "."
+
+    def rounds_times(self, column: int) -> bool:
+        return self._opening.rounds_times(column)
+
+    def read(self, columns: Sequence[int]) -> Iterator[Cells]:
+        sheet = _sheets_of(self.file)[self._name]
+        run_rows = max(CHUNK_BYTES // (16 * sheet.width), 1)
+        has_commas = self._has_decimal_commas(columns)
+        for first in range(self._opening.rows_before_data, len(sheet), run_rows):
+            run = sheet.slice(first, run_rows).with_row_index("number", first + 1)
+            run = run.filter(pl.any_horizontal(pl.exclude("number").str.contains(r"\S")))
+            self._check_later_headings(run)
+            self.file.bytes_done = self.file.size * first // len(sheet)
+            if len(run):
+                cells = {c: _as_in_text(run.to_series(c + 1), has_commas) for c in columns}
+                yield Cells(run["number"].to_numpy(), cells, np.zeros(len(run), np.bool_))
+
+    def _has_decimal_commas(self, columns: Sequence[int]) -> bool:
+        """In numbers that are stored as text. True numbers always come with a point."""
+        cells = [cell for cell in self._opening.cells_in(columns) if "," in cell]
+        return (self._options.decimal_mark or decimal_mark_of(str(self.file), cells)) == ","
+
+    def _check_later_headings(self, run: pl.DataFrame) -> None:
+        wordy = run.filter(
+            pl.all_horizontal(starts_with_a_word(pl.exclude("number").fill_null("")))
+        )
+        for number, *cells in wordy.head(OPENING_ROWS).fill_null("").iter_rows():
+            self._opening.check_later_row(number, cells)
+
+
+def sheet_names(file: RecordingFile) -> list[str]:
+    return list(_sheets_of(file))
+
+
+def _as_in_text(cells: pl.Series, has_decimal_commas: bool) -> pl.Series:
+    if has_decimal_commas:
+        is_number = cells.str.contains(r"^[^:]*\d,\d[^:]*$").fill_null(False)
+        with_point = cells.str.replace_all(".", "", literal=True).str.replace(",", ".")
+        cells = with_point.zip_with(is_number, cells)
+    return cells.str.replace(_DAY_ZERO, "").str.replace(_DURATION, "${1}:${2}:${3}")
+
+
+def _sheets_of(file: RecordingFile) -> dict[str, pl.DataFrame]:
+    return _load(file.path, file.version)
+
+
+@lru_cache(maxsize=_WORKBOOKS_KEPT)
+def _load(path: Path, version: object) -> dict[str, pl.DataFrame]:
+    """Every cell as text, by sheet. Hidden sheets count only if no other has anything in it."""
+    with RecordingFile(path).open() as stored:
+        content = stored.read(MAX_UNPACKED_BYTES + 1)
+    if len(content) > MAX_UNPACKED_BYTES:
+        raise unpacks_too_far(str(path))
+    if content.startswith(ZIP_MAGIC):
+        check_archive(str(path), io.BytesIO(content))
+    try:
+        book = fastexcel.read_excel(content)
+        sheets = [
+            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            for name in book.sheet_names
+        ]
+        filled = [sheet for sheet in sheets if sheet.height and sheet.width]
+        shown = [sheet for sheet in filled if sheet.visible == "visible"]
+        return {sheet.name: sheet.to_polars() for sheet in shown or filled}
+    except (KeyboardInterrupt, SystemExit):
+        raise
+    except BaseException as error:  # a panic in the library is no Exception
+        raise unreadable_workbook(str(path)) from error
