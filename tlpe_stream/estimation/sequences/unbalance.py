@@ -77,7 +77,7 @@ def unbalance_in(time_s: Floats, weights: Floats, sequences: Complexes) -> Unbal
     starts = np.flatnonzero(np.diff((time_s - time_s[0]) // span_s, prepend=-1))
     totals = np.add.reduceat(weights, starts)
     means = np.add.reduceat(sequences * weights, starts, axis=-1) / totals
-    changes = (means[..., 1:] - means[..., :-1]) / np.sqrt(1 / totals[1:] + 1 / totals[:-1])
+    changes = np.diff(means).astype(complex) / np.sqrt(1 / totals[1:] + 1 / totals[:-1])
     changes *= math.sqrt(2 / np.median(totals))
 
     # A change that stands out would turn a pattern towards itself, so it is judged without it.

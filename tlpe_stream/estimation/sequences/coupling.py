@@ -1,0 +1,68 @@
+"""What the negative- and zero-sequence currents of an untransposed line add to its positive drop.
+
+    V1_from - V1_to = z1 I1 + z12 I2 + z10 I0
+
+I2 and I0 mostly follow I1, so z12 and z10 cannot be told from z1 in this equation. But the load's
+changes show z21 and z01 in the other two. A line's impedance matrix is symmetric and its
+unevenness is mostly reactive, so z12 = -conj(z21) and z10 = -conj(z01), nearly.
+"""
+
+import math
+from dataclasses import dataclass
+
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, ZERO, Terms
+from tlpe_stream.estimation.sequences.unbalance import Unbalance
+
+# Assumed, of overhead lines: z0 over z1, and its deviation. z10 I0 is too small to need better.
+_Z0_OVER_Z1 = (2.8 - 0.5j, 0.8)
+
+_UNEQUAL_PHASES = 0.002
+"""Of the share of I1 that sound current transformers read as another sequence. Assumed."""
+
+
+@dataclass(frozen=True)
+class Coupling:
+    z12_ohm: complex
+    z10_ohm: complex
+    doubt: float
+    """The deviation of what the correction leaves in r and in x, as a share of |z1|."""
+
+    def drop(self, sequences: Complexes) -> Complexes:
+        """From (3 sequences, 4 channels, ...)."""
+        currents = Terms.of(sequences).series_current
+        return self.z12_ohm * currents[NEGATIVE] + self.z10_ohm * currents[ZERO]
+
+
+def coupling_of(unbalance: Unbalance, z1_ohm: complex) -> Coupling | None:
+    """None where the load has not moved. A rough z1 will do."""
+    load = Terms.of(unbalance.patterns[..., POSITIVE])
+    load_a, size_ohm = complex(load.series_current[POSITIVE]), abs(z1_ohm)
+    if not (load_a and size_ohm):
+        return None
+    z0_ohm = _Z0_OVER_Z1[0] * z1_ohm
+    sequences = (
+        (NEGATIVE, z1_ohm, 0.02, assumptions.NEGATIVE_COUPLING, assumptions.UNEVEN_R1),
+        (ZERO, z0_ohm, _Z0_OVER_Z1[1], assumptions.ZERO_COUPLING, assumptions.UNEVEN_R0),
+    )
+    mirrored, variance = [], 0.0
+    for sequence, own_ohm, own_doubt, usual, uneven in sequences:
+        share = complex(load.series_current[sequence]) / load_a
+        unequal = math.hypot(_UNEQUAL_PHASES, abs(load.shunt_current[sequence] / load_a) / 2)
+        seen_ohm = complex(load.drop[sequence]) / load_a - own_ohm * share
+        error_ohm = math.hypot(
+            unbalance.drop_noise(sequence, own_ohm) / abs(load_a),
+            own_doubt * size_ohm * abs(share),
+            unequal * abs(own_ohm),
+        )
+        weight = 1 / (1 + (error_ohm / (usual * abs(own_ohm))) ** 2)
+        mirrored.append(-weight * seen_ohm.conjugate())
+        left_ohm = math.hypot(math.sqrt(weight) * error_ohm, uneven * abs(own_ohm))
+        variance += (left_ohm * abs(share)) ** 2 + (unequal * abs(mirrored[-1])) ** 2
+    doubt = math.sqrt(variance) / size_ohm
+    return (
+        Coupling(mirrored[0], mirrored[1], doubt)
+        if doubt < assumptions.UNTRANSPOSED.ratio
+        else None
+    )
