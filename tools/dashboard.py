@@ -15,6 +15,8 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 PATH = Path(__file__).parent.parent / "deploy" / "grafana" / "dashboard.json"
 
 SOURCE = style.DataSourceRef(type_val="prometheus", uid="${datasource}")
+CHOSEN_LINE = "line=`${line:raw}`"
+"""Grafana's own escaping breaks on quotes. Between backticks, PromQL needs none."""
 PARAMETERS = (
     ("resistance", "ohms", "ohm"),
     ("reactance", "ohms", "ohm"),
@@ -26,7 +28,7 @@ PARAMETERS = (
 def of_line(metric: str, *by: str, where: str = "") -> str:
     """A metric of the chosen line, as one series even if the line has moved between shards."""
     grouping = f" by ({', '.join(by)}) " if by else ""
-    return f'max{grouping}(tlpe_line_{metric}{{line="$line"{where}}})'
+    return f"max{grouping}(tlpe_line_{metric}{{{CHOSEN_LINE}{where}}})"
 
 
 def properties(**values: object) -> list[model.DynamicConfigValue]:
@@ -157,9 +159,8 @@ def fleet_panels() -> list:
 
 
 def line_panels() -> list:
-    dropped = (
-        'sum by (reason) (rate(tlpe_line_samples_dropped_total{line="$line"}[$__rate_interval]))'
-    )
+    counter = f"tlpe_line_samples_dropped_total{{{CHOSEN_LINE}}}"
+    dropped = f"sum by (reason) (rate({counter}[$__rate_interval]))"
     return [
         *(
             with_interval(

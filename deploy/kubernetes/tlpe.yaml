@@ -8,6 +8,7 @@ metadata:
     app.kubernetes.io/name: tlpe
 spec:
   clusterIP: None  # each shard has other lines, so Prometheus must reach every pod
+  publishNotReadyAddresses: true  # so that a pod in trouble is scraped, and seen to be down
   selector:
     app.kubernetes.io/name: tlpe
   ports:

@@ -218,3 +218,47 @@ tests:
               summary: The daemon cannot be scraped.
               description: The job tlpe has not answered for 2 minutes.
               runbook: docs/alerts.md#tlpedown
+
+  - name: a shard that vanishes from discovery is missed, though no scrape fails
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_build_info{job="tlpe",instance="a",shard="0/3"}', values: 1x120}
+      - {series: 'tlpe_build_info{job="tlpe",instance="b",shard="1/3"}', values: 1x120}
+      - {series: 'tlpe_build_info{job="tlpe",instance="c",shard="2/3"}', values: 1x5 stale}
+      - {series: 'tlpe_build_info{job="twice",instance="a",shard="0/2"}', values: _x20 1x100}
+      - {series: 'tlpe_build_info{job="twice",instance="b",shard="0/2"}', values: _x20 1x100}
+      - {series: 'tlpe_build_info{job="whole",instance="a",shard="0/1"}', values: 1x120}
+    alert_rule_test:
+      - {alertname: TlpeShardMissing, eval_time: 7m}
+      - alertname: TlpeShardMissing
+        eval_time: 120m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: tlpe, shards: 3}
+            exp_annotations:
+              summary: A shard is missing, so nobody watches its lines.
+              description: "Job tlpe: only 2 of its 3 shards are scraped."
+              runbook: docs/alerts.md#tlpeshardmissing
+          - exp_labels: {severity: critical, job: twice, shards: 2}
+            exp_annotations:
+              summary: A shard is missing, so nobody watches its lines.
+              description: "Job twice: only 1 of its 2 shards are scraped."
+              runbook: docs/alerts.md#tlpeshardmissing
+
+  - name: a line that its own shard has not heard of
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_config_lines{job="tlpe",instance="a"}', values: 2x5 3x20}
+      - {series: 'tlpe_config_lines{job="tlpe",instance="b"}', values: 2x25}
+      - {series: 'tlpe_line_state{job="tlpe",instance="a",line="x",state="ok"}', values: 1x25}
+      - {series: 'tlpe_line_state{job="tlpe",instance="b",line="y",state="ok"}', values: 1x25}
+      - {series: 'tlpe_config_lines{job="buses",instance="c"}', values: 0x25}
+    alert_rule_test:
+      - {alertname: TlpeLinesUnwatched, eval_time: 15m}
+      - alertname: TlpeLinesUnwatched
+        eval_time: 16m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: tlpe}
+            exp_annotations:
+              summary: Some configured lines are watched by no shard.
+              description: "Job tlpe: no shard reports 1 of the configured lines."
+              runbook: docs/alerts.md#tlpelinesunwatched

@@ -128,6 +128,36 @@ groups:
           description: '{{ or $labels.instance "The job tlpe" }} has not answered for 2 minutes.'
           runbook: docs/alerts.md#tlpedown
 
+      # Service discovery forgets a pod that is gone, so no scrape fails. The shards that are left
+      # say how many there should be: count_values turns their number into a label to match that.
+      - alert: TlpeShardMissing
+        expr: |
+          count by (job, shards) (label_replace(
+            group by (job, shard) (tlpe_build_info), "shards", "$1", "shard", ".*/(.*)"))
+          unless
+          count_values by (job) ("shards", count by (job, shards) (label_replace(
+            group by (job, shard) (tlpe_build_info), "shards", "$1", "shard", ".*/(.*)")))
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: A shard is missing, so nobody watches its lines.
+          description: "Job {{ $labels.job }}: only {{ $value }} of its {{ $labels.shards }} shards are scraped."
+          runbook: docs/alerts.md#tlpeshardmissing
+
+      # It waits for a new configuration to reach every shard.
+      - alert: TlpeLinesUnwatched
+        expr: |
+          max by (job) (tlpe_config_lines) - (
+            count by (job) (group by (job, line) (tlpe_line_state))
+              or 0 * max by (job) (tlpe_config_lines)
+          ) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: Some configured lines are watched by no shard.
+          description: "Job {{ $labels.job }}: no shard reports {{ $value }} of the configured lines."
+          runbook: docs/alerts.md#tlpelinesunwatched
+
       - alert: TlpeFallingBehind
         expr: rate(tlpe_refits_skipped_total[5m]) > 0
         for: 15m

@@ -1,6 +1,8 @@
+import json
 import re
 import subprocess
 
+import promql_parser
 import pytest
 import yaml
 
@@ -45,3 +47,18 @@ def test_the_dashboard_is_what_its_generator_writes():
     from tools import dashboard
 
     assert dashboard.PATH.read_text() == dashboard.dashboard_json(), "run python -m tools.dashboard"
+
+
+@pytest.mark.parametrize("name", ['north "B"', "O'Neill", "a\\b (1)|.*"])
+def test_the_dashboards_queries_select_a_line_of_any_name(name):
+    """Grafana fills in `$line` with its double quotes unescaped, and `${line:raw}` as it is."""
+    board = json.loads((PROJECT / "deploy" / "grafana" / "dashboard.json").read_text())
+    targets = [target for panel in board["panels"] for target in panel.get("targets", [])]
+    queries = [target["expr"] for target in targets + board["annotations"]["list"]]
+    selectors = re.findall(r"\w+\{line=.*?\}(?=[)\[])", "\n".join(queries))
+    assert len(selectors) > 20
+
+    for selector in selectors:
+        escaped = name.replace("\\", "\\\\").replace("'", "\\\\'")
+        filled = selector.replace("$line", escaped).replace("${line:raw}", name)
+        assert promql_parser.parse(filled).matchers.matchers[0].value == name

@@ -79,7 +79,7 @@ def test_every_dashboard_query_returns_data(demo, ask):
     assert len(queries) > 30
 
     for query in queries:
-        query = query.replace("$line", MISRECORDED_LINE).replace("$__rate_interval", "1m")
+        query = query.replace("${line:raw}", MISRECORDED_LINE).replace("$__rate_interval", "1m")
         assert ask("query", query=query)["result"], query
     assert dashboard["templating"]["list"][1]["query"] == "label_values(tlpe_line_state, line)"
     assert MISRECORDED_LINE in ask("label/line/values", **{"match[]": "tlpe_line_state"})

@@ -86,6 +86,7 @@ STATUS = Status(
     target_interval_s=10.0,
     store_problem=None,
     store_errors=0,
+    configured_lines=2,
     reload_problem="no such file",
 )
 

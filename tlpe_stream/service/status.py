@@ -49,6 +49,8 @@ class Status:
     store_problem: str | None
     store_errors: int
     reload_problem: str | None
+    configured_lines: int = 0
+    """In all shards."""
 
 
 def line_state(monitor: LineMonitor) -> str:

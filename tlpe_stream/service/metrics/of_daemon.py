@@ -28,6 +28,9 @@ class DaemonCollector:
         build.add_metric([_VERSION, status.shard], 1)
         yield build
         yield GaugeMetricFamily(
+            "tlpe_config_lines", "Lines configured, in all shards.", status.configured_lines
+        )
+        yield GaugeMetricFamily(
             "tlpe_config_last_reload_successful",
             "0 if the last reload was refused.",
             status.reload_problem is None,
