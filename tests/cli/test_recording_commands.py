@@ -190,3 +190,10 @@ def test_a_plain_file_without_its_line_says_what_to_change(tlpe, plain_files, tm
     rows = (tmp_path / "a.csv").read_text().splitlines(keepends=True)
     (tmp_path / "short.csv").write_text("".join(rows[:3]))
     assert "too few usable frames" in tlpe("estimate", "short.csv", status=2)
+
+    daily = [
+        f"{1_700_000_000 + 86_400 * day},{row.partition(',')[2]}"
+        for day, row in enumerate(rows[1:50])
+    ]
+    (tmp_path / "daily.csv").write_text("".join([rows[0], *daily]))
+    assert "one frame in 86,400 s" in tlpe("estimate", "daily.csv", status=2)

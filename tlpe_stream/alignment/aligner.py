@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Drops, Layout
 from tlpe_stream.alignment.cells import file_frames
+from tlpe_stream.alignment.frame_rates import why_unusable
 from tlpe_stream.alignment.lanes import lanes_by_phasor
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import Address, Catalogue, Directory, addresses
@@ -18,8 +19,6 @@ from tlpe_stream.alignment.track import Sink, Track
 from tlpe_stream.config import ChannelConfig, LineConfig
 
 MAX_STREAMS = 10_000
-# Beyond these, a rate comes from a damaged configuration frame.
-_RATES_FPS = (1 / 3600, 1000)
 # A stream is silent after this many times the wait for a frame out of order: 20 s at most rates.
 _SILENT_WAITS = 10
 _NO_FREQUENCY = np.empty((0, 0))
@@ -42,6 +41,10 @@ class _Stream:
         self.paced_rows = self.rows
         """Of those whose own lanes it feeds, and whose time therefore follows its own."""
 
+    def has_layout(self, layout: Layout) -> bool:
+        own = self.layout
+        return own is layout or (own == layout and own.short_names == layout.short_names)
+
 
 class Aligner:
     def __init__(self) -> None:
@@ -50,6 +53,7 @@ class Aligner:
         self.table = SlotTable.empty([])
         self.tracks: list[Track] = []
         self._streams: dict[tuple[str, int], _Stream] = {}
+        self._unusable_rate: str | None = None
         self._wanted: dict[Address, list[tuple[int, int]]] = {}
         self._feeds: list[list[list[_Stream]]] = []
         self._catalogue: Catalogue | None = None
@@ -118,8 +122,9 @@ class Aligner:
     def ingest(self, source: str, batch: Batch) -> None:
         key, layout = (source, batch.layout.idcode), batch.layout
         stream = self._streams.get(key)
-        if stream is None or (stream.layout is not layout and stream.layout != layout):
-            if not _RATES_FPS[0] <= layout.rate_fps <= _RATES_FPS[1]:
+        if stream is None or not stream.has_layout(layout):
+            if reason := why_unusable(layout.rate_fps):
+                self._unusable_rate = reason
                 self.stream_drops[source]["unusable_rate"] += len(batch)
                 return
             if stream is None and len(self._streams) >= MAX_STREAMS:
@@ -231,8 +236,12 @@ class Aligner:
     def _why_not_found(self, channel: ChannelConfig) -> str:
         streams = self._streams.values()
         if not any(stream.directory.positions for stream in streams):
-            return "no phasors have come from any source. Check its address and the network"
+            silence = "no phasors have come from any source. Check its address and the network"
+            return self._unusable_rate or silence
         if any(not stream.is_routed and stream.directory.find(channel) for stream in streams):
             return f'the stream of "{channel.label}" has sent too few frames. Check its source'
         self._catalogue = self._catalogue or Catalogue(stream.directory for stream in streams)
-        return self._catalogue.why_not_found(channel)
+        reason = self._catalogue.why_not_found(channel)
+        return (
+            f"{reason}; in a stream left out, {rate}" if (rate := self._unusable_rate) else reason
+        )

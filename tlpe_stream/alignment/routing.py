@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
 from tlpe_adapters.batch import LINE_STATIONS, Layout
+from tlpe_adapters.names import as_in_cfg2
 from tlpe_stream.config import ChannelConfig
 
 Address: TypeAlias = str | tuple[int, int]
@@ -50,6 +51,7 @@ class Directory:
 
     def __init__(self, layout: Layout) -> None:
         self.positions: dict[Address, list[Position]] = defaultdict(list)
+        by_short_name: dict[Address, list[Position]] = defaultdict(list)
         column = 0
         for place, station in enumerate(layout.stations):
             for index, channel in enumerate(station.channels, start=1):
@@ -57,7 +59,13 @@ class Directory:
                 position = Position(name, place, column, station.nominal_hz)
                 self.positions[_loosely(position.name)].append(position)
                 self.positions[station.idcode, index].append(position)
+                cut = f"{as_in_cfg2(station.name)}/{as_in_cfg2(channel.name)}"
+                short_name = layout.short_names[column] if layout.short_names else cut
+                if short_name != name:
+                    by_short_name[_loosely(short_name)].append(position)
                 column += 1
+        for address, positions in by_short_name.items():
+            self.positions.setdefault(address, positions)
         if holds_one_line(layout):
             self._add_plain_names(layout)
 

@@ -55,13 +55,20 @@ def _flags_by_time_quality() -> NDArray[np.uint8]:
     return np.where(may_be_over_10_us_off, Flag.UNSYNCHRONISED, Flag.GOOD).astype(np.uint8)
 
 
+_UNLOCKED_TIME_BITS, _TIME_ERROR_BITS = 0x0030, 0x01C0
 _BY_STAT = _flags_by_stat()
 _BY_TIME_QUALITY = _flags_by_time_quality()
 
 
 def station_flags(batch: Batch) -> NDArray[np.uint8]:
-    """(frames, stations). Trigger, leap-second and configuration-change bits are no faults."""
-    return np.maximum(_BY_STAT[batch.stat], _BY_TIME_QUALITY[batch.time_quality][:, None])
+    """(frames, stations). Trigger, leap-second, configuration-change and modified-data bits are
+    no faults. A clock that has been unlocked for over 10 s must say how far off it may be."""
+    flags = np.maximum(_BY_STAT[batch.stat], _BY_TIME_QUALITY[batch.time_quality][:, None])
+    if (unlocked := batch.stat & _UNLOCKED_TIME_BITS).any():
+        states_no_error = (batch.time_quality & 0x0F == 0)[:, None]
+        is_adrift = (unlocked > 0) & (batch.stat & _TIME_ERROR_BITS == 0) & states_no_error
+        flags[is_adrift] = np.maximum(flags[is_adrift], Flag.UNSYNCHRONISED)
+    return flags
 
 
 # A dead line picks up a few percent of its neighbours' voltage.

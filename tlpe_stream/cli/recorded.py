@@ -66,6 +66,8 @@ class Recording:
     def _why_not_found(self, track: LineTrack) -> str:
         line, is_plain = track.line, self._streams == {LINE_STATIONS}
         if is_plain and _has_plain_channels(line):
+            if self.drops["unusable_rate"]:
+                return f"In it, {track.why_no_samples()}."
             return "It holds too few usable frames. Export or record at least 5 s."
         if is_plain:
             return (

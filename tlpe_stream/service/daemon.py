@@ -13,7 +13,7 @@ from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.refit import Outcome, Refit
 from tlpe_stream.service import systemd
-from tlpe_stream.service.feeds import Feed, Feeds
+from tlpe_stream.service.feeds import Feed, Feeds, has_long_names
 from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.service.memory import release_free_memory
 from tlpe_stream.service.refitter import Refitter
@@ -105,6 +105,9 @@ class Daemon:
         self._saver.forget(retired)
         running_on = before.keys() - set(retired)
         self._saver.restore({n: c for n, c in checkpoints.items() if n not in running_on})
+        wants_long_names = has_long_names(config)
+        for feed in feeds:
+            feed.source.wants_long_names = wants_long_names
         await self._feeds.switch_to(feeds)
 
     def reset_baseline(self, name: str) -> None:
@@ -133,6 +136,7 @@ class Daemon:
             store_problem=self.store.problem,
             store_errors=self.store.errors,
             reload_problem=self.reload_problem,
+            configured_lines=len(self.config.lines),
         )
 
     def line_status(self, name: str) -> LineStatus:

@@ -8,7 +8,8 @@ from contextlib import aclosing
 
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_adapters.live import open_source
-from tlpe_stream.config import SourceConfig
+from tlpe_adapters.names import CFG2_NAME_BYTES
+from tlpe_stream.config import Config, SourceConfig
 
 log = logging.getLogger(__name__)
 
@@ -78,3 +79,11 @@ class Feeds:
         for feed in feeds:
             if feed.task is None or feed.task.done():
                 feed.task = asyncio.create_task(feed.run(self._ingest))
+
+
+def has_long_names(config: Config) -> bool:
+    """Whether a channel is spelt as only a CFG-3 can spell it."""
+    channels = [channel for line in config.lines for channel in line.channels]
+    channels += [channel for bus in config.buses for channel in (*bus.voltages, *bus.currents)]
+    names = (name.partition("/") for channel in channels for name in channel.channel)
+    return any(len(part.encode()) > CFG2_NAME_BYTES for name in names for part in name)

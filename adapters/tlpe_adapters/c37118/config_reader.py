@@ -12,8 +12,8 @@ from tlpe_adapters.c37118.configuration import (
     StationBlock,
 )
 from tlpe_adapters.c37118.envelope import MAX_FRAME_BYTES, FrameType
+from tlpe_adapters.names import CFG2_NAME_BYTES, decode_name
 
-CFG2_NAME_BYTES = 16
 CFG2_SCALE_UNIT = 1e-5
 CFG3_CURRENT_FLAG = 0x08
 NAMES_PER_DIGITAL_WORD = 16
@@ -51,18 +51,10 @@ class _Cursor:
         return struct.unpack(fields, self.take_bytes(struct.calcsize(fields)))
 
     def padded_name(self) -> str:
-        return _name(self.take_bytes(CFG2_NAME_BYTES))
+        return decode_name(self.take_bytes(CFG2_NAME_BYTES))
 
     def counted_name(self) -> str:
-        return _name(self.take_bytes(self.take_bytes(1)[0]))
-
-
-def _name(field: bytes) -> str:
-    text = field.partition(b"\0")[0].strip()
-    try:
-        return text.decode()
-    except UnicodeDecodeError:  # older devices use a code page of their own
-        return text.decode("latin-1")
+        return decode_name(self.take_bytes(self.take_bytes(1)[0]))
 
 
 def _read_cfg2_block(cursor: _Cursor) -> StationBlock:

@@ -5,7 +5,6 @@ import math
 import struct
 
 from tlpe_adapters.c37118.config_reader import (
-    CFG2_NAME_BYTES,
     CFG2_SCALE_UNIT,
     CFG3_CURRENT_FLAG,
     NAMES_PER_DIGITAL_WORD,
@@ -14,6 +13,7 @@ from tlpe_adapters.c37118.configuration import Configuration, StationBlock
 from tlpe_adapters.c37118.envelope import FrameType, seal
 from tlpe_adapters.c37118.fragments import MAX_FRAGMENT_BYTES, cut_into_fragments
 from tlpe_adapters.errors import InputError
+from tlpe_adapters.names import CFG2_NAME_BYTES
 
 _CFG3_NAME_BYTES = 255
 _POSITIVE_SEQUENCE = 1

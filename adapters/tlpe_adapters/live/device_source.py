@@ -67,6 +67,8 @@ class DeviceSource(Source):
                         yield delivery
                         self._note_life(delivery)
                 self._check_for_silence()
+                if self.wants_long_names:
+                    dialogue.ask_for_long_names()
                 self._command(links[0], dialogue.next_command(time.monotonic()))
                 is_hurried = not dialogue.has_data or largest_bytes > _BACKLOG_BYTES
                 await asyncio.sleep(_HURRIED_PAUSE_S if is_hurried else gather_s)

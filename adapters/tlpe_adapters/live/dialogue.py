@@ -25,6 +25,7 @@ class Dialogue:
         self._has_stopped = False
         self._wants_config = True
         self._wants_cfg3 = False
+        self._has_asked_for_long_names = False
         self._may_give_up = has_config_file
         self._unanswered = 0
         self._change_is_flagged = False
@@ -47,6 +48,11 @@ class Dialogue:
                 self._asked_at = -math.inf
             self._change_is_flagged = is_flagged
             self._may_give_up &= not is_flagged
+
+    def ask_for_long_names(self) -> None:
+        """Once, and not before the data flow, since a device may take it amiss."""
+        if self.has_data and not self._has_asked_for_long_names:
+            self._wants_cfg3 = self._has_asked_for_long_names = True
 
     def next_command(self, now_s: float) -> Command | None:
         """One at a time, as simple devices read only the first command of a TCP segment."""

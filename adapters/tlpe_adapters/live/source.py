@@ -30,6 +30,8 @@ class Source(ABC):
     def __init__(self, options: SourceOptions, drops: Drops) -> None:
         self.url = options.url
         self.connected = False
+        self.wants_long_names = False
+        """Whether to ask a device for its CFG-3 as well."""
         self._address = parse_address(options.url)
         self._drops = drops
         self._decoder = decoder_for(options.config_frame, drops, self._report)

@@ -112,3 +112,12 @@ def test_a_cfg3_with_angle_offsets_is_fetched_again_after_a_change():
     conversation.hear(cfg2(0.2, count=2))
 
     assert conversation.run(60, DATA) == [SEND_CFG3]
+
+
+def test_long_names_are_asked_for_once(established):
+    commands = []
+    for _ in range(3):
+        established.dialogue.ask_for_long_names()
+        commands += established.run(5, data())
+
+    assert commands == [SEND_CFG3]

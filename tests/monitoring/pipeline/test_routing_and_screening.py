@@ -130,6 +130,10 @@ def test_a_new_configuration_with_another_rate_and_order_is_followed():
 @pytest.mark.parametrize(
     ("stat", "time_quality", "reason"),
     [
+        (0x0200, 0, None),  # modified
+        (0x0010, 0, "unsynchronised"),  # unlocked for over 10 s, and no word on the error
+        (0x00B0, 0, None),  # unlocked for over 1,000 s, but within 1 us
+        (0x0020, 4, None),  # the same from a 2005 device, which tells it by the time quality
         (0x4000, 0, "invalid"),
         (0xFFFF, 0, "invalid"),
         (0x2000, 0, "unsynchronised"),
