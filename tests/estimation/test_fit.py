@@ -1,6 +1,5 @@
 """`fit` as its users see it: answers, statuses, and what must not change them."""
 
-import json
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +8,7 @@ import pytest
 
 import tlpe_stream
 from tlpe_stream import FitStatus, fit
-from tlpe_stream.estimation.fitting import METHODS, restored_fit, saved_fit
+from tlpe_stream.estimation.fitting import METHODS
 from tlpe_stream.estimation.line_model import CHANNELS, terminal_currents
 from tlpe_stream.simulation import HEAVY_TAILS, NO_WARMING, Scenario, SimulatedLine, events
 from tools.studies.case118 import LINES, TWO_COMPONENTS, line_case
@@ -102,13 +101,6 @@ def test_a_warm_refit_notices_that_the_noise_changed_shape():
     heavy = fit(*CASE.measured(0, HEAVY_TAILS), previous=gaussian)
     assert len(gaussian.mixtures["voltage_in_phase"].weights) == 1
     assert len(heavy.mixtures["voltage_in_phase"].weights) > 1
-
-
-def test_a_saved_fit_starts_the_next_as_the_original_would():
-    first = fit(*CASE.measured(0))
-    restored = restored_fit(json.loads(json.dumps(saved_fit(first))))
-    readings = CASE.measured(1)
-    assert fit(*readings, previous=restored) == fit(*readings, previous=first)
 
 
 def test_an_in_phase_mean_does_not_leak_into_b():

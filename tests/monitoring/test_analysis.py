@@ -173,7 +173,7 @@ def test_degenerate_data_raise_no_exception(samples):
     time_s = np.arange(samples) / 30
     for values in ([2e5, 0, 2e5, 0], [2e5, 500, 2e5, -500], [2e5, 500, -2e5, 500]):
         window = Samples(time_s, np.outer(values, np.ones(samples, np.complex64)))
-        report = LineAnalysis(LINE, ESTIMATOR).update(70, window)
+        report = LineAnalysis(LINE, ESTIMATOR).update(70, window, window)
         assert not report.estimate.best.x_ohm.low > 0
         assert not estimated(window).best.x_ohm.low > 0
 

@@ -1,20 +1,18 @@
 """`fit`: one line's parameters from the phasors at its two ends, by any method."""
 
-from collections.abc import Mapping
-from dataclasses import replace
 from importlib import import_module
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from tlpe_stream.estimation.egle.currents_only import fit_currents_only
-from tlpe_stream.estimation.egle.kernels import usable_samples
+from tlpe_stream.estimation.egle.kernels import mark_usable
 from tlpe_stream.estimation.egle.solver import fit_egle
 from tlpe_stream.estimation.egle.warm_start import WarmStart
 from tlpe_stream.estimation.line_model import CHANNELS, LineParameters
-from tlpe_stream.estimation.results import FitResult, FitStatus
-from tlpe_stream.estimation.verdict import MIN_SAMPLES, Phasors, refusal, undetermined
+from tlpe_stream.estimation.results import FitResult
+from tlpe_stream.estimation.verdict import MIN_SAMPLES, Phasors, too_few_samples, undetermined
 
 # Imported on first use: they need much of SciPy, which the daemon can start without.
 _RIVALS = {
@@ -27,7 +25,6 @@ _RIVALS = {
     "egle-paper": ("printed_egle", "printed_egle"),
 }
 METHODS = ("egle", *_RIVALS)
-_EGLE_BY_NOISE = {"both": fit_egle, "currents": fit_currents_only}
 
 
 def fit(
@@ -63,20 +60,21 @@ def fit(
     """
     if method not in METHODS:
         raise ValueError(f"unknown method {method!r}; choose from {', '.join(METHODS)}")
-    if noise not in _EGLE_BY_NOISE:
+    if noise not in ("both", "currents"):
         raise ValueError(f"unknown noise {noise!r}; choose 'both' or 'currents'")
     database = None if start is None else LineParameters(*map(float, start))
     if database and not (np.all(np.isfinite(database)) and database.x_ohm):
         raise ValueError(f"start must be finite, with a reactance other than zero: {start}")
 
     with np.errstate(all="ignore"):  # a NaN that arises ends as a status
-        phasors = _usable(_as_phasors(v_from, i_from, v_to, i_to))
+        phasors = usable_part(as_phasors(v_from, i_from, v_to, i_to))
         if phasors.samples < MIN_SAMPLES:
-            reason = f"{phasors.samples} usable samples, where at least {MIN_SAMPLES} are needed"
-            return refusal(FitStatus.TOO_FEW_SAMPLES, reason, method, phasors.samples)
+            return too_few_samples(method, phasors.samples)
         try:
+            if method == "egle" and noise == "both":
+                return fit_egle(phasors, _warm_start(previous, noise), database)[0]
             if method == "egle":
-                return _EGLE_BY_NOISE[noise](phasors, _warm_start(previous, noise), database)
+                return fit_currents_only(phasors, _warm_start(previous, noise), database)
             module, function = _RIVALS[method]
             rivals = import_module(f"tlpe_stream.estimation.rivals.{module}")
             return getattr(rivals, function)(phasors, database)
@@ -84,32 +82,24 @@ def fit(
             return undetermined(method, phasors.samples)
 
 
-def saved_fit(result: FitResult) -> Mapping[str, Any] | None:
-    """What a later run needs for a warm start, in JSON types."""
-    return result._warm_start
-
-
-def restored_fit(saved: Mapping[str, Any]) -> FitResult:
-    """A result without numbers, to pass as `previous`."""
-    blank = refusal(FitStatus.TOO_FEW_SAMPLES, "no samples since the restart", "egle", 0)
-    return replace(blank, _warm_start=saved)
-
-
 def _warm_start(previous: FitResult | None, noise: str) -> WarmStart | None:
     saved = previous._warm_start if previous else None
     return WarmStart.restored(saved) if saved and saved["noise"] == noise else None
 
 
-def _as_phasors(*channels: ArrayLike) -> Phasors:
+def as_phasors(*channels: ArrayLike) -> Phasors:
     arrays = [np.asarray(channel) for channel in channels]
     if any(array.ndim != 1 or array.shape != arrays[0].shape for array in arrays):
         shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(CHANNELS, arrays, strict=True))
         raise ValueError(f"the phasors must be one-dimensional and equally long: {shapes}")
     is_single = all(array.dtype == np.complex64 for array in arrays)
     dtype = np.complex64 if is_single else np.complex128
-    return Phasors(*(np.require(array, dtype, ["C", "W"]) for array in arrays))
+    if all(array.dtype == dtype and array.flags.carray for array in arrays):
+        return Phasors(*arrays)
+    return Phasors._make(array.astype(dtype, "C") for array in arrays)
 
 
-def _usable(phasors: Phasors) -> Phasors:
-    usable = usable_samples(*phasors)
+def usable_part(phasors: Phasors) -> Phasors:
+    usable = np.empty(phasors.samples, np.bool_)
+    mark_usable(*phasors, usable)
     return phasors if usable.all() else phasors.take(usable)

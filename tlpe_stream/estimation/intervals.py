@@ -5,6 +5,8 @@ the influences' spectrum near zero frequency, which the first few cosines of the
 Each cosine is one degree of freedom of Student's t.
 """
 
+import math
+from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
@@ -18,24 +20,29 @@ _MAX_COSINES = 32
 _ALLOWANCE = 1.1
 
 
-def correlation_length(lag_one: Floats, samples: int) -> Floats:
+def correlation_length(lag_one: float, samples: float) -> float:
     """How many samples of an AR(1) noise weigh as much as one independent sample."""
     # A short series understates its own correlation by about (1 + 4 rho) / n.
-    rho = np.clip(lag_one + (1 + 4 * lag_one) / samples, 0.0, 0.9999)
-    return np.minimum((1 + rho) / (1 - rho), max(samples / 4, 1.0))
+    rho = min(max(lag_one + (1 + 4 * lag_one) / samples, 0.0), 0.9999)
+    return min((1 + rho) / (1 - rho), max(samples / 4, 1.0))
 
 
 def half_widths(
-    influences: Floats, independent_samples: float, prior_variances: Floats | float = 0.0
-) -> Floats:
+    influences: Floats, independent_samples: float, prior_variances: Sequence[float] | None = None
+) -> list[float]:
     """Half the interval of each quantity, from its row of influences in time order."""
-    if influences.shape[1] > BATCHES:
+    if influences.shape[1] > 2 * BATCHES:
         influences = np.add.reduceat(influences, even_edges(influences.shape[1])[:-1], axis=1)
-    batches = influences.shape[1]
+    quantities, batches = influences.shape
     # With three independent samples to a cosine, an AR(1) spectrum is still within a tenth.
-    count = max(2, min(int(independent_samples / 3), _MAX_COSINES, batches - 2))
-    variances = _ALLOWANCE * np.mean((influences @ _cosines(batches)[:, :count]) ** 2, axis=1)
-    return np.sqrt(stdtrit(count, 0.975) ** 2 * variances + 1.96**2 * prior_variances)
+    count = int(max(2, min(_MAX_COSINES, batches - 2, independent_samples / 3)))
+    amplitudes = _cosines(batches)[:count].dot(influences.T)
+    powers = amplitudes.T.dot(amplitudes).diagonal().tolist()
+    factor = _ALLOWANCE * _student_t(count) ** 2 / count
+    return [
+        math.sqrt(factor * power + 1.96**2 * prior)
+        for power, prior in zip(powers, prior_variances or [0.0] * quantities, strict=True)
+    ]
 
 
 def even_edges(samples: int, batches: int = BATCHES) -> np.ndarray:
@@ -45,6 +52,11 @@ def even_edges(samples: int, batches: int = BATCHES) -> np.ndarray:
 
 
 @cache
+def _student_t(degrees_of_freedom: int) -> float:
+    return float(stdtrit(degrees_of_freedom, 0.975))
+
+
+@cache
 def _cosines(batches: int) -> Floats:
-    phases = np.outer(np.arange(batches) + 0.5, np.arange(1, _MAX_COSINES + 1))
+    phases = np.outer(np.arange(1, _MAX_COSINES + 1), np.arange(batches) + 0.5)
     return np.sqrt(2) * np.cos(np.pi * phases / batches)

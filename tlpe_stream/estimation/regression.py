@@ -25,7 +25,7 @@ def line_from_admittances(admittances: Floats) -> tuple[LineParameters, Floats]:
     return line, np.array([z_row.real, z_row.imag, [0, 0, 2]])
 
 
-def regression_half_widths(design: Floats, residuals: Floats, response: Floats) -> Floats:
+def regression_half_widths(design: Floats, residuals: Floats, response: Floats) -> list[float]:
     """Half the intervals of quantities whose error is `response` @ design' @ residuals.
 
     `design` is (4, samples, coefficients) and `residuals` is (4, samples).
@@ -33,5 +33,5 @@ def regression_half_widths(design: Floats, residuals: Floats, response: Floats) 
     samples = residuals.shape[1]
     centred = residuals - residuals.mean(axis=1, keepdims=True)
     lag_one = np.sum(centred[:, 1:] * centred[:, :-1], axis=1) / np.sum(centred**2, axis=1)
-    length = correlation_length(np.nan_to_num(lag_one), samples).max()
+    length = correlation_length(np.nan_to_num(lag_one).max(), samples)
     return half_widths(response @ np.einsum("rnc,rn->cn", design, residuals), samples / length)

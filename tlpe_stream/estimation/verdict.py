@@ -1,11 +1,12 @@
 """Decides whether a fit's numbers may be shown, the same way for every method."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes, Floats, LineParameters
+from tlpe_stream.estimation.line_model import Complexes, LineParameters
 from tlpe_stream.estimation.results import UNKNOWN, FitResult, FitStatus, Quantity
 
 MIN_SAMPLES = 5
@@ -26,8 +27,33 @@ class Phasors(NamedTuple):
     def samples(self) -> int:
         return len(self.v_from)
 
-    def take(self, which: np.ndarray) -> "Phasors":
-        return Phasors(*(channel[which] for channel in self))
+    def take(self, which: np.ndarray | slice) -> "Phasors":
+        return Phasors(self.v_from[which], self.i_from[which], self.v_to[which], self.i_to[which])
+
+
+class Levels(NamedTuple):
+    """Medians over a window."""
+
+    from_v: float
+    to_v: float
+    carried_a: float
+    """The sum of the two currents' magnitudes."""
+    lost_a: float
+    """The sum of the two currents, in phase with the voltage."""
+    scatter_a: float
+    """The interquartile range of that sum."""
+
+    @classmethod
+    def of(cls, phasors: Phasors) -> "Levels":
+        some = np.array(phasors.take(spread_indices(phasors.samples, 64)))
+        rows, v_sum, i_sum = np.abs(some), some[0] + some[2], some[1] + some[3]
+        rows[1] += rows[3]
+        rows[3] = (i_sum * v_sum.conj()).real / np.abs(v_sum)
+        rows.sort()
+        size = rows.shape[1]
+        from_v, carried_a, to_v, lost_a = rows[:, size // 2].tolist()
+        scatter_a = rows.item(3, 3 * size // 4) - rows.item(3, size // 4)
+        return cls(from_v, to_v, carried_a, lost_a, scatter_a)
 
 
 def spread_indices(samples: int, count: int = 512) -> np.ndarray:
@@ -44,19 +70,35 @@ def refusal(status: FitStatus, reason: str, method: str, samples: int) -> FitRes
     return FitResult(UNKNOWN, UNKNOWN, UNKNOWN, status, reason, method, samples)
 
 
-def judged(method: str, phasors: Phasors, line: LineParameters, half_widths: Floats) -> FitResult:
-    """A result with these numbers, or one that says why they mean nothing."""
+def judged(
+    method: str,
+    samples: int,
+    levels: Levels,
+    line: LineParameters,
+    half_widths: Sequence[float],
+    **details: Any,
+) -> FitResult:
+    """A result with these numbers and further fields, or one that says why they mean nothing."""
     impedance_ohm = math.hypot(line.r_ohm, line.x_ohm)
-    floors = _RESOLUTION * np.array([impedance_ohm, impedance_ohm, abs(line.b_siemens)])
-    r, x, b = map(Quantity.around, line, np.hypot(half_widths, floors))
-    if reason := _why_not_a_line(phasors):
-        return refusal(FitStatus.IMPLAUSIBLE, reason, method, phasors.samples)
+    r, x, b = (
+        Quantity.around(value, math.hypot(half_width, _RESOLUTION * size))
+        for value, half_width, size in zip(
+            line, half_widths, (impedance_ohm, impedance_ohm, line.b_siemens), strict=True
+        )
+    )
+    if reason := _why_not_a_line(levels):
+        return refusal(FitStatus.IMPLAUSIBLE, reason, method, samples)
     if not (x.half_width < _MAX_RELATIVE_X_HALF_WIDTH * abs(x.value) and b.half_width < math.inf):
-        return undetermined(method, phasors.samples)
+        return undetermined(method, samples)
     if x.value < 0 or r.high < -x.value:
         reason = "the series impedance comes out negative; check polarities, phases and clocks"
-        return refusal(FitStatus.IMPLAUSIBLE, reason, method, phasors.samples)
-    return FitResult(r, x, b, FitStatus.OK, "", method, phasors.samples)
+        return refusal(FitStatus.IMPLAUSIBLE, reason, method, samples)
+    return FitResult(r, x, b, FitStatus.OK, "", method, samples, **details)
+
+
+def too_few_samples(method: str, samples: int) -> FitResult:
+    reason = f"{samples} usable samples, where at least {MIN_SAMPLES} are needed"
+    return refusal(FitStatus.TOO_FEW_SAMPLES, reason, method, samples)
 
 
 def undetermined(method: str, samples: int) -> FitResult:
@@ -64,18 +106,13 @@ def undetermined(method: str, samples: int) -> FitResult:
     return refusal(FitStatus.UNDETERMINED, reason, method, samples)
 
 
-def _why_not_a_line(phasors: Phasors) -> str:
-    v_from, i_from, v_to, i_to = phasors.take(spread_indices(phasors.samples, 64))
-    v_sum, i_sum = v_from + v_to, i_from + i_to
-    in_phase_a = (i_sum * v_sum.conj()).real / np.abs(v_sum)
-    rows = np.sort([np.abs(v_from), np.abs(v_to), np.abs(i_from) + np.abs(i_to), in_phase_a])
-    from_v, to_v, carried_a, lost_a = rows[:, rows.shape[1] // 2]
+def _why_not_a_line(levels: Levels) -> str:
+    from_v, to_v, carried_a, lost_a, scatter_a = levels
     if max(from_v, to_v) > _MAX_VOLTAGE_RATIO * min(from_v, to_v):
         return (
             f"the two ends' voltages are too far apart ({from_v:.4g} and {to_v:.4g} V); "
             "check ratios, units and line-to-line scaling"
         )
-    scatter_a = rows[3, 3 * rows.shape[1] // 4] - rows[3, rows.shape[1] // 4]
     if abs(lost_a) > _MAX_LOST_CURRENT_SHARE * carried_a and (
         abs(lost_a) > 0.5 * carried_a or abs(lost_a) > 3 * scatter_a
     ):

@@ -6,9 +6,9 @@ from typing import Any
 
 from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.calibration import Calibrator
-from tlpe_stream.estimation.fitting import fit, restored_fit, saved_fit
-from tlpe_stream.estimation.results import FitResult, FitStatus
+from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.estimation.sliding import SlidingFit
 from tlpe_stream.estimation.verdict import refusal
 from tlpe_stream.monitoring.deviation import deviation
 from tlpe_stream.monitoring.drift.blocks import BLOCK_S
@@ -44,7 +44,7 @@ class LineAnalysis:
         """Replaced by another when the instruments turn out worse than their class."""
         self._calibrator_class = line.accuracy_class
         self._watch = DriftWatch(line.accuracy_class, estimator.baseline_s)
-        self._fit: FitResult | None = None
+        self._fit = SlidingFit(line.database)
         self._wiring: WiringFault | None = None
         self._diagnosed_s = -math.inf
         self._deviation: Finding | None = None
@@ -106,7 +106,7 @@ class LineAnalysis:
             self._valid_from_s = max(self._valid_from_s, step.time_s)
             if isinstance(step.cause, LineChange):
                 self._line_changed_s = self._calibrated_until_s = step.time_s
-                self._fit = None
+                self._fit.forget()
                 self.calibrator.restart()
 
     def _fit_calibrator_to_errors(self) -> None:
@@ -137,10 +137,9 @@ class LineAnalysis:
             self.calibrator.add(fresh)
             self._calibrated_until_s = math.nextafter(fresh.time_s[-1], math.inf)
 
-        result = fit(*window.phasors, previous=self._fit, start=self.line.database)
+        result = self._fit.fit(window)
         estimate = line_estimate(self.line, window, result, self.calibrator, warnings)
         if result.status is FitStatus.OK:
-            self._fit = result
             self._watch.review(time_s, result.mixtures, estimate.best)
             self._deviation = deviation(self.line, estimate.best, self._deviates)
             self._deviates = bool(self._deviation)
@@ -149,14 +148,14 @@ class LineAnalysis:
     def saved_state(self) -> dict[str, Any]:
         """All but the calibrator's blocks, in JSON types."""
         return {
-            "fit": self._fit and saved_fit(self._fit),
+            "fit": self._fit.saved_state(),
             "drift": packed(self._watch.saved_state()),
             "deviates": self._deviates,
             "times_s": [self._newest_s, self._calibrated_until_s, self._valid_from_s],
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self._fit = state["fit"] and restored_fit(state["fit"])
+        self._fit.restore(state["fit"])
         self._watch.restore(unpacked(state["drift"]))
         self._fit_calibrator_to_errors()
         self._deviates = state["deviates"]

@@ -1,51 +1,70 @@
-"""A line's most recent samples, in a ring that is allocated once."""
+"""A line's most recent samples, kept so that a refit can read them where they lie."""
 
 import numpy as np
 
 from tlpe_stream.alignment.grid import Grid, Segment
+from tlpe_stream.estimation.line_model import Complexes
 from tlpe_stream.estimation.samples import Samples
 
 
 class Window:
-    """Addressed by slot, so that it needs no times: 33 bytes for each slot that it spans."""
+    """The usable samples of the last so many slots, at 34 bytes for each slot.
+
+    The four channels' rows lie end to end, and slide together along one buffer: each row's new
+    samples take the place of the next row's oldest. Only at the buffer's end are they moved back.
+    """
 
     def __init__(self, grid: Grid, duration_s: float) -> None:
         self.grid = grid
         self.duration_s = duration_s
-        self._capacity = grid.slots_in(duration_s)
-        self._phasors = np.empty((4, self._capacity), np.complex64)
-        self._usable = np.zeros(self._capacity, np.bool_)
+        self._slots = grid.slots_in(duration_s)
+        self._buffer = np.empty(4 * self._slots + self._slots // 8, np.complex64)
+        self._offset = self._count = 0
+        self._usable = np.zeros(self._slots, np.bool_)
         self._stop_slot = 0
 
     def resized(self, duration_s: float) -> "Window":
+        phasors = np.zeros((4, self._slots), np.complex64)
+        phasors[:, self._usable] = self._rows()[:, : self._count]
         window = Window(self.grid, duration_s)
-        window.extend(self._contents())
+        window.extend(Segment(self.grid, self._stop_slot - self._slots, phasors, self._usable))
         return window
 
     def clear(self) -> None:
         self._usable[:] = False
+        self._offset = self._count = 0
 
     def extend(self, segment: Segment) -> None:
         """Slide forward. A segment that starts before the window ends replaces all of it."""
-        gap = segment.first_slot - self._stop_slot
-        if not 0 <= gap < self._capacity:
+        segment = segment.since(segment.stop_slot - self._slots)
+        advance = segment.stop_slot - self._stop_slot
+        if segment.first_slot < self._stop_slot or advance >= self._slots:
             self.clear()
-        elif gap:
-            self._usable[np.arange(self._stop_slot, segment.first_slot) % self._capacity] = False
-        kept = segment.since(segment.stop_slot - self._capacity)
-        cells = np.arange(kept.first_slot, kept.stop_slot) % self._capacity
-        self._phasors[:, cells], self._usable[cells] = kept.phasors, kept.usable
-        self._stop_slot = segment.stop_slot
+        elif advance:
+            self._drop_oldest(int(np.count_nonzero(self._usable[:advance])))
+            self._usable[:-advance] = self._usable[advance:]
+            self._usable[-advance:] = False
+        self._usable[self._slots - len(segment) :] = segment.usable
+        count = int(np.count_nonzero(segment.usable))
+        phasors = segment.phasors if count == len(segment) else segment.phasors[:, segment.usable]
+        self._rows()[:, self._count : self._count + count] = phasors
+        self._count, self._stop_slot = self._count + count, segment.stop_slot
 
     def samples(self) -> Samples:
-        """A copy, oldest first."""
-        return self._contents().samples()
+        """Oldest first. The phasors are a view, which holds only until the window next changes."""
+        if self._usable[self._slots - self._count :].all():
+            slots = np.arange(self._stop_slot - self._count, self._stop_slot, dtype=np.float64)
+        else:
+            slots = (np.flatnonzero(self._usable) + (self._stop_slot - self._slots)).astype(float)
+        return Samples(self.grid.time_s(slots), self._rows()[:, : self._count])
 
-    def _contents(self) -> Segment:
-        oldest = self._stop_slot % self._capacity
-        return Segment(
-            self.grid,
-            self._stop_slot - self._capacity,
-            np.concatenate([self._phasors[:, oldest:], self._phasors[:, :oldest]], axis=1),
-            np.concatenate([self._usable[oldest:], self._usable[:oldest]]),
-        )
+    def _rows(self) -> Complexes:
+        return self._buffer[self._offset : self._offset + 4 * self._slots].reshape(4, -1)
+
+    def _drop_oldest(self, count: int) -> None:
+        self._offset += count
+        self._count -= count
+        if self._offset + 4 * self._slots > len(self._buffer):
+            rest = self._buffer[self._offset :]
+            self._buffer[: len(rest)] = rest
+            self._offset = 0

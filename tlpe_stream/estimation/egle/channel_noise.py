@@ -8,87 +8,67 @@ import math
 
 import numpy as np
 
-from tlpe_adapters.compiling import kernel, vector_kernel
-from tlpe_stream.estimation.egle.equations import BETA, W_REAL, coefficients_of
-from tlpe_stream.estimation.egle.kernels import Mask
-from tlpe_stream.estimation.line_model import CHANNELS, Complexes, Floats, LineParameters
+from tlpe_adapters.compiling import in_place_kernel, inner_kernel
+from tlpe_stream.estimation.egle.blocks import NoiseLevels
+from tlpe_stream.estimation.egle.equations import BETA, W_REAL
+from tlpe_stream.estimation.egle.kernels import Rows
+from tlpe_stream.estimation.line_model import CHANNELS, Complexes, Floats
 from tlpe_stream.estimation.verdict import Phasors
 
 # The grid's frequency is taken as steady over this many samples.
 _STRETCH = 128
 
 
-def channel_noise(
-    phasors: Phasors, kept: Mask, line: LineParameters, residual_variances: Floats
-) -> dict[str, float]:
+def noise_shares(phasors: Phasors, kept: Rows, coefficients: Floats) -> list[float]:
+    """Each channel's share in the variance of u if it is a voltage, and otherwise of s."""
+    w = complex(*coefficients[W_REAL:].tolist())
+    *products, u_power, s_power = _difference_products(*phasors, kept, coefficients[BETA], w)
+    return [
+        min(max(product / power, 0.0), 1.0) if power > 0 else 0.0
+        for product, power in zip(products, (u_power, s_power) * 2, strict=True)
+    ]
+
+
+def channel_noise(shares: list[float], noise: NoiseLevels) -> dict[str, float]:
     """Each channel's rms noise about its mean, in volts or amperes."""
-    coefficients = coefficients_of(line)
-    w = complex(*coefficients[W_REAL:])
-    sums = _difference_products(*phasors, kept, coefficients[BETA], w)
     # Differencing also removes slow noise. The residuals' own variances put it back.
-    totals = np.tile([residual_variances[2:].sum(), residual_variances[:2].sum()], 2)
-    shares = np.nan_to_num(sums[:4] / np.tile(sums[4:], 2))
-    return dict(zip(CHANNELS, np.sqrt(totals * np.clip(shares, 0, 1)).tolist(), strict=True))
+    totals = (noise.voltage_v, noise.current_a) * 2
+    return {name: totals[n] * math.sqrt(shares[n]) for n, name in enumerate(CHANNELS)}
 
 
-@kernel
+@in_place_kernel
 def _difference_products(
     v_from: Complexes,
     i_from: Complexes,
     v_to: Complexes,
     i_to: Complexes,
-    kept: Mask,
+    kept: Rows,
     beta: float,
     w: complex,
-) -> Floats:
+) -> tuple[float, ...]:
     """Each channel's differences times its residual's, and then the squares of u's and s's."""
-    sums = np.zeros(6)
-    for first in range(0, len(kept) - 1, _STRETCH):
-        part = slice(first, first + _STRETCH + 1)
-        _add_products(v_from[part], i_from[part], v_to[part], i_to[part], kept[part], beta, w, sums)
-    return sums
-
-
-@vector_kernel
-def _add_products(
-    v_from: Complexes,
-    i_from: Complexes,
-    v_to: Complexes,
-    i_to: Complexes,
-    kept: Mask,
-    beta: float,
-    w: complex,
-    sums: Floats,
-) -> None:
-    turn = _turn_per_sample(v_from, kept)
     from_v = from_i = to_v = to_i = u_power = s_power = 0.0
-    for n in range(len(kept) - 1):
-        vp, ip = v_from[n + 1] - turn * v_from[n], i_from[n + 1] - turn * i_from[n]
-        vq, iq = v_to[n + 1] - turn * v_to[n], i_to[n + 1] - turn * i_to[n]
-        weight = 1.0 if kept[n] & kept[n + 1] else 0.0
-        u, s = vp - vq - w * (ip - iq), ip + iq - 1j * beta * (vp + vq)
-        from_v += weight * _dot(u, vp)
-        from_i += weight * _dot(s, ip)
-        to_v -= weight * _dot(u, vq)
-        to_i += weight * _dot(s, iq)
-        u_power += weight * _dot(u, u)
-        s_power += weight * _dot(s, s)
-    for index, total in enumerate((from_v, from_i, to_v, to_i, u_power, s_power)):
-        sums[index] += total
+    one, last = np.uintp(1), len(kept) - 1
+    for first in range(0, last, _STRETCH):
+        stop = np.uintp(first + _STRETCH if first + _STRETCH < last else last)
+        turn = 0j
+        for n in range(np.uintp(first), stop):
+            turn += kept[n] * kept[n + one] * np.complex128(v_from[n + one]) * v_from[n].conjugate()
+        turn = turn * (1 / abs(turn)) if turn != 0 else 1 + 0j
+        for n in range(np.uintp(first), stop):
+            vp, ip = v_from[n + one] - turn * v_from[n], i_from[n + one] - turn * i_from[n]
+            vq, iq = v_to[n + one] - turn * v_to[n], i_to[n + one] - turn * i_to[n]
+            u, s = vp - vq - w * (ip - iq), ip + iq - 1j * beta * (vp + vq)
+            weight = kept[n] * kept[n + one]
+            from_v += weight * _dot(u, vp)
+            from_i += weight * _dot(s, ip)
+            to_v -= weight * _dot(u, vq)
+            to_i += weight * _dot(s, iq)
+            u_power += weight * _dot(u, u)
+            s_power += weight * _dot(s, s)
+    return from_v, from_i, to_v, to_i, u_power, s_power
 
 
-@vector_kernel
-def _turn_per_sample(voltage: Complexes, kept: Mask) -> complex:
-    real = imag = 0.0
-    for n in range(len(kept) - 1):
-        product = np.complex128(voltage[n + 1]) * np.conj(voltage[n])
-        weight = 1.0 if kept[n] & kept[n + 1] else 0.0
-        real += weight * product.real
-        imag += weight * product.imag
-    size = math.hypot(real, imag)
-    return complex(real / size, imag / size) if size > 0 else 1.0 + 0j
-
-
-@vector_kernel
+@inner_kernel
 def _dot(a: complex, b: complex) -> float:
     return a.real * b.real + a.imag * b.imag

@@ -11,7 +11,7 @@ import numpy as np
 from tlpe_stream.estimation.egle.equations import line_of
 from tlpe_stream.estimation.egle.influence import Pull, histogram_of, likelihood_pull
 from tlpe_stream.estimation.egle.kernels import Rows
-from tlpe_stream.estimation.egle.screening import screened
+from tlpe_stream.estimation.egle.screening import limits_of
 from tlpe_stream.estimation.egle.warm_start import Selection, WarmStart
 from tlpe_stream.estimation.egle.window import Window
 from tlpe_stream.estimation.line_model import Floats, LineParameters
@@ -28,7 +28,7 @@ from tlpe_stream.estimation.regression import (
     regression_half_widths,
 )
 from tlpe_stream.estimation.results import FitResult, FitStatus
-from tlpe_stream.estimation.verdict import Phasors, judged, refusal
+from tlpe_stream.estimation.verdict import Phasors, judged, refusal, spread_indices
 
 _MAX_ITERATIONS = 40
 _CONVERGED_ERRORS = 0.05
@@ -45,7 +45,7 @@ def fit_currents_only(
     window = Window(phasors)
     if warm:
         solver = _Solver(phasors, window.resolutions[0], warm.coefficients, warm.models[0])
-        selection = warm.selection._replace(refits_since=warm.selection.refits_since + 1)
+        selection = warm.selection.aged(1)
     else:
         line = start or line_of(window.rough_coefficients())
         solver = _Solver(phasors, window.resolutions[0], np.append(admittances_of(line), 0.0), None)
@@ -58,7 +58,7 @@ def fit_currents_only(
 
     line, jacobian = line_from_admittances(solver.coefficients[:3])
     widths = regression_half_widths(solver.design, solver.pulls, jacobian @ solver.inverse[:3])
-    result = judged("egle", phasors, line, widths)
+    result = judged("egle", phasors.samples, window.levels, line, widths)
     if result.status is not FitStatus.OK:
         return result
     if not converged or solver.model is None:
@@ -68,7 +68,7 @@ def fit_currents_only(
     return replace(
         result,
         iterations=solver.iterations,
-        outliers=phasors.samples - solver.screen.survivors,
+        outliers=phasors.samples - int(solver.kept.sum()),
         mixtures={"current": solver.model.as_mixture(shift=float(solver.coefficients[3]))},
         channel_noise={"v_from": 0.0, "i_from": from_a, "v_to": 0.0, "i_to": to_a},
         _warm_start=WarmStart("currents", solver.coefficients, [solver.model], selection).saved(),
@@ -84,7 +84,7 @@ class _Solver:
         columns = [(drop, -drop), (1j * drop, -1j * drop), (1j * v_from, 1j * v_to), (mean, mean)]
         self.design = np.stack([real_rows(*column) for column in columns], axis=-1)
         self.currents = real_rows(i_from, i_to)
-        self.resolutions = np.full(4, resolution_a)
+        self.resolutions = (resolution_a,) * 4
         self.coefficients, self.model, self.iterations = coefficients, model, 0
 
     def converge(self) -> bool:
@@ -101,12 +101,13 @@ class _Solver:
         return False
 
     def _learn_noise(self, residuals: Rows) -> None:
-        self.screen = screen = screened(residuals, self.resolutions)
-        variances = residuals[:, screen.kept].var(axis=1, dtype=np.float64)
-        self.variances = np.maximum(variances, self.resolutions**2)
-        pooled, kept = residuals.ravel(), np.tile(screen.kept, 4)
-        low, high = screen.lows.min(), screen.highs.max()
-        self.histogram = histogram_of(pooled, kept, low, high, np.empty_like(pooled))
+        some = residuals[:, spread_indices(residuals.shape[1])]
+        lows, highs = np.array(limits_of(some, self.resolutions))[:, :, None]
+        self.kept = ((lows <= residuals) & (residuals <= highs)).all(axis=0)
+        variances = residuals[:, self.kept].var(axis=1, dtype=np.float64)
+        self.variances = np.maximum(variances, np.square(self.resolutions))
+        self.pooled_kept = np.tile(self.kept, 4).astype(np.float32)
+        self.histogram = histogram_of(residuals.ravel(), self.pooled_kept, lows.min(), highs.max())
         self.pull: Pull | None = None
         if self.model is not None:
             self.model = refined(self.model, self.histogram, THOROUGH)
@@ -116,9 +117,9 @@ class _Solver:
 
     def _step(self, residuals: Rows) -> float:
         """Take one Newton step, and return its size in standard errors."""
-        kept, variance = self.screen.kept, self.variances.mean()
+        kept, variance = self.kept, self.variances.mean()
         if self.pull:
-            self.pull.apply(residuals.ravel(), np.empty(residuals.size, np.float32))
+            residuals = self.pull.of(residuals.ravel(), self.pooled_kept).reshape(residuals.shape)
         self.pulls = np.where(kept, residuals, 0.0)
         rows = self.design[:, kept].reshape(-1, 4)
         pull_variance = self.pull.variance if self.pull else variance

@@ -34,14 +34,25 @@ def coefficients_of(line: LineParameters) -> Floats:
 
 
 def line_of(coefficients: Floats) -> LineParameters:
-    beta, w = float(coefficients[BETA]), complex(*coefficients[W_REAL:])
+    beta, w = _beta_and_w(coefficients)
     z = 2 * w / (1 - 1j * beta * w)
     return LineParameters(z.real, z.imag, 2 * beta)
 
 
 def line_jacobian(coefficients: Floats) -> Floats:
     """The derivatives of (r, x, b) by the coefficients."""
-    beta, w = coefficients[BETA], complex(*coefficients[W_REAL:])
+    beta, w = _beta_and_w(coefficients)
     by_w = 2 / (1 - 1j * beta * w) ** 2
-    z_row = np.array([0, 1j * w * w * by_w, 0, 0, by_w, 1j * by_w])
-    return np.array([z_row.real, z_row.imag, [0, 2, 0, 0, 0, 0]])
+    by_beta = 1j * w * w * by_w
+    return np.array(
+        [
+            [0.0, by_beta.real, 0.0, 0.0, by_w.real, -by_w.imag],
+            [0.0, by_beta.imag, 0.0, 0.0, by_w.imag, by_w.real],
+            [0.0, 2.0, 0.0, 0.0, 0.0, 0.0],
+        ]
+    )
+
+
+def _beta_and_w(coefficients: Floats) -> tuple[float, complex]:
+    values = coefficients.tolist()
+    return values[BETA], complex(values[W_REAL], values[W_IMAG])

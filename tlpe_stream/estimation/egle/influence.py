@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_stream.estimation.egle import kernels
-from tlpe_stream.estimation.egle.kernels import Mask, Rows
-from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.estimation.egle.kernels import Rows
 from tlpe_stream.estimation.mixtures.learning import (
     BINS,
     Histogram,
@@ -27,31 +26,30 @@ _EDGES = np.arange(BINS + 1.0)
 class Pull(NamedTuple):
     """A curve over a histogram's range, with a mean slope of 1 like the residual's own."""
 
-    histogram: Histogram
-    at_edges: Floats
+    low: float
+    width: float
+    at_edges: Rows
     variance: float
 
-    def apply(self, residuals: Rows, scratch: Rows) -> None:
-        """Replace each residual by its pull."""
-        kernels.fill_positions(residuals, self.histogram.low, self.histogram.width, BINS, scratch)
-        kernels.fill_interpolated(scratch, self.at_edges.astype(np.float32), residuals)
+    def of(self, residuals: Rows, kept: Rows) -> Rows:
+        pulls = np.empty_like(residuals)
+        kernels.fill_interpolated(residuals, kept, self.low, self.width, self.at_edges, pulls)
+        return pulls
 
 
-def histogram_of(residuals: Rows, kept: Mask, low: float, high: float, scratch: Rows) -> Histogram:
-    low, width = float(low), float(high - low) / BINS
-    kernels.fill_positions(residuals, low, width, BINS, scratch)
-    return Histogram(kernels.count_bins(scratch, kept, BINS), low, width)
+def histogram_of(residuals: Rows, kept: Rows, low: float, high: float) -> Histogram:
+    """`kept` is 1 for the residuals that count, and otherwise 0."""
+    histogram = Histogram(np.zeros(BINS), low, (high - low) / BINS)
+    kernels.count_bins(residuals, kept, low, histogram.width, histogram.counts)
+    return histogram
 
 
 def likelihood_pull(model: NoiseModel, histogram: Histogram) -> Pull:
     """The pull of maximum likelihood: the mixture's score."""
-    score = score_at_edges(model, histogram)
-    shares = histogram.counts / histogram.counts.sum()
-    slope = shares @ (score[1:] - score[:-1]) / histogram.width
-    if not slope > 0:
-        return Pull(histogram, score, np.inf)
-    at_edges = score / slope
-    return Pull(histogram, at_edges, float(shares @ (at_edges[1:] + at_edges[:-1]) ** 2) / 4)
+    counts, low, width = histogram
+    at_edges = np.empty(BINS + 1, np.float32)
+    variance = kernels.fill_unit_slope(counts, width, score_at_edges(model, histogram), at_edges)
+    return Pull(low, width, at_edges, variance)
 
 
 def worthwhile_pull(
@@ -73,13 +71,14 @@ def worthwhile_pull(
     # Hausman's test: under symmetry, the two pulls locate the same zero.
     plain = histogram.low + histogram.width * _EDGES
     gaps, samples = plain - best.at_edges, histogram.counts.sum()
-    disagreement = histogram.counts @ (gaps[1:] + gaps[:-1]) / (2 * samples)
+    disagreement = histogram.counts.dot(gaps[1:] + gaps[:-1]) / (2 * samples)
     standard_error = math.sqrt((variance - best.variance) * correlation_length / samples)
     trust *= 1 - _ramp(abs(disagreement) / standard_error, _FAINT_SKEW_ERRORS, _CLEAR_SKEW_ERRORS)
     if not trust > 0:
         return None
     blended_variance = best.variance + (1 - trust) ** 2 * (variance - best.variance)
-    return Pull(histogram, trust * best.at_edges + (1 - trust) * plain, blended_variance)
+    blended = (plain - trust * gaps).astype(np.float32)
+    return Pull(histogram.low, histogram.width, blended, blended_variance)
 
 
 def _ramp(value: float, low: float, high: float) -> float:

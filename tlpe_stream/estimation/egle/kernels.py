@@ -1,4 +1,7 @@
-"""The compiled passes over a window. Rows are contiguous float32; sums are float64."""
+"""The compiled passes over a window. Rows are contiguous float32; sums are float64.
+
+A row is zero at the samples that were screened out, so that its sums need no mask.
+"""
 
 import math
 from typing import TypeAlias
@@ -6,139 +9,152 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.compiling import kernel, vector_kernel
+from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
 Rows: TypeAlias = NDArray[np.float32]
-Mask: TypeAlias = NDArray[np.bool_]
-
+Edges: TypeAlias = NDArray[np.intp]
+PerResidual: TypeAlias = tuple[float, ...]
 
 # Far beyond any reading, yet small enough to square in single precision.
 _LARGEST = 1e15
 
 
-@vector_kernel
-def usable_samples(v_from: Complexes, i_from: Complexes, v_to: Complexes, i_to: Complexes) -> Mask:
-    """The samples with four finite phasors, and a voltage to take the frame from."""
-    usable = np.empty(len(v_from), np.bool_)
-    for n in range(len(usable)):
-        from_v, to_v = _taxicab(v_from[n]), _taxicab(v_to[n])
-        finite = from_v + to_v + _taxicab(i_from[n]) + _taxicab(i_to[n]) < _LARGEST
-        usable[n] = finite & (from_v > 0) & (to_v > 0) & (_taxicab(v_from[n] + v_to[n]) > 0)
-    return usable
-
-
-@vector_kernel
-def _taxicab(phasor: complex) -> float:
-    return abs(phasor.real) + abs(phasor.imag)
-
-
-@vector_kernel
-def fill_signals(
+@in_place_kernel
+def mark_usable(
     v_from: Complexes,
     i_from: Complexes,
     v_to: Complexes,
     i_to: Complexes,
-    targets: Rows,
-    regressors: Rows,
+    usable: NDArray[np.bool_],
 ) -> None:
-    """The sums and differences of the two ends, turned so that the voltage sum is real.
+    """The samples with four finite phasors, and a voltage to take the frame from."""
+    for n in range(len(usable)):
+        from_v, to_v = _taxicab(v_from[n]), _taxicab(v_to[n])
+        finite = from_v + to_v + _taxicab(i_from[n]) + _taxicab(i_to[n]) < _LARGEST
+        usable[n] = finite & (from_v > 0) & (to_v > 0) & (_taxicab(v_from[n] + v_to[n]) > 0)
 
-    The rows are those of `equations.DESIGN`.
+
+@inner_kernel
+def _taxicab(phasor: complex) -> float:
+    return abs(phasor.real) + abs(phasor.imag)
+
+
+@in_place_kernel
+def fill_rows(
+    v_from: Complexes,
+    i_from: Complexes,
+    v_to: Complexes,
+    i_to: Complexes,
+    coefficients: tuple[complex, complex, complex],
+    lows: PerResidual,
+    highs: PerResidual,
+    rows: Rows,
+) -> None:
+    """A 1, the five regressors and the four residuals of `equations`, for each sample.
+
+    A sample is dropped whole if any residual is beyond its limits: a bad phasor spoils the others.
     """
+    admittance, noise_mean, w = coefficients
     for n in range(len(v_from)):
         v_sum = np.complex128(v_from[n]) + v_to[n]
-        magnitude = math.sqrt(v_sum.real**2 + v_sum.imag**2)
-        turn = complex(v_sum.real / magnitude, -v_sum.imag / magnitude)
+        magnitude = math.sqrt(v_sum.real * v_sum.real + v_sum.imag * v_sum.imag)
+        turn = v_sum.conjugate() * (1 / magnitude)
         i_sum = (np.complex128(i_from[n]) + i_to[n]) * turn
-        v_difference = (np.complex128(v_from[n]) - v_to[n]) * turn
         i_difference = (np.complex128(i_from[n]) - i_to[n]) * turn
-        targets[0, n], targets[1, n] = i_sum.real, i_sum.imag
-        targets[2, n], targets[3, n] = v_difference.real, v_difference.imag
-        regressors[0, n] = magnitude
-        regressors[1, n], regressors[2, n] = turn.real - turn.imag, turn.real + turn.imag
-        regressors[3, n], regressors[4, n] = i_difference.real, i_difference.imag
+        mean = (1 + 1j) * turn
+        s = i_sum - admittance * magnitude - noise_mean * mean
+        u = (np.complex128(v_from[n]) - v_to[n]) * turn - w * i_difference
+        is_kept = (lows[0] <= s.real) & (s.real <= highs[0])
+        is_kept &= (lows[1] <= s.imag) & (s.imag <= highs[1])
+        is_kept &= (lows[2] <= u.real) & (u.real <= highs[2])
+        is_kept &= (lows[3] <= u.imag) & (u.imag <= highs[3])
+        _put(rows, 0, n, complex(1.0, magnitude), is_kept)
+        _put(rows, 2, n, mean, is_kept)
+        _put(rows, 4, n, i_difference, is_kept)
+        _put(rows, 6, n, s, is_kept)
+        _put(rows, 8, n, u, is_kept)
 
 
-@vector_kernel
-def fill_residuals(targets: Rows, regressors: Rows, mixing: Floats, residuals: Rows) -> None:
-    """targets - mixing @ regressors, subtracted in double precision."""
-    for row in range(len(targets)):
-        m0, m1, m2, m3, m4 = mixing[row]
-        for n in range(targets.shape[1]):
-            shunt = m0 * regressors[0, n] + m1 * regressors[1, n] + m2 * regressors[2, n]
-            series = m3 * regressors[3, n] + m4 * regressors[4, n]
-            residuals[row, n] = targets[row, n] - shunt - series
+@inner_kernel
+def _put(rows: Rows, row: int, n: int, pair: complex, is_kept: bool) -> None:
+    pair = pair if is_kept else 0j
+    rows[row, n], rows[row + 1, n] = pair.real, pair.imag
 
 
-@vector_kernel
-def within_limits(residuals: Rows, lows: Floats, highs: Floats) -> Mask:
-    """The samples whose every residual lies within its limits."""
-    kept = np.ones(residuals.shape[1], np.bool_)
-    for row in range(len(residuals)):
-        low, high = np.float32(lows[row]), np.float32(highs[row])
-        for n in range(len(kept)):
-            kept[n] &= (residuals[row, n] >= low) & (residuals[row, n] <= high)
-    return kept
-
-
-@vector_kernel
-def masked_sum(values: Rows, kept: Mask) -> float:
-    total = 0.0
-    for n in range(len(values)):
-        value = np.float64(values[n])
-        total += value if kept[n] else 0.0
-    return total
-
-
-@kernel
-def block_sums(rows: Rows, kept: Mask, edges: NDArray[np.intp]) -> Floats:
-    """(rows, blocks) sums of the kept samples."""
-    sums = np.empty((len(rows), len(edges) - 1))
+@in_place_kernel
+def sum_blocks(rows: Rows, edges: Edges, sums: Floats) -> None:
+    """Fill `sums`, which is [row, block]."""
     for row in range(len(rows)):
         for block in range(len(edges) - 1):
-            first, end = edges[block], edges[block + 1]
-            sums[row, block] = masked_sum(rows[row, first:end], kept[first:end])
-    return sums
+            total = 0.0
+            for n in range(np.uintp(edges[block]), np.uintp(edges[block + 1])):
+                total += rows[row, n]
+            sums[row, block] = total
 
 
-@vector_kernel
-def variance_and_lag_one(values: Rows, kept: Mask, count: int) -> tuple[float, float]:
-    """The kept samples' variance, and the correlation between kept neighbours."""
-    mean, zero = np.float32(masked_sum(values, kept) / count), np.float32(0.0)
-    squares, products = float(values[-1] - mean) ** 2 if kept[-1] else 0.0, 0.0
-    following, following_kept = values[1:], kept[1:]
-    for n in range(len(following)):
-        this, after = values[n] - mean, following[n] - mean
-        this, after = this if kept[n] else zero, after if following_kept[n] else zero
-        squares += np.float64(this * this)
-        products += np.float64(this * after)
-    return squares / count, products / squares if squares > 0 else 0.0
+@in_place_kernel
+def sum_scatter(rows: Rows, kept: Rows, edges: Edges, sums: Floats) -> None:
+    """By block: each row's squares, then its squared steps to the next sample, then the steps."""
+    following, following_kept = rows[:, 1:], kept[1:]
+    for row in range(len(rows)):
+        for block in range(len(edges) - 1):
+            squares, squared_steps, steps = 0.0, np.float32(0), np.float32(0)
+            stop = edges[block + 1]
+            if stop == len(kept):  # the last sample has no next
+                stop -= 1
+                squares = np.float64(rows[row, stop]) * rows[row, stop]
+            for n in range(np.uintp(edges[block]), np.uintp(stop)):
+                both_kept = kept[n] * following_kept[n]
+                step = both_kept * (following[row, n] - rows[row, n])
+                squares += np.float64(rows[row, n]) * rows[row, n]
+                squared_steps += step * step
+                steps += both_kept
+            sums[row, block], sums[len(rows) + row, block] = squares, squared_steps
+            sums[-1, block] = steps
 
 
-@vector_kernel
-def fill_positions(values: Rows, low: float, width: float, bins: int, positions: Rows) -> None:
-    """Each value's place in a histogram, in bins from its left edge, clipped to fit inside."""
-    left, per_bin = np.float32(low), np.float32(1 / width)
-    first, last = np.float32(0.0), np.float32(bins - 0.001)
+@in_place_kernel
+def count_bins(values: Rows, kept: Rows, low: float, width: float, counts: Floats) -> None:
+    """Add the kept values to a histogram whose first bin starts at `low`."""
     for n in range(len(values)):
-        position = (values[n] - left) * per_bin
-        position = position if position > first else first
-        positions[n] = position if position < last else last
+        counts[np.uint32(_position(values[n], low, width, len(counts)))] += kept[n]
 
 
-@kernel
-def count_bins(positions: Rows, kept: Mask, bins: int) -> Floats:
-    counts = np.zeros(bins, np.uint32)
-    for n in range(len(positions)):
-        counts[np.uint32(positions[n])] += kept[n]
-    return counts.astype(np.float64)
-
-
-@vector_kernel
-def fill_interpolated(positions: Rows, at_edges: Rows, values: Rows) -> None:
-    """Look up a curve that is given at the edges of the bins."""
-    for n in range(len(positions)):
-        index = np.uint32(positions[n])
+@in_place_kernel
+def fill_interpolated(
+    values: Rows, kept: Rows, low: float, width: float, at_edges: Rows, found: Rows
+) -> None:
+    """Look the kept values up in a curve that is given at the edges of such bins."""
+    for n in range(len(values)):
+        position = _position(values[n], low, width, len(at_edges) - 1)
+        index = np.uint32(position)
         left, right = at_edges[index], at_edges[index + np.uint32(1)]
-        values[n] = left + (positions[n] - np.float32(index)) * (right - left)
+        found[n] = kept[n] * (left + (position - np.float32(index)) * (right - left))
+
+
+@in_place_kernel
+def fill_unit_slope(counts: Floats, width: float, curve: Floats, scaled: Rows) -> float:
+    """Scale a curve at a histogram's edges to a mean slope of 1, and return its mean square.
+
+    That is infinite for a curve that does not rise.
+    """
+    samples = rise = squares = 0.0
+    for i in range(len(counts)):
+        middle = (curve[i] + curve[i + 1]) / 2
+        samples += counts[i]
+        rise += counts[i] * (curve[i + 1] - curve[i])
+        squares += counts[i] * middle * middle
+    scale = samples * width / rise
+    for i in range(len(curve)):
+        scaled[i] = scale * curve[i]
+    return scale * scale * squares / samples if rise > 0 else math.inf
+
+
+@inner_kernel
+def _position(value: np.float32, low: float, width: float, bins: int) -> np.float32:
+    """In bins from the left edge, clipped to fit inside."""
+    position = (value - np.float32(low)) * np.float32(1 / width)
+    first, last = np.float32(0.0), np.float32(bins - 0.001)
+    position = position if position > first else first
+    return position if position < last else last

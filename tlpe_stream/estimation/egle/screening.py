@@ -1,13 +1,11 @@
-"""Sets gross outliers aside."""
+"""The limits beyond which a residual is a gross outlier."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.egle import kernels
-from tlpe_stream.estimation.egle.kernels import Mask, Rows
-from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.estimation.verdict import spread_indices
+from tlpe_stream.estimation.egle.kernels import PerResidual, Rows
 
 # The limit is 5.8 deviations for Gaussian noise, and wider where tails are heavy. Outliers in more
 # than a tenth of the samples would carry the ninth decile off, so the median caps it at 30.
@@ -15,23 +13,25 @@ _NINTH_DECILES = 3.5
 _MEDIANS = 30 / 0.6745
 
 
-class Screen(NamedTuple):
-    kept: Mask
-    survivors: int
-    lows: Floats
-    highs: Floats
+class Limits(NamedTuple):
+    lows: PerResidual
+    highs: PerResidual
 
 
-def screened(residuals: Rows, resolutions: Floats) -> Screen:
-    """Drop a sample whole if any residual is far out: a bad phasor spoils the others a little."""
-    some = np.sort(residuals[:, spread_indices(residuals.shape[1])]).astype(np.float64)
-    size = some.shape[1]
-    centres = (some[:, size // 2] + some[:, (size - 1) // 2]) / 2
-    distances = np.sort(np.abs(some - centres[:, None]))
-    limits = np.minimum(
-        _NINTH_DECILES * distances[:, size * 9 // 10], _MEDIANS * distances[:, size // 2]
-    )
-    limits = np.maximum(limits, 10 * resolutions)
-    lows, highs = centres - limits, centres + limits
-    kept = kernels.within_limits(residuals, lows, highs)
-    return Screen(kept, int(np.count_nonzero(kept)), lows, highs)
+NO_LIMITS = Limits((-math.inf,) * 4, (math.inf,) * 4)
+
+
+def limits_of(residuals: Rows, resolutions: PerResidual) -> Limits:
+    """From a few hundred samples of each residual, spread over the window."""
+    ordered, size = np.sort(residuals), residuals.shape[1]
+    centres = (ordered[:, size // 2] + ordered[:, (size - 1) // 2]) / 2
+    distances = np.abs(ordered - centres[:, None])
+    distances.sort()
+    deciles, medians = distances[:, size * 9 // 10].tolist(), distances[:, size // 2].tolist()
+    lows, highs = [], []
+    for row, centre in enumerate(centres.tolist()):
+        reach = min(_NINTH_DECILES * deciles[row], _MEDIANS * medians[row])
+        reach = max(reach, 10 * resolutions[row])
+        lows.append(centre - reach)
+        highs.append(centre + reach)
+    return Limits(tuple(lows), tuple(highs))

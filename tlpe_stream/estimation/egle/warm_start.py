@@ -21,6 +21,9 @@ class Selection(NamedTuple):
     deviances: list[float]
     refits_since: int = 0
 
+    def aged(self, refits: int) -> "Selection":
+        return Selection(self.samples, self.deviances, self.refits_since + refits)
+
     def is_outdated(self, samples: int, models: list[NoiseModel]) -> bool:
         growth = samples / self.samples
         worse = any(
@@ -41,14 +44,14 @@ class WarmStart(NamedTuple):
         return {
             "noise": self.noise,
             "coefficients": self.coefficients.tolist(),
-            "models": [[m.family.value, m.components.tolist(), m.deviance] for m in self.models],
+            "models": [[m.family.value, m.components, m.deviance] for m in self.models],
             "selection": list(self.selection),
         }
 
     @classmethod
     def restored(cls, saved: Mapping[str, Any]) -> "WarmStart":
         models = [
-            NoiseModel(Family(family), np.array(components), deviance)
+            NoiseModel(Family(family), components, deviance)
             for family, components, deviance in saved["models"]
         ]
         coefficients = np.array(saved["coefficients"])

@@ -1,76 +1,60 @@
-"""A window of samples in the form that EGLE's Newton steps work on."""
-
-from typing import NamedTuple
+"""A whole window of samples, and what a few hundred of them tell about it."""
 
 import numpy as np
 
-from tlpe_stream.estimation.egle import kernels
-from tlpe_stream.estimation.egle.equations import DESIGN, I_DIFF_IMAG, I_DIFF_REAL, V_SUM
-from tlpe_stream.estimation.egle.screening import Screen, screened
+from tlpe_stream.estimation.egle.blocks import KEPT, REGRESSORS, RESIDUALS, Residuals
+from tlpe_stream.estimation.egle.equations import I_DIFF_IMAG, I_DIFF_REAL, V_SUM
+from tlpe_stream.estimation.egle.kernels import Edges
+from tlpe_stream.estimation.egle.screening import NO_LIMITS, limits_of
 from tlpe_stream.estimation.intervals import even_edges
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.estimation.verdict import Phasors, spread_indices
+from tlpe_stream.estimation.verdict import Levels, Phasors, spread_indices
 
 _SINGLE_PRECISION = 1e-7
-
-
-class Blocks(NamedTuple):
-    """The Jacobian, averaged over stretches of the window.
-
-    Noise in the regressors looks like excitation, and biases a fit. Averaging removes it while the
-    operating point, which changes slowly, stays: the block means serve as instruments.
-    """
-
-    screen: Screen
-    edges: np.ndarray
-    jacobian: Floats
-    """[residual, coefficient, block]"""
-    gram: Floats
-    """[residual, coefficient, coefficient]"""
+_I_DIFF = slice(REGRESSORS.start + I_DIFF_REAL, REGRESSORS.start + I_DIFF_IMAG + 1)
 
 
 class Window:
     def __init__(self, phasors: Phasors) -> None:
-        self.samples = phasors.samples
-        rows = np.empty((14, self.samples), np.float32)
-        self.targets, self.regressors, self.residuals = rows[:4], rows[4:9], rows[9:13]
-        self.positions = rows[13]
-        kernels.fill_signals(*phasors, self.targets, self.regressors)
-        some = rows[:9, spread_indices(self.samples, 64)].astype(np.float64)
-        typical = np.sort(np.abs(some))[:, some.shape[1] // 2]
-        current_a = typical[[0, 1, 4 + I_DIFF_REAL, 4 + I_DIFF_IMAG]].max()
-        self.resolutions = _SINGLE_PRECISION * np.repeat([current_a, typical[4 + V_SUM]], 2)
+        self.phasors, self.samples = phasors, phasors.samples
+        self._some = phasors.take(spread_indices(self.samples))
+        self.levels = levels = Levels.of(phasors)
+        current_a, voltage_v = levels.carried_a, levels.from_v + levels.to_v
+        self.resolutions = tuple(
+            _SINGLE_PRECISION * level for level in (current_a, current_a, voltage_v, voltage_v)
+        )
 
     def rough_coefficients(self) -> Floats:
         """A start from medians of one-sample solutions, which outliers cannot drag."""
-        some = spread_indices(self.samples)
-        targets, regressors = self.targets[:, some], self.regressors[:, some]
+        rows = Residuals(self._some, np.zeros(6), NO_LIMITS).rows
+        targets, regressors = rows[RESIDUALS], rows[REGRESSORS]
         through_a = regressors[I_DIFF_REAL] + 1j * regressors[I_DIFF_IMAG]
         loaded = np.abs(through_a) >= np.median(np.abs(through_a))
         w = (targets[2] + 1j * targets[3])[loaded] / through_a[loaded]
         beta = np.median(targets[1] / regressors[V_SUM])
         return np.array([0.0, beta, 0.0, 0.0, np.median(w.real), np.median(w.imag)])
 
-    def evaluate(self, coefficients: Floats) -> None:
-        kernels.fill_residuals(self.targets, self.regressors, coefficients @ DESIGN, self.residuals)
+    def screened(self, coefficients: Floats) -> Residuals:
+        some = Residuals(self._some, coefficients, NO_LIMITS).rows[RESIDUALS]
+        return Residuals(self.phasors, coefficients, limits_of(some, self.resolutions))
 
-    def blocks(self) -> Blocks:
-        """Screen the latest residuals, and average the Jacobian over the samples that pass."""
-        screen = screened(self.residuals, self.resolutions)
+    def in_blocks(self, residuals: Residuals) -> tuple[Edges, Floats]:
+        """The blocks' edges and sums. Each sample is a block where averaging would not do."""
         edges = even_edges(self.samples)
-        counts = np.add.reduceat(screen.kept, edges[:-1], dtype=np.intp)
-        means = kernels.block_sums(self.regressors, screen.kept, edges) / np.maximum(counts, 1)
-        if self._averaging_hides_the_load(screen, counts, means):
-            edges, counts = np.arange(self.samples + 1), screen.kept
-            means = np.where(screen.kept, self.regressors, 0.0).astype(np.float64)
-        jacobian = DESIGN @ means
-        return Blocks(screen, edges, jacobian, (jacobian * counts) @ jacobian.transpose(0, 2, 1))
+        sums = residuals.block_sums(edges)
+        if self._averaging_hides_the_load(residuals, sums):
+            edges = np.arange(self.samples + 1)
+            sums = residuals.block_sums(edges)
+        return edges, sums
 
-    def _averaging_hides_the_load(self, screen: Screen, counts: np.ndarray, means: Floats) -> bool:
+    def _averaging_hides_the_load(self, residuals: Residuals, sums: Floats) -> bool:
         """Whether the flow reverses within the blocks, and stands far above the noise."""
-        some = spread_indices(self.samples, 64)
-        some = some[screen.kept[some]]
-        power = np.sum(self.regressors[I_DIFF_REAL:, some] ** 2.0) / max(len(some), 1)
-        averaged_power = np.sum(means[I_DIFF_REAL:] ** 2 @ counts) / max(screen.survivors, 1)
-        noise_span_a = max(screen.highs[:2] - screen.lows[:2])
+        averaged_power = (sums[_I_DIFF] ** 2 / np.maximum(sums[KEPT], 1)).sum() / self.samples
+        if averaged_power > self.levels.carried_a**2 / 2:  # as it nearly always is
+            return False
+        averaged_power *= self.samples / max(sums[KEPT].sum(), 1)
+        some = residuals.rows[:, spread_indices(self.samples, 64)]
+        power = np.sum(some[_I_DIFF] ** 2.0) / max(some[KEPT].sum(), 1)
+        lows, highs = residuals.limits
+        noise_span_a = max(highs[0] - lows[0], highs[1] - lows[1])
         return bool(averaged_power < power / 4 and power > (3 * noise_span_a) ** 2)

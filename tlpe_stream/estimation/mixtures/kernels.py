@@ -9,7 +9,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.compiling import vector_kernel
+from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.estimation.line_model import Floats
 
 WEIGHT, MEAN, VARIANCE = range(3)
@@ -21,35 +21,36 @@ UNTIED = -1
 MIN_VARIANCE = 0.5
 
 
-@vector_kernel
+@inner_kernel
 def decay(x: float) -> float:
     """exp(-x) for x >= 0, in plain arithmetic because LLVM does not vectorise `exp`.
 
     A Taylor series of exp(-x / 256), squared eight times. It levels off at exp(-100), so that a
     density is never zero.
     """
-    t = min(x, 100.0) * (-1 / 256)
+    t = (x if x < 100.0 else 100.0) * (-1 / 256)
     y = 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t * (1 / 120 + t * (1 / 720))))))
     for _ in range(8):
         y *= y
     return y
 
 
-@vector_kernel
-def fill_densities(mixture: Floats, shift: float, densities: Floats, total: Floats) -> None:
-    """Each component's weighted density at the positions i + shift, and their sum."""
+@inner_kernel
+def fill_densities(mixture: Floats, densities: Floats, total: Floats) -> None:
+    """Each component's weighted density at the positions i, and their sum."""
     for i in range(len(total)):
         total[i] = 0.0
     for k in range(mixture.shape[1]):
         height = mixture[WEIGHT, k] / math.sqrt(2 * math.pi * mixture[VARIANCE, k])
-        mean, sharpness = mixture[MEAN, k] - shift, 0.5 / mixture[VARIANCE, k]
+        mean, sharpness = mixture[MEAN, k], 0.5 / mixture[VARIANCE, k]
         for i in range(len(total)):
-            density = height * decay(sharpness * (np.int32(i) - mean) ** 2)
+            distance = np.int32(i) - mean
+            density = height * decay(sharpness * distance * distance)
             densities[k, i] = density
             total[i] += density
 
 
-@vector_kernel
+@inner_kernel
 def fill_moments(counts: Floats, densities: Floats, total: Floats, moments: Floats) -> None:
     """The E-step: each component's share of the counts, and that share's first two moments."""
     for i in range(len(counts)):
@@ -64,7 +65,7 @@ def fill_moments(counts: Floats, densities: Floats, total: Floats, moments: Floa
         moments[0, k], moments[1, k], moments[2, k] = mass + 1e-12, first, second
 
 
-@vector_kernel
+@inner_kernel
 def likeliest_centre(moments: Floats, mixture: Floats) -> float:
     """Where the mixture's mean fits best if its shape stays as it is."""
     centre = pull = precision = 0.0
@@ -75,7 +76,7 @@ def likeliest_centre(moments: Floats, mixture: Floats) -> float:
     return centre + pull / precision
 
 
-@vector_kernel
+@inner_kernel
 def maximise(moments: Floats, mirrors: NDArray[np.intp], mixture: Floats) -> None:
     """The M-step. A tied component is pooled with its mirror image, which may be itself."""
     centre = likeliest_centre(moments, mixture)
@@ -92,10 +93,11 @@ def maximise(moments: Floats, mirrors: NDArray[np.intp], mixture: Floats) -> Non
             second = (second + moments[2, mirrors[k]]) / 2
         mixture[WEIGHT, k] = mass / samples
         mixture[MEAN, k] = centre + first / mass
-        mixture[VARIANCE, k] = max(second / mass - (first / mass) ** 2, MIN_VARIANCE)
+        variance = (second - first * first / mass) / mass
+        mixture[VARIANCE, k] = MIN_VARIANCE if variance < MIN_VARIANCE else variance
 
 
-@vector_kernel
+@inner_kernel
 def pool_variances(mixture: Floats) -> None:
     pooled = 0.0
     for k in range(mixture.shape[1]):
@@ -104,7 +106,7 @@ def pool_variances(mixture: Floats) -> None:
         mixture[VARIANCE, k] = pooled
 
 
-@vector_kernel
+@inner_kernel
 def deviance(counts: Floats, density: Floats) -> float:
     """Twice the log-likelihood that the mixture loses against the histogram itself."""
     samples = loss = 0.0
@@ -115,7 +117,7 @@ def deviance(counts: Floats, density: Floats) -> float:
     return 2 * (loss - samples * math.log(samples))
 
 
-@vector_kernel
+@in_place_kernel
 def run_em(
     counts: Floats,
     mixture: Floats,
@@ -123,35 +125,36 @@ def run_em(
     one_variance: bool,
     tolerance: float,
     max_rounds: int,
+    densities: Floats,
+    total: Floats,
+    moments: Floats,
 ) -> float:
-    """Improve `mixture` in place until a round gains less than `tolerance`; return its deviance."""
+    """Improve `mixture` in place until a round gains less than `tolerance`; return its deviance.
+
+    The last three are room to work in: (components, bins), (bins,) and the mixture's shape.
+    """
     steps_per_round = 4  # the logarithms of a deviance cost as much as several steps
-    densities, total = np.empty((len(mirrors), len(counts))), np.empty(len(counts))
-    moments = np.empty((3, len(mirrors)))
-    fill_densities(mixture, 0.0, densities, total)
-    misfit = deviance(counts, total)
-    for _ in range(max_rounds):
-        for _ in range(steps_per_round):
+    misfit = math.inf
+    for step in range(steps_per_round * max_rounds + 1):
+        if step:
             fill_moments(counts, densities, total, moments)
             maximise(moments, mirrors, mixture)
             if one_variance:
                 pool_variances(mixture)
-            fill_densities(mixture, 0.0, densities, total)
-        before, misfit = misfit, deviance(counts, total)
-        if before - misfit < tolerance:
-            break
+        fill_densities(mixture, densities, total)
+        if step % steps_per_round == 0:
+            before, misfit = misfit, deviance(counts, total)
+            if before - misfit < tolerance:
+                break
     return misfit
 
 
-@vector_kernel
-def score_at_edges(mixture: Floats, bins: int) -> Floats:
-    """The score -p'/p at the edges of the bins."""
-    densities, total = np.empty((mixture.shape[1], bins + 1)), np.empty(bins + 1)
-    fill_densities(mixture, -0.5, densities, total)
-    score = np.empty(bins + 1)
-    for i in range(bins + 1):
+@in_place_kernel
+def fill_score(mixture: Floats, densities: Floats, score: Floats) -> None:
+    """The score -p'/p at the positions i. `densities` is room to work in."""
+    fill_densities(mixture, densities, score)
+    for i in range(len(score)):
         pull = 0.0
         for k in range(mixture.shape[1]):
-            pull += densities[k, i] * (i - 0.5 - mixture[MEAN, k]) / mixture[VARIANCE, k]
-        score[i] = pull / total[i]
-    return score
+            pull += densities[k, i] * (i - mixture[MEAN, k]) / mixture[VARIANCE, k]
+        score[i] = pull / score[i]

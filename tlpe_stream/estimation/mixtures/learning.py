@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from enum import StrEnum
 from functools import cache
+from operator import mul
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from numpy.typing import NDArray
 
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.mixtures import kernels
-from tlpe_stream.estimation.mixtures.kernels import MEAN, MIN_VARIANCE, UNTIED, VARIANCE, WEIGHT
+from tlpe_stream.estimation.mixtures.kernels import MIN_VARIANCE, UNTIED, VARIANCE, WEIGHT
 from tlpe_stream.estimation.results import Mixture
 
 MAX_COMPONENTS = 10
@@ -19,6 +20,8 @@ BINS = 256
 
 # Rounding to the middle of a bin adds this variance, in bins squared (Sheppard's correction).
 _ROUNDING_VARIANCE = 1 / 12
+
+_POSITIONS = np.arange(float(BINS))
 
 
 class Histogram(NamedTuple):
@@ -63,44 +66,48 @@ class Family(StrEnum):
 
 class NoiseModel(NamedTuple):
     family: Family
-    components: Floats
+    components: list[list[float]]
     """Rows WEIGHT, MEAN and VARIANCE, in the noise's own unit."""
     deviance: float
     """The misfit to the histogram that it was learnt from."""
 
     @property
     def size(self) -> int:
-        return self.components.shape[1]
+        return len(self.components[WEIGHT])
 
     def as_mixture(self, shift: float = 0.0) -> Mixture:
-        weights, means, variances = self.components.tolist()
-        ordered = sorted(zip(means, variances, weights, strict=True))
-        return Mixture(
-            weights=tuple(weight for _, _, weight in ordered),
-            means=tuple(mean + shift for mean, _, _ in ordered),
-            deviations=tuple(math.sqrt(variance) for _, variance, _ in ordered),
-        )
+        weights, means, variances = self.components
+        means = [mean + shift for mean in means]
+        ordered = sorted(zip(means, map(math.sqrt, variances), weights, strict=True))
+        in_order = tuple(zip(*ordered, strict=True))
+        return Mixture(weights=in_order[2], means=in_order[0], deviations=in_order[1])
 
 
 def refined(model: NoiseModel, histogram: Histogram, effort: Effort) -> NoiseModel:
     """Continue EM from `model` on a new histogram."""
-    return _learnt(model.family, _in_bins(model, histogram), histogram, effort)
+    start = _in_bins(model, histogram.zero, histogram.width)
+    return _learnt(model.family, start, histogram, effort)
 
 
 def centred(model: NoiseModel, histogram: Histogram) -> NoiseModel:
     """A mixture with one peak and the same tails: each component spread about the median."""
     weights, means, variances = model.components
+    median = 0.0
     if not model.family.is_symmetric:
-        below = np.cumsum(histogram.counts)
-        bins_below = np.interp(below[-1] / 2, below, np.arange(1, BINS + 1))
-        means = means - (histogram.low + histogram.width * bins_below)
-    components = np.array([weights, np.zeros(model.size), variances + means**2])
-    return NoiseModel(Family.CENTRED, components, model.deviance)
+        below = histogram.counts.cumsum()
+        half = below.item(-1) / 2
+        middle = int(below.searchsorted(half))
+        bins_below = middle + 1 - (below.item(middle) - half) / histogram.counts.item(middle)
+        median = histogram.low + histogram.width * bins_below
+    variances = [v + (mean - median) ** 2 for mean, v in zip(means, variances, strict=True)]
+    return NoiseModel(Family.CENTRED, [weights, [0.0] * len(weights), variances], model.deviance)
 
 
 def score_at_edges(model: NoiseModel, histogram: Histogram) -> Floats:
     """-p'/p at the histogram's edges: how hard a residual there should pull on the fit."""
-    return kernels.score_at_edges(_in_bins(model, histogram), BINS) / histogram.width
+    mixture, score = _in_bins(model, histogram.zero + 0.5, histogram.width), np.empty(BINS + 1)
+    kernels.fill_score(mixture, np.empty((model.size, BINS + 1)), score)
+    return score / histogram.width
 
 
 def selected(
@@ -147,48 +154,51 @@ def _starts(
     histogram: Histogram, size: int, smaller: NoiseModel | None
 ) -> Iterator[tuple[Family, Floats]]:
     """Where EM sets out from, in bins. None is random, so that a fit can be repeated."""
-    positions = np.arange(BINS)
     shares = histogram.counts / histogram.counts.sum()
-    variance = shares @ (positions - shares @ positions) ** 2 + MIN_VARIANCE
-    weights = np.full(size, 1 / size)
-    widening = variance * np.geomspace(0.1, 4.0, size) + MIN_VARIANCE
-    middle = (BINS - 1) / 2
-    yield Family.CENTRED, np.array([weights, np.full(size, middle), widening])
+    variance = shares.dot((_POSITIONS - shares.dot(_POSITIONS)) ** 2) + MIN_VARIANCE
+    weights, middle = [1 / size] * size, (BINS - 1) / 2
+    widening = [variance * 0.1 * 40 ** (k / max(size - 1, 1)) + MIN_VARIANCE for k in range(size)]
+    yield Family.CENTRED, np.array([weights, [middle] * size, widening])
 
     if smaller is not None:
-        quantiles = np.interp((np.arange(size) + 0.5) / size, np.cumsum(shares), positions)
-        narrow = np.full(size, variance / size + MIN_VARIANCE)
+        quantiles = np.interp((_POSITIONS[:size] + 0.5) / size, shares.cumsum(), _POSITIONS)
+        narrow = [variance / size + MIN_VARIANCE] * size
         yield Family.FREE, np.array([weights, quantiles, narrow])
         mirrored = middle + (quantiles - quantiles[::-1]) / 2
         yield Family.MIRRORED, np.array([weights, mirrored, narrow])
-        for family in (Family.SHIFTED, Family.FREE):
-            yield family, _with_broadest_split(_in_bins(smaller, histogram))
+        split = _with_broadest_split(_in_bins(smaller, histogram.zero, histogram.width))
+        yield Family.SHIFTED, split.copy()
+        yield Family.FREE, split
 
 
 def _with_broadest_split(mixture: Floats) -> Floats:
-    broadest = int(np.argmax(mixture[WEIGHT] * mixture[VARIANCE] ** 2))
-    weight, mean, variance = mixture[:, broadest]
+    components = mixture.T.tolist()
+    broadest = max(components, key=lambda part: part[WEIGHT] * part[VARIANCE] ** 2)
+    components.remove(broadest)
+    weight, mean, variance = broadest
     step = 0.6 * math.sqrt(variance)
-    halves = [[weight / 2] * 2, [mean - step, mean + step], [variance - step**2] * 2]
-    return np.ascontiguousarray(np.hstack([np.delete(mixture, broadest, axis=1), halves]))
+    halves = [[weight / 2, mean + side * step, variance - step**2] for side in (-1, 1)]
+    return np.array(components + halves).T.copy()
 
 
 def _learnt(family: Family, mixture: Floats, histogram: Histogram, effort: Effort) -> NoiseModel:
-    ties = _mirrors(family, mixture.shape[1]), family is Family.SHIFTED
-    deviance = kernels.run_em(histogram.counts, mixture, *ties, *effort)
+    size, width = mixture.shape[1], histogram.width
+    ties = _mirrors(family, size), family is Family.SHIFTED
+    room = np.empty((size, BINS)), np.empty(BINS), np.empty((3, size))
+    deviance = kernels.run_em(histogram.counts, mixture, *ties, *effort, *room)
+    weights, means, variances = mixture.tolist()
     # A symmetric mixture is learnt wherever the residuals lie now, but describes noise about zero:
     # the difference is what the parameters have yet to explain.
-    zero = mixture[WEIGHT] @ mixture[MEAN] if family.is_symmetric else histogram.zero
-    mixture[MEAN] = 0.0 if family is Family.CENTRED else (mixture[MEAN] - zero) * histogram.width
-    mixture[VARIANCE] = (mixture[VARIANCE] - _ROUNDING_VARIANCE) * histogram.width**2
-    return NoiseModel(family, mixture, deviance)
+    zero = sum(map(mul, weights, means)) if family.is_symmetric else histogram.zero
+    means = [0.0 if family is Family.CENTRED else (mean - zero) * width for mean in means]
+    variances = [(variance - _ROUNDING_VARIANCE) * width**2 for variance in variances]
+    return NoiseModel(family, [weights, means, variances], deviance)
 
 
-def _in_bins(model: NoiseModel, histogram: Histogram) -> Floats:
-    mixture = model.components.copy()
-    mixture[MEAN] = mixture[MEAN] / histogram.width + histogram.zero
-    mixture[VARIANCE] = mixture[VARIANCE] / histogram.width**2 + _ROUNDING_VARIANCE
-    return mixture
+def _in_bins(model: NoiseModel, zero: float, width: float) -> Floats:
+    weights, means, variances = model.components
+    means = [mean / width + zero for mean in means]
+    return np.array([weights, means, [v / width**2 + _ROUNDING_VARIANCE for v in variances]])
 
 
 @cache

@@ -15,7 +15,7 @@ from tlpe_stream.estimation.regression import (
     regression_half_widths,
 )
 from tlpe_stream.estimation.results import FitResult
-from tlpe_stream.estimation.verdict import Phasors, judged, undetermined
+from tlpe_stream.estimation.verdict import Levels, Phasors, judged, undetermined
 
 UNKNOWNS_BY_ADMITTANCE = np.array([[1.0, 0, 0], [0, -1, -1], [-1, 0, 0], [0, 1, 0]])
 # The paper's equation 5, which averages the two unknowns that both hold Re y.
@@ -50,7 +50,7 @@ class PaperSystem:
         response = jacobian @ to_siemens @ basis @ np.linalg.inv(design.T @ design)
         residuals = (self.c - self.D @ unknowns).reshape(4, -1)
         widths = regression_half_widths(design.reshape(*residuals.shape, -1), residuals, response)
-        return judged(method, self.phasors, line, widths)
+        return judged(method, self.phasors.samples, Levels.of(self.phasors), line, widths)
 
     def _drop_is_mostly_noise(self, line: LineParameters) -> bool:
         """These methods take noise in the voltage drop for signal, and their intervals with it."""
