@@ -19,6 +19,8 @@ from tlpe_stream.simulation import (
 )
 from tools.studies.case118 import TWO_COMPONENTS, Case, line_case
 
+RATE_FPS = 30
+
 Recording = Callable[[int], tuple[Complexes, LineParameters]]
 """From a seed to the readings and the truth."""
 
@@ -76,11 +78,15 @@ def with_slow_noise(case: Case) -> Recording:
 
 def from_the_field(samples: int, *happenings: events.Event) -> Recording:
     """Rotating phasors with correlated polar noise, exact instruments and a steady resistance."""
-    quiet = Scenario(warming=NO_WARMING, accuracy_class=0.0, events=happenings)
+    quiet = Scenario(rate_fps=RATE_FPS, warming=NO_WARMING, accuracy_class=0.0, events=happenings)
 
     def recording(seed):
         line = SimulatedLine(replace(quiet, seed=seed, start_hour=seed % 24))
-        return line.take(samples / quiet.rate_fps).phasors, quiet.line.parameters
+        readings, (r_ohm, x_ohm, b_siemens) = line.take(samples / RATE_FPS), quiet.line.parameters
+        # `fit` takes the line as it is, at the frequency of the moment.
+        frequency_pu = readings.frequency_hz.mean() / readings.nominal_hz
+        truth = LineParameters(r_ohm, x_ohm * frequency_pu, b_siemens * frequency_pu)
+        return readings.phasors, truth
 
     return recording
 
