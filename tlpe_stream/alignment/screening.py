@@ -72,7 +72,7 @@ def station_flags(batch: Batch) -> NDArray[np.uint8]:
 
 
 # A dead line picks up a few percent of its neighbours' voltage.
-_DEAD_VOLTAGE_SHARE = 0.2
+DEAD_VOLTAGE_SHARE = 0.2
 # A live line draws at least its charging current. This share of it allows for a wrong database,
 # and the floor is the susceptance of about 300 m of line.
 _DEAD_CHARGING_SHARE = 0.1
@@ -101,7 +101,7 @@ class OutageScreen:
         least_siemens = max(
             _LEAST_SUSCEPTANCE_SIEMENS, _DEAD_CHARGING_SHARE * (line.b_siemens or 0)
         )
-        live = (voltage > _DEAD_VOLTAGE_SHARE * live_v) & (current > least_siemens * voltage)
+        live = (voltage > DEAD_VOLTAGE_SHARE * live_v) & (current > least_siemens * voltage)
         if not line.nominal_kv and live.any():
             self._live_v, self._live_at_s = float(voltage[live].min()), time_s
         return live
