@@ -9,6 +9,7 @@ tests:
     input_series:
       - {series: 'tlpe_line_alert{line="a",kind="noise_drift",quantity="current",end="from"}', values: _ 1x4 stale}
       - {series: 'tlpe_line_alert{line="b",kind="gain_shift",quantity="voltage",end="to"}', values: _ 1x4 stale}
+      - {series: 'tlpe_line_phase_alert{line="b",kind="gain_shift",quantity="voltage",end="to",phase="c"}', values: _ 1x4 stale}
       - {series: 'tlpe_line_alert{line="c",kind="gain_shift",quantity="current"}', values: _ 1x4 stale}
       - {series: 'tlpe_line_alert{line="d",kind="clock_error"}', values: _ 1x4 stale}
       - {series: 'tlpe_line_alert{line="e",kind="wiring",quantity="current",end="to"}', values: _ 1x4 stale}
@@ -31,7 +32,7 @@ tests:
           - exp_labels: {severity: warning, line: b, kind: gain_shift, quantity: voltage, end: to}
             exp_annotations:
               summary: An instrument's gain has shifted.
-              description: "Line b: the voltage gain at the to end has shifted."
+              description: "Line b: the voltage gain at the to end has shifted. It is phase C."
               runbook: docs/alerts.md#gain_shift
           - exp_labels: {severity: warning, line: c, kind: gain_shift, quantity: current}
             exp_annotations:
@@ -52,9 +53,7 @@ tests:
           - exp_labels: {severity: critical, line: e, kind: wiring, quantity: current, end: to}
             exp_annotations:
               summary: A line's channels are miswired.
-              description: >-
-                Line e: the readings show a fault in wiring or configuration at the to end, so it
-                has no estimate.
+              description: "Line e: the readings show a fault in wiring or configuration at the to end."
               runbook: docs/alerts.md#wiring
       - alertname: TlpeParameterDeviation
         eval_time: 1m

@@ -15,6 +15,9 @@ groups:
           description: >-
             Line {{ $labels.line }}: the {{ or $labels.quantity "measurement" }} noise at
             {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has left its baseline.
+            {{- range printf "tlpe_line_phase_alert{line=%q,kind=%q,quantity=%q,end=%q}"
+            $labels.line $labels.kind $labels.quantity $labels.end | query | sortByLabel "phase" }}
+            It is phase {{ .Labels.phase | toUpper }}.{{ end }}
           runbook: docs/alerts.md#noise_drift
 
       - alert: TlpeGainShift
@@ -25,6 +28,9 @@ groups:
           description: >-
             Line {{ $labels.line }}: the {{ or $labels.quantity "measurement" }} gain at
             {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has shifted.
+            {{- range printf "tlpe_line_phase_alert{line=%q,kind=%q,quantity=%q,end=%q}"
+            $labels.line $labels.kind $labels.quantity $labels.end | query | sortByLabel "phase" }}
+            It is phase {{ .Labels.phase | toUpper }}.{{ end }}
           runbook: docs/alerts.md#gain_shift
 
       - alert: TlpeClockError
@@ -44,7 +50,10 @@ groups:
           summary: A line's channels are miswired.
           description: >-
             Line {{ $labels.line }}: the readings show a fault in wiring or configuration
-            {{- with $labels.end }} at the {{ . }} end{{ end }}, so it has no estimate.
+            {{- with $labels.end }} at the {{ . }} end{{ end }}.
+            {{- range printf "tlpe_line_phase_alert{line=%q,kind=%q,quantity=%q,end=%q}"
+            $labels.line $labels.kind $labels.quantity $labels.end | query | sortByLabel "phase" }}
+            It is phase {{ .Labels.phase | toUpper }}.{{ end }}
           runbook: docs/alerts.md#wiring
 
       - alert: TlpeParameterDeviation

@@ -126,7 +126,9 @@ def test_replay_shows_alerts(tlpe, tmp_path):
     rows = [json.loads(row) for row in tlpe("replay", "gap.c37", "--json").splitlines()]
 
     firing, resolved = (row for row in rows if row["type"] == "alert")
-    assert firing.keys() == {"type", "time", "line", "state", "kind", "quantity", "end", "message"}
+    assert firing.keys() == {
+        *("type", "time", "line", "state", "kind", "quantity", "end", "phase", "channel", "message")
+    }
     assert (firing["line"], firing["kind"], resolved["state"]) == ("gap", "data_loss", "resolved")
     assert "2023-11-14 22:14:10  FIRING data_loss" in tlpe("replay", "gap.c37")
 

@@ -3,6 +3,8 @@ from dataclasses import replace
 
 import pytest
 
+from tests.alignment.collecting import PHASE_ENDS
+from tests.monitoring.pipeline.feeds import configured
 from tlpe_stream.config import LineConfig
 from tlpe_stream.monitoring.alerts import AlertBook
 from tlpe_stream.monitoring.findings import AlertKind, Finding
@@ -39,6 +41,29 @@ def test_an_alert_fires_once_and_resolves_once():
     (resolved,) = review(book, {"AB": []}, 150, seconds=120)
     assert (resolved.state, resolved.kind, resolved.end) == ("resolved", "noise_drift", "to")
     assert book.firing("AB") == []
+
+
+def test_a_firing_alert_shows_the_present_figures():
+    book = AlertBook([line("AB")])
+    (fired,) = review(book, {"AB": [NOISE]})
+    assert review(book, {"AB": [replace(NOISE, symptom="It is worse.")]}, 60) == []
+    assert book.firing("AB") == [replace(fired, message=fired.message.replace("noisy", "worse"))]
+
+
+def test_each_phase_has_its_own_alert_which_names_its_channel_and_outlives_a_restart():
+    lines = configured(PHASE_ENDS).lines
+    book, restarted = AlertBook(lines), AlertBook(lines)
+    findings = {"north-1": [replace(NOISE, phase="a"), replace(NOISE, phase="c"), NOISE]}
+    fired = review(book, findings)
+    assert [(a.phase, a.channel) for a in fired] == [
+        ("a", "SOUTH/IA"),
+        ("c", "SOUTH/IC"),
+        (None, None),
+    ]
+    assert fired[1].message.startswith("Line north-1, to end, phase C (SOUTH/IC): ")
+    restarted.restore("north-1", json.loads(json.dumps(book.saved_state("north-1"))))
+    assert review(restarted, findings, 60) == []
+    assert restarted.firing("north-1") == fired
 
 
 def test_a_brief_deviation_raises_nothing():

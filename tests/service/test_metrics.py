@@ -61,7 +61,11 @@ HEALTHY = LineStatus(
     ),
     "ok",
     LineReport(600.0, ESTIMATE, DRIFT),
-    [AlertEvent(590.0, "north", "firing", AlertKind.GAIN_SHIFT, "voltage", "to", "")],
+    [
+        AlertEvent(
+            590.0, "north", "firing", AlertKind.GAIN_SHIFT, "voltage", "to", "", "b", "SOUTH/VB"
+        )
+    ],
     {"duplicate": 3},
     fit_seconds=0.003,
     fit_errors=0,

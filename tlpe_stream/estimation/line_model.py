@@ -36,8 +36,10 @@ V_FROM, I_FROM, V_TO, I_TO = range(4)
 
 End: TypeAlias = Literal["from", "to"]
 Measurand: TypeAlias = Literal["voltage", "current"]
+Phase: TypeAlias = Literal["a", "b", "c"]
 
 ENDS: tuple[End, End] = ("from", "to")
+PHASES: tuple[Phase, Phase, Phase] = ("a", "b", "c")
 
 PLACES: tuple[tuple[Measurand, End], ...] = (
     ("voltage", "from"),

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, TypeAlias
 
-from tlpe_stream.config import LineConfig
-from tlpe_stream.estimation.line_model import ENDS, End, Measurand, other_end
+from tlpe_stream.config import ChannelConfig, LineConfig
+from tlpe_stream.estimation.line_model import ENDS, PHASES, End, Measurand, Phase, other_end
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.report import LineReport
 
@@ -18,8 +18,8 @@ RESOLVE_AFTER_S = 60.0
 VOTE_WAIT_S = 30.0
 """Lines are refitted in turn, so the others that share a voltage need time to have their say."""
 
-_Key: TypeAlias = tuple[AlertKind, Measurand | None, End | None]
-_DATA_LOSS: _Key = (AlertKind.DATA_LOSS, None, None)
+_Key: TypeAlias = tuple[AlertKind, Measurand | None, End | None, Phase | None]
+_DATA_LOSS: _Key = (AlertKind.DATA_LOSS, None, None, None)
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,9 @@ class AlertEvent:
     quantity: Measurand | None
     end: End | None
     message: str
+    phase: Phase | None = None
+    channel: str | None = None
+    """The one phasor at fault, as "STATION/CHANNEL"."""
 
 
 @dataclass
@@ -40,6 +43,8 @@ class _Case:
     first_seen_s: float
     last_seen_s: float
     alert: AlertEvent | None = None
+    vote: str = ""
+    """Why other lines named the end, if they did."""
 
 
 @dataclass
@@ -51,9 +56,22 @@ class _Page:
     watching: bool = False
     """The line has data and a baseline, so its silence speaks for its instruments."""
 
-    def channel(self, quantity: Measurand, end: End) -> str:
+    def instrument(self, quantity: Measurand, end: End) -> ChannelConfig:
         terminal = self.line.from_end if end == "from" else self.line.to_end
-        return (terminal.voltage if quantity == "voltage" else terminal.current).label
+        return terminal.voltage if quantity == "voltage" else terminal.current
+
+    def channel(self, quantity: Measurand, end: End) -> str:
+        return self.instrument(quantity, end).label
+
+    def phasor(
+        self, quantity: Measurand | None, end: End | None, phase: Phase | None
+    ) -> str | None:
+        if not (quantity and end):
+            return None
+        instrument = self.instrument(quantity, end)
+        if instrument.has_phases:
+            return instrument.labels[PHASES.index(phase)] if phase else None
+        return None if phase else instrument.label
 
 
 class AlertBook:
@@ -81,7 +99,7 @@ class AlertBook:
     def review(self, line_name: str, report: LineReport) -> list[AlertEvent]:
         page, now_s = self._pages[line_name], report.time_s
         page.findings, page.watching = report.findings, report.drift.baseline_ready
-        found = {(f.kind, f.quantity, f.end): f for f in report.findings}
+        found = {(f.kind, f.quantity, f.end, f.phase): f for f in report.findings}
         events = []
         for key in [key for key in page.cases if key not in found and key != _DATA_LOSS]:
             case = page.cases[key]
@@ -101,7 +119,8 @@ class AlertBook:
         page.watching = False
         if _DATA_LOSS in page.cases:
             return []
-        alert = AlertEvent(time_s, line_name, "firing", *_DATA_LOSS, f"Line {line_name}: {message}")
+        message = f"Line {line_name}: {message}"
+        alert = AlertEvent(time_s, line_name, "firing", AlertKind.DATA_LOSS, None, None, message)
         page.cases[_DATA_LOSS] = _Case(time_s, time_s, alert)
         return [alert]
 
@@ -111,12 +130,15 @@ class AlertBook:
 
     def restore(self, line_name: str, state: Iterable[tuple[list[Any], Mapping[str, Any]]]) -> None:
         cases = self._pages[line_name].cases
-        for (kind, quantity, end), case in state:
+        for (kind, quantity, end, *_), case in state:
             alert = AlertEvent(**{**case["alert"], "kind": AlertKind(kind)})
-            cases[alert.kind, quantity, end] = _Case(**{**case, "alert": alert})
+            cases[alert.kind, quantity, end, alert.phase] = _Case(**{**case, "alert": alert})
 
     def _pursue(self, page: _Page, case: _Case, finding: Finding) -> list[AlertEvent]:
         """Fire when it is time, and fire afresh if a late vote names the end."""
+        if case.alert:  # the figures move on, though the alert stays the same
+            present = _firing(page, replace(finding, end=case.alert.end), case.vote, 0.0)
+            case.alert = replace(case.alert, message=present.message)
         if case.alert and (case.alert.end or not _is_open_to_vote(finding)):
             return []
         now_s = case.last_seen_s
@@ -126,11 +148,11 @@ class AlertBook:
         if _is_open_to_vote(finding) and any(any(self._peers(page, end)) for end in ENDS):
             if age_s < VOTE_WAIT_S:
                 return []
-            finding = self._put_to_vote(page, finding)
+            finding, case.vote = self._put_to_vote(page, finding)
         if case.alert and not finding.end:
             return []
         superseded = case.alert
-        case.alert = _firing(page, finding, now_s)
+        case.alert = _firing(page, finding, case.vote, now_s)
         if not superseded:
             return [case.alert]
         message = f"Line {page.line.name}: the next alert replaces this one, and names the end."
@@ -144,7 +166,7 @@ class AlertBook:
             if peer.channel("voltage", other_end(peer_end)) != far_voltage:
                 yield peer, peer_end
 
-    def _put_to_vote(self, page: _Page, finding: Finding) -> Finding:
+    def _put_to_vote(self, page: _Page, finding: Finding) -> tuple[Finding, str]:
         votes = {
             end: sum(_vote(peer, peer_end, finding) for peer, peer_end in self._peers(page, end))
             for end in ENDS
@@ -155,8 +177,8 @@ class AlertBook:
         elif votes[end] == 0 > votes[other_end(end)]:
             reason = f"Other lines that use the {other_end(end)} end's voltage see nothing."
         else:
-            return finding
-        return replace(finding, end=end, symptom=f"{finding.symptom} {reason}")
+            return finding, ""
+        return replace(finding, end=end), reason
 
 
 def _is_open_to_vote(finding: Finding) -> bool:
@@ -168,15 +190,21 @@ def _is_open_to_vote(finding: Finding) -> bool:
 def _vote(peer: _Page, shared_end: End, finding: Finding) -> int:
     """1 if the peer blames the voltage that it shares, -1 if it vouches for it, or else 0."""
     for own in peer.findings:
-        if (own.kind, own.quantity) == (finding.kind, finding.quantity):
+        is_same_phase = own.phase == finding.phase or not (own.phase and finding.phase)
+        if (own.kind, own.quantity) == (finding.kind, finding.quantity) and is_same_phase:
             return 0 if own.end == other_end(shared_end) else 1
-    return -1 if finding.sudden and peer.watching and not peer.findings else 0
+    would_see_it = finding.sudden and peer.watching and (peer.line.has_phases or not finding.phase)
+    return -1 if would_see_it and not peer.findings else 0
 
 
-def _firing(page: _Page, finding: Finding, time_s: float) -> AlertEvent:
-    key = (finding.kind, finding.quantity, finding.end)
-    message = f"{_place(page, finding.quantity, finding.end)}: {finding.text}"
-    return AlertEvent(time_s, page.line.name, "firing", *key, message)
+def _firing(page: _Page, finding: Finding, vote: str, time_s: float) -> AlertEvent:
+    quantity, end, phase = finding.quantity, finding.end, finding.phase
+    text = replace(finding, symptom=f"{finding.symptom} {vote}".rstrip()).text
+    message = f"{_place(page, quantity, end, phase)}: {text}"
+    channel = page.phasor(quantity, end, phase)
+    return AlertEvent(
+        time_s, page.line.name, "firing", finding.kind, quantity, end, message, phase, channel
+    )
 
 
 def _close(page: _Page, key: _Key, time_s: float) -> list[AlertEvent]:
@@ -184,11 +212,16 @@ def _close(page: _Page, key: _Key, time_s: float) -> list[AlertEvent]:
     if not case or not (alert := case.alert):
         return []
     subject = " ".join(filter(None, [alert.quantity, alert.kind.replace("_", " ")]))
-    message = f"{_place(page, alert.quantity, alert.end)}: The {subject} alert has cleared."
+    place = _place(page, alert.quantity, alert.end, alert.phase)
+    message = f"{place}: The {subject} alert has cleared."
     return [replace(alert, time_s=time_s, state="resolved", message=message)]
 
 
-def _place(page: _Page, quantity: Measurand | None, end: End | None) -> str:
+def _place(page: _Page, quantity: Measurand | None, end: End | None, phase: Phase | None) -> str:
+    place = f"Line {page.line.name}" + f", {end} end" * bool(end)
+    if phase:
+        place += f", phase {phase.upper()}"
     if not end:
-        return f"Line {page.line.name}"
-    return f"Line {page.line.name}, {end} end ({page.channel(quantity or 'voltage', end)})"
+        return place
+    channel = page.phasor(quantity, end, phase) or page.channel(quantity or "voltage", end)
+    return f"{place} ({channel})"

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from tlpe_stream.estimation.line_model import End, Measurand
+from tlpe_stream.estimation.line_model import End, Measurand, Phase
 
 
 class AlertKind(StrEnum):
@@ -27,6 +27,8 @@ class Finding:
     """False where there is no end to name, as for the line's own parameters."""
     sudden: bool = False
     """It began at one instant, so any line that shares the instrument must have seen it too."""
+    phase: Phase | None = None
+    """Where one phase alone is at fault."""
 
     @property
     def text(self) -> str:

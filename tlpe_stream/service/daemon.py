@@ -236,6 +236,7 @@ async def _repeat(
 
 def _log_alert(event: AlertEvent) -> None:
     level = logging.WARNING if event.state == "firing" else logging.INFO
-    alert = {"state": event.state, "kind": event.kind, "quantity": event.quantity, "end": event.end}
+    keys = ("state", "kind", "quantity", "end", "phase", "channel")
+    alert = {key: getattr(event, key) for key in keys}
     about = ALWAYS | {"line": event.line, "alert": alert}
     log.log(level, "%s %s. %s", event.kind, event.state, event.message, extra=about)

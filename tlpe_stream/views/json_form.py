@@ -48,6 +48,8 @@ def alert_json(alert: AlertEvent) -> dict[str, Any]:
         "kind": str(alert.kind),
         "quantity": alert.quantity,
         "end": alert.end,
+        "phase": alert.phase,
+        "channel": alert.channel,
         "message": alert.message,
     }
 

@@ -116,6 +116,14 @@ def _alerts(line: LineStatus) -> Series:
     return {(a.kind, a.quantity or "", a.end or ""): 1 for a in line.alerts}.items()
 
 
+def _phase_alerts(line: LineStatus) -> Series:
+    """Apart from `_alerts`, since further labels there would break queries that match on them."""
+    alerts = [a for a in line.alerts if a.phase]
+    return {
+        (a.kind, a.quantity or "", a.end or "", a.phase or "", a.channel or ""): 1 for a in alerts
+    }.items()
+
+
 LINE_METRICS = (
     *_parameter("resistance", "ohms", "r_ohm"),
     *_parameter("reactance", "ohms", "x_ohm"),
@@ -196,6 +204,12 @@ LINE_METRICS = (
         ("state",),
     ),
     LineMetric("tlpe_line_alert", "1 for each firing alert.", _alerts, ("kind", "quantity", "end")),
+    LineMetric(
+        "tlpe_line_phase_alert",
+        "1 for each firing alert that names a phase.",
+        _phase_alerts,
+        ("kind", "quantity", "end", "phase", "channel"),
+    ),
     LineMetric(
         "tlpe_line_window_samples",
         "Samples in the last fit.",
