@@ -2,9 +2,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from tests.simulation.circuits import channels
 from tlpe_stream.config import Config
 from tlpe_stream.simulation import (
     NO_NOISE,
+    TOWER_LINES,
     Fleet,
     Grid,
     Scenario,
@@ -12,18 +14,6 @@ from tlpe_stream.simulation import (
     events,
     varied_scenarios,
 )
-
-
-def channels(batches):
-    return {
-        name: column
-        for batch in batches
-        for name, column in zip(
-            [f"{s.name}/{c.name}" for s in batch.layout.stations for c in s.channels],
-            batch.phasors.T,
-            strict=True,
-        )
-    }
 
 
 def test_streams_carry_each_line_under_the_names_in_its_configuration():
@@ -64,3 +54,17 @@ def test_lost_frames_are_marked_absent_for_that_line_only():
     (batch,) = Fleet([healthy, replace(lossy, events=(events.DataLoss(1),))]).take(2)
     assert (batch.stat != 0).sum(axis=0).tolist() == [0, 0, 30, 30]
     assert np.isnan(batch.phasors).sum(axis=0).tolist() == [0] * 4 + [30] * 4
+
+
+def test_a_double_circuit_is_two_coupled_lines_whose_phases_are_named_in_order():
+    scenario = Scenario(TOWER_LINES["double-345"], three_phase=True)
+    fleet, samples = Fleet([scenario]), SimulatedLine(scenario).take(1)
+    by_name, (first, second) = channels(fleet.take(1)), fleet.line_tables()
+    assert Config.model_validate({"lines": [first, second]}).lines[0].coupled_with == (
+        second["name"],
+    )
+    np.testing.assert_array_equal(
+        [by_name[n] for n in first["to"]["current"]], samples.phases[:, 3]
+    )
+    residual = np.mean([by_name[name] for name in second["to"]["current"]], axis=0)
+    np.testing.assert_allclose(residual, samples.neighbours_zero[0, 1])

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from tests.simulation.circuits import CLEAN, STILL, phasors, solved
 from tlpe_stream.simulation import (
     FLAT_LOAD,
     LINES,
-    NO_NOISE,
     NO_WARMING,
     STILL_GRID,
     MixtureNoise,
@@ -19,19 +19,6 @@ from tlpe_stream.simulation import (
     Warming,
     events,
 )
-
-CLEAN = Scenario(noise=NO_NOISE, accuracy_class=0)
-STILL = replace(CLEAN, grid=STILL_GRID)
-
-
-def phasors(scenario, seconds=20, **changes):
-    return SimulatedLine(replace(scenario, **changes)).take(seconds).phasors
-
-
-def solved(v_from, i_from, v_to, i_to):
-    """Each sample's series impedance and total shunt admittance, in closed form."""
-    impedance = (v_from**2 - v_to**2) / (i_from * v_to - i_to * v_from)
-    return impedance, 2 * (i_from + i_to) / (v_from + v_to)
 
 
 def relative_noise(seconds=600, **changes):
@@ -56,6 +43,8 @@ def test_data_depend_on_the_seed_and_not_on_the_chunks(noise):
         events.DataLoss(7, 0.3),
         events.Outliers(2),
         events.GainCreep(1),
+        events.Disturbance(100, lasts_s=10),
+        events.HeldRows(200, lasts_s=60),
         events.FrequencyExcursion(590),
     )
     scenario = Scenario(noise=noise, events=happenings)
@@ -149,3 +138,11 @@ def test_disturbances_touch_as_many_frames_as_they_say():
     assert changed_frames(events.DeEnergised(10, lasts_s=20)).sum() == 600
     assert changed_frames(events.Outliers(0, 0.05)).mean() == pytest.approx(0.05, abs=0.015)
     assert phasors(CLEAN, events=(events.DataLoss(5, lasts_s=10),)).shape == (4, 300)
+
+
+@pytest.mark.parametrize("share", [0.18, 1])
+def test_held_rows_repeat_one_ends_phasors_and_frequency(share):
+    samples = SimulatedLine(Scenario(events=(events.HeldRows(1, share, "from"),))).take(100)[29:]
+    repeats = np.diff([*samples.phasors, samples.frequency_hz]) == 0
+    assert repeats.mean(axis=1) == pytest.approx([share, share, 0, 0, share], abs=0.02)
+    assert (repeats[0] == repeats[1]).all()

@@ -1,8 +1,9 @@
 """Lines, loads, noise and faults with known truth, for the demo and the tests."""
 
 from tlpe_stream.simulation import events
-from tlpe_stream.simulation.fleet import Fleet, line_batch, varied_scenarios
-from tlpe_stream.simulation.lines import LINES, OTHER_LINES, PAPER_LINES, Line
+from tlpe_stream.simulation.fleet import Fleet, varied_scenarios
+from tlpe_stream.simulation.lines import LINES, OTHER_LINES, PAPER_LINES, TOWER_LINES, Line
+from tlpe_stream.simulation.network import Network
 from tlpe_stream.simulation.noise import HEAVY_TAILS, NO_NOISE, MixtureNoise, PolarNoise
 from tlpe_stream.simulation.scenario import (
     DRY,
@@ -18,6 +19,7 @@ from tlpe_stream.simulation.scenario import (
     Warming,
 )
 from tlpe_stream.simulation.simulated_line import SimulatedLine
+from tlpe_stream.simulation.streams import line_batch
 from tlpe_stream.simulation.truth import Truth
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "PAPER_LINES",
     "REVERSING_LOAD",
     "STILL_GRID",
+    "TOWER_LINES",
     "WET",
     "FieldEffects",
     "Fleet",
@@ -38,6 +41,7 @@ __all__ = [
     "Line",
     "Load",
     "MixtureNoise",
+    "Network",
     "PolarNoise",
     "Scenario",
     "SimulatedLine",

@@ -8,9 +8,11 @@ import numpy as np
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
 from tlpe_stream.simulation.corona import Corona
+from tlpe_stream.simulation.coupling import NEIGHBOUR, Coupling
 from tlpe_stream.simulation.events import Effects
 from tlpe_stream.simulation.pi_section import PiSection, bare_line, compensated
 from tlpe_stream.simulation.scenario import Scenario
+from tlpe_stream.simulation.sequences import component
 from tlpe_stream.simulation.tap import Tap
 
 _INDUCED_VOLTAGE_PU = 0.002
@@ -26,31 +28,27 @@ class Terminals:
     voltages: Complexes
     currents: Complexes
 
+    def __add__(self, other: "Terminals") -> "Terminals":
+        return Terminals(self.voltages + other.voltages, self.currents + other.currents)
+
     def channels(self, phases: int) -> Complexes:
-        """(phases, 4, times) of the first circuit, in the order of CHANNELS."""
-        paired = np.stack([self.voltages[:phases], self.currents[:phases]], axis=2)
-        return paired.reshape(phases, 4, -1)
+        """(phases, channels, times), with each circuit's in the order of CHANNELS."""
+        paired = np.stack([self.voltages, self.currents], axis=2)
+        count = paired.shape[-1]
+        return paired.reshape(-1, phases, 4, count).swapaxes(0, 1).reshape(phases, -1, count)
 
 
 class Circuit:
     def __init__(self, scenario: Scenario) -> None:
-        self._line, self._nominal_hz = scenario.line, scenario.grid.nominal_hz
+        self.line, self._nominal_hz = scenario.line, scenario.grid.nominal_hz
+        self._phases, self._conductors = scenario.phases, scenario.phases * scenario.circuits
         has_corona = scenario.has_corona
-        self._corona = Corona(self._line, self._nominal_hz, scenario.seed) if has_corona else None
-        self._tap = Tap(scenario) if self._line.tap_share else None
-
-    def corona_siemens(self, moments: Moments, voltages: Complexes) -> Floats:
-        siemens = np.full(len(moments.time_s), self._line.corona_siemens)
-        if self._corona:
-            voltage_pu = np.abs(voltages[0]).mean(axis=0) / self._line.base_volts
-            siemens += self._corona.siemens(moments.rain_mm_h, voltage_pu)
-        return siemens
-
-    def section(
-        self, effects: Effects, frequency_pu: Floats, resistance_factor: Floats, corona: Floats
-    ) -> PiSection:
-        bare = bare_line(self._line, effects, frequency_pu, resistance_factor, corona)
-        return compensated(bare, self._line, effects, frequency_pu)
+        self._corona = Corona(self.line, self._nominal_hz, scenario.seed) if has_corona else None
+        # The pi section of a distributed line has a little of the conductors' loss in its shunt.
+        is_distributed = has_corona or self.line.tower is not None
+        self._loss_siemens = is_distributed * self.line.r_ohm * self.line.b_siemens**2 / 12
+        self._tap = Tap(scenario) if self.line.tap_share else None
+        self.coupling = Coupling(self.line, self._nominal_hz) if scenario.phases == 3 else None
 
     def terminals(
         self, moments: Moments, effects: Effects, voltages_at: Callable[[float], Complexes]
@@ -58,32 +56,83 @@ class Circuit:
         """`voltages_at` gives the voltages some seconds after each of the moments."""
         voltages = voltages_at(0.0)
         if not effects.energised:  # what neighbouring circuits induce
-            return Terminals(_INDUCED_VOLTAGE_PU * voltages, np.sign(voltages) * _STRAY_AMPERES)
-        corona = self.corona_siemens(moments, voltages)
-
-        def currents_of(phasors: Complexes, extra_hz: float = 0.0) -> Complexes:
-            frequency_pu = 1 + (moments.offset_hz + extra_hz) / self._nominal_hz
-            section = self.section(effects, frequency_pu, moments.resistance_factor, corona)
-            return self._currents(section, phasors)
-
+            stray = voltages * (_STRAY_AMPERES / self.line.base_volts)
+            return Terminals(voltages * _INDUCED_VOLTAGE_PU, stray)
         if effects.short_circuit:
-            return self._short_circuit(voltages)
-        currents = currents_of(voltages)
+            sagged = voltages * np.array([[0.6], [0.5]])
+            return Terminals(sagged, sagged / (complex(self.line.r_ohm, self.line.x_ohm) / 2))
+        corona = self.corona_siemens(moments, voltages)
+        currents = self.currents(moments, effects, voltages, corona)
         if effects.is_swinging:
             # L di/dt and C dv/dt: a phasor that changes acts as if its frequency were different.
             slopes = (voltages_at(_SMALL_STEP_S) - voltages) / _SMALL_STEP_S / (2j * np.pi)
-            currents += (currents_of(slopes, _SMALL_STEP_HZ) - currents_of(slopes)) / _SMALL_STEP_HZ
+            above = self.currents(moments, effects, slopes, corona, _SMALL_STEP_HZ)
+            currents += (above - self.currents(moments, effects, slopes, corona)) / _SMALL_STEP_HZ
         if self._tap:
-            currents += self._tap.currents(moments.time_s, voltages)
+            own = slice(self._phases)
+            currents[own] += self._tap.currents(moments.time_s, voltages[own])
         return Terminals(voltages, currents)
 
-    def _currents(self, section: PiSection, voltages: Complexes) -> Complexes:
+    def currents(
+        self,
+        moments: Moments,
+        effects: Effects,
+        voltages: Complexes,
+        corona_siemens: Floats,
+        extra_hz: float = 0.0,
+    ) -> Complexes:
+        """As the instrument transformers carry them. They are linear in the voltages."""
+        frequency_pu = 1 + (moments.offset_hz + extra_hz) / self._nominal_hz
+        section = self.section(effects, frequency_pu, moments.resistance_factor, corona_siemens)
+        return self._currents(section, frequency_pu, effects, voltages)
+
+    def section(
+        self, effects: Effects, frequency_pu: Floats, resistance_factor: Floats, corona: Floats
+    ) -> PiSection:
+        conductance = corona + self._loss_siemens * resistance_factor
+        bare = bare_line(self.line, effects, frequency_pu, resistance_factor, conductance)
+        return compensated(bare, self.line, effects, frequency_pu)
+
+    def corona_siemens(self, moments: Moments, voltages: Complexes) -> Floats:
+        siemens = np.full(len(moments.time_s), self.line.corona_siemens)
+        if self._corona:
+            voltage_pu = self.positive_volts(voltages).mean(axis=0) / self.line.base_volts
+            siemens += self._corona.siemens(moments.rain_mm_h, voltage_pu)
+        return siemens
+
+    def positive_volts(self, voltages: Complexes) -> Floats:
+        """(ends, times)"""
+        return np.abs(component(voltages[: self._phases]))
+
+    def nodal_siemens(self, effects: Effects) -> Complexes:
+        """The admittance matrix of (conductor, end), at nominal frequency and resistance."""
+        one, size = np.ones(1), 2 * self._conductors
+        units = np.eye(size, dtype=complex).reshape(-1, 2, size)
+        section = self.section(effects, one, one, np.zeros(1))
+        return self._currents(section, one, effects, units).reshape(size, size)
+
+    def phase_ohm(self, phase: int) -> complex:
+        """Of one conductor with its earth return."""
+        assert self.coupling
+        return complex(self.line.r_ohm, self.line.x_ohm) + self.coupling.series_ohm[phase, phase]
+
+    def neighbour_voltages(self, effects: Effects, own: Complexes, far_bus: Complexes) -> Complexes:
+        assert self.coupling
+        if effects.neighbour == "open":
+            return self.coupling.floating_voltages(own)
+        return np.stack([own[:, 0], far_bus], axis=1) * (effects.neighbour != "earthed")
+
+    def _currents(
+        self, section: PiSection, frequency_pu: Floats, effects: Effects, voltages: Complexes
+    ) -> Complexes:
+        if self.coupling:
+            carrying = 3 if effects.neighbour == "open" else self._conductors
+            currents = self.coupling.currents(section, frequency_pu, voltages, carrying)
+            if effects.neighbour == "earthed":  # on the line's side of its current transformers
+                currents[NEIGHBOUR] = 0
+            return currents
         series = (voltages[:, 0] - voltages[:, 1]) / section.series_ohm
         currents = np.empty_like(voltages)
         currents[:, 0] = section.from_siemens * voltages[:, 0] + series
         currents[:, 1] = section.to_siemens * voltages[:, 1] - series
         return currents
-
-    def _short_circuit(self, voltages: Complexes) -> Terminals:
-        sagged = voltages * np.array([[0.6], [0.5]])
-        return Terminals(sagged, sagged / (complex(self._line.r_ohm, self._line.x_ohm) / 2))

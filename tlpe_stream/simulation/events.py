@@ -1,11 +1,14 @@
 """Things that happen to a simulated line or its instruments, from one time until another.
 
-A `channel` is one of CHANNELS, and an `end` is "from" or "to".
+On a lone line, a `channel` is one of CHANNELS, and an `end` is "from" or "to". In a meshed grid
+they are "STATION/CHANNEL" and a station.
 """
 
 import cmath
+import itertools
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Literal, TypeAlias
 
@@ -14,7 +17,6 @@ from numpy.polynomial import Polynomial
 
 from tlpe_stream.estimation.line_model import Floats
 
-ChannelName: TypeAlias = Literal["v_from", "i_from", "v_to", "i_to"]
 End: TypeAlias = Literal["from", "to"]
 Phase: TypeAlias = Literal["a", "b", "c"]
 
@@ -22,6 +24,8 @@ Phase: TypeAlias = Literal["a", "b", "c"]
 _DIP = Polynomial.fromroots([0, 0, 1, 1, 1, 1]) * 729 / 16
 _SWING_RISE_S = 2.0
 _VOLTAGE_PER_FLOW_SWING = 0.05
+_FILTER_REACH_S = 0.5
+_DEAD_GAIN = 5e-4
 
 
 class Effects:
@@ -37,6 +41,9 @@ class Effects:
         self.capacitor_bypassed = False
         self.energised = True
         self.short_circuit = False
+        self.neighbour: Literal["in service", "open", "earthed"] = "in service"
+        self.faults: list[EarthFault] = []
+        self.split_buses: set[str] = set()
         self.gains = np.ones((3, len(stations)), complex)
         self.creeps: list[GainCreep] = []
         self.swaps: list[tuple[int, list[int]]] = []
@@ -62,6 +69,11 @@ class Event:
     lasts_s: float = field(default=math.inf, kw_only=True)
 
     @property
+    def name(self) -> str:
+        """Such as gain_step."""
+        return re.sub(r"\B([A-Z])", r"_\1", type(self).__name__).lower()
+
+    @property
     def until_s(self) -> float:
         return self.at_s + self.lasts_s
 
@@ -72,6 +84,30 @@ class Event:
 
     def apply(self, effects: Effects) -> None:
         """Add this event's part to the effects in force."""
+
+
+def in_force(
+    events: Iterable[Event], time_s: float, nominal_hz: float, stations: Mapping[str, str]
+) -> Effects:
+    effects = Effects(time_s, nominal_hz, stations)
+    for event in events:
+        first_s, last_s = event.changes_s
+        if first_s <= time_s < last_s:
+            event.apply(effects)
+    return effects
+
+
+def between_changes(events: Iterable[Event], time_s: Floats) -> list[Floats]:
+    """The times, cut wherever an event starts or ends."""
+    changes_s = [change_s for event in events for change_s in event.changes_s]
+    cuts = sorted({0, len(time_s), *np.searchsorted(time_s, changes_s)})
+    return [time_s[low:high] for low, high in itertools.pairwise(cuts)]
+
+
+@dataclass(frozen=True)
+class LineEvent(Event):
+    line: str | None = field(default=None, kw_only=True)
+    """Which one, in a meshed grid."""
 
 
 @dataclass(frozen=True)
@@ -96,7 +132,7 @@ class GridEvent(Event):
 class ChannelEvent(Event):
     """It happens to one phase of a channel, or to all three."""
 
-    channel: ChannelName = "v_to"
+    channel: str = "v_to"
     phase: Phase | None = field(default=None, kw_only=True)
 
     @property
@@ -190,7 +226,7 @@ class CapacitorBypassed(Event):
 
 
 @dataclass(frozen=True)
-class LineChange(Event):
+class LineChange(LineEvent):
     """A real change, by factors, in the line itself."""
 
     x_factor: float = 0.7
@@ -202,7 +238,7 @@ class LineChange(Event):
 
 
 @dataclass(frozen=True)
-class DeEnergised(Event):
+class DeEnergised(LineEvent):
     def apply(self, effects: Effects) -> None:
         effects.energised = False
 
@@ -215,6 +251,62 @@ class ShortCircuit(Event):
 
     def apply(self, effects: Effects) -> None:
         effects.short_circuit = True
+
+
+@dataclass(frozen=True)
+class EarthFault(Event):
+    """One phase is earthed: outside the line, beyond one end, or on the line itself."""
+
+    place: Literal["from", "to", "line"] = "to"
+    phase: Phase = "a"
+    resistance_ohm: float = 5.0
+    reactance_ohm: float = 10.0
+    """Of whatever lies between the bus and the fault."""
+    position: float = 0.4
+    """On the line, the share of its length from the from end."""
+    lasts_s: float = field(default=5 / 60, kw_only=True)
+
+    @property
+    def changes_s(self) -> tuple[float, ...]:
+        return self.at_s - _FILTER_REACH_S, self.until_s + _FILTER_REACH_S
+
+    def apply(self, effects: Effects) -> None:
+        effects.faults.append(self)
+
+
+@dataclass(frozen=True)
+class NeighbourOut(Event):
+    """The second circuit is open at both ends."""
+
+    earthed: bool = False
+
+    def apply(self, effects: Effects) -> None:
+        effects.neighbour = "earthed" if self.earthed else "open"
+
+
+@dataclass(frozen=True)
+class BusSplit(Event):
+    """In a meshed grid, a bus's last two lines leave it for a section of their own."""
+
+    bus: str = "B01"
+
+    def apply(self, effects: Effects) -> None:
+        effects.split_buses.add(self.bus)
+
+
+@dataclass(frozen=True)
+class PhaseFault(ChannelEvent):
+    """A phase reads nothing, is reversed, or has changed places with the next."""
+
+    kind: Literal["dead", "reversed", "swapped"] = "dead"
+    phase: Phase = field(default="b", kw_only=True)
+
+    def apply(self, effects: Effects) -> None:
+        row, column = "abc".index(self.phase), effects.column(self.channel)
+        if self.kind == "swapped":
+            effects.swaps.append((column, [row, (row + 1) % 3]))
+        else:
+            effects.gains[row, column] *= _DEAD_GAIN if self.kind == "dead" else -1
 
 
 @dataclass(frozen=True)
@@ -255,7 +347,7 @@ class GainCreep(ChannelEvent):
 class ClockStep(Event):
     """One end's clock is off, which turns its voltage and current alike."""
 
-    end: End = "to"
+    end: str = "to"
     offset_s: float = 10e-6
 
     def apply(self, effects: Effects) -> None:
@@ -299,7 +391,8 @@ class HeldRows(Event):
     """An exporter fills a share of the rows with the one before. A share of 1 is a frozen feed."""
 
     share: float = 0.18
-    end: Literal["from", "to", "both"] = "to"
+    end: str = "to"
+    """Or "both", for every station."""
 
     def apply(self, effects: Effects) -> None:
         effects.holds.append(self)

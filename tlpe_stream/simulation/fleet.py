@@ -1,5 +1,6 @@
-"""Many simulated lines, as the batches that a phasor data concentrator would send."""
+"""Many simulated lines, each between sources of its own."""
 
+import copy
 import itertools
 import math
 from collections.abc import Collection, Iterator, Sequence
@@ -8,22 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from tlpe_adapters.batch import LINE_STATIONS, Batch, Channel, Layout, Station
-from tlpe_stream.estimation.line_model import (
-    CHANNELS,
-    I_FROM,
-    I_TO,
-    V_FROM,
-    V_TO,
-    Complexes,
-    Floats,
-)
-from tlpe_stream.estimation.samples import Samples
+from tlpe_adapters.batch import Batch
 from tlpe_stream.simulation.lines import OTHER_LINES, PAPER_LINES
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.simulated_line import SimulatedLine
-
-_STAT_ABSENT = 0x8000
+from tlpe_stream.simulation.streams import Switchboard, sent_rows
+from tlpe_stream.simulation.truth import Truth
 
 
 def varied_scenarios(count: int, like: Scenario) -> list[Scenario]:
@@ -48,57 +39,48 @@ def varied_scenarios(count: int, like: Scenario) -> list[Scenario]:
     return scenarios
 
 
-def line_batch(samples: Samples, rate_fps: float, nominal_hz: float = 60.0) -> Batch:
-    """One line's samples as a batch that needs no configuration."""
-    stations = tuple(replace(station, nominal_hz=nominal_hz) for station in LINE_STATIONS)
-    return _batch(
-        Layout(1, rate_fps, stations), samples.time_s, samples.phasors, _at_both_ends(samples)
-    )
-
-
 class Fleet:
     """Lines with one rate and one start, whose stations are dealt into streams.
 
-    A line has stations NAME-F and NAME-T, with channels V and I. Lines that name a `from_bus`
-    share one station, named after the bus, with a current for each and the first line's voltage.
-    The to end of a line named in `single_ended` has no PMU.
+    A line has stations NAME-F and NAME-T, with channels V and I, or VA to IC. Lines that name a
+    `from_bus` share one station, named after the bus, with a current for each and the first
+    line's voltage. The to end of a line named in `single_ended` has no PMU. A second circuit is
+    the line NAME-2.
     """
 
     def __init__(
         self, scenarios: Sequence[Scenario], streams: int = 1, single_ended: Collection[str] = ()
     ) -> None:
-        self.lines: dict[str, SimulatedLine] = {}
-        self._meters: dict[str, dict[str, int]] = {}  # station -> channel -> row of all phasors
-        self._ends: dict[str, dict[str, dict[str, str]]] = {}
-        for number, scenario in enumerate(_on_shared_buses(scenarios)):
-            self.lines[scenario.line.name] = SimulatedLine(scenario)
-            self._install(scenario, len(CHANNELS) * number, scenario.line.name in single_ended)
-        stations = [
-            Station(name, idcode, tuple(map(_channel, meters)), scenarios[0].grid.nominal_hz)
-            for idcode, (name, meters) in enumerate(self._meters.items(), start=1)
-        ]
-        self.layouts = [
-            Layout(idcode, scenarios[0].rate_fps, tuple(stations[index] for index in indices))
-            for idcode, indices in enumerate(np.array_split(range(len(stations)), streams), start=1)
-        ]
-        self._rows = [
-            [row for station in layout.stations for row in self._meters[station.name].values()]
-            for layout in self.layouts
-        ]
+        self.lines = {s.line.name: SimulatedLine(s) for s in _on_shared_buses(scenarios)}
+        self._first = scenarios[0]
+        self._switchboard = Switchboard()
+        self._tables: list[dict[str, Any]] = []
+        self._circuits: dict[str, tuple[SimulatedLine, int]] = {}
+        row = 0
+        for number, line in enumerate(self.lines.values()):
+            scenario = line.scenario
+            names = [scenario.line.name, f"{scenario.line.name}-2"][: scenario.circuits]
+            for circuit, name in enumerate(names):
+                self._circuits[name] = line, circuit
+                table = {"name": name, "from": self._connect(scenario, name, "from", row, number)}
+                row += 6 if scenario.three_phase else 2
+                if name not in single_ended:
+                    table["to"] = self._connect(scenario, name, "to", row, number)
+                    coupled = {"coupled_with": [names[1 - circuit]]} if len(names) > 1 else {}
+                    self._tables.append(table | line_settings(scenario) | coupled)
+                row += 6 if scenario.three_phase else 2
+        self._switchboard.deal(streams, self._first)
+        self.layouts = self._switchboard.layouts
 
     def take(self, seconds: float) -> list[Batch]:
         """The next stretch of data, one batch for each stream. Lost frames are marked absent."""
-        taken = [line.take_with_gaps(seconds) for line in self.lines.values()]
-        phasors = np.concatenate([samples.phasors for samples in taken])
-        batches = []
-        for layout, rows in zip(self.layouts, self._rows, strict=True):
-            lines = [
-                self._meters[station.name]["V"] // len(CHANNELS) for station in layout.stations
-            ]
-            frequencies = [taken[number].frequency_hz for number in lines]
-            frequency_hz = None if frequencies[0] is None else np.array(frequencies)
-            batches.append(_batch(layout, taken[0].time_s, phasors[rows], frequency_hz))
-        return batches
+        taken = [(line.meter.take(seconds), line.scenario) for line in self.lines.values()]
+        frequency_hz = np.concatenate([frames.frequency_hz for frames, _ in taken])
+        return self._switchboard.batches(
+            self._first.start_s + taken[0][0].elapsed_s,
+            np.concatenate([sent_rows(*frames) for frames in taken]),
+            frequency_hz if self._first.frequency_channel else None,
+        )
 
     def batches(self, seconds: float, chunk_s: float = 2.0) -> Iterator[Batch]:
         """The next stretch of data, however long, in bounded memory."""
@@ -107,31 +89,34 @@ class Fleet:
 
     def line_tables(self) -> list[dict[str, Any]]:
         """The configuration's [[lines]] for the lines that have both ends measured."""
-        return [
-            {"name": name, **ends, **line_settings(self.lines[name].scenario)}
-            for name, ends in self._ends.items()
-        ]
+        return copy.deepcopy(self._tables)
 
-    def _install(self, scenario: Scenario, first_row: int, single_ended: bool) -> None:
-        name, bus = scenario.line.name, scenario.from_bus
-        current = "I" if bus is None else f"I-{name}"
-        from_end = self._connect(
-            bus or f"{name}-F", current, first_row + V_FROM, first_row + I_FROM
-        )
-        if not single_ended:
-            to_end = self._connect(f"{name}-T", "I", first_row + V_TO, first_row + I_TO)
-            self._ends[name] = {"from": from_end, "to": to_end}
+    def truth(self, name: str, elapsed_s: float | None = None, over_s: float = 0.0) -> Truth:
+        line, circuit = self._circuits[name]
+        return line.truth(elapsed_s, over_s, circuit)
 
     def _connect(
-        self, station: str, current: str, voltage_row: int, current_row: int
-    ) -> dict[str, str]:
-        self._meters.setdefault(station, {"V": voltage_row})[current] = current_row
-        return {"voltage": f"{station}/V", "current": f"{station}/{current}"}
+        self, scenario: Scenario, name: str, end: str, row: int, number: int
+    ) -> dict[str, Any]:
+        bus = scenario.from_bus if end == "from" else None
+        station = bus or f"{name}-{end[0].upper()}"
+        three_phase, frequency_row = scenario.three_phase, 2 * number + (end == "to")
+        connect = self._switchboard.connect
+        current, current_row = f"I-{name}" if bus else "I", row + (3 if three_phase else 1)
+        table = {
+            "voltage": connect(station, "V", row, three_phase, frequency_row),
+            "current": connect(station, current, current_row, three_phase, frequency_row),
+        }
+        mvar = getattr(scenario.line, f"{end}_reactor_mvar")
+        return table | ({"reactor_mvar": mvar} if mvar else {})
 
 
-def line_settings(scenario: Scenario) -> dict[str, float]:
+def line_settings(scenario: Scenario) -> dict[str, Any]:
     """What a utility's database would say of a line, under the configuration's names."""
-    settings = {"nominal_kv": scenario.line.nominal_kv, **scenario.line.parameters._asdict()}
+    line = scenario.line
+    settings = {"nominal_kv": line.nominal_kv, **line.parameters._asdict()}
+    if line.series_capacitor_ohm:
+        settings["series_capacitor_ohm"] = line.series_capacitor_ohm
     if scenario.accuracy_class is not None:
         settings["accuracy_class"] = scenario.accuracy_class
     return settings
@@ -153,29 +138,3 @@ def _on_shared_buses(scenarios: Sequence[Scenario]) -> Iterator[Scenario]:
         )
         grid = replace(first.grid, seed=first.grid_seed)
         yield replace(scenario, line=line, grid=grid)
-
-
-def _channel(name: str) -> Channel:
-    return Channel(name, "voltage" if name == "V" else "current")
-
-
-def _at_both_ends(samples: Samples) -> Floats | None:
-    return None if samples.frequency_hz is None else np.array([samples.frequency_hz] * 2)
-
-
-def _batch(
-    layout: Layout, time_s: Floats, phasors: Complexes, frequency_hz: Floats | None
-) -> Batch:
-    # Whole seconds go first: a float64 cannot hold Unix time in nanoseconds.
-    seconds, fraction = np.divmod(time_s, 1.0)
-    time_ns = seconds.astype(np.int64) * 10**9 + np.round(fraction * 1e6).astype(np.int64) * 1000
-    first_channels = np.cumsum([0, *(len(station.channels) for station in layout.stations[:-1])])
-    absent = np.isnan(phasors[first_channels].real.T)
-    return Batch(
-        layout,
-        time_ns,
-        np.ascontiguousarray(phasors.T),
-        np.ascontiguousarray(absent * np.uint16(_STAT_ABSENT)),
-        np.zeros(len(time_ns), np.uint8),
-        None if frequency_hz is None else np.ascontiguousarray(frequency_hz.T),
-    )

@@ -162,11 +162,11 @@ class _Curve:
         share = share * random.uniform(0.8, 1, (scenario.phases, count, 1))
         at_a_tenth = share * (scenario.accuracy_class or _CURVE_CLASS_IF_NONE) / 100
         angle_rad = np.radians(random.uniform(*_MAGNETISING_ANGLE_DEG, (count, 1)))
-        self._at_rated: Complexes = -at_a_tenth / (10**self._exponent - 1) * np.exp(-1j * angle_rad)
+        self._at_rated = -at_a_tenth / (10**self._exponent - 1) * np.exp(-1j * angle_rad)
 
     def errors(self, amperes: Floats) -> Complexes:
         loading = np.maximum(amperes / self._rated, _CURVE_FLAT_BELOW)
-        return np.multiply(self._at_rated, loading**-self._exponent - 1)
+        return np.multiply(self._at_rated, loading**-self._exponent - 1, dtype=complex)
 
 
 class _Clocks:

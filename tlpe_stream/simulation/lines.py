@@ -2,10 +2,12 @@
 
 import cmath
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from tlpe_stream.estimation.line_model import LineParameters
+from tlpe_stream.simulation import towers
+from tlpe_stream.simulation.sequences import own_term
 
 BASE_MVA = 100.0
 _WAVE_KM_PER_S = 2.94e5  # along an overhead line, a little below the speed of light
@@ -36,6 +38,22 @@ class Line:
     capacitor_at: Literal["from", "middle", "to"] = "middle"
     tap_share: float = 0.0
     """A load tapped off the line, as a share of the flow."""
+    tower: towers.Tower | None = None
+    km: float | None = None
+    """Without it, the length is that which gives the line its x and b."""
+
+    @classmethod
+    def on_towers(
+        cls, name: str, nominal_kv: float, tower: towers.Tower, km: float, mw: float
+    ) -> "Line":
+        """A 60 Hz line whose circuits each carry about `mw` at a load of 1."""
+        series, shunt = (own_term(matrix[:3, :3]) for matrix in tower.pi_section(km, 60.0))
+        angle_deg = math.degrees(math.asin(mw * series.imag / nominal_kv**2))
+        parameters = series.real, series.imag, 2 * shunt.imag
+        return cls(name, nominal_kv, *parameters, angle_deg, 1.02, 1.0, 0.012, tower=tower, km=km)
+
+    def transposed(self) -> "Line":
+        return replace(self, tower=self.tower and replace(self.tower, transposed=True))
 
     @property
     def parameters(self) -> LineParameters:
@@ -49,7 +67,7 @@ class Line:
 
     def length_km(self, nominal_hz: float) -> float:
         angle_rad = math.sqrt(abs(self.x_ohm * self.b_siemens))
-        return max(1.0, angle_rad / (2 * math.pi * nominal_hz) * _WAVE_KM_PER_S)
+        return self.km or max(1.0, angle_rad / (2 * math.pi * nominal_hz) * _WAVE_KM_PER_S)
 
     @property
     def base_volts(self) -> float:
@@ -77,3 +95,15 @@ SHORT_LINE = Line("4-5", 138, 0.33517, 1.5197, 11.027e-6, -0.45, 0.998, 1.002, -
 LIGHTLY_LOADED_LINE = Line("30-38", 345, 5.5228, 64.273, 354.55e-6, 1.93, 0.985, 0.961, 0.0044)
 
 LINES = {line.name: line for line in (*PAPER_LINES, *OTHER_LINES, SHORT_LINE, LIGHTLY_LOADED_LINE)}
+
+TOWER_LINES = {
+    line.name: line
+    for line in (
+        Line.on_towers("vertical-138", 138, towers.VERTICAL, km=45, mw=110),
+        Line.on_towers("flat-345", 345, towers.FLAT, km=140, mw=450),
+        Line.on_towers("delta-500", 500, towers.DELTA, km=220, mw=900),
+        Line.on_towers("flat-765", 765, towers.WIDE, km=300, mw=1700),
+        Line.on_towers("double-345", 345, towers.DOUBLE, km=110, mw=400),
+        Line.on_towers("low-reactance-345", 345, towers.LOW_REACTANCE, km=110, mw=400),
+    )
+}

@@ -1,9 +1,8 @@
 """From true phasors to the frames that PMUs send: gains, noise, and faults of the feed."""
 
 import cmath
-import itertools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -12,9 +11,10 @@ import numpy as np
 from tlpe_adapters.compiling import kernel
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
-from tlpe_stream.simulation.events import Effects, HeldRows
+from tlpe_stream.simulation.events import Effects, HeldRows, between_changes, in_force
 from tlpe_stream.simulation.instruments import Instruments, Transformer
 from tlpe_stream.simulation.noise import NoiseSource
+from tlpe_stream.simulation.plausibility import check_meter_events
 from tlpe_stream.simulation.scenario import Scenario
 
 _OUTLIER_DEVIATION = 0.2
@@ -45,20 +45,21 @@ class Meter:
         self.instruments = Instruments(scenario, transformers)
         self._scenario, self._physics = scenario, physics
         self._station_of = {t.channel: t.station for t in transformers}
+        check_meter_events(scenario, self._station_of)
         self.stations = list(dict.fromkeys(self._station_of.values()))
         is_voltage = [transformer.is_voltage for transformer in transformers] * scenario.phases
         self._noise = NoiseSource(scenario.noise, scenario.line, scenario.seed, is_voltage)
         self._outliers, self._losses, self._holds, self._frequency_noise = (
             np.random.default_rng([scenario.seed, stream]) for stream in (200, 201, 203, 204)
         )
-        self._changes_s = [time for event in scenario.events for time in event.changes_s]
         self._latest: Frames | None = None
 
     def take(self, seconds: float) -> Frames:
         first = self._frame_at(self.elapsed_s)
         self.elapsed_s += seconds
         elapsed_s = np.arange(first, self._frame_at(self.elapsed_s)) / self._scenario.rate_fps
-        pieces = [self._frames(*stretch) for stretch in self.stretches(elapsed_s)]
+        stretches = between_changes(self._scenario.events, elapsed_s)
+        pieces = [self._frames(stretch, self.effects(stretch[0])) for stretch in stretches]
         if len(pieces) == 1:
             return pieces[0]
         no_phasors = np.empty((*self.instruments.steady_gains.shape, 0), complex)
@@ -68,18 +69,15 @@ class Meter:
             np.hstack([np.empty((len(self.stations), 0)), *(p.frequency_hz for p in pieces)]),
         )
 
-    def stretches(self, time_s: Floats) -> Iterator[tuple[Floats, Effects]]:
-        """The times, cut wherever an event starts or ends."""
-        cuts = sorted({0, len(time_s), *np.searchsorted(time_s, self._changes_s)})
-        for low, high in itertools.pairwise(cuts):
-            yield time_s[low:high], self.effects(time_s[low])
-
     def effects(self, time_s: float) -> Effects:
-        effects = Effects(time_s, self._scenario.grid.nominal_hz, self._station_of)
-        for event in self._scenario.events:
-            if event.changes_s[0] <= time_s < event.changes_s[-1]:
-                event.apply(effects)
-        return effects
+        scenario = self._scenario
+        return in_force(scenario.events, time_s, scenario.grid.nominal_hz, self._station_of)
+
+    def gains(self, time_s: float) -> Complexes:
+        """(phases, channels) each reading over its truth."""
+        effects = self.effects(time_s)
+        moments, phasors = self._physics(np.array([float(time_s)]), effects)
+        return self.instruments.gains(moments, effects, phasors)[..., 0]
 
     def _frame_at(self, elapsed_s: float) -> int:
         return math.ceil(round(elapsed_s * self._scenario.rate_fps, 4))
@@ -89,7 +87,7 @@ class Meter:
         noise_scale, bimodal = effects.noise_scale, effects.bimodal
         if len(phasors) == 1:
             noise_scale = np.sqrt((noise_scale**2).mean(axis=0))
-            bimodal = bimodal.any(axis=0, keepdims=True)
+            bimodal = np.logical_or.reduce(bimodal)
         rows = phasors.reshape(-1, len(elapsed_s))
         self._noise.add(rows, noise_scale.ravel(), bimodal.ravel())
         frequency_hz = np.tile(self._scenario.grid.nominal_hz + offset_hz, (len(self.stations), 1))
@@ -109,7 +107,7 @@ class Meter:
 
     def _readings(self, elapsed_s: Floats, effects: Effects) -> tuple[Complexes, Floats]:
         """Without noise. Where all is slow, the circuit is solved only once a second."""
-        is_each_solved = effects.is_swinging or self._scenario.rate_fps <= 1
+        is_each_solved = effects.is_swinging or effects.faults or self._scenario.rate_fps <= 1
         first_s = int(elapsed_s[0])
         knots_s = elapsed_s if is_each_solved else np.arange(first_s, int(elapsed_s[-1]) + 2.0)
         moments, true_phasors = self._physics(knots_s, effects)

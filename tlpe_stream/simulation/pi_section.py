@@ -17,9 +17,9 @@ class PiSection:
 
 
 def bare_line(
-    line: Line, effects: Effects, frequency_pu: Floats, resistance_factor: Floats, corona: Floats
+    line: Line, effects: Effects, frequency_pu: Floats, resistance_factor: Floats, siemens: Floats
 ) -> PiSection:
-    """The conductors alone. `corona` is their total conductance, in siemens.
+    """The conductors alone. `siemens` is their total shunt conductance.
 
     A distributed line of angle t has the series impedance z (1 - t^2 / 6) and the shunt
     admittance y (1 + t^2 / 12), where z, y and t follow the frequency.
@@ -28,7 +28,7 @@ def bare_line(
     growth = x_ohm * b_siemens * (frequency_pu**2 - 1)
     series = r_ohm * resistance_factor * (1 - growth / 3)
     series = series + 1j * (x_ohm * frequency_pu * (1 - growth / 6))
-    shunt = corona / 2 + 1j * (b_siemens / 2 * frequency_pu * (1 + growth / 12))
+    shunt = siemens / 2 + 1j * (b_siemens / 2 * frequency_pu * (1 + growth / 12))
     return PiSection(series, shunt, shunt)
 
 

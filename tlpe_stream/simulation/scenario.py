@@ -8,6 +8,7 @@ from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.simulation.events import Event, Rain
 from tlpe_stream.simulation.lines import PAPER_LINES, Line
 from tlpe_stream.simulation.noise import MixtureNoise, PolarNoise
+from tlpe_stream.simulation.pmu_filters import PmuClass
 
 
 @dataclass(frozen=True)
@@ -108,6 +109,12 @@ class Scenario:
     """Lines of one grid that name the same bus share its voltage, and in a fleet its meter."""
     field_effects: FieldEffects = field(default_factory=FieldEffects)
     frequency_channel: bool = True
+    three_phase: bool = False
+    """The PMUs send the phases. Otherwise they send the positive sequence."""
+    pmu_classes: tuple[PmuClass, PmuClass] = ("P", "P")
+    """The filters at the from and to ends, through which earth faults are seen."""
+    neighbour_load: Load | None = None
+    """With it, a second circuit ends at a bus of its own. Without, both join the same two."""
 
     @property
     def grid_seed(self) -> int:
@@ -115,8 +122,12 @@ class Scenario:
 
     @property
     def phases(self) -> int:
-        """1 stands for the positive sequence."""
-        return 1
+        """How many are simulated: 1 stands for the positive sequence of a balanced line."""
+        return 3 if self.three_phase or self.line.tower else 1
+
+    @property
+    def circuits(self) -> int:
+        return self.line.tower.circuits if self.line.tower else 1
 
     @property
     def has_corona(self) -> bool:

@@ -4,16 +4,20 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes, LineParameters
+from tlpe_stream.estimation.line_model import Complexes, Floats, LineParameters
 from tlpe_stream.simulation.circuit import Circuit, Terminals
 from tlpe_stream.simulation.conditions import Moments
+from tlpe_stream.simulation.coupling import NEIGHBOUR, OWN, Coupling
 from tlpe_stream.simulation.events import Effects
-from tlpe_stream.simulation.lines import Line
+from tlpe_stream.simulation.sequences import POSITIVE, ZERO, own_term
 
 
 @dataclass(frozen=True)
 class Truth:
-    """The pi section between the instrument transformers, at nominal frequency."""
+    """The pi section between the instrument transformers, at nominal frequency.
+
+    On a double circuit, these are the circuit's own values.
+    """
 
     r_ohm: float
     x_ohm: float
@@ -24,12 +28,21 @@ class Truth:
     """The line's own."""
     corona_w: float
     """Of all three phases."""
-    gains: tuple[complex, ...]
-    """Each of CHANNELS' reading over its truth, in positive sequence."""
+    phase_gains: tuple[tuple[complex, ...], ...]
+    """[channel][phase] the reading over the truth, in the order of CHANNELS."""
+    zero_sequence: LineParameters | None
+    mutual: LineParameters | None
+    """With the other circuit, in positive sequence. With equal flows it adds to the own."""
+    zero_mutual: LineParameters | None
 
     @property
     def parameters(self) -> LineParameters:
         return LineParameters(self.r_ohm, self.x_ohm, self.b_siemens)
+
+    @property
+    def gains(self) -> tuple[complex, ...]:
+        """In positive sequence."""
+        return tuple(sum(phases) / len(phases) for phases in self.phase_gains)
 
     @property
     def voltage_mismatch(self) -> complex:
@@ -42,24 +55,40 @@ class Truth:
 
 
 def truth_of(
-    line: Line,
-    circuit: Circuit,
-    moments: Moments,
-    effects: Effects,
-    terminals: Terminals,
-    gains: Complexes,
+    circuit: Circuit, moments: Moments, effects: Effects, terminals: Terminals, gains: Complexes
 ) -> Truth:
     """With r and corona as their means over the moments. `gains` is (phases, 4)."""
     corona_siemens = circuit.corona_siemens(moments, terminals.voltages)
-    mean_square_volts = (np.abs(terminals.voltages[0]) ** 2).mean(axis=0)
+    mean_square_volts = (circuit.positive_volts(terminals.voltages) ** 2).mean(axis=0)
     section = circuit.section(
         effects, np.ones(1), moments.resistance_factor.mean(keepdims=True), np.zeros(1)
     )
+    series, shunt = section.series_ohm[0], (section.from_siemens + section.to_siemens)[0]
+    own = np.array([series.real, series.imag, shunt.imag])
+    zero_sequence = mutual = zero_mutual = None
+    if coupling := circuit.coupling:
+        zero_sequence = LineParameters(*(own + _coupled(coupling, OWN, ZERO)).tolist())
+        if len(coupling.series_ohm) > 3:
+            mutual, zero_mutual = (_coupled(coupling, NEIGHBOUR, s) for s in (POSITIVE, ZERO))
+    r_ohm, x_ohm, b_siemens = own.tolist()
     return Truth(
-        r_ohm=float(section.series_ohm[0].real),
-        x_ohm=float(section.series_ohm[0].imag),
-        b_siemens=float((section.from_siemens + section.to_siemens)[0].imag),
-        charging_siemens=float(effects.parameter_factors[2] * line.b_siemens),
+        r_ohm,
+        x_ohm,
+        b_siemens,
+        charging_siemens=float(effects.parameter_factors[2] * circuit.line.b_siemens),
         corona_w=float(3 * (corona_siemens * mean_square_volts).mean()),
-        gains=tuple(gains.mean(axis=0).tolist()),
+        phase_gains=tuple(map(tuple, gains.T.tolist())),
+        zero_sequence=zero_sequence,
+        mutual=mutual,
+        zero_mutual=zero_mutual,
     )
+
+
+def _coupled(coupling: Coupling, other: slice, sequence: int) -> LineParameters:
+    series = own_term(coupling.series_ohm[OWN, other], sequence)
+    shunt = 2 * own_term(coupling.end_siemens[OWN, other], sequence)
+    return LineParameters(series.real, series.imag, shunt.imag)
+
+
+def seconds_before(elapsed_s: float, over_s: float) -> Floats:
+    return np.arange(max(0, round(elapsed_s - over_s)), round(elapsed_s) + 1.0)

@@ -1,0 +1,62 @@
+"""Bus voltages from loads and generation, by the fast decoupled method (Stott and Alsac, 1974)."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_adapters.errors import InputError
+from tlpe_stream.estimation.line_model import Complexes, Floats
+
+_ITERATIONS = 24  # always as many, so that a time's result does not depend on the others
+_TOLERANCE_PU = 1e-4
+_ISLANDED_CONDITION = 1e9
+
+
+@dataclass(frozen=True)
+class Branch:
+    """Per unit."""
+
+    from_node: int
+    to_node: int
+    impedance: complex
+    charging: float
+
+
+class PowerFlow:
+    """Node 0 is the slack. `set_points_pu` is NaN where a node does not hold its voltage."""
+
+    def __init__(self, branches: Sequence[Branch], set_points_pu: Floats) -> None:
+        count = len(set_points_pu)
+        self._admittance = np.zeros((count, count), complex)
+        susceptance = np.zeros((count, count))
+        for branch in branches:
+            ends = np.ix_(*[[branch.from_node, branch.to_node]] * 2)
+            across = np.array([[1, -1], [-1, 1]])
+            self._admittance[ends] += across / branch.impedance + np.eye(2) * 0.5j * branch.charging
+            susceptance[ends] += across / branch.impedance.imag
+        if np.linalg.cond(susceptance[1:, 1:]) > _ISLANDED_CONDITION:
+            raise InputError("this switching would cut the grid in two. Open fewer lines at once.")
+        self._free: NDArray[np.bool_] = np.isnan(set_points_pu)
+        self._start_pu = np.where(self._free, 1.0, set_points_pu)
+        self._angle_per_power = np.linalg.inv(susceptance[1:, 1:])
+        self._size_per_power = np.linalg.inv(-self._admittance.imag[self._free][:, self._free])
+
+    def solve(self, injections: Complexes) -> tuple[Floats, Floats]:
+        """Magnitudes and angles for the complex power put in at each of (nodes, times)."""
+        size = np.outer(self._start_pu, np.ones(injections.shape[1]))
+        angle_rad = np.zeros(size.shape)
+
+        def shortfall() -> Complexes:
+            voltages = size * np.exp(1j * angle_rad)
+            return (injections - voltages * (self._admittance @ voltages).conj()) / size
+
+        for _ in range(_ITERATIONS):
+            angle_rad[1:] += self._angle_per_power @ shortfall().real[1:]
+            size[self._free] += self._size_per_power @ shortfall().imag[self._free]
+        if not np.abs(shortfall().real[1:]).max() < _TOLERANCE_PU:
+            raise InputError(
+                "the grid cannot carry its load. Open fewer lines, or try another seed."
+            )
+        return size, angle_rad
