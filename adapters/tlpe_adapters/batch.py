@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 SECOND_NS = 1_000_000_000
 
+STANDARD_RATES_FPS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 25, 30, 50, 60, 100, 120, 200, 240)
+
 FILLED_STAT = 0x8200
 """The STAT word of a row that an exporter made up: absent data inserted, and data modified."""
 

@@ -1,5 +1,8 @@
 """Names of stations and channels, as configuration frames hold them."""
 
+from collections import Counter
+from collections.abc import Sequence
+
 CFG2_NAME_BYTES = 16
 
 
@@ -14,3 +17,14 @@ def decode_name(field: bytes) -> str:
 def as_in_cfg2(name: str) -> str:
     """What is left of a name that a device cuts to fit."""
     return decode_name(name.encode(errors="replace")[:CFG2_NAME_BYTES])
+
+
+def decode_whole_name(field: bytes) -> str:
+    """With what follows a NUL, which is usually left over from an earlier name."""
+    return decode_name(field.replace(b"\0", b""))
+
+
+def kept_distinct(names: Sequence[str], whole_names: Sequence[str]) -> list[str]:
+    """Names that differ only after a NUL are taken whole."""
+    counts = Counter(names)
+    return [w if counts[name] > 1 else name for name, w in zip(names, whole_names, strict=True)]

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Drops, Layout
+from tlpe_adapters.squeezed_stamps import SqueezeWatch
 from tlpe_stream.alignment.cells import file_frames
 from tlpe_stream.alignment.frame_rates import why_unusable
 from tlpe_stream.alignment.lanes import lanes_by_phasor
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import Address, Catalogue, Directory, addresses
-from tlpe_stream.alignment.screening import station_flags
+from tlpe_stream.alignment.screening import Flag, station_flags
 from tlpe_stream.alignment.slots import SlotTable, Tap, Taps
 from tlpe_stream.alignment.stream_clock import Run, StreamClock, reordering_s
 from tlpe_stream.alignment.track import Sink, Track
@@ -29,6 +30,7 @@ class _Stream:
         self.layout = layout
         self.directory = Directory(layout)
         self.clock = StreamClock(layout.rate_fps, drops)
+        self.stamps = SqueezeWatch(layout.rate_fps)
         self.grid = self.clock.grid
         """The one that its lines have been told."""
         self.has_spoken = True
@@ -213,6 +215,8 @@ class Aligner:
         table, rows, paced = self.table, stream.rows, stream.paced_rows
         phasors = np.require(run.batch.phasors, np.complex128, ["C", "W"])
         flags = np.ascontiguousarray(station_flags(run.batch))
+        if (squeezed := stream.stamps.review(run.batch.time_ns)) is not None:
+            flags[squeezed] = Flag.UNSYNCHRONISED
         frequency_hz = _NO_FREQUENCY
         if run.batch.frequency_hz is not None:
             frequency_hz = np.require(run.batch.frequency_hz, np.float64, ["C", "W"])

@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from tlpe_adapters import squeezed_stamps
 from tlpe_stream.alignment.grid import Grid, Segment
 from tlpe_stream.alignment.holding import HoldScreen
 from tlpe_stream.alignment.lanes import Lane
@@ -149,6 +150,8 @@ class LineTrack(Track):
             channels = (self.lanes[lane].channel for lane in lacking)
             return "; ".join(dict.fromkeys(map(self.why_not_found, dict.fromkeys(channels))))
         self._count(self._table.collect_refusals(self.row))
+        if squeezed := self._why_stamps_are_wrong():
+            return squeezed
         drops = self._drops_since_usable
         faults = [r for r, _ in drops.most_common() if r not in ("late", "duplicate", "off_grid")]
         if faults and faults[0] != "unpaired":
@@ -161,6 +164,8 @@ class LineTrack(Track):
 
     def why_few_samples(self) -> str | None:
         """What to check, if faulty values have cost the line most of its samples."""
+        if squeezed := self._why_stamps_are_wrong():
+            return f"The last samples were left out: {squeezed}"
         count, reason = max((self.drops[reason], reason) for reason in _OF_ONE_CHANNEL)
         if count <= self.usable_samples:
             return None
@@ -191,6 +196,13 @@ class LineTrack(Track):
             phase = lanes[0] // 4
             return f'phase {"ABC"[phase]} of the {end} end\'s {quantity} "{channel.labels[phase]}"'
         return f'the {end} end\'s {quantity} "{channel.label}"'
+
+    def _why_stamps_are_wrong(self) -> str | None:
+        lanes = [n for n in range(4) if any(feed.stamps.is_squeezed for feed in self._feeds[n])]
+        if not lanes:
+            return None
+        labels = " and ".join(f'"{self.line.channels[lane].label}"' for lane in lanes)
+        return f"for {labels}, {squeezed_stamps.EXPLANATION}"
 
     def _why_apart(self) -> str | None:
         reached_s = [max(feed.newest_s for feed in feeds) for feeds in self._feeds[:4]]

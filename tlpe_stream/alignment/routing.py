@@ -63,6 +63,10 @@ class Directory:
                 short_name = layout.short_names[column] if layout.short_names else cut
                 if short_name != name:
                     by_short_name[_loosely(short_name)].append(position)
+                if "-" in channel.name:
+                    # A COMTRADE channel that is named by a point tag also answers to TAG/V.
+                    tag_name = f"{channel.name}/{_PLAIN_NAMES[channel.kind]}"
+                    by_short_name[_loosely(tag_name)].append(position)
                 column += 1
         for address, positions in by_short_name.items():
             self.positions.setdefault(address, positions)

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Drops
+from tlpe_adapters.squeezed_stamps import SqueezeWatch
 from tlpe_stream.alignment.cells import CAPACITY, NEVER, WAIT_A_WHILE, WAIT_ALWAYS, WAIT_NOT
 from tlpe_stream.alignment.grid import Grid, Segment, common_rate
 from tlpe_stream.alignment.lanes import Lane
@@ -29,6 +30,7 @@ class Feed(Protocol):
 
     grid: Grid
     newest_s: float
+    stamps: SqueezeWatch
 
 
 class Sink(Protocol):

@@ -3,8 +3,8 @@
 import json
 import logging
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Generator, Iterator, Sequence
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from rich.console import Console
 from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Station
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import separate_recordings
-from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_adapters.recordings.files import stem_of
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import holds_one_line
 from tlpe_stream.cli.progress import read_with_progress
@@ -25,16 +25,22 @@ log = logging.getLogger(__name__)
 _FILES_NAMED = 3
 
 
-@dataclass(frozen=True)
 class Recording:
     """Files that are read as one, and the configuration of the lines in them."""
 
-    paths: Sequence[Path]
-    config: Config
-    is_unconfigured: bool
-    drops: Drops = field(default_factory=Counter)
-    """Frames and rows that reached no line."""
-    _streams: set[tuple[Station, ...]] = field(default_factory=set)
+    def __init__(self, paths: Sequence[Path], config: Config, is_unconfigured: bool) -> None:
+        self.paths = paths
+        self.config = config
+        self.drops: Drops = Counter()
+        """Frames and rows that reached no line."""
+        self._streams: set[tuple[Station, ...]] = set()
+        self._must_stay_one_line = is_unconfigured
+        self._batches = self._read()
+        self._first: list[Batch] = []
+        if len(config.lines) == 1 and _has_plain_channels(config.lines[0]):
+            self._first = list(islice(self._batches, 1))
+            if self._first and not holds_one_line(self._first[0].layout):
+                self._find_ends(config.lines[0])
 
     def __str__(self) -> str:
         more = len(self.paths) - _FILES_NAMED
@@ -42,19 +48,39 @@ class Recording:
 
     def batches(self) -> Iterator[Batch]:
         names = layout = None
-        for batch in read_with_progress(self.paths, self.config.recording, self.drops):
+        for batch in chain(self._first, self._batches):
             if batch.layout is not layout:
                 layout = batch.layout
                 self._streams.add(layout.stations)
-            if self.is_unconfigured:
+            if self._must_stay_one_line:
                 stations = [station.name for station in batch.layout.stations]
                 names = names or stations
                 if stations != names or not holds_one_line(batch.layout):
-                    raise InputError(
-                        f"{self}: this is not a recording of just one line's two ends, so it needs "
-                        "a configuration (-c) with [[lines]]. `tlpe inspect` can draft one."
-                    )
+                    raise self._not_one_line()
             yield batch
+
+    def _read(self) -> Generator[Batch, None, None]:
+        yield from read_with_progress(self.paths, self.config.recording, self.drops)
+
+    def _find_ends(self, line: LineConfig) -> None:
+        from tlpe_stream.cli.line_ends import only_line_in
+
+        self._batches.close()
+        self.drops.clear()
+        self._first, self._batches = [], self._read()
+        found = only_line_in(self.paths, self.config.recording)
+        if found is None and self._must_stay_one_line:
+            raise self._not_one_line()
+        self._must_stay_one_line = False
+        if found:
+            ends = {"from_end": found.from_end, "to_end": found.to_end}
+            self.config = _with_lines(self.config, [line.model_copy(update=ends)])
+
+    def _not_one_line(self) -> InputError:
+        return InputError(
+            f"{self}: this is not a recording of just one line's two ends, so it needs "
+            "a configuration (-c) with [[lines]]. `tlpe inspect` can draft one."
+        )
 
     def check_outcome(self, tracks: Sequence[LineTrack]) -> None:
         """Report what was skipped, and refuse a recording in which no line was found."""
@@ -80,13 +106,17 @@ class Recording:
         )
 
 
-def find_recordings(paths: Sequence[Path], config_path: Path | None) -> list[Recording]:
+def find_recordings(paths: Sequence[Path], config_path: Path | None) -> Iterator[Recording]:
     """One recording, unless the files are one-line recordings of different lines."""
     config = load_config(config_path) if config_path else Config()
     groups = separate_recordings(paths, config.recording)
+    # A folder that holds one recording in several files gives it its name.
+    is_folder = paths[0].is_dir() and len(groups) == 1 and len(groups[0]) > 1
+    namesakes = [paths[0]] if is_folder else [group[0] for group in groups]
     if len(groups) == 1 and config.lines:
-        return [Recording(paths, _with_lines(config, _lines_in(paths[0], config)), False)]
-    names = [line_name_of(group[0]) for group in groups]
+        yield Recording(groups[0], _with_lines(config, _lines_in(namesakes[0], config)), False)
+        return
+    names = list(map(line_name_of, namesakes))
     if len(set(names)) < len(names):
         names = [str(group[0])[-200:] for group in groups]
     for name in names:
@@ -97,10 +127,9 @@ def find_recordings(paths: Sequence[Path], config_path: Path | None) -> list[Rec
                 config_path,
                 name,
             )
-    return [
-        Recording(group, _with_lines(config, _lines_named(config, name) or [_plain(name)]), True)
-        for group, name in zip(groups, names, strict=True)
-    ]
+    for group, name in zip(groups, names, strict=True):
+        lines = _lines_named(config, name) or [_plain(name)]
+        yield Recording(group, _with_lines(config, lines), True)
 
 
 def print_json(document: dict[str, Any], indent: int | None = None) -> None:
@@ -108,7 +137,7 @@ def print_json(document: dict[str, Any], indent: int | None = None) -> None:
 
 
 def line_name_of(path: Path) -> str:
-    name = path.resolve().name if path.is_dir() else RecordingFile(path).stem
+    name = path.resolve().name if path.is_dir() else stem_of(path)
     return name[:200].strip() or "line"
 
 

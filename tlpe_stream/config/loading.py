@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from tlpe_adapters.errors import InputError
-from tlpe_adapters.recordings.text_encoding import decode_text
+from tlpe_adapters.recordings.text_encoding import decode_text, unicode_encoding
 from tlpe_stream.config.document import Config
 from tlpe_stream.config.messages import describe_settings_error, describe_syntax_error
 
@@ -17,11 +17,13 @@ MAX_BYTES = 16_000_000
 
 def load_config(path: Path) -> Config:
     """Read and check a file. Relative paths in it start from the file's own folder."""
-    text = decode_text(_read(path), str(path))
+    content = _read(path)
+    text = decode_text(content, str(path))
     try:
         document = tomllib.loads(text)
     except ValueError as error:
-        raise InputError(describe_syntax_error(path, text, error)) from None
+        is_unicode = unicode_encoding(content) is not None
+        raise InputError(describe_syntax_error(path, text, error, is_unicode)) from None
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply; is this a TOML file?") from None
     try:

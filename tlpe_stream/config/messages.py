@@ -34,6 +34,10 @@ _SYNTAX_REMEDIES = (
     ("", "Write each setting as key = value, with text in quotes."),
 )
 
+# Anything but ASCII and a word processor's punctuation. In Shift JIS, Big5 and GBK, half of a
+# character may also read as such a quote, or as a backslash.
+_FOREIGN_TEXT = re.compile('[^\0-\x7f\u201c\u201d\u201e\u2018\u2019\u00a0\u2013]|".*[^\0-\x7f].*"')
+
 _EXPECTED = {
     "float_type": "a number, without quotes",
     "int_type": "a whole number, without quotes",
@@ -46,7 +50,7 @@ _EXPECTED = {
 _LIMITS = {"gt": "over", "ge": "at least", "lt": "under", "le": "at most"}
 
 
-def describe_syntax_error(path: Path, text: str, error: ValueError) -> str:
+def describe_syntax_error(path: Path, text: str, error: ValueError, is_unicode: bool) -> str:
     rows = text.rstrip("\n").split("\n")
     complaint = re.sub(r" \(at [^(]*\)$", "", str(error))
     position = re.search(r"\(at line (\d+), [^(]*$", str(error))
@@ -57,6 +61,8 @@ def describe_syntax_error(path: Path, text: str, error: ValueError) -> str:
         for pattern, remedy in _SYNTAX_REMEDIES
         if re.search(pattern, row) or complaint.startswith(pattern)
     )
+    if not is_unicode and _FOREIGN_TEXT.search(row):
+        return f"{path}, line {number}: the file's code page garbles this line. Save it as UTF-8."
     return f"{path}, line {number}: not valid TOML ({complaint}):\n  {printable(row)}\n{remedy}"
 
 

@@ -2,6 +2,8 @@
 
 import math
 import struct
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import Any
 
 from tlpe_adapters.batch import Channel, Station
@@ -12,7 +14,7 @@ from tlpe_adapters.c37118.configuration import (
     StationBlock,
 )
 from tlpe_adapters.c37118.envelope import MAX_FRAME_BYTES, FrameType
-from tlpe_adapters.names import CFG2_NAME_BYTES, decode_name
+from tlpe_adapters.names import CFG2_NAME_BYTES, decode_name, decode_whole_name, kept_distinct
 
 CFG2_SCALE_UNIT = 1e-5
 CFG3_CURRENT_FLAG = 0x08
@@ -21,10 +23,13 @@ _LOW_24_BITS = 0xFFFFFF
 
 
 def read_configuration(kind: FrameType, idcode: int, body: bytes) -> Configuration:
-    cursor = _Cursor(body)
+    cursor, whole = _Cursor(body, decode_name), _Cursor(body, decode_whole_name)
     read_block = _read_cfg3_block if kind is FrameType.CFG3 else _read_cfg2_block
     time_base, stations = cursor.take(">IH")
+    whole.offset = cursor.offset
     blocks = tuple(read_block(cursor) for _ in range(stations))
+    if _has_namesakes(blocks):
+        blocks = _told_apart(blocks, [read_block(whole).station for _ in range(stations)])
     (data_rate,) = cursor.take(">h")
     configuration = Configuration(idcode, time_base & _LOW_24_BITS, data_rate, blocks)
     if cursor.offset != len(body):
@@ -36,8 +41,25 @@ def read_configuration(kind: FrameType, idcode: int, body: bytes) -> Configurati
     return configuration
 
 
+def _has_namesakes(blocks: Sequence[StationBlock]) -> bool:
+    stations = [block.station for block in blocks]
+    groups = [[s.name for s in stations], *([c.name for c in s.channels] for s in stations)]
+    return any(len(set(names)) < len(names) for names in groups)
+
+
+def _told_apart(blocks: Sequence[StationBlock], whole: list[Station]) -> tuple[StationBlock, ...]:
+    names = kept_distinct([block.station.name for block in blocks], [s.name for s in whole])
+    renamed = []
+    for block, name, station in zip(blocks, names, whole, strict=True):
+        own = kept_distinct(*([c.name for c in s.channels] for s in (block.station, station)))
+        channels = tuple(Channel(n, c.kind) for n, c in zip(own, station.channels, strict=True))
+        renamed.append(replace(block, station=replace(station, name=name, channels=channels)))
+    return tuple(renamed)
+
+
 class _Cursor:
-    def __init__(self, body: bytes) -> None:
+    def __init__(self, body: bytes, decode: Callable[[bytes], str]) -> None:
+        self._decode = decode
         self._body = body
         self.offset = 0
 
@@ -51,10 +73,10 @@ class _Cursor:
         return struct.unpack(fields, self.take_bytes(struct.calcsize(fields)))
 
     def padded_name(self) -> str:
-        return decode_name(self.take_bytes(CFG2_NAME_BYTES))
+        return self._decode(self.take_bytes(CFG2_NAME_BYTES))
 
     def counted_name(self) -> str:
-        return decode_name(self.take_bytes(self.take_bytes(1)[0]))
+        return self._decode(self.take_bytes(self.take_bytes(1)[0]))
 
 
 def _read_cfg2_block(cursor: _Cursor) -> StationBlock:

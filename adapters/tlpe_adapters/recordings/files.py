@@ -71,10 +71,12 @@ class RecordingFile:
 
     @property
     def stem(self) -> str:
-        """The file's name without its format and compression suffixes, or the sheet's."""
-        if self.sheet:
-            return self.sheet
-        return Path(self.path.stem if self.path.suffix.lower() == ".gz" else self.path.name).stem
+        return self.sheet or stem_of(self.path)
+
+
+def stem_of(path: Path) -> str:
+    """Without its format and compression suffixes."""
+    return Path(path.stem if path.suffix.lower() == ".gz" else path.name).stem
 
 
 def _why_no_file(path: Path) -> str:

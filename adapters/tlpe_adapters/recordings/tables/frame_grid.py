@@ -5,9 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import SECOND_NS
-
-STANDARD_RATES_FPS = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 25, 30, 50, 60, 100, 120, 200, 240)
+from tlpe_adapters.batch import SECOND_NS, STANDARD_RATES_FPS
 
 _AGREEING_SHARE = 0.98
 _JITTER_FRAMES = 0.05

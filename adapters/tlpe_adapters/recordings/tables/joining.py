@@ -34,6 +34,9 @@ def read_tables(
         for sequence in sequences.values()
     ]
     grids = [stream.rows.grid for stream in streams if stream.rows.grid]
+    faults = [s.rows.clock_fault for s in streams if s.rows.clock_fault and not s.rows.grid]
+    if faults and len(grids) < 2:
+        raise InputError(faults[0])
     if not grids:
         raise InputError(f"{tables[0].file}: no row has a usable time. Export it again.")
     _check_simultaneous(streams)

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from tlpe_adapters import squeezed_stamps
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_adapters.recordings.tables.frame_grid import FrameGrid, frame_grid
 from tlpe_adapters.recordings.tables.repeated_times import ConflictingRowsError, RepeatedTimes
+from tlpe_adapters.recordings.tables.table import warn_once
 
 _STRAY_SHARE = 0.02
 
@@ -25,6 +27,7 @@ class OrderedRows:
     ) -> None:
         self.name = name
         self.grid: FrameGrid | None = None
+        self.clock_fault: str | None = None
         self._runs = runs
         self._repeats = repeats
         self._hold_bytes = hold_bytes
@@ -33,7 +36,7 @@ class OrderedRows:
     def __iter__(self) -> Iterator[Batch]:
         last_frame = np.iinfo(np.int64).min
         for run in self._sorted_runs():
-            run = self._repeats.resolve(run)
+            run = self._repeats.resolve(self._without_squeezed_rows(run))
             if not len(run):
                 continue
             self.grid = self.grid or frame_grid(run.time_ns)
@@ -71,6 +74,15 @@ class OrderedRows:
             )
         self._count("out_of_order", late)
         return run[~late] if late.any() else run
+
+    def _without_squeezed_rows(self, run: Batch) -> Batch:
+        squeezed = squeezed_stamps.are_squeezed(run.time_ns)
+        if not squeezed.any():
+            return run
+        self.clock_fault = f"{self.name}: {squeezed_stamps.EXPLANATION}."
+        warn_once(f"{self.clock_fault} Such rows are skipped.")
+        self._count("impossible_time", squeezed)
+        return run[~squeezed]
 
     def _count(self, reason: str, dropped: np.ndarray) -> None:
         if dropped.any():

@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.batch import STANDARD_RATES_FPS, Batch, Drops
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.options import how_to_set
-from tlpe_adapters.recordings.tables.frame_grid import STANDARD_RATES_FPS, FrameGrid
+from tlpe_adapters.recordings.tables.frame_grid import FrameGrid
 from tlpe_adapters.recordings.tables.table import warn_once
 
 # Up to this share of conflicting rows, such as a leap second's, is skipped without asking.

@@ -1,0 +1,118 @@
+"""Finds the two ends of a recording's only line, where no configuration names them."""
+
+import logging
+import math
+import re
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from tlpe_adapters.batch import THREE_PHASE_LINE_STATIONS, Batch, Drops, Station
+from tlpe_adapters.recordings import RecordingOptions, read_recordings
+from tlpe_stream.cli.inspection.only_line import config_of_only_line
+from tlpe_stream.config import LineConfig
+from tlpe_stream.views.per_unit import Base
+
+log = logging.getLogger(__name__)
+
+# Enough for each of a line's streams to have shown itself.
+_FIRST_BATCHES = 16
+_PHASE_LETTERS = ("ABC", "RYB", "RST", "123")
+_SEQUENCE_WORDS = re.compile(r"seq|pos|neg|zero", re.I)
+
+
+def only_line_in(paths: Sequence[Path], options: RecordingOptions) -> LineConfig | None:
+    """As `inspect` finds it. Failing that, two terminals are a line, whose fault is then named."""
+    batches = list(islice(read_recordings(paths, options, Drops()), _FIRST_BATCHES))
+    stations = list(dict.fromkeys(s for batch in batches for s in batch.layout.stations))
+    stations.sort(key=lambda station: station.idcode)
+    named = _by_names(stations)
+    if [(s.name, s.channels) for s in stations] == [
+        (s.name, s.channels) for s in THREE_PHASE_LINE_STATIONS
+    ]:
+        return named
+    config = config_of_only_line(paths, options)
+    found = config.lines[0] if config else None
+    line = named if found is None or (named and _mends_phases(found, named)) else found
+    if line:
+        _announce(line)
+        _warn_of_line_to_line(batches)
+    return line
+
+
+def _by_names(stations: Sequence[Station]) -> LineConfig | None:
+    if len(stations) != 2 or len({(station.name, station.idcode) for station in stations}) < 2:
+        return None
+    share_a_name = stations[0].name.casefold() == stations[1].name.casefold()
+    ends: dict[str, dict[str, Any]] = {"from": {}, "to": {}}
+    for station, end in zip(stations, ends.values(), strict=True):
+        for kind in ("voltage", "current"):
+            places = _only_signal(station, kind)
+            if not places:
+                return None
+            names = [f"{station.name}/{station.channels[place].name}" for place in places]
+            by_position = {"idcode": station.idcode, "index": [place + 1 for place in places]}
+            is_unique = len({channel.name for channel in station.channels}) == len(station.channels)
+            end[kind] = names if is_unique and not share_a_name else by_position
+    return LineConfig.model_validate({"name": "line", **ends})
+
+
+def _only_signal(station: Station, kind: str) -> list[int]:
+    """The place of the only channel, or of the only three phases, beside which may be sequences."""
+    names = {n: c.name.upper() for n, c in enumerate(station.channels) if c.kind == kind}
+    if len(names) == 1:
+        return list(names)
+    for places, pattern in _phase_sets(names):
+        others = (name for place, name in names.items() if place not in places)
+        if all(pattern.fullmatch(name) or _SEQUENCE_WORDS.search(name) for name in others):
+            return places
+    return []
+
+
+def _phase_sets(names: dict[int, str]) -> Iterator[tuple[list[int], re.Pattern[str]]]:
+    """Names that differ only in a phase letter, with a pattern for their sequences' names."""
+    places = {name: place for place, name in names.items()}
+    for letters in _PHASE_LETTERS:
+        for name in places:
+            for mark in re.finditer(letters[0], name):
+                before, after = name[: mark.start()], name[mark.end() :]
+                phases = [before + letter + after for letter in letters]
+                if all(phase in places for phase in phases):
+                    sequence = re.compile(f"{re.escape(before)}[PNZ012+-]{re.escape(after)}")
+                    yield [places[phase] for phase in phases], sequence
+
+
+def _mends_phases(found: LineConfig, named: LineConfig) -> bool:
+    """Phases that are out of order in only some channels are a fault, which must not be hidden."""
+    orders = {frozenset(channel.labels): channel.labels for channel in named.channels}
+    changed = [orders.get(frozenset(c.labels), c.labels) != c.labels for c in found.channels]
+    return any(changed) and not all(changed)
+
+
+def _announce(line: LineConfig) -> None:
+    v_from, i_from, v_to, i_to = (f'"{channel.label}"' for channel in line.channels)
+    log.info("The line is taken to run from %s and %s to %s and %s.", v_from, i_from, v_to, i_to)
+    for channel in line.channels:
+        if channel.reversed:
+            log.warning('"%s" is measured flowing out of the line, and is reversed.', channel.label)
+
+
+def _warn_of_line_to_line(batches: Sequence[Batch]) -> None:
+    """The fit cannot tell, and r and x would be 1.73 times too large."""
+    batch = batches[0]
+    kinds = [channel.kind for station in batch.layout.stations for channel in station.channels]
+    magnitudes = np.nan_to_num(np.abs(batch.phasors[:1000, np.equal(kinds, "voltage")]))
+    voltage_v = float(np.median(magnitudes, axis=0).max(initial=0))
+    as_given, to_neutral = (
+        Base.fitting(LineConfig(name="any"), level_v)
+        for level_v in (voltage_v, voltage_v / math.sqrt(3))
+    )
+    if to_neutral and not as_given:
+        log.warning(
+            "The voltages, of %.0f kV, look line-to-line. If they are, r and x come out 1.73 times "
+            "too large: draft a configuration with `tlpe inspect`, and set `line_to_line` in it.",
+            voltage_v / 1e3,
+        )
