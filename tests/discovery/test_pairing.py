@@ -3,7 +3,7 @@ import pytest
 
 from tests.discovery.grids import Grid
 from tlpe_stream.discovery.pairing import LOOKALIKES, STEADY_LOAD, pair_terminals
-from tlpe_stream.discovery.signals import station_signals
+from tlpe_stream.discovery.signals import signals_of
 from tlpe_stream.discovery.survey import StreamSurveys
 
 
@@ -11,7 +11,7 @@ def pairing_of(*batches):
     survey = StreamSurveys()
     for batch in batches:
         survey.add(batch)
-    return pair_terminals(station_signals(survey.streams))
+    return pair_terminals(signals_of(survey.streams))
 
 
 def pairs(lines):
@@ -70,7 +70,10 @@ def test_three_phases_are_combined_and_the_right_voltage_is_chosen():
         grid.measure("S", f"{name}2", 0.004 * values)
         grid.measure_phases("S", name, values)
     (line,) = pairing_of(grid.batch()).lines
-    assert ends(line) == [("N/VBUSA+VBUSB+VBUSC", "N/IA+IB+IC", False), ("S/V1", "S/I1", False)]
+    assert ends(line) == [
+        ("N/VBUSA+VBUSB+VBUSC", "N/IA+IB+IC", False),
+        ("S/VA+VB+VC", "S/IA+IB+IC", False),
+    ]
 
 
 @pytest.mark.parametrize("signs", [(1, -1), (-1, 1), (-1, -1)])

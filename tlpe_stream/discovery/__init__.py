@@ -1,1 +1,1 @@
-"""Finds, from the data alone, which terminals form lines."""
+"""Finds, from the data alone, which terminals form lines and which channels share a bus."""

@@ -1,165 +1,168 @@
-"""Weighs whether two terminals are the ends of one line.
+"""Weighs whether two terminals are the ends of one line, by fitting the line model to them.
 
-Two kinds of evidence are needed. The averages must make a line: the currents cancel but for a
-charging current, and the voltage drop is that of an inductive impedance. Two unrelated terminals
-pass that by chance now and then, so the currents must also rise and fall together.
+The fit must give a line and instruments that could exist. Two unrelated terminals do that by chance
+now and then, so their currents must also rise and fall together. Two currents of one bus do both,
+so the voltage between the terminals must follow the current too.
 """
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from tlpe_stream.discovery.signals import MIN_SAMPLES
-from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.discovery.variation import Residual, block_means, is_ordinary, rms
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.line_model import (
+    DROP,
+    I_FROM,
+    I_TO,
+    SERIES,
+    Complexes,
+    Floats,
+    branch_terms,
+)
+from tlpe_stream.estimation.steady_fit import SteadyFit, fit_steady_line
 
-# How far the two ends' instruments may disagree, in ratio and angle together.
-_CURRENT_MISMATCH = 0.03
-_VOLTAGE_MISMATCH = 0.02
-# Closer than this, two voltages are one bus.
-_MIN_DROP = 0.0005
-# sqrt(x / b) is 30 ohm for a cable and 400 ohm overhead; shunt reactors raise it further.
-_SURGE_IMPEDANCE_OHM = (10.0, 2000.0)
-# Noise that is slow enough to survive averaging is this small; white noise may be larger.
-_MAX_SLOW_NOISE = 0.002
-_MAX_WHITE_NOISE = 0.05
-_BLOCKS = 60
-_OUTLIER_MEDIANS = 6.0
-# Single-precision rounding, so that data without noise does not divide by zero.
-_ROUNDING = 1e-6
+_AS_FOUND = assumptions.Instruments.of_class(None)
+# The deviation of a mismatch between two of the worse instruments.
+_MISMATCH = math.sqrt(2) * _AS_FOUND.stray_factor * _AS_FOUND.current.ratio
+_LIMIT = assumptions.LARGEST_MISMATCH
+# A reactor at one end reads as this much more mismatch. Measured.
+_ONE_REACTOR = 0.03
 
-# The share of a current's variation that the other end leaves unexplained. Unrelated ends give 1
-# or more, but lines that follow one system load can come as low as 0.03.
-_CLEARLY_TOGETHER = 0.02
-_TOGETHER_WITHIN_NOISE = 0.7
+# Less than this, about 1.5 km of line, is within a substation.
+_LEAST_X_OHM = 0.5
+_LEAST_DROP = 0.0005
+# sqrt(x / b) of a cable is 30 ohm or so.
+_LEAST_SURGE_IMPEDANCE_OHM = 10.0
+_CABLE_COST = 3.0
+# Real power that may go missing, as a share of the flow: usually, and with a tapped load.
+_USUAL_LOSS, _LARGEST_LOSS = 0.003, 0.03
+_OPEN_SHARE = 0.02
+_STRAY_BLOCK_MEDIANS = 6.0
+
+# The share of the series current's variation that the shunt equation leaves. Real lines give 0.001
+# to 0.012, and unrelated terminals 0.3 or more; in a grid that follows one load, as little as 0.03.
+_CLEARLY_TOGETHER, _PERHAPS_TOGETHER, _TOGETHER_WITHIN_NOISE = 0.02, 0.1, 0.6
+# The same for the drop and the series equation, where real lines give up to 0.1.
+_CLEARLY_FOLLOWS, _PERHAPS_FOLLOWS = 0.3, 0.5
 
 
 @dataclass(frozen=True)
 class Evidence:
     x_ohm: float
-    current_misfit: float
-    """What the line model leaves unexplained in block means, as a share of the current."""
-    voltage_misfit: float
-    imbalance: float
-    """The real power that goes missing, as a share of the flow."""
+    is_backwards: bool
+    """Whether it is a line only with both currents turned round."""
+    shunt: Residual
+    series: Residual
+    cost: float
+    """Minus the logarithm of how likely such a line and such instruments are."""
     is_strong: bool
     """False if the load was too steady to tell this pair from a coincidence."""
+    drop_follows_current: bool
+    is_beyond_one_bus: bool
+    """Whether the voltages differ by more than two transformers of one bus could."""
+    has_charging: bool
+    wrong_current_ratio: float | None
+    """The to end's over the from end's, where no instrument's error could be that large."""
 
 
-class _Misfit:
-    """What the line model leaves unexplained, as shares of the signal."""
-
-    def __init__(self, residuals: Complexes) -> None:
-        blocks = _blocks(residuals)
-        means = blocks.mean(axis=1)
-        self._block_length = blocks.shape[1]
-        self.slow = _rms(means) + _ROUNDING
-        self.fast = _rms(blocks - means[:, None]) + _ROUNDING
-        self._block_to_block = _rms(np.diff(means)) + _ROUNDING
-
-    @property
-    def could_be_noise(self) -> bool:
-        return self.slow <= 2 * self.fast and self.fast < _MAX_WHITE_NOISE
-
-    @property
-    def is_surely_noise(self) -> bool:
-        """Another line's load would leave something smooth, or large and not white."""
-        is_white = self.slow <= 2 * self.fast / np.sqrt(self._block_length - 1)
-        is_rough = self.slow <= 1.1 * self._block_to_block
-        return self.could_be_noise and is_rough and (is_white or self.slow < _MAX_SLOW_NOISE)
-
-
-def weigh(phasors: Complexes) -> Evidence | None:
-    """None if (v_from, i_from, v_to, i_to), shaped (4, n), cannot be one line."""
-    phasors = phasors[:, np.isfinite(phasors).all(axis=0)]
-    if phasors.shape[1] < MIN_SAMPLES:
+def weigh(phasors: Complexes, frequency_offset: Floats) -> Evidence | None:
+    """None if (4, n) phasors, in the order of CHANNELS, cannot be one line either way round."""
+    fitted = _fit(phasors, frequency_offset)
+    if fitted is None:
         return None
-    turn = np.abs(phasors[0]) / phasors[0]
-    v_from, i_from, v_to, i_to = phasors * turn
-    terms = np.array([(v_from + v_to) / 2, (i_from - i_to) / 2, v_from - v_to, i_from + i_to])
-    # A quick look at a few samples turns away most of the many pairs that are tried.
-    if _as_a_line(terms[:, :: len(v_from) // MIN_SAMPLES], leeway=3.0) is None:
-        return None
-    ordinary = _ordinary(terms)
-    terms = terms[:, ordinary]
-    line = _as_a_line(terms, leeway=1.0)
-    if line is None or terms.shape[1] < MIN_SAMPLES:
+    terms, fit = fitted
+    is_backwards = bool(fit.impedance_ohm.imag < 0)
+    z, y = (complex(-v if is_backwards else v) for v in (fit.impedance_ohm, fit.admittance_siemens))
+    flow_siemens = rms(terms[SERIES]) + abs(y) / 2
+    if z.imag < _LEAST_X_OHM or abs(z) * flow_siemens < _LEAST_DROP:
         return None
 
-    voltage, through, drop, leak = terms
-    turn = turn[ordinary]
-    current_a, voltage_v = _rms(through) + _rms(leak) / 2, _rms(voltage)
-    current_errors = [_CURRENT_MISMATCH * through, _CURRENT_MISMATCH * current_a * turn]
-    voltage_errors = [_VOLTAGE_MISMATCH * voltage, _VOLTAGE_MISMATCH * voltage_v * turn]
-    leak_misfit = _misfit(leak, voltage, current_errors, current_a)
-    drop_misfit = _misfit(drop, through, voltage_errors, voltage_v)
-    if not drop_misfit.could_be_noise and drop_misfit.slow > _variation(drop) / voltage_v / 2:
+    shunt = Residual.of(fit.shunt_residuals_siemens / flow_siemens)
+    series = Residual.of(fit.series_residuals)
+    shunt_left = shunt.size / (float(terms[SERIES].std()) / flow_siemens + 1e-12)
+    series_left = series.size / (float(terms[DROP].std()) + 1e-12)
+    is_together = shunt_left < _CLEARLY_TOGETHER
+    is_strong = is_together or (shunt_left < _TOGETHER_WITHIN_NOISE and shunt.is_surely_noise)
+    if not (shunt_left < _PERHAPS_TOGETHER or shunt.could_be_noise):
         return None
-    variation = min(_variation(np.abs(end[ordinary])) for end in (i_from, i_to)) / current_a
-    unexplained = leak_misfit.slow / np.sqrt(2) / (variation + _ROUNDING**2)
-    is_strong = unexplained < _CLEARLY_TOGETHER or (
-        unexplained < _TOGETHER_WITHIN_NOISE and leak_misfit.is_surely_noise
+    if not (series_left < _PERHAPS_FOLLOWS or series.could_be_noise or _is_wander(series)):
+        return None
+
+    # What the load's variation has not told of a mismatch is still in z and y.
+    unknown_ohm = min(_LIMIT.ratio, 3 * series_left * rms(terms[DROP])) / flow_siemens
+    unknown_siemens = min(_MISMATCH, shunt_left) * flow_siemens
+    e_v, e_i = complex(fit.voltage_mismatch), complex(fit.current_mismatch)
+    follows = series_left < _CLEARLY_FOLLOWS
+    has_wrong_ratio = not _is_possible(e_i)
+    if not (_is_possible(e_v) and _is_line(z, y, unknown_ohm, unknown_siemens, flow_siemens)):
+        return None
+    if has_wrong_ratio and not (is_together and follows and _is_only_a_ratio(e_i)):
+        return None
+
+    loss_siemens = assumptions.CORONA_IN_RAIN * abs(y) + _USUAL_LOSS * flow_siemens
+    is_cable = y.imag - 3 * unknown_siemens > z.imag / assumptions.SURGE_IMPEDANCE_OHM[0] ** 2
+    squares = (abs(e_v) ** 2 + abs(e_i) ** 2) / _MISMATCH**2
+    squares += y.real**2 / (loss_siemens**2 + unknown_siemens**2)
+    drop = complex(terms[DROP].mean())
+    return Evidence(
+        x_ohm=z.imag,
+        is_backwards=is_backwards,
+        shunt=shunt,
+        series=series,
+        cost=squares / 2 + _CABLE_COST * is_cable,
+        is_strong=is_strong,
+        drop_follows_current=follows,
+        is_beyond_one_bus=abs(drop.real) > _LIMIT.ratio or abs(drop.imag) > _LIMIT.angle,
+        has_charging=y.imag > 3 * unknown_siemens + _USUAL_LOSS * flow_siemens,
+        wrong_current_ratio=abs((2 + e_i) / (2 - e_i)) if has_wrong_ratio else None,
     )
-    if not is_strong and not leak_misfit.could_be_noise:
-        return None
-    impedance, admittance = line
-    imbalance = abs(admittance.real) * voltage_v / current_a
-    return Evidence(impedance.imag, leak_misfit.slow, drop_misfit.slow, imbalance, bool(is_strong))
 
 
-def _as_a_line(terms: Complexes, leeway: float) -> tuple[complex, complex] | None:
-    """The series impedance and shunt admittance, if a real line could have them."""
-    voltage, through, drop, leak = terms
-    voltage_v, current_a = _rms(voltage), _rms(through)
-    if not (current_a > 0 and _MIN_DROP * voltage_v < _rms(drop) < voltage_v):
+def _fit(phasors: Complexes, frequency_offset: Floats) -> tuple[Complexes, SteadyFit] | None:
+    """The terms' block means and their fit, without outages, faults and glitches."""
+    current_a = np.abs(phasors[I_FROM]) + np.abs(phasors[I_TO])
+    kept = np.flatnonzero(np.isfinite(phasors).all(axis=0) & (phasors[0] != -phasors[2]))
+    if len(kept) >= MIN_SAMPLES:
+        kept = kept[current_a[kept] > _OPEN_SHARE * current_a[kept].mean()]
+    if len(kept) < MIN_SAMPLES:
         return None
-    impedance, admittance = _ratio(drop, through), _ratio(leak, voltage)
-    slack_ohm = leeway * _VOLTAGE_MISMATCH * voltage_v / current_a
-    slack_siemens = leeway * _CURRENT_MISMATCH * (current_a + _rms(leak)) / voltage_v
-    r, x, g, b = impedance.real, impedance.imag, admittance.real, admittance.imag
-    lowest_b, highest_b = (x / surge**2 for surge in reversed(_SURGE_IMPEDANCE_OHM))
-    is_line = (
-        x > 0
-        and -slack_ohm <= r <= x + slack_ohm
-        and abs(g) <= slack_siemens
-        and lowest_b - slack_siemens <= b <= highest_b + slack_siemens
+    terms = branch_terms(phasors[:, kept])
+    ordinary = is_ordinary(terms)
+    terms, offset = block_means(terms[:, ordinary]), block_means(frequency_offset[kept[ordinary]])
+    fit = fit_steady_line(terms, offset)
+    errors = np.abs([fit.series_residuals, fit.shunt_residuals_siemens])
+    fitting = (errors <= _STRAY_BLOCK_MEDIANS * np.median(errors, axis=1)[:, None]).all(axis=0)
+    if fitting.all() or 3 * fitting.sum() < MIN_SAMPLES:
+        return terms, fit
+    return terms[:, fitting], fit_steady_line(terms[:, fitting], offset[fitting])
+
+
+def _is_wander(series: Residual) -> bool:
+    return series.size < assumptions.VOLTAGE_WANDER.angle
+
+
+def _is_possible(mismatch: complex) -> bool:
+    return abs(mismatch.real) < _LIMIT.ratio + _ONE_REACTOR and abs(mismatch.imag) < _LIMIT.angle
+
+
+def _is_only_a_ratio(mismatch: complex) -> bool:
+    """Of up to five, as a wrong tap gives."""
+    return abs(mismatch.real) < 4 / 3 and abs(mismatch.imag) < _LIMIT.angle
+
+
+def _is_line(
+    z: complex, y: complex, unknown_ohm: float, unknown_siemens: float, flow_siemens: float
+) -> bool:
+    """Reactors may take away all of the charging, and a little more."""
+    slack_ohm = unknown_ohm + assumptions.LEAST_R_OVER_Z * abs(z)
+    slack_siemens = 3 * unknown_siemens + _LARGEST_LOSS * flow_siemens
+    least_b = -z.imag / assumptions.SURGE_IMPEDANCE_OHM[1] ** 2
+    most_b = z.imag / _LEAST_SURGE_IMPEDANCE_OHM**2
+    return (
+        -slack_ohm <= z.real <= z.imag + slack_ohm
+        and abs(y.real) <= slack_siemens
+        and least_b - slack_siemens <= y.imag <= most_b + slack_siemens
     )
-    return (impedance, admittance) if is_line else None
-
-
-def _ordinary(terms: Complexes) -> np.ndarray:
-    """Leaves out faults and glitches: samples far off the line that most samples make."""
-    voltage, through, drop, leak = terms
-    kept = np.ones(len(voltage), np.bool_)
-    for effect, cause in ((drop, through), (leak, voltage)):
-        ratios = effect / np.where(cause == 0, 1, cause)
-        errors = np.abs(effect - complex(np.median(ratios.real), np.median(ratios.imag)) * cause)
-        kept &= errors <= _OUTLIER_MEDIANS * np.median(errors) + _ROUNDING * np.abs(effect)
-    return kept
-
-
-def _misfit(effect: Complexes, cause: Complexes, errors: list[Complexes], size: float) -> _Misfit:
-    """Fit effect = k cause + at most once each error: the instruments' mismatch and their bias."""
-    target, *regressors = (_blocks(term).mean(axis=1) for term in (effect, cause, *errors))
-    design = np.column_stack(regressors)
-    norms = np.linalg.norm(design, axis=0)
-    shares = (np.linalg.lstsq(design / norms, target)[0] / norms)[1:]
-    corrected = effect - (shares / np.maximum(np.abs(shares), 1)) @ np.array(errors)
-    return _Misfit((corrected - _ratio(corrected, cause) * cause) / size)
-
-
-def _blocks(values: np.ndarray) -> np.ndarray:
-    """Consecutive runs as rows. Their means keep the load's variation and lose most noise."""
-    length = max(len(values) // _BLOCKS, 3)
-    return values[: len(values) // length * length].reshape(-1, length)
-
-
-def _variation(values: np.ndarray) -> float:
-    return float(np.std(_blocks(values).mean(axis=1)))
-
-
-def _ratio(effect: Complexes, cause: Complexes) -> complex:
-    return complex(np.vdot(cause, effect) / np.vdot(cause, cause))
-
-
-def _rms(values: Complexes) -> float:
-    return float(np.sqrt(np.vdot(values, values).real / values.size))

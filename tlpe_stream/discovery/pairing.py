@@ -1,29 +1,41 @@
 """Finds which terminals are the two ends of one line, and leaves the rest unpaired."""
 
-import math
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator
 from dataclasses import dataclass
-from difflib import SequenceMatcher
-from typing import NamedTuple
 
 import numpy as np
 
+from tlpe_stream.discovery.assignment import best_matching, rival_groups
 from tlpe_stream.discovery.evidence import Evidence, weigh
-from tlpe_stream.discovery.signals import Signal, StationSignals
+from tlpe_stream.discovery.signals import Signal, Signals
+from tlpe_stream.discovery.terminals import (
+    Terminal,
+    are_named_as_one_line,
+    hint_of_one_line,
+    likeness,
+    shortlisted,
+    terminals_of,
+)
 
 STEADY_LOAD = "the load varied too little to rule out a coincidence; inspect a longer stretch"
 LOOKALIKES = "another terminal fits as well, as with parallel circuits; check which is which"
+OTHER_WAY = "only if the lookalikes above are paired the other way"
+ONE_BUS = "its voltages are so close that both ends may be in one substation"
+WRONG_RATIO = (
+    "one current reads {:.2f} times the other; check the transformers' ratios, and that both are "
+    "on one circuit"
+)
 
-_SHORTLIST = 16
-# A rival has to fit this many times worse to be ruled out.
-_CLEAR_MARGIN = 2.0
-
-
-class Terminal(NamedTuple):
-    voltage: Signal
-    current: Signal
-    reversed: bool = False
-    """Whether the current is measured flowing out of the line."""
+# A rival that leaves this many times more unexplained is ruled out.
+_CLEAR_MISFIT = 2.0
+# The logarithm of the odds, about 100 to 1, at which one pairing rules out another.
+_CLEAR_COST = 4.5
+# What a line is worth against leaving its currents unpaired, in the same units.
+_WORTH = 40.0
+# So small that names only choose between pairings that the data leave open.
+_NAME_WORTH = 1.0
+_CLEAR_HINT = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,12 +44,20 @@ class FoundLine:
     evidence: Evidence
 
     @property
-    def currents(self) -> set[Signal]:
-        return {end.current for end in self.ends}
+    def currents(self) -> frozenset[Signal]:
+        return frozenset(end.current for end in self.ends)
 
     @property
     def reversals(self) -> int:
         return sum(end.reversed for end in self.ends)
+
+    @property
+    def is_named_so(self) -> bool:
+        return are_named_as_one_line(*self.currents)
+
+    @property
+    def hint(self) -> float:
+        return hint_of_one_line(*(end.current for end in self.ends)) + self.is_named_so
 
 
 @dataclass(frozen=True)
@@ -49,23 +69,24 @@ class Pairing:
     """Every current that is not in `lines`."""
 
 
-def pair_terminals(stations: Sequence[StationSignals]) -> Pairing:
-    terminals = [Terminal(v, i) for s in stations for i in s.currents for v in s.voltages]
-    currents = [current for station in stations for current in station.currents]
-    candidates = _candidates(terminals)
+def pair_terminals(signals: Signals) -> Pairing:
+    currents = [current for station in signals.stations for current in station.currents]
+    by_rank: dict[tuple[bool, bool, int], list[FoundLine]] = defaultdict(list)
+    for line in _candidates(signals):
+        by_rank[_rank(line)].append(line)
     lines: list[FoundLine] = []
     doubtful: list[tuple[FoundLine, str]] = []
-    # Where power passes straight through a station, the next line's current mirrors this one's.
-    # So a current is tried the other way round only if it has no partner as it is.
-    for reversals in range(3):
-        taken = {current for line in lines + [d for d, _ in doubtful] for current in line.currents}
-        free = [c for c in candidates if c.reversals == reversals and not c.currents & taken]
-        for line, doubt in _decide(free):
-            # Coincidences come of trying many pairs. Here there was only one to try.
-            if doubt is None or (len(currents) == 2 and reversals == 0):
-                lines.append(line)
-            elif doubt == LOOKALIKES or reversals == 0:
-                doubtful.append((line, doubt))
+    taken: set[Signal] = set()
+    for rank in sorted(by_rank):
+        free = _undominated([line for line in by_rank[rank] if not line.currents & taken])
+        for group in rival_groups([line.currents for line in free]):
+            for line, doubt in _decide([free[place] for place in group]):
+                doubt = doubt or _own_doubt(line, is_only_pair=len(currents) == 2)
+                if doubt:
+                    doubtful.append((line, doubt))
+                else:
+                    lines.append(line)
+                taken |= line.currents
     order = {current: number for number, current in enumerate(currents)}
     paired = {current for line in lines for current in line.currents}
     return Pairing(
@@ -75,108 +96,109 @@ def pair_terminals(stations: Sequence[StationSignals]) -> Pairing:
     )
 
 
-def _candidates(terminals: list[Terminal]) -> list[FoundLine]:
+def _rank(line: FoundLine) -> tuple[bool, bool, int]:
+    """Where power passes straight through a station, the next line's current mirrors this one's.
+
+    So a current is tried the other way round only if it has no partner as it is.
+    """
+    evidence = line.evidence
+    return evidence.wrong_current_ratio is not None, not evidence.is_strong, line.reversals
+
+
+def _candidates(signals: Signals) -> list[FoundLine]:
     """Every pair of currents that could be a line, with the voltages that suit it best."""
-    options: dict[tuple[Signal, bool, Signal, bool], list[FoundLine]] = {}
-    for near, far in _shortlisted(terminals):
-        if near.current is far.current or near.voltage is far.voltage:
-            continue
-        ends = (near, far)
+    options: dict[tuple[Signal, bool, Signal, bool], list[FoundLine]] = defaultdict(list)
+    for ends in shortlisted(terminals_of(signals.stations)):
         phasors = [[e.voltage.values, e.current.values * (-1 if e.reversed else 1)] for e in ends]
-        if evidence := weigh(np.concatenate(phasors)):
-            key = (near.current, near.reversed, far.current, far.reversed)
-            options.setdefault(key, []).append(FoundLine(ends, evidence))
+        if evidence := weigh(np.concatenate(phasors), signals.frequency_offset):
+            near, far = (e._replace(reversed=e.reversed != evidence.is_backwards) for e in ends)
+            if _is_worth_listing(line := FoundLine((near, far), evidence)):
+                options[near.current, near.reversed, far.current, far.reversed].append(line)
     return [_best_voltages(lines) for lines in options.values()]
 
 
-def _shortlisted(terminals: list[Terminal]) -> Iterator[tuple[Terminal, Terminal]]:
-    """For each terminal, those whose real power is nearest to its own in level or in shape."""
-    if not terminals:
-        return
-    power = np.array([(t.voltage.values * t.current.values.conj()).real for t in terminals])
-    power[np.isnan(power).all(axis=1)] = 0
-    level = np.nanmedian(power, axis=1, keepdims=True)
-    # Clipping keeps a fault or a glitch from deciding who is nearest.
-    shape = np.nan_to_num(power - level)
-    reach = 5 * np.quantile(np.abs(shape), 0.8, axis=1, keepdims=True)
-    shape = np.clip(shape, -reach, reach)
-    for sign in (1, -1):
-        pairs = _nearest(level, sign) | _nearest(shape, sign)
-        for near, far in sorted(pairs):
-            for near_reversed in (False, True):
-                far_reversed = near_reversed ^ (sign < 0)
-                yield (
-                    terminals[near]._replace(reversed=near_reversed),
-                    terminals[far]._replace(reversed=far_reversed),
-                )
-
-
-def _nearest(features: np.ndarray, sign: int) -> set[tuple[int, int]]:
-    """Pairs of rows a, b for which |a + sign b| is among a's smallest."""
-    energy = (features**2).sum(axis=1)
-    pairs = set()
-    for first in range(0, len(features), 256):
-        distances = energy + 2 * sign * features[first : first + 256] @ features.T
-        nearest = np.argsort(distances, axis=1)[:, :_SHORTLIST].tolist()
-        for row, columns in enumerate(nearest, start=first):
-            pairs |= {(min(row, column), max(row, column)) for column in columns}
-    return pairs
+def _is_worth_listing(line: FoundLine) -> bool:
+    """Two circuits that leave one bus look like a line with one current reversed."""
+    evidence, (near, far) = line.evidence, line.ends
+    if line.reversals and (evidence.wrong_current_ratio or not evidence.is_strong):
+        return False
+    if evidence.is_beyond_one_bus:
+        return True
+    if line.reversals:
+        return evidence.drop_follows_current and evidence.has_charging
+    is_one_station = near.voltage.station == far.voltage.station
+    return evidence.drop_follows_current or evidence.has_charging or not is_one_station
 
 
 def _best_voltages(lines: list[FoundLine]) -> FoundLine:
     """Two transformers on one bus fit alike; the names then tell which goes with the current."""
-    best = min(line.evidence.voltage_misfit for line in lines)
-    alike = [line for line in lines if line.evidence.voltage_misfit <= 1.5 * best]
-    return max(alike, key=lambda line: sum(_likeness(e.voltage, e.current) for e in line.ends))
+    least_cost = min(line.evidence.cost for line in lines)
+    lines = [line for line in lines if line.evidence.cost < least_cost + 2 * _CLEAR_COST]
+    best = min(line.evidence.series.size for line in lines)
+    alike = [line for line in lines if line.evidence.series.smooth <= _CLEAR_MISFIT * best]
+    return max(
+        alike,
+        key=lambda line: (
+            sum(likeness(end.voltage, end.current) for end in line.ends),
+            -line.evidence.cost,
+        ),
+    )
 
 
-def _likeness(one: Signal, other: Signal) -> float:
-    one_name, other_name = (signal.channels[0].channel.name for signal in (one, other))
-    return SequenceMatcher(None, one_name, other_name).ratio()
-
-
-def _decide(candidates: list[FoundLine]) -> Iterator[tuple[FoundLine, str | None]]:
-    """Best fit first, so that each settled line removes its currents from the others' choices."""
-    by_current: dict[Signal, list[FoundLine]] = {}
-    for line in candidates:
+def _undominated(lines: list[FoundLine]) -> list[FoundLine]:
+    """Without those of which a current has a partner that follows it far better."""
+    best: dict[Signal, float] = defaultdict(lambda: np.inf)
+    for line in lines:
         for current in line.currents:
-            by_current.setdefault(current, []).append(line)
-
-    def rivals_of(line: FoundLine) -> set[FoundLine]:
-        sharing = {other for current in line.currents for other in by_current[current]} - {line}
-        return {other for other in sharing if _is_rival(other, line)}
-
-    detours = {c for c in candidates if any(_is_part_of(other, c) for other in rivals_of(c))}
-    settled: set[Signal] = set()
-    suggested: set[Signal] = set()
-    for line in sorted(candidates, key=_preference):
-        if line in detours or line.currents & (settled | suggested):
-            continue
-        rivals = [other for other in rivals_of(line) - detours if not other.currents & settled]
-        doubt = STEADY_LOAD if not line.evidence.is_strong else LOOKALIKES if rivals else None
-        (suggested if doubt else settled).update(line.currents)
-        yield line, doubt
+            best[current] = min(best[current], line.evidence.shunt.size)
+    return [
+        line
+        for line in lines
+        if line.evidence.shunt.smooth < _CLEAR_MISFIT * min(best[c] for c in line.currents)
+    ]
 
 
-def _preference(line: FoundLine) -> tuple[bool, float, float, float]:
-    """Misfits that differ only by noise count as equal, and the names then break the tie."""
+def _decide(rivals: list[FoundLine]) -> Iterator[tuple[FoundLine, str | None]]:
+    """The likeliest way to pair a group's currents, and where another way is nearly as likely."""
+    pairs = [line.currents for line in rivals]
+    evidence = rivals[0].evidence
+    # A wrong ratio's cost has no bound, but each such pair is still worth listing.
+    worths = np.maximum(_WORTH - np.array([line.evidence.cost for line in rivals]), 1.0)
+    hints = np.array([line.hint for line in rivals])
+    chosen = best_matching(pairs, worths + _NAME_WORTH * hints)
+    if not evidence.is_strong or evidence.wrong_current_ratio:
+        yield from ((rivals[place], None) for place in chosen)
+        return
+    other_ways: set[int] = set()
+    for place in chosen:
+        other = best_matching(pairs, worths, without=place)
+        margin, instead = worths[chosen].sum() - worths[other].sum(), sorted({*other} - {*chosen})
+        is_named = rivals[place].is_named_so and not any(rivals[p].is_named_so for p in instead)
+        is_settled = not instead or margin > _CLEAR_COST or (is_named and margin > -_NAME_WORTH)
+        yield rivals[place], None if is_settled else LOOKALIKES
+        if not is_settled and hints[chosen].sum() - hints[other].sum() < _CLEAR_HINT:
+            other_ways.update(instead)
+    yield from ((rivals[place], OTHER_WAY) for place in sorted(other_ways))
+
+
+def _own_doubt(line: FoundLine, is_only_pair: bool) -> str | None:
+    """Coincidences come of trying many pairs, so the only pair of a source needs less proof."""
     evidence = line.evidence
-    likeness = _likeness(*(end.current for end in line.ends))
-    misfit = round(math.log2(evidence.current_misfit)) if evidence.is_strong else 0
-    return not evidence.is_strong, misfit, -likeness, evidence.imbalance
-
-
-def _is_rival(other: FoundLine, line: FoundLine) -> bool:
-    return other.evidence.current_misfit < _CLEAR_MARGIN * line.evidence.current_misfit and (
-        other.evidence.is_strong or not line.evidence.is_strong
+    if evidence.wrong_current_ratio:
+        return WRONG_RATIO.format(
+            max(evidence.wrong_current_ratio, 1 / evidence.wrong_current_ratio)
+        )
+    if line.reversals and not evidence.is_beyond_one_bus:
+        return ONE_BUS
+    if is_only_pair:
+        return None
+    if not evidence.is_strong:
+        return STEADY_LOAD
+    is_apart = evidence.is_beyond_one_bus or evidence.drop_follows_current or evidence.has_charging
+    has_bays = any(
+        sum(channel.kind == "current" for channel in end.current.station.channels)
+        > len(end.current.channels)
+        for end in line.ends
     )
-
-
-def _is_part_of(section: FoundLine, route: FoundLine) -> bool:
-    """Two lines in series, with no load between them, also look like one longer line."""
-    stations = [{end.voltage.channels[0].station for end in line.ends} for line in (section, route)]
-    return (
-        section.evidence.is_strong
-        and stations[0] != stations[1]
-        and section.evidence.x_ohm < 0.95 * route.evidence.x_ohm
-    )
+    # A station with several currents is a whole substation, so another station is somewhere else.
+    return None if is_apart or has_bays else ONE_BUS

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import chain, permutations
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tlpe_adapters.batch import Station
 from tlpe_stream.config.channels import TURN_120
-from tlpe_stream.discovery.survey import SampledChannel, StreamSurvey
-from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.discovery.survey import Mask, Sample, SampledChannel, StreamSurvey
+from tlpe_stream.estimation.line_model import Complexes, Floats
 
 MIN_SAMPLES = 30
 
@@ -20,6 +21,8 @@ _SAME_SIGNAL = 0.01
 # Negative- and zero-sequence voltages, and dead buses, are far below a station's live ones.
 _LIVE_VOLTAGE_SHARE = 0.08
 _NEIGHBOURS = 12
+_PHASE_LETTERS = ("ABC", "RYB", "RST")
+_LARGEST_FREQUENCY_OFFSET = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,10 @@ class Signal:
         return self.channels[0].channel.kind
 
     @property
+    def station(self) -> Station:
+        return self.channels[0].station
+
+    @property
     def name(self) -> str:
         return self.channels[0].name + "".join(f"+{c.channel.name}" for c in self.channels[1:])
 
@@ -45,43 +52,64 @@ class StationSignals:
     currents: list[Signal]
 
 
-def station_signals(streams: Sequence[StreamSurvey]) -> list[StationSignals]:
+@dataclass(frozen=True)
+class Signals:
+    stations: list[StationSignals]
+    frequency_offset: Floats
+    """f / f_nominal - 1 at each instant."""
+
+
+def signals_of(streams: Sequence[StreamSurvey]) -> Signals:
     """A station that several streams carry is taken once, from the longest of them."""
     ticks = _shared_ticks(streams)
     stations: dict[tuple[str, int], StationSignals] = {}
-    for stream in sorted(streams, key=lambda stream: -stream.frames):
-        values = _at_ticks(stream, ticks)
+    streams = sorted(streams, key=lambda stream: -stream.frames)
+    for stream in streams:
+        values, is_held = _at_ticks(stream.sample, ticks)
         by_station: dict[tuple[str, int], list[Signal]] = {}
         for channel in stream.channels:
-            if signal := _signal((channel,), values[:, channel.column]):
+            if signal := _signal(channel, values[channel.column], is_held[channel.column]):
                 key = (channel.station.name, channel.station.idcode)
                 by_station.setdefault(key, []).append(signal)
         for key, signals in by_station.items():
             stations.setdefault(key, _reduced(signals))
-    return list(stations.values())
+    return Signals(list(stations.values()), _frequency_offset(streams, ticks))
 
 
 def _shared_ticks(streams: Sequence[StreamSurvey]) -> NDArray[np.int64]:
     """Evenly spread instants, among those that the most streams have."""
-    ticks, counts = np.unique(np.concatenate([s.ticks for s in streams]), return_counts=True)
+    ticks, counts = np.unique(np.concatenate([s.sample.ticks for s in streams]), return_counts=True)
     ticks = ticks[counts >= np.sort(counts)[-min(_MAX_SAMPLES // 6, len(counts))]]
     return ticks[:: -(-len(ticks) // _MAX_SAMPLES)]
 
 
-def _at_ticks(stream: StreamSurvey, ticks: NDArray[np.int64]) -> Complexes:
-    _, here, there = np.intersect1d(ticks, stream.ticks, assume_unique=True, return_indices=True)
-    values = np.full((len(ticks), len(stream.channels)), np.nan, np.complex64)
-    values[here] = stream.sample[there]
-    return values
+def _at_ticks(sample: Sample, ticks: NDArray[np.int64]) -> tuple[Complexes, Mask]:
+    """(channels, ticks) the phasors, and which of them are held."""
+    _, here, there = np.intersect1d(ticks, sample.ticks, assume_unique=True, return_indices=True)
+    values = np.full((len(ticks), sample.phasors.shape[1]), np.nan, np.complex64)
+    is_held = np.zeros(values.shape, np.bool_)
+    values[here], is_held[here] = sample.phasors[there], sample.is_held[there]
+    return values.T, is_held.T
 
 
-def _signal(channels: tuple[SampledChannel, ...], values: Complexes) -> Signal | None:
+def _frequency_offset(streams: Sequence[StreamSurvey], ticks: NDArray[np.int64]) -> Floats:
+    for stream in streams:
+        sample = stream.sample
+        known = np.abs(sample.frequency_offset) < _LARGEST_FREQUENCY_OFFSET
+        if 2 * known.sum() > len(known):
+            return np.interp(ticks, sample.ticks[known], sample.frequency_offset[known])
+    return np.zeros(len(ticks))
+
+
+def _signal(channel: SampledChannel, values: Complexes, is_held: Mask) -> Signal | None:
     """None if the channel is silent. Exact zeros are how many devices say so."""
     live = np.isfinite(values) & (values != 0)
     if not live.any():
         return None
+    if (live & ~is_held).sum() >= MIN_SAMPLES:  # or else a steady simulation would vanish
+        live &= ~is_held
     magnitude = float(np.median(np.abs(values[live])))
-    return Signal(channels, np.where(live, values, np.nan).astype(np.complex128), magnitude)
+    return Signal((channel,), np.where(live, values, np.nan).astype(np.complex128), magnitude)
 
 
 def _reduced(signals: list[Signal]) -> StationSignals:
@@ -93,22 +121,32 @@ def _reduced(signals: list[Signal]) -> StationSignals:
 
 
 def _positive_sequences(signals: list[Signal]) -> list[Signal]:
-    """Combine each set of three phases, unless the device already sends its positive sequence."""
-    singles = list(signals)
-    combined = []
-    for a, b, c in _candidate_sets(signals):
-        if all(phase in singles for phase in (a, b, c)) and _is_balanced(a, b, c):
+    """Combine each set of three phases. It replaces the device's own positive sequence."""
+    singles, combined = list(signals), []
+    balanced = (phases for phases in _candidate_sets(signals) if _is_balanced(*phases))
+    for a, b, c in chain(balanced, _sets_by_name(signals)):
+        if all(phase in singles for phase in (a, b, c)):
             singles = [signal for signal in singles if signal not in (a, b, c)]
             values = (a.values + TURN_120 * b.values + TURN_120**2 * c.values) / 3
             combined.append(Signal(a.channels + b.channels + c.channels, values, a.magnitude))
-    kept, unclaimed = list(singles), list(singles)
     for signal in combined:
-        twin = next((s for s in unclaimed if _deviation(s, signal, 1) < _SAME_SIGNAL), None)
+        twin = next((s for s in singles if _deviation(s, signal, 1) < _SAME_SIGNAL), None)
         if twin:
-            unclaimed.remove(twin)
-        else:
-            kept.append(signal)
-    return sorted(kept, key=lambda signal: signal.channels[0].column)
+            singles.remove(twin)
+    return sorted(singles + combined, key=lambda signal: signal.channels[0].column)
+
+
+def _sets_by_name(signals: list[Signal]) -> Iterator[tuple[Signal, Signal, Signal]]:
+    """A small current, or a voltage with a dead phase, is too unbalanced to be told otherwise."""
+    by_name = {signal.channels[0].channel.name.upper(): signal for signal in signals}
+    for name, first in by_name.items():
+        for place, letter in enumerate(name):
+            for letters in (letters for letters in _PHASE_LETTERS if letters[0] == letter):
+                second, third = (name[:place] + other + name[place + 1 :] for other in letters[1:])
+                if second in by_name and third in by_name:
+                    phases = first, by_name[second], by_name[third]
+                    if _lags(first, phases[1]) and _lags(phases[2], first):  # not bays A, B and C
+                        yield phases
 
 
 def _candidate_sets(signals: list[Signal]) -> Iterator[tuple[Signal, Signal, Signal]]:
@@ -127,7 +165,13 @@ def _is_balanced(a: Signal, b: Signal, c: Signal) -> bool:
     )
 
 
+def _lags(leading: Signal, lagging: Signal) -> bool:
+    """By 120 degrees, give or take 45."""
+    turn = np.nansum(lagging.values * leading.values.conj() * TURN_120)
+    return bool(turn.real > abs(turn.imag))
+
+
 def _deviation(signal: Signal, reference: Signal, expected_ratio: complex) -> float:
-    errors = np.abs(signal.values / reference.values - expected_ratio)
-    known = errors[np.isfinite(errors)]
-    return float(np.quantile(known, 0.8)) if len(known) else np.inf
+    known = np.isfinite(signal.values) & np.isfinite(reference.values)
+    errors = np.abs(signal.values[known] / reference.values[known] - expected_ratio)
+    return float(np.quantile(errors, 0.8)) if len(errors) else np.inf

@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Channel, Layout, Station
 from tlpe_stream.alignment.screening import Flag, station_flags
+from tlpe_stream.estimation.line_model import Floats
 
 MAX_STREAMS = 4096
 
@@ -16,6 +18,24 @@ _MIN_SAMPLE_FRAMES = 1024
 _SAMPLE_PHASORS = 2_000_000
 # Every standard frame rate divides this, so streams number the same instant alike.
 _TICKS_PER_S = 1200
+_MOST_PARTS = 256
+_MOST_ROTATIONS = 16
+# Over a longer step, half a hertz would turn the phasors by more than half a cycle.
+_LONGEST_STEP_S = 1.01
+
+Mask: TypeAlias = NDArray[np.bool_]
+
+
+class Sample(NamedTuple):
+    """Frames at sorted, distinct instants."""
+
+    ticks: NDArray[np.int64]
+    phasors: NDArray[np.complex64]
+    """(ticks, channels), with NaN where a station marked its data invalid."""
+    is_held: Mask
+    """(ticks, channels) whether a phasor only repeats the frame before."""
+    frequency_offset: Floats
+    """f / f_nominal - 1, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -35,7 +55,7 @@ class SampledChannel:
 
     @property
     def median_magnitude(self) -> float | None:
-        magnitudes = np.abs(self.stream.sample[:, self.column])
+        magnitudes = np.abs(self.stream.sample.phasors[:, self.column])
         known = magnitudes[np.isfinite(magnitudes)]
         return float(np.median(known)) if len(known) else None
 
@@ -56,6 +76,7 @@ class StreamSurvey:
         self.unsynchronised_frames = np.zeros(len(layout.stations), np.int64)
         self.missing = np.zeros(len(self.channels), np.int64)
         self.zero = np.zeros(len(self.channels), np.int64)
+        self.held = np.zeros(len(self.channels), np.int64)
         self.first_ns = np.iinfo(np.int64).max
         self.last_ns = np.iinfo(np.int64).min
         self._previous_ns = np.iinfo(np.int64).min // 2
@@ -65,9 +86,9 @@ class StreamSurvey:
         self._station_of = np.repeat(
             np.arange(len(layout.stations)), [len(station.channels) for station in layout.stations]
         )
-        self._ticks = [np.zeros(0, np.int64)]
-        self._phasors = [np.zeros((0, len(self.channels)), np.complex64)]
-        self._held = 0
+        self._last_frame = np.full((1, len(self.channels)), np.nan, np.complex128)
+        none = np.zeros((0, len(self.channels)), np.complex64)
+        self._parts = [Sample(np.zeros(0, np.int64), none, none == 0, np.zeros(0))]
 
     def add(self, batch: Batch) -> None:
         self.frames += len(batch)
@@ -80,7 +101,12 @@ class StreamSurvey:
         self.unsynchronised_frames += np.count_nonzero(flags == Flag.UNSYNCHRONISED, axis=0)
         self.missing += np.count_nonzero(~np.isfinite(batch.phasors), axis=0)
         self.zero += np.count_nonzero(batch.phasors == 0, axis=0)
-        self._sample_from(batch, flags)
+        before = np.concatenate([self._last_frame, batch.phasors[:-1]])
+        is_held = (batch.phasors == before) & (before != 0)
+        is_held |= (flags == Flag.HELD)[:, self._station_of]
+        self._last_frame = batch.phasors[-1:].copy()
+        self.held += np.count_nonzero(is_held, axis=0)
+        self._sample_from(batch, flags, is_held)
 
     @property
     def duration_s(self) -> float:
@@ -92,16 +118,9 @@ class StreamSurvey:
         return max(0, round(self.duration_s * self.layout.rate_fps) - self.frames)
 
     @property
-    def ticks(self) -> NDArray[np.int64]:
-        """The sampled instants, sorted and distinct."""
+    def sample(self) -> Sample:
         self._thin_out()
-        return self._ticks[0]
-
-    @property
-    def sample(self) -> NDArray[np.complex64]:
-        """(ticks, channels), with NaN where a station marked its data invalid."""
-        self._thin_out()
-        return self._phasors[0]
+        return self._parts[0]
 
     def _list_channels(self) -> Iterator[SampledChannel]:
         column = 0
@@ -110,28 +129,28 @@ class StreamSurvey:
                 yield SampledChannel(self, station, channel, index, column)
                 column += 1
 
-    def _sample_from(self, batch: Batch, flags: NDArray[np.uint8]) -> None:
+    def _sample_from(self, batch: Batch, flags: NDArray[np.uint8], is_held: Mask) -> None:
         ticks = np.round(batch.time_ns * (_TICKS_PER_S / 1e9)).astype(np.int64)
-        chosen = _hashed(ticks) <= self._hash_limit
-        if not chosen.any():
+        rows = np.flatnonzero(_hashed(ticks) <= self._hash_limit)
+        if not len(rows):
             return
-        invalid = (flags[chosen] == Flag.INVALID)[:, self._station_of]
-        self._ticks.append(ticks[chosen])
-        self._phasors.append(np.where(invalid, np.nan, batch.phasors[chosen]).astype(np.complex64))
-        self._held += len(self._ticks[-1])
-        if self._held > 2 * self._capacity:
+        invalid = (flags[rows] == Flag.INVALID)[:, self._station_of]
+        phasors = np.where(invalid, np.nan, batch.phasors[rows]).astype(np.complex64)
+        offset = _frequency_offset(batch, rows, is_held)
+        self._parts.append(Sample(ticks[rows], phasors, is_held[rows], offset))
+        kept = sum(len(part.ticks) for part in self._parts)
+        if kept > 2 * self._capacity or len(self._parts) > _MOST_PARTS:
             self._thin_out()
 
     def _thin_out(self) -> None:
-        if len(self._ticks) == 1:
+        if len(self._parts) == 1:
             return
-        ticks, rows = np.unique(np.concatenate(self._ticks), return_index=True)
+        whole = Sample(*map(np.concatenate, zip(*self._parts, strict=True)))
+        ticks, rows = np.unique(whole.ticks, return_index=True)
         hashes = _hashed(ticks)
         if len(ticks) > self._capacity:
             self._hash_limit = int(np.sort(hashes)[self._capacity - 1])
-        kept = hashes <= self._hash_limit
-        self._ticks, self._phasors = [ticks[kept]], [np.concatenate(self._phasors)[rows[kept]]]
-        self._held = int(kept.sum())
+        self._parts = [Sample(*(field[rows[hashes <= self._hash_limit]] for field in whole))]
 
 
 class StreamSurveys:
@@ -155,3 +174,26 @@ class StreamSurveys:
 def _hashed(ticks: NDArray[np.int64]) -> NDArray[np.uint64]:
     """Multiplying by 2^64 over the golden ratio scatters consecutive numbers evenly."""
     return ticks.view(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+
+
+def _frequency_offset(batch: Batch, rows: NDArray[np.intp], is_held: Mask) -> Floats:
+    """From the stations' own frequency where that moves, or else from the voltages' rotation."""
+    stations, measured = batch.layout.stations, batch.frequency_hz
+    nominal_hz = np.array([station.nominal_hz for station in stations])
+    if measured is not None and (np.abs(measured - nominal_hz) > 0).any():
+        return _medians(measured[rows] / nominal_hz - 1)
+    voltages = np.flatnonzero([c.kind == "voltage" for s in stations for c in s.channels])
+    now, before = (np.ix_(r, voltages[:_MOST_ROTATIONS]) for r in (rows, np.maximum(rows - 1, 0)))
+    step_s = (batch.time_ns[now[0]] - batch.time_ns[before[0]]) / 1e9
+    is_usable = (step_s > 0) & (step_s < _LONGEST_STEP_S) & ~is_held[now] & ~is_held[before]
+    with np.errstate(all="ignore"):
+        cycles = np.angle(batch.phasors[now] / batch.phasors[before]) / (2 * np.pi)
+        return _medians(np.where(is_usable, cycles / step_s / nominal_hz[:1], np.nan))
+
+
+def _medians(values: Floats) -> Floats:
+    """Of each row's finite values; NaN where it has none."""
+    medians, known = np.full(len(values), np.nan), np.isfinite(values).any(axis=1)
+    if known.any():
+        medians[known] = np.nanmedian(values[known], axis=1)
+    return medians

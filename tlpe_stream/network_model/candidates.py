@@ -10,13 +10,15 @@ import numpy as np
 from tlpe_stream.config import EndConfig, LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.naming import circuit_in, words
 from tlpe_stream.network_model.branches import Branch, Bus
-from tlpe_stream.network_model.names import BusIndex, circuit_in, words
+from tlpe_stream.network_model.names import BusIndex
 
 # A 500 kV grid runs at up to 550 kV; the next standard level is further off than that.
 _LEVEL_TOLERANCE = 0.13
 # How far a model that is right may lie from an estimate's interval, as a share. Assumed.
 _R_TOLERANCE, _X_TOLERANCE, _B_TOLERANCE = 0.25, 0.02, 0.03
+_WIDEST_TELLING = 0.15
 _WHOLLY_OFF = 3.0
 _LEAST_NAME_SHARE = 0.5
 _SHORTEST_OWN_NAME = 4
@@ -62,7 +64,10 @@ class MeasuredLine:
         )
 
     def agrees_with(self, branch: Branch) -> bool:
-        return max(self.misfits(branch) or [math.inf]) <= 1
+        """An estimate that is vague enough to fit most branches bears none of them out."""
+        telling = (self.best.x_ohm, self.best.b_siemens) if self.best else ()
+        is_sharp = any(q.half_width < _WIDEST_TELLING * abs(q.value) for q in telling)
+        return is_sharp and max(self.misfits(branch) or [math.inf]) <= 1
 
     def distance_to(self, branch: Branch) -> float:
         """Bounded for each parameter, so that one wrong entry does not hide two right ones."""

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from tlpe_stream.naming import circuit_in
 from tlpe_stream.network_model.branches import Branch
 from tlpe_stream.network_model.candidates import MeasuredLine
-from tlpe_stream.network_model.names import circuit_in
 from tlpe_stream.network_model.routes import CLEARLY_NEARER, Route
 
 # A circuit's number outweighs any estimate.

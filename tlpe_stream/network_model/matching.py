@@ -19,7 +19,8 @@ from tlpe_stream.network_model.routes import Route, nearest_route
 _NAME_TIE = 0.1
 # Under this, part of a name is missing, and the estimate has to bear the match out.
 _WHOLE_NAME = 0.8
-_LINES_TO_TRUST_NUMBERS = 3
+# Among fewer lines, numbers could fit by chance, so the estimates must agree too.
+_LINES_TO_TRUST_NUMBERS = 6
 
 
 def match_lines(lines: Sequence[MeasuredLine], branches: Sequence[Branch]) -> dict[str, Match]:
@@ -60,10 +61,9 @@ def _by_trusted_numbers(
 ) -> list[list[Branch]]:
     """Numbers in names are taken for bus numbers only if that works for most lines."""
     found = [candidates.by_number(line) for line in lines]
+    is_many = len(lines) >= _LINES_TO_TRUST_NUMBERS
     borne_out = sum(
-        any(map(line.agrees_with, branches))
-        if line.best
-        else bool(branches) and len(lines) >= _LINES_TO_TRUST_NUMBERS
+        bool(branches) if is_many else any(map(line.agrees_with, branches))
         for line, branches in zip(lines, found, strict=True)
     )
     return found if 2 * borne_out >= len(lines) else [[] for _ in lines]

@@ -2,12 +2,12 @@
 
 import math
 import re
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from functools import cache
 from itertools import pairwise
 
+from tlpe_stream.naming import numbers_in, words
 from tlpe_stream.network_model.branches import Bus
 
 _SHORTEST_ABBREVIATION = 3
@@ -15,26 +15,6 @@ _ABBREVIATED = 0.8
 _FILLERS = frozenset(
     ("BUS", "SUB", "SUBSTATION", "STATION", "SE", "SS", "PMU", "KV", "LINE", "LN", "LT", "VL")
 )
-_CIRCUIT = re.compile(r"(?:(?<![A-Z])(?:CIRCUIT|CKT|C)[ _]?|#)(\d{1,2})(?!\d)")
-_DEVICE_OR_CIRCUIT = re.compile(rf"PMU[ _-]?\d+|\d+ ?KV|{_CIRCUIT.pattern}")
-
-
-def words(text: str) -> list[str]:
-    """Runs of letters in capitals without accents, and numbers without leading zeros."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", plain).upper()
-    return [word.lstrip("0") or "0" for word in re.findall(r"[^\W\d_]+|\d+", spaced)]
-
-
-def numbers_in(text: str) -> list[str]:
-    """Those that could be a bus's."""
-    return [word for word in words(_DEVICE_OR_CIRCUIT.sub(" ", text.upper())) if word.isdigit()]
-
-
-def circuit_in(texts: Iterable[str]) -> str | None:
-    """As in "C2", "CKT 2" or "#2", if the texts agree on one."""
-    found = {str(int(number)) for text in texts for number in _CIRCUIT.findall(text.upper())}
-    return found.pop() if len(found) == 1 else None
 
 
 class BusIndex:

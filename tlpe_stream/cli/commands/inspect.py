@@ -26,14 +26,13 @@ def command(
     seconds: Annotated[float, typer.Option(min=0, help="How long to listen to a live feed.")] = 20,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
 ) -> None:
-    """List stations, channels and data quality, find the lines, and draft a configuration."""
+    """List channels and data quality, find the lines and buses, and draft a configuration."""
     from tlpe_stream.cli.feeds import live_options
     from tlpe_stream.cli.inspection import display
     from tlpe_stream.cli.inspection.draft import Draft
     from tlpe_stream.cli.inspection.gathering import gather_feed, gather_recordings
     from tlpe_stream.config import Config, load_config
-    from tlpe_stream.discovery.pairing import pair_terminals
-    from tlpe_stream.discovery.signals import station_signals
+    from tlpe_stream.discovery.grid import discover
     from tlpe_stream.service.logs import configure_logging
 
     configure_logging("plain")
@@ -52,13 +51,13 @@ def command(
         gathered = gather_feed(feeds[0], seconds)
     else:
         gathered = gather_recordings([Path(name) for name in source], settings.recording)
-    pairing = pair_terminals(station_signals(gathered.streams))
-    drafted = Draft(gathered, pairing)
+    found = discover(gathered.streams)
+    drafted = Draft(gathered, found)
 
     if as_json:
-        print(json.dumps(display.as_json(gathered, pairing, drafted), allow_nan=False))
+        print(json.dumps(display.as_json(gathered, found, drafted), allow_nan=False))
     else:
-        display.print_tables(gathered, pairing)
+        display.print_tables(gathered, found, drafted)
     if draft:
         _save(draft, drafted.text())
     elif not as_json:

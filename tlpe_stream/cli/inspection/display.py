@@ -7,23 +7,32 @@ from rich.table import Table
 
 from tlpe_stream.cli.inspection.draft import Draft
 from tlpe_stream.cli.inspection.gathering import Gathered
-from tlpe_stream.discovery.pairing import FoundLine, Pairing
+from tlpe_stream.discovery.buses import FoundBus
+from tlpe_stream.discovery.grid import Discovered
+from tlpe_stream.discovery.pairing import FoundLine
 from tlpe_stream.discovery.survey import SampledChannel, StreamSurvey
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import clock, describe_drops, is_date
 
 
-def as_json(gathered: Gathered, pairing: Pairing, draft: Draft) -> dict[str, Any]:
+def as_json(gathered: Gathered, found: Discovered, draft: Draft) -> dict[str, Any]:
     return {
         "streams": [_stream_json(stream) for stream in gathered.streams],
         "dropped": dict(gathered.drops),
         "lines": draft.lines,
         "doubtful_lines": [{**line, "doubt": doubt} for line, doubt in draft.doubtful],
-        "unpaired": [c.name for current in pairing.unpaired for c in current.channels],
+        "unpaired": [c.name for current in found.pairing.unpaired for c in current.channels],
+        "buses": draft.buses,
+        "copies": [
+            [channel.name for copy in copies for channel in copy.channels]
+            for bus in found.buses
+            for copies in bus.copies
+        ],
     }
 
 
-def print_tables(gathered: Gathered, pairing: Pairing) -> None:
+def print_tables(gathered: Gathered, found: Discovered, draft: Draft) -> None:
+    pairing = found.pairing
     console = Console(markup=False, emoji=False, highlight=False)
     for stream in gathered.streams:
         console.print(_summary(stream), style="bold", soft_wrap=True)
@@ -37,6 +46,9 @@ def print_tables(gathered: Gathered, pairing: Pairing) -> None:
         console.print(f"  {_describe(line)}", soft_wrap=True)
     for line, doubt in pairing.doubtful:
         console.print(f"  Perhaps {_describe(line)}, but {doubt}", soft_wrap=True)
+    console.print(f"Buses found: {len(found.buses)}.")
+    for table, bus in zip(draft.buses, found.buses, strict=True):
+        console.print(f"  {table['name']}: {_describe_bus(bus)}", soft_wrap=True)
 
 
 def _stream_json(stream: StreamSurvey) -> dict[str, Any]:
@@ -67,6 +79,7 @@ def _phasor_json(channel: SampledChannel) -> dict[str, Any]:
         "kind": channel.channel.kind,
         "magnitude": channel.median_magnitude,
         "missing_frames": int(channel.stream.missing[channel.column]),
+        "held_frames": int(channel.stream.held[channel.column]),
     }
 
 
@@ -97,6 +110,7 @@ def _channel_table(stream: StreamSurvey) -> Table:
             counts = {
                 "missing": stream.missing[channel.column],
                 "zero": stream.zero[channel.column],
+                "held": stream.held[channel.column],
                 "marked invalid": stream.invalid_frames[number],
                 "unsynchronised": stream.unsynchronised_frames[number],
             }
@@ -127,6 +141,13 @@ def _faults(stream: StreamSurvey, counts: dict[str, int]) -> str:
         for fault, count in counts.items()
         if count
     )
+
+
+def _describe_bus(bus: FoundBus) -> str:
+    copies = sum(len(group) - 1 for group in bus.copies)
+    voltages = f"{len(bus.voltages)} voltage" + "s" * (len(bus.voltages) > 1)
+    closed = f", and {len(bus.currents)} currents that sum to zero" if bus.currents else ""
+    return voltages + f" (copies among them: {copies})" * bool(copies) + closed
 
 
 def _describe(line: FoundLine) -> str:

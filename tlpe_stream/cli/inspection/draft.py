@@ -2,33 +2,36 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from pathlib import Path
+from collections.abc import Iterator
 from typing import Any
-
-import tomli_w
 
 from tlpe_adapters.batch import LINE_STATIONS
 from tlpe_adapters.live import SourceOptions
 from tlpe_adapters.recordings import RecordingOptions
 from tlpe_stream.cli.inspection.gathering import Gathered
+from tlpe_stream.cli.inspection.toml_text import entries
 from tlpe_stream.config import LineConfig
-from tlpe_stream.discovery.pairing import FoundLine, Pairing, Terminal
+from tlpe_stream.discovery.buses import FoundBus
+from tlpe_stream.discovery.grid import Discovered
+from tlpe_stream.discovery.pairing import FoundLine
 from tlpe_stream.discovery.signals import Signal
+from tlpe_stream.discovery.terminals import Terminal
+from tlpe_stream.naming import shared_start
 from tlpe_stream.text import printable
 from tlpe_stream.views.per_unit import Base
 
 _PREAMBLE = [
-    "# Drafted by `tlpe inspect`. Check it against the one-line diagram. Give each line its",
-    "# nominal_kv, and the database's r_ohm, x_ohm and b_siemens, to have deviations reported.",
+    "# Drafted by `tlpe inspect`. Check it against the one-line diagram. To have deviations",
+    "# reported, give each line the database's values, as `tlpe model` does from a network model.",
 ]
 _MAX_NAME_PART = 90
 
 
 class Draft:
-    def __init__(self, gathered: Gathered, pairing: Pairing) -> None:
+    def __init__(self, gathered: Gathered, found: Discovered) -> None:
         self._gathered = gathered
-        self._pairing = pairing
+        self._pairing = pairing = found.pairing
+        self._found_buses = found.buses
         # The same station in two streams is one station, so it counts once.
         places = {
             (channel.name.casefold(), channel.station.idcode, channel.index)
@@ -36,23 +39,28 @@ class Draft:
             for channel in stream.channels
         }
         self._name_counts = Counter(name for name, _, _ in places)
-        self._line_names: Counter[str] = Counter()
+        self._names: Counter[str] = Counter()
         self.lines = [self._line(line) for line in pairing.lines]
         """The [[lines]] tables."""
         self.doubtful = [(self._line(line), doubt) for line, doubt in pairing.doubtful]
+        self.buses = [self._bus(bus) for bus in found.buses]
 
     def text(self) -> str:
         sections = [_PREAMBLE]
         read_with = self._gathered.read_with
         if isinstance(read_with, SourceOptions):
-            sections.append(["[[sources]]", *_entries({"name": "feed", **_given(read_with)})])
+            sections.append(["[[sources]]", *entries({"name": "feed", **_given(read_with)})])
         else:
             sections += self._recording(read_with)
         for table, line in zip(self.lines, self._pairing.lines, strict=True):
-            sections.append(["[[lines]]", *_entries(table), *_advice(line)])
+            sections.append(["[[lines]]", *entries(table), *_advice(line)])
         for table, doubt in self.doubtful:
-            entries = ["[[lines]]", *_entries(table)]
-            sections.append([f"# Perhaps a line, but {doubt}.", *(f"# {e}" for e in entries)])
+            rows = ["[[lines]]", *entries(table)]
+            sections.append([f"# Perhaps a line, but {doubt}.", *(f"# {row}" for row in rows)])
+        for table, bus in zip(self.buses, self._found_buses, strict=True):
+            copies = (", ".join(printable(copy.name) for copy in group) for group in bus.copies)
+            notes = (f"# Copies, which count as one transformer: {names}" for names in copies)
+            sections.append(["[[buses]]", *entries(table), *notes])
         if self._pairing.unpaired:
             names = (f"#   {printable(current.name)}" for current in self._pairing.unpaired)
             sections.append(["# Currents that are not in any line above:", *names])
@@ -64,9 +72,9 @@ class Draft:
         if self._gathered.columns_are_guessed:
             yield ["# Columns and units are guessed from the headings and the size of the values."]
         if settings:
-            yield ["[recording]", *_entries(settings)]
+            yield ["[recording]", *entries(settings)]
         if channels:
-            yield ["[recording.channels]", *_entries(channels)]
+            yield ["[recording.channels]", *entries(channels)]
 
     def _line(self, line: FoundLine) -> dict[str, Any]:
         near, far = line.ends
@@ -81,9 +89,29 @@ class Draft:
             ends = (
                 [current.channel for current in currents] if len(set(stations)) == 1 else stations
             )
-            name = " - ".join(printable(end.name)[:_MAX_NAME_PART] for end in ends)
-        self._line_names[name] += 1
-        return name if self._line_names[name] == 1 else f"{name} ({self._line_names[name]})"
+            near, far = (printable(end.name)[:_MAX_NAME_PART] for end in ends)
+            # Terminals may be named after their line already, each with its own station first.
+            name = near if near != far and sorted(near.split()) == sorted(far.split()) else ""
+            name = name or f"{near} - {far}"
+        return self._unique(name)
+
+    def _bus(self, bus: FoundBus) -> dict[str, Any]:
+        first = bus.voltages[0]
+        name = shared_start([voltage.station.name for voltage in bus.voltages])
+        name = printable(name or first.station.name)[:_MAX_NAME_PART]
+        levels = Base.fitting(LineConfig(name="any"), first.magnitude)
+        if len(levels) == 1 and f"{levels[0].kv:g}" not in name:
+            name += f" {levels[0].kv:g}"
+        table = {
+            "name": self._unique(name.strip() or "bus"),
+            "voltages": [self._channel(voltage, is_reversed=False) for voltage in bus.voltages],
+            "currents": [self._channel(end.current, end.reversed) for end in bus.currents],
+        }
+        return {key: value for key, value in table.items() if value}
+
+    def _unique(self, name: str) -> str:
+        self._names[name] += 1
+        return name if self._names[name] == 1 else f"{name} ({self._names[name]})"
 
     def _end(self, terminal: Terminal) -> dict[str, Any]:
         return {
@@ -120,20 +148,3 @@ def _given(options: SourceOptions | RecordingOptions) -> dict[str, Any]:
 
 def _one_or_all(items: list[Any]) -> Any:
     return items[0] if len(items) == 1 else items
-
-
-def _entries(table: Mapping[str, Any]) -> list[str]:
-    return [
-        f"{key if key.isidentifier() else _inline(key)} = {_inline(table[key])}" for key in table
-    ]
-
-
-def _inline(value: Any) -> str:
-    """TOML on one line, which tomli_w does not offer for tables and arrays."""
-    if isinstance(value, Mapping):
-        return f"{{ {', '.join(_entries(value))} }}"
-    if isinstance(value, list):
-        return f"[{', '.join(map(_inline, value))}]"
-    scalar = str(value.absolute()) if isinstance(value, Path) else value
-    written = tomli_w.dumps({"key": scalar}).removeprefix("key = ").removesuffix("\n")
-    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in written)

@@ -8,14 +8,13 @@ from tlpe_adapters.recordings import RecordingOptions
 from tlpe_stream.cli.inspection.draft import Draft
 from tlpe_stream.cli.inspection.gathering import gather_recordings
 from tlpe_stream.config import Config
-from tlpe_stream.discovery.pairing import pair_terminals
-from tlpe_stream.discovery.signals import station_signals
+from tlpe_stream.discovery.grid import discover
 
 
 def config_of_only_line(paths: Sequence[Path], options: RecordingOptions) -> Config | None:
     """What `inspect` would draft, if that is one line and no other is in doubt. Reads the files."""
     gathered = gather_recordings(paths, options)
-    pairing = pair_terminals(station_signals(gathered.streams))
-    if len(pairing.lines) != 1 or pairing.doubtful:
+    found = discover(gathered.streams)
+    if len(found.pairing.lines) != 1 or found.pairing.doubtful:
         return None
-    return Config.model_validate(tomllib.loads(Draft(gathered, pairing).text()), by_name=False)
+    return Config.model_validate(tomllib.loads(Draft(gathered, found).text()), by_name=False)

@@ -1,0 +1,124 @@
+"""A station's currents with the voltages that they could go with, and the pairs worth a fit."""
+
+import re
+from collections.abc import Iterator, Sequence
+from difflib import SequenceMatcher
+from typing import NamedTuple
+
+import numpy as np
+
+from tlpe_stream.discovery.signals import Signal, StationSignals
+from tlpe_stream.discovery.variation import block_means
+from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.naming import circuit_in, words
+
+_MOST_VOLTAGES = 6
+_SHORTLIST = 6
+_ROWS_AT_ONCE = 512
+# Between a line's ends: of the voltages, and of the real powers as a share of the apparent.
+_LARGEST_VOLTAGE_RATIO = 1.3
+_LARGEST_POWER_GAP = 0.25
+_LEAST_CORRELATION = 0.9
+_WORDS_OF_A_LINE_NAME = 3
+
+
+class Terminal(NamedTuple):
+    voltage: Signal
+    current: Signal
+    reversed: bool = False
+    """Whether the current is measured flowing out of the line."""
+
+
+def terminals_of(stations: Sequence[StationSignals]) -> list[Terminal]:
+    return [
+        Terminal(voltage, current)
+        for station in stations
+        for current in station.currents
+        for voltage in _likeliest_voltages(current, station.voltages)
+    ]
+
+
+def _likeliest_voltages(current: Signal, voltages: list[Signal]) -> list[Signal]:
+    """An export may file a whole grid under one station. Names and columns then narrow it down."""
+    if len(voltages) <= _MOST_VOLTAGES:
+        return voltages
+    column = current.channels[0].column
+    by_place = sorted(voltages, key=lambda voltage: abs(voltage.channels[0].column - column))
+    by_name = sorted(by_place, key=lambda voltage: -likeness(voltage, current))
+    return list(dict.fromkeys(by_place[:2] + by_name))[:_MOST_VOLTAGES]
+
+
+def shortlisted(terminals: Sequence[Terminal]) -> Iterator[tuple[Terminal, Terminal]]:
+    """For each terminal, those whose real power mirrors its own best, in level or in shape."""
+    if not terminals:
+        return
+    power = np.array([_typical_power(terminal) for terminal in terminals])
+    level_w, apparent_va = np.median(power.real, axis=1), np.abs(power).mean(axis=1)
+    shape = power.real - power.real.mean(axis=1, keepdims=True)
+    shape /= np.linalg.norm(shape, axis=1, keepdims=True) + 1e-30
+    log_v = np.log([terminal.voltage.magnitude for terminal in terminals])
+    owners = np.unique([id(terminal.current) for terminal in terminals], return_inverse=True)[1]
+    count = _SHORTLIST * int(np.bincount(owners).max())
+    pairs: set[tuple[int, int, int]] = set()
+    for first in range(0, len(terminals), _ROWS_AT_ONCE):
+        rows = slice(first, first + _ROWS_AT_ONCE)
+        is_possible = np.abs(log_v[rows, None] - log_v) < np.log(_LARGEST_VOLTAGE_RATIO)
+        is_possible &= owners[rows, None] != owners
+        correlation = shape[rows] @ shape.T
+        for sign in (1, -1):
+            gap = np.abs(level_w[rows, None] + sign * level_w)
+            gap /= np.maximum(apparent_va[rows, None], apparent_va) + 1e-30
+            is_level = is_possible & (gap < _LARGEST_POWER_GAP)
+            is_shaped = is_possible & (-sign * correlation > _LEAST_CORRELATION)
+            for distances in (
+                np.where(is_level, gap, np.inf),
+                np.where(is_level, sign * correlation, np.inf),
+                np.where(is_shaped & (sign > 0), correlation, np.inf),
+            ):
+                for row, column in _smallest(distances, count):
+                    pairs.add((min(first + row, column), max(first + row, column), sign))
+    for near, far, sign in sorted(pairs):
+        if terminals[near].voltage is not terminals[far].voltage:
+            yield terminals[near], terminals[far]._replace(reversed=sign < 0)
+
+
+def _typical_power(terminal: Terminal) -> np.ndarray:
+    """Block means, with gaps bridged, and clipped so that no glitch decides who is nearest."""
+    power = terminal.voltage.values * terminal.current.values.conj()
+    known = np.flatnonzero(np.isfinite(power))
+    if not len(known):
+        return block_means(np.zeros(max(len(power), 3), complex))
+    power = np.interp(np.arange(max(len(power), 3)), known, power[known])
+    low, high = np.quantile(power.real, [0.05, 0.95])
+    return block_means(np.clip(power.real, 2 * low - high, 2 * high - low) + 1j * power.imag)
+
+
+def _smallest(distances: Floats, count: int) -> Iterator[tuple[int, int]]:
+    columns = np.argsort(distances, axis=1)[:, :count]
+    rows, places = np.nonzero(np.isfinite(np.take_along_axis(distances, columns, axis=1)))
+    return zip(rows.tolist(), columns[rows, places].tolist(), strict=True)
+
+
+def likeness(one: Signal, other: Signal) -> float:
+    """Of the channels' names, from 0 to 1."""
+    one_name, other_name = (signal.channels[0].channel.name for signal in (one, other))
+    return SequenceMatcher(None, one_name, other_name).ratio()
+
+
+def hint_of_one_line(one: Signal, other: Signal) -> float:
+    """How far two currents' names suggest it, from 0 to 2."""
+    own, others = (re.fullmatch(r"\D+(\d)", signal.station.name) for signal in (one, other))
+    return likeness(one, other) + bool(own and others and own[1] == others[1])
+
+
+def are_named_as_one_line(one: Signal, other: Signal) -> bool:
+    """By one circuit's number, or by the same words, as "NORTH - SOUTH 2" and "SOUTH - NORTH 2"."""
+    channels = one.channels[0], other.channels[0]
+    circuit, other_circuit = (circuit_in([each.channel.name]) for each in channels)
+    if circuit or other_circuit:
+        return circuit == other_circuit
+    for names in ([c.name for c in channels], [c.channel.name for c in channels]):
+        own, others = (sorted(words(name)) for name in names)
+        if own == others and len(own) >= _WORDS_OF_A_LINE_NAME:
+            return True
+    return False
