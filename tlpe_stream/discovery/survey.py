@@ -150,7 +150,8 @@ class StreamSurvey:
         hashes = _hashed(ticks)
         if len(ticks) > self._capacity:
             self._hash_limit = int(np.sort(hashes)[self._capacity - 1])
-        self._parts = [Sample(*(field[rows[hashes <= self._hash_limit]] for field in whole))]
+        kept = rows[hashes <= self._hash_limit]
+        self._parts = [Sample._make(field[kept] for field in whole)]
 
 
 class StreamSurveys:

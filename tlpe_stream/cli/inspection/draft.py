@@ -43,6 +43,7 @@ class Draft:
         self.lines = [self._line(line) for line in pairing.lines]
         """The [[lines]] tables."""
         self.doubtful = [(self._line(line), doubt) for line, doubt in pairing.doubtful]
+        self._buses_at = Counter(map(_place_of, found.buses))
         self.buses = [self._bus(bus) for bus in found.buses]
 
     def text(self) -> str:
@@ -96,14 +97,11 @@ class Draft:
         return self._unique(name)
 
     def _bus(self, bus: FoundBus) -> dict[str, Any]:
-        first = bus.voltages[0]
-        name = shared_start([voltage.station.name for voltage in bus.voltages])
-        name = printable(name or first.station.name)[:_MAX_NAME_PART]
-        levels = Base.fitting(LineConfig(name="any"), first.magnitude)
-        if len(levels) == 1 and f"{levels[0].kv:g}" not in name:
-            name += f" {levels[0].kv:g}"
+        name = _place_of(bus)
+        if self._buses_at[name] > 1:
+            name += f" {bus.voltages[0].magnitude * math.sqrt(3) / 1e3:.0f} kV"
         table = {
-            "name": self._unique(name.strip() or "bus"),
+            "name": self._unique(name),
             "voltages": [self._channel(voltage, is_reversed=False) for voltage in bus.voltages],
             "currents": [self._channel(end.current, end.reversed) for end in bus.currents],
         }
@@ -127,6 +125,11 @@ class Draft:
             index = _one_or_all([channel.index for channel in signal.channels])
             return {"idcode": signal.channels[0].station.idcode, "index": index, **corrections}
         return {"channel": _one_or_all(names), **corrections} if is_reversed else _one_or_all(names)
+
+
+def _place_of(bus: FoundBus) -> str:
+    stations = [voltage.station.name for voltage in bus.voltages]
+    return printable(shared_start(stations) or stations[0])[:_MAX_NAME_PART].strip() or "bus"
 
 
 def _advice(line: FoundLine) -> Iterator[str]:
