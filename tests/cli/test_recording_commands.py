@@ -127,7 +127,8 @@ def test_replay_shows_alerts(tlpe, tmp_path):
 
     firing, resolved = (row for row in rows if row["type"] == "alert")
     assert firing.keys() == {
-        *("type", "time", "line", "state", "kind", "quantity", "end", "phase", "channel", "message")
+        *("type", "time", "line", "state", "kind", "quantity", "end", "phase", "channel", "bus"),
+        "message",
     }
     assert (firing["line"], firing["kind"], resolved["state"]) == ("gap", "data_loss", "resolved")
     assert "2023-11-14 22:14:10  FIRING data_loss" in tlpe("replay", "gap.c37")

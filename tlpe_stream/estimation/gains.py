@@ -5,6 +5,7 @@ error in radians, so a line has eight: [2 * channel + (0 ratio, 1 angle)] in the
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,7 +22,7 @@ class Evidence:
     def loosened(self, variances: Floats) -> "Evidence":
         """On unknowns that may each differ this much from those it was gathered on."""
         widening = np.eye(len(variances)) + self.information * variances
-        both = np.linalg.solve(widening, np.column_stack([self.information, self.gradient]))
+        both: Any = np.linalg.solve(widening, np.column_stack([self.information, self.gradient]))
         return Evidence((both[:, :-1] + both[:, :-1].T) / 2, both[:, -1])
 
 

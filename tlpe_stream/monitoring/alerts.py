@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, Protocol, TypeAlias
 
 from tlpe_stream.config import ChannelConfig, LineConfig
 from tlpe_stream.estimation.line_model import ENDS, PHASES, End, Measurand, Phase, other_end
@@ -25,7 +25,8 @@ _DATA_LOSS: _Key = (AlertKind.DATA_LOSS, None, None, None)
 @dataclass(frozen=True)
 class AlertEvent:
     time_s: float
-    line: str
+    line: str | None
+    """None only for an instrument of no line."""
     state: Literal["firing", "resolved"]
     kind: AlertKind
     quantity: Measurand | None
@@ -34,6 +35,19 @@ class AlertEvent:
     phase: Phase | None = None
     channel: str | None = None
     """The one phasor at fault, as "STATION/CHANNEL"."""
+    bus: str | None = None
+
+    @property
+    def subject(self) -> str:
+        return " ".join(filter(None, [self.quantity, self.kind.replace("_", " ")]))
+
+
+class Buses(Protocol):
+    """What the buses know of a line's channels, which are given by key."""
+
+    def bus_of(self, key: str) -> str | None: ...
+
+    def suspects(self, key: str, kind: AlertKind) -> bool: ...
 
 
 @dataclass
@@ -77,8 +91,9 @@ class _Page:
 class AlertBook:
     """The alerts of all lines. Times are the data's own."""
 
-    def __init__(self, lines: Iterable[LineConfig]) -> None:
+    def __init__(self, lines: Iterable[LineConfig], buses: Buses | None = None) -> None:
         self._pages: dict[str, _Page] = {}
+        self._buses = buses
         self.reconfigure(lines)
 
     def reconfigure(self, lines: Iterable[LineConfig]) -> None:
@@ -139,12 +154,17 @@ class AlertBook:
         if case.alert:  # the figures move on, though the alert stays the same
             present = _firing(page, replace(finding, end=case.alert.end), case.vote, 0.0)
             case.alert = replace(case.alert, message=present.message)
-        if case.alert and (case.alert.end or not _is_open_to_vote(finding)):
+        is_open_to_buses = finding.at_one_end and not finding.end and self._has_bus(page, finding)
+        if case.alert and (case.alert.end or not (is_open_to_buses or _is_open_to_vote(finding))):
             return []
         now_s = case.last_seen_s
         age_s = now_s - case.first_seen_s
         if age_s < FIRE_AFTER_S.get(finding.kind, 0.0):
             return []
+        if is_open_to_buses:
+            finding, case.vote = self._ask_buses(page, finding)
+            if not finding.end and age_s < VOTE_WAIT_S:
+                return []
         if _is_open_to_vote(finding) and any(any(self._peers(page, end)) for end in ENDS):
             if age_s < VOTE_WAIT_S:
                 return []
@@ -153,10 +173,26 @@ class AlertBook:
             return []
         superseded = case.alert
         case.alert = _firing(page, finding, case.vote, now_s)
+        if finding.end and self._buses:
+            key = page.instrument(finding.quantity or "voltage", finding.end).key
+            case.alert = replace(case.alert, bus=self._buses.bus_of(key))
         if not superseded:
             return [case.alert]
         message = f"Line {page.line.name}: the next alert replaces this one, and names the end."
         return [replace(superseded, time_s=now_s, state="resolved", message=message), case.alert]
+
+    def _has_bus(self, page: _Page, finding: Finding) -> bool:
+        keys = (page.instrument(finding.quantity or "voltage", end).key for end in ENDS)
+        return self._buses is not None and any(map(self._buses.bus_of, keys))
+
+    def _ask_buses(self, page: _Page, finding: Finding) -> tuple[Finding, str]:
+        keys = {end: page.instrument(finding.quantity or "voltage", end).key for end in ENDS}
+        ends = [
+            end for end in ENDS if self._buses and self._buses.suspects(keys[end], finding.kind)
+        ]
+        if len(ends) != 1:
+            return finding, ""
+        return replace(finding, end=ends[0]), "The other instruments of its bus see the same."
 
     def _peers(self, page: _Page, end: End) -> Iterator[tuple[_Page, End]]:
         """The other lines that use this end's voltage, each with the end at which it does."""
@@ -211,9 +247,8 @@ def _close(page: _Page, key: _Key, time_s: float) -> list[AlertEvent]:
     case = page.cases.pop(key, None)
     if not case or not (alert := case.alert):
         return []
-    subject = " ".join(filter(None, [alert.quantity, alert.kind.replace("_", " ")]))
     place = _place(page, alert.quantity, alert.end, alert.phase)
-    message = f"{place}: The {subject} alert has cleared."
+    message = f"{place}: The {alert.subject} alert has cleared."
     return [replace(alert, time_s=time_s, state="resolved", message=message)]
 
 

@@ -7,6 +7,7 @@ from collections.abc import Callable
 from tlpe_adapters.batch import Drops
 from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.config import EstimatorConfig, LineConfig
+from tlpe_stream.estimation.gains import Belief
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.refit import Due, Outcome, Refit
 from tlpe_stream.monitoring.report import LineReport
@@ -86,13 +87,19 @@ class LineMonitor:
             oldest.absorb(self.waiting.popleft(), self.schedule.estimator.window_s)
         self.waiting.append(oldest)
 
-    def start_refit(self) -> Refit:
+    def start_refit(self, network_prior: Belief | None = None) -> Refit:
         due = self.waiting.popleft()
         if not self.waiting:
             self.behind_since_s = math.inf
         self._prepare_window(due)
         self.outstanding = Refit(
-            self.config.name, due.time_s, due.data_loss, due.segments, self._window, self.analysis
+            self.config.name,
+            due.time_s,
+            due.data_loss,
+            due.segments,
+            self._window,
+            self.analysis,
+            network_prior,
         )
         return self.outstanding
 

@@ -3,6 +3,9 @@
     pipeline.ingest(source, batch)
     for refit in pipeline.due_refits():
         events = pipeline.complete(refit, refit.run())
+    events = pipeline.instruments.advance()
+    if solve := pipeline.instruments.due_solve():
+        pipeline.instruments.complete(solve, solve.run())
 
 `Refit.run` may go to another thread; all else belongs to one. Refits wait in line with their new
 samples, so a slow fit changes when estimates appear but not what they are. Only when the queue
@@ -18,6 +21,7 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.stream_clock import reordering_s
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.monitoring.alerts import AlertBook, AlertEvent
+from tlpe_stream.monitoring.instruments.watch import InstrumentsReport, InstrumentWatch
 from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.monitoring.refit import Due, Outcome, Refit
 from tlpe_stream.monitoring.refit_pace import RefitPace
@@ -34,10 +38,11 @@ class Pipeline:
     def __init__(self, config: Config, may_skip: bool = True) -> None:
         """Without `may_skip`, the caller bounds the queue by running refits as they fall due."""
         self.lines: dict[str, LineMonitor] = {}
-        self.alerts = AlertBook(config.lines)
+        self._aligner = Aligner()
+        self.instruments = InstrumentWatch(self._aligner)
+        self.alerts = AlertBook(config.lines, self.instruments)
         self.pace = RefitPace()
         self._may_skip = may_skip
-        self._aligner = Aligner()
         self._startable: list[tuple[float, float, int, LineMonitor]] = []
         self._tickets = itertools.count()
         self._waiting = 0
@@ -51,11 +56,14 @@ class Pipeline:
         """Frames whose stamps were not believed, by source and reason."""
         return self._aligner.stream_drops
 
-    def reconfigure(self, config: Config) -> None:
-        """Lines whose channels are unchanged keep their windows, baselines and alerts."""
+    def reconfigure(self, config: Config, whole: Config | None = None) -> None:
+        """Lines and buses whose channels are unchanged keep their windows, baselines and alerts.
+
+        `whole` is the configuration of all shards, where `config` is one's share of it.
+        """
         self._aligner.keep_sources({source.name for source in config.sources})
         self.alerts.reconfigure(config.lines)
-        self._follow(config)
+        self._follow(config, whole)
 
     def ingest(self, source_name: str, batch: Batch) -> None:
         self._aligner.ingest(source_name, batch)
@@ -65,6 +73,7 @@ class Pipeline:
         self._aligner.finish()
         for monitor in self.lines.values():
             monitor.schedule.finish()
+        self.instruments.finish()
 
     def tick(self, monotonic_s: float, unix_s: float = 0.0) -> None:
         """Tell the wall-clock time, about once a second. Refits and data losses may fall due.
@@ -72,23 +81,33 @@ class Pipeline:
         `unix_s` dates the data loss of a line that has never had a frame.
         """
         self._aligner.forget_superseded_streams(monotonic_s)
-        self.pace.measure(monotonic_s, self._interval_s, self._waiting)
+        self.pace.measure(monotonic_s, self._estimator.interval_s, self._waiting)
         self._now_s, (frames, good_values) = monotonic_s, self._aligner.progress()
         paused_s = self._pauses.seconds(frames, monotonic_s).tolist()
         silent_s = self._silences.seconds(good_values, monotonic_s).tolist()
         for row, monitor in enumerate(self.lines.values()):
-            grid = monitor.track.grid
-            if grid and paused_s[row] > reordering_s(grid.rate_fps):
-                self._aligner.release_held(row)
-                monitor.track.pause()
-                self._pauses.restart(row, monotonic_s)
-            if silent_s[row] >= (wait_s := patience_s(monitor.schedule.estimator, grid)):
+            if wait_s := self._lost_for_s(row, paused_s[row], silent_s[row]):
                 monitor.schedule.lose_data(wait_s, unix_s)
                 monitor.track.start_over_if_late()
-                self._silences.restart(row, monotonic_s)
             if len(monitor.waiting) > 1:
                 monitor.behind_since_s = min(monitor.behind_since_s, monotonic_s)
             monitor.watch_for_overdue_refit(monotonic_s)
+        for row, bus in enumerate(self.instruments.buses.values(), start=len(self.lines)):
+            if wait_s := self._lost_for_s(row, paused_s[row], silent_s[row]):
+                self.instruments.lose_data(bus, wait_s, unix_s)
+                bus.track.start_over_if_late()
+
+    def _lost_for_s(self, row: int, paused_s: float, silent_s: float) -> float | None:
+        """Flush a track whose feed has paused. If it is silent for too long, say how long."""
+        track = self._aligner.tracks[row]
+        if track.grid and paused_s > reordering_s(track.grid.rate_fps):
+            self._aligner.release_held(row)
+            track.pause()
+            self._pauses.restart(row, self._now_s)
+        if silent_s < (wait_s := patience_s(self._estimator, track.grid)):
+            return None
+        self._silences.restart(row, self._now_s)
+        return wait_s
 
     def due_refits(self) -> Iterator[Refit]:
         """The most overdue first, and one at a time for each line. May be left unfinished."""
@@ -96,7 +115,7 @@ class Pipeline:
             monitor = heapq.heappop(self._startable)[-1]
             self._waiting -= 1
             self.pace.started += 1
-            yield monitor.start_refit()
+            yield monitor.start_refit(self.instruments.prior_of(monitor.config.name))
 
     def complete(self, refit: Refit, outcome: Outcome) -> list[AlertEvent]:
         monitor = self.lines.get(refit.line)
@@ -106,19 +125,27 @@ class Pipeline:
         self._is_overloaded &= self._waiting > 0
         if monitor.waiting:
             self._offer(monitor)
+        if report := outcome.report:
+            evidence = report.estimate and getattr(report.estimate.best, "gain_evidence", None)
+            self.instruments.note_line(refit.line, report.time_s, evidence, report.findings)
         events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
         return events + self.alerts.review(refit.line, outcome.report) if outcome.report else events
 
-    def _follow(self, config: Config) -> None:
-        self._interval_s = config.estimator.interval_s
-        rows = {monitor: row for row, monitor in enumerate(self.lines.values())}
+    def instruments_report(self) -> InstrumentsReport:
+        return self.instruments.report(a for name in self.lines for a in self.alerts.firing(name))
+
+    def _follow(self, config: Config, whole: Config | None = None) -> None:
+        self._estimator = config.estimator
+        rows = {track: row for row, track in enumerate(self._aligner.tracks)}
         self.lines = {
             line.name: self._monitor_for(line, place, config)
             for place, line in enumerate(config.lines)
         }
-        self._aligner.set_tracks([monitor.track for monitor in self.lines.values()])
+        self.instruments.follow(config, whole)
+        tracks = [monitor.track for monitor in self.lines.values()] + self.instruments.tracks
+        self._aligner.set_tracks(tracks)
         for standstill in (self._pauses, self._silences):
-            standstill.rearrange([rows.get(monitor, NEW_LINE) for monitor in self.lines.values()])
+            standstill.rearrange([rows.get(track, NEW_LINE) for track in tracks])
         self._startable = []
         self._waiting = sum(len(monitor.waiting) for monitor in self.lines.values())
         for monitor in self.lines.values():

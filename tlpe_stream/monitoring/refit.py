@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from tlpe_stream.alignment.grid import Segment
+from tlpe_stream.estimation.gains import Belief
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.report import LineReport
@@ -46,6 +47,7 @@ class Refit:
     _segments: Sequence[Segment]
     _window: Window | None
     _analysis: LineAnalysis
+    _network_prior: Belief | None = None
 
     def run(self) -> Outcome:
         """Never raises: one line's failure must not stop the others."""
@@ -61,6 +63,7 @@ class Refit:
             fresh = Samples.joined(
                 [segment.samples() for segment in self._segments] or [window[:0]]
             )
+            vars(self._analysis)["network_prior"] = self._network_prior
             report = self._analysis.update(self.time_s, window, fresh)
         except Exception as error:
             return Outcome(None, error, time.perf_counter() - started)

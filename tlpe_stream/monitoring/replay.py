@@ -25,7 +25,9 @@ def replay(pipeline: Pipeline, batches: Iterable[Batch]) -> Iterator[LineReport 
 
 
 def _run_refits(pipeline: Pipeline) -> Iterator[LineReport | AlertEvent]:
+    instruments = pipeline.instruments
     for refit in pipeline.due_refits():
+        yield from instruments.advance(refit.time_s)
         outcome = refit.run()
         events = pipeline.complete(refit, outcome)
         if outcome.error and pipeline.lines[refit.line].fit_errors == 1:
@@ -33,6 +35,9 @@ def _run_refits(pipeline: Pipeline) -> Iterator[LineReport | AlertEvent]:
         if outcome.report:
             yield outcome.report
         yield from events
+        if instruments.informs_lines and (solve := instruments.due_solve()):
+            instruments.complete(solve, solve.run())
+    yield from instruments.advance()
 
 
 def with_sources(batches: Iterable[Batch]) -> Iterator[tuple[str, Batch]]:

@@ -50,6 +50,7 @@ def alert_json(alert: AlertEvent) -> dict[str, Any]:
         "end": alert.end,
         "phase": alert.phase,
         "channel": alert.channel,
+        "bus": alert.bus,
         "message": alert.message,
     }
 

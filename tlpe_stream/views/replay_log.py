@@ -35,7 +35,7 @@ class ReplayLog:
     def show(self, event: LineReport | AlertEvent) -> None:
         if isinstance(event, AlertEvent):
             self._alerts += event.state == "firing"
-            self._last_rows.pop(event.line, None)
+            self._last_rows.pop(event.line or "", None)
             self._console.print(alert_row(event), soft_wrap=True)
         elif self._takes_a_row(event):
             self._console.print(estimate_row(event, self._name_width), soft_wrap=True)

@@ -47,7 +47,8 @@ class Histories(defaultdict[str, History]):
         super().__init__(History)
 
     def add(self, event: LineReport | AlertEvent) -> None:
-        self[event.line if isinstance(event, AlertEvent) else event.estimate.line].add(event)
+        if name := event.line if isinstance(event, AlertEvent) else event.estimate.line:
+            self[name].add(event)
 
 
 @dataclass

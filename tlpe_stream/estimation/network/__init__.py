@@ -1,0 +1,5 @@
+"""Joins what lines and buses know of their instruments into each transformer's own error."""
+
+from tlpe_stream.estimation.network.solve import Link, Solution, solve_network
+
+__all__ = ["Link", "Solution", "solve_network"]

@@ -1,0 +1,15 @@
+"""Watches the instrument transformers of one bus against one another. It needs no far end.
+
+    blocks      ten seconds of a bus's samples, and which channels are live in them
+    pair        one voltage against another: its level, and each departure from it
+    departure   whether a departure is a transformer's step or switching
+    instant     which of two voltages jumped
+    voltages    all pairs of a bus, and who is to blame for a step
+    standing    what is wrong from the first minute
+    creep       what has moved too slowly to be a step
+    currents    the sum of the currents
+    findings    what was found, and the words for it
+    monitor     one bus, from its track to its report
+
+A complex number here is often two real ones: a ratio's part and an angle's, in radians.
+"""

@@ -1,0 +1,171 @@
+"""One bus, from its track's segments to its findings."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tlpe_stream.alignment.aligner import Aligner
+from tlpe_stream.alignment.grid import ROUNDING_S, Segment
+from tlpe_stream.config import BusConfig, EstimatorConfig
+from tlpe_stream.estimation.line_model import PHASES, Phase
+from tlpe_stream.monitoring.buses.blocks import BLOCK_S, Block, BlockReader, Signal
+from tlpe_stream.monitoring.buses.currents import SumWatch
+from tlpe_stream.monitoring.buses.findings import BusFinding, by_instrument
+from tlpe_stream.monitoring.buses.report import BusEvidence, BusReport, sections, unbalances
+from tlpe_stream.monitoring.buses.voltages import VoltageWatch
+from tlpe_stream.monitoring.packing import packed, unpacked
+from tlpe_stream.monitoring.schedule import patience_s
+
+_FEWEST_SLOTS = 8
+_RECENT_BLOCKS = 4
+"""One before a departure, and its first three."""
+
+
+class BusMonitor:
+    """The sink of its track. It hands each block's segments to `on_block`, to be added in turn."""
+
+    def __init__(
+        self,
+        bus: BusConfig,
+        estimator: EstimatorConfig,
+        place: int,
+        aligner: Aligner,
+        on_block: Callable[["BusMonitor", Sequence[Segment]], None],
+    ) -> None:
+        self.config, self.estimator = bus, estimator
+        self.track = aligner.new_bus_track(bus.channels, self)
+        self.time_s = math.nan
+        """Of the last block."""
+        self.findings: Sequence[BusFinding] = ()
+        self.errors = 0
+        self._on_block = on_block
+        self._turn_s = place % BLOCK_S
+        self._segments: list[Segment] = []
+        self._absent_s = [0.0] * len(bus.channels)
+        self.reset_baseline()
+
+    def reset_baseline(self) -> None:
+        """Take the instruments as they are from now on for healthy, as after maintenance."""
+        bus = self.config
+        currents = range(len(bus.voltages), len(bus.channels))
+        has_phases = all(current.has_phases for current in bus.currents)
+        phases: tuple[Phase | None, ...] = (None, *PHASES) if has_phases else (None,)
+        self._reader = BlockReader(bus)
+        self._voltages = VoltageWatch(bus.voltages)
+        self._sums = [SumWatch(currents, phase) for phase in phases if currents]
+        self._recent: deque[Block] = deque(maxlen=_RECENT_BLOCKS)
+        self._report: BusReport | None = None
+        self.findings = ()
+
+    def next_cut_s(self, earliest_s: float) -> float:
+        blocks = math.ceil((earliest_s - ROUNDING_S - self._turn_s) / BLOCK_S)
+        return blocks * BLOCK_S + self._turn_s
+
+    def receive(self, segment: Segment, is_cut: bool) -> None:
+        if not len(segment) or not (self._segments or segment.usable.any() or self._recent):
+            return
+        last = self._segments[-1] if self._segments else segment
+        if self._segments and (last.grid, last.stop_slot) != (segment.grid, segment.first_slot):
+            self.finish()
+        self._segments.append(segment)
+        if is_cut and self._has_enough():
+            self.finish()
+
+    def finish(self) -> None:
+        """Pass on what there is, unless it is too short to be a block."""
+        if self._segments and self._has_enough():
+            self._on_block(self, self._segments)
+        self._segments = []
+
+    def _has_enough(self) -> bool:
+        least = max(_FEWEST_SLOTS, self._segments[0].grid.slots_in(BLOCK_S / 2))
+        return sum(map(len, self._segments)) >= least
+
+    def add(self, segments: Sequence[Segment]) -> None:
+        first, self.time_s, self._report = segments[0], segments[-1].end_s, None
+        phasors = np.concatenate([segment.phasors for segment in segments], axis=1)
+        block = self._reader.read(phasors, first.first_slot, first.grid.rate_fps, self.time_s)
+        self._recent.append(block)
+        self._absent_s = [
+            (absent_s + block.duration_s) * (state == "no_data")
+            for absent_s, state in zip(self._absent_s, block.states, strict=True)
+        ]
+        recent, baseline_s = list(self._recent), self.estimator.baseline_s
+        self._voltages.add(recent, baseline_s)
+        for watch in self._sums:
+            watch.add(recent, baseline_s, self._voltages.is_split)
+        self._gather_findings()
+
+    def lose_data(self) -> None:
+        """Nothing has come for too long, by the wall clock."""
+        self._absent_s, self._report = [math.inf] * len(self._absent_s), None
+        self._recent.clear()
+
+    def absent(self) -> list[int]:
+        """The channels that have had no usable data for too long."""
+        wait_s = patience_s(self.estimator, self.track.grid)
+        return [channel for channel, absent_s in enumerate(self._absent_s) if absent_s >= wait_s]
+
+    def why_absent(self, channel: int) -> str:
+        channels = self.config.channels
+        first = sum(len(earlier.weights) for earlier in channels[:channel])
+        if first in self.track.missing():
+            return self.track.why_not_found(channels[channel])
+        return (
+            f'"{channels[channel].label}" is missing, frozen, or flagged as invalid or '
+            "unsynchronised. Check the PMU and its feed"
+        )
+
+    def _gather_findings(self) -> None:
+        of_sums = [finding for watch in self._sums for finding in watch.findings()]
+        self.findings = tuple(by_instrument(self._voltages.findings() + of_sums))
+
+    def report(self) -> BusReport:
+        if self._report is None:
+            watch, whole = self._voltages, self._voltages.lanes[None]
+            drifts: dict[Signal, complex] = {
+                (channel, phase): drift
+                for phase, lane in watch.lanes.items()
+                for channel in lane.channels
+                if self._recent and (drift := watch.drift(channel, phase, self.time_s)) is not None
+            }
+            self._report = BusReport(
+                self.config,
+                [self._state(channel) for channel in range(len(self._absent_s))],
+                self.findings,
+                whole.witnesses(whole.channels),
+                drifts,
+                self._sums[0].share if self._sums and self._recent else math.nan,
+            )
+        return self._report
+
+    def evidence(self) -> BusEvidence:
+        return BusEvidence(
+            self.report(),
+            sections(self._voltages.lanes[None], self.time_s),
+            unbalances(self._voltages, self.time_s),
+            self._sums[0].on_gains() if self._sums else None,
+        )
+
+    def _state(self, channel: int) -> str:
+        state = self._recent[-1].states[channel] if self._recent else "no_data"
+        if state != "live":
+            return state
+        if channel < len(self.config.voltages):
+            return self._voltages.state(channel, self.time_s)
+        return self._sums[0].state(self.estimator.baseline_s)
+
+    def saved_state(self) -> dict[str, Any]:
+        """In JSON types."""
+        sums = [watch.saved_state() for watch in self._sums]
+        return packed({"voltages": self._voltages.saved_state(), "sums": sums})
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        state = unpacked(state)
+        self._voltages.restore(state["voltages"])
+        for watch, saved in zip(self._sums, state["sums"], strict=True):
+            watch.restore(saved)
+        self._gather_findings()

@@ -1,0 +1,87 @@
+"""What a bus knows of its instruments at one time: all that the network solve and the views use."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from tlpe_stream.config import BusConfig
+from tlpe_stream.estimation.gains import Evidence
+from tlpe_stream.estimation.line_model import PHASES
+from tlpe_stream.monitoring.buses.blocks import Signal
+from tlpe_stream.monitoring.buses.findings import BusFinding
+from tlpe_stream.monitoring.buses.lane import Lane
+from tlpe_stream.monitoring.buses.voltages import VoltageWatch
+
+
+class Reading(NamedTuple):
+    """The logarithm of one voltage's gain, plus an unknown that its whole section shares."""
+
+    channel: int
+    level: complex
+    deviation: complex
+
+
+@dataclass(frozen=True)
+class BusReport:
+    config: BusConfig
+    states: Sequence[str]
+    """Each channel's: "compared", "learning", "alone", "apart", "de_energised" or "no_data"."""
+    findings: Sequence[BusFinding]
+    witnesses: Sequence[tuple[int, ...]]
+    drifts: Mapping[Signal, complex]
+    sum_share: float
+    """What is left of the currents' sum, over the largest of them. NaN without one."""
+
+    @property
+    def baseline_ready(self) -> bool:
+        return "compared" in self.states and "learning" not in self.states
+
+
+@dataclass(frozen=True)
+class BusEvidence:
+    report: BusReport
+    sections: Sequence[Sequence[Reading]]
+    """The witnesses that have been seen to measure one voltage."""
+    unbalances: Mapping[Signal, complex]
+    """Each phase's gain over its positive sequence's, plus an unknown that the bus shares."""
+    currents: Evidence | None
+
+
+def sections(lane: Lane, time_s: float) -> list[list[Reading]]:
+    left, found = [group[0] for group in lane.witnesses(lane.channels)], []
+    while len(left) > 1:
+        section = max((_against(lane, anchor, left, time_s) for anchor in left), key=_weight)
+        if len(section) < 2:
+            break
+        found.append(section)
+        left = [k for k in left if all(k != reading.channel for reading in section)]
+    return found
+
+
+def _against(lane: Lane, anchor: int, among: Sequence[int], time_s: float) -> list[Reading]:
+    readings = [
+        Reading(partner, -sign * pair.ratio, pair.deviation(time_s))
+        for partner, pair, sign in lane.pairs_of(anchor)
+        if partner in among and pair.blocks > 1 and not pair.seems_split
+    ]
+    least = min((reading.deviation for reading in readings), key=abs, default=0j)
+    return [Reading(anchor, 0j, least / 2), *readings]
+
+
+def _weight(section: Sequence[Reading]) -> tuple[int, float]:
+    return len(section), -sum(abs(reading.deviation) for reading in section)
+
+
+def unbalances(watch: VoltageWatch, time_s: float) -> dict[Signal, complex]:
+    if PHASES[0] not in watch.lanes:
+        return {}
+    found: dict[Signal, complex] = {}
+    for phase in PHASES:
+        readings = next(iter(sections(watch.lanes[phase], time_s)), [])
+        for channel, level, _ in readings:
+            anchor = readings[0].channel
+            if channel == anchor:
+                found[channel, phase] = 0j
+            elif whole := watch.lanes[None].pair(anchor, channel):
+                found[channel, phase] = level - (whole.ratio if anchor < channel else -whole.ratio)
+    return found

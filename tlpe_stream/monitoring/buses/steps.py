@@ -1,0 +1,177 @@
+"""Confirms the steps among a bus's voltages, and says whose each one is."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from tlpe_stream.estimation.line_model import PHASES, Phase
+from tlpe_stream.monitoring.buses.blocks import Block, joined
+from tlpe_stream.monitoring.buses.departure import Departure
+from tlpe_stream.monitoring.buses.findings import Blame, BusFinding
+from tlpe_stream.monitoring.buses.instant import who_jumped
+from tlpe_stream.monitoring.buses.lane import Lane
+from tlpe_stream.monitoring.buses.pair import SMALLEST_STEP, Pair
+from tlpe_stream.monitoring.buses.parts import within, wrapped
+from tlpe_stream.monitoring.buses.standing import is_offset
+
+_UNDONE_SHARE = 0.25
+"""What may be left of a step, after another that undoes it."""
+
+
+class Steps:
+    def __init__(self, lanes: Mapping[Phase | None, Lane], stations: Sequence[object]) -> None:
+        """`stations` is equal for the voltages that share a PMU, and so a clock."""
+        self.found: list[BusFinding] = []
+        self._lanes = lanes
+        self._stations = stations
+
+    def review(self, recent: Sequence[Block], standing: Sequence[BusFinding]) -> None:
+        """Look at each pair that has left its level. `recent` ends with the newest block."""
+        departed = [
+            (lane, channels, pair)
+            for lane in self._lanes.values()
+            for channels, pair in lane.pairs.items()
+            if pair.departure and pair.seen_s == recent[-1].time_s
+        ]
+        for lane, channels, pair in departed:
+            _examine(pair, lane.phase, channels, recent)
+        # Judged before any is taken, since a step that was taken looks like a phase at rest.
+        faults = [
+            (lane, channels, pair, pair.departure)
+            for lane, channels, pair in departed
+            if pair.departure
+            and pair.is_off()
+            and pair.departure.is_fault(self._is_in_one_phase(lane, channels, pair))
+        ]
+        faults.sort(key=lambda fault: fault[3].jumped is None)
+        for lane, channels, pair, departure in faults:
+            if pair.departure is departure and lane.pairs.get(channels) is pair:
+                self._take(lane, channels, departure, standing)
+
+    def _is_in_one_phase(self, lane: Lane, channels: tuple[int, int], pair: Pair) -> bool:
+        """A split moves all three."""
+        pairs = [self._lanes[p].pairs.get(channels) for p in PHASES if p in self._lanes]
+        changes = [abs(other.recent) for other in pairs if other and other.seen_s == pair.seen_s]
+        is_beyond_unbalance = not within(pair.recent, SMALLEST_STEP)
+        return len(changes) == 3 and is_beyond_unbalance and min(changes) < abs(pair.recent) / 4
+
+    def _take(
+        self,
+        lane: Lane,
+        channels: tuple[int, int],
+        departure: Departure,
+        standing: Sequence[BusFinding],
+    ) -> None:
+        pair, size = lane.pairs[channels], departure.size.value
+        stayed, moved = _sides(lane, channels, size)
+        if self._undoes(lane, stayed, moved, size):
+            return
+        is_closer = abs(wrapped(pair.level + size)) < abs(pair.ratio) / 2
+        was_off = is_offset(pair.ratio) or any(
+            not set(channels).isdisjoint(fault.blame.suspects) for fault in standing
+        )
+        may_have_closed = abs(size.imag) > abs(size.real) and abs(size.real) > SMALLEST_STEP.real
+        if pair.baseline is None or (is_closer and (was_off or may_have_closed)):
+            lane.forget(stayed, moved)
+            return
+        is_angle = abs(size.real) < abs(size.imag) / 10
+        blame = self._blame(lane, stayed, moved, departure, is_angle)
+        if blame is None:
+            return
+        size = size if blame.suspects == moved else -size
+        _shift(lane, blame, size)
+        is_clock = is_angle and self._is_whole_station(blame.suspects)
+        self._note(BusFinding("clock" if is_clock else "step", "voltage", blame, lane.phase, size))
+
+    def _blame(
+        self,
+        lane: Lane,
+        stayed: tuple[int, ...],
+        moved: tuple[int, ...],
+        departure: Departure,
+        is_angle: bool,
+    ) -> Blame | None:
+        """The instant outranks the majority, which may be several PMUs on one transformer."""
+        sides = (stayed, moved)
+        witnesses = [len(lane.witnesses(side)) for side in sides]
+        stations = [len({self._stations[channel] for channel in side}) for side in sides]
+        are_single = [min(pair) == 1 for pair in zip(witnesses, stations, strict=True)]
+        if departure.jumped in ("reference", "other"):
+            place = departure.jumped == "other"
+            if are_single[place] or witnesses[not place] == 1:
+                return Blame(sides[place])
+        if not any(are_single):
+            return None  # several transformers on each side: the bus has split
+        is_clock = is_angle and (self._is_whole_station(stayed) or self._is_whole_station(moved))
+        counts = stations if is_clock else witnesses
+        if min(counts) == 1 < max(counts):
+            return Blame(sides[counts.index(1)])
+        return Blame(moved, stayed) if max(counts) == 1 else None
+
+    def _is_whole_station(self, channels: Sequence[int]) -> bool:
+        own = {self._stations[channel] for channel in channels}
+        count = sum(station in own for station in self._stations)
+        return len(own) == 1 and count == len(channels) < len(self._stations)
+
+    def _undoes(
+        self, lane: Lane, stayed: tuple[int, ...], moved: tuple[int, ...], size: complex
+    ) -> bool:
+        """A step that undoes an earlier one is its repair, whichever side seems to have made it."""
+        for old in self.found:
+            for side, own_size in ((moved, size), (stayed, -size)):
+                if old.phase == lane.phase and old.blame.suspects[0] in side:
+                    left = wrapped(old.size + own_size)
+                    if within(left, SMALLEST_STEP) or abs(left) < _UNDONE_SHARE * abs(old.size):
+                        self.found.remove(old)
+                        _shift(lane, old.blame._replace(suspects=side), own_size)
+                        return True
+        return False
+
+    def _note(self, new: BusFinding) -> None:
+        """Steps of the same channels add up, which bounds the list."""
+        for place, old in enumerate(self.found):
+            if old.phase == new.phase and old.blame.suspects[0] == new.blame.suspects[0]:
+                self.found[place] = replace(new, size=wrapped(old.size + new.size))
+                return
+        self.found.append(new)
+
+
+def _examine(
+    pair: Pair, phase: Phase | None, channels: tuple[int, int], recent: Sequence[Block]
+) -> None:
+    """Look for the instant of a departure, once, while its first blocks are still at hand."""
+    departure = pair.departure
+    if not departure or departure.overall.blocks != len(recent) - 1:
+        return
+    departure.is_disturbed |= any(block.has_switching for block in recent[1:])
+    if not departure.is_disturbed:
+        reference, other = (joined(recent, (channel, phase)) for channel in channels)
+        if len(reference):
+            step = departure.still.value or departure.overall.value
+            departure.jumped = who_jumped(reference, other, pair.level, step)
+
+
+def _sides(
+    lane: Lane, channels: tuple[int, int], size: complex
+) -> tuple[tuple[int, ...], tuple[int, ...]]:
+    """The channels that went with the reference, and those that went with the other."""
+    reference, other = channels
+    stayed, moved, seen_s = [reference], [other], lane.pairs[channels].seen_s
+    for partner, pair, sign in lane.pairs_of(reference):
+        if partner != other and pair.seen_s == seen_s:
+            change = -sign * pair.recent
+            side = [stayed, moved][int(np.argmin([abs(change), abs(change - size)]))]
+            if min(abs(change), abs(change - size)) < max(abs(size), abs(SMALLEST_STEP)) * 0.75:
+                side.append(partner)
+    return tuple(sorted(stayed)), tuple(sorted(moved))
+
+
+def _shift(lane: Lane, blame: Blame, size: complex) -> None:
+    others = [channel for channel in lane.channels if channel not in blame.suspects]
+    if blame.rivals:  # what the step does to the pairs with a third is not known
+        lane.forget(sum(blame, ()), [channel for channel in others if channel not in blame.rivals])
+    for suspect, other in itertools.product(blame.suspects, others):
+        if pair := lane.pair(suspect, other):
+            pair.take_step(size if other < suspect else -size)

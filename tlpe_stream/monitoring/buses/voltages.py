@@ -1,0 +1,143 @@
+"""Compares every pair of a bus's voltages, by phase where both have phases."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from tlpe_stream.config import ChannelConfig
+from tlpe_stream.estimation.bus_comparison import compare
+from tlpe_stream.estimation.line_model import PHASES, Phase
+from tlpe_stream.monitoring.buses.blocks import BLOCK_S, Block, Signal
+from tlpe_stream.monitoring.buses.creep import creeps
+from tlpe_stream.monitoring.buses.findings import Blame, BusFinding, restored_findings
+from tlpe_stream.monitoring.buses.lane import Lane
+from tlpe_stream.monitoring.buses.pair import Pair
+from tlpe_stream.monitoring.buses.standing import FEWEST_BLOCKS, standing_faults
+from tlpe_stream.monitoring.buses.steps import Steps
+
+_SLOW_CHECKS_S = 300.0
+_EARLY_BLOCKS = 12
+"""While a pair is younger than this, standing faults are looked for in every block."""
+
+
+class VoltageWatch:
+    def __init__(self, voltages: Sequence[ChannelConfig]) -> None:
+        with_phases = [place for place, v in enumerate(voltages) if v.has_phases]
+        self.lanes: dict[Phase | None, Lane] = {None: Lane(None, range(len(voltages)))}
+        if with_phases:
+            self.lanes |= {phase: Lane(phase, with_phases) for phase in PHASES}
+        self._steps = Steps(self.lanes, [voltage.station for voltage in voltages])
+        self._standing: list[BusFinding] = []
+        self._creeps: list[BusFinding] = []
+        self._dead_blocks: Counter[Signal] = Counter()
+        self._checked_s = -math.inf
+
+    def add(self, recent: Sequence[Block], baseline_s: float) -> None:
+        """Take in the last of these consecutive blocks."""
+        block = recent[-1]
+        if block.conditions is None:
+            return
+        is_early = False
+        for lane in self.lanes.values():
+            for channels in itertools.combinations(self._live(lane, block), 2):
+                found = compare(*(block.readings[channel, lane.phase] for channel in channels))
+                if not found:
+                    continue
+                arguments = (found, block.conditions, block.time_s, block.duration_s)
+                if pair := lane.pairs.get(channels):
+                    pair.add(*arguments)
+                else:
+                    pair = lane.pairs[channels] = Pair.starting(*arguments)
+                # A block early, so that the first block after the baseline is tested in full.
+                if pair.baseline is None and pair.learnt_s > baseline_s - 2 * BLOCK_S:
+                    pair.take_baseline()
+                is_early |= pair.blocks < _EARLY_BLOCKS
+        self._steps.review(recent, self._standing)
+        is_due = not 0 <= block.time_s - self._checked_s < _SLOW_CHECKS_S
+        if is_due or is_early:
+            self._standing = list(standing_faults(self.lanes, block, bool(self._standing)))
+        if is_due:
+            known, self._checked_s = self._creeps, block.time_s
+            self._creeps = [
+                creep
+                for lane in self.lanes.values()
+                for creep in creeps(lane, known, block.time_s, _SLOW_CHECKS_S)
+            ]
+
+    def _live(self, lane: Lane, block: Block) -> list[int]:
+        live = []
+        for channel in lane.channels:
+            if block.states[channel] != "live":
+                continue
+            size = block.magnitudes[channel, lane.phase]
+            if lane.phase and size <= block.dead_v:
+                self._dead_blocks[channel, lane.phase] += 1
+            elif lane.phase:
+                self._dead_blocks.pop((channel, lane.phase), None)
+            lacks_phase = not lane.phase and any(
+                block.magnitudes.get((channel, phase), math.inf) <= block.dead_v for phase in PHASES
+            )
+            if size > block.dead_v and not lacks_phase:
+                live.append(channel)
+        return live
+
+    def findings(self) -> list[BusFinding]:
+        """The first for an instrument and a phase is the one that tells most."""
+        dead = [
+            BusFinding("dead_phase", "voltage", Blame((channel,)), phase, 0j)
+            for (channel, phase), blocks in self._dead_blocks.items()
+            if blocks >= FEWEST_BLOCKS
+        ]
+        stepped = {k for step in self._steps.found for k in sum(step.blame, ())}
+        standing = [f for f in self._standing if stepped.isdisjoint(sum(f.blame, ()))]
+        return [*dead, *self._steps.found, *standing, *self._creeps]
+
+    @property
+    def is_split(self) -> bool:
+        return any(pair.departure for pair in self.lanes[None].pairs.values())
+
+    def state(self, channel: int, time_s: float) -> str:
+        """Of a live voltage."""
+        pairs = [
+            pair
+            for _, pair, _ in self.lanes[None].pairs_of(channel)
+            if pair.seen_s == time_s and not pair.is_copy
+        ]
+        together = [pair for pair in pairs if pair.is_together(time_s)]
+        if not together:
+            return "apart" if pairs else "alone"
+        return "learning" if all(pair.baseline is None for pair in together) else "compared"
+
+    def drift(self, channel: int, phase: Phase | None, time_s: float) -> complex | None:
+        """How far a voltage has moved against the others since the baseline, steps included."""
+        drifts = [
+            sign * (pair.level - pair.baseline + pair.stepped)
+            for _, pair, sign in self.lanes[phase].pairs_of(channel)
+            if pair.baseline is not None and not pair.is_copy and pair.is_together(time_s)
+        ]
+        if not drifts:
+            return None
+        # The smaller of the middle two, or one bad partner would show in a sound transformer.
+        return sorted(drifts, key=abs)[(len(drifts) - 1) // 2]
+
+    def saved_state(self) -> dict[str, Any]:
+        return {
+            "pairs": [
+                [phase, channels, pair.saved_state()]
+                for phase, lane in self.lanes.items()
+                for channels, pair in lane.pairs.items()
+            ],
+            "findings": [
+                [finding.saved_state() for finding in findings]
+                for findings in (self._steps.found, self._standing, self._creeps)
+            ],
+            "dead_phases": list(self._dead_blocks.items()),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        for phase, (reference, other), pair in state["pairs"]:
+            self.lanes[phase].pairs[reference, other] = Pair(**pair)
+        self._steps.found, self._standing, self._creeps = map(restored_findings, state["findings"])
+        self._dead_blocks = Counter({(k, phase): n for (k, phase), n in state["dead_phases"]})

@@ -1,0 +1,190 @@
+"""From what lines and buses know to each transformer's own error, and back to the lines."""
+
+import cmath
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from tlpe_stream.config import ChannelConfig, LineConfig
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.line_model import PHASES, Floats, Phase
+from tlpe_stream.estimation.network import Link, Solution, solve_network
+from tlpe_stream.monitoring.buses.report import BusEvidence
+from tlpe_stream.monitoring.instruments.registry import Instrument
+
+# A bus's own voltage is a node like the transformers', of which nothing is known beforehand.
+_ANY_VOLTAGE = 1.0
+# Two voltages on one bus are compared with no model at all: assumed 150 times more rarely wrong.
+_TRUST_IN_A_BUS = 10.0
+# Instruments that are further out than this many spreads are left to the test of each prior.
+_LARGEST_STRAY_FACTOR = 4.0
+_DIFFERENCE = np.array([[1.0, 0.0, -1.0, 0.0], [0.0, 1.0, 0.0, -1.0]])
+
+
+class Gain(NamedTuple):
+    """The logarithm of the reading over the truth, and the deviations of its two parts."""
+
+    error: complex
+    deviation: complex
+
+
+@dataclass(frozen=True)
+class NetworkResult:
+    time_s: float = math.nan
+    gains: Mapping[tuple[str, Phase | None], Gain] = field(default_factory=dict)
+    """By the channel's key. Absent for an instrument of which the data tell nothing."""
+    line_priors: Mapping[str, Belief] = field(default_factory=dict)
+    """Each from everything but that line's own evidence."""
+    doubted_lines: frozenset[str] = frozenset()
+    """Those whose evidence the rest contradicts, and which were loosened until it did not."""
+
+
+@dataclass(frozen=True)
+class NetworkSolve:
+    """A snapshot, ready to run in any thread."""
+
+    time_s: float
+    instruments: Mapping[str, Instrument]
+    lines: Sequence[tuple[LineConfig, Evidence | None]]
+    buses: Sequence[BusEvidence]
+
+    def run(self) -> NetworkResult:
+        if not self.instruments:
+            return NetworkResult(self.time_s)
+        graph = _Graph(self.instruments, self.buses)
+        links = [graph.line_link(line, evidence) for line, evidence in self.lines]
+        links += [link for bus in self.buses for link in graph.bus_links(bus)]
+        solution = solve_network(np.array(graph.priors), links)
+        told = {node for link in links if link.evidence.information.any() for node in link.nodes}
+        errors, deviations = (a.view(complex)[:, 0].tolist() for a in _with_weather(solution))
+        gains: dict[tuple[str, Phase | None], Gain] = {
+            (key, None): Gain(errors[node], deviations[node])
+            for key, node in graph.nodes.items()
+            if node in told
+        }
+        for bus in self.buses:
+            gains |= _phase_gains(bus, gains, self.instruments)
+        priors, doubted = {}, set()
+        for place, (line, _) in enumerate(self.lines):
+            if solution.is_doubted[place]:
+                doubted.add(line.name)
+            elif graph.has_news_for(line):
+                belief = solution.without[place]
+                priors[line.name] = Belief(
+                    belief.mean + graph.offsets(line.channels), belief.covariance
+                )
+        return NetworkResult(self.time_s, gains, priors, frozenset(doubted))
+
+
+class _Graph:
+    """A node for each witness, and the links between them."""
+
+    def __init__(self, instruments: Mapping[str, Instrument], buses: Sequence[BusEvidence]) -> None:
+        self._instruments = instruments
+        originals: dict[str, str] = {}
+        self._faults: dict[str, float] = defaultdict(float)
+        for report in (bus.report for bus in buses):
+            keys = [channel.key for channel in report.config.channels]
+            originals |= {keys[k]: keys[group[0]] for group in report.witnesses for k in group}
+            for finding in report.findings:
+                for channel in sum(finding.blame, ()):
+                    self._faults[keys[channel]] += abs(finding.size) / (3 if finding.phase else 1)
+        members: dict[str, list[Instrument]] = defaultdict(list)
+        for key, instrument in instruments.items():
+            members[originals.get(key, key)].append(instrument)
+        places = {key: place for place, key in enumerate(members)}
+        self.nodes = {key: places[originals.get(key, key)] for key in instruments}
+        self.priors = [
+            _prior(copies, self._faults.get(key, 0.0)) for key, copies in members.items()
+        ]
+
+    def line_link(self, line: LineConfig, evidence: Evidence | None) -> Link:
+        if evidence is None or not np.isfinite(evidence.information + evidence.gradient).all():
+            evidence = Evidence(np.zeros((8, 8)), np.zeros(8))
+        # A line resolves less than its bus, and may not have noticed that a gain has moved.
+        faults = [self._faults.get(channel.key, 0.0) for channel in line.channels]
+        if any(faults):
+            evidence = evidence.loosened(np.repeat(faults, 2) ** 2)
+        return self._link(line.channels, evidence)
+
+    def bus_links(self, bus: BusEvidence) -> Iterator[Link]:
+        config = bus.report.config
+        for section in bus.sections:
+            self.priors.append((_ANY_VOLTAGE, _ANY_VOLTAGE))
+            for channel, level, deviation in section:
+                weighted = _DIFFERENCE.T / (deviation.real**2, deviation.imag**2)
+                evidence = Evidence(weighted @ _DIFFERENCE, weighted @ (level.real, level.imag))
+                nodes = (self.nodes[config.voltages[channel].key], len(self.priors) - 1)
+                yield Link(nodes, evidence, _TRUST_IN_A_BUS)
+        if bus.currents:
+            yield self._link(config.currents, bus.currents)
+
+    def has_news_for(self, line: LineConfig) -> bool:
+        """A line that stands alone keeps its own prior, which has heavier tails."""
+        if any(self._faults.get(channel.key) for channel in line.channels):
+            return False
+        return any(self._instruments[channel.key].informs_a_line for channel in line.channels)
+
+    def offsets(self, channels: Sequence[ChannelConfig]) -> Floats:
+        """What these channels' own corrections add to their instruments' gains, polarity aside."""
+        offsets = np.zeros(len(channels), complex)
+        for place, channel in enumerate(channels):
+            if (first := self._instruments[channel.key].channel) is not channel:
+                offsets[place] = cmath.log((channel.correction / first.correction) ** 2) / 2
+        return offsets.view(float)
+
+    def _link(self, channels: Sequence[ChannelConfig], evidence: Evidence) -> Link:
+        gradient = evidence.gradient - evidence.information @ self.offsets(channels)
+        nodes = [self.nodes[channel.key] for channel in channels]
+        return Link(nodes, Evidence(evidence.information, gradient))
+
+
+def _prior(copies: Sequence[Instrument], fault: float) -> tuple[float, float]:
+    declared = [each.declared_class for each in copies if each.declared_class is not None]
+    stated = [each.lines_class for each in copies if each.lines_class is not None]
+    usual = assumptions.Instruments.of_class(max(declared or stated, default=None))
+    spread = usual.voltage if copies[0].quantity == "voltage" else usual.current
+    stray_factor = min(usual.stray_factor, _LARGEST_STRAY_FACTOR)
+    spread *= math.sqrt(1 + usual.stray_chance * (stray_factor**2 - 1))
+    return math.hypot(spread.ratio, fault), math.hypot(spread.angle, fault)
+
+
+def _with_weather(solution: Solution) -> tuple[Floats, Floats]:
+    """What the weather does to all transformers alike does not average out."""
+    alike = assumptions.VOLTAGE_WANDER * 0.5
+    return solution.mean, np.hypot(solution.deviation, (alike.ratio, alike.angle))
+
+
+def _phase_gains(
+    bus: BusEvidence,
+    gains: Mapping[tuple[str, Phase | None], Gain],
+    instruments: Mapping[str, Instrument],
+) -> dict[tuple[str, Phase | None], Gain]:
+    """The bus's own unbalance is not known, so the sound transformers' is taken to average 0."""
+    report = bus.report
+    found: dict[tuple[str, Phase | None], Gain] = {}
+    in_one_phase = [finding for finding in report.findings if finding.phase]
+    faulty = {k for f in in_one_phase if not f.blame.rivals for k in f.blame.suspects}
+    in_doubt = max((abs(f.size) / 2 for f in in_one_phase if f.blame.rivals), default=0.0)
+    for phase in PHASES:
+        own = {channel: size for (channel, p), size in bus.unbalances.items() if p == phase}
+        sound = [channel for channel in own if channel not in faulty]
+        if not sound:
+            continue
+        shared = sum(own[channel] for channel in sound) / len(sound)
+        keys = [voltage.key for voltage in report.config.voltages]
+        priors = np.array([_prior([instruments[keys[channel]]], 0.0) for channel in sound])
+        share = (1 - assumptions.PHASES_ALIKE) * 2 / 3
+        variances = share * (priors**2).sum(axis=0) / len(sound) ** 2 + in_doubt**2
+        for group in report.witnesses:
+            if group[0] in own and (whole := gains.get((keys[group[0]], None))):
+                parts = np.array([whole.deviation.real, whole.deviation.imag])
+                deviation = complex(*np.sqrt(parts**2 + variances))
+                gain = Gain(whole.error + own[group[0]] - shared, deviation)
+                found.update({(keys[channel], phase): gain for channel in group})
+    return found

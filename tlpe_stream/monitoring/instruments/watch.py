@@ -1,0 +1,252 @@
+"""All buses and the network solve, on the data's own time. It does no I/O and reads no clock."""
+
+import heapq
+import itertools
+import logging
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from tlpe_stream.alignment.aligner import Aligner
+from tlpe_stream.alignment.grid import Segment
+from tlpe_stream.alignment.track import Track
+from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.buses.monitor import BusMonitor
+from tlpe_stream.monitoring.buses.report import BusReport
+from tlpe_stream.monitoring.findings import AlertKind, Finding
+from tlpe_stream.monitoring.instruments.bus_alerts import BusAlerts, BusCase
+from tlpe_stream.monitoring.instruments.incidents import Incident, gather
+from tlpe_stream.monitoring.instruments.network import NetworkResult, NetworkSolve
+from tlpe_stream.monitoring.instruments.registry import Instrument, instruments_of
+
+log = logging.getLogger(__name__)
+
+SOLVE_EVERY_S = 300.0
+_SOLVE_AT_FIRST_EVERY_S = 10.0
+_KEEP_EVIDENCE_S = 3600.0
+"""How long a line that has no estimate goes on speaking for its instruments."""
+_OF_GAINS = (AlertKind.GAIN_SHIFT, AlertKind.CLOCK_ERROR, AlertKind.WIRING)
+
+
+@dataclass(frozen=True)
+class InstrumentsReport:
+    """A snapshot. It does not change, so a thread may render it at leisure."""
+
+    instruments: Mapping[str, Instrument]
+    network: NetworkResult
+    buses: Sequence[BusReport]
+    bus_alerts: Sequence[AlertEvent]
+    incidents: Sequence[Incident]
+    line_alerts: Sequence[tuple[LineConfig, AlertEvent]]
+
+
+@dataclass
+class _Line:
+    config: LineConfig
+    evidence: Evidence | None = None
+    evidence_s: float = math.nan
+    faults: tuple[Finding, ...] = ()
+    prior: Belief | None = None
+    has_changed: bool = False
+    """Since the last solve began, so that its prior would be of other gains."""
+
+
+class InstrumentWatch:
+    def __init__(self, aligner: Aligner) -> None:
+        self.buses: dict[str, BusMonitor] = {}
+        self.network = NetworkResult()
+        self.instruments: dict[str, Instrument] = {}
+        self.informs_lines = False
+        """Whether a solve can tell any line what it does not know by itself."""
+        self._aligner = aligner
+        self._everywhere: dict[str, Instrument] = {}
+        self._alerts: dict[str, BusAlerts] = {}
+        self._lines: dict[str, _Line] = {}
+        self._blocks: list[tuple[float, int, BusMonitor, Sequence[Segment]]] = []
+        self._tickets = itertools.count()
+        self._events: list[AlertEvent] = []
+        self._first_s = self._now_s = self._solved_s = math.nan
+        self._has_changed = False
+
+    def follow(self, config: Config, whole: Config | None = None) -> None:
+        """Take this shard's share of the whole. Unchanged buses keep their baselines and alerts."""
+        self.instruments = instruments_of(config)
+        self._everywhere = instruments_of(whole) if whole else self.instruments
+        self.informs_lines = any(each.informs_a_line for each in self.instruments.values())
+        buses, alerts, lines = self.buses, self._alerts, self._lines
+        self.buses, self._alerts, self._lines = {}, {}, {}
+        for place, bus in enumerate(config.buses):
+            monitor = buses.get(bus.name)
+            if monitor is None or monitor.config.fingerprint != bus.fingerprint:
+                monitor = BusMonitor(bus, config.estimator, place, self._aligner, self._enqueue)
+                alerts[bus.name] = BusAlerts()
+            monitor.config, monitor.estimator = bus, config.estimator
+            self.buses[bus.name], self._alerts[bus.name] = monitor, alerts[bus.name]
+        for line in config.lines:
+            known = lines.get(line.name)
+            if known is None or known.config.fingerprint != line.fingerprint:
+                known = _Line(line)
+            known.config, known.prior, self._lines[line.name] = line, None, known
+        self.network, self._has_changed = NetworkResult(), True
+
+    @property
+    def tracks(self) -> list[Track]:
+        return [monitor.track for monitor in self.buses.values()]
+
+    def finish(self) -> None:
+        """The recording has ended: what is left falls due."""
+        for monitor in self.buses.values():
+            monitor.finish()
+
+    def advance(self, until_s: float = math.inf) -> list[AlertEvent]:
+        """Take in the buses' blocks up to this time. One bus's failure does not stop the others."""
+        while self._blocks and self._blocks[0][0] <= until_s:
+            time_s, _, monitor, segments = heapq.heappop(self._blocks)
+            name = monitor.config.name
+            if self.buses.get(name) is not monitor:  # retired by a reload meanwhile
+                continue
+            try:
+                monitor.add(segments)
+                self._review(monitor, time_s)
+            except Exception:
+                monitor.errors += 1
+                if monitor.errors == 1:
+                    log.exception("Bus %s: a block could not be compared.", name)
+            self._note_time(time_s)
+        events, self._events = self._events, []
+        return events
+
+    def lose_data(self, monitor: BusMonitor, wait_s: float, time_if_unknown_s: float) -> None:
+        monitor.lose_data()
+        last_s = monitor.time_s
+        self._review(monitor, time_if_unknown_s if math.isnan(last_s) else last_s + wait_s)
+
+    def note_line(
+        self, name: str, time_s: float, evidence: Evidence | None, findings: Iterable[Finding]
+    ) -> None:
+        line = self._lines[name]
+        faults = tuple(finding for finding in findings if finding.kind in _OF_GAINS)
+        if len(faults) != len(line.faults):
+            line.evidence = None
+            self._withdraw_prior(line)
+        line.faults = faults
+        if evidence:
+            line.evidence, line.evidence_s = evidence, time_s
+        self._note_time(time_s)
+
+    def prior_of(self, line_name: str) -> Belief | None:
+        return self._lines[line_name].prior
+
+    def bus_of(self, key: str) -> str | None:
+        return self._everywhere[key].bus
+
+    def suspects(self, key: str, kind: AlertKind) -> bool:
+        """Whether its bus blames this channel, alone or as one of several."""
+        bus = self.instruments[key].bus
+        return bus is not None and any(
+            self.buses[bus].config.channels[channel].key == key
+            for finding in self.buses[bus].findings
+            if _are_alike(finding.kind, kind)
+            for channel in sum(finding.blame, ())
+        )
+
+    def due_solve(self) -> NetworkSolve | None:
+        """Often at first and after a change, and then every few minutes."""
+        period_s = 0.0 if self._has_changed else (self._now_s - self._first_s) / 4
+        period_s = min(max(period_s, _SOLVE_AT_FIRST_EVERY_S), SOLVE_EVERY_S)
+        if math.isnan(self._now_s) or abs(self._now_s - self._solved_s) < period_s:
+            return None
+        return self.solve()
+
+    def solve(self) -> NetworkSolve:
+        self._solved_s, self._has_changed = self._now_s, False
+        lines = []
+        for line in self._lines.values():
+            is_fresh = self._now_s - line.evidence_s < _KEEP_EVIDENCE_S
+            lines.append((line.config, line.evidence if is_fresh else None))
+            line.has_changed = False
+        buses = [monitor.evidence() for monitor in self.buses.values()]
+        return NetworkSolve(self._now_s, self.instruments, lines, buses)
+
+    def complete(self, solve: NetworkSolve, result: NetworkResult) -> None:
+        if solve.instruments is not self.instruments:  # reloaded meanwhile
+            return
+        self.network = result
+        for name, line in self._lines.items():
+            line.prior = None if line.faults or line.has_changed else result.line_priors.get(name)
+
+    def report(self, line_alerts: Iterable[AlertEvent]) -> InstrumentsReport:
+        """Given the lines' firing alerts."""
+        buses = [monitor.report() for monitor in self.buses.values()]
+        cases = [
+            (name, case) for name, book in self._alerts.items() for case in book.cases.values()
+        ]
+        of_lines = [(self._lines[alert.line].config, alert) for alert in line_alerts if alert.line]
+        originals = {
+            bus.config.voltages[copy].key: bus.config.voltages[group[0]].key
+            for bus in buses
+            for group in bus.witnesses
+            for copy in group[1:]
+        }
+        of_buses = [self._incident(name, case) for name, case in cases]
+        incidents = gather(of_buses, of_lines, self._everywhere, originals)
+        alerts = [case.alert for _, case in cases]
+        return InstrumentsReport(self.instruments, self.network, buses, alerts, incidents, of_lines)
+
+    def reset_baseline(self, bus_name: str) -> None:
+        self.buses[bus_name].reset_baseline()
+        self._has_changed = True
+
+    def saved_state(self, bus_name: str) -> dict[str, Any]:
+        monitor, alerts = self.buses[bus_name], self._alerts[bus_name]
+        return {"bus": monitor.saved_state(), "alerts": alerts.saved_state()}
+
+    def restore(self, bus_name: str, state: Mapping[str, Any]) -> None:
+        self.buses[bus_name].restore(state["bus"])
+        self._alerts[bus_name].restore(state["alerts"])
+
+    def _enqueue(self, monitor: BusMonitor, segments: Sequence[Segment]) -> None:
+        heapq.heappush(self._blocks, (segments[-1].end_s, next(self._tickets), monitor, segments))
+
+    def _note_time(self, time_s: float) -> None:
+        self._now_s = time_s
+        self._first_s = self._first_s if self._first_s <= time_s else time_s
+
+    def _review(self, monitor: BusMonitor, time_s: float) -> None:
+        alerts = self._alerts[monitor.config.name]
+        if events := alerts.review(monitor, self._everywhere, self._is_blamed_by_a_line, time_s):
+            self._events += events
+            self._has_changed = True
+            for channel in monitor.config.channels:
+                for name, _ in self.instruments[channel.key].uses:
+                    self._withdraw_prior(self._lines[name])
+
+    def _withdraw_prior(self, line: _Line) -> None:
+        line.prior, line.has_changed, self._has_changed = None, True, True
+
+    def _is_blamed_by_a_line(self, instrument: Instrument, kind: AlertKind) -> bool:
+        return any(
+            _are_alike(fault.kind, kind)
+            and (fault.quantity or "voltage") == instrument.quantity
+            and fault.end in (end, None)
+            for name, end in instrument.uses
+            if name in self._lines
+            for fault in self._lines[name].faults
+        )
+
+    def _incident(self, bus_name: str, case: BusCase) -> Incident:
+        channels, (suspects, rivals) = self.buses[bus_name].config.channels, case.blame
+        if case.alert.kind is AlertKind.DATA_LOSS:
+            suspects = rivals = ()
+        named = suspects[:1] + (rivals[:1] if case.alert.quantity == "voltage" else rivals)
+        keys = frozenset(channels[channel].key for channel in suspects + rivals)
+        instruments = [self._everywhere[channels[channel].key] for channel in sorted(named)]
+        return Incident(instruments, keys, bus_name, [case.alert])
+
+
+def _are_alike(one: AlertKind, other: AlertKind) -> bool:
+    """A bus sees no currents turn, and so cannot always tell a clock from a transformer."""
+    return one is other or {one, other} == {AlertKind.GAIN_SHIFT, AlertKind.CLOCK_ERROR}
