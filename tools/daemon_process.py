@@ -108,6 +108,31 @@ class DaemonProcess:
         self.process.send_signal(signal.SIGHUP)
         self.wait_for(lambda: self.log.lower().count("reloaded") > answers)
 
+    @property
+    def is_writing(self) -> bool:
+        """Whether it holds SQLite's write lock: byte 120 of the log's index, or a journal."""
+        state = self.config_path.parent / "state"
+        try:
+            with (state / "tlpe.sqlite-shm").open("r+b", buffering=0) as index:
+                index.seek(120)
+                os.lockf(index.fileno(), os.F_TEST, 1)
+        except FileNotFoundError:
+            return (state / "tlpe.sqlite-journal").exists()
+        except (BlockingIOError, PermissionError):
+            return True
+        return False
+
+    def freeze_if_writing(self) -> bool:
+        """Stop it in the middle of a write, where leaving the `with` block then kills it."""
+        if not self.is_writing:
+            return False
+        self.process.send_signal(signal.SIGSTOP)
+        os.waitid(os.P_PID, self.process.pid, os.WSTOPPED)
+        if self.is_writing:
+            return True
+        self.process.send_signal(signal.SIGCONT)
+        return False
+
     def stop(self) -> int:
         self.process.send_signal(signal.SIGTERM)
         return self.process.wait(PATIENCE_S)

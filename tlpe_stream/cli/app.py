@@ -9,6 +9,7 @@ import typer
 
 from tlpe_adapters.errors import InputError
 from tlpe_stream.cli.commands import (
+    backup,
     check,
     demo,
     estimate,
@@ -29,7 +30,7 @@ _COMMANDS = {
     "Try it": (demo, simulate),
     "Recordings": (estimate, replay, model),
     "Feeds": (inspect, record, publish, keygen),
-    "The daemon": (check, run, history, reset_baseline),
+    "The daemon": (check, run, history, backup, reset_baseline),
 }
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 

@@ -21,6 +21,7 @@ from tlpe_stream.service.saving import Saver
 from tlpe_stream.service.security import Secrets
 from tlpe_stream.service.shards import Shard
 from tlpe_stream.service.status import LineStatus, SourceStatus, Status, line_state
+from tlpe_stream.service.store.file import StoreLockedError
 from tlpe_stream.service.store.keeper import Store
 from tlpe_stream.service.vigilance import MissingChannels, StuckRefits
 from tlpe_stream.service.warm_up import warm_up
@@ -61,15 +62,22 @@ class Daemon:
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
-        """Restore the state and take in the feeds. On leaving, save everything."""
-        chores = []
+        """Restore the state and take in the feeds. On leaving, save everything.
+
+        After StoreLockedError it may be tried again.
+        """
         try:
             await self.apply(self.config)
-            chores = [
-                asyncio.create_task(_repeat(self._tick, TICK_S)),
-                asyncio.create_task(_repeat(self._save, TICK_S, self._save_now)),
-                asyncio.create_task(_repeat(_release_memory, RELEASE_MEMORY_EVERY_S)),
-            ]
+        except BaseException as error:
+            if not isinstance(error, StoreLockedError):
+                await self._stop()
+            raise
+        chores = [
+            asyncio.create_task(_repeat(self._tick, TICK_S)),
+            asyncio.create_task(_repeat(self._save, TICK_S, self._save_now)),
+            asyncio.create_task(_repeat(_release_memory, RELEASE_MEMORY_EVERY_S)),
+        ]
+        try:
             yield
         finally:
             for task in chores:

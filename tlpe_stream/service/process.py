@@ -16,11 +16,15 @@ from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.logs import ALWAYS, configure_logging
 from tlpe_stream.service.routes import serve
 from tlpe_stream.service.shards import Shard
+from tlpe_stream.service.store.file import StoreLockedError
 
 log = logging.getLogger(__name__)
 
+_MORE_TIME_TO_START = "EXTEND_TIMEOUT_USEC=300000000"
 
-async def run_until_stopped(read_config: Callable[[], Config], shard: Shard) -> None:
+
+async def run_until_stopped(read_config: Callable[[], Config], shard: Shard) -> int:
+    """Returns the exit status."""
     stop, reload = asyncio.Event(), asyncio.Event()
     loop = asyncio.get_running_loop()
     loop.add_signal_handler(signal.SIGTERM, stop.set)
@@ -30,7 +34,10 @@ async def run_until_stopped(read_config: Callable[[], Config], shard: Shard) -> 
     configure_logging(config.service.log_format)
     _allow_many_sockets()
     daemon = Daemon(config, shard)
-    async with serve(daemon) as url, daemon.running():
+    async with contextlib.AsyncExitStack() as stack:
+        url = await stack.enter_async_context(serve(daemon))
+        if not await _start_once_unlocked(daemon, stack, stop):
+            return 0
         log.info("Listening on %s, with state in %s.", url, config.service.state_dir)
         attending = asyncio.create_task(_attend(daemon, read_config, reload))
         attending.add_done_callback(lambda _: stop.set())
@@ -39,9 +46,30 @@ async def run_until_stopped(read_config: Callable[[], Config], shard: Shard) -> 
         attending.cancel()
         with contextlib.suppress(asyncio.CancelledError):
             await attending
-    log.info("Stopped.")
+    status = int(daemon.store.problem is not None)
+    if status:
+        log.error("Stopped, but the last save failed: %s.", daemon.store.problem, extra=ALWAYS)
+    else:
+        log.info("Stopped.")
     if daemon.has_abandoned_refits:
-        os._exit(0)  # Python would wait for their threads
+        os._exit(status)  # Python would wait for their threads
+    return status
+
+
+async def _start_once_unlocked(
+    daemon: Daemon, stack: contextlib.AsyncExitStack, stop: asyncio.Event
+) -> bool:
+    """False if the daemon is stopped first. Each try waits for the lock itself."""
+    while not stop.is_set():
+        try:
+            await stack.enter_async_context(daemon.running())
+        except StoreLockedError as error:
+            log.warning("%s Waiting for it.", error)
+            systemd.notify("STATUS=Waiting for a locked store", _MORE_TIME_TO_START)
+        else:
+            return True
+    await daemon.store.close()
+    return False
 
 
 async def _attend(daemon: Daemon, read_config: Callable[[], Config], reload: asyncio.Event) -> None:

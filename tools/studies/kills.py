@@ -35,7 +35,7 @@ MOMENTS = ("writing", "running", "writing", "running", "starting")
 @dataclass(frozen=True)
 class Kill:
     moment: str
-    left_journal: bool
+    was_writing: bool
     lost_s: float
     """Calibration data that was sent and is not in the store, for the worst line."""
 
@@ -52,7 +52,6 @@ class Trial:
             "lines": self._fleet.line_tables(),
         }
         self._folder, self._publisher, self._longest_run_s = folder, publisher, longest_run_s
-        self._journal = folder / "state" / f"{file.FILE_NAME}-journal"
         self._random = random.Random(0)
         self._sent_s = self._start_up_s = 0.0
         self._alerts: list[dict] = []
@@ -67,8 +66,9 @@ class Trial:
                     time.sleep(self._random.uniform(0.5, 1) * self._start_up_s)
                 else:
                     self._resume(daemon)
-                    self._run(until_writing=moment == "writing")
-            yield Kill(moment, self._journal.exists(), self._inspect_store(began_s))
+                    self._run(daemon, until_writing=moment == "writing")
+                was_writing = daemon.is_writing
+            yield Kill(moment, was_writing, self._inspect_store(began_s))
         with DaemonProcess(self._folder, self._config) as daemon:
             self._resume(daemon)
 
@@ -86,13 +86,13 @@ class Trial:
         assert "corrupt" not in daemon.log
         time.sleep(1.5)  # the burst is saved, as a feed in real time would have been
 
-    def _run(self, until_writing: bool) -> None:
+    def _run(self, daemon: DaemonProcess, until_writing: bool) -> None:
         end = time.monotonic() + self._random.uniform(0, self._longest_run_s)
         while time.monotonic() < end + 20 * until_writing:
             self._send(1)
             next_send = time.monotonic() + 1 / SPEED
             while (now := time.monotonic()) < next_send:
-                if now > end and (not until_writing or self._journal.exists()):
+                if now > end and (not until_writing or daemon.freeze_if_writing()):
                     return
                 time.sleep(0.0002)
 
@@ -123,9 +123,7 @@ def main() -> None:
     with TemporaryDirectory() as folder, Publisher("tcp://127.0.0.1:*") as publisher:
         trial = Trial(Path(folder), publisher, longest_run_s=8)
         kills = list(track(trial.kills(count), "Killing", total=count))
-    print(
-        f"{len(kills)} kills; {sum(kill.left_journal for kill in kills)} left a write unfinished."
-    )
+    print(f"{len(kills)} kills; {sum(kill.was_writing for kill in kills)} left a write unfinished.")
     print("Every restart found a sound store, all baselines, and the firing alert.")
     print(f"Most calibration data lost: {max(kill.lost_s for kill in kills):.0f} s.")
 

@@ -38,7 +38,8 @@ def command(
         "listen": None if listen is None else checked_listen(listen),
         "state_dir": state_dir,
     }
-    asyncio.run(run_until_stopped(partial(_read_config, config, overrides), Shard.parse(shard)))
+    read_config = partial(_read_config, config, overrides)
+    raise typer.Exit(asyncio.run(run_until_stopped(read_config, Shard.parse(shard))))
 
 
 def _read_config(path: Path, overrides: dict[str, str | Path | None]) -> "Config":

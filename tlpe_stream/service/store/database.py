@@ -6,6 +6,7 @@ import sqlite3
 import time
 from collections import deque
 from collections.abc import Mapping
+from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -39,21 +40,25 @@ class Database:
         self._history_days = history_days
         self._lock: int | None = None
         self._connection: sqlite3.Connection | None = None
+        self._has_log = False
         self._adopted: Mapping[str, str] | None = None
 
     def load(self, channels: Mapping[str, str]) -> dict[str, Checkpoint]:
         """The saved state of these lines, given as name and channels."""
         try:
-            connection = self._connected()
-            found = {name: lines.load(connection, name, channels[name]) for name in channels}
+            found = self._load(channels)
         except STORE_ERRORS as error:
             path = self._folder / file.FILE_NAME
             if file.is_damage(error):
                 self._set_aside(error)
+            elif file.is_lock(error):
+                raise file.StoreLockedError(
+                    f"{path}: the store is locked by another program, such as an sqlite3 shell."
+                ) from None
             elif path.exists() and path.stat().st_size:
                 # Starting afresh would later overwrite baselines that may well be sound.
                 raise InputError(
-                    f"{path}: cannot read the store: {error}. Mend that, or move the file away."
+                    f"{path}: cannot read the store: {error}. Check its disk, and that it has room."
                 ) from None
             return {}
         return {name: checkpoint for name, checkpoint in found.items() if checkpoint}
@@ -61,7 +66,9 @@ class Database:
     def write(self, channels: Mapping[str, str], changes: Changes) -> list[str]:
         """Write all of the changes or none. Return the lines whose baseline is to be reset."""
         try:
-            with self._connected() as connection:
+            connection = self._connected()
+            self._has_log = self._has_log or file.try_journal_mode(connection, "wal")
+            with connection:
                 if channels is not self._adopted:
                     lines.adopt(connection, channels, time.time(), self._history_days * 86_400)
                 for name, checkpoint in changes.checkpoints.items():
@@ -73,6 +80,7 @@ class Database:
             if file.is_damage(error):
                 self._set_aside(error)
             raise
+        file.empty_log(connection)
         self._adopted = channels
         return resets
 
@@ -80,23 +88,38 @@ class Database:
         return history.read(self._connected(), name, kind)
 
     def close(self) -> None:
+        if self._connection is not None:
+            file.try_journal_mode(self._connection, "delete")
         self._disconnect()
         if self._lock is not None:
             os.close(self._lock)
             self._lock = None
+
+    def _load(self, channels: Mapping[str, str]) -> dict[str, Checkpoint | None]:
+        def read(connection: sqlite3.Connection) -> dict[str, Checkpoint | None]:
+            return {name: lines.load(connection, name, channels[name]) for name in channels}
+
+        try:
+            return read(self._connected())
+        except sqlite3.Error as error:
+            if not file.lacks_room_for_log_index(error):
+                raise
+        self._disconnect()  # a kill has left the log, and the disk has filled since
+        with closing(file.open_or_create(self._folder, alone=True)) as connection:
+            return read(connection)
 
     def _connected(self) -> sqlite3.Connection:
         if self._lock is None:
             self._lock = file.lock_folder(self._folder)
         if self._connection is None:
             self._connection = file.open_or_create(self._folder)
-            file.check_pages(self._connection)
         return self._connection
 
     def _disconnect(self) -> None:
         if self._connection is not None:
             self._connection.close()
         self._connection = self._adopted = None
+        self._has_log = False
 
     def _set_aside(self, error: Exception) -> None:
         self._disconnect()

@@ -1,6 +1,7 @@
 """The store's file: locking it, opening it, knowing its version, and setting it aside.
 
-It uses SQLite's rollback journal, not a write-ahead log, so that it can be read on a full disk.
+While the daemon runs it has a write-ahead log, so that no reader or backup holds up a save. At rest
+it is one plain file, which can be read on a full disk.
 """
 
 import errno
@@ -9,7 +10,7 @@ import itertools
 import os
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from datetime import UTC, datetime
 from importlib.resources import files
 from pathlib import Path
@@ -20,11 +21,24 @@ FILE_NAME = "tlpe.sqlite"
 VERSION = 1
 APPLICATION_ID = int.from_bytes(b"TLPE")
 BUSY_TIMEOUT_S = 10.0
+_IDLE_LOG_BYTES = 16 << 20
 DISK_FULL = (errno.ENOSPC, errno.EDQUOT)
 
 
 class DamagedStoreError(sqlite3.DatabaseError):
     """SQLite can read the file, but what it holds is not what was written."""
+
+
+class StoreLockedError(InputError):
+    """Another program holds the store. That passes, so nothing is to be mended."""
+
+
+def is_lock(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorcode", 0) & 0xFF == sqlite3.SQLITE_BUSY
+
+
+def lacks_room_for_log_index(error: Exception) -> bool:
+    return getattr(error, "sqlite_errorname", "").startswith("SQLITE_IOERR_SHM")
 
 
 def is_damage(error: Exception) -> bool:
@@ -65,10 +79,15 @@ def _unusable(path: Path, reason: str | None) -> InputError:
     )
 
 
-def open_or_create(folder: Path) -> sqlite3.Connection:
+def open_or_create(folder: Path, *, alone: bool = False) -> sqlite3.Connection:
+    """`alone` shuts other programs out, which spares the log's index its file."""
     connection = _connect(folder / FILE_NAME, "rwc")
     try:
-        if not _has_schema(connection, folder / FILE_NAME):
+        if alone:
+            connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        if _has_schema(connection, folder / FILE_NAME):
+            _check_pages(connection)
+        else:
             connection.executescript(
                 f"BEGIN; {files(__package__).joinpath('schema.sql').read_text()}"
                 f"PRAGMA application_id = {APPLICATION_ID}; PRAGMA user_version = {VERSION}; COMMIT"
@@ -77,6 +96,28 @@ def open_or_create(folder: Path) -> sqlite3.Connection:
         connection.close()
         raise
     return connection
+
+
+def try_journal_mode(connection: sqlite3.Connection, mode: str) -> bool:
+    """A change needs the store to itself and room on the disk. It does not wait for either."""
+    connection.execute("PRAGMA busy_timeout = 0")
+    try:
+        with suppress(sqlite3.Error):
+            return bool(connection.execute(f"PRAGMA journal_mode = {mode}").fetchone() == (mode,))
+        return False
+    finally:
+        connection.execute(f"PRAGMA busy_timeout = {round(BUSY_TIMEOUT_S * 1000)}")
+
+
+def empty_log(connection: sqlite3.Connection) -> None:
+    """Move what no reader still needs into the main file, and forget the cached pages.
+
+    The next write then reads that file, and so meets any damage while memory can still mend it.
+    """
+    with suppress(sqlite3.Error):  # what is committed is safe in the log
+        connection.execute(f"PRAGMA journal_size_limit = {_IDLE_LOG_BYTES}").fetchall()
+        connection.execute("PRAGMA wal_checkpoint(PASSIVE)").fetchall()
+        connection.execute("PRAGMA shrink_memory")
 
 
 @contextmanager
@@ -122,19 +163,19 @@ def _has_schema(connection: sqlite3.Connection, path: Path) -> bool:
     return False
 
 
-def check_pages(connection: sqlite3.Connection) -> None:
+def _check_pages(connection: sqlite3.Connection) -> None:
     (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
     if verdict != "ok":
         raise DamagedStoreError(" ".join(verdict.split()))
 
 
 def set_aside(folder: Path) -> Path:
-    """Rename a damaged store, with its journal, to a name that is not taken."""
+    """Rename a damaged store, with its journal or log, to a name that is not taken."""
     stem = f"{FILE_NAME}.corrupt-{datetime.now(UTC):%Y%m%dT%H%M%SZ}"
     candidates = (folder / (f"{stem}-{n}" if n else stem) for n in itertools.count())
     aside = next(path for path in candidates if not path.exists())
-    journal = folder / f"{FILE_NAME}-journal"
-    if journal.exists():
-        journal.rename(f"{aside}-journal")
+    for suffix in ("-journal", "-wal", "-shm"):
+        if (companion := folder / f"{FILE_NAME}{suffix}").exists():
+            companion.rename(f"{aside}{suffix}")
     (folder / FILE_NAME).rename(aside)
     return aside
