@@ -22,6 +22,48 @@ def test_the_estimate_from_a_simulated_file_matches_its_truth(tlpe, name, lines)
             assert estimate[parameter]["value"] == pytest.approx(truth[parameter], rel=0.01)
 
 
+@pytest.mark.parametrize(
+    ("name", "options", "lines"),
+    [
+        ("a.csv", "--line flat-345 --transposed --three-phase --frequency-channel", 1),
+        ("a.c37", "--grid --lines 9 --three-phase", 9),
+    ],
+)
+def test_richer_recordings_are_read_by_their_configuration(tlpe, name, options, lines):
+    exact = "--duration 1m --accuracy-class 0 --noise none"
+    tlpe("simulate", "-o", name, *exact.split(), *options.split())
+    truths = json.loads(Path("a.truth.json").read_text())["lines"]
+    estimates = json.loads(tlpe("estimate", name, "-c", "a.toml", "--json"))["lines"]
+    assert len(truths) == lines
+    for truth, estimate in zip(truths, estimates, strict=True):
+        for parameter in "x_ohm", "b_siemens":
+            assert estimate[parameter]["value"] == pytest.approx(truth[parameter], rel=0.01)
+
+
+def test_the_truth_of_a_double_circuit_in_the_field(tlpe):
+    options = "--line double-345 --three-phase --effects wet --accuracy-class field --duration 10s"
+    step = "gain_step,channel=i_to_2,phase=c,ratio=1.5"
+    tlpe("simulate", "-o", "a.c37", *options.split(), "--event", step)
+    first, second = json.loads(Path("a.truth.json").read_text())["lines"]
+    ratios = [line["gains"]["i_to"][phase]["ratio"] for line in (first, second) for phase in "ac"]
+    assert ratios == pytest.approx([1, 1, 1, 1.5], rel=0.05)
+    assert first["zero_sequence"]["x_ohm"] > first["x_ohm"] > first["mutual"]["x_ohm"] > 0
+    assert first["corona_w"] > 0
+    assert "accuracy_class" not in Path("a.toml").read_text()
+
+
+def test_a_plain_file_has_the_frequency_only_when_asked(tlpe):
+    for option, last in ([], "i_to_ang"), (["--frequency-channel"], "f_to"):
+        tlpe("simulate", "-o", "a.csv", "--duration", "1s", *option)
+        assert Path("a.csv").read_text().splitlines()[0].endswith(last)
+
+
+def test_a_grid_that_falls_apart_leaves_no_files(tlpe):
+    openings = [word for n in range(1, 7) for word in ("--event", f"de_energised,line=L0{n}")]
+    assert "in two" in tlpe("simulate", "-o", "a.c37", "--grid", "--lines", 9, *openings, status=2)
+    assert list(Path().iterdir()) == []
+
+
 def test_a_seed_gives_the_same_file_again(tlpe):
     contents = []
     for seed in 1, 1, 2:
@@ -63,6 +105,19 @@ def test_every_event_can_be_asked_for_and_is_in_the_manual():
         (["--event", "gain_step,at=1h"], "longer --duration"),
         (["--event", "gain_step,ratio=nan"], "ratio must be from"),
         (["--event", "outliers,share=5"], "from 0 to 1"),
+        (["--event", "rain,mm_h=-1"], "from 0 to 1000"),
+        (["--event", "earth_fault"], "three phases"),
+        (["--event", "bus_split"], "a meshed grid"),
+        (["--effects", "snow"], "wet, dry, heat_balance"),
+        (["--accuracy-class", "nan"], "or field"),
+        (["--tap", "3"], "from 0 to 1"),
+        (["--neighbour-flow"], "double-345"),
+        (["--line", "double-345"], "write a .c37 file"),
+        (["--line", "flat-345", "--lines", 2], "leave out --lines"),
+        (["--grid", "--lines", 3], "9 or more"),
+        (["--grid", "--tap", 0.1], "no reactors"),
+        (["--grid", "--event", "gain_step"], "'B01/V-BUS'"),
+        (["--grid", "--event", "de_energised"], "'L01'"),
     ],
 )
 def test_bad_options_are_refused_with_a_remedy(tlpe, options, remedy):

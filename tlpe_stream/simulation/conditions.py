@@ -59,7 +59,7 @@ class Conditions:
         moments = Moments(time_s, *rows)
         moments.load *= effects.load_factor
         for event in self._scenario.events:
-            if isinstance(event, GridEvent) and event.at_s <= effects.time_s:
+            if isinstance(event, GridEvent) and event.lasts_s and event.at_s <= effects.time_s:
                 _disturb(moments, event, is_over=event.until_s <= effects.time_s)
         return moments
 

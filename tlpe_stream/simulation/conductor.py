@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlpe_adapters.compiling import kernel
+from tlpe_adapters.compiling import inner_kernel, kernel
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.simulation.lines import Line
 from tlpe_stream.simulation.weather import Sky
@@ -27,8 +27,9 @@ _DRAKE_OHM_PER_M = 7.3e-5
 _DRAKE_DIAMETER_M = 0.0281
 _DRAKE_J_PER_K_M = 1310.0
 
+_HOTTEST_C = 400.0  # a real one would have fallen
 _STEP_S = 10
-_SETTLING_STEPS = 2000
+_SETTLING_S = 20_000
 
 
 @dataclass(frozen=True)
@@ -58,7 +59,7 @@ class Conductor:
         capacity = _DRAKE_J_PER_K_M * _DRAKE_OHM_PER_M / self.ohm_per_m
         body = self.diameter_m, self.emissivity, capacity
         if before_c is None:
-            steady = np.repeat(inputs[:, :1], _SETTLING_STEPS * _STEP_S, axis=1)
+            steady = np.repeat(inputs[:, :1], _SETTLING_S, axis=1)
             before_c = _integrate(steady, sky.air_c[0], *body)[-1]
         return _integrate(inputs, before_c, *body)
 
@@ -82,12 +83,12 @@ def _integrate(
             fourth_powers = (temperature_c + _KELVIN) ** 4 - (air_c + _KELVIN) ** 4
             radiation = math.pi * diameter_m * emissivity * _STEFAN_BOLTZMANN * fourth_powers
             kelvin_per_s = (joule + sun - convection - radiation) / capacity
-        temperature_c += kelvin_per_s
+        temperature_c = min(temperature_c + kelvin_per_s, _HOTTEST_C)
         temperatures_c[second] = temperature_c
     return temperatures_c
 
 
-@kernel
+@inner_kernel
 def _convection_w_m(surface_c: float, air_c: float, wind_m_s: float, diameter_m: float) -> float:
     """The greater of forced and natural convection from a stranded conductor, at sea level."""
     film_c = (surface_c + air_c) / 2

@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,6 +10,7 @@ import numpy as np
 
 from tlpe_adapters.batch import Batch
 from tlpe_stream.simulation.lines import OTHER_LINES, PAPER_LINES
+from tlpe_stream.simulation.meter import chunk_spans
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.simulated_line import SimulatedLine
 from tlpe_stream.simulation.streams import Switchboard, sent_rows
@@ -52,7 +52,7 @@ class Fleet:
         self, scenarios: Sequence[Scenario], streams: int = 1, single_ended: Collection[str] = ()
     ) -> None:
         self.lines = {s.line.name: SimulatedLine(s) for s in _on_shared_buses(scenarios)}
-        self._first = scenarios[0]
+        self.scenario = scenarios[0]
         self._switchboard = Switchboard()
         self._tables: list[dict[str, Any]] = []
         self._circuits: dict[str, tuple[SimulatedLine, int]] = {}
@@ -69,7 +69,7 @@ class Fleet:
                     coupled = {"coupled_with": [names[1 - circuit]]} if len(names) > 1 else {}
                     self._tables.append(table | line_settings(scenario) | coupled)
                 row += 6 if scenario.three_phase else 2
-        self._switchboard.deal(streams, self._first)
+        self._switchboard.deal(streams, self.scenario)
         self.layouts = self._switchboard.layouts
 
     def take(self, seconds: float) -> list[Batch]:
@@ -77,15 +77,15 @@ class Fleet:
         taken = [(line.meter.take(seconds), line.scenario) for line in self.lines.values()]
         frequency_hz = np.concatenate([frames.frequency_hz for frames, _ in taken])
         return self._switchboard.batches(
-            self._first.start_s + taken[0][0].elapsed_s,
+            self.scenario.start_s + taken[0][0].elapsed_s,
             np.concatenate([sent_rows(*frames) for frames in taken]),
-            frequency_hz if self._first.frequency_channel else None,
+            frequency_hz if self.scenario.frequency_channel else None,
         )
 
     def batches(self, seconds: float, chunk_s: float = 2.0) -> Iterator[Batch]:
         """The next stretch of data, however long, in bounded memory."""
-        for number in range(math.ceil(seconds / chunk_s)):
-            yield from self.take(min(chunk_s, seconds - number * chunk_s))
+        for span_s in chunk_spans(seconds, chunk_s):
+            yield from self.take(span_s)
 
     def line_tables(self) -> list[dict[str, Any]]:
         """The configuration's [[lines]] for the lines that have both ends measured."""
@@ -95,6 +95,9 @@ class Fleet:
         line, circuit = self._circuits[name]
         return line.truth(elapsed_s, over_s, circuit)
 
+    def truths(self, elapsed_s: float | None = None, over_s: float = 0.0) -> dict[str, Truth]:
+        return {name: self.truth(name, elapsed_s, over_s) for name in self._circuits}
+
     def _connect(
         self, scenario: Scenario, name: str, end: str, row: int, number: int
     ) -> dict[str, Any]:
@@ -103,12 +106,16 @@ class Fleet:
         three_phase, frequency_row = scenario.three_phase, 2 * number + (end == "to")
         connect = self._switchboard.connect
         current, current_row = f"I-{name}" if bus else "I", row + (3 if three_phase else 1)
-        table = {
+        return {
             "voltage": connect(station, "V", row, three_phase, frequency_row),
             "current": connect(station, current, current_row, three_phase, frequency_row),
+            **end_settings(scenario, end),
         }
-        mvar = getattr(scenario.line, f"{end}_reactor_mvar")
-        return table | ({"reactor_mvar": mvar} if mvar else {})
+
+
+def end_settings(scenario: Scenario, end: str) -> dict[str, Any]:
+    mvar = getattr(scenario.line, f"{end}_reactor_mvar")
+    return {"reactor_mvar": mvar} if mvar else {}
 
 
 def line_settings(scenario: Scenario) -> dict[str, Any]:

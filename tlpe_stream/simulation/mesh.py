@@ -16,6 +16,7 @@ from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.wander import Wander, interpolated, knots_around, log_uniform
 
 FEWEST_LINES = 9
+USUAL_LINES = 24
 _NOMINAL_KV = 345.0
 _BASE_OHM = _NOMINAL_KV**2 / BASE_MVA
 _LINES_PER_BUS = 1.5

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -33,6 +33,11 @@ class Frames:
     """(phases, channels, frames)"""
     frequency_hz: Floats
     """(stations, frames)"""
+
+
+def chunk_spans(seconds: float, chunk_s: float) -> Iterator[float]:
+    for number in range(math.ceil(seconds / chunk_s)):
+        yield min(chunk_s, seconds - number * chunk_s)
 
 
 class Meter:

@@ -1,6 +1,5 @@
 """A meshed grid as its PMUs report it, with the configuration that reads it and the truth."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -13,9 +12,9 @@ from tlpe_stream.simulation.conditions import Moments
 from tlpe_stream.simulation.events import Effects
 from tlpe_stream.simulation.fleet import line_settings
 from tlpe_stream.simulation.instruments import Transformer
-from tlpe_stream.simulation.mesh import Mesh
+from tlpe_stream.simulation.mesh import USUAL_LINES, Mesh
 from tlpe_stream.simulation.meshed_lines import MeshedLines
-from tlpe_stream.simulation.meter import Meter
+from tlpe_stream.simulation.meter import Meter, chunk_spans
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.streams import Switchboard, sent_rows
 from tlpe_stream.simulation.substations import LOAD_CURRENT, Point, points_at
@@ -28,7 +27,7 @@ class Network:
     Events and `gains` name a transformer as "B01/V-L01", without a phase's letter.
     """
 
-    def __init__(self, scenario: Scenario, lines: int = 24, streams: int = 1) -> None:
+    def __init__(self, scenario: Scenario, lines: int = USUAL_LINES, streams: int = 1) -> None:
         self.mesh = Mesh(scenario, lines)
         self.scenario = scenario = replace(scenario, line=self.mesh.lines[0])
         self._lines = MeshedLines(scenario, self.mesh)
@@ -62,8 +61,8 @@ class Network:
 
     def batches(self, seconds: float, chunk_s: float = 10.0) -> Iterator[Batch]:
         """The next stretch of data, however long, in bounded memory."""
-        for number in range(math.ceil(seconds / chunk_s)):
-            yield from self.take(min(chunk_s, seconds - number * chunk_s))
+        for span_s in chunk_spans(seconds, chunk_s):
+            yield from self.take(span_s)
 
     def line_tables(self) -> list[dict[str, Any]]:
         """The configuration's [[lines]]."""
@@ -92,9 +91,6 @@ class Network:
         """Each channel's reading over its truth at a time (by default now), by phase or as one."""
         gains = self._meter.gains(self.elapsed_s if elapsed_s is None else elapsed_s)
         return {self._label(p): gains[:, self._columns[self._source(p)]] for p in self._points}
-
-    def truth(self, name: str, elapsed_s: float | None = None, over_s: float = 0.0) -> Truth:
-        return self.truths(elapsed_s, over_s)[name]
 
     def truths(self, elapsed_s: float | None = None, over_s: float = 0.0) -> dict[str, Truth]:
         """Every line's, as `SimulatedLine.truth` gives it."""

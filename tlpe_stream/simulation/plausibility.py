@@ -6,6 +6,8 @@ from tlpe_adapters.errors import InputError
 from tlpe_stream.simulation import events
 from tlpe_stream.simulation.scenario import Scenario
 
+_MOST_LISTED = 16
+
 
 def check_line_events(scenario: Scenario) -> None:
     for event in scenario.events:
@@ -27,7 +29,10 @@ def check_meter_events(scenario: Scenario, stations: Mapping[str, str]) -> None:
 
 def check_name(event: events.Event, key: str, given: str | None, known: Collection[str]) -> None:
     if given not in known:
-        raise InputError(f"{event.name}: {key} must be one of {', '.join(map(repr, known))}.")
+        names = [*map(repr, known)]
+        more = ", or another that is named alike" if len(names) > _MOST_LISTED else ""
+        listed = ", ".join(names[:_MOST_LISTED])
+        raise InputError(f"{event.name}: {key} must be one of {listed}{more}.")
 
 
 def _unmet_need(event: events.Event, scenario: Scenario) -> str | None:

@@ -14,6 +14,10 @@ _TOLERANCE_PU = 1e-4
 _ISLANDED_CONDITION = 1e9
 
 
+class PowerFlowError(InputError):
+    """The grid has no operating point."""
+
+
 @dataclass(frozen=True)
 class Branch:
     """Per unit."""
@@ -37,7 +41,9 @@ class PowerFlow:
             self._admittance[ends] += across / branch.impedance + np.eye(2) * 0.5j * branch.charging
             susceptance[ends] += across / branch.impedance.imag
         if np.linalg.cond(susceptance[1:, 1:]) > _ISLANDED_CONDITION:
-            raise InputError("this switching would cut the grid in two. Open fewer lines at once.")
+            raise PowerFlowError(
+                "this switching would cut the grid in two. Open fewer lines at once."
+            )
         self._free: NDArray[np.bool_] = np.isnan(set_points_pu)
         self._start_pu = np.where(self._free, 1.0, set_points_pu)
         self._angle_per_power = np.linalg.inv(susceptance[1:, 1:])
@@ -56,7 +62,7 @@ class PowerFlow:
             angle_rad[1:] += self._angle_per_power @ shortfall().real[1:]
             size[self._free] += self._size_per_power @ shortfall().imag[self._free]
         if not np.abs(shortfall().real[1:]).max() < _TOLERANCE_PU:
-            raise InputError(
+            raise PowerFlowError(
                 "the grid cannot carry its load. Open fewer lines, or try another seed."
             )
         return size, angle_rad

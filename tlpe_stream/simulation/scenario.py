@@ -75,7 +75,7 @@ class FieldEffects:
     """Current, wind and sun decide the resistance, in place of `Warming`."""
     corona: bool = False
     showers: bool = False
-    """One to four a day."""
+    """One to four a day. They bring corona."""
     vt_temperature: bool = False
     vt_frequency: bool = False
     ct_curve: bool = False
@@ -131,4 +131,7 @@ class Scenario:
 
     @property
     def has_corona(self) -> bool:
-        return self.field_effects.corona or any(isinstance(event, Rain) for event in self.events)
+        asked = self.field_effects
+        return (
+            asked.corona or asked.showers or any(isinstance(event, Rain) for event in self.events)
+        )

@@ -1,6 +1,5 @@
 """One line's frames, made a chunk at a time, and the truth behind them."""
 
-import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -11,7 +10,7 @@ from tlpe_stream.simulation.circuit import Circuit, Terminals
 from tlpe_stream.simulation.conditions import Conditions, Moments
 from tlpe_stream.simulation.events import Effects
 from tlpe_stream.simulation.instruments import Transformer
-from tlpe_stream.simulation.meter import Meter
+from tlpe_stream.simulation.meter import Meter, chunk_spans
 from tlpe_stream.simulation.plausibility import check_line_events
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.sequences import ZERO, component
@@ -59,8 +58,7 @@ class SimulatedLine:
 
     def chunks(self, seconds: float, chunk_s: float = 600.0) -> Iterator[Samples]:
         """The next stretch of data, however long, in bounded memory."""
-        for number in range(math.ceil(seconds / chunk_s)):
-            yield self.take(min(chunk_s, seconds - number * chunk_s))
+        return map(self.take, chunk_spans(seconds, chunk_s))
 
     def take_with_gaps(self, seconds: float) -> Samples:
         """The next stretch of data, with NaN in the frames that were lost."""

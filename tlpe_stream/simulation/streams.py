@@ -52,12 +52,11 @@ class Switchboard:
     def connect(
         self, station: str, name: str, first_row: int, three_phase: bool, frequency_row: int
     ) -> str | list[str]:
-        """Add a channel whose name begins with V or I. Gives it as a configuration names it."""
-        names = [name[0] + phase + name[1:] for phase in "ABC"] if three_phase else [name]
+        """Add a channel whose name begins with V or I. Gives its `channel_form`."""
         self._frequency_rows.setdefault(station, frequency_row)
-        for row, own in enumerate(names, start=first_row):
+        for row, own in enumerate(_names(name, three_phase), start=first_row):
             self._rows.setdefault(station, {}).setdefault(own, row)
-        return [f"{station}/{own}" for own in names] if three_phase else f"{station}/{name}"
+        return channel_form(station, name, three_phase)
 
     def deal(self, streams: int, scenario: Scenario) -> None:
         """Share the stations among streams, once all are connected."""
@@ -81,6 +80,16 @@ class Switchboard:
             )
             for layout, (rows, own) in zip(self.layouts, self._stream_rows, strict=True)
         ]
+
+
+def channel_form(station: str, name: str, three_phase: bool) -> str | list[str]:
+    """A channel as a configuration names it."""
+    labels = [f"{station}/{own}" for own in _names(name, three_phase)]
+    return labels if three_phase else labels[0]
+
+
+def _names(name: str, three_phase: bool) -> list[str]:
+    return [name[0] + phase + name[1:] for phase in "ABC"] if three_phase else [name]
 
 
 def _channel(name: str) -> Channel:

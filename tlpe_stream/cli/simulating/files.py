@@ -1,13 +1,10 @@
 """Writes a simulated recording, the truth behind it, and a configuration that reads it."""
 
-import cmath
 import contextlib
 import json
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 from rich.console import Console
@@ -17,20 +14,20 @@ from tlpe_adapters.batch import Batch
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import write_plain_csv
 from tlpe_adapters.recordings.frames import write_frames
-from tlpe_stream.simulation import Fleet, Scenario, SimulatedLine, line_batch, varied_scenarios
-from tlpe_stream.simulation.fleet import line_settings
+from tlpe_stream.cli.simulating.sources import PlainLine, Source
+from tlpe_stream.cli.simulating.truth_file import truth_document
+from tlpe_stream.simulation import Network
+from tlpe_stream.simulation.power_flow import PowerFlowError
 from tlpe_stream.text import printable
 
 START_S = 1_767_225_600.0  # midnight UTC on 1 January 2026
 _WRITERS = {".csv": write_plain_csv, ".csv.gz": write_plain_csv, ".c37": write_frames}
 _SAMPLES_PER_CHUNK = 60_000
-_TRUTH_FORMAT = 1
-_TRUTH_SPAN_S = 600
 _CONFIG_HEADER = "# Written by tlpe simulate.\n"
 
 
-def write_simulation(path: Path, scenario: Scenario, count: int, duration_s: float) -> None:
-    suffix = _checked_suffix(path, count)
+def write_simulation(path: Path, source: Source, duration_s: float) -> None:
+    suffix = _checked_suffix(path, source)
     stem = path.name[: -len(suffix)]
     config_path, truth_path = path.with_name(f"{stem}.toml"), path.with_name(f"{stem}.truth.json")
     if duration_s < 1:
@@ -38,26 +35,23 @@ def write_simulation(path: Path, scenario: Scenario, count: int, duration_s: flo
     _refuse_to_replace_a_real_config(config_path)
     _refuse_to_replace_a_real_recording(path, truth_path)
 
-    source: Fleet | SimulatedLine
-    if count == 1:
-        source = SimulatedLine(scenario)
-        lines, tables = {stem: source}, [{"name": stem, **line_settings(scenario)}]
-    else:
-        first, *others = varied_scenarios(count, scenario)
-        source = Fleet([first, *(replace(other, events=()) for other in others)])
-        lines, tables = source.lines, source.line_tables()
-    chunk_s = _SAMPLES_PER_CHUNK / count / scenario.rate_fps
+    if isinstance(source, PlainLine):
+        source.name = stem
+    config = {"lines": source.line_tables()}
+    if isinstance(source, Network):
+        config["buses"] = source.bus_tables()
+    chunk_s = _SAMPLES_PER_CHUNK / len(config["lines"]) / source.scenario.rate_fps
     try:
         _WRITERS[suffix](path, _batches(source, duration_s, chunk_s))
-    except KeyboardInterrupt:
+        document = truth_document(source, duration_s)
+    except (KeyboardInterrupt, PowerFlowError):
         path.unlink(missing_ok=True)  # it would lie beside no truth, or that of an earlier run
         raise
 
-    truths = [{"line": name, **_truth_json(line, duration_s)} for name, line in lines.items()]
-    document = {"format": _TRUTH_FORMAT, "recording_bytes": path.stat().st_size, "lines": truths}
+    document["recording_bytes"] = path.stat().st_size
     _write_text(truth_path, json.dumps(document, indent=1))
-    _write_text(config_path, _CONFIG_HEADER + tomli_w.dumps({"lines": tables}))
-    for truth in truths:
+    _write_text(config_path, _CONFIG_HEADER + tomli_w.dumps(config))
+    for truth in document["lines"]:
         print(
             f"{printable(truth['line'])}: r {truth['r_ohm']:.5g} ohm, x {truth['x_ohm']:.5g} ohm, "
             f"b {truth['b_siemens'] * 1e6:.5g} uS"
@@ -65,12 +59,12 @@ def write_simulation(path: Path, scenario: Scenario, count: int, duration_s: flo
     print(printable(f"The truth is in {truth_path}. Try: tlpe estimate {path} -c {config_path}"))
 
 
-def _checked_suffix(path: Path, count: int) -> str:
+def _checked_suffix(path: Path, source: Source) -> str:
     name = path.name.lower()
     suffix = next((known for known in _WRITERS if name.endswith(known) and name != known), None)
     if suffix is None:
         raise InputError(f"{path}: end the name in one of {', '.join(_WRITERS)}.")
-    if count > 1 and suffix != ".c37":
+    if not isinstance(source, PlainLine) and suffix != ".c37":
         raise InputError(f"{path}: a plain CSV file holds one line. For more, write a .c37 file.")
     return suffix
 
@@ -96,40 +90,13 @@ def _refuse_to_replace_a_real_recording(path: Path, truth_path: Path) -> None:
     )
 
 
-def _batches(source: Fleet | SimulatedLine, duration_s: float, chunk_s: float) -> Iterator[Batch]:
+def _batches(source: Source, duration_s: float, chunk_s: float) -> Iterator[Batch]:
     console = Console(stderr=True)
     chunks = range(math.ceil(duration_s / chunk_s))
     for number in track(
         chunks, "Simulating", console=console, transient=True, disable=not console.is_terminal
     ):
-        seconds = min(chunk_s, duration_s - number * chunk_s)
-        if isinstance(source, Fleet):
-            yield from source.take(seconds)
-        elif len(samples := source.take(seconds)):
-            yield line_batch(samples, source.scenario.rate_fps)
-
-
-def _truth_json(line: SimulatedLine, duration_s: float) -> dict[str, Any]:
-    """For the whole recording, with r as its mean and the rest as at its end; then by stretch."""
-    stretches, ohm_seconds = [], 0.0
-    for start_s in range(0, math.ceil(duration_s), _TRUTH_SPAN_S):
-        span_s = min(_TRUTH_SPAN_S, duration_s - start_s)
-        stretches.append(_stretch_json(line, start_s + span_s, span_s))
-        ohm_seconds += stretches[-1]["r_ohm"] * span_s
-    return {**stretches[-1], "r_ohm": ohm_seconds / duration_s, "over_time": stretches}
-
-
-def _stretch_json(line: SimulatedLine, end_s: float, span_s: float) -> dict[str, Any]:
-    truth = line.truth(end_s, over_s=span_s)
-    mismatches = {"voltage": truth.voltage_mismatch, "current": truth.current_mismatch}
-    return {
-        "time": line.scenario.start_s + end_s,
-        **truth.parameters._asdict(),
-        "mismatch": {
-            quantity: {"ratio": abs(gain), "angle_deg": math.degrees(cmath.phase(gain))}
-            for quantity, gain in mismatches.items()
-        },
-    }
+        yield from source.take(min(chunk_s, duration_s - number * chunk_s))
 
 
 def _write_text(path: Path, text: str) -> None:

@@ -10,11 +10,19 @@ from tlpe_adapters.errors import InputError
 from tlpe_stream import simulation
 from tlpe_stream.config.fields import Duration
 from tlpe_stream.simulation import events
+from tlpe_stream.simulation.pmu_filters import PmuClass
 
 LOADS = {
     "cycle": simulation.Load(),
     "flat": simulation.FLAT_LOAD,
     "reversing": simulation.REVERSING_LOAD,
+}
+NEIGHBOUR_LOAD = simulation.Load(level=0.6, daily_swing=0.4, random=0.05, lowest_hour=9.0)
+PMU_CLASSES: dict[str, tuple[PmuClass, PmuClass]] = {
+    "PP": ("P", "P"),
+    "PM": ("P", "M"),
+    "MP": ("M", "P"),
+    "MM": ("M", "M"),
 }
 NOISES: dict[str, simulation.PolarNoise | simulation.MixtureNoise] = {
     "polar": simulation.PolarNoise(),
@@ -49,12 +57,61 @@ EVENTS: dict[str, type[events.Event]] = {
 _TIMES = {"at": "at_s", "lasts": "lasts_s"}
 _LONGEST_S = 366 * 86400
 _LARGEST_SETTING = 1000
+_RANGES = {
+    **dict.fromkeys(["share", "position", "swing"], (0, 1)),
+    **dict.fromkeys(["mm_h", "resistance_ohm", "reactance_ohm"], (0, _LARGEST_SETTING)),
+    "onset_s": (0, 86400),
+    "mode_hz": (0, 5),
+    "dip_hz": (-5, 5),
+}
+_WORST_CLASS = 10
 
 
-def named_line(name: str) -> simulation.Line:
-    if name not in simulation.LINES:
-        raise InputError(f"--line {name}: choose from {', '.join(simulation.LINES)}.")
-    return simulation.LINES[name]
+def named_line(name: str, transposed: bool) -> simulation.Line:
+    lines = simulation.LINES | simulation.TOWER_LINES
+    if name not in lines:
+        raise InputError(f"--line {name}: choose from {', '.join(lines)}.")
+    return lines[name].transposed() if transposed else lines[name]
+
+
+def equipment(
+    from_mvar: float, to_mvar: float, capacitor_ohm: float, capacitor_at: str, tap_share: float
+) -> dict[str, Any]:
+    """The fields of a line that are asked for."""
+    fields: dict[str, Any] = {"capacitor_at": capacitor_at} if capacitor_ohm else {}
+    for option, field, size, largest in (
+        ("--from-reactor", "from_reactor_mvar", from_mvar, _LARGEST_SETTING),
+        ("--to-reactor", "to_reactor_mvar", to_mvar, _LARGEST_SETTING),
+        ("--series-capacitor", "series_capacitor_ohm", capacitor_ohm, _LARGEST_SETTING),
+        ("--tap", "tap_share", tap_share, 1),
+    ):
+        if not 0 <= size <= largest:
+            raise InputError(f"{option} {size:g}: give a number from 0 to {largest}.")
+        if size:
+            fields[field] = size
+    return fields
+
+
+def parse_accuracy_class(text: str) -> float | None:
+    if text == "field":
+        return None
+    with contextlib.suppress(ValueError):
+        if 0 <= float(text) <= _WORST_CLASS:
+            return float(text)
+    raise InputError(f"--accuracy-class {text}: give a number from 0 to {_WORST_CLASS}, or field.")
+
+
+def parse_effects(text: str | None, warming: bool) -> simulation.FieldEffects:
+    every = dataclasses.asdict(simulation.WET)
+    groups = {"wet": every, "dry": dataclasses.asdict(simulation.DRY)}
+    asked: set[str] = set()
+    for word in (part.strip() for part in text.split(",")) if text else ():
+        if word not in groups and word not in every:
+            raise InputError(f"--effects {word}: choose from {', '.join([*groups, *every])}.")
+        asked |= {name for name, is_on in groups.get(word, {word: True}).items() if is_on}
+    if not warming:
+        asked.discard("heat_balance")
+    return simulation.FieldEffects(**dict.fromkeys(asked, True))
 
 
 def parse_duration(text: str, option: str) -> float:
@@ -101,7 +158,7 @@ def _own_keys(kind: type[events.Event]) -> list[str]:
 
 
 def _check_range(option: str, key: str, value: object) -> None:
-    low, high = (0, 1) if key == "share" else (-_LARGEST_SETTING, _LARGEST_SETTING)
+    low, high = _RANGES.get(key, (-_LARGEST_SETTING, _LARGEST_SETTING))
     if isinstance(value, float) and not low <= value <= high:
         raise InputError(f"{option}: {key} must be from {low} to {high}.")
     if key in ("x_factor", "ratio") and value == 0:
