@@ -13,7 +13,7 @@ from tlpe_stream.simulation.lines import OTHER_LINES, PAPER_LINES
 from tlpe_stream.simulation.meter import chunk_spans
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.simulated_line import SimulatedLine
-from tlpe_stream.simulation.streams import Switchboard, sent_rows
+from tlpe_stream.simulation.streams import StreamMap, sent_rows
 from tlpe_stream.simulation.truth import Truth
 
 
@@ -53,7 +53,7 @@ class Fleet:
     ) -> None:
         self.lines = {s.line.name: SimulatedLine(s) for s in _on_shared_buses(scenarios)}
         self.scenario = scenarios[0]
-        self._switchboard = Switchboard()
+        self._stream_map = StreamMap()
         self._tables: list[dict[str, Any]] = []
         self._circuits: dict[str, tuple[SimulatedLine, int]] = {}
         row = 0
@@ -69,14 +69,14 @@ class Fleet:
                     coupled = {"coupled_with": [names[1 - circuit]]} if len(names) > 1 else {}
                     self._tables.append(table | line_settings(scenario) | coupled)
                 row += 6 if scenario.three_phase else 2
-        self._switchboard.deal(streams, self.scenario)
-        self.layouts = self._switchboard.layouts
+        self._stream_map.deal(streams, self.scenario)
+        self.layouts = self._stream_map.layouts
 
     def take(self, seconds: float) -> list[Batch]:
         """The next stretch of data, one batch for each stream. Lost frames are marked absent."""
         taken = [(line.meter.take(seconds), line.scenario) for line in self.lines.values()]
         frequency_hz = np.concatenate([frames.frequency_hz for frames, _ in taken])
-        return self._switchboard.batches(
+        return self._stream_map.batches(
             self.scenario.start_s + taken[0][0].elapsed_s,
             np.concatenate([sent_rows(*frames) for frames in taken]),
             frequency_hz if self.scenario.frequency_channel else None,
@@ -104,7 +104,7 @@ class Fleet:
         bus = scenario.from_bus if end == "from" else None
         station = bus or f"{name}-{end[0].upper()}"
         three_phase, frequency_row = scenario.three_phase, 2 * number + (end == "to")
-        connect = self._switchboard.connect
+        connect = self._stream_map.connect
         current, current_row = f"I-{name}" if bus else "I", row + (3 if three_phase else 1)
         return {
             "voltage": connect(station, "V", row, three_phase, frequency_row),

@@ -72,7 +72,9 @@ class Instruments:
 
         asked, shape = scenario.field_effects, (scenario.phases, len(self._voltages), 1)
         usual_amperes = np.array([t.usual_amperes for t in transformers if not t.is_voltage])
-        self._warmth = _Warmth(scenario, len(stations), shape) if asked.vt_temperature else None
+        self._temperature_drift = (
+            _TemperatureDrift(scenario, len(stations), shape) if asked.vt_temperature else None
+        )
         self._per_hz = _errors_per_hz(scenario.seed, shape) if asked.vt_frequency else None
         self._curve = _Curve(scenario, usual_amperes) if asked.ct_curve else None
         self._clocks = _Clocks(scenario, len(stations)) if asked.clock_wander else None
@@ -81,8 +83,8 @@ class Instruments:
         """(phases, channels, times), as the phasors are."""
         time_s, voltages, currents = moments.time_s, self._voltages, self._currents
         gains = np.ones(true_phasors.shape, complex)
-        if self._warmth:
-            gains[:, voltages] += self._warmth.errors(time_s, self._station_of[voltages])
+        if self._temperature_drift:
+            gains[:, voltages] += self._temperature_drift.errors(time_s, self._station_of[voltages])
         if self._per_hz is not None:
             gains[:, voltages] += self._per_hz * moments.offset_hz
         if self._curve:
@@ -124,7 +126,7 @@ def _errors_per_hz(seed: int, shape: tuple[int, ...]) -> Complexes:
     return random.normal(0, _RATIO_PER_HZ, shape) - 1j * lag_rad
 
 
-class _Warmth:
+class _TemperatureDrift:
     """A capacitor voltage transformer's divider follows the air at its station, late."""
 
     def __init__(self, scenario: Scenario, stations: int, shape: tuple[int, ...]) -> None:

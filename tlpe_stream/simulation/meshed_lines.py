@@ -17,9 +17,9 @@ from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation import events
 from tlpe_stream.simulation.circuit import Circuit, Terminals
 from tlpe_stream.simulation.conditions import Conditions, Moments
+from tlpe_stream.simulation.event_checks import check_name
 from tlpe_stream.simulation.events import Effects, between_changes, in_force
 from tlpe_stream.simulation.mesh import Mesh, Switching
-from tlpe_stream.simulation.plausibility import check_name
 from tlpe_stream.simulation.scenario import FLAT_LOAD, FieldEffects, Scenario
 from tlpe_stream.simulation.sequences import component
 from tlpe_stream.simulation.sources import Unbalance

@@ -11,10 +11,10 @@ import numpy as np
 from tlpe_adapters.compiling import kernel
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
+from tlpe_stream.simulation.event_checks import check_meter_events
 from tlpe_stream.simulation.events import Effects, HeldRows, between_changes, in_force
 from tlpe_stream.simulation.instruments import Instruments, Transformer
 from tlpe_stream.simulation.noise import NoiseSource
-from tlpe_stream.simulation.plausibility import check_meter_events
 from tlpe_stream.simulation.scenario import Scenario
 
 _OUTLIER_DEVIATION = 0.2

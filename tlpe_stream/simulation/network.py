@@ -16,7 +16,7 @@ from tlpe_stream.simulation.mesh import USUAL_LINES, Mesh
 from tlpe_stream.simulation.meshed_lines import MeshedLines
 from tlpe_stream.simulation.meter import Meter, chunk_spans
 from tlpe_stream.simulation.scenario import Scenario
-from tlpe_stream.simulation.streams import Switchboard, sent_rows
+from tlpe_stream.simulation.streams import StreamMap, sent_rows
 from tlpe_stream.simulation.substations import LOAD_CURRENT, Point, points_at
 from tlpe_stream.simulation.truth import Truth, seconds_before, truth_of
 
@@ -41,10 +41,10 @@ class Network:
         ]
         self._columns = {t.channel: column for column, t in enumerate(transformers)}
         self._meter = Meter(scenario, transformers, self._true_phasors)
-        self._switchboard = Switchboard()
+        self._stream_map = StreamMap()
         self._named = {point: self._connect(point) for point in self._points}
-        self._switchboard.deal(streams, scenario)
-        self.layouts = self._switchboard.layouts
+        self._stream_map.deal(streams, scenario)
+        self.layouts = self._stream_map.layouts
 
     @property
     def elapsed_s(self) -> float:
@@ -53,7 +53,7 @@ class Network:
     def take(self, seconds: float) -> list[Batch]:
         """The next stretch of data, one batch for each stream."""
         scenario, frames = self.scenario, self._meter.take(seconds)
-        return self._switchboard.batches(
+        return self._stream_map.batches(
             scenario.start_s + frames.elapsed_s,
             sent_rows(frames, scenario),
             frames.frequency_hz if scenario.frequency_channel else None,
@@ -128,7 +128,7 @@ class Network:
     def _connect(self, point: Point) -> str | list[str]:
         first_row = self.scenario.phases * self._columns[self._source(point)]
         station, three_phase = self.mesh.buses[point.bus], self.scenario.three_phase
-        return self._switchboard.connect(station, point.name, first_row, three_phase, point.bus)
+        return self._stream_map.connect(station, point.name, first_row, three_phase, point.bus)
 
     def _label(self, point: Point) -> str:
         return f"{self.mesh.buses[point.bus]}/{point.name}"

@@ -8,10 +8,10 @@ from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.simulation.circuit import Circuit, Terminals
 from tlpe_stream.simulation.conditions import Conditions, Moments
+from tlpe_stream.simulation.event_checks import check_line_events
 from tlpe_stream.simulation.events import Effects
 from tlpe_stream.simulation.instruments import Transformer
 from tlpe_stream.simulation.meter import Meter, chunk_spans
-from tlpe_stream.simulation.plausibility import check_line_events
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.sequences import ZERO, component
 from tlpe_stream.simulation.sources import BalancedSources, ThreePhaseSources

@@ -40,7 +40,7 @@ def sent_rows(frames: Frames, scenario: Scenario) -> Complexes:
     return frames.phasors.swapaxes(0, 1).reshape(3 * frames.phasors.shape[1], -1)
 
 
-class Switchboard:
+class StreamMap:
     """Which of all the rows of phasors and frequencies each station sends, and under what names."""
 
     def __init__(self) -> None:

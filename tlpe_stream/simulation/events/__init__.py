@@ -1,0 +1,70 @@
+"""Things that happen to a simulated line or its instruments, from one time until another.
+
+On a lone line, a `channel` is one of CHANNELS, and an `end` is "from" or "to". In a meshed grid
+they are "STATION/CHANNEL" and a station.
+"""
+
+from tlpe_stream.simulation.events.effects import Effects, Event, between_changes, in_force
+from tlpe_stream.simulation.events.of_instruments import (
+    ChannelEvent,
+    ClockStep,
+    DataLoss,
+    GainCreep,
+    GainStep,
+    HeldRows,
+    NoiseBimodal,
+    NoiseScaled,
+    Outliers,
+    PhaseFault,
+    WiringError,
+)
+from tlpe_stream.simulation.events.of_lines import (
+    CapacitorBypassed,
+    DeEnergised,
+    EarthFault,
+    LineChange,
+    LineEvent,
+    NeighbourOut,
+    ReactorOut,
+    ShortCircuit,
+)
+from tlpe_stream.simulation.events.of_the_grid import (
+    BusSplit,
+    Disturbance,
+    FrequencyExcursion,
+    GridEvent,
+    LoadStep,
+    Rain,
+)
+
+__all__ = [
+    "BusSplit",
+    "CapacitorBypassed",
+    "ChannelEvent",
+    "ClockStep",
+    "DataLoss",
+    "DeEnergised",
+    "Disturbance",
+    "EarthFault",
+    "Effects",
+    "Event",
+    "FrequencyExcursion",
+    "GainCreep",
+    "GainStep",
+    "GridEvent",
+    "HeldRows",
+    "LineChange",
+    "LineEvent",
+    "LoadStep",
+    "NeighbourOut",
+    "NoiseBimodal",
+    "NoiseScaled",
+    "Outliers",
+    "PhaseFault",
+    "Rain",
+    "ReactorOut",
+    "ShortCircuit",
+    "WiringError",
+    "between_changes",
+    "in_force",
+]

@@ -1,0 +1,96 @@
+"""What every event has, and what those in force add up to."""
+
+import cmath
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Literal, TypeAlias
+
+import numpy as np
+
+from tlpe_stream.estimation.line_model import Floats
+
+if TYPE_CHECKING:
+    from tlpe_stream.simulation.events.of_instruments import GainCreep, HeldRows
+    from tlpe_stream.simulation.events.of_lines import EarthFault
+
+End: TypeAlias = Literal["from", "to"]
+Phase: TypeAlias = Literal["a", "b", "c"]
+
+
+class Effects:
+    """What the events in force at a time add up to. Arrays are (phases A to C, channels)."""
+
+    def __init__(self, time_s: float, nominal_hz: float, stations: Mapping[str, str]) -> None:
+        self.time_s, self.nominal_hz = time_s, nominal_hz
+        self._stations = stations
+        self.load_factor = 1.0
+        self.is_swinging = False
+        self.parameter_factors = np.ones(3)
+        self.reactors_out: set[str] = set()
+        self.capacitor_bypassed = False
+        self.energised = True
+        self.short_circuit = False
+        self.neighbour: Literal["in service", "open", "earthed"] = "in service"
+        self.faults: list[EarthFault] = []
+        self.split_buses: set[str] = set()
+        self.gains = np.ones((3, len(stations)), complex)
+        self.creeps: list[GainCreep] = []
+        self.swaps: list[tuple[int, list[int]]] = []
+        self.noise_scale = np.ones((3, len(stations)))
+        self.bimodal = np.zeros((3, len(stations)), bool)
+        self.outlier_share = 0.0
+        self.holds: list[HeldRows] = []
+        self.lost_share = 0.0
+
+    def column(self, channel: str) -> int:
+        return list(self._stations).index(channel)
+
+    def turn(self, station: str, angle_rad: float) -> None:
+        is_there = [own == station for own in self._stations.values()]
+        self.gains[:, is_there] *= cmath.exp(1j * angle_rad)
+
+
+@dataclass(frozen=True)
+class Event:
+    """In force from `at_s` seconds after the first frame, for `lasts_s`."""
+
+    at_s: float
+    lasts_s: float = field(default=math.inf, kw_only=True)
+
+    @property
+    def name(self) -> str:
+        """Such as gain_step."""
+        return re.sub(r"\B([A-Z])", r"_\1", type(self).__name__).lower()
+
+    @property
+    def until_s(self) -> float:
+        return self.at_s + self.lasts_s
+
+    @property
+    def changes_s(self) -> tuple[float, ...]:
+        """When it begins to show in the frames, and when it ends."""
+        return self.at_s, self.until_s
+
+    def apply(self, effects: Effects) -> None:
+        """Add this event's part to the effects in force."""
+
+
+def in_force(
+    events: Iterable[Event], time_s: float, nominal_hz: float, stations: Mapping[str, str]
+) -> Effects:
+    effects = Effects(time_s, nominal_hz, stations)
+    for event in events:
+        first_s, last_s = event.changes_s
+        if first_s <= time_s < last_s:
+            event.apply(effects)
+    return effects
+
+
+def between_changes(events: Iterable[Event], time_s: Floats) -> list[Floats]:
+    """The times, cut wherever an event starts or ends."""
+    changes_s = [change_s for event in events for change_s in event.changes_s]
+    cuts = sorted({0, len(time_s), *np.searchsorted(time_s, changes_s)})
+    return [time_s[low:high] for low, high in itertools.pairwise(cuts)]

@@ -1,0 +1,89 @@
+"""Switching and faults of a line and its equipment."""
+
+from dataclasses import dataclass, field
+from typing import Literal
+
+from tlpe_stream.simulation.events.effects import Effects, End, Event, Phase
+
+_FILTER_REACH_S = 0.5
+
+
+@dataclass(frozen=True)
+class LineEvent(Event):
+    line: str | None = field(default=None, kw_only=True)
+    """Which one, in a meshed grid."""
+
+
+@dataclass(frozen=True)
+class LineChange(LineEvent):
+    """A real change, by factors, in the line itself."""
+
+    x_factor: float = 0.7
+    b_factor: float = 1.0
+    r_factor: float = 1.0
+
+    def apply(self, effects: Effects) -> None:
+        effects.parameter_factors *= (self.r_factor, self.x_factor, self.b_factor)
+
+
+@dataclass(frozen=True)
+class DeEnergised(LineEvent):
+    def apply(self, effects: Effects) -> None:
+        effects.energised = False
+
+
+@dataclass(frozen=True)
+class ReactorOut(Event):
+    """The line's shunt reactor at one end is switched out."""
+
+    end: End = "to"
+
+    def apply(self, effects: Effects) -> None:
+        effects.reactors_out.add(self.end)
+
+
+@dataclass(frozen=True)
+class CapacitorBypassed(Event):
+    def apply(self, effects: Effects) -> None:
+        effects.capacitor_bypassed = True
+
+
+@dataclass(frozen=True)
+class NeighbourOut(Event):
+    """The second circuit is open at both ends."""
+
+    earthed: bool = False
+
+    def apply(self, effects: Effects) -> None:
+        effects.neighbour = "earthed" if self.earthed else "open"
+
+
+@dataclass(frozen=True)
+class ShortCircuit(Event):
+    """A fault half-way along the line, by default for ten cycles at 60 Hz."""
+
+    lasts_s: float = field(default=10 / 60, kw_only=True)
+
+    def apply(self, effects: Effects) -> None:
+        effects.short_circuit = True
+
+
+@dataclass(frozen=True)
+class EarthFault(Event):
+    """One phase is earthed: outside the line, beyond one end, or on the line itself."""
+
+    place: Literal["from", "to", "line"] = "to"
+    phase: Phase = "a"
+    resistance_ohm: float = 5.0
+    reactance_ohm: float = 10.0
+    """Of whatever lies between the bus and the fault."""
+    position: float = 0.4
+    """On the line, the share of its length from the from end."""
+    lasts_s: float = field(default=5 / 60, kw_only=True)
+
+    @property
+    def changes_s(self) -> tuple[float, ...]:
+        return self.at_s - _FILTER_REACH_S, self.until_s + _FILTER_REACH_S
+
+    def apply(self, effects: Effects) -> None:
+        effects.faults.append(self)
