@@ -13,6 +13,7 @@ class ServiceConfig(Table):
     listen: str = "127.0.0.1:19470"
     state_dir: Path = Path("state")
     history_days: int = Field(default=14, ge=1, le=3660)
+    refit_processes: int | None = Field(default=None, ge=0, le=16)
     log_format: Literal["plain", "json"] = "plain"
     password_file: Path | None = None
     tls_certificate_file: Path | None = None

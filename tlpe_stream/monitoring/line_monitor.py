@@ -9,10 +9,9 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.gains import Belief
 from tlpe_stream.monitoring.analysis import LineAnalysis
-from tlpe_stream.monitoring.refit import Due, Outcome, Refit
+from tlpe_stream.monitoring.refit import Due, Outcome, Refit, Workspace
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.monitoring.schedule import Schedule
-from tlpe_stream.monitoring.window import Window
 
 OVERDUE_AFTER_S = 60.0
 """A line whose refit has been owed for this long, or for three intervals, has no estimate."""
@@ -27,8 +26,8 @@ class LineMonitor:
         aligner: Aligner,
         on_due: Callable[["LineMonitor", Due], None],
     ) -> None:
-        self.analysis = LineAnalysis(line, estimator)
-        """Not to be touched while `busy`. A change of settings replaces it."""
+        self.workspace = Workspace(line, estimator)
+        """Not to be touched while `busy`. The daemon reaches it through `Refitter.visit`."""
         self.report: LineReport | None = None
         self.data_loss: str | None = None
         """Why the line has no usable data, while it has none."""
@@ -45,13 +44,17 @@ class LineMonitor:
             estimator, place, lambda due: on_due(self, due), lambda: self.track.why_no_samples()
         )
         self.track = aligner.new_track(line, self.schedule)
-        self._window: Window | None = None
+        self._has_new_settings = False
         self._last_fit_failed = False
         self._owed_since_s = math.inf
 
     @property
     def config(self) -> LineConfig:
         return self.track.line
+
+    @property
+    def analysis(self) -> LineAnalysis:
+        return self.workspace.analysis
 
     @property
     def drops(self) -> Drops:
@@ -76,9 +79,8 @@ class LineMonitor:
 
     def change_settings(self, line: LineConfig, estimator: EstimatorConfig) -> None:
         """Take new settings for the same channels, keeping what has been learnt."""
+        self._has_new_settings |= (line, estimator) != (self.config, self.schedule.estimator)
         self.track.line, self.schedule.estimator = line, estimator
-        if not self.busy:
-            self._renew_analysis()
 
     def skip_to_newest(self) -> None:
         oldest = self.waiting.popleft()
@@ -91,16 +93,10 @@ class LineMonitor:
         due = self.waiting.popleft()
         if not self.waiting:
             self.behind_since_s = math.inf
-        self._prepare_window(due)
-        self.outstanding = Refit(
-            self.config.name,
-            due.time_s,
-            due.data_loss,
-            due.segments,
-            self._window,
-            self.analysis,
-            network_prior,
-        )
+        if self._has_new_settings:
+            due.settings, self._has_new_settings = (self.config, self.schedule.estimator), False
+        due.network_prior = network_prior
+        self.outstanding = Refit(self.config.name, due, self.workspace)
         return self.outstanding
 
     def finish_refit(self, refit: Refit, outcome: Outcome) -> None:
@@ -111,23 +107,3 @@ class LineMonitor:
             self.fit_errors += self._last_fit_failed
         self.outstanding, self.data_loss = None, refit.data_loss
         self.is_overdue, self._owed_since_s = False, math.inf
-        self._renew_analysis()
-
-    def _prepare_window(self, due: Due) -> None:
-        window, duration_s = self._window, self.schedule.estimator.window_s
-        if due.segments and (window is None or window.grid != due.segments[-1].grid):
-            self._window = Window(due.segments[-1].grid, duration_s)
-        elif window and window.duration_s != duration_s:
-            self._window = window.resized(duration_s)
-        if self._window and due.clears_window:
-            self._window.clear()
-
-    def _renew_analysis(self) -> None:
-        old, line, estimator = self.analysis, self.config, self.schedule.estimator
-        if (old.line, old.estimator) != (line, estimator):
-            self.analysis = LineAnalysis(line, estimator)
-            self.analysis.restore(old.saved_state())
-            if old.line.accuracy_class == line.accuracy_class:  # spares it a solve
-                self.analysis.calibrator = old.calibrator
-            else:
-                self.analysis.calibrator.restore_blocks(old.calibrator.saved_blocks())

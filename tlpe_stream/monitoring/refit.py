@@ -1,11 +1,13 @@
-"""One line's work at one instant of the data's time, ready to run in any thread."""
+"""One line's work at one instant of the data's time, ready to run in any thread or process."""
 
 import time
-from collections.abc import Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from tlpe_stream.alignment.grid import Segment
+from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.report import LineReport
@@ -21,6 +23,10 @@ class Due:
     clears_window: bool = False
     data_loss: str | None = None
     """If set, there is nothing to fit, and this is why."""
+    settings: tuple[LineConfig, EstimatorConfig] | None = None
+    """Set as the refit starts, if they have changed since the last."""
+    network_prior: Belief | None = None
+    """Set as the refit starts: what the other lines and the buses tell of this line's gains."""
 
     def absorb(self, later: "Due", window_s: float) -> None:
         """Become the later one, keeping those of both their samples that its window will hold."""
@@ -37,34 +43,80 @@ class Outcome:
     seconds: float = 0.0
 
 
-@dataclass(frozen=True, eq=False)
-class Refit:
-    """Has the line's window and analysis to itself until the pipeline hears that it is complete."""
+class Workspace:
+    """A line's window and analysis. It refers to nothing else, so it can move between processes."""
 
-    line: str
-    time_s: float
-    data_loss: str | None
-    _segments: Sequence[Segment]
-    _window: Window | None
-    _analysis: LineAnalysis
-    _network_prior: Belief | None = None
+    def __init__(self, line: LineConfig, estimator: EstimatorConfig) -> None:
+        self.analysis = LineAnalysis(line, estimator)
+        self._window: Window | None = None
 
-    def run(self) -> Outcome:
+    def refit(self, due: Due) -> Outcome:
         """Never raises: one line's failure must not stop the others."""
-        if self._window is None:
-            return Outcome()
         started = time.perf_counter()
         try:
-            for segment in self._segments:
-                self._window.extend(segment)
-            if self.data_loss:
+            if due.settings:
+                self._change_settings(*due.settings)
+            self._slide_window(due)
+            if due.data_loss or not self._window:
                 return Outcome()
             window = self._window.samples()
-            fresh = Samples.joined(
-                [segment.samples() for segment in self._segments] or [window[:0]]
-            )
-            vars(self._analysis)["network_prior"] = self._network_prior
-            report = self._analysis.update(self.time_s, window, fresh)
+            parts = [segment.samples() for segment in due.segments] or [window[:0]]
+            fresh = parts[0] if len(parts) == 1 else Samples.joined(parts)
+            vars(self.analysis)["network_prior"] = due.network_prior
+            report = self.analysis.update(due.time_s, window, fresh)
         except Exception as error:
             return Outcome(None, error, time.perf_counter() - started)
         return Outcome(report, None, time.perf_counter() - started)
+
+    def reset_baseline(self) -> None:
+        self.analysis.reset_baseline()
+
+    def saved(self) -> tuple[dict[str, Any], Floats]:
+        """The analysis's state, and the calibrator's blocks."""
+        return self.analysis.saved_state(), self.analysis.calibrator.saved_blocks()
+
+    def moved_out(self) -> "Workspace":
+        """Another with all that this one held. This one is of no further use."""
+        other = Workspace.__new__(Workspace)
+        other.__dict__, self.__dict__ = self.__dict__, {}
+        return other
+
+    def _slide_window(self, due: Due) -> None:
+        window, duration_s = self._window, self.analysis.estimator.window_s
+        if due.segments and (window is None or window.grid != due.segments[-1].grid):
+            window = Window(due.segments[-1].grid, duration_s)
+        if window:
+            self._window = window if window.duration_s == duration_s else window.resized(duration_s)
+            if due.clears_window:
+                self._window.clear()
+            for segment in due.segments:
+                self._window.extend(segment)
+
+    def _change_settings(self, line: LineConfig, estimator: EstimatorConfig) -> None:
+        old, new = self.analysis, LineAnalysis(line, estimator)
+        new.restore(old.saved_state())
+        if old.line.accuracy_class == line.accuracy_class:  # spares it a solve
+            new.calibrator = old.calibrator
+        else:
+            new.calibrator.restore_blocks(old.calibrator.saved_blocks())
+        self.analysis = new
+
+
+@dataclass(frozen=True, eq=False)
+class Refit:
+    """Has the line's workspace to itself until the pipeline hears that it is complete."""
+
+    line: str
+    due: Due
+    workspace: Workspace
+
+    @property
+    def time_s(self) -> float:
+        return self.due.time_s
+
+    @property
+    def data_loss(self) -> str | None:
+        return self.due.data_loss
+
+    def run(self) -> Outcome:
+        return self.workspace.refit(self.due)

@@ -11,7 +11,7 @@ from tlpe_stream.config import Config
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.refit import Outcome, Refit
+from tlpe_stream.monitoring.refit import Outcome, Refit, Workspace
 from tlpe_stream.service import systemd
 from tlpe_stream.service.feeds import Feed, Feeds, has_long_names
 from tlpe_stream.service.logs import ALWAYS
@@ -47,7 +47,7 @@ class Daemon:
         self.reload_problem: str | None = None
         self._feeds = Feeds(self._ingest)
         self._refitter = Refitter(self.pipeline, self._after_refit)
-        self._saver = Saver(self.pipeline, self.store)
+        self._saver = Saver(self.pipeline, self.store, self._refitter)
         self._stuck_refits = StuckRefits()
         self._missing_channels = MissingChannels()
         self._save_now = asyncio.Event()
@@ -57,8 +57,8 @@ class Daemon:
 
     @property
     def is_stuck(self) -> bool:
-        """Whether only a restart can help, because a thread cannot be interrupted."""
-        return self._stuck_refits.stop_all_lines
+        """Whether only a restart can help, because a thread hangs or a process has died."""
+        return self._stuck_refits.stop_all_lines or self._refitter.has_lost_lines
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -111,6 +111,7 @@ class Daemon:
             self._estimated_unix_s.pop(name, None)
             self._resets.discard(name)
         self._saver.forget(retired)
+        self._refitter.follow(config.service, [before[name] for name in retired])
         running_on = before.keys() - set(retired)
         self._saver.restore({n: c for n, c in checkpoints.items() if n not in running_on})
         wants_long_names = has_long_names(config)
@@ -125,7 +126,7 @@ class Daemon:
             self._resets.add(name)
             return
         self._resets.discard(name)
-        monitor.analysis.reset_baseline()
+        self._refitter.visit(name, Workspace.reset_baseline)
         self._saver.checkpoint(name)
         self._save_now.set()
         log.info("Line %s: the baseline is reset.", name, extra=ALWAYS | {"line": name})
@@ -210,17 +211,26 @@ class Daemon:
     async def _stop(self) -> None:
         self.is_ready = False
         await self._feeds.switch_to([])
-        closing = asyncio.create_task(self._refitter.close())
-        _, unfinished = await asyncio.wait([closing], timeout=STOP_PATIENCE_S)
-        self.has_abandoned_refits = bool(unfinished)
+        self.has_abandoned_refits = not await _ends_in_time(self._refitter.wind_down())
         for name, monitor in self.pipeline.lines.items():
             if monitor.busy:
                 log.warning("Line %s: its refit is abandoned.", name, extra={"line": name})
             elif monitor.report:
                 self._saver.checkpoint(name)
-        while self.pipeline.lines and await self._flush():
-            pass  # the store hands a request over only once, so the reset has to be saved too
+        # The store hands a request over only once, so a reset has to be saved too.
+        has_more_to_save = bool(self.pipeline.lines)
+        while has_more_to_save:
+            await _ends_in_time(self._refitter.finish_visits())
+            has_more_to_save = await self._flush()
+        self._refitter.close()
         await self.store.close()
+
+
+async def _ends_in_time(work: Awaitable[None]) -> bool:
+    with suppress(TimeoutError):
+        await asyncio.wait_for(work, STOP_PATIENCE_S)
+        return True
+    return False
 
 
 async def _release_memory() -> None:

@@ -101,7 +101,7 @@ async def _reload(daemon: Daemon, read_config: Callable[[], Config]) -> None:
 
 
 def _check_reloadable(old: ServiceConfig, new: ServiceConfig) -> None:
-    for key in ("listen", "state_dir", "history_days"):
+    for key in ("listen", "state_dir", "history_days", "refit_processes"):
         if getattr(old, key) != getattr(new, key):
             raise InputError(f"service.{key} has changed, which needs a restart.")
     if (old.tls_key_file is None) != (new.tls_key_file is None):

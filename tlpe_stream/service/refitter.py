@@ -1,24 +1,41 @@
-"""Runs the pipeline's refits in worker threads."""
+"""Runs the pipeline's refits: in threads, or for a large fleet in processes of their own.
+
+Only the event loop hands out refits. So when it is busy the workers idle, and ingest wins.
+"""
 
 import asyncio
 import itertools
 import logging
 import os
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Callable, Iterable
 from functools import partial
+from typing import TypeVar
 
+from tlpe_stream.config import LineConfig
+from tlpe_stream.config.service import ServiceConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.refit import Outcome, Refit
+from tlpe_stream.monitoring.refit import Outcome, Refit, Workspace
+from tlpe_stream.service.refit_process import RefitProcess
+from tlpe_stream.service.refit_threads import PATIENCE_S, RefitThreads
 
 log = logging.getLogger(__name__)
 
-WORKERS = min(max(os.cpu_count() or 2, 2), 4)
-"""Two, so that a slow line delays no other. Past four, threads only queue for the GIL."""
+Result = TypeVar("Result")
 
-MOST_IN_FLIGHT = 4 * WORKERS
-"""Only the event loop hands out refits. So when it is busy the workers idle, and ingest wins."""
+LINES_FOR_ONE_CORE = 2000
+"""A three-phase line counts twice."""
+_MOST_PROCESSES = 3
+"""More would only wait for the event loop."""
+
+
+def processes_for(lines: Iterable[LineConfig], service: ServiceConfig) -> int:
+    if service.refit_processes is not None:
+        return service.refit_processes
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    is_large = sum(1 + line.has_phases for line in lines) > LINES_FOR_ONE_CORE
+    return min(cores, _MOST_PROCESSES) if is_large and cores and cores > 1 else 0
 
 
 class Refitter:
@@ -28,26 +45,92 @@ class Refitter:
         self.completed = 0
         self._pipeline = pipeline
         self._on_done = on_done
-        self._workers = ThreadPoolExecutor(WORKERS, "refit")
-        self._in_flight: set[asyncio.Future[Outcome]] = set()
-        self._is_closed = False
+        self._threads = RefitThreads(self.start_due)
+        self._processes: list[RefitProcess] = []
+        self._homes: dict[Workspace, RefitProcess] = {}
+        self._is_stopping = False
+
+    @property
+    def has_lost_lines(self) -> bool:
+        return any(process.has_ended for process in self._processes)
+
+    def follow(self, service: ServiceConfig, retired: Iterable[LineMonitor]) -> None:
+        """The pipeline has new lines. Each moves to a process, if any, at its next refit."""
+        for monitor in retired:
+            if home := self._homes.pop(monitor.workspace, None):
+                home.drop(monitor.config.name)
+        wanted = processes_for((m.config for m in self._pipeline.lines.values()), service)
+        try:
+            while len(self._processes) < wanted:
+                self._processes.append(RefitProcess(service.log_format, self.start_due))
+        except OSError as error:
+            log.warning("Cannot start a refit process, so fewer cores are used: %s", error)
 
     def start_due(self) -> None:
-        room = 0 if self._is_closed else MOST_IN_FLIGHT - len(self._in_flight)
-        for refit in itertools.islice(self._pipeline.due_refits(), room):
-            future = asyncio.get_running_loop().run_in_executor(self._workers, refit.run)
-            self._in_flight.add(future)
-            future.add_done_callback(partial(self._finish, refit))
+        for refit, outcome in self._threads.take_finished():
+            self._finish(refit, outcome)
+        if self._processes:
+            for refit in self._due(sum(process.room for process in self._processes)):
+                self._home_of(refit).refit(refit.line, refit.due, partial(self._finish, refit))
+        if room := self._threads.room:
+            self._threads.start(() if self._processes else self._due(room))
+        for process in self._processes:
+            process.send()
 
-    async def close(self) -> None:
-        """Let the refits that have started finish."""
-        self._is_closed = True
-        await asyncio.gather(*self._in_flight)
-        self._workers.shutdown()
+    def visit(
+        self,
+        name: str,
+        action: Callable[[Workspace], Result],
+        then: Callable[[Result], None] | None = None,
+    ) -> None:
+        """Act on the workspace of a line that is not busy: at once, unless it is in a process."""
+        workspace = self._pipeline.lines[name].workspace
+        if home := self._homes.get(workspace):
+            home.visit(name, action, then and partial(self._pass_on, name, workspace, then))
+            return
+        result = action(workspace)
+        if then:
+            then(result)
 
-    def _finish(self, refit: Refit, future: asyncio.Future[Outcome]) -> None:
-        self._in_flight.remove(future)
-        outcome, about = future.result(), {"line": refit.line}
+    async def wind_down(self) -> None:
+        """Start no more refits, and wait for those that have been handed out."""
+        self._is_stopping = True
+        while self._threads.jobs:
+            await asyncio.wait(self._threads.jobs, timeout=PATIENCE_S)
+            self.start_due()
+        await self.finish_visits()
+
+    async def finish_visits(self) -> None:
+        self.start_due()
+        while jobs := [job for process in self._processes for job in process.jobs]:
+            await asyncio.wait(jobs)
+
+    def close(self) -> None:
+        self._threads.close()
+        for process in self._processes:
+            process.close()
+
+    def _due(self, room: int) -> Iterable[Refit]:
+        count = 0 if self._is_stopping else max(room, 0)
+        return itertools.islice(self._pipeline.due_refits(), count)
+
+    def _home_of(self, refit: Refit) -> RefitProcess:
+        if not (home := self._homes.get(refit.workspace)):
+            home = self._homes[refit.workspace] = min(self._processes, key=lambda p: p.lines)
+            home.adopt(refit.line, refit.workspace)
+        return home
+
+    def _pass_on(
+        self, name: str, workspace: Workspace, then: Callable[[Result], None], result: Result
+    ) -> None:
+        try:
+            if workspace in self._homes:  # or else retired meanwhile
+                then(result)
+        except Exception:
+            log.exception("Line %s: its state could not be saved.", name, extra={"line": name})
+
+    def _finish(self, refit: Refit, outcome: Outcome) -> None:
+        about = {"line": refit.line}
         self.completed += not refit.data_loss
         if outcome.error:
             log.error("Line %s: the fit failed.", refit.line, exc_info=outcome.error, extra=about)
@@ -55,4 +138,3 @@ class Refitter:
             self._on_done(refit, outcome, self._pipeline.complete(refit, outcome))
         except Exception:
             log.exception("Line %s: the fit's result could not be used.", refit.line, extra=about)
-        self.start_due()

@@ -3,12 +3,17 @@
 import logging
 import zlib
 from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
 
+from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.pipeline import Pipeline
+from tlpe_stream.monitoring.refit import Workspace
 from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.store.history import ESTIMATE_SPACING_S, PastAlert, PastEstimate
 from tlpe_stream.service.store.keeper import Store
 from tlpe_stream.service.store.lines import Checkpoint
@@ -22,9 +27,10 @@ CHECKPOINT_SPACING_S = 30.0
 class Saver:
     """A line's analysis may be touched only between its refits, which is when this is called."""
 
-    def __init__(self, pipeline: Pipeline, store: Store) -> None:
+    def __init__(self, pipeline: Pipeline, store: Store, refitter: Refitter) -> None:
         self._pipeline = pipeline
         self._store = store
+        self._refitter = refitter
         self._checkpoints = _Cadence(CHECKPOINT_SPACING_S)
         self._estimates = _Cadence(ESTIMATE_SPACING_S)
         self._baseline_ready: dict[str, bool] = {}
@@ -40,7 +46,7 @@ class Saver:
             except Exception:
                 log.exception("Line %s: its saved state is unusable, so it starts afresh.", name)
             else:
-                monitor.analysis = analysis
+                monitor.workspace.analysis = analysis
 
     def after_refit(self, name: str, report: LineReport | None, events: list[AlertEvent]) -> None:
         for event in events:
@@ -53,12 +59,12 @@ class Saver:
             self.checkpoint(name)
 
     def checkpoint(self, name: str) -> None:
-        analysis = self._pipeline.lines[name].analysis
-        state = {
-            "analysis": analysis.saved_state(),
-            "alerts": self._pipeline.alerts.saved_state(name),
-        }
-        self._store.checkpoint(name, state, analysis.calibrator.saved_blocks())
+        self._refitter.visit(name, Workspace.saved, partial(self._store_checkpoint, name))
+
+    def _store_checkpoint(self, name: str, saved: tuple[dict[str, Any], Floats]) -> None:
+        analysis, blocks = saved
+        state = {"analysis": analysis, "alerts": self._pipeline.alerts.saved_state(name)}
+        self._store.checkpoint(name, state, blocks)
 
     def forget(self, names: Iterable[str]) -> None:
         for name in names:

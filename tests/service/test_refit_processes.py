@@ -1,0 +1,95 @@
+"""Refits in a process of their own give what they give in the daemon, and are saved likewise."""
+
+import asyncio
+import multiprocessing
+import time
+from contextlib import asynccontextmanager
+
+import pytest
+
+from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.config.service import ServiceConfig
+from tlpe_stream.monitoring.pipeline import Pipeline
+from tlpe_stream.monitoring.replay import replay
+from tlpe_stream.service.daemon import Daemon
+from tlpe_stream.service.refitter import processes_for
+from tlpe_stream.simulation import Fleet, Scenario, varied_scenarios
+from tools.daemon_process import PATIENCE_S
+
+FLEET = Fleet(varied_scenarios(3, Scenario()))
+FIRST, SECOND, THIRD = (FLEET.take(seconds) for seconds in (120, 30, 30))
+
+
+def configured(folder, processes, lines=slice(None)):
+    service = {"state_dir": folder, "refit_processes": processes}
+    return Config(service=service, lines=FLEET.line_tables()[lines])
+
+
+async def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE_S
+    while not condition():
+        assert time.monotonic() < deadline
+        await asyncio.sleep(0.02)
+
+
+async def feed(daemon, batches):
+    daemon._ingest("pdc", *batches)
+    monitors = daemon.pipeline.lines.values()
+    await wait_until(lambda: not any(monitor.busy or monitor.waiting for monitor in monitors))
+    return {monitor.config.name: monitor.report for monitor in monitors}
+
+
+@asynccontextmanager
+async def running(config):
+    daemon = Daemon(config)
+    async with daemon.running():
+        yield daemon
+
+
+def test_estimates_resets_reloads_and_the_last_save_reach_the_process(tmp_path):
+    async def run():
+        async with running(configured(tmp_path, 1)) as daemon:
+            first = await feed(daemon, FIRST)
+            assert len(multiprocessing.active_children()) == 1
+            daemon.reset_baseline("line-1")
+            await daemon.apply(configured(tmp_path, 1, slice(2)))
+            second = await feed(daemon, SECOND)
+        async with running(configured(tmp_path, 0, slice(2))) as daemon:
+            return first, second, await feed(daemon, THIRD)
+
+    first, second, restarted = asyncio.run(run())
+
+    replayed = {
+        (report.estimate.line, report.time_s): report.estimate
+        for report in replay(Pipeline(configured(tmp_path, 0)), FIRST)
+    }
+    for name, report in first.items():
+        assert report.estimate.fit == replayed[name, report.time_s].fit
+    assert second["line-2"].estimate.samples > 4000
+    progress = [
+        [reports[name].drift.baseline_progress for reports in (first, second, restarted)]
+        for name in ("line-1", "line-2")
+    ]
+    assert progress[0][2] < progress[0][0]
+    assert progress[1][0] < progress[1][1] <= progress[1][2]
+    assert not multiprocessing.active_children()
+
+
+def test_a_process_that_dies_asks_for_a_restart(tmp_path, caplog):
+    async def run():
+        async with running(configured(tmp_path, 1)) as daemon:
+            (process,) = multiprocessing.active_children()
+            process.kill()
+            daemon._ingest("pdc", *FIRST)
+            await wait_until(lambda: daemon.is_stuck)
+
+    asyncio.run(run())
+    assert "The daemon needs a restart" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("lines", "cores", "expected"), [(2000, 8, 0), (2001, 1, 0), (2001, 2, 2), (2001, 8, 3)]
+)
+def test_only_a_large_fleet_on_several_cores_gets_processes(monkeypatch, lines, cores, expected):
+    monkeypatch.setattr("os.sched_getaffinity", lambda _: range(cores), raising=False)
+    assert processes_for([LineConfig(name="north")] * lines, ServiceConfig()) == expected

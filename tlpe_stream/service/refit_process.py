@@ -1,0 +1,154 @@
+"""A process that keeps some lines' workspaces, so that their refits need not share the GIL."""
+
+import asyncio
+import gc
+import logging
+import multiprocessing
+import os
+import signal
+import threading
+import traceback
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, ProcessPoolExecutor
+from dataclasses import replace
+from functools import partial
+from typing import Any, TypeAlias
+
+from tlpe_stream.monitoring.refit import Due, Outcome, Workspace
+from tlpe_stream.service.logs import ALWAYS, configure_logging
+from tlpe_stream.service.warm_up import warm_up
+
+log = logging.getLogger(__name__)
+
+BATCH = 32
+_BATCHES_AHEAD = 3
+"""So that the process has work while the event loop is busy."""
+
+
+_Call: TypeAlias = Callable[[], Any]
+
+
+class RefitProcess:
+    """Runs calls in the order in which they were made. If it ends, its lines' state is lost."""
+
+    def __init__(self, log_format: str, on_batch_end: Callable[[], None]) -> None:
+        self.lines = 0
+        self.has_ended = False
+        self.jobs: set[asyncio.Future[list[Any]]] = set()
+        self._on_batch_end = on_batch_end
+        self._waiting: deque[tuple[_Call, Callable[[Any], None] | None]] = deque()
+        context = multiprocessing.get_context("spawn")
+        self._pool = ProcessPoolExecutor(1, context, _begin, (log_format, gc.get_threshold()))
+        self._process_id: Future[int] = self._pool.submit(os.getpid)
+
+    @property
+    def room(self) -> int:
+        """How many more calls it wants. Below zero where it has been given more."""
+        return (_BATCHES_AHEAD - len(self.jobs)) * BATCH - len(self._waiting)
+
+    def adopt(self, line: str, workspace: Workspace) -> None:
+        self.lines += 1
+        self._waiting.append((partial(_adopt, line, workspace.moved_out()), None))
+
+    def drop(self, line: str) -> None:
+        self.lines -= 1
+        self._waiting.append((partial(_drop, line), None))
+
+    def refit(self, line: str, due: Due, then: Callable[[Outcome], None]) -> None:
+        self._waiting.append((partial(_refit, line, due), then))
+
+    def visit(
+        self, line: str, action: Callable[[Workspace], Any], then: Callable[[Any], None] | None
+    ) -> None:
+        """`then` is given the action's result, unless it raised."""
+        self._waiting.append((partial(_visit, line, action), then))
+
+    def send(self) -> None:
+        while self._waiting and len(self.jobs) < _BATCHES_AHEAD and not self.has_ended:
+            batch = [self._waiting.popleft() for _ in range(min(BATCH, len(self._waiting)))]
+            try:
+                job = asyncio.wrap_future(self._pool.submit(_run, [call for call, _ in batch]))
+            except RuntimeError as error:
+                self._note_end(error)
+            else:
+                self.jobs.add(job)
+                job.add_done_callback(partial(self._end, [then for _, then in batch]))
+        if self.has_ended:
+            self._waiting.clear()
+
+    def close(self) -> None:
+        """Whatever it is doing, for it has nothing of its own to save."""
+        was_running, self.has_ended = not self.has_ended, True
+        if was_running and self.jobs and self._process_id.done():
+            os.kill(self._process_id.result(), signal.SIGKILL)
+        self._pool.shutdown(cancel_futures=True)
+
+    def _end(
+        self, thens: list[Callable[[Any], None] | None], job: asyncio.Future[list[Any]]
+    ) -> None:
+        self.jobs.remove(job)
+        if job.cancelled():
+            return
+        if error := job.exception():
+            self._note_end(error)
+            return
+        for then, result in zip(thens, job.result(), strict=True):
+            if then and result is not None:
+                then(result)
+        self._on_batch_end()
+
+    def _note_end(self, error: BaseException) -> None:
+        if not self.has_ended:
+            message = "A refit process has failed, with %d lines. The daemon needs a restart: %r"
+            log.error(message, self.lines, error, extra=ALWAYS)
+        self.has_ended = True
+
+
+# What follows runs in the process itself.
+
+_workspaces: dict[str, Workspace] = {}
+
+
+def _begin(log_format: str, collection_thresholds: tuple[int, ...]) -> None:
+    # These reach the whole group, and the daemon still needs this process for its last save.
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, signal.SIG_IGN)
+    threading.Thread(target=_end_with_the_daemon, daemon=True).start()
+    gc.set_threshold(*collection_thresholds)
+    configure_logging(log_format)
+    warm_up()
+
+
+def _end_with_the_daemon() -> None:
+    if daemon := multiprocessing.parent_process():
+        daemon.join()
+        os._exit(0)
+
+
+def _run(calls: list[_Call]) -> list[Any]:
+    return [call() for call in calls]
+
+
+def _adopt(line: str, workspace: Workspace) -> None:
+    _workspaces[line] = workspace
+
+
+def _drop(line: str) -> None:
+    del _workspaces[line]
+
+
+def _visit(line: str, action: Callable[[Workspace], Any]) -> Any:
+    try:
+        return action(_workspaces[line])
+    except Exception:
+        log.exception("Line %s: its state could not be saved or reset.", line, extra={"line": line})
+        return None
+
+
+def _refit(line: str, due: Due) -> Outcome:
+    outcome = _workspaces[line].refit(due)
+    if outcome.error:  # neither its traceback nor every exception can be pickled
+        text = "".join(traceback.format_exception(outcome.error))
+        return replace(outcome, error=RuntimeError(text))
+    return outcome

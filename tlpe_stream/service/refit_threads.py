@@ -1,0 +1,58 @@
+"""Runs refits beside the event loop, a batch at a time.
+
+Two threads that both run Python spend their time handing over the GIL. So one works through each
+batch, and another joins only when that takes long, as when a fit hangs.
+"""
+
+import asyncio
+import time
+from collections import deque
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+
+from tlpe_stream.monitoring.refit import Outcome, Refit
+
+THREADS = 4
+BATCH = 32
+PATIENCE_S = 0.5
+
+
+class RefitThreads:
+    def __init__(self, on_batch_end: Callable[[], None]) -> None:
+        self.jobs: dict[asyncio.Future[None], float] = {}
+        """Each thread's work, and when it began."""
+        self._on_batch_end = on_batch_end
+        self._threads = ThreadPoolExecutor(THREADS, "refit")
+        self._waiting: deque[Refit] = deque()
+        self._finished: deque[tuple[Refit, Outcome]] = deque()
+
+    @property
+    def room(self) -> int:
+        """How many refits `start` can take now."""
+        now_s = time.monotonic()
+        is_working = any(now_s - began_s < PATIENCE_S for began_s in self.jobs.values())
+        return 0 if is_working or len(self.jobs) == THREADS else BATCH
+
+    def start(self, refits: Iterable[Refit]) -> None:
+        """They queue behind any that a slow thread has left."""
+        self._waiting.extend(refits)
+        if self._waiting:
+            job = asyncio.get_running_loop().run_in_executor(self._threads, self._work)
+            self.jobs[job] = time.monotonic()
+            job.add_done_callback(self._end)
+
+    def take_finished(self) -> list[tuple[Refit, Outcome]]:
+        return [self._finished.popleft() for _ in range(len(self._finished))]
+
+    def close(self) -> None:
+        self._threads.shutdown(wait=False)
+
+    def _work(self) -> None:
+        with suppress(IndexError):
+            while refit := self._waiting.popleft():
+                self._finished.append((refit, refit.run()))
+
+    def _end(self, job: asyncio.Future[None]) -> None:
+        del self.jobs[job]
+        self._on_batch_end()
