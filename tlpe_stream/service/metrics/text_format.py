@@ -4,10 +4,9 @@ prometheus-client writes all the others. It takes 8 us a series, which for 1,000
 most of a second in every scrape.
 """
 
-import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from math import isfinite
 from typing import TypeAlias
 
 from tlpe_stream.service.status import LineStatus
@@ -25,24 +24,32 @@ class LineMetric:
 
 
 def line_exposition(metrics: Iterable[LineMetric], lines: Sequence[LineStatus]) -> bytes:
-    names = [_escaped(line.config.name) for line in lines]
-    families = []
-    for metric in metrics:
-        kind = "counter" if metric.name.endswith("_total") else "gauge"
-        rows = [
-            f'{metric.name}{{line="{name}"{_labels(metric.labels, values)}}} {number:.12g}\n'
-            for name, line in zip(names, lines, strict=True)
-            for values, number in metric.read(line)
-            if number is not None and math.isfinite(number)
-        ]
-        head = f"# HELP {metric.name} {metric.help}\n# TYPE {metric.name} {kind}\n"
-        families.append((head + "".join(rows)).encode())
-    return b"".join(families)
+    # Line by line, so that each report is fetched from memory once and not for every metric.
+    families = [(metric.name, metric.read, _Labels(metric), [_head(metric)]) for metric in metrics]
+    for line in lines:
+        opening = f'{{line="{_escaped(line.config.name)}"'
+        for name, read, labels, rows in families:
+            for values, number in read(line):
+                if number is not None and isfinite(number):
+                    rows.append(f"{name}{opening}{labels[values]}}} {number:.12g}\n")
+    return b"".join("".join(rows).encode() for *_, rows in families)
 
 
-@lru_cache(maxsize=1024)
-def _labels(names: tuple[str, ...], values: tuple[str, ...]) -> str:
-    return "".join(f',{n}="{_escaped(v)}"' for n, v in zip(names, values, strict=True) if v)
+def _head(metric: LineMetric) -> str:
+    kind = "counter" if metric.name.endswith("_total") else "gauge"
+    return f"# HELP {metric.name} {metric.help}\n# TYPE {metric.name} {kind}\n"
+
+
+class _Labels(dict[tuple[str, ...], str]):
+    """The text of a metric's labels besides `line`, by their values."""
+
+    def __init__(self, metric: LineMetric) -> None:
+        self._names = metric.labels
+
+    def __missing__(self, values: tuple[str, ...]) -> str:
+        pairs = zip(self._names, values, strict=True)
+        self[values] = "".join(f',{name}="{_escaped(value)}"' for name, value in pairs if value)
+        return self[values]
 
 
 def _escaped(value: str) -> str:
