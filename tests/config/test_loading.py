@@ -62,6 +62,12 @@ def test_as_editors_save_it(load, encoding, newline):
     assert load(CLEAN.replace("\n", newline).encode(encoding)) == load(CLEAN)
 
 
+@pytest.mark.parametrize(("name", "encoding"), [("東表", "cp932"), ("成功", "big5")])
+def test_a_code_page_that_breaks_the_syntax_is_blamed_rather_than_the_quotes(load, name, encoding):
+    with pytest.raises(InputError, match=r"line 2: .*Save it as UTF-8\.$"):
+        load(f'[[lines]]\nname = "{name}"\n'.encode(encoding))
+
+
 @pytest.mark.parametrize(
     ("right", "wrong", "line", "remedy"),
     [

@@ -1,6 +1,7 @@
 """Gathers the commands, and turns bad input into one message and exit status 2."""
 
 import errno
+import io
 import os
 import sys
 from typing import Annotated, NoReturn
@@ -32,7 +33,7 @@ _COMMANDS = {
     "Feeds": (inspect, record, publish, keygen),
     "The daemon": (check, run, history, backup, reset_baseline),
 }
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_NO_ROOM = ("ENOSPC", "EDQUOT", "EFBIG")
 
 app = typer.Typer(
     help="Transmission line parameters and PMU health from synchrophasors.",
@@ -65,6 +66,9 @@ def _options(
 
 
 def main() -> None:
+    # Windows writes a file or a pipe in its code page, which cannot hold every name.
+    if isinstance(sys.stdout, io.TextIOWrapper) and not sys.stdout.isatty():
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         try:
             app(prog_name="tlpe")
@@ -76,7 +80,7 @@ def main() -> None:
         _discard_output()
         sys.exit(1)
     except OSError as error:
-        if error.errno not in _NO_ROOM:
+        if errno.errorcode.get(error.errno or 0) not in _NO_ROOM:
             raise
         _discard_output()
         _refuse(f"cannot write {error.filename or 'the output'}: {error.strerror}. Make room.")

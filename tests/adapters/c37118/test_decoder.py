@@ -98,6 +98,13 @@ def test_names_end_at_a_nul_and_may_be_in_a_legacy_code_page():
     assert decode(frame(0x31, body), *FRAMES).batch.layout.stations[0].name == "Köln"
 
 
+def test_names_that_differ_only_after_a_nul_stay_distinct():
+    body = CONFIG[14:-2].replace(b"FROM".ljust(16), b"bay\0-east".ljust(16))
+    body = body.replace(b"TO".ljust(16), b"bay\0-west".ljust(16))
+    stations = decode(frame(0x31, body), *FRAMES).batch.layout.stations
+    assert [station.name for station in stations] == ["bay-east", "bay-west"]
+
+
 def test_an_infinite_float_is_absent():
     infinite = with_crc(FRAMES[0][:16] + struct.pack(">f", np.inf) + FRAMES[0][20:-2])
     assert np.isnan(decode(CONFIG, infinite).batch.phasors[0]).tolist() == [1, 0, 0, 0]

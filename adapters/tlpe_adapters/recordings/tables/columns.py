@@ -126,7 +126,8 @@ def _plain(headings: Headings, station: str, infix: str) -> Iterator[PhasorColum
         # Headings such as va_mag name no end, and are left to `guessing` like any other export's.
         has_phases = infix and any(are_present(phases)) and not any(are_present([letter]))
         channels += phases if has_phases else [letter]
-    if any(are_present(channels)):
+    present = are_present(channels)
+    if all(present) or (infix and any(present[::2]) and any(present[1::2])):
         for name in channels:
             magnitude, angle = (
                 _required(headings, c, "the plain form") for c in columns_of([name])

@@ -18,7 +18,12 @@ from tlpe_adapters.recordings.options import ChannelColumns, Column, RecordingOp
 from tlpe_adapters.recordings.plain_csv import PLAIN_HEADER
 from tlpe_adapters.recordings.tables.columns import UnknownColumnsError, listing
 from tlpe_adapters.recordings.tables.headings import Headings, letters
-from tlpe_adapters.recordings.tables.numbers import parse_numbers, readings
+from tlpe_adapters.recordings.tables.numbers import (
+    INVALID_STAT,
+    parse_numbers,
+    parse_status,
+    readings,
+)
 from tlpe_adapters.recordings.tables.phasor_headings import Pair, kind_named, phasor_pairs
 from tlpe_adapters.recordings.tables.sheet import Sheet
 from tlpe_adapters.recordings.tables.table import warn_once
@@ -55,7 +60,7 @@ def guess_channels(sheet: Sheet, options: RecordingOptions) -> Guess:
     sizes = _typical_sizes(sheet, pairs)
     kinds = {pair: kind_named(headings, pair) or _kind_by_size(sizes[pair.first]) for pair in pairs}
     units = _units(headings, kinds, sizes, options)
-    statuses = [c for c, cell in enumerate(headings.rows[0]) if letters(cell).endswith("status")]
+    statuses = _status_columns(sheet)
     channels = {
         name: _columns(headings, pair, units[pair], statuses)
         for pair, name in zip(pairs, _names(kinds), strict=True)
@@ -130,6 +135,19 @@ def _typical_sizes(sheet: Sheet, pairs: Sequence[Pair]) -> dict[int, float]:
     return sizes
 
 
+def _status_columns(sheet: Sheet) -> list[int]:
+    """Those so headed that hold STAT words, rather than remarks or nothing."""
+    names = sheet.headings.rows[0]
+    columns = [column for column, name in enumerate(names) if letters(name).endswith("status")]
+    cells = next(sheet.read(columns), None) if columns else None
+    return [
+        column
+        for column, words in (cells.columns.items() if cells else ())
+        if (parse_status(words) != INVALID_STAT).any()
+        or words.cast(str).is_in(["8000", "32768"]).any()
+    ]
+
+
 def _kind_by_size(size: float) -> str:
     return "voltage" if size > _ABOVE_ANY_CURRENT else "current"
 
@@ -182,8 +200,10 @@ def _columns(headings: Headings, pair: Pair, unit: str, statuses: list[int]) -> 
         second: _reference(headings, pair.second),
         "unit": unit,
     }
-    if before := [column for column in statuses if column < pair.first]:
-        columns["status"] = _reference(headings, before[-1])
+    station = pair.name.partition(":")[0] + ":"
+    own = [column for column in statuses if headings.rows[0][column].startswith(station)]
+    if chosen := own or [column for column in statuses if column < pair.first]:
+        columns["status"] = _reference(headings, chosen[-1])
     return ChannelColumns(**columns)
 
 

@@ -11,22 +11,21 @@ from tlpe_adapters.recordings.files import NotARecordingError
 from tlpe_adapters.recordings.options import RecordingOptions
 from tlpe_adapters.recordings.tables.columns import time_columns
 from tlpe_adapters.recordings.tables.dates import Calendar
-from tlpe_adapters.recordings.tables.headings import Headings, letters, without_remark
+from tlpe_adapters.recordings.tables.headings import Headings
+from tlpe_adapters.recordings.tables.long_keys import (
+    QUALITY_HEADINGS,
+    UNIT_HEADINGS,
+    VALUE_HEADINGS,
+    headed,
+    key_columns,
+    text_in,
+)
 from tlpe_adapters.recordings.tables.sheet import Cells, Sheet, joined_times, time_reader
 from tlpe_adapters.recordings.tables.table import MAX_COLUMNS
 
 MAX_UNSORTED_VALUES = 20_000_000
 """A table that is not in order of time has to be held whole."""
 
-_MAX_WIDTH = 64
-_KEY_WORDS = (
-    *("id", "tag", "name", "key", "point", "signal", "measurement", "channel", "phasor", "phase"),
-    *("station", "substation", "terminal", "pmu", "device", "site", "end", "line", "variable"),
-    *("quantity", "type", "reference"),
-)
-_VALUE_HEADINGS = ("value", "val", "reading", "valor", "valeur", "wert")
-_UNIT_HEADINGS = ("unit", "units", "uom")
-_QUALITY_HEADINGS = ("quality", "status", "flags", "qualityflags", "stateflags")
 _BAD_QUALITY = r"(?i)bad|invalid|suspect|error|questionable"
 # Devices round the same instant to different milliseconds, and frames are at least 4 ms apart.
 _SAME_INSTANT_NS = 1_500_000
@@ -46,13 +45,11 @@ _CONTENTS_KEPT = 16
 
 def as_wide(sheet: Sheet, options: RecordingOptions) -> Sheet:
     """The sheet itself, unless a column of names says whose values each row holds."""
-    if sheet.headings.width > _MAX_WIDTH:
-        return sheet
     try:
         times = time_columns(sheet.headings, options)
     except NotARecordingError:
         return sheet  # It is refused once its phasors have been looked for.
-    keys = _key_columns(sheet, times)
+    keys = key_columns(sheet, times)
     if not keys:
         return sheet
     long = LongSheet(sheet, options, times, keys)
@@ -68,9 +65,9 @@ class LongSheet:
         self.file, self.place = sheet.file, sheet.place
         self._sheet, self._options, self._times, self._keys = sheet, options, times, keys
         source = sheet.headings
-        values = _headed(source, _VALUE_HEADINGS)[:1]
-        self._quality = _headed(source, _QUALITY_HEADINGS)[:1] if values else []
-        self._unit = _headed(source, _UNIT_HEADINGS)[:1]
+        values = headed(source, VALUE_HEADINGS)[:1]
+        self._quality = headed(source, QUALITY_HEADINGS)[:1] if values else []
+        self._unit = headed(source, UNIT_HEADINGS)[:1]
         others = [c for c in range(source.width) if c not in (*times, *keys, *self._unit)]
         self._values = values or others
         self._contents = self._remembered_contents()
@@ -110,10 +107,6 @@ class LongSheet:
             names.append(key if is_one_value else f"{key}:{heading}")
             stated = source.unit(value, ("V", "kV", "A", "kA", "pu", "deg", "rad"))
             units.append(stated or self._contents.units[key])
-        if not is_one_value:
-            # One unit for a row is that of its magnitude.
-            units = ["" if "ang" in n.rpartition(":")[2].lower() and u not in ("deg", "rad") else u
-                     for n, u in zip(names, units, strict=True)]  # fmt: skip
         return Headings(source.file_name, [names, units])
 
     def _runs(self, values: Sequence[int]) -> Iterator[pl.DataFrame]:
@@ -127,14 +120,14 @@ class LongSheet:
             run = pl.DataFrame({str(column): cells.columns[column] for column in wanted})
             time_ns = clock.read(joined_times([cells.columns[column] for column in self._times]))
             is_bad = pl.any_horizontal(
-                False, *(_text(c).str.contains(_BAD_QUALITY) for c in self._quality)
+                False, *(text_in(c).str.contains(_BAD_QUALITY) for c in self._quality)
             )
             yield run.select(
                 *(pl.when(~is_bad).then(pl.col(str(value))) for value in values),
                 number=cells.row_numbers,
                 time=time_ns.scatter(np.flatnonzero(cells.misshapen), None),
-                key=pl.concat_str(map(_text, self._keys), separator=":"),
-                unit=_text(self._unit[0]) if self._unit else pl.lit(""),
+                key=pl.concat_str(map(text_in, self._keys), separator=":"),
+                unit=text_in(self._unit[0]) if self._unit else pl.lit(""),
             )
 
     def _remembered_contents(self) -> _Contents:
@@ -204,43 +197,3 @@ def _numbered_by_frame(rows: pl.DataFrame, values: list[str]) -> pl.DataFrame:
     rows = rows.with_columns(count).filter(~(is_uneven & is_copy)).with_columns(count, turn=turn)
     rows = rows.with_columns(is_uneven=is_uneven, time=pl.first("time").over("instant"))
     return rows.sort("instant", "turn").with_columns(frame=pl.struct("instant", "turn").rle_id())
-
-
-def _key_columns(sheet: Sheet, times: list[int]) -> list[int]:
-    """Columns of names, by their headings or because they tell apart the rows of one time."""
-    headings = sheet.headings
-    remarks = _headed(headings, (*_UNIT_HEADINGS, *_QUALITY_HEADINGS, *_VALUE_HEADINGS))
-    others = [column for column in range(headings.width) if column not in (*times, *remarks)]
-    cells = next(sheet.read(sorted([*times, *others])), None)
-    if cells is None:
-        return []
-    rows = pl.DataFrame({str(column): series for column, series in cells.columns.items()})
-    is_wordy = {c: 2 * rows.select(_is_name(c).sum()).item() > len(rows) for c in others}
-    is_headed = {c: any(letters(r[c]).endswith(_KEY_WORDS) for r in headings.rows) for c in others}
-    keys: list[int] = []
-    # Names come before numbers that stand for the same points, and headed ones before the rest.
-    for column in sorted(others, key=lambda column: (not is_wordy[column], not is_headed[column])):
-        is_label = is_headed[column] and 2 * rows[str(column)].n_unique() <= len(rows)
-        if is_wordy[column] or is_label:
-            known = [str(c) for c in (*times, *keys)]
-            splits = rows.n_unique([*known, str(column)]) > 1.4 * rows.n_unique(known)
-            # The first rows of a table that is sorted by name may all have the same one.
-            is_alike = is_label and rows[str(column)].n_unique() == 1
-            if splits or (is_alike and (is_wordy[column] or not keys)):
-                keys.append(column)
-    return sorted(keys)
-
-
-def _headed(headings: Headings, names: Sequence[str]) -> list[int]:
-    columns = range(headings.width)
-    return [c for c in columns if any(without_remark(row[c]) in names for row in headings.rows)]
-
-
-def _text(column: int) -> pl.Expr:
-    return pl.col(str(column)).cast(pl.String).fill_null("").str.strip_chars()
-
-
-def _is_name(column: int) -> pl.Expr:
-    return _text(column).str.contains(r"^[^#]*[\p{L}--[eE]]") & (
-        _text(column).str.to_lowercase() != "nan"
-    )

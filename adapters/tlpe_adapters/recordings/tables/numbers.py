@@ -20,7 +20,7 @@ MISSING_MARKERS = (
 # Historians write these for a lost value. A real reading seldom equals one, and costs one frame.
 _MISSING_NUMBERS = (-99999.0, -9999.0, -999.0, 9999.0, 99999.0)
 _LARGEST_READING = 1e15
-_INVALID_STAT = 0x8000
+INVALID_STAT = 0x8000
 
 
 def _pattern(decimal_mark: str) -> str:
@@ -91,9 +91,10 @@ def readings(values: Floats) -> Floats:
 
 
 def parse_status(cells: pl.Series) -> NDArray[np.uint16]:
-    """STAT words, in hexadecimal if they are text. Anything else marks the data invalid."""
+    """STAT words, in hexadecimal if they are text, or "good". Anything else means invalid data."""
     if cells.dtype == pl.String:
         digits = cells.str.strip_chars().str.to_lowercase().str.strip_prefix("0x")
+        digits = digits.str.replace("^(ok|good|valid|normal)$", "0")
         cells = digits.str.to_integer(base=16, strict=False)
-    words = cells.cast(pl.Int64, strict=False).fill_null(_INVALID_STAT).to_numpy()
+    words = cells.cast(pl.Int64, strict=False).fill_null(INVALID_STAT).to_numpy()
     return (words & 0xFFFF).astype(np.uint16)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_adapters.batch import Layout
+from tlpe_adapters.batch import Batch, Layout
 from tlpe_adapters.recordings import RecordingOptions, read_recordings
 
 R_OHM, X_OHM, B_SIEMENS = 3.0, 36.0, 970e-6
@@ -69,6 +69,7 @@ class Read(NamedTuple):
     phasors: np.ndarray
     stat: np.ndarray
     time_quality: np.ndarray
+    frequency_hz: np.ndarray
     drops: Counter
 
     @property
@@ -79,8 +80,8 @@ class Read(NamedTuple):
 def read(*paths, **options):
     drops = Counter()
     batches = list(read_recordings(paths, RecordingOptions(**options), drops))
-    fields = ("time_ns", "phasors", "stat", "time_quality")
-    joined = (np.concatenate([getattr(batch, field) for batch in batches]) for field in fields)
+    fields = ("time_ns", "phasors", "stat", "time_quality", "frequency_hz")
+    joined = (getattr(Batch.joined(batches), field) for field in fields)
     return Read(batches[0].layout, *joined, drops)
 
 
