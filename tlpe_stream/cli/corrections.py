@@ -6,7 +6,7 @@ from pathlib import Path
 import typer
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.cli.outputs import check_writable
+from tlpe_stream.cli.outputs import check_replaceable
 from tlpe_stream.config import load_config
 from tlpe_stream.text import printable
 from tlpe_stream.views.branches import COLUMNS, BranchTable, describe_difference, write_corrections
@@ -17,10 +17,7 @@ def check(path: Path | None, config: Path | None) -> None:
     """Before the recording is read, which may take long."""
     if path is None:
         return
-    check_writable("--corrected", path)
-    # In `--corrected a.csv b.csv`, the name was forgotten and a recording is at stake.
-    if path.exists() and not _holds_corrections(path):
-        raise InputError(f"--corrected {path}: exists, and holds something else. Give a new name.")
+    check_replaceable("--corrected", path, COLUMNS)
     if not (config and any(line.branch for line in load_config(config).lines)):
         raise InputError("--corrected: no line has a `branch`. Run `tlpe model` on -c first.")
 
@@ -38,12 +35,3 @@ def conclude(lines: Sequence[LineView], path: Path | None) -> None:
     except OSError as error:
         raise InputError(f"--corrected {path}: cannot write it: {error.strerror}.") from None
     typer.echo(f"The corrected values are in {printable(str(path))}", err=True)
-
-
-def _holds_corrections(path: Path) -> bool:
-    heading = ",".join(COLUMNS).encode()
-    try:
-        with path.open("rb") as file:
-            return file.read(len(heading)) in (heading, b"")
-    except OSError:
-        return False

@@ -16,6 +16,7 @@ from tlpe_adapters.recordings import separate_recordings
 from tlpe_adapters.recordings.files import stem_of
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import holds_one_line
+from tlpe_stream.alignment.track import Track
 from tlpe_stream.cli.progress import read_with_progress
 from tlpe_stream.config import Config, LineConfig, load_config
 from tlpe_stream.views.formatting import describe_drops
@@ -82,12 +83,20 @@ class Recording:
             "a configuration (-c) with [[lines]]. `tlpe inspect` can draft one."
         )
 
-    def check_outcome(self, tracks: Sequence[LineTrack]) -> None:
-        """Report what was skipped, and refuse a recording in which no line was found."""
+    def check_outcome(self, tracks: Sequence[LineTrack], buses: Sequence[Track] = ()) -> None:
+        """Report what was skipped, and refuse a recording in which nothing was found."""
         if self.drops:
             Console(stderr=True).out(f"Skipped while reading: {describe_drops(self.drops)}")
-        if not any(track.is_routed for track in tracks):
+        if any(track.is_routed for track in tracks) or any(bus.usable_samples for bus in buses):
+            return
+        if tracks:
             raise InputError(f"{self}: no line was found. {self._why_not_found(tracks[0])}")
+        missing = [buses[0].lanes[lane].channel for lane in buses[0].missing()]
+        why = buses[0].why_not_found(missing[0]) if missing else "no frame is usable"
+        raise InputError(
+            f'{self}: no bus was found. For "{self.config.buses[0].name}", {why}. '
+            "`tlpe inspect` lists what the recording holds."
+        )
 
     def _why_not_found(self, track: LineTrack) -> str:
         line, is_plain = track.line, self._streams == {LINE_STATIONS}
@@ -113,7 +122,7 @@ def find_recordings(paths: Sequence[Path], config_path: Path | None) -> Iterator
     # A folder that holds one recording in several files gives it its name.
     is_folder = paths[0].is_dir() and len(groups) == 1 and len(groups[0]) > 1
     namesakes = [paths[0]] if is_folder else [group[0] for group in groups]
-    if len(groups) == 1 and config.lines:
+    if len(groups) == 1 and (config.lines or config.buses):
         yield Recording(groups[0], _with_lines(config, _lines_in(namesakes[0], config)), False)
         return
     names = list(map(line_name_of, namesakes))
@@ -127,6 +136,7 @@ def find_recordings(paths: Sequence[Path], config_path: Path | None) -> Iterator
                 config_path,
                 name,
             )
+    config = config.model_copy(update={"buses": ()})  # the files' channels have the same names
     for group, name in zip(groups, names, strict=True):
         lines = _lines_named(config, name) or [_plain(name)]
         yield Recording(group, _with_lines(config, lines), True)

@@ -12,7 +12,9 @@ from tlpe_stream.text import printable
 FilesArgument = Annotated[list[Path], typer.Argument(help="The recording.", metavar="FILE...")]
 LinesOption = Annotated[
     Path | None,
-    typer.Option("--config", "-c", help="Names the lines. A one-line recording needs none."),
+    typer.Option(
+        "--config", "-c", help="Names the lines and buses. A one-line recording needs none."
+    ),
 ]
 ReportOption = Annotated[
     Path | None,
@@ -23,6 +25,12 @@ CorrectedOption = Annotated[
     typer.Option(
         help="Also write the branches that differ from the network model, corrected.",
         metavar="FILE.csv",
+    ),
+]
+FactorsOption = Annotated[
+    Path | None,
+    typer.Option(
+        "--factors", help="Also write each instrument's correction factors.", metavar="FILE.csv"
     ),
 ]
 CsvOption = Annotated[

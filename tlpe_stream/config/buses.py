@@ -11,6 +11,9 @@ from tlpe_stream.config.fields import Name, Table
 MOST_CHANNELS = 32
 """Of each quantity. Every pair of voltages is compared, so the work grows as their square."""
 
+STORED_PREFIX = "bus:"
+"""The store keeps a bus among the lines, under this and its name."""
+
 
 class BusConfig(Table):
     name: Name

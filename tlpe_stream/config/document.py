@@ -7,7 +7,7 @@ from pydantic import model_validator
 
 from tlpe_adapters.live import SourceOptions
 from tlpe_adapters.recordings.options import RecordingOptions
-from tlpe_stream.config.buses import BusConfig
+from tlpe_stream.config.buses import STORED_PREFIX, BusConfig
 from tlpe_stream.config.estimator import EstimatorConfig
 from tlpe_stream.config.fields import Name, Table
 from tlpe_stream.config.lines import LineConfig
@@ -34,6 +34,9 @@ class Config(Table):
             for name, count in Counter(entry.name for entry in getattr(self, table)).items():
                 if count > 1:
                     raise ValueError(f'{count} [[{table}]] are named "{name}"; rename all but one')
+        stored = {STORED_PREFIX + bus.name for bus in self.buses}
+        for name in stored.intersection(line.name for line in self.lines):
+            raise ValueError(f'the store has a bus under the name "{name}"; rename that line')
         return self
 
     @model_validator(mode="after")

@@ -11,10 +11,11 @@ import numpy as np
 from tlpe_adapters.batch import Batch
 from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import Segment
-from tlpe_stream.config import LineConfig
+from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.estimates import estimate_recording
+from tlpe_stream.monitoring.instruments.watch import InstrumentsReport, InstrumentWatch
 from tlpe_stream.monitoring.replay import total_drops, with_sources
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 
@@ -97,13 +98,34 @@ def _every(stride: int, samples: Samples, start: int = 0) -> Samples:
 
 
 class Survey:
-    def __init__(self, lines: Sequence[LineConfig], batches: Iterable[Batch]) -> None:
-        """Reads the whole recording, aligned and screened as in the daemon."""
+    def __init__(
+        self, lines: Sequence[LineConfig], batches: Iterable[Batch], config: Config | None = None
+    ) -> None:
+        """Reads the whole recording, aligned and screened as in the daemon.
+
+        With a `config`, its buses are watched as well.
+        """
         aligner = Aligner()
-        max_samples = min(MAX_SAMPLES_PER_LINE, MAX_SAMPLES_IN_ALL // len(lines))
+        max_samples = min(MAX_SAMPLES_PER_LINE, MAX_SAMPLES_IN_ALL // max(len(lines), 1))
         self.lines = [LineSurvey(line, aligner, max_samples) for line in lines]
-        aligner.set_tracks([line.track for line in self.lines])
+        self.instruments = InstrumentWatch(aligner)
+        self.instruments.follow(config or Config(lines=tuple(lines)))
+        aligner.set_tracks([*(line.track for line in self.lines), *self.instruments.tracks])
         for source, batch in with_sources(batches):
             aligner.ingest(source, batch)
+            self.instruments.advance()
         aligner.finish()
+        self.instruments.finish()
+        self.instruments.advance()
         self.stream_drops = total_drops(aligner.stream_drops.values())
+
+    def solve_network(self) -> InstrumentsReport:
+        """Before the lines' estimates, which then have the rest of the network as their prior."""
+        for line in self.lines:
+            estimate = line.estimate("egle", "both")
+            evidence = getattr(estimate.best, "gain_evidence", None)
+            self.instruments.note_line(estimate.line, 0.0, evidence, ())
+        self.instruments.solve_now()
+        for line in self.lines:
+            vars(line)["network_prior"] = self.instruments.prior_of(line.track.line.name)
+        return self.instruments.report(())

@@ -25,6 +25,11 @@ def plus_minus(quantity: Quantity, scale: float = 1.0) -> str:
     return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
 
 
+def percent_off(ratio: Quantity) -> Quantity:
+    """A ratio near 1, as the percentage by which it exceeds 1."""
+    return Quantity(*(100 * (number - 1) for number in (ratio.value, ratio.low, ratio.high)))
+
+
 def describe_temperature(temperature_c: Quantity) -> str:
     if temperature_c.half_width > _WIDEST_USEFUL_K:
         return "too uncertain to tell"

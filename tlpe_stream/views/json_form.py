@@ -22,11 +22,11 @@ def line_json(estimate: LineEstimate) -> dict[str, Any]:
         "uncorrected": _parameters(fit),
         "noise": _noise(fit),
         "mismatch": {
-            name: {"ratio": _quantity(found.ratio), "angle_deg": _quantity(found.angle_deg)}
+            name: {"ratio": quantity_json(found.ratio), "angle_deg": quantity_json(found.angle_deg)}
             for name, found in mismatches.items()
         },
         "calibrated": bool(best.calibrated),
-        "temperature_c": temperature and _quantity(temperature),
+        "temperature_c": temperature and quantity_json(temperature),
         **_zero_sequence(estimate.zero_sequence or ZeroSequence()),
         "mutual": {name: _mutual(estimate, name) for name in estimate.mutual},
         "warnings": list(estimate.warnings),
@@ -56,19 +56,19 @@ def alert_json(alert: AlertEvent) -> dict[str, Any]:
 
 
 def _parameters(source: BestEstimate | FitResult) -> dict[str, Any]:
-    return {name: _quantity(getattr(source, name)) for name in ("r_ohm", "x_ohm", "b_siemens")}
+    return {name: quantity_json(getattr(source, name)) for name in ("r_ohm", "x_ohm", "b_siemens")}
 
 
 def _zero_sequence(zero: ZeroSequence) -> dict[str, Any]:
     return {
         "zero_sequence": {
-            "r_ohm": _quantity(zero.r0_ohm),
-            "x_ohm": _quantity(zero.x0_ohm),
-            "b_siemens": _quantity(zero.b0_siemens),
+            "r_ohm": quantity_json(zero.r0_ohm),
+            "x_ohm": quantity_json(zero.x0_ohm),
+            "b_siemens": quantity_json(zero.b0_siemens),
         },
         "k0": {
-            "magnitude": _quantity(zero.k0_magnitude),
-            "angle_deg": _quantity(zero.k0_angle_deg),
+            "magnitude": quantity_json(zero.k0_magnitude),
+            "angle_deg": quantity_json(zero.k0_angle_deg),
         },
         "zero_sequence_evidence": {
             "earth_faults": zero.earth_faults,
@@ -80,27 +80,27 @@ def _zero_sequence(zero: ZeroSequence) -> dict[str, Any]:
 def _mutual(estimate: LineEstimate, circuit: str) -> dict[str, Any]:
     quantities = (*estimate.mutual[circuit], *estimate.zero_mutual(circuit))
     names = ("r_ohm", "x_ohm", "r0_ohm", "x0_ohm")
-    return dict(zip(names, map(_quantity, quantities), strict=True))
+    return dict(zip(names, map(quantity_json, quantities), strict=True))
 
 
 def _noise(fit: FitResult) -> dict[str, Any]:
     return {
         "mixtures": {
             residual: {
-                part: [_number(value) for value in getattr(mixture, part)]
+                part: [number_json(value) for value in getattr(mixture, part)]
                 for part in ("weights", "means", "deviations")
             }
             for residual, mixture in fit.mixtures.items()
         },
-        "channels": {channel: _number(rms) for channel, rms in fit.channel_noise.items()},
+        "channels": {channel: number_json(rms) for channel, rms in fit.channel_noise.items()},
     }
 
 
-def _quantity(quantity: Quantity) -> dict[str, float | None]:
-    return {part: _number(getattr(quantity, part)) for part in ("value", "low", "high")}
+def quantity_json(quantity: Quantity) -> dict[str, float | None]:
+    return {part: number_json(getattr(quantity, part)) for part in ("value", "low", "high")}
 
 
-def _number(value: float) -> float | None:
+def number_json(value: float) -> float | None:
     return float(value) if math.isfinite(value) else None
 
 

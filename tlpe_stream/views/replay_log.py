@@ -7,9 +7,11 @@ from rich.text import Text
 
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.text import printable
+from tlpe_stream.views.instrument_forms import instruments_summary
 from tlpe_stream.views.terminal import alert_row, estimate_row, line_summary
 
 # A line's rows are spaced by this share of the time it has run, so a day takes a screenful or two.
@@ -28,7 +30,7 @@ class ReplayLog:
     def __init__(self, pipeline: Pipeline) -> None:
         self._pipeline = pipeline
         self._console = Console()
-        self._name_width = max(len(printable(name)) for name in pipeline.lines)
+        self._name_width = max((len(printable(name)) for name in pipeline.lines), default=0)
         self._last_rows: dict[str, _LastRow] = {}
         self._alerts = 0
 
@@ -40,13 +42,15 @@ class ReplayLog:
         elif self._takes_a_row(event):
             self._console.print(estimate_row(event, self._name_width), soft_wrap=True)
 
-    def conclude(self) -> None:
+    def conclude(self, instruments: InstrumentsReport) -> None:
         lines = self._pipeline.lines.values()
         for line in lines:
             if line.report:
                 self._console.print()
                 self._console.print(line_summary(line.config, line.report.estimate, line.drops))
-        firing = sum(len(self._pipeline.alerts.firing(line.config.name)) for line in lines)
+        if instruments.is_network:
+            self._console.print(instruments_summary(instruments, with_alerts=False))
+        firing = len(instruments.line_alerts) + len(instruments.bus_alerts)
         estimates = sum(line.refits - line.fit_errors for line in lines)
         self._console.print(
             Text(

@@ -38,7 +38,7 @@ def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> Rend
 
 def method_comparison(estimates: Sequence[LineEstimate], drops: Drops) -> RenderableType:
     """One line by several methods. They differ in how they treat noise, so that is what shows."""
-    table = _table("Method", *map(_heading, PARAMETERS))
+    table = plain_table("Method", *map(_heading, PARAMETERS))
     warnings = list(estimates[0].warnings)
     for fit in (estimate.fit for estimate in estimates):
         cells = (plus_minus(getattr(fit, p.field), p.scale) for p in PARAMETERS)
@@ -78,7 +78,7 @@ def _heading(parameter: Parameter) -> str:
     return f"{parameter.symbol}, {parameter.ascii_unit}"
 
 
-def _table(first: str, *others: str) -> Table:
+def plain_table(first: str, *others: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     table.add_column(first, overflow="fold")
     for heading in others:
@@ -90,7 +90,7 @@ def _parameter_table(line: LineConfig, estimate: LineEstimate, bases: Sequence[B
     comparisons = compare(line, estimate)
     has_database = any(comparison.database for comparison in comparisons)
     per_unit = [f"pu, {base.kv:g} kV" if len(bases) > 1 else "Per unit" for base in bases]
-    table = _table("", "Best estimate", "Uncorrected", *per_unit, *["Database"] * has_database)
+    table = plain_table("", "Best estimate", "Uncorrected", *per_unit, *["Database"] * has_database)
     table.columns[1].style = "bold"
     for comparison in comparisons:
         parameter, best = comparison.parameter, comparison.best
@@ -135,7 +135,7 @@ def _zero_sequence(line: LineConfig, estimate: LineEstimate) -> Iterator[Rendera
     if zero.is_known:
         comparisons = compare_zero_sequence(line, zero)
         has_database = any(comparison.database for comparison in comparisons)
-        table = _table("Zero sequence", "Best estimate", *["Database"] * has_database)
+        table = plain_table("Zero sequence", "Best estimate", *["Database"] * has_database)
         for comparison in comparisons:
             figure = plus_minus(comparison.best, comparison.parameter.scale)
             verdict = [_against_database(comparison)] * has_database

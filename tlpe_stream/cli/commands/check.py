@@ -24,6 +24,8 @@ def command(config: ConfigOption = Path("tlpe.toml")) -> None:
     for source in settings.sources:
         open_source(source, Counter())
     contents = f"{_count(len(settings.lines), 'line')}, {_count(len(settings.sources), 'source')}"
+    if buses := len(settings.buses):
+        contents += f", {buses:,} bus{'es' * (buses > 1)}"
     print(printable(f"{config} is valid: {contents}."))
     for note in _notes(settings):
         print(printable(f"Note: {note}"))
@@ -36,8 +38,11 @@ def _count(number: int, noun: str) -> str:
 def _notes(settings: "Config") -> "Iterator[str]":
     if not settings.sources:
         yield "without [[sources]] it serves `estimate` and `replay`, but not `run`."
-    if not settings.lines:
+    if not (settings.lines or settings.buses):
         yield "without [[lines]] it fits only a recording of one line."
+    for bus in settings.buses:
+        if len(bus.voltages) == 1 and not bus.currents:
+            yield f'bus "{bus.name}" has one voltage and no currents, so nothing to compare.'
     measured_by: dict[str, str] = {}
     for line in settings.lines:
         for current in (line.from_end.current.label, line.to_end.current.label):

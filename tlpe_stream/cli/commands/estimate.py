@@ -9,6 +9,7 @@ from tlpe_adapters.errors import InputError
 from tlpe_stream.cli.recording_options import (
     CorrectedOption,
     CsvOption,
+    FactorsOption,
     FilesArgument,
     LinesOption,
     ReportOption,
@@ -17,6 +18,7 @@ from tlpe_stream.cli.recording_options import (
 )
 
 if TYPE_CHECKING:
+    from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
     from tlpe_stream.views.line_view import LineView
 
 
@@ -39,11 +41,12 @@ def command(
     as_csv: CsvOption = False,
     report_path: ReportOption = None,
     corrected: CorrectedOption = None,
+    factors_path: FactorsOption = None,
 ) -> None:
     """Estimate each line's r, x and b over a whole recording."""
     from rich.console import Console
 
-    from tlpe_stream.cli import corrections
+    from tlpe_stream.cli import corrections, factors
     from tlpe_stream.cli.recorded import find_recordings
     from tlpe_stream.estimation.fitting import METHODS
     from tlpe_stream.monitoring.survey import Survey
@@ -55,14 +58,16 @@ def command(
         raise InputError(f'--method: there is no "{method}". Choose {", ".join(METHODS)} or all.')
     check_outputs(as_json, as_csv, report_path)
     corrections.check(corrected, config)
+    factors.check(factors_path)
     configure_logging("plain")
     methods = METHODS if method == "all" else [method]
-    results, report = [], Report("estimate")
+    results, instruments, report = [], [], Report("estimate")
     for recording in find_recordings(files, config):
-        survey = Survey(recording.config.lines, recording.batches())
+        survey = Survey(recording.config.lines, recording.batches(), recording.config)
         recording.drops.update(survey.stream_drops)
-        recording.check_outcome([line.track for line in survey.lines])
+        recording.check_outcome([line.track for line in survey.lines], survey.instruments.tracks)
         with Console(stderr=True).status("Fitting"):
+            instruments.append(survey.solve_network())
             chapters = []
             for line in survey.lines:
                 views = [LineView.of_survey(line.track, line.estimate(m, noise)) for m in methods]
@@ -70,19 +75,26 @@ def command(
                 stretches = line.stretches(methods[0], noise)
                 chapters.append(Chapter(views[0], line.track, stretches=stretches))
             if report_path:
-                report.add(recording.paths, recording.drops, chapters)
-    _print_results(results, as_json, as_csv)
+                report.add(recording.paths, recording.drops, chapters, instruments[-1])
+    _print_results(results, instruments, as_json, as_csv)
     corrections.conclude([by_method[0] for by_method in results], corrected)
+    factors.save(instruments, factors_path)
     if report_path:
         save_report(report_path, report.html())
 
 
-def _print_results(results: "list[list[LineView]]", as_json: bool, as_csv: bool) -> None:
+def _print_results(
+    results: "list[list[LineView]]",
+    instruments: "list[InstrumentsReport]",
+    as_json: bool,
+    as_csv: bool,
+) -> None:
     """For each line, its result by each method."""
     from rich.console import Console
 
     from tlpe_stream.cli.recorded import print_json
     from tlpe_stream.views.csv_form import write_csv
+    from tlpe_stream.views.instrument_forms import instruments_json, instruments_summary
     from tlpe_stream.views.json_form import line_json
     from tlpe_stream.views.terminal import line_summary, method_comparison
 
@@ -90,7 +102,8 @@ def _print_results(results: "list[list[LineView]]", as_json: bool, as_csv: bool)
     if as_csv:
         write_csv(views, sys.stdout)
     elif as_json:
-        print_json({"lines": [line_json(v.estimate) for v in views if v.estimate]}, indent=2)
+        lines = [line_json(view.estimate) for view in views if view.estimate]
+        print_json({"lines": lines, **instruments_json(instruments)}, indent=2)
     else:
         console = Console()
         for place, by_method in enumerate(results):
@@ -101,3 +114,6 @@ def _print_results(results: "list[list[LineView]]", as_json: bool, as_csv: bool)
                 console.print(method_comparison(estimates, first.drops))
             else:
                 console.print(line_summary(first.config, estimates[0], first.drops))
+        for report in instruments:
+            if report.is_network:
+                console.print(instruments_summary(report, with_alerts=True))

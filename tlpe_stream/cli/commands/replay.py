@@ -8,6 +8,7 @@ import typer
 from tlpe_stream.cli.recording_options import (
     CorrectedOption,
     CsvOption,
+    FactorsOption,
     FilesArgument,
     LinesOption,
     ReportOption,
@@ -25,9 +26,10 @@ def command(
     as_csv: CsvOption = False,
     report_path: ReportOption = None,
     corrected: CorrectedOption = None,
+    factors_path: FactorsOption = None,
 ) -> None:
     """Show the estimates and alerts that the daemon would have given for a recording."""
-    from tlpe_stream.cli import corrections
+    from tlpe_stream.cli import corrections, factors
     from tlpe_stream.cli.recorded import find_recordings, print_json
     from tlpe_stream.monitoring.pipeline import Pipeline
     from tlpe_stream.monitoring.replay import replay, total_drops
@@ -41,8 +43,9 @@ def command(
 
     check_outputs(as_json, as_csv, report_path)
     corrections.check(corrected, config)
+    factors.check(factors_path)
     configure_logging("plain")
-    results, report = [], Report("replay")
+    results, instruments, report = [], [], Report("replay")
     for recording in find_recordings(files, config):
         pipeline = Pipeline(recording.config, may_skip=False)
         log, histories = ReplayLog(pipeline), Histories()
@@ -54,18 +57,22 @@ def command(
             elif not as_csv:
                 log.show(event)
         recording.drops.update(total_drops(pipeline.stream_drops.values()))
-        recording.check_outcome([line.track for line in pipeline.lines.values()])
+        tracks = [line.track for line in pipeline.lines.values()]
+        recording.check_outcome(tracks, pipeline.instruments.tracks)
+        pipeline.instruments.solve_now()
+        instruments.append(pipeline.instruments_report())
         if not (as_json or as_csv):
-            log.conclude()
+            log.conclude(instruments[-1])
         chapters = []
         for name, line in pipeline.lines.items():
             alerts = pipeline.alerts.firing(name)
             view = LineView.of_refit(line.config, line_state(line), line.report, line.drops, alerts)
             results.append(view)
             chapters.append(Chapter(view, line.track, histories[name]))
-        report.add(recording.paths, recording.drops, chapters)
+        report.add(recording.paths, recording.drops, chapters, instruments[-1])
     if as_csv:
         write_csv(results, sys.stdout)
     corrections.conclude(results, corrected)
+    factors.save(instruments, factors_path)
     if report_path:
         save_report(report_path, report.html())

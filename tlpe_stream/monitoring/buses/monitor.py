@@ -36,6 +36,7 @@ class BusMonitor:
         on_block: Callable[["BusMonitor", Sequence[Segment]], None],
     ) -> None:
         self.config, self.estimator = bus, estimator
+        self.keys = [channel.key for channel in bus.channels]
         self.track = aligner.new_bus_track(bus.channels, self)
         self.time_s = math.nan
         """Of the last block."""
@@ -49,16 +50,27 @@ class BusMonitor:
 
     def reset_baseline(self) -> None:
         """Take the instruments as they are from now on for healthy, as after maintenance."""
+        self._reader = BlockReader(self.config)
+        self._voltages = VoltageWatch(self.config.voltages)
+        self._sums = self._new_sums()
+        self._recent: deque[Block] = deque(maxlen=_RECENT_BLOCKS)
+        self._report: BusReport | None = None
+        self.findings = ()
+
+    def reset_channels(self, channels: Sequence[int]) -> None:
+        """The same for some channels only, so that the others' alerts stand."""
+        self._voltages.forget(channels)
+        if any(channel >= len(self.config.voltages) for channel in channels):
+            self._sums = self._new_sums()
+        self._report = None
+        self._gather_findings()
+
+    def _new_sums(self) -> list[SumWatch]:
         bus = self.config
         currents = range(len(bus.voltages), len(bus.channels))
         has_phases = all(current.has_phases for current in bus.currents)
         phases: tuple[Phase | None, ...] = (None, *PHASES) if has_phases else (None,)
-        self._reader = BlockReader(bus)
-        self._voltages = VoltageWatch(bus.voltages)
-        self._sums = [SumWatch(currents, phase) for phase in phases if currents]
-        self._recent: deque[Block] = deque(maxlen=_RECENT_BLOCKS)
-        self._report: BusReport | None = None
-        self.findings = ()
+        return [SumWatch(currents, phase) for phase in phases if currents]
 
     def next_cut_s(self, earliest_s: float) -> float:
         blocks = math.ceil((earliest_s - ROUNDING_S - self._turn_s) / BLOCK_S)
@@ -134,11 +146,13 @@ class BusMonitor:
             }
             self._report = BusReport(
                 self.config,
+                self.keys,
                 [self._state(channel) for channel in range(len(self._absent_s))],
                 self.findings,
                 whole.witnesses(whole.channels),
                 drifts,
                 self._sums[0].share if self._sums and self._recent else math.nan,
+                self.errors,
             )
         return self._report
 

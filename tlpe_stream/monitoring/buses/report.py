@@ -24,6 +24,7 @@ class Reading(NamedTuple):
 @dataclass(frozen=True)
 class BusReport:
     config: BusConfig
+    keys: Sequence[str]
     states: Sequence[str]
     """Each channel's: "compared", "learning", "alone", "apart", "de_energised" or "no_data"."""
     findings: Sequence[BusFinding]
@@ -31,6 +32,7 @@ class BusReport:
     drifts: Mapping[Signal, complex]
     sum_share: float
     """What is left of the currents' sum, over the largest of them. NaN without one."""
+    errors: int = 0
 
     @property
     def baseline_ready(self) -> bool:

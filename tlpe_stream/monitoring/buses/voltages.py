@@ -83,6 +83,16 @@ class VoltageWatch:
                 live.append(channel)
         return live
 
+    def forget(self, channels: Sequence[int]) -> None:
+        """Learn these voltages anew, with their copies."""
+        whole = self.lanes[None]
+        groups = whole.witnesses(whole.channels)
+        renewed = {k for group in groups if not set(group).isdisjoint(channels) for k in group}
+        for lane in self.lanes.values():
+            lane.forget(sorted(renewed), lane.channels)
+        for findings in (self._steps.found, self._standing, self._creeps):
+            findings[:] = [f for f in findings if renewed.isdisjoint(sum(f.blame, ()))]
+
     def findings(self) -> list[BusFinding]:
         """The first for an instrument and a phase is the one that tells most."""
         dead = [

@@ -41,7 +41,7 @@ class BusAlerts:
     ) -> list[AlertEvent]:
         if not (self.cases or monitor.findings or monitor.absent()):
             return []
-        own = [instruments[channel.key] for channel in monitor.config.channels]
+        own = [instruments[key] for key in monitor.keys]
         findings = [_with_lines(finding, own, is_blamed_by_a_line) for finding in monitor.findings]
         cases = [_case(monitor.config, finding, own, now_s) for finding in findings]
         found = {case.key: case for case in (*cases, *_data_loss(monitor, own, now_s))}

@@ -49,7 +49,7 @@ def gather(
     incidents = list(of_buses)
     by_key = {key: incident for incident in incidents for key in incident.keys}
     in_doubt: dict[frozenset[str], list[AlertEvent]] = {}
-    suspected = [(_suspects(line, alert), alert) for line, alert in line_alerts]
+    suspected = [(suspected_channels(line, alert), alert) for line, alert in line_alerts]
     for own_keys, alert in sorted(suspected, key=lambda entry: len(entry[0])):
         keys = [originals.get(key, key) for key in own_keys]
         if known := next((by_key[key] for key in keys if key in by_key), None):
@@ -70,7 +70,7 @@ def gather(
     return incidents
 
 
-def _suspects(line: LineConfig, alert: AlertEvent) -> list[str]:
+def suspected_channels(line: LineConfig, alert: AlertEvent) -> list[str]:
     quantity = "voltage" if alert.kind is AlertKind.CLOCK_ERROR else alert.quantity
     return [
         channel.key

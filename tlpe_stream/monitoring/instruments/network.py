@@ -89,7 +89,7 @@ class _Graph:
         originals: dict[str, str] = {}
         self._faults: dict[str, float] = defaultdict(float)
         for report in (bus.report for bus in buses):
-            keys = [channel.key for channel in report.config.channels]
+            keys = report.keys
             originals |= {keys[k]: keys[group[0]] for group in report.witnesses for k in group}
             for finding in report.findings:
                 for channel in sum(finding.blame, ()):
@@ -119,7 +119,7 @@ class _Graph:
             for channel, level, deviation in section:
                 weighted = _DIFFERENCE.T / (deviation.real**2, deviation.imag**2)
                 evidence = Evidence(weighted @ _DIFFERENCE, weighted @ (level.real, level.imag))
-                nodes = (self.nodes[config.voltages[channel].key], len(self.priors) - 1)
+                nodes = (self.nodes[bus.report.keys[channel]], len(self.priors) - 1)
                 yield Link(nodes, evidence, _TRUST_IN_A_BUS)
         if bus.currents:
             yield self._link(config.currents, bus.currents)
@@ -166,7 +166,7 @@ def _phase_gains(
     instruments: Mapping[str, Instrument],
 ) -> dict[tuple[str, Phase | None], Gain]:
     """The bus's own unbalance is not known, so the sound transformers' is taken to average 0."""
-    report = bus.report
+    report, keys = bus.report, bus.report.keys
     found: dict[tuple[str, Phase | None], Gain] = {}
     in_one_phase = [finding for finding in report.findings if finding.phase]
     faulty = {k for f in in_one_phase if not f.blame.rivals for k in f.blame.suspects}
@@ -177,7 +177,6 @@ def _phase_gains(
         if not sound:
             continue
         shared = sum(own[channel] for channel in sound) / len(sound)
-        keys = [voltage.key for voltage in report.config.voltages]
         priors = np.array([_prior([instruments[keys[channel]]], 0.0) for channel in sound])
         share = (1 - assumptions.PHASES_ALIKE) * 2 / 3
         variances = share * (priors**2).sum(axis=0) / len(sound) ** 2 + in_doubt**2

@@ -5,7 +5,7 @@ import itertools
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from tlpe_stream.alignment.aligner import Aligner
@@ -35,12 +35,17 @@ _OF_GAINS = (AlertKind.GAIN_SHIFT, AlertKind.CLOCK_ERROR, AlertKind.WIRING)
 class InstrumentsReport:
     """A snapshot. It does not change, so a thread may render it at leisure."""
 
-    instruments: Mapping[str, Instrument]
-    network: NetworkResult
-    buses: Sequence[BusReport]
-    bus_alerts: Sequence[AlertEvent]
-    incidents: Sequence[Incident]
-    line_alerts: Sequence[tuple[LineConfig, AlertEvent]]
+    instruments: Mapping[str, Instrument] = field(default_factory=dict)
+    network: NetworkResult = field(default_factory=NetworkResult)
+    buses: Sequence[BusReport] = ()
+    bus_alerts: Sequence[AlertEvent] = ()
+    incidents: Sequence[Incident] = ()
+    line_alerts: Sequence[tuple[LineConfig, AlertEvent]] = ()
+
+    @property
+    def is_network(self) -> bool:
+        """Whether it tells more than each line does alone."""
+        return bool(self.buses) or any(each.informs_a_line for each in self.instruments.values())
 
 
 @dataclass
@@ -147,7 +152,7 @@ class InstrumentWatch:
         """Whether its bus blames this channel, alone or as one of several."""
         bus = self.instruments[key].bus
         return bus is not None and any(
-            self.buses[bus].config.channels[channel].key == key
+            self.buses[bus].keys[channel] == key
             for finding in self.buses[bus].findings
             if _are_alike(finding.kind, kind)
             for channel in sum(finding.blame, ())
@@ -159,9 +164,13 @@ class InstrumentWatch:
         period_s = min(max(period_s, _SOLVE_AT_FIRST_EVERY_S), SOLVE_EVERY_S)
         if math.isnan(self._now_s) or abs(self._now_s - self._solved_s) < period_s:
             return None
-        return self.solve()
+        return self._snapshot()
 
-    def solve(self) -> NetworkSolve:
+    def solve_now(self) -> None:
+        solve = self._snapshot()
+        self.complete(solve, solve.run())
+
+    def _snapshot(self) -> NetworkSolve:
         self._solved_s, self._has_changed = self._now_s, False
         lines = []
         for line in self._lines.values():
@@ -186,19 +195,31 @@ class InstrumentWatch:
         ]
         of_lines = [(self._lines[alert.line].config, alert) for alert in line_alerts if alert.line]
         originals = {
-            bus.config.voltages[copy].key: bus.config.voltages[group[0]].key
+            bus.keys[copy]: bus.keys[group[0]]
             for bus in buses
             for group in bus.witnesses
             for copy in group[1:]
         }
-        of_buses = [self._incident(name, case) for name, case in cases]
+        of_buses = [self._incident(name, case) for name, case in cases if case.alert.quantity]
         incidents = gather(of_buses, of_lines, self._everywhere, originals)
         alerts = [case.alert for _, case in cases]
         return InstrumentsReport(self.instruments, self.network, buses, alerts, incidents, of_lines)
 
-    def reset_baseline(self, bus_name: str) -> None:
-        self.buses[bus_name].reset_baseline()
-        self._has_changed = True
+    def reset_bus(self, name: str) -> None:
+        self.buses[name].reset_baseline()
+        self._note_change(self.buses[name])
+
+    def reset_line(self, name: str) -> set[str]:
+        """Have the buses learn this line's instruments anew. Returns their names."""
+        line = self._lines[name]
+        keys = {channel.key for channel in line.config.channels}
+        line.evidence = None
+        self._withdraw_prior(line)
+        buses = {bus for key in keys if (bus := self.instruments[key].bus)}
+        for monitor in (self.buses[bus] for bus in buses):
+            monitor.reset_channels([k for k, key in enumerate(monitor.keys) if key in keys])
+            self._note_change(monitor)
+        return buses
 
     def saved_state(self, bus_name: str) -> dict[str, Any]:
         monitor, alerts = self.buses[bus_name], self._alerts[bus_name]
@@ -219,10 +240,13 @@ class InstrumentWatch:
         alerts = self._alerts[monitor.config.name]
         if events := alerts.review(monitor, self._everywhere, self._is_blamed_by_a_line, time_s):
             self._events += events
-            self._has_changed = True
-            for channel in monitor.config.channels:
-                for name, _ in self.instruments[channel.key].uses:
-                    self._withdraw_prior(self._lines[name])
+            self._note_change(monitor)
+
+    def _note_change(self, monitor: BusMonitor) -> None:
+        self._has_changed = True
+        for key in monitor.keys:
+            for name, _ in self.instruments[key].uses:
+                self._withdraw_prior(self._lines[name])
 
     def _withdraw_prior(self, line: _Line) -> None:
         line.prior, line.has_changed, self._has_changed = None, True, True
@@ -238,12 +262,10 @@ class InstrumentWatch:
         )
 
     def _incident(self, bus_name: str, case: BusCase) -> Incident:
-        channels, (suspects, rivals) = self.buses[bus_name].config.channels, case.blame
-        if case.alert.kind is AlertKind.DATA_LOSS:
-            suspects = rivals = ()
+        own, (suspects, rivals) = self.buses[bus_name].keys, case.blame
         named = suspects[:1] + (rivals[:1] if case.alert.quantity == "voltage" else rivals)
-        keys = frozenset(channels[channel].key for channel in suspects + rivals)
-        instruments = [self._everywhere[channels[channel].key] for channel in sorted(named)]
+        keys = frozenset(own[channel] for channel in suspects + rivals)
+        instruments = [self._everywhere[own[channel]] for channel in sorted(named)]
         return Incident(instruments, keys, bus_name, [case.alert])
 
 

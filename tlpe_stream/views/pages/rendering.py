@@ -12,15 +12,16 @@ import jinja2
 from markupsafe import Markup
 
 from tlpe_stream.alignment.screening import EXPLANATIONS
-from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import (
     clock,
     describe_drops,
     describe_temperature,
     is_date,
+    percent_off,
     plus_minus,
 )
+from tlpe_stream.views.instruments import STATES
 from tlpe_stream.views.pages.plots.over_time import time_plot
 from tlpe_stream.views.pages.plots.residuals import residual_plots
 from tlpe_stream.views.pages.trend import quantities
@@ -53,6 +54,7 @@ def _environment() -> jinja2.Environment:
         policy=_content_policy(style, script),
         version=version("tlpe-stream"),
         PARAMETERS=PARAMETERS,
+        INSTRUMENT_STATES=STATES,
         DROP_EXPLANATIONS=EXPLANATIONS,
         compare_zero_sequence=compare_zero_sequence,
         quantities=quantities,
@@ -69,7 +71,7 @@ def _environment() -> jinja2.Environment:
         describe_temperature=describe_temperature,
         duration=_duration,
         moment=_moment,
-        percent_off=_percent_off,
+        percent_off=percent_off,
         plus_minus=plus_minus,
         signed=_signed,
         words=lambda name: name.replace("_", " "),
@@ -109,11 +111,6 @@ def _duration(seconds: float) -> str:
         if seconds >= 2 * unit_s:
             return f"{round(seconds / unit_s, 1 if unit_s > 60 else 0):g} {unit}"
     return f"{max(seconds, 0):.0f} s"
-
-
-def _percent_off(ratio: Quantity) -> Quantity:
-    """A ratio near 1, as the percentage by which it exceeds 1."""
-    return Quantity(*(100 * (number - 1) for number in (ratio.value, ratio.low, ratio.high)))
 
 
 def _signed(value: float, decimals: int = 1) -> str:

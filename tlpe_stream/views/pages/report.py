@@ -10,8 +10,10 @@ from typing import Literal
 from tlpe_adapters.batch import Drops
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.views.branches import BranchTable
+from tlpe_stream.views.instruments import InstrumentView, instrument_views, worst_first
 from tlpe_stream.views.line_view import LineView, severity
 from tlpe_stream.views.pages.rendering import render
 from tlpe_stream.views.pages.trend import Trend, quantities
@@ -66,9 +68,18 @@ class Report:
         self._command = command
         self._readings: list[tuple[list[str], Drops]] = []
         self._chapters: list[Chapter] = []
+        self._networks: list[tuple[InstrumentsReport, list[InstrumentView]]] = []
 
-    def add(self, paths: Sequence[Path], drops: Drops, chapters: Iterable[Chapter]) -> None:
+    def add(
+        self,
+        paths: Sequence[Path],
+        drops: Drops,
+        chapters: Iterable[Chapter],
+        instruments: InstrumentsReport | None = None,
+    ) -> None:
         """Files that were read as one, the frames and rows that reached no line, and the lines."""
+        if instruments and instruments.is_network:
+            self._networks.append((instruments, worst_first(instrument_views(instruments))))
         self._readings.append(([path.name for path in paths], drops))
         self._chapters = sorted([*self._chapters, *chapters], key=_worst_first)
         for chapter in self._chapters[:MOST_LINES_PLOTTED]:
@@ -84,6 +95,7 @@ class Report:
             readings=self._readings,
             chapters=self._chapters,
             branches=BranchTable.of(chapter.line for chapter in self._chapters),
+            networks=self._networks,
             most_plotted=MOST_LINES_PLOTTED,
             now_s=time.time(),
         )

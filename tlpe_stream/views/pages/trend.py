@@ -1,7 +1,7 @@
 """A line's estimates over time, in bounded memory however many are added."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,14 +33,15 @@ def quantities(estimate: LineEstimate) -> dict[str, Quantity]:
 class Trend:
     """When full, each stretch of time keeps its last value and the envelope of its intervals."""
 
-    def __init__(self) -> None:
-        self._rows = np.empty((MOST_POINTS, 1 + 3 * len(SERIES)))
+    def __init__(self, names: Sequence[str] = SERIES) -> None:
+        self._names = names
+        self._rows = np.empty((MOST_POINTS, 1 + 3 * len(names)))
         self._count = 0
         self._stretch_s = 1.0
 
     def __len__(self) -> int:
-        """The points at which the line's parameters are known."""
-        return int(np.isfinite(self.series("x_ohm")[0]).sum())
+        """The points at which the second series, a line's x, is known."""
+        return int(np.isfinite(self.series(self._names[1])[0]).sum())
 
     @property
     def time_s(self) -> Floats:
@@ -48,7 +49,7 @@ class Trend:
 
     def series(self, name: str) -> Floats:
         """Three rows: the values, and the low and high ends of their intervals."""
-        first = 1 + 3 * SERIES.index(name)
+        first = 1 + 3 * self._names.index(name)
         return self._rows[: self._count, first : first + 3].T
 
     def add(self, time_s: float, found: Mapping[str, Quantity]) -> None:
@@ -56,7 +57,7 @@ class Trend:
         self._count = int(np.searchsorted(self.time_s, time_s))
         if self._count == MOST_POINTS:
             self._thin()
-        triples = (found.get(name, UNKNOWN) for name in SERIES)
+        triples = (found.get(name, UNKNOWN) for name in self._names)
         self._rows[self._count] = (time_s, *(n for q in triples for n in (q.value, q.low, q.high)))
         self._count += 1
 
