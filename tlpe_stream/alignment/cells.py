@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.compiling import inner_kernel, kernel
+from tlpe_adapters.compiling import in_place_kernel, inner_kernel, kernel
 from tlpe_stream.alignment.grid import STAMP_TOLERANCE_S
 from tlpe_stream.estimation.line_model import Floats
 
 if TYPE_CHECKING:
     from tlpe_stream.alignment.slots import SlotTable, Taps
 
-# Bounds the wait for a late end: about two minutes at 30 frames/s, for 37 kB a lane.
+# Bounds the wait for a late end: about two minutes at 30 frames/s, for up to 37 kB a lane.
 CAPACITY = 4096
 NEVER = -(1 << 60)
 
@@ -55,6 +55,7 @@ def file_frames(
         values, states = table.values[lane], table.states[lane]
         rate_fps, origin_s = table.rate_fps[row], table.origin_s[row]
         first_slot, newest_slot = table.first_slot[row], table.newest_slot[lane]
+        cells_used = table.cells_used[row]
         leeway = min(STAMP_TOLERANCE_S * rate_fps, 0.25) if table.is_strict[lane] else 1.0
         terms = slice(taps.first_term[tap], taps.first_term[tap + 1])
         stations, columns, weights = taps.station[terms], taps.column[terms], taps.weight[terms]
@@ -64,16 +65,17 @@ def file_frames(
         for frame in range(len(time_s)):
             position = (time_s[frame] - origin_s) * rate_fps
             slot = int(np.floor(position + 0.5))
-            if not is_own and slot >= first_slot + CAPACITY:
+            if slot >= first_slot + CAPACITY:
                 continue
             newest_slot = max(newest_slot, slot)
-            cell = slot % CAPACITY
             if abs(position - slot) > leeway:
                 table.refusals[row, _OFF_GRID] += once_a_frame
                 continue
             if slot < first_slot:
                 table.refusals[row, _LATE] += once_a_frame
                 continue
+            cell = slot - first_slot
+            cells_used = max(cells_used, cell + 1)
             value, state = _read(phasors, flags, frame, stations, columns, weights)
             if states[cell] != _GOOD and states[cell] != _CONFLICT:
                 values[cell], states[cell] = value, state
@@ -89,7 +91,7 @@ def file_frames(
                 states[cell] = _CONFLICT
             else:
                 table.refusals[row, _DUPLICATE] += once_a_frame
-        table.newest_slot[lane] = newest_slot
+        table.newest_slot[lane], table.cells_used[row] = newest_slot, cells_used
         if tap + 1 == len(taps.row) or taps.row[tap + 1] != row:
             lanes = slice(table.first_lane[row], table.first_lane[row + 1])
             table.reached_slot[row] = _reached_slot(
@@ -139,34 +141,21 @@ def _differ(value: complex, earlier: complex, in_one_stream: bool) -> bool:
     return abs(value - earlier) > tolerance * abs(earlier)
 
 
-@kernel
-def take(
+@in_place_kernel
+def read_cells(
     values: NDArray[np.complex64],
     states: NDArray[np.uint8],
-    first_slot: int,
     own_lanes: int,
     phasors: NDArray[np.complex64],
     by_state: NDArray[np.int64],
 ) -> None:
-    """Move cells into `phasors`, and count each incomplete slot under its worst state."""
-    for place in range(phasors.shape[1]):
-        cell = (first_slot + place) % CAPACITY
+    """Copy the first cells to `phasors`, and count each incomplete slot under its worst state."""
+    for cell in range(phasors.shape[1]):
         worst, present = EMPTY, 0
         for lane in range(len(states)):
             state = states[lane, cell]
             has_value = _GOOD <= state <= _ZERO
-            phasors[lane, place] = values[lane, cell] if has_value else np.nan
-            states[lane, cell] = EMPTY
+            phasors[lane, cell] = values[lane, cell] if has_value else np.nan
             if lane < own_lanes:
                 worst, present = max(worst, state), present + has_value
         by_state[worst] += present < own_lanes
-
-
-@kernel
-def take_frequency(
-    ring: NDArray[np.float32], first_slot: int, hertz: NDArray[np.complex64]
-) -> None:
-    for place in range(len(hertz)):
-        cell = (first_slot + place) % CAPACITY
-        hertz[place] = ring[cell] if ring[cell] > 0 else np.nan
-        ring[cell] = 0

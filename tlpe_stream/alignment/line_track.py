@@ -78,10 +78,9 @@ class LineTrack(Track):
 
     def _segment(self, grid: Grid, first_slot: int, slots: int) -> Segment:
         rows = np.empty((self._first_lane_row + len(self.lanes), slots), np.complex64)
+        has_frequency = self._table.read_frequency(self.row, rows[0])
         drops = self._table.take(self.row, self.own_lanes, rows[self._first_lane_row :])
         drops.update(self._table.collect_refusals(self.row))
-        rows[0] = np.nan
-        has_frequency = self._table.take_frequency(self.row, first_slot, rows[0])
         own, theirs = rows[: self._own_rows], rows[self._own_rows :]
         lanes = own[self._first_lane_row :]
         drops["zero"] += drop_zeros(lanes, self._zero_frames, grid.slots_in(1.0))

@@ -2,11 +2,16 @@
 
 A cell is addressed by its slot, so order of arrival does not matter, and a second copy of a frame
 finds its cell taken. One compiled call files a batch for all the tracks that it feeds.
+
+A row's first cell is always its oldest slot. Unless an end is late only the first few hundred are
+ever written, and the others take up no memory.
 """
 
+import mmap
 from collections import Counter
 from collections.abc import Sequence
-from typing import NamedTuple
+from contextlib import suppress
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,10 +22,10 @@ from tlpe_stream.alignment.lanes import Lane
 from tlpe_stream.alignment.routing import Position
 from tlpe_stream.estimation.line_model import Floats
 
-_OF_LANES = ("values", "states", "newest_slot", "good_values")
+_OF_LANES = ("newest_slot", "good_values")
 _OF_ROWS = (
     *("rate_fps", "origin_s", "first_slot", "ready_slot", "reached_slot", "full_at_s"),
-    *("grace_slots", "refusals", "frequency_ranks"),
+    *("grace_slots", "refusals", "frequency_ranks", "cells_used"),
 )
 
 
@@ -49,6 +54,8 @@ class SlotTable(NamedTuple):
     origin_s: Floats
     first_slot: NDArray[np.int64]
     """The oldest slot not yet taken."""
+    cells_used: NDArray[np.int64]
+    """All cells after so many are empty."""
     grace_slots: NDArray[np.int64]
     """How far a lane of `cells.WAIT_A_WHILE` may lag and still be waited for."""
     reached_slot: NDArray[np.int64]
@@ -65,17 +72,18 @@ class SlotTable(NamedTuple):
         rows, lanes = len(lanes_by_row), sum(lanes_by_row)
         return cls(
             first_lane=np.cumsum([0, *lanes_by_row], dtype=np.int64),
-            values=np.zeros((lanes, CAPACITY), np.complex64),
-            states=np.zeros((lanes, CAPACITY), np.uint8),
+            values=_untouched_cells(lanes, np.complex64),
+            states=_untouched_cells(lanes, np.uint8),
             waits=np.zeros(lanes, np.uint8),
             is_strict=np.zeros(lanes, np.bool_),
             newest_slot=np.full(lanes, NEVER),
             good_values=np.zeros(lanes, np.int64),
-            frequency_hz=np.zeros((rows, CAPACITY), np.float32),
+            frequency_hz=_untouched_cells(rows, np.float32),
             frequency_ranks=np.zeros(rows, np.int64),
             rate_fps=np.ones(rows),
             origin_s=np.zeros(rows),
             first_slot=np.full(rows, NEVER),
+            cells_used=np.zeros(rows, np.int64),
             grace_slots=np.zeros(rows, np.int64),
             reached_slot=np.full(rows, NEVER),
             ready_slot=np.full(rows, -NEVER),
@@ -94,24 +102,39 @@ class SlotTable(NamedTuple):
             getattr(self, field)[here] = getattr(source, field)[there]
         for field in _OF_ROWS:
             getattr(self, field)[row] = getattr(source, field)[source_row]
-        if self.frequency_ranks[row]:
-            self.frequency_hz[row] = source.frequency_hz[source_row]
+        for ours, theirs in zip(
+            self._used(row, lanes), source._used(source_row, lanes), strict=True
+        ):
+            ours[:] = theirs
+
+    def _used(self, row: int, count: int | None = None) -> list[NDArray[Any]]:
+        """Views of a row's cells that may hold something, in all its lanes or the first few."""
+        lanes, used = self.lanes(row, count), int(self.cells_used[row])
+        views: list[NDArray[Any]] = [self.values[lanes, :used], self.states[lanes, :used]]
+        return [*views, self.frequency_hz[row, None, :used]] if self.frequency_ranks[row] else views
+
+    def _keep_cells(self, row: int, first: int, step: int = 1) -> None:
+        """Move these cells to the front, and empty the others."""
+        for view in self._used(row):
+            kept = view[:, first::step].copy()
+            view[:, kept.shape[1] :] = 0
+            view[:, : kept.shape[1]] = kept
+        self.cells_used[row] = kept.shape[1]
+
+    def skip_to(self, row: int, first_slot: int) -> None:
+        """Forget all that is older."""
+        self._keep_cells(row, min(first_slot - int(self.first_slot[row]), CAPACITY))
+        self.first_slot[row] = first_slot
 
     def clear_row(self, row: int) -> None:
-        self.states[self.lanes(row)] = cells.EMPTY
-        if self.frequency_ranks[row]:
-            self.frequency_hz[row] = 0
+        self._keep_cells(row, CAPACITY)
         self.first_slot[row] = self.reached_slot[row] = self.newest_slot[self.lanes(row)] = NEVER
         self.ready_slot[row], self.full_at_s[row] = -NEVER, -np.inf
 
     def keep_every(self, row: int, step: int) -> None:
         """Renumber a row's waiting cells for a grid that is `step` times coarser."""
         first, lanes = -(-int(self.first_slot[row]) // step), self.lanes(row)
-        kept = np.arange(first * step, self.first_slot[row] + CAPACITY, step)
-        for ring in (self.values[lanes], self.states[lanes], self.frequency_hz[row]):
-            waiting = ring[..., kept % CAPACITY]
-            ring[:] = 0
-            ring[..., kept // step % CAPACITY] = waiting
+        self._keep_cells(row, first * step - int(self.first_slot[row]), step)
         self.first_slot[row] = first
         self.newest_slot[lanes] //= step
         self.reached_slot[row] //= step
@@ -123,24 +146,35 @@ class SlotTable(NamedTuple):
         """
         first, lanes = int(self.first_slot[row]), self.lanes(row)
         by_state = np.zeros(len(cells.FAULTS), np.int64)
-        cells.take(self.values[lanes], self.states[lanes], first, own_lanes, phasors, by_state)
-        self.first_slot[row] = first + phasors.shape[1]
+        cells.read_cells(self.values[lanes], self.states[lanes], own_lanes, phasors, by_state)
+        self.skip_to(row, first + phasors.shape[1])
         faults: Counter[str] = Counter()
         for reason, count in zip(cells.FAULTS, by_state.tolist(), strict=True):
             if reason and count:
                 faults[reason] += count
         return faults
 
-    def take_frequency(self, row: int, first_slot: int, hertz: NDArray[np.complex64]) -> bool:
-        """Likewise, if any station of the row tells its frequency."""
+    def read_frequency(self, row: int, hertz: NDArray[np.complex64]) -> bool:
+        """Copy that of a row's oldest slots, if any of its stations tells one, before `take`."""
+        hertz[:] = np.nan
         if self.frequency_ranks[row]:
-            cells.take_frequency(self.frequency_hz[row], first_slot, hertz)
+            told = self.frequency_hz[row, : len(hertz)]
+            np.copyto(hertz, told, where=told > 0)
         return bool(self.frequency_ranks[row])
 
     def collect_refusals(self, row: int) -> dict[str, int]:
         counts = zip(cells.REFUSALS, self.refusals[row].tolist(), strict=True)
         self.refusals[row] = 0
         return {reason: count for reason, count in counts if count}
+
+
+def _untouched_cells(rows: int, dtype: type) -> NDArray[Any]:
+    """Zeros in small pages: NumPy asks for huge ones, which one written cell makes resident."""
+    memory = mmap.mmap(-1, max(rows, 1) * CAPACITY * np.dtype(dtype).itemsize, mmap.MAP_PRIVATE)
+    if hasattr(mmap, "MADV_NOHUGEPAGE"):
+        with suppress(OSError):  # a kernel without huge pages
+            memory.madvise(mmap.MADV_NOHUGEPAGE)
+    return np.frombuffer(memory, dtype).reshape(-1, CAPACITY)[:rows]
 
 
 class Tap(NamedTuple):

@@ -193,7 +193,7 @@ class Track:
     def _skip_to(self, grid: Grid, time_s: float) -> None:
         first_slot = grid.nearest_slot(time_s - reordering_s(grid.rate_fps))
         self._suspect_clock(0)
-        self._table.first_slot[self.row] = first_slot
+        self._table.skip_to(self.row, first_slot)
         self._take(grid, first_slot, is_cut=False)
 
     def _take(self, grid: Grid, stop_slot: int, is_cut: bool) -> None:
