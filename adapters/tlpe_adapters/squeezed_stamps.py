@@ -23,11 +23,11 @@ _ROUNDING_NS = 1_100_000
 
 def are_squeezed(time_ns: NDArray[np.int64]) -> NDArray[np.bool_]:
     """For each stamp, in any order. It takes two such seconds in a row to tell."""
-    distinct_ns = np.unique(time_ns)
-    seconds, first, counts = np.unique(
-        distinct_ns // SECOND_NS, return_index=True, return_counts=True
-    )
+    distinct_ns = time_ns if (np.diff(time_ns) > 0).all() else np.unique(time_ns)
+    first = np.flatnonzero(np.r_[True, np.diff(distinct_ns // SECOND_NS) > 0])
+    counts = np.diff(first, append=len(distinct_ns))
     start_ns = distinct_ns[first]
+    seconds = start_ns // SECOND_NS
     span_ns = distinct_ns[first + counts - 1] - start_ns
     step_ns = span_ns / np.maximum(counts - 1, 1)
     is_short = (counts >= _FEWEST_FRAMES) & (span_ns + step_ns < _FULL_SECOND_NS)

@@ -202,7 +202,8 @@ def _columns(headings: Headings, pair: Pair, unit: str, statuses: list[int]) -> 
     }
     station = pair.name.partition(":")[0] + ":"
     own = [column for column in statuses if headings.rows[0][column].startswith(station)]
-    if chosen := own or [column for column in statuses if column < pair.first]:
+    before = [column for column in statuses if column < pair.first or len(statuses) == 1]
+    if chosen := own or before:
         columns["status"] = _reference(headings, chosen[-1])
     return ChannelColumns(**columns)
 

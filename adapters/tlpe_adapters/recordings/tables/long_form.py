@@ -126,7 +126,7 @@ class LongSheet:
                 *(pl.when(~is_bad).then(pl.col(str(value))) for value in values),
                 number=cells.row_numbers,
                 time=time_ns.scatter(np.flatnonzero(cells.misshapen), None),
-                key=pl.concat_str(map(text_in, self._keys), separator=":"),
+                key=pl.concat_str(map(text_in, self._keys), separator=":").str.normalize("NFKC"),
                 unit=text_in(self._unit[0]) if self._unit else pl.lit(""),
             )
 

@@ -94,7 +94,7 @@ def parse_status(cells: pl.Series) -> NDArray[np.uint16]:
     """STAT words, in hexadecimal if they are text, or "good". Anything else means invalid data."""
     if cells.dtype == pl.String:
         digits = cells.str.strip_chars().str.to_lowercase().str.strip_prefix("0x")
-        digits = digits.str.replace("^(ok|good|valid|normal)$", "0")
+        digits = digits.str.replace("^(ok|good|valid|normal)$", "0").str.strip_suffix(".0")
         cells = digits.str.to_integer(base=16, strict=False)
     words = cells.cast(pl.Int64, strict=False).fill_null(INVALID_STAT).to_numpy()
     return (words & 0xFFFF).astype(np.uint16)

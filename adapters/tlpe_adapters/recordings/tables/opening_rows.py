@@ -35,6 +35,10 @@ class OpeningRows:
                 "Export it again with a heading and one row for each frame."
             )
         self.rows_before_data = rows.index(self.sample[0])
+        # The first rows may lack their values, but not their times.
+        clocks = _clock_columns(self.sample[0])
+        while self.rows_before_data and clocks & _clock_columns(rows[self.rows_before_data - 1]):
+            self.rows_before_data -= 1
         self.width = Counter(map(len, self.sample)).most_common(1)[0][0]
         self.headings = self._find_headings(rows[: self.rows_before_data])
 
@@ -95,6 +99,11 @@ def _has_a_time_and_a_value(row: list[str]) -> bool:
         return False
     numbers = sum(map(looks_like_number, row))
     return sum(map(bool, row)) >= 3 and numbers + any(map(_CLOCK.search, row)) >= 2
+
+
+def _clock_columns(row: list[str]) -> set[tuple[int, int]]:
+    """With the length of each such cell, which the times of one column share."""
+    return {(column, len(cell)) for column, cell in enumerate(row) if _CLOCK.search(cell)}
 
 
 def _filled_width(row: list[str]) -> int:

@@ -1,6 +1,7 @@
 """Finds the pairs of columns that are phasors, from headings as other programs write them."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple, TypeAlias
 
@@ -116,7 +117,7 @@ def _matched(halves: dict[int, _Half]) -> Iterator[tuple[str, int, int]]:
 
 def _bare(heading: str) -> str:
     """Without a point's number before it, or a unit in brackets."""
-    without_id = _POINT_ID.sub("", heading)
+    without_id = _POINT_ID.sub("", unicodedata.normalize("NFKC", heading))
     return _BRACKETS.sub(lambda m: "" if unit_named(m[0]) else m[0], without_id).strip(" _")
 
 

@@ -2,8 +2,8 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from functools import lru_cache
 from pathlib import Path
+from typing import Literal, TypeAlias
 
 import fastexcel
 import numpy as np
@@ -28,8 +28,11 @@ from tlpe_adapters.recordings.tables.workbook_limits import (
 ZIP_MAGIC = b"PK\x03\x04"
 WORKBOOK_MAGICS = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
 
-# A recording's start is looked at several times before it is read, and a workbook loads only whole.
-_WORKBOOKS_KEPT = 4
+_CellType: TypeAlias = Literal["string", "boolean"]
+_loaded: dict[object, dict[str, pl.DataFrame]] = {}
+_KEPT_BYTES = 256 * 1024 * 1024
+
+_COMMA_NUMBER = r"^[-+\u2212(\s]*(?:\d{1,3}(?:[.\s]\d{3})+|\d*)(?:,\d*)?(?:[eE][-+]?\d+)?[-)\s]*$"
 # A time of day alone comes with the day from which workbooks count, and a date alone with midnight.
 _DAY_ZERO = r"^(?:1899-12-3[01]|1904-01-01)[ T]"
 _DURATION = r"^PT(\d+)H(\d+)M([\d.]+)S$"
@@ -47,56 +50,67 @@ class Worksheet:
         self.headings = self._opening.headings
 
     def decimal_mark(self, columns: Sequence[int]) -> str:
+        """Numbers that are stored as text are given a point as they are read."""
         return "."
 
     def rounds_times(self, column: int) -> bool:
         return self._opening.rounds_times(column)
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
-        sheet = _sheets_of(self.file)[self._name]
+        sheet = self._with_decimal_points(_sheets_of(self.file)[self._name], columns)
         run_rows = max(CHUNK_BYTES // (16 * sheet.width), 1)
-        has_commas = self._has_decimal_commas(columns)
         for first in range(self._opening.rows_before_data, len(sheet), run_rows):
             run = sheet.slice(first, run_rows).with_row_index("number", first + 1)
             run = run.filter(pl.any_horizontal(pl.exclude("number").str.contains(r"\S")))
             self._check_later_headings(run)
             self.file.bytes_done = self.file.size * first // len(sheet)
             if len(run):
-                cells = {c: _as_in_text(run.to_series(c + 1), has_commas) for c in columns}
+                cells = {column: _as_in_text(run.to_series(column + 1)) for column in columns}
                 yield Cells(run["number"].to_numpy(), cells, np.zeros(len(run), np.bool_))
 
-    def _has_decimal_commas(self, columns: Sequence[int]) -> bool:
-        """In numbers that are stored as text. True numbers always come with a point."""
-        cells = [cell for cell in self._opening.cells_in(columns) if "," in cell]
-        return (self._options.decimal_mark or decimal_mark_of(str(self.file), cells)) == ","
+    def _with_decimal_points(self, sheet: pl.DataFrame, columns: Sequence[int]) -> pl.DataFrame:
+        """Beside 204,5 as text, the text 204.000 is in thousands, but the number 204.125 is not."""
+        commas = [cell for cell in self._opening.cells_in(columns) if "," in cell]
+        if (self._options.decimal_mark or decimal_mark_of(str(self.file), commas)) != ",":
+            return sheet
+        # Only a true number can be read as true or false.
+        numbers = _sheets_of(self.file, "boolean")[self._name]
+        mended = []
+        for column in columns:
+            cells = sheet.to_series(column)
+            is_text = numbers.to_series(column).is_null() & cells.str.contains(_COMMA_NUMBER)
+            with_point = cells.str.replace_all(".", "", literal=True).str.replace(",", ".")
+            mended.append(with_point.zip_with(is_text.fill_null(False), cells))
+        return sheet.with_columns(mended)
 
     def _check_later_headings(self, run: pl.DataFrame) -> None:
-        wordy = run.filter(
-            pl.all_horizontal(starts_with_a_word(pl.exclude("number").fill_null("")))
-        )
-        for number, *cells in wordy.head(OPENING_ROWS).fill_null("").iter_rows():
-            self._opening.check_later_row(number, cells)
+        cells = pl.exclude("number").fill_null("")
+        wordy = run.filter(pl.all_horizontal(starts_with_a_word(cells)))
+        for number, *row in wordy.head(OPENING_ROWS).fill_null("").iter_rows():
+            self._opening.check_later_row(number, row)
 
 
 def sheet_names(file: RecordingFile) -> list[str]:
     return list(_sheets_of(file))
 
 
-def _as_in_text(cells: pl.Series, has_decimal_commas: bool) -> pl.Series:
-    if has_decimal_commas:
-        is_number = cells.str.contains(r"^[^:]*\d,\d[^:]*$").fill_null(False)
-        with_point = cells.str.replace_all(".", "", literal=True).str.replace(",", ".")
-        cells = with_point.zip_with(is_number, cells)
+def _as_in_text(cells: pl.Series) -> pl.Series:
     return cells.str.replace(_DAY_ZERO, "").str.replace(_DURATION, "${1}:${2}:${3}")
 
 
-def _sheets_of(file: RecordingFile) -> dict[str, pl.DataFrame]:
-    return _load(file.path, file.version)
+def _sheets_of(file: RecordingFile, cell_type: _CellType = "string") -> dict[str, pl.DataFrame]:
+    """A recording's start is looked at several times, and a workbook loads only whole."""
+    key = (file.path.absolute(), file.version, cell_type)
+    if key not in _loaded:
+        sizes = (sheet.estimated_size() for book in _loaded.values() for sheet in book.values())
+        if sum(sizes) > _KEPT_BYTES:
+            _loaded.clear()
+        _loaded[key] = _load(file.path, cell_type)
+    return _loaded[key]
 
 
-@lru_cache(maxsize=_WORKBOOKS_KEPT)
-def _load(path: Path, version: object) -> dict[str, pl.DataFrame]:
-    """Every cell as text, by sheet. Hidden sheets count only if no other has anything in it."""
+def _load(path: Path, cell_type: _CellType) -> dict[str, pl.DataFrame]:
+    """By sheet. Hidden sheets count only if no other has anything in it."""
     with RecordingFile(path).open() as stored:
         content = stored.read(MAX_UNPACKED_BYTES + 1)
     if len(content) > MAX_UNPACKED_BYTES:
@@ -106,7 +120,7 @@ def _load(path: Path, version: object) -> dict[str, pl.DataFrame]:
     try:
         book = fastexcel.read_excel(content)
         sheets = [
-            book.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
+            book.load_sheet(name, header_row=None, skip_rows=0, dtypes=cell_type)
             for name in book.sheet_names
         ]
         filled = [sheet for sheet in sheets if sheet.height and sheet.width]

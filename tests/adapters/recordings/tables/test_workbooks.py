@@ -80,6 +80,7 @@ def test_each_kind_is_read_with_its_dates(write, tmp_path):
     assert_is_the_line(read(write(tmp_path / "unnamed", rows)), START_NS)
 
 
+GERMAN = str.maketrans("_.", ".,")
 VARIANTS = {
     "titled and indented": {"Data": [[], ["Line 1"], [], *([None, *r] for r in [HEAD, *BODY])]},
     "among other sheets": {
@@ -95,6 +96,13 @@ VARIANTS = {
     "some numbers as text with commas": {
         "Data": [HEAD, *BODY[::2], *([cell.replace(".", ",") for cell in r] for r in TEXTS[1::2])]
     },
+    "thousands points": {
+        "Data": [
+            HEAD,
+            *([row[0], *(f"{v:_.12g}".translate(GERMAN) for v in row[1:])] for row in BODY[:-1]),
+            [BODY[-1][0], f"{round(BODY[-1][1]):_}".translate(GERMAN), *BODY[-1][2:]],
+        ]
+    },
     "a sheet for each end": {
         "North": [row[:5] for row in [HEAD, *BODY]],
         "South": [[row[0], *row[5:]] for row in [HEAD, *BODY]],
@@ -104,7 +112,8 @@ VARIANTS = {
 
 @pytest.mark.parametrize("variant", VARIANTS)
 def test_ordinary_variants_give_the_clean_ones_phasors(variant, tmp_path):
-    assert_is_the_line(read(xlsx(tmp_path / "line.xlsx", hidden=["Old"], **VARIANTS[variant])))
+    recording = read(xlsx(tmp_path / "line.xlsx", hidden=["Old"], **VARIANTS[variant]))
+    assert_is_the_line(recording, rtol=1e-5)
 
 
 def test_sheets_with_the_same_headings_are_stations_and_dates_may_stand_apart(tmp_path):
