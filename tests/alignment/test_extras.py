@@ -144,7 +144,7 @@ def test_coupling_with_what_is_no_other_line_is_refused(names, complaint):
 
 def test_coupled_circuits_share_a_shard():
     chain = [{"name": f"c{k}", "coupled_with": [f"c{k + 1}"] * (k % 3 < 2)} for k in range(30)]
-    shares = [Shard(index, 4).share_of(configured(*chain).lines) for index in range(4)]
+    shares = [Shard(index, 4).share_of(configured(*chain)).lines for index in range(4)]
     assert sum(map(len, shares)) == 30
     for share in shares:
         assert {n for line in share for n in line.coupled_with} <= {line.name for line in share}

@@ -4,12 +4,17 @@ import subprocess
 from dataclasses import replace
 from pathlib import Path
 
-from tlpe_stream.config import LineConfig
+from tlpe_stream.config import BusConfig, Config, LineConfig
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance, Mixture, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.buses.report import BusReport
 from tlpe_stream.monitoring.findings import AlertKind
+from tlpe_stream.monitoring.instruments.incidents import Incident
+from tlpe_stream.monitoring.instruments.network import Gain, NetworkResult
+from tlpe_stream.monitoring.instruments.registry import instruments_of
+from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
 from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport, Shift
 from tlpe_stream.service.metrics import exposition
 from tlpe_stream.service.routes import ROUTES
@@ -79,6 +84,17 @@ SILENT = replace(
     alerts=[AlertEvent(590.0, HOSTILE, "firing", AlertKind.DATA_LOSS, None, None, "")],
     drops={},
 )
+SOUTH = BusConfig(name=HOSTILE, voltages=[["SOUTH/VA", "SOUTH/VB", "SOUTH/VC"]])
+(KEY,) = TRANSFORMERS = instruments_of(Config(buses=[SOUTH]))
+OF_BUS = replace(HEALTHY.alerts[0], bus=HOSTILE)
+INSTRUMENTS = InstrumentsReport(
+    TRANSFORMERS,
+    NetworkResult(600.0, {(KEY, "b"): Gain(0.003 - 0.001j, 2e-4 + 3e-4j)}, {}, {"north"}),
+    [BusReport(SOUTH, [KEY], ["compared"], [], [(0,)], {(0, "b"): 0.002 + 1e-4j}, 0.003)],
+    [OF_BUS],
+    [Incident([TRANSFORMERS[KEY]], {KEY}, HOSTILE, [OF_BUS, *HEALTHY.alerts])],
+    [(HEALTHY.config, HEALTHY.alerts[0])],
+)
 STATUS = Status(
     [HEALTHY, SILENT],
     [SourceStatus("pdc", "zmq+tcp://127.0.0.1:5556", True, 18_000, {"corrupt": 2}, 0.0)],
@@ -92,6 +108,8 @@ STATUS = Status(
     store_errors=0,
     configured_lines=2,
     reload_problem="no such file",
+    instruments=INSTRUMENTS,
+    solve_seconds=0.25,
 )
 
 

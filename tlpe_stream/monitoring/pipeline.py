@@ -126,7 +126,7 @@ class Pipeline:
         if monitor.waiting:
             self._offer(monitor)
         if report := outcome.report:
-            evidence = report.estimate and getattr(report.estimate.best, "gain_evidence", None)
+            evidence = getattr(getattr(report.estimate, "best", None), "gain_evidence", None)
             self.instruments.note_line(refit.line, report.time_s, evidence, report.findings)
         events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
         return events + self.alerts.review(refit.line, outcome.report) if outcome.report else events

@@ -8,13 +8,15 @@ from contextlib import asynccontextmanager, suppress
 
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_stream.config import Config
+from tlpe_stream.config.buses import STORED_PREFIX
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.refit import Outcome, Refit, Workspace
 from tlpe_stream.service import systemd
 from tlpe_stream.service.feeds import Feed, Feeds, has_long_names
-from tlpe_stream.service.logs import ALWAYS
+from tlpe_stream.service.instruments import InstrumentService
+from tlpe_stream.service.logs import ALWAYS, log_alert
 from tlpe_stream.service.memory import release_free_memory
 from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.saving import Saver
@@ -40,8 +42,9 @@ class Daemon:
         self.config = config
         self.shard = shard
         self.secrets = Secrets.read(config.service)
-        self.pipeline = Pipeline(config.model_copy(update={"lines": ()}))
+        self.pipeline = Pipeline(config.model_copy(update={"lines": (), "buses": ()}))
         self.store = Store(config.service.state_dir, config.service.history_days)
+        self.instruments = InstrumentService(self.pipeline, self.store)
         self.is_ready = False
         self.has_abandoned_refits = False
         self.reload_problem: str | None = None
@@ -75,6 +78,7 @@ class Daemon:
         chores = [
             asyncio.create_task(_repeat(self._tick, TICK_S)),
             asyncio.create_task(_repeat(self._save, TICK_S, self._save_now)),
+            asyncio.create_task(_repeat(self.instruments.solve_if_due, TICK_S)),
             asyncio.create_task(_repeat(_release_memory, RELEASE_MEMORY_EVERY_S)),
         ]
         try:
@@ -100,11 +104,14 @@ class Daemon:
             raise
 
     async def _follow(self, config: Config, secrets: Secrets, feeds: list[Feed]) -> None:
-        lines = self.shard.share_of(config.lines)
-        checkpoints = await self.store.follow({line.name: line.fingerprint for line in lines})
+        share = self.shard.share_of(config)
+        stored = {line.name: line.fingerprint for line in share.lines}
+        stored |= {STORED_PREFIX + bus.name: bus.fingerprint for bus in share.buses}
+        checkpoints = await self.store.follow(stored)
         before = self.pipeline.lines
         self.config, self.secrets = config, secrets
-        self.pipeline.reconfigure(config.model_copy(update={"lines": lines}))
+        self.pipeline.reconfigure(share, config)
+        self.instruments.restore(checkpoints)
         retired = [name for name in before if self.pipeline.lines.get(name) is not before[name]]
         for name in retired:
             self._skips_of_retired_lines += before[name].skipped_refits
@@ -112,8 +119,8 @@ class Daemon:
             self._resets.discard(name)
         self._saver.forget(retired)
         self._refitter.follow(config.service, [before[name] for name in retired])
-        running_on = before.keys() - set(retired)
-        self._saver.restore({n: c for n, c in checkpoints.items() if n not in running_on})
+        new = self.pipeline.lines.keys() - (before.keys() - set(retired))
+        self._saver.restore({name: saved for name, saved in checkpoints.items() if name in new})
         wants_long_names = has_long_names(config)
         for feed in feeds:
             feed.source.wants_long_names = wants_long_names
@@ -127,6 +134,7 @@ class Daemon:
             return
         self._resets.discard(name)
         self._refitter.visit(name, Workspace.reset_baseline)
+        self.instruments.reset_line(name)
         self._saver.checkpoint(name)
         self._save_now.set()
         log.info("Line %s: the baseline is reset.", name, extra=ALWAYS | {"line": name})
@@ -146,6 +154,8 @@ class Daemon:
             store_errors=self.store.errors,
             reload_problem=self.reload_problem,
             configured_lines=len(self.config.lines),
+            instruments=self.pipeline.instruments_report(),
+            solve_seconds=self.instruments.solve_seconds,
         )
 
     def line_status(self, name: str) -> LineStatus:
@@ -171,6 +181,11 @@ class Daemon:
 
     def _ingest(self, source_name: str, batch: Batch) -> None:
         self.pipeline.ingest(source_name, batch)
+        self._start_due()
+
+    def _start_due(self) -> None:
+        if self.instruments.advance():
+            self._save_now.set()
         self._refitter.start_due()
 
     def _after_refit(self, refit: Refit, outcome: Outcome, events: list[AlertEvent]) -> None:
@@ -181,7 +196,7 @@ class Daemon:
         if report and report.estimate.fit.status == FitStatus.OK:
             self._estimated_unix_s[name] = time.time()
         for event in events:
-            _log_alert(event)
+            log_alert(event)
             self._save_now.set()
         self._saver.after_refit(name, report, events)
         if name in self._resets:
@@ -189,7 +204,8 @@ class Daemon:
 
     async def _tick(self) -> None:
         self.pipeline.tick(time.monotonic(), time.time())
-        self._refitter.start_due()
+        self._start_due()
+        self.instruments.save(only_if_due=True)
         monitors = self.pipeline.lines.values()
         self._missing_channels.watch(monitors, self._feeds.running)
         if self.is_ready:  # until then, refits wait for the compiler
@@ -203,9 +219,12 @@ class Daemon:
 
     async def _flush(self) -> bool:
         """Save, and reset the baselines that the store asks for. Say whether it asked for any."""
-        names = [name for name in await self.store.flush() if name in self.pipeline.lines]
+        names = await self.store.flush()
         for name in names:
-            self.reset_baseline(name)
+            if name in self.pipeline.lines:
+                self.reset_baseline(name)
+            elif (bus := name.removeprefix(STORED_PREFIX)) in self.pipeline.instruments.buses:
+                self.instruments.reset_bus(bus)
         return bool(names)
 
     async def _stop(self) -> None:
@@ -217,8 +236,9 @@ class Daemon:
                 log.warning("Line %s: its refit is abandoned.", name, extra={"line": name})
             elif monitor.report:
                 self._saver.checkpoint(name)
+        self.instruments.save(only_if_due=False)
         # The store hands a request over only once, so a reset has to be saved too.
-        has_more_to_save = bool(self.pipeline.lines)
+        has_more_to_save = bool(self.pipeline.lines or self.pipeline.instruments.buses)
         while has_more_to_save:
             await _ends_in_time(self._refitter.finish_visits())
             has_more_to_save = await self._flush()
@@ -250,11 +270,3 @@ async def _repeat(
         with suppress(TimeoutError):
             async with asyncio.timeout(period_s):
                 await sooner.wait()
-
-
-def _log_alert(event: AlertEvent) -> None:
-    level = logging.WARNING if event.state == "firing" else logging.INFO
-    keys = ("state", "kind", "quantity", "end", "phase", "channel")
-    alert = {key: getattr(event, key) for key in keys}
-    about = ALWAYS | {"line": event.line, "alert": alert}
-    log.log(level, "%s %s. %s", event.kind, event.state, event.message, extra=about)

@@ -6,8 +6,14 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from typing import TYPE_CHECKING
 
 from tlpe_stream.text import printable
+
+if TYPE_CHECKING:
+    from tlpe_stream.monitoring.alerts import AlertEvent
+
+_alerts_log = logging.getLogger("tlpe_stream.service.daemon")
 
 QUIET_S = 60.0
 """The period of both limits below. What exceeds them is held back, and counted."""
@@ -101,3 +107,11 @@ def configure_logging(log_format: str) -> None:
     logging.captureWarnings(True)
     for package in ("tlpe_stream", "tlpe_adapters"):
         logging.getLogger(package).setLevel(logging.INFO)
+
+
+def log_alert(event: "AlertEvent") -> None:
+    level = logging.WARNING if event.state == "firing" else logging.INFO
+    keys = ("state", "kind", "quantity", "end", "phase", "channel", "bus")
+    alert = {key: getattr(event, key) for key in keys}
+    about = ALWAYS | {"line": event.line, "alert": alert}
+    _alerts_log.log(level, "%s %s. %s", event.kind, event.state, event.message, extra=about)

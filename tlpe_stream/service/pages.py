@@ -9,9 +9,11 @@ from functools import partial
 from aiohttp import web
 
 from tlpe_stream.config import LineConfig
+from tlpe_stream.config.buses import STORED_PREFIX
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.service.daemon import Daemon
+from tlpe_stream.service.instrument_pages import find_view, instrument_page, instruments_page
 from tlpe_stream.service.render_thread import RenderThread
 from tlpe_stream.service.status import LineStatus, Status
 from tlpe_stream.service.store.history import PastAlert, PastEstimate
@@ -29,6 +31,8 @@ def add_pages(app: web.Application, daemon: Daemon) -> None:
     pages = _Pages(daemon, RenderThread(app, "pages"))
     app.router.add_get("/", pages.overview)
     app.router.add_get("/line", pages.line)
+    app.router.add_get("/instruments", pages.instruments)
+    app.router.add_get("/instrument", pages.instrument)
 
 
 class _Pages:
@@ -53,6 +57,24 @@ class _Pages:
         events = await daemon.store.history(name, PastAlert)
         period = period if period in PERIODS_S else USUAL_PERIOD
         return await self._answer(partial(line_page, line, past, events, period))
+
+    async def instruments(self, request: web.Request) -> web.Response:
+        selection = Selection(request.query.get("q", ""), is_whole="all" in request.query)
+        report = self._daemon.pipeline.instruments_report()
+        return await self._answer(partial(instruments_page, selection, report))
+
+    async def instrument(self, request: web.Request) -> web.Response:
+        store, report = self._daemon.store, self._daemon.pipeline.instruments_report()
+        view = await self._thread.run(partial(find_view, report, request.query.get("channel", "")))
+        if view is None:
+            page = partial(render, "instrument.html", view=None, now_s=time.time())
+            return await self._answer(page, status=404)
+        past, bus = await store.gain_history(view.channel), view.instrument.bus
+        events = await store.history(STORED_PREFIX + bus, PastAlert) if bus else []
+        period = request.query.get("period", "")
+        period = period if period in PERIODS_S else USUAL_PERIOD
+        history = (report.network.time_s, past, events[-EVENTS_SHOWN:], len(events))
+        return await self._answer(partial(instrument_page, view, *history, period, PERIODS_S))
 
     async def _answer(self, page: Callable[[], str], status: int = 200) -> web.Response:
         text = await self._thread.run(page)

@@ -111,7 +111,8 @@ def _check_reloadable(old: ServiceConfig, new: ServiceConfig) -> None:
 def _summary(daemon: Daemon) -> str:
     owned, config = len(daemon.pipeline.lines), daemon.config
     share = f" of {len(config.lines)} (shard {daemon.shard})" if daemon.shard.count > 1 else ""
-    return f"lines {owned}{share}, sources {len(config.sources)}"
+    buses = f", buses {len(daemon.pipeline.instruments.buses)}" if config.buses else ""
+    return f"lines {owned}{share}{buses}, sources {len(config.sources)}"
 
 
 def _allow_many_sockets() -> None:

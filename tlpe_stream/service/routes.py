@@ -1,5 +1,6 @@
 """What each HTTP route answers. Long answers are rendered in a thread, from a snapshot."""
 
+import io
 import json
 import logging
 from contextlib import AbstractAsyncContextManager
@@ -7,6 +8,7 @@ from functools import partial
 
 from aiohttp import web
 
+from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
 from tlpe_stream.service import metrics
 from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.http import guarded_app, serving
@@ -14,6 +16,13 @@ from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.service.pages import add_pages
 from tlpe_stream.service.render_thread import RenderThread
 from tlpe_stream.service.status import Status
+from tlpe_stream.views.instrument_forms import (
+    bus_json,
+    incident_json,
+    instrument_json,
+    write_factors,
+)
+from tlpe_stream.views.instruments import instrument_views
 from tlpe_stream.views.json_form import alert_json, event_json
 
 log = logging.getLogger(__name__)
@@ -64,8 +73,34 @@ async def _lines(request: web.Request) -> web.Response:
 
 @ROUTES.get("/api/v1/alerts")
 async def _alerts(request: web.Request) -> web.Response:
-    lines = request.app[DAEMON].status().lines
-    return web.json_response({"alerts": [alert_json(a) for line in lines for a in line.alerts]})
+    report = request.app[DAEMON].pipeline.instruments_report()
+    alerts = [*(alert for _, alert in report.line_alerts), *report.bus_alerts]
+    incidents = list(map(incident_json, report.incidents))
+    return web.json_response({"alerts": list(map(alert_json, alerts)), "incidents": incidents})
+
+
+@ROUTES.get("/api/v1/instruments")
+async def _instruments(request: web.Request) -> web.Response:
+    report = request.app[DAEMON].pipeline.instruments_report()
+    text = await request.app[JSON_THREAD].run(partial(_instruments_document, report))
+    return web.json_response(text=text)
+
+
+@ROUTES.get("/api/v1/instruments.csv")
+async def _factors(request: web.Request) -> web.Response:
+    report, output = request.app[DAEMON].pipeline.instruments_report(), io.StringIO()
+    await request.app[JSON_THREAD].run(partial(write_factors, instrument_views(report), output))
+    return web.Response(text=output.getvalue(), content_type="text/csv")
+
+
+@ROUTES.post("/api/v1/buses/{bus:[^/]+}/reset-baseline")
+async def _reset_bus_baseline(request: web.Request) -> web.Response:
+    daemon, name = request.app[DAEMON], request.match_info["bus"]
+    if name not in daemon.pipeline.instruments.buses:
+        raise web.HTTPNotFound(text="This daemon has no bus of that name.\n")
+    log.info("Bus %s: %s asks to reset the baseline.", name, request.remote, extra=ALWAYS)
+    daemon.instruments.reset_bus(name)
+    return web.Response(status=202, text="The baseline will be learnt anew.\n")
 
 
 @ROUTES.post("/api/v1/lines/{line:[^/]+}/reset-baseline")
@@ -87,3 +122,9 @@ def _lines_document(status: Status) -> str:
         if line.report
     )
     return f'{{"lines": [{", ".join(entries)}]}}'
+
+
+def _instruments_document(report: InstrumentsReport) -> str:
+    entries = (json.dumps(instrument_json(view)) for view in instrument_views(report))
+    buses = (json.dumps(bus_json(bus, report.bus_alerts)) for bus in report.buses)
+    return f'{{"instruments": [{", ".join(entries)}], "buses": [{", ".join(buses)}]}}'

@@ -31,8 +31,8 @@ class Saver:
         self._pipeline = pipeline
         self._store = store
         self._refitter = refitter
-        self._checkpoints = _Cadence(CHECKPOINT_SPACING_S)
-        self._estimates = _Cadence(ESTIMATE_SPACING_S)
+        self._checkpoints = Cadence(CHECKPOINT_SPACING_S)
+        self._estimates = Cadence(ESTIMATE_SPACING_S)
         self._baseline_ready: dict[str, bool] = {}
 
     def restore(self, checkpoints: Mapping[str, Checkpoint]) -> None:
@@ -50,8 +50,7 @@ class Saver:
 
     def after_refit(self, name: str, report: LineReport | None, events: list[AlertEvent]) -> None:
         for event in events:
-            details = (event.state, event.kind, event.quantity, event.end, event.message)
-            self._store.record(name, PastAlert(event.time_s, *details))
+            self._store.record(name, past_alert(event))
         is_estimate = report and report.estimate.fit.status == FitStatus.OK
         if report and is_estimate and self._estimates.is_due(name, report.time_s):
             self._store.record(name, past_estimate(report))
@@ -78,7 +77,7 @@ class Saver:
         return self._checkpoints.is_due(name, report.time_s) or is_ready != was_ready
 
 
-class _Cadence:
+class Cadence:
     """Says yes to each line once in every period of its data's time."""
 
     def __init__(self, period_s: float) -> None:
@@ -94,6 +93,12 @@ class _Cadence:
 
     def forget(self, name: str) -> None:
         self._last_period.pop(name, None)
+
+
+def past_alert(event: AlertEvent) -> PastAlert:
+    return PastAlert(
+        event.time_s, event.state, event.kind, event.quantity, event.end, event.message
+    )
 
 
 def past_estimate(report: LineReport) -> PastEstimate:

@@ -1,12 +1,11 @@
-"""Deals lines out to several daemons that share one configuration."""
+"""Deals lines and buses out to several daemons that share one configuration."""
 
 import hashlib
 import re
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.config import LineConfig
+from tlpe_stream.config import Config
 
 MOST_SHARDS = 1000
 
@@ -37,14 +36,32 @@ class Shard:
 
         return max(range(self.count), key=claim) == self.index
 
-    def share_of(self, lines: Sequence[LineConfig]) -> tuple[LineConfig, ...]:
-        """Coupled circuits need each other's currents, and go where the first by name does."""
-        groups = {line.name: {line.name} for line in lines}
-        for line in lines:
+    def share_of(self, config: Config) -> Config:
+        """An area stays together. So do coupled circuits, which need each other's currents."""
+        groups = {line.name: {line.name} for line in config.lines}
+        for line in config.lines:
             for other in line.coupled_with:
                 joined = groups[line.name] | groups[other]
                 groups.update(dict.fromkeys(joined, joined))
-        return tuple(line for line in lines if self.owns(min(groups[line.name])))
+        areas = _areas_of_lines(config)
+
+        def anchor(names: set[str]) -> str:
+            return next((areas[name] for name in sorted(names) if name in areas), min(names))
+
+        lines = tuple(line for line in config.lines if self.owns(anchor(groups[line.name])))
+        buses = tuple(bus for bus in config.buses if self.owns(bus.area or bus.name))
+        return config.model_copy(update={"lines": lines, "buses": buses})
 
     def __str__(self) -> str:
         return f"{self.index}/{self.count}"
+
+
+def _areas_of_lines(config: Config) -> dict[str, str]:
+    """A line without one of its own takes that of the bus at its from end, or else its to end."""
+    of_voltages = {voltage.key: bus.area for bus in config.buses for voltage in bus.voltages}
+    areas = {}
+    for line in config.lines:
+        of_ends = (of_voltages.get(end.voltage.key) for end in (line.from_end, line.to_end))
+        if area := next(filter(None, (line.area, *of_ends)), None):
+            areas[line.name] = area
+    return areas

@@ -1,10 +1,12 @@
 """A snapshot of the daemon. It does not change, so a thread may render it at leisure."""
 
+import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
 from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.monitoring.report import LineReport
 
@@ -51,6 +53,8 @@ class Status:
     reload_problem: str | None
     configured_lines: int = 0
     """In all shards."""
+    instruments: InstrumentsReport = field(default_factory=InstrumentsReport)
+    solve_seconds: float = math.nan
 
 
 def line_state(monitor: LineMonitor) -> str:

@@ -1,6 +1,6 @@
 """Compiles the kernels, or loads them from their cache, before the daemon calls itself ready."""
 
-from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.config import BusConfig, Config, LineConfig
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.simulation import Scenario, SimulatedLine, line_batch
 
@@ -10,9 +10,12 @@ _SECONDS = 20.0
 
 def warm_up() -> None:
     scenario = Scenario()
-    pipeline = Pipeline(Config(lines=(LineConfig(name="warm-up"),)))
+    line = LineConfig(name="warm-up")
+    bus = BusConfig(name="warm-up", voltages=(line.from_end.voltage, line.to_end.voltage))
+    pipeline = Pipeline(Config(lines=(line,), buses=(bus,)))
     samples = SimulatedLine(scenario).take(_SECONDS)
     pipeline.ingest("warm-up", line_batch(samples, scenario.rate_fps))
     pipeline.finish()
+    pipeline.instruments.advance()
     for refit in pipeline.due_refits():
         pipeline.complete(refit, refit.run())

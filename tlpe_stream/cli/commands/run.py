@@ -46,7 +46,7 @@ def _read_config(path: Path, overrides: dict[str, str | Path | None]) -> "Config
     from tlpe_stream.config import load_config
 
     config = load_config(path)
-    for table in ("sources", "lines"):
+    for table in ("sources", "buses" if config.buses else "lines"):
         if not getattr(config, table):
             raise InputError(
                 f"{path}: has no [[{table}]], so the daemon would have nothing to do. "

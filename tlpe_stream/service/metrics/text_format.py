@@ -25,9 +25,12 @@ class LineMetric:
 
 def line_exposition(metrics: Iterable[LineMetric], lines: Sequence[LineStatus]) -> bytes:
     # Line by line, so that each report is fetched from memory once and not for every metric.
-    families = [(metric.name, metric.read, _Labels(metric), [_head(metric)]) for metric in metrics]
+    families = [
+        (metric.name, metric.read, _Labels(metric), [head(metric.name, metric.help)])
+        for metric in metrics
+    ]
     for line in lines:
-        opening = f'{{line="{_escaped(line.config.name)}"'
+        opening = f'{{line="{escaped(line.config.name)}"'
         for name, read, labels, rows in families:
             for values, number in read(line):
                 if number is not None and isfinite(number):
@@ -35,9 +38,9 @@ def line_exposition(metrics: Iterable[LineMetric], lines: Sequence[LineStatus]) 
     return b"".join("".join(rows).encode() for *_, rows in families)
 
 
-def _head(metric: LineMetric) -> str:
-    kind = "counter" if metric.name.endswith("_total") else "gauge"
-    return f"# HELP {metric.name} {metric.help}\n# TYPE {metric.name} {kind}\n"
+def head(name: str, meaning: str) -> str:
+    kind = "counter" if name.endswith("_total") else "gauge"
+    return f"# HELP {name} {meaning}\n# TYPE {name} {kind}\n"
 
 
 class _Labels(dict[tuple[str, ...], str]):
@@ -48,9 +51,9 @@ class _Labels(dict[tuple[str, ...], str]):
 
     def __missing__(self, values: tuple[str, ...]) -> str:
         pairs = zip(self._names, values, strict=True)
-        self[values] = "".join(f',{name}="{_escaped(value)}"' for name, value in pairs if value)
+        self[values] = "".join(f',{name}="{escaped(value)}"' for name, value in pairs if value)
         return self[values]
 
 
-def _escaped(value: str) -> str:
+def escaped(value: str) -> str:
     return value.replace("\\", r"\\").replace("\n", r"\n").replace('"', r"\"")

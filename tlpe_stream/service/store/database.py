@@ -5,14 +5,15 @@ import os
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.service.store import file, history, lines
+from tlpe_stream.service.store import file, history, instruments, lines
 from tlpe_stream.service.store.history import Past, PastAlert, PastEstimate
+from tlpe_stream.service.store.instruments import PastGain
 from tlpe_stream.service.store.lines import Checkpoint
 
 log = logging.getLogger(__name__)
@@ -31,6 +32,8 @@ class Changes:
     past: deque[tuple[str, PastEstimate | PastAlert]] = field(
         default_factory=lambda: deque(maxlen=MOST_UNSAVED_ROWS)
     )
+    gains: Sequence[tuple[str, PastGain]] = ()
+    """Of the latest solve only, by channel."""
 
 
 class Database:
@@ -75,6 +78,8 @@ class Database:
                     lines.save(connection, name, checkpoint)
                 for name, row in changes.past:
                     history.append(connection, name, row, self._history_days)
+                if changes.gains:
+                    instruments.append(connection, changes.gains, self._history_days)
                 resets = lines.take_reset_requests(connection)
         except STORE_ERRORS as error:
             if file.is_damage(error):
@@ -86,6 +91,9 @@ class Database:
 
     def read(self, name: str, kind: type[Past]) -> list[Past]:
         return history.read(self._connected(), name, kind)
+
+    def read_gains(self, channel: str) -> list[PastGain]:
+        return instruments.read(self._connected(), channel)
 
     def close(self) -> None:
         if self._connection is not None:

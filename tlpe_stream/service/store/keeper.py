@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -16,6 +16,7 @@ from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.service.store.database import STORE_ERRORS, Changes, Database
 from tlpe_stream.service.store.file import is_damage
 from tlpe_stream.service.store.history import Past, PastAlert, PastEstimate
+from tlpe_stream.service.store.instruments import PastGain
 from tlpe_stream.service.store.lines import Checkpoint, hour_start_s
 
 log = logging.getLogger(__name__)
@@ -65,6 +66,9 @@ class Store:
     def record(self, name: str, row: PastEstimate | PastAlert) -> None:
         self._unsaved.past.append((name, row))
 
+    def record_gains(self, rows: Sequence[tuple[str, PastGain]]) -> None:
+        self._unsaved.gains = rows
+
     async def flush(self) -> list[str]:
         """Write what is queued. Return the lines that `tlpe reset-baseline` has named."""
         async with self._writing:
@@ -84,8 +88,14 @@ class Store:
 
     async def history(self, name: str, kind: type[Past]) -> list[Past]:
         """A line's saved estimates or alerts, oldest first. Empty if the store is unreadable."""
+        return await self._read(self._database.read, name, kind)
+
+    async def gain_history(self, channel: str) -> list[PastGain]:
+        return await self._read(self._database.read_gains, channel)
+
+    async def _read(self, read: Callable[..., list[Result]], *arguments: object) -> list[Result]:
         try:
-            return await self._in_thread(self._database.read, name, kind)
+            return await self._in_thread(read, *arguments)
         except (*STORE_ERRORS, InputError) as error:
             log.error("Cannot read the history in %s: %s", self.folder, error)
             return []
@@ -105,6 +115,7 @@ class Store:
         log.error("Cannot save to %s: %s. Estimating goes on.", self.folder, error)
         changes.checkpoints |= self._unsaved.checkpoints
         changes.past.extend(self._unsaved.past)
+        changes.gains = self._unsaved.gains or changes.gains
         self._unsaved = changes
         if is_damage(error):
             self._begin_new_file()

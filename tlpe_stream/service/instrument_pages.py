@@ -1,0 +1,80 @@
+"""The status page's list of instruments, and each one's history."""
+
+import math
+import time
+from collections.abc import Mapping, Sequence
+
+from tlpe_stream.config.channels import loosely
+from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.monitoring.instruments.network import Gain
+from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.service.instruments import past_gain
+from tlpe_stream.service.store.history import PastAlert
+from tlpe_stream.service.store.instruments import PastGain
+from tlpe_stream.views.instruments import (
+    InstrumentView,
+    instrument_views,
+    ratio_and_angle,
+    worst_first,
+)
+from tlpe_stream.views.pages.overview import ROWS_SHOWN, Selection
+from tlpe_stream.views.pages.rendering import render
+from tlpe_stream.views.pages.trend import Trend
+
+_SERIES = ("ratio", "angle_deg", "drift_ratio", "drift_angle_deg")
+
+
+def instruments_page(selection: Selection, report: InstrumentsReport) -> str:
+    search = loosely(selection.search)
+    views = [view for view in instrument_views(report) if _matches(view, search)]
+    return render(
+        "instruments.html",
+        selection=selection,
+        report=report,
+        rows=worst_first(views)[: None if selection.is_whole else ROWS_SHOWN],
+        matching=len(views),
+        now_s=time.time(),
+    )
+
+
+def _matches(view: InstrumentView, search: str) -> bool:
+    names = (view.channel, view.instrument.bus or "", *(line for line, _ in view.instrument.uses))
+    return not search or any(search in loosely(name) for name in names)
+
+
+def find_view(report: InstrumentsReport, channel: str) -> InstrumentView | None:
+    return next((view for view in instrument_views(report) if view.channel == channel), None)
+
+
+def instrument_page(
+    view: InstrumentView,
+    time_s: float,
+    past: Sequence[PastGain],
+    events: Sequence[PastAlert],
+    event_count: int,
+    period: str,
+    periods_s: Mapping[str, float],
+) -> str:
+    """`events` are those of its bus, and `time_s` is that of the last solve."""
+    rows = [*past, *([past_gain(time_s, view)] if math.isfinite(time_s) else [])]
+    trend = Trend(_SERIES)
+    for row in rows:
+        if 0 <= rows[-1].time_s - row.time_s <= periods_s[period]:
+            trend.add(row.time_s, _quantities(row))
+    return render(
+        "instrument.html",
+        view=view,
+        trend=trend,
+        period=period,
+        periods=periods_s,
+        events=events,
+        event_count=event_count,
+        now_s=time.time(),
+    )
+
+
+def _quantities(row: PastGain) -> dict[str, Quantity]:
+    parts = [math.nan if part is None else part for part in row[1:]]
+    error, deviation, drift = (complex(*parts[first : first + 2]) for first in (0, 2, 4))
+    found = (*ratio_and_angle(Gain(error, deviation)), *ratio_and_angle(Gain(drift, 0j)))
+    return dict(zip(_SERIES, found, strict=True))
