@@ -46,10 +46,11 @@ class Switching:
 class Mesh:
     """Every third bus generates and holds its voltage. The others have loads."""
 
-    def __init__(self, scenario: Scenario, lines: int) -> None:
+    def __init__(self, scenario: Scenario, lines: int, buses: int | None = None) -> None:
+        """There is room for three lines to a bus."""
         self._scenario = scenario
         random = np.random.default_rng([scenario.seed, 500])
-        count = math.ceil(lines / _LINES_PER_BUS)
+        count = buses or math.ceil(lines / _LINES_PER_BUS)
         digits = max(2, len(str(lines)))
         self.buses = [f"B{number:0{digits}}" for number in range(1, count + 1)]
         self.ends = _ring_with_chords(count, lines, random)

@@ -27,8 +27,14 @@ class Network:
     Events and `gains` name a transformer as "B01/V-L01", without a phase's letter.
     """
 
-    def __init__(self, scenario: Scenario, lines: int = USUAL_LINES, streams: int = 1) -> None:
-        self.mesh = Mesh(scenario, lines)
+    def __init__(
+        self,
+        scenario: Scenario,
+        lines: int = USUAL_LINES,
+        streams: int = 1,
+        buses: int | None = None,
+    ) -> None:
+        self.mesh = Mesh(scenario, lines, buses)
         self.scenario = scenario = replace(scenario, line=self.mesh.lines[0])
         self._lines = MeshedLines(scenario, self.mesh)
         self._points = [p for bus in range(len(self.mesh.buses)) for p in points_at(self.mesh, bus)]
