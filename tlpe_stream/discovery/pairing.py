@@ -108,7 +108,7 @@ def _rank(line: FoundLine) -> tuple[bool, bool, int]:
 def _candidates(signals: Signals) -> list[FoundLine]:
     """Every pair of currents that could be a line, with the voltages that suit it best."""
     options: dict[tuple[Signal, bool, Signal, bool], list[FoundLine]] = defaultdict(list)
-    for ends in shortlisted(terminals_of(signals.stations)):
+    for ends in shortlisted(terminals_of(signals)):
         phasors = [[e.voltage.values, e.current.values * (-1 if e.reversed else 1)] for e in ends]
         if evidence := weigh(np.concatenate(phasors), signals.frequency_offset):
             near, far = (e._replace(reversed=e.reversed != evidence.is_backwards) for e in ends)

@@ -57,6 +57,7 @@ class Signals:
     stations: list[StationSignals]
     frequency_offset: Floats
     """f / f_nominal - 1 at each instant."""
+    duration_s: float
 
 
 def signals_of(streams: Sequence[StreamSurvey]) -> Signals:
@@ -73,7 +74,9 @@ def signals_of(streams: Sequence[StreamSurvey]) -> Signals:
                 by_station.setdefault(key, []).append(signal)
         for key, signals in by_station.items():
             stations.setdefault(key, _reduced(signals))
-    return Signals(list(stations.values()), _frequency_offset(streams, ticks))
+    return Signals(
+        list(stations.values()), _frequency_offset(streams, ticks), streams[0].duration_s
+    )
 
 
 def _shared_ticks(streams: Sequence[StreamSurvey]) -> NDArray[np.int64]:

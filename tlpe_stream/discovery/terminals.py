@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.discovery.signals import Signal, StationSignals
+from tlpe_stream.discovery.same_bus import buses_of_station
+from tlpe_stream.discovery.signals import Signal, Signals
 from tlpe_stream.discovery.variation import block_means
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.naming import circuit_in, words
@@ -29,23 +30,28 @@ class Terminal(NamedTuple):
     """Whether the current is measured flowing out of the line."""
 
 
-def terminals_of(stations: Sequence[StationSignals]) -> list[Terminal]:
-    return [
-        Terminal(voltage, current)
-        for station in stations
-        for current in station.currents
-        for voltage in _likeliest_voltages(current, station.voltages)
-    ]
+def terminals_of(signals: Signals) -> list[Terminal]:
+    terminals = []
+    for station in signals.stations:
+        buses = buses_of_station(station.voltages, signals.duration_s)
+        for current in station.currents:
+            terminals += [Terminal(voltage, current) for voltage in _voltages_for(current, buses)]
+    return terminals
 
 
-def _likeliest_voltages(current: Signal, voltages: list[Signal]) -> list[Signal]:
-    """An export may file a whole grid under one station. Names and columns then narrow it down."""
-    if len(voltages) <= _MOST_VOLTAGES:
-        return voltages
+def _voltages_for(current: Signal, buses: list[list[Signal]]) -> list[Signal]:
+    """One of each bus, as its transformers fit alike. Names and columns choose among them."""
     column = current.channels[0].column
-    by_place = sorted(voltages, key=lambda voltage: abs(voltage.channels[0].column - column))
-    by_name = sorted(by_place, key=lambda voltage: -likeness(voltage, current))
-    return list(dict.fromkeys(by_place[:2] + by_name))[:_MOST_VOLTAGES]
+
+    def distance(voltage: Signal) -> int:
+        return abs(voltage.channels[0].column - column)
+
+    def unlikeness(voltage: Signal) -> tuple[float, int]:
+        return -likeness(voltage, current), distance(voltage)
+
+    voltages = sorted((min(bus, key=unlikeness) for bus in buses), key=unlikeness)
+    # An export may file a whole grid under one station.
+    return list(dict.fromkeys(sorted(voltages, key=distance)[:2] + voltages))[:_MOST_VOLTAGES]
 
 
 def shortlisted(terminals: Sequence[Terminal]) -> Iterator[tuple[Terminal, Terminal]]:

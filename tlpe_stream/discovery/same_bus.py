@@ -1,0 +1,88 @@
+"""Groups the voltages that measure one bus: their ratio stays put while the voltage moves."""
+
+from collections.abc import Container, Sequence
+from itertools import product
+
+import numpy as np
+
+from tlpe_stream.config.buses import MOST_CHANNELS
+from tlpe_stream.discovery.signals import MIN_SAMPLES, Signal
+from tlpe_stream.discovery.variation import Residual, block_means, is_ordinary
+from tlpe_stream.estimation import assumptions
+
+# Real transformers of one bus differ by up to 0.012 rad.
+_LARGEST_ANGLE_RAD = 0.02
+_SLOW_BLOCKS, _QUICK_BLOCKS = 12, 120
+# How far the ratio of slow blocks may move. Quiet real buses give up to 25 ppm in three minutes,
+# and wander with the temperature over hours.
+_STEADY_RATIO, _WANDER_S = 30e-6, 300.0
+_LARGEST_MOVEMENT = 2 * assumptions.VOLTAGE_WANDER.angle
+# In a swing, real buses give up to 0.033 of what the magnitude moves, and lines 0.046 or more.
+_SHARE_OF_MAGNITUDE = 0.035
+_NOISE_MARGIN = 2.5
+# Between stations, the magnitude must have moved this many times more than the ratio and its noise.
+_TELLING = 8.0
+
+
+def buses_of_station(
+    voltages: list[Signal], duration_s: float, apart: Container[frozenset[Signal]] = ()
+) -> list[list[Signal]]:
+    return voltages_by_bus([[voltage] for voltage in voltages], duration_s, apart)
+
+
+def voltages_by_bus(
+    groups: Sequence[list[Signal]], duration_s: float, apart: Container[frozenset[Signal]] = ()
+) -> list[list[Signal]]:
+    """Joins groups that are each of one bus already, the steadiest pairs first.
+
+    `apart` holds the pairs that are known to be the two ends of a line.
+    """
+    firsts = [group[0] for group in groups]
+    movements = {
+        pair: movement
+        for pair in _close_pairs(firsts)
+        if (movement := _movement(*pair, duration_s)) is not None
+    }
+    joined_with = {first: [first] for first in firsts}
+    members = dict(zip(firsts, groups, strict=True))
+    for one, other in sorted(movements, key=movements.__getitem__):
+        own, others = joined_with[one], joined_with[other]
+        if not all((a, b) in movements or (b, a) in movements for a, b in product(own, others)):
+            continue
+        near, far = ([v for first in side for v in members[first]] for side in (own, others))
+        is_line = any(frozenset(pair) in apart for pair in product(near, far))
+        if not is_line and len(near + far) <= MOST_CHANNELS:
+            joined_with.update(dict.fromkeys(own + others, own + others))
+    buses: dict[Signal, list[Signal]] = {}
+    for first in firsts:
+        buses.setdefault(joined_with[first][0], []).extend(members[first])
+    return list(buses.values())
+
+
+def _close_pairs(voltages: list[Signal]) -> list[tuple[Signal, Signal]]:
+    if len(voltages) < 2:
+        return []
+    step = max(len(voltages[0].values) // 200, 1)
+    units = np.nan_to_num(np.exp(1j * np.angle([voltage.values[::step] for voltage in voltages])))
+    log_v = np.log([voltage.magnitude for voltage in voltages])
+    is_close = np.abs(np.angle(units @ units.conj().T)) < _LARGEST_ANGLE_RAD
+    is_close &= np.abs(log_v[:, None] - log_v) < assumptions.LARGEST_MISMATCH.ratio
+    return [(voltages[i], voltages[j]) for i, j in np.argwhere(np.triu(is_close, 1))]
+
+
+def _movement(one: Signal, other: Signal, duration_s: float) -> float | None:
+    """Of their ratio, if it is small enough for one bus."""
+    known = np.isfinite(one.values) & np.isfinite(other.values)
+    if known.sum() < MIN_SAMPLES:
+        return None
+    reference = one.values[known]
+    shares = np.array([other.values[known] / reference, np.abs(reference) / one.magnitude])
+    shares = shares[:, is_ordinary(shares[:1])]
+    ratio, magnitude = block_means(shares, _SLOW_BLOCKS).std(axis=1)
+    quick = block_means(shares[0], _QUICK_BLOCKS)
+    noise = Residual.of(quick).noise * np.sqrt(min(_SLOW_BLOCKS / len(quick), 1))
+    wander = _STEADY_RATIO * np.sqrt(1 + duration_s / _WANDER_S)
+    allowed = min(max(_SHARE_OF_MAGNITUDE * magnitude, wander), _LARGEST_MOVEMENT)
+    is_steady = ratio < np.hypot(allowed, _NOISE_MARGIN * noise)
+    is_telling = one.station == other.station or magnitude > _TELLING * max(ratio, noise)
+    return float(ratio) if is_steady and is_telling else None
