@@ -22,6 +22,7 @@ STEADY_LOAD = "the load varied too little to rule out a coincidence; inspect a l
 LOOKALIKES = "another terminal fits as well, as with parallel circuits; check which is which"
 OTHER_WAY = "only if the lookalikes above are paired the other way"
 ONE_BUS = "its voltages are so close that both ends may be in one substation"
+FAR_OFF = "its instruments would have to be further off than real ones usually are"
 WRONG_RATIO = (
     "one current reads {:.2f} times the other; check the transformers' ratios, and that both are "
     "on one circuit"
@@ -31,6 +32,9 @@ WRONG_RATIO = (
 _CLEAR_MISFIT = 2.0
 # The logarithm of the odds, about 100 to 1, at which one pairing rules out another.
 _CLEAR_COST = 4.5
+# Where all flows follow one load, only this tells a coincidence. It is a mismatch of about 6 %.
+_LARGEST_SURE_COST = 6.5
+_REVERSAL_COST = 3.0
 # What a line is worth against leaving its currents unpaired, in the same units.
 _WORTH = 40.0
 # So small that names only choose between pairings that the data leave open.
@@ -194,6 +198,8 @@ def _own_doubt(line: FoundLine, is_only_pair: bool) -> str | None:
         return None
     if not evidence.is_strong:
         return STEADY_LOAD
+    if evidence.cost + _REVERSAL_COST * bool(line.reversals) > _LARGEST_SURE_COST:
+        return FAR_OFF
     is_apart = evidence.is_beyond_one_bus or evidence.drop_follows_current or evidence.has_charging
     has_bays = any(
         sum(channel.kind == "current" for channel in end.current.station.channels)

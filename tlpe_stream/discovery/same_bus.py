@@ -9,6 +9,7 @@ from tlpe_stream.config.buses import MOST_CHANNELS
 from tlpe_stream.discovery.signals import MIN_SAMPLES, Signal
 from tlpe_stream.discovery.variation import Residual, block_means, is_ordinary
 from tlpe_stream.estimation import assumptions
+from tlpe_stream.naming import shared_start, words
 
 # Real transformers of one bus differ by up to 0.012 rad.
 _LARGEST_ANGLE_RAD = 0.02
@@ -21,7 +22,8 @@ _LARGEST_MOVEMENT = 2 * assumptions.VOLTAGE_WANDER.angle
 _SHARE_OF_MAGNITUDE = 0.035
 _NOISE_MARGIN = 2.5
 # Between stations, the magnitude must have moved this many times more than the ratio and its noise.
-_TELLING = 8.0
+# Less will do where the names begin alike, or the ratio is steadier than any two buses' is.
+_TELLING, _TELLING_IF_LIKELY = 8.0, 2.0
 
 
 def buses_of_station(
@@ -84,5 +86,9 @@ def _movement(one: Signal, other: Signal, duration_s: float) -> float | None:
     wander = _STEADY_RATIO * np.sqrt(1 + duration_s / _WANDER_S)
     allowed = min(max(_SHARE_OF_MAGNITUDE * magnitude, wander), _LARGEST_MOVEMENT)
     is_steady = ratio < np.hypot(allowed, _NOISE_MARGIN * noise)
-    is_telling = one.station == other.station or magnitude > _TELLING * max(ratio, noise)
-    return float(ratio) if is_steady and is_telling else None
+    if one.station == other.station:
+        return float(ratio) if is_steady else None
+    is_named_alike = len(words(shared_start([one.station.name, other.station.name]))) > 1
+    blur = max(ratio, noise)
+    telling = _TELLING_IF_LIKELY if is_named_alike or blur < _STEADY_RATIO else _TELLING
+    return float(ratio) if is_steady and magnitude > telling * blur else None
