@@ -1,8 +1,13 @@
+import csv
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from tests.discovery.grids import Grid
-from tlpe_stream.discovery.pairing import LOOKALIKES, STEADY_LOAD, pair_terminals
+from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.recordings import RecordingOptions, read_recordings
+from tlpe_stream.discovery.pairing import LOOKALIKES, OTHER_WAY, STEADY_LOAD, pair_terminals
 from tlpe_stream.discovery.signals import signals_of
 from tlpe_stream.discovery.survey import StreamSurveys
 
@@ -118,3 +123,103 @@ def test_channels_without_information_are_no_line(value):
     batch.phasors[:] = value
     assert pairing_of(batch).lines == []
     assert pairing_of(grid.batch()[:1]).lines == []
+
+
+def twin_circuits(names, far_gain=1.0):
+    """Each terminal is a station of its own, as in a folder of files."""
+    grid = Grid(4)
+    terminals = iter(names)
+    for _ in range(2):
+        for bus, current in enumerate(grid.currents(0, 1, 1.0)):
+            if station := next(terminals):
+                grid.measure(station, "V", grid.voltages[bus])
+                grid.measure(station, "I", current * far_gain**bus)
+    return pairing_of(grid.batch())
+
+
+def test_two_circuits_that_leave_one_bus_are_no_line():
+    pairing = twin_circuits(["a", None, "b", None])
+    assert (pairing.lines, pairing.doubtful) == ([], [])
+
+
+def test_twin_circuits_are_listed_both_ways_unless_their_names_tell():
+    unnamed = twin_circuits("abcd", far_gain=1.04)
+    assert unnamed.lines == []
+    assert sorted(doubt for _, doubt in unnamed.doubtful) == [LOOKALIKES] * 2 + [OTHER_WAY] * 2
+    assert pairs(line for line, _ in unnamed.doubtful) == {
+        frozenset({f"{near}/I", f"{far}/I"}) for near in "ac" for far in "bd"
+    }
+    named = twin_circuits(["N - S C1", "S - N C1", "N - S C2", "S - N C2"], far_gain=1.04)
+    assert pairs(named.lines) == {frozenset({f"N - S C{n}/I", f"S - N C{n}/I"}) for n in "12"}
+
+
+def test_names_do_not_overrule_the_currents():
+    grid = Grid(4)
+    for names, length in ((("I C1", "I C2"), 1.0), (("I C2", "I C1"), 1.07)):
+        for bus, current in enumerate(grid.currents(0, 1, length)):
+            grid.measure_end(bus, names[bus], current)
+    expected = {frozenset({"S0/I C1", "S1/I C2"}), frozenset({"S0/I C2", "S1/I C1"})}
+    assert pairs(pairing_of(grid.batch()).lines) == expected
+
+
+def test_a_reactor_poor_instruments_and_held_rows_do_not_hide_a_line():
+    grid = Grid(7)
+    lines = grid.add_lines(both_ends=0, one_end=6)
+    near, far = grid.currents(0, 1, 1.5)
+    grid.measure("N", "V", grid.voltages[0] * 1.034)
+    grid.measure("N", "I", near - 700e-6j * grid.voltages[0])
+    grid.measure("F", "V", grid.voltages[1])
+    grid.measure("F", "I", far * 1.02)
+    batch = grid.batch()
+    batch.phasors[1::5, -2:] = batch.phasors[::5, -2:]
+    assert pairs(pairing_of(batch).lines) == lines | {frozenset({"N/I", "F/I"})}
+
+
+def test_a_wrong_current_ratio_is_named():
+    grid = Grid(3)
+    for bus, current in enumerate(grid.currents(0, 1)):
+        grid.measure_end(bus, "I", current * 1.5**bus)
+    pairing = pairing_of(grid.batch())
+    assert pairing.lines == []
+    ((_, doubt),) = pairing.doubtful
+    assert float(doubt.split()[3]) == pytest.approx(1.5, abs=0.02)
+
+
+def test_a_zero_sequence_current_that_follows_the_flow_is_no_second_line():
+    grid = Grid(3)
+    for bus, current in enumerate(grid.currents(0, 1, 0.2)):
+        grid.measure_end(bus, "I1", current)
+        grid.measure_end(bus, "I0", 0.03 * current)
+    pairing = pairing_of(grid.batch())
+    assert (pairs(pairing.lines), pairing.doubtful) == ({frozenset({"S0/I1", "S1/I1"})}, [])
+
+
+def test_phases_too_unbalanced_to_be_told_by_their_values_are_told_by_their_names():
+    grid = Grid(2)
+    for bus, current in enumerate(grid.currents(0, 1)):
+        grid.measure_phases(f"S{bus}", "V", grid.voltages[bus])
+        grid.measure_phases(f"S{bus}", "I", current)
+        for phase in "ABC":
+            grid.stations[f"S{bus}"][f"I{phase}"] += 0.3 * current
+    assert pairs(pairing_of(grid.batch()).lines) == {frozenset({"S0/IA+IB+IC", "S1/IA+IB+IC"})}
+
+
+def test_real_lines_are_found_without_their_names(third_party_data):
+    batch = Batch.joined(
+        list(read_recordings([third_party_data / "ons" / "2022"], RecordingOptions(), Drops()))
+    )
+    shuffled = np.random.default_rng(0).permutation(len(batch.layout.stations))
+    names = {f"file {n:03}": s.name for n, s in zip(shuffled, batch.layout.stations, strict=True)}
+    renamed = (replace(s, name=n) for n, s in zip(names, batch.layout.stations, strict=True))
+    pairing = pairing_of(replace(batch, layout=replace(batch.layout, stations=tuple(renamed))))
+
+    def true_ones(lines):
+        """A file is named "LT 500  NEAR - FAR C1", and its far end's has the same words."""
+        files = [[names[current.station.name] for current in line.currents] for line in lines]
+        return [pair for pair in files if sorted(pair[0].split()) == sorted(pair[1].split())]
+
+    with (third_party_data / "ons" / "reference.csv").open() as file:
+        references = {row["from_file"] for row in csv.DictReader(file)}
+    drafted, doubted = true_ones(pairing.lines), true_ones(line for line, _ in pairing.doubtful)
+    assert len(drafted) == len(pairing.lines) >= 13
+    assert references <= {name for pair in drafted + doubted for name in pair}

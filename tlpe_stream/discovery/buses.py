@@ -23,7 +23,7 @@ class FoundBus:
 
 def find_buses(signals: Signals, pairing: Pairing) -> list[FoundBus]:
     lines = pairing.lines + [line for line, doubt in pairing.doubtful if doubt != ONE_BUS]
-    apart = {frozenset(end.voltage for end in line.ends) for line in lines}
+    apart = {line.voltages for line in lines}
     span_s = signals.duration_s
     local = [bus for s in signals.stations for bus in buses_of_station(s.voltages, span_s, apart)]
     groups = voltages_by_bus(local, span_s, apart)

@@ -31,8 +31,8 @@ _LIMIT = assumptions.LARGEST_MISMATCH
 # A reactor at one end reads as this much more mismatch. Measured.
 _ONE_REACTOR = 0.03
 
-# Less than this, about 1.5 km of line, is within a substation.
-_LEAST_X_OHM = 0.5
+# About 1.5 km of line, which is within a substation, and 1,200 km.
+_LEAST_X_OHM, _LARGEST_X_OHM = 0.5, 500.0
 _LEAST_DROP = 0.0005
 # sqrt(x / b) of a cable is 30 ohm or so.
 _LEAST_SURGE_IMPEDANCE_OHM = 10.0
@@ -77,7 +77,7 @@ def weigh(phasors: Complexes, frequency_offset: Floats) -> Evidence | None:
     is_backwards = bool(fit.impedance_ohm.imag < 0)
     z, y = (complex(-v if is_backwards else v) for v in (fit.impedance_ohm, fit.admittance_siemens))
     flow_siemens = rms(terms[SERIES]) + abs(y) / 2
-    if z.imag < _LEAST_X_OHM or abs(z) * flow_siemens < _LEAST_DROP:
+    if not _LEAST_X_OHM < z.imag < _LARGEST_X_OHM or abs(z) * flow_siemens < _LEAST_DROP:
         return None
 
     shunt = Residual.of(fit.shunt_residuals_siemens / flow_siemens)

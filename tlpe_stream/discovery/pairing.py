@@ -35,6 +35,8 @@ _CLEAR_COST = 4.5
 # Where all flows follow one load, only this tells a coincidence. It is a mismatch of about 6 %.
 _LARGEST_SURE_COST = 6.5
 _REVERSAL_COST = 3.0
+# No circuit has this many times the reactance of another beside it. Assumed.
+_UNLIKE_CIRCUITS = 8.0
 # What a line is worth against leaving its currents unpaired, in the same units.
 _WORTH = 40.0
 # So small that names only choose between pairings that the data leave open.
@@ -50,6 +52,10 @@ class FoundLine:
     @property
     def currents(self) -> frozenset[Signal]:
         return frozenset(end.current for end in self.ends)
+
+    @property
+    def voltages(self) -> frozenset[Signal]:
+        return frozenset(end.voltage for end in self.ends)
 
     @property
     def reversals(self) -> int:
@@ -118,7 +124,18 @@ def _candidates(signals: Signals) -> list[FoundLine]:
             near, far = (e._replace(reversed=e.reversed != evidence.is_backwards) for e in ends)
             if _is_worth_listing(line := FoundLine((near, far), evidence)):
                 options[near.current, near.reversed, far.current, far.reversed].append(line)
-    return [_best_voltages(lines) for lines in options.values()]
+    return _without_other_sequences([_best_voltages(lines) for lines in options.values()])
+
+
+def _without_other_sequences(lines: list[FoundLine]) -> list[FoundLine]:
+    """A line's zero- or negative-sequence current follows its flow, like a weak second circuit."""
+    least_ohm: dict[frozenset[Signal], float] = defaultdict(lambda: np.inf)
+    for line in lines:
+        if line.evidence.is_strong:
+            least_ohm[line.voltages] = min(least_ohm[line.voltages], line.evidence.x_ohm)
+    return [
+        line for line in lines if line.evidence.x_ohm < _UNLIKE_CIRCUITS * least_ohm[line.voltages]
+    ]
 
 
 def _is_worth_listing(line: FoundLine) -> bool:

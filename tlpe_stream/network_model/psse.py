@@ -45,19 +45,18 @@ def _of_raw(path: Path, text: str) -> tuple[float, dict[BranchKey, float]]:
             f"{path}: this is a RAW file of version {int(version)}, and only "
             f"{', '.join(_VERSIONS)} can be read. Save it from PSS/E as one of those."
         )
-    # Before the branches come buses, loads, fixed shunts, generators and, in 35, the system's data.
-    records = map(_fields, _section(rows[3:], 5 if version == "35" else 4))
-    return float(base_mva), {
-        _key(*fields[:3]): float(fields[5]) for fields in records if len(fields) >= _BRANCH_FIELDS
-    }
+    records = map(_fields, _rows_of_branches(rows[3:]))
+    return float(base_mva), {_key(*fields[:3]): float(fields[5]) for fields in records}
 
 
-def _section(rows: list[str], number: int) -> Iterator[str]:
-    ended = 0
+def _rows_of_branches(rows: list[str]) -> Iterator[str]:
+    """They follow buses, loads, fixed shunts, generators and, in some files, the system's data."""
+    first = next((row for row in rows if row.strip()), "")
+    sections_before = 4 if re.match(r"\s*[1-9]", first) else 5
     for row in rows:
         if _END_OF_SECTION.fullmatch(row):
-            ended += 1
-        elif ended == number:
+            sections_before -= 1
+        elif sections_before == 0 and len(_fields(row)) >= _BRANCH_FIELDS:
             yield row
 
 

@@ -23,12 +23,17 @@ class Route:
 
 
 def nearest_route(line: MeasuredLine, branches: list[Branch]) -> Route:
+    # A longer way round is no rival to a direct branch, unless the estimate bears it out.
+    direct = {frozenset(branch.buses) for branch in branches if branch.sections == 1}
+    branches = [
+        branch
+        for branch in branches
+        if branch.sections == 1 or frozenset(branch.buses) not in direct or line.agrees_with(branch)
+    ]
     by_buses: dict[frozenset[Bus], list[Branch]] = defaultdict(list)
-    for branch in sorted(branches, key=lambda branch: (line.distance_to(branch), branch.sections)):
+    for branch in sorted(branches, key=line.distance_to):
         by_buses[frozenset(branch.buses)].append(branch)
     nearest, *others = by_buses.values()
-    # A longer way round between the same buses is no parallel circuit, unless it fits better.
-    nearest = [branch for branch in nearest if branch.sections <= nearest[0].sections]
     if others and line.distance_to(others[0][0]) < line.distance_to(nearest[0]) + CLEARLY_NEARER:
         return Route(nearest, f"{others[0][0].label} fits as well")
     return Route(nearest)

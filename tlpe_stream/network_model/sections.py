@@ -20,7 +20,13 @@ def whole_lines(branches: Sequence[Branch], busy_buses: set[str]) -> list[Branch
     joints = {bus: pair for bus, pair in leaving.items() if len(pair) == 2}
     joints = {bus: pair for bus, pair in joints.items() if bus not in busy_buses}
     runs = (run for starts in leaving.values() for first in starts for run in _runs(first, joints))
-    return [_joined(run) for run in runs if run[0].buses[0].id < run[-1].buses[1].id]
+    return [_joined(run) for run in runs if _is_forwards(run)]
+
+
+def _is_forwards(run: list[Branch]) -> bool:
+    """Each run is met from both ends. This takes the one with the lower bus number first."""
+    first, last = run[0].buses[0].id, run[-1].buses[1].id
+    return (len(first), first) < (len(last), last)
 
 
 def _runs(first: Branch, joints: dict[str, list[Branch]]) -> Iterator[list[Branch]]:
