@@ -54,7 +54,7 @@ def write_cgmes(path, case=None, line_shunts_pu=None):
     import pypowsybl
 
     raw = write_raw(path.with_suffix(".raw"), case, line_shunts_pu)
-    pypowsybl.network.load(raw).save(path.absolute(), format="CGMES")
+    pypowsybl.network.load(raw.absolute()).save(path.absolute(), format="CGMES")
     return path
 
 

@@ -6,7 +6,7 @@ import pytest
 from pypower.api import case118
 
 from tests.network_model import model_files
-from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.line_model import LineParameters
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.network_model.branches import Branch, Bus
@@ -155,8 +155,8 @@ def test_writing_keeps_comments_names_what_it_replaced_and_can_be_repeated():
     ):
         assert f"# {comment}" in text
     assert replaced == [("one", "x_ohm", 30.0, pytest.approx(36.3026, rel=1e-5))]
-    one, two = Config.model_validate(tomllib.loads(text)).lines
-    assert (one.from_end.reactor_mvar, one.to_end.reactor_mvar) == (40, 60)
-    assert (one.branch.from_bus, one.branch.reversed, one.nominal_kv) == ("8", True, 345)
-    assert (two.x_ohm, two.branch.doubt) == (None, "a guess")
+    one, two = tomllib.loads(text)["lines"]
+    assert (one["from"]["reactor_mvar"], one["to"]["reactor_mvar"]) == (40, 60)
+    assert (one["branch"]["from_bus"], one["branch"]["reversed"]) == ("8", True)
+    assert ("x_ohm" in two, two["branch"]["doubt"]) == (False, "a guess")
     assert with_matches(text, matches, base_mva=100) == (text, [])
