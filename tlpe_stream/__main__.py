@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import warnings
 
 _INTERRUPTED = 130
 # At Python's 700, looking for cycles takes a seventh of the time of importing and compiling.
@@ -9,6 +10,9 @@ _OBJECTS_BETWEEN_COLLECTIONS = 30_000
 
 
 def start() -> None:
+    # They tell an operator nothing. A developer asks for them with PYTHONWARNINGS.
+    if not sys.warnoptions:
+        warnings.simplefilter("ignore")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         from tlpe_stream.cli.app import main

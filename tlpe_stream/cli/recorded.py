@@ -66,21 +66,23 @@ class Recording:
     def _find_ends(self, line: LineConfig) -> None:
         from tlpe_stream.cli.line_ends import only_line_in
 
+        is_one_station = len(self._first[0].layout.stations) == 1
         self._batches.close()
         self.drops.clear()
         self._first, self._batches = [], self._read()
         found = only_line_in(self.paths, self.config.recording)
         if found is None and self._must_stay_one_line:
-            raise self._not_one_line()
+            raise self._not_one_line(is_one_station and len(self.paths) == 2)
         self._must_stay_one_line = False
         if found:
             ends = {"from_end": found.from_end, "to_end": found.to_end}
             self.config = _with_lines(self.config, [line.model_copy(update=ends)])
 
-    def _not_one_line(self) -> InputError:
+    def _not_one_line(self, may_be_two_ends: bool = False) -> InputError:
+        hint = " If the files are its ends, check that they cover the same time." * may_be_two_ends
         return InputError(
             f"{self}: this is not a recording of just one line's two ends, so it needs "
-            "a configuration (-c) with [[lines]]. `tlpe inspect` can draft one."
+            f"a configuration (-c) with [[lines]]. `tlpe inspect` can draft one.{hint}"
         )
 
     def check_outcome(self, tracks: Sequence[LineTrack], buses: Sequence[Track] = ()) -> None:

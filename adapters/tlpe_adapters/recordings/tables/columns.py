@@ -37,6 +37,8 @@ class UnknownColumnsError(NotARecordingError):
 
 def time_columns(headings: Headings, options: RecordingOptions) -> list[int]:
     """The time column, or the date and the time of day where those are apart."""
+    if headings.starts_with_time:
+        return [0]
     if options.time_column is not None:
         return [_required(headings, options.time_column, "time_column")]
     named: dict[str, int] = {}

@@ -23,7 +23,7 @@ def with_companions(phasors: Sequence[PhasorColumns], headings: Headings) -> lis
     parts = {part for phasor in phasors for part in phasor.parts}
     words = [_words(headings, column) for column in range(headings.width)]
     others = [column for column in range(headings.width) if column not in parts]
-    frequencies = [column for column in others if _is_frequency(headings, column)]
+    frequencies = [column for column in others if is_frequency(headings, column)]
     marks = [column for column in others if is_filled_mark(headings, column)]
 
     def closest(phasor: PhasorColumns, columns: list[int]) -> int | None:
@@ -54,7 +54,7 @@ def parse_filled(cells: pl.Series) -> NDArray[np.bool_]:
     return ~marks.is_in(_NOT_FILLED).to_numpy()
 
 
-def _is_frequency(headings: Headings, column: int) -> bool:
+def is_frequency(headings: Headings, column: int) -> bool:
     words = _words(headings, column)
     is_tagged = any(_FREQUENCY_TAG.search(tidy(row[column])) for row in headings.rows)
     is_named = any(map(_FREQUENCY_WORDS.fullmatch, words))

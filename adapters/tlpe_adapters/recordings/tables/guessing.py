@@ -17,7 +17,7 @@ from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.options import ChannelColumns, Column, RecordingOptions, how_to_set
 from tlpe_adapters.recordings.plain_csv import PLAIN_HEADER
 from tlpe_adapters.recordings.tables.columns import UnknownColumnsError, listing
-from tlpe_adapters.recordings.tables.headings import Headings, letters
+from tlpe_adapters.recordings.tables.headings import PHASOR_UNITS, Headings, letters
 from tlpe_adapters.recordings.tables.numbers import (
     INVALID_STAT,
     parse_numbers,
@@ -119,10 +119,11 @@ def _pattern(station: str, own: list[RecordingFile], namesakes: list[RecordingFi
 
 
 def _typical_sizes(sheet: Sheet, pairs: Sequence[Pair]) -> dict[int, float]:
-    columns = [column for pair in pairs for column in (pair.first, pair.second)]
+    """0 for a column whose unit is stated, since its size then decides nothing."""
+    sizes = {column: 0.0 for pair in pairs for column in (pair.first, pair.second)}
+    columns = [column for column in sizes if not sheet.headings.unit(column, PHASOR_UNITS)]
     decimal_mark = sheet.decimal_mark(columns)
-    sizes = dict.fromkeys(columns, 0.0)
-    for cells in sheet.read(columns):
+    for cells in sheet.read(columns) if columns else ():
         for column, texts in cells.columns.items():
             values = np.abs(readings(parse_numbers(texts, decimal_mark)[0]))
             if np.isfinite(values).any():

@@ -25,6 +25,7 @@ _UNIT_SPELLINGS = {
     "ns": ("ns", "nsec", "nanoseconds"),
     "pu": ("pu", "p.u.", "p.u"),
 }
+PHASOR_UNITS = ("V", "kV", "A", "kA", "pu", "deg", "rad")
 _UNITS = {spelling: unit for unit, spellings in _UNIT_SPELLINGS.items() for spelling in spellings}
 _BRACKETED_END = re.compile(r"(.*)[(\[]([^()\[\]]*)[)\]]")
 _LAST_WORD = re.compile(r"(.*)[ _/]([^ _/]+)")
@@ -63,7 +64,10 @@ def without_remark(heading: str) -> str:
 class Headings:
     """Any number of rows, such as names, types, units and descriptions, all of one width."""
 
-    def __init__(self, file_name: str, rows: Sequence[Sequence[str]]) -> None:
+    def __init__(
+        self, file_name: str, rows: Sequence[Sequence[str]], starts_with_time: bool = False
+    ) -> None:
+        self.starts_with_time = starts_with_time
         self.file_name = file_name
         self.width = max(map(len, rows), default=0)
         self.rows = [[*map(str.strip, row), *[""] * (self.width - len(row))] for row in rows]

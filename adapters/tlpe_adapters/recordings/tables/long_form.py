@@ -11,7 +11,7 @@ from tlpe_adapters.recordings.files import NotARecordingError
 from tlpe_adapters.recordings.options import RecordingOptions
 from tlpe_adapters.recordings.tables.columns import time_columns
 from tlpe_adapters.recordings.tables.dates import Calendar
-from tlpe_adapters.recordings.tables.headings import Headings
+from tlpe_adapters.recordings.tables.headings import PHASOR_UNITS, Headings
 from tlpe_adapters.recordings.tables.long_keys import (
     QUALITY_HEADINGS,
     UNIT_HEADINGS,
@@ -105,9 +105,9 @@ class LongSheet:
         for key, value in self._columns:
             heading = next((row[value] for row in source.rows if row[value]), "")
             names.append(key if is_one_value else f"{key}:{heading}")
-            stated = source.unit(value, ("V", "kV", "A", "kA", "pu", "deg", "rad"))
+            stated = source.unit(value, PHASOR_UNITS)
             units.append(stated or self._contents.units[key])
-        return Headings(source.file_name, [names, units])
+        return Headings(source.file_name, [names, units], starts_with_time=True)
 
     def _runs(self, values: Sequence[int]) -> Iterator[pl.DataFrame]:
         """Rows with their number, time and key. One that cannot be read has no time."""

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 
 import polars as pl
 
+from tlpe_adapters.recordings.tables.companions import is_filled_mark, is_frequency
 from tlpe_adapters.recordings.tables.headings import Headings, letters, without_remark
 from tlpe_adapters.recordings.tables.numbers import MISSING_MARKERS
+from tlpe_adapters.recordings.tables.opening_rows import OPENING_ROWS
+from tlpe_adapters.recordings.tables.phasor_headings import phasor_pairs
 from tlpe_adapters.recordings.tables.sheet import Sheet
 
 VALUE_HEADINGS = ("value", "val", "reading", "valor", "valeur", "wert")
@@ -28,12 +31,19 @@ def key_columns(sheet: Sheet, times: Sequence[int]) -> list[int]:
     if headings.width > _MAX_WIDTH:
         return []
     remarks = headed(headings, (*UNIT_HEADINGS, *QUALITY_HEADINGS, *VALUE_HEADINGS))
-    others = [column for column in range(headings.width) if column not in (*times, *remarks)]
-    cells = next(sheet.read(sorted([*times, *others])), None)
+    parts = [part for pair in phasor_pairs(headings) for part in (pair.first, pair.second)]
+    others = [
+        column
+        for column in range(headings.width)
+        if column not in (*times, *remarks, *parts)
+        and not (is_frequency(headings, column) or is_filled_mark(headings, column))
+    ]
+    cells = next(sheet.read(sorted([*times, *others])), None) if others else None
     if cells is None:
         return []
     rows = pl.DataFrame({str(column): series for column, series in cells.columns.items()})
-    is_wordy = {c: 2 * rows.select(_is_a_name(c).sum()).item() > len(rows) for c in others}
+    shares = rows.head(OPENING_ROWS).select(_is_a_name(c).mean() for c in others).row(0)
+    is_wordy = {column: share > 0.5 for column, share in zip(others, shares, strict=True)}
     is_headed = {c: any(letters(r[c]).endswith(_KEY_WORDS) for r in headings.rows) for c in others}
     keys: list[int] = []
     # Names come before numbers that stand for the same points, and headed ones before the rest.

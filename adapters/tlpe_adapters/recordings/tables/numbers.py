@@ -20,6 +20,7 @@ MISSING_MARKERS = (
 # Historians write these for a lost value. A real reading seldom equals one, and costs one frame.
 _MISSING_NUMBERS = (-99999.0, -9999.0, -999.0, 9999.0, 99999.0)
 _LARGEST_READING = 1e15
+_NUMBER = re.compile(r"[-+\u2212(]?[.,]?\d[\d\s.,'\u2019]*([eE][-+]?\d+)?[-)]?")
 INVALID_STAT = 0x8000
 
 
@@ -42,12 +43,15 @@ def _tidied(cells: pl.Series) -> pl.Series:
 
 
 def looks_like_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-+\u2212(]?[.,]?\d[\d\s.,'\u2019]*([eE][-+]?\d+)?[-)]?", cell))
+    return _NUMBER.fullmatch(cell) is not None
 
 
 def decimal_mark_of(file_name: str, sample: Iterable[str]) -> str:
     """The mark that the sample's cells bear out. 1,234 alone could be written with either."""
-    cells = _tidied(pl.Series(list(sample), dtype=pl.String))
+    texts = list(sample)
+    if all(cell.isascii() and "," not in cell and cell.count(".") < 2 for cell in texts):
+        return "."
+    cells = _tidied(pl.Series(texts, dtype=pl.String))
     cells = cells.filter(cells.str.contains("[0-9]"))
     fits_point, fits_comma = (cells.str.contains(_pattern(mark)) for mark in ".,")
     points, commas = cells.filter(fits_point & ~fits_comma), cells.filter(fits_comma & ~fits_point)

@@ -84,12 +84,15 @@ def starts_with_a_word(text: pl.Expr) -> pl.Expr:
 
 def data_test(rows: Sequence[list[str]]) -> Callable[[list[str]], bool]:
     """Rows of data are mostly numbers, except in long tables, where they are mostly names."""
-    wide, long = (sum(map(test, rows)) for test in (is_mostly_numbers, _has_a_time_and_a_value))
-    return is_mostly_numbers if 2 * wide > long else _has_a_time_and_a_value
+    last = [row for row in rows if sum(map(bool, row)) >= 3][-20:]
+    wide, long = (sum(map(test, last)) for test in (is_mostly_numbers, _has_a_time_and_a_value))
+    return is_mostly_numbers if 2 * wide >= long else _has_a_time_and_a_value
 
 
 def is_mostly_numbers(row: list[str]) -> bool:
     numbers = sum(map(looks_like_number, row))
+    if numbers >= 3 and 2 * numbers >= len(row):
+        return True
     words = sum(cell.lower() not in MISSING_MARKERS for cell in row) - numbers
     return numbers >= 2 and numbers >= words and numbers + words > 2
 

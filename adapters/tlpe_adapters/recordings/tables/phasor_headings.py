@@ -3,9 +3,10 @@
 import re
 import unicodedata
 from collections.abc import Callable, Iterator, Sequence
+from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
-from tlpe_adapters.recordings.tables.headings import Headings, letters, unit_named
+from tlpe_adapters.recordings.tables.headings import PHASOR_UNITS, Headings, letters, unit_named
 from tlpe_adapters.recordings.tables.point_tags import point_tag
 
 _WORD = r"(?<![^\W\d_])(?:{})(?![^\W\d_])"
@@ -44,7 +45,7 @@ _KINDS = re.compile(
 )
 _POINT_ID = re.compile(r"^\[[^\]]*\]")
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
-_MAGNITUDE_UNITS = ("V", "kV", "A", "kA", "pu")
+_UNNAMED = "phasor"
 
 
 class Pair(NamedTuple):
@@ -62,7 +63,16 @@ _Half: TypeAlias = tuple[bool | None, str]
 
 def phasor_pairs(headings: Headings) -> list[Pair]:
     """By the row of headings that shows the most, in the order of their columns."""
-    return max((_pairs_in(row, headings) for row in headings.rows), key=len, default=[])
+    pairs = max((_pairs_in(row, headings) for row in headings.rows), key=len, default=[])
+    if len(headings.rows) > 1 and all(pair.name.startswith(_UNNAMED) for pair in pairs):
+        return max(_pairs_in(_merged(headings.rows), headings), pairs, key=len)
+    return pairs
+
+
+def _merged(rows: Sequence[Sequence[str]]) -> list[str]:
+    """One row of headings from two, where a phasor's name spans its magnitude and its angle."""
+    names = accumulate(rows[0], lambda before, name: name or before)
+    return [f"{name} {part}" for name, part in zip(names, rows[1], strict=True)]
 
 
 def kind_named(headings: Headings, pair: Pair) -> str | None:
@@ -82,8 +92,8 @@ def kind_named(headings: Headings, pair: Pair) -> str | None:
 
 def _pairs_in(row: Sequence[str], headings: Headings) -> list[Pair]:
     def by_unit(column: int, name: str) -> _Half | None:
-        unit = headings.unit(column, (*_MAGNITUDE_UNITS, "deg", "rad"))
-        return (unit not in _MAGNITUDE_UNITS, name) if unit else None
+        unit = headings.unit(column, PHASOR_UNITS)
+        return (unit in ("deg", "rad"), name) if unit else None
 
     readings: list[tuple[Callable[[int, str], _Half | None], bool]] = [
         (lambda _, name: _by_tag(name), False),
@@ -131,5 +141,5 @@ def _by_marks(name: str, marks: list[tuple[bool, re.Pattern[str]]]) -> _Half | N
     for is_second, mark in marks:
         if found := list(mark.finditer(name)):
             rest = name[: found[-1].start()] + name[found[-1].end() :]
-            return is_second, " ".join(rest.split()).strip(" _-.:") or "phasor"
+            return is_second, " ".join(rest.split()).strip(" _-.:") or _UNNAMED
     return None

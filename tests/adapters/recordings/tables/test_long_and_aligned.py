@@ -82,6 +82,11 @@ def test_a_long_table_gives_the_wide_ones_phasors(form, tmp_path, short_runs):
     assert_is_the_line(recording, START_NS)
 
 
+def test_a_long_tables_time_column_may_be_given(tmp_path):
+    rows = [["tag", "value", "when"], *([tag, value, time] for time, tag, value in POINTS)]
+    assert_is_the_line(read(saved(tmp_path / "long.csv", rows), time_column=3), START_NS)
+
+
 def test_a_long_parquet_file_too(tmp_path):
     rows = pl.read_csv(saved(tmp_path / "long.csv", LONG["a value a row"]), try_parse_dates=True)
     rows.cast({"ID": pl.Categorical}).write_parquet(tmp_path / "long.parquet")

@@ -103,6 +103,13 @@ VARIANTS = {
             [BODY[-1][0], f"{round(BODY[-1][1]):_}".translate(GERMAN), *BODY[-1][2:]],
         ]
     },
+    "merged headings": {
+        "Data": [
+            ["Time", *(cell for name in ("N:V", "N:I", "S:V", "S:I") for cell in (name, None))],
+            [None, *["Magnitude", "Angle"] * 4],
+            *BODY,
+        ]
+    },
     "a sheet for each end": {
         "North": [row[:5] for row in [HEAD, *BODY]],
         "South": [[row[0], *row[5:]] for row in [HEAD, *BODY]],

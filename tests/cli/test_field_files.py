@@ -1,0 +1,75 @@
+"""Files in the layouts of real exports, each of which has a known right result."""
+
+import csv
+import json
+
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+PARAMETERS = ("r_ohm", "x_ohm", "b_siemens")
+TRUTH = (5.2, 48.0, 620e-6)
+SAMPLES = {
+    "comtrade_comma": 300,
+    "comtrade_two_rates": 225,
+    "historian_cff_classic": 300,
+    "historian_cff_newer": 300,
+    "india_excel_time": 272,
+    "long_openpdc": 180,
+    "medfasee_csv": 330,
+    "medfasee_txt": 328,
+    "nul_in_name": 300,
+    "quoted_line_break": 300,
+    "two_raw_files": 500,
+    "walker_jsis": 300,
+    "zero_phases_warning": 270,
+}
+
+
+@pytest.fixture
+def inputs(third_party_data):
+    return third_party_data / "inputs"
+
+
+def only_line(tlpe, *arguments):
+    (line,) = json.loads(tlpe("estimate", *arguments, "--json"))["lines"]
+    return line
+
+
+def values(line):
+    return tuple(line[key]["value"] for key in PARAMETERS)
+
+
+@pytest.mark.parametrize("name", SAMPLES)
+def test_a_sound_line_is_estimated_with_no_configuration(name, tlpe, inputs):
+    line = only_line(tlpe, inputs / name)
+    assert line["samples"] == SAMPLES[name]
+    assert values(line) == pytest.approx(TRUTH, rel=0.02)
+
+
+@pytest.mark.parametrize("name", ["historian_cff_newer", "medfasee_txt"])
+def test_and_with_one_written_by_hand(name, tlpe, inputs):
+    line = only_line(tlpe, inputs / name, "-c", inputs / name / "hand.toml")
+    assert values(line) == pytest.approx(TRUTH, rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("frozen_end", "the to end is frozen"), ("squeezed_stamps", '"SOUTH/I1", the clock squeezes')],
+)
+def test_a_fault_is_named_and_gives_no_values(name, words, tlpe, inputs):
+    line = only_line(tlpe, inputs / name)
+    assert values(line) == (None, None, None)
+    assert words in line["warnings"][0]
+
+
+def test_a_configuration_in_a_japanese_code_page(tlpe, inputs):
+    folder = inputs / "toml_cp932"
+    error = tlpe("estimate", folder / "line.csv", "-c", folder / "hand.toml", status=2)
+    assert error.endswith("Save it as UTF-8.\n")
+
+
+def test_two_circuits_that_leave_one_bus_are_no_line(tlpe, inputs):
+    found = json.loads(tlpe("inspect", inputs / "parallel_circuits_far_end_off", "--json"))
+    names = {line["name"] for line in found["lines"] + found["doubtful_lines"]}
+    assert names <= {"NORTH1 - SOUTH1", "NORTH2 - SOUTH2"}
