@@ -1,6 +1,5 @@
 """Files in the layouts of real exports, each of which has a known right result."""
 
-import csv
 import json
 
 import pytest

@@ -71,7 +71,7 @@ def phasor_pairs(headings: Headings) -> list[Pair]:
 
 def _merged(rows: Sequence[Sequence[str]]) -> list[str]:
     """One row of headings from two, where a phasor's name spans its magnitude and its angle."""
-    names = accumulate(rows[0], lambda before, name: name or before)
+    names: Iterator[str] = accumulate(rows[0], lambda before, name: name or before)
     return [f"{name} {part}" for name, part in zip(names, rows[1], strict=True)]
 
 
