@@ -59,7 +59,7 @@ def phasors_of(
 
 def _tag_of(analog: Any) -> PointTag | None:
     """Only a whole tag counts. A name such as NORTH-PM1 alone is a channel of the record's."""
-    return point_tag(analog.name) if ":" in analog.name else None
+    return point_tag(analog.name, analog.ccbm.strip()) if ":" in analog.name else None
 
 
 def _part(analog: Any) -> str | None:

@@ -24,7 +24,10 @@ class PointTag(NamedTuple):
     kind: Literal["voltage", "current"] | None
 
 
-def point_tag(name: str) -> PointTag | None:
+def point_tag(name: str, device: str = "") -> PointTag | None:
+    """Where the device is known, it may hold hyphens, and the label may be anything."""
+    if device and (match := re.fullmatch(rf"((.*?{re.escape(device)})-[^:]+):(MAG|ANG)", name)):
+        return PointTag(match[2], match[1], match[3] == "ANG", None)
     if match := _CLASSIC.fullmatch(name):
         phasor = f"P{match['index']}"
     elif match := _NEWER.fullmatch(name):

@@ -41,6 +41,7 @@ def record(path, names, rates=("30,300",), circuits=("EAST", "WEST")):
         (CLASSIC, ("EAST", "WEST"), "WEST/P2"),
         (CLASSIC, ("", ""), "CO_WEST/P2"),
         (NEWER, ("EAST, 1", "WEST, 1"), "WEST, 1/CO_WEST-L_I1_230"),
+        ([n.replace("1_230", "") for n in NEWER], ("EAST", "WEST"), "WEST/CO_WEST-L_I"),
         (COMMAS, ("x, y", "x, y"), "CO_WEST/Line 2, 3"),
     ],
 )
