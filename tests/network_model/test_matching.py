@@ -6,7 +6,7 @@ import pytest
 from pypower.api import case118
 
 from tests.network_model import model_files
-from tlpe_stream.config import LineConfig
+from tlpe_stream.config import BusConfig, LineConfig
 from tlpe_stream.estimation.line_model import LineParameters
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.network_model.branches import Branch, Bus
@@ -99,6 +99,14 @@ def test_stations_with_meaningless_names_are_placed_by_how_their_lines_join_up()
     assert len(sure) >= 28
     assert "5-11-1" in sure
     assert not matches["23-25-1"].has_sure_values  # it ends at a station with no other line
+
+
+def test_terminals_that_share_a_bus_count_as_one_station():
+    lines = [measured("8-9-1", "P", "Q"), measured("9-10-1", "R", "S")]
+    assert all(match.doubt for match in matched(lines))
+    bus = BusConfig(name="middle", voltages=["Q/V", "R/V"])
+    matches = matched([replace(line, buses=[bus]) for line in lines])
+    assert [(match.branch.id, match.doubt) for match in matches] == [("8-9-1", ""), ("9-10-1", "")]
 
 
 def test_an_estimate_alone_gives_a_doubt_and_no_values():

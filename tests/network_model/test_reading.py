@@ -44,6 +44,12 @@ def test_line_shunts_are_told_from_charging_on_the_files_own_base(tmp_path, vers
     assert branch.parameters == pytest.approx(model_files.in_ohms(case, 6))
 
 
+def test_a_branch_with_its_metered_end_marked_is_read(tmp_path):
+    path = model_files.write_raw(tmp_path / "a.raw")
+    path.write_text(path.read_text().replace("\n8,9,", "\n8,-9,"))
+    assert "8-9-1" in branches_in(path)
+
+
 def test_sections_are_joined_and_a_negative_one_is_a_capacitor(tmp_path):
     case = case118()
     case["branch"][8, 2:5] = 0, -0.01, 0
@@ -57,7 +63,7 @@ def test_cgmes_may_be_a_zip_a_folder_or_a_zip_of_zips(tmp_path):
     with zipfile.ZipFile(packed) as archive, zipfile.ZipFile(tmp_path / "b.zip", "w") as outer:
         archive.extractall(tmp_path / "folder")
         outer.write(packed, "inner/a.zip")
-    for path in (packed, tmp_path / "folder", tmp_path / "b.zip"):
+    for path in (packed, tmp_path / "folder", tmp_path / "b.zip", tmp_path / "folder" / "a_EQ.xml"):
         branch = branches_in(path)["L-8-9-1"]
         assert branch.parameters == pytest.approx(model_files.in_ohms(case118(), 6))
 
@@ -96,7 +102,7 @@ def test_a_reactor_is_a_lines_only_on_its_side_of_the_breaker(tmp_path):
     [
         ("a.raw", b"time,v\n1,2\n", "does not begin like a PSS/E case"),
         ("a.raw", b"0, 100.0, 30, 0, 0, 60\n\n\n", "version 30"),
-        ("a.raw", b"0, 100.0, 33, 0, 0, 60\n\n\n1,'A',x\n", "cannot be read as a network model"),
+        ("a.raw", b"0, 100.0, 33, 0, 0, 60\n\n\n1,'A',138\n0\n", "ends before its branch data"),
         ("a.rawx", b"[]", "does not begin like a PSS/E case"),
         ("a.mat", np.random.default_rng(0).bytes(300), "no MATPOWER case"),
         ("a.m", b"mpc.branch(:, 3) = mpc.branch(:, 3) / 2;", "by calculation"),

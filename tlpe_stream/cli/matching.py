@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rich import box
@@ -40,7 +41,8 @@ def measure(lines: Sequence[LineConfig], files: Sequence[Path], config: Path) ->
             estimate = line.estimate("egle", "both")
             best = estimate.best if estimate.fit.status is FitStatus.OK else None
             measured[estimate.line] = MeasuredLine(line.track.line, best, estimate.voltage_v)
-    return [measured[line.name] for line in lines]
+    buses = load_config(config).buses
+    return [replace(measured[line.name], buses=buses) for line in lines]
 
 
 def save(

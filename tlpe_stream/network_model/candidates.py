@@ -4,10 +4,11 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from tlpe_stream.config import EndConfig, LineConfig
+from tlpe_stream.config import BusConfig, EndConfig, LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.naming import circuit_in, words
@@ -30,6 +31,15 @@ class MeasuredLine:
     best: BestEstimate | None = None
     voltage_v: float = math.nan
     """To neutral."""
+    buses: Sequence[BusConfig] = ()
+    """The configuration's."""
+
+    @cached_property
+    def places(self) -> tuple[str, ...]:
+        """Each end's bus, where its voltage is on one, and else its station."""
+        keys = (end.voltage.key for end in (self.config.from_end, self.config.to_end))
+        buses = ([b.name for b in self.buses if key in (v.key for v in b.voltages)] for key in keys)
+        return tuple(next(iter(bus), own) for bus, own in zip(buses, self.stations, strict=True))
 
     @property
     def stations(self) -> tuple[str, str]:

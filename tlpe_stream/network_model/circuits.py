@@ -48,7 +48,9 @@ def deal_circuits(lines: list[MeasuredLine], routes: list[Route]) -> Iterator[Ma
                 len(lines) >= len(ids) and all(line.best for line in lines)
             )
             yield Match(branch, f"it could as well be {rivals[0].label}", is_sure)
-        elif line.circuit and branch.circuit.isdigit() and line.circuit != branch.circuit:
+        elif (
+            line.circuit and branch.circuit.isdigit() and line.circuit != branch.circuit.lstrip("0")
+        ):
             yield Match(branch, f"its name says circuit {line.circuit}", False)
         else:
             yield Match(branch)
@@ -57,7 +59,7 @@ def deal_circuits(lines: list[MeasuredLine], routes: list[Route]) -> Iterator[Ma
 def _cost(line: MeasuredLine, branch: Branch | None) -> float:
     if branch is None:
         return 2 * _OTHER_CIRCUIT
-    circuit = branch.circuit or circuit_in([branch.name])
+    circuit = branch.circuit.lstrip("0") or circuit_in([branch.name])
     is_other = bool(line.circuit and circuit and line.circuit != circuit)
     return line.distance_to(branch) + _OTHER_CIRCUIT * is_other
 

@@ -45,15 +45,14 @@ def open_model(path: Path) -> OpenedModel:
     if suffix in (".m", ".mat"):
         case, base_mva = matpower.as_mat_file(path, content)
         return OpenedModel(_load(path, {"model.mat": case}), "MATPOWER", base_mva)
-    text = decode_text(content, str(path))
-    base_mva, charging_pu = psse.base_and_charging(path, text)
+    text, base_mva, charging_pu = psse.read_case(path, decode_text(content, str(path)))
     network = _load(path, {f"model{suffix}": text.encode()})
     return OpenedModel(network, "PSS/E", base_mva, charging_pu)
 
 
 def _cgmes_profiles(path: Path) -> Iterator[tuple[str, bytes]]:
     """Operators exchange a zip of profiles, a folder of them, or either with each one zipped."""
-    files = sorted(path.iterdir()) if path.is_dir() else [path]
+    files = sorted(path.iterdir()) if path.is_dir() else _with_other_profiles(path)
     waiting = [file for file in files if file.suffix.lower() in (".xml", ".zip")]
     size = sum(file.stat().st_size for file in waiting)
     _check_size(path, size)
@@ -74,6 +73,12 @@ def _cgmes_profiles(path: Path) -> Iterator[tuple[str, bytes]]:
         raise InputError(f"{path}: it holds no CGMES profile, which is an .xml file. {_FORMATS}")
     for number, (name, content) in enumerate(profiles):
         yield f"{number}_{Path(name).stem}.xml", content
+
+
+def _with_other_profiles(path: Path) -> list[Path]:
+    """The files beside an equipment profile whose names differ only in the profile."""
+    others = (path.with_name(path.name.replace("_EQ", f"_{p}")) for p in ("TP", "SSH", "SV"))
+    return list(dict.fromkeys([path, *filter(Path.is_file, others)]))
 
 
 def _check_size(path: Path, size: int) -> None:

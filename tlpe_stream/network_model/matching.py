@@ -16,7 +16,7 @@ from tlpe_stream.network_model.placing import place_the_rest
 from tlpe_stream.network_model.routes import Route, nearest_route
 
 # Names that fit within this share of each other are a tie.
-_NAME_TIE = 0.1
+_NAME_TIE = 0.03
 # Under this, part of a name is missing, and the estimate has to bear the match out.
 _WHOLE_NAME = 0.8
 # Among fewer lines, numbers could fit by chance, so the estimates must agree too.

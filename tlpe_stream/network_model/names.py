@@ -12,6 +12,7 @@ from tlpe_stream.network_model.branches import Bus
 
 _SHORTEST_ABBREVIATION = 3
 _ABBREVIATED = 0.8
+_SUFFIX_WEIGHT = 0.3
 _FILLERS = frozenset(
     ("BUS", "SUB", "SUBSTATION", "STATION", "SE", "SS", "PMU", "KV", "LINE", "LN", "LT", "VL")
 )
@@ -29,12 +30,13 @@ class BusIndex:
             for name in (name for name in names if any(map(_is_text, name))):
                 for word in {*filter(_is_text, name), "".join(name)}:
                     self._by_word[word].append((bus, name))
-            for text in (bus.id, *bus.names):
-                if number := re.fullmatch(r"[A-Za-z]{0,3}[ _-]?0*(\d+)", text):
-                    self._by_number[number[1]].add(bus)
-                    break
-        # A word that many buses share tells little.
-        self._weights = {word: math.log(1 + len(buses) / n) for word, n in counts.items()}
+            if number := _number_of(bus, names):
+                self._by_number[number].add(bus)
+        # A word that many buses share tells little, and so does a suffix such as "V2".
+        self._weights = {
+            word: math.log((len(buses) + 1) / count) * (1 if _is_text(word) else _SUFFIX_WEIGHT)
+            for word, count in counts.items()
+        }
         self._by_initial: dict[str, list[str]] = defaultdict(list)
         for word in self._by_word:
             self._by_initial[word[0]].append(word)
@@ -68,6 +70,14 @@ class BusIndex:
 def _telling_words(name: str, bus: Bus) -> list[str]:
     idle = _FILLERS | {f"{bus.nominal_kv:.0f}"}
     return [word for word in words(name) if word not in idle]
+
+
+def _number_of(bus: Bus, names: list[list[str]]) -> str | None:
+    """Its key or, as CGMES has no such keys, a name that is no more than a number."""
+    if key := re.fullmatch(r"[A-Za-z]{0,3}[ _-]?0*(\d+)", bus.id):
+        return key[1]
+    bare = (name for name in names if not any(map(_is_text, name)))
+    return next((word for name in bare for word in name if word.isdigit()), None)
 
 
 def _is_text(word: str) -> bool:

@@ -23,7 +23,7 @@ def place_the_rest(
     }
     while unsure:
         for place, route in placed.items():
-            for station, bus in zip(lines[place].stations, route.buses, strict=True):
+            for station, bus in zip(lines[place].places, route.buses, strict=True):
                 if station:
                     buses_at[station].add(bus)
         placed = {p: found for p in unsure if (found := _from(buses_at, lines[p], candidates))}
@@ -44,7 +44,7 @@ def _meeting_points(
     """One estimate may fit a branch by chance. Two at one station hardly fit two at one bus."""
     votes: dict[str, dict[Bus, list[tuple[str, set[Bus]]]]] = defaultdict(lambda: defaultdict(list))
     for place, branches in alike.items():
-        stations = lines[place].stations
+        stations = lines[place].places
         for station, far_station in (stations, stations[::-1]):
             far_buses: dict[Bus, set[Bus]] = defaultdict(set)
             for branch in branches:
@@ -68,7 +68,7 @@ def _distinct_routes(votes: list[tuple[str, set[Bus]]]) -> int:
 
 def _known_buses(buses_at: dict[str, set[Bus]], line: MeasuredLine) -> list[list[Bus]]:
     """For each end, those of its station that are at the line's voltage."""
-    at_level = (filter(line.is_at_level_of, buses_at[station]) for station in line.stations)
+    at_level = (filter(line.is_at_level_of, buses_at[station]) for station in line.places)
     return [sorted(buses, key=lambda bus: bus.id) for buses in at_level]
 
 

@@ -32,7 +32,8 @@ def read_model(path: Path) -> NetworkModel:
         log.warning("%s: %d branches are left out: their buses have no base kV.", path, unbased)
     branches = [branch for branch in branches if _is_line(branch)]
     if not branches:
-        raise InputError(f"{path}: the model holds no line between buses that have a base kV.")
+        hint = " Is the topology profile with it?" * (model.format == "CGMES")
+        raise InputError(f"{path}: the model holds no line between buses with a base kV.{hint}")
     return NetworkModel(branches + whole_lines(branches, reader.busy_buses()), model.base_mva)
 
 
@@ -105,7 +106,7 @@ class _Reader:
         return Bus(bus_id, names, level["nominal_v"])
 
     def _with_line_shunts(self, branch: Branch, line: Any) -> Branch:
-        _, near, far, circuit = branch.id.replace("--", "-").split("-", 3)
+        _, near, far, circuit = branch.id.split("-", 3)
         buses = replace(branch.buses[0], id=near), replace(branch.buses[1], id=far)
         branch = self._numbered(branch, buses, circuit.strip())
         charging_pu = self._model.charging_pu.get((near, far, branch.circuit))
