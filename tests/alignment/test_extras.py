@@ -8,6 +8,7 @@ import pytest
 from tests.alignment.collecting import BALANCED, PHASE_ENDS, Collector, aligned, three_phase_feed
 from tests.monitoring.pipeline.feeds import (
     ENDS,
+    Bench,
     configured,
     interleaved,
     line_feed,
@@ -15,8 +16,9 @@ from tests.monitoring.pipeline.feeds import (
     over_the_wire,
     stepped,
 )
+from tlpe_adapters.batch import THREE_PHASE_LINE_STATIONS
 from tlpe_stream.alignment.aligner import Aligner
-from tlpe_stream.config import ChannelConfig
+from tlpe_stream.config import ChannelConfig, Config
 from tlpe_stream.service.shards import Shard
 
 
@@ -29,6 +31,13 @@ def test_phases_come_corrected_beside_their_positive_sequence():
     np.testing.assert_allclose(samples.phases, expected, rtol=1e-6)
     positive = np.einsum("p,pcn->cn", BALANCED.conj() / 3, expected)
     np.testing.assert_allclose(samples.phasors, positive, rtol=1e-6)
+
+
+def test_a_line_that_names_no_channels_finds_a_stream_of_the_plain_three_phase_form():
+    feed = three_phase_feed(20)
+    feed = replace(feed, layout=replace(feed.layout, stations=THREE_PHASE_LINE_STATIONS))
+    bench = Bench(Config.model_validate({"lines": [{"name": "north-1"}]}))
+    bench.send(feed).finish().assert_all_right()
 
 
 def test_with_phases_at_one_end_only_there_is_the_positive_sequence_alone():

@@ -72,7 +72,10 @@ class Aligner:
         """Follow these from now on. Those followed before keep their waiting frames."""
         line_tracks = [track for track in tracks if isinstance(track, LineTrack)]
         lines = {track.line.name: track.line for track in line_tracks}
+        has_plain_phases = any(s.directory.has_plain_phases for s in self._streams.values())
         for line_track in line_tracks:
+            if has_plain_phases:
+                line_track.take_plain_phases()
             line_track.meet(lines)
         self.table, self.tracks = SlotTable.empty([len(t.lanes) for t in tracks]), list(tracks)
         self._feeds = [[[] for _ in track.lanes] for track in tracks]
@@ -133,6 +136,8 @@ class Aligner:
                 self.stream_drops[source]["too_many_streams"] += len(batch)
                 return
             stream = self._replace_stream(key, layout)
+            if stream.directory.has_plain_phases:
+                self.set_tracks(self.tracks)
         stream.layout, stream.has_spoken = layout, True
         for run in stream.clock.admit(batch):
             self._file(stream, run)

@@ -11,6 +11,7 @@ from tlpe_stream.alignment.holding import HoldScreen
 from tlpe_stream.alignment.lanes import Lane
 from tlpe_stream.alignment.neighbours import Neighbour
 from tlpe_stream.alignment.realignment import CHANNEL_ROWS, Realigner
+from tlpe_stream.alignment.routing import PLAIN_PHASES
 from tlpe_stream.alignment.screening import EXPLANATIONS, OutageScreen
 from tlpe_stream.alignment.stream_clock import reordering_s
 from tlpe_stream.alignment.track import Feed, Sink, Track
@@ -32,11 +33,19 @@ class LineTrack(Track):
 
     def __init__(self, line: LineConfig, sink: Sink, why_not_found: Callable[[ChannelConfig], str]):
         self.line = line
-        self._has_phases = line.has_phases
+        self._begin(line.channels, sink, why_not_found)
+
+    def _begin(
+        self,
+        channels: Sequence[ChannelConfig],
+        sink: Sink,
+        why_not_found: Callable[[ChannelConfig], str],
+    ) -> None:
+        self._has_phases = all(channel.has_phases for channel in channels)
         lanes = [
             Lane(channel, phase, place in _FREQUENCY_RANKS, _rank(place, phase))
             for phase in (range(3) if self._has_phases else [None])
-            for place, channel in enumerate(line.channels)
+            for place, channel in enumerate(channels)
         ]
         super().__init__(lanes, sink, why_not_found)
         self._first_lane_row = 5 if self._has_phases else 1
@@ -48,6 +57,11 @@ class LineTrack(Track):
         self._told_nominal_hz: float | None = None
         self._last_lacking: list[int] = []
         """The lanes that had no value in the latest segment without a sample."""
+
+    def take_plain_phases(self) -> None:
+        """A line that names no channels, and has found none, is that of a three-phase stream."""
+        if not self.grid and "from_end" not in self.line.model_fields_set:
+            self._begin(PLAIN_PHASES, self._sink, self.why_not_found)
 
     def meet(self, lines: Mapping[str, LineConfig]) -> None:
         """Find the coupled circuits among all the lines that are followed."""
@@ -190,7 +204,7 @@ class LineTrack(Track):
         if len(channels) > 1:
             ends = {ENDS[channel // 2] for channel in channels}
             return f"the {ends.pop()} end" if len(ends) == 1 else "each end"
-        (quantity, end), channel = PLACES[lanes[0] % 4], self.line.channels[lanes[0] % 4]
+        (quantity, end), channel = PLACES[lanes[0] % 4], self.lanes[lanes[0] % 4].channel
         if are_phases and len(lanes) == 1:
             phase = lanes[0] // 4
             return f'phase {"ABC"[phase]} of the {end} end\'s {quantity} "{channel.labels[phase]}"'
@@ -200,7 +214,7 @@ class LineTrack(Track):
         lanes = [n for n in range(4) if any(feed.stamps.is_squeezed for feed in self._feeds[n])]
         if not lanes:
             return None
-        labels = " and ".join(f'"{self.line.channels[lane].label}"' for lane in lanes)
+        labels = " and ".join(f'"{self.lanes[lane].channel.label}"' for lane in lanes)
         return f"for {labels}, {squeezed_stamps.EXPLANATION}"
 
     def _why_apart(self) -> str | None:

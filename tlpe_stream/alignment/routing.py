@@ -7,12 +7,19 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple, TypeAlias
 
-from tlpe_adapters.batch import LINE_STATIONS, Layout
+from tlpe_adapters.batch import LINE_STATIONS, THREE_PHASE_LINE_STATIONS, Layout
 from tlpe_adapters.names import as_in_cfg2
 from tlpe_stream.config import ChannelConfig
 
 Address: TypeAlias = str | tuple[int, int]
 """A loosely spelt "station/channel", or a station's IDCODE and a phasor's index in it."""
+
+PLAIN_PHASES = tuple(
+    ChannelConfig(channel=tuple(f"{s.name}/{c.name}" for c in s.channels if c.kind == kind))
+    for s in THREE_PHASE_LINE_STATIONS
+    for kind in ("voltage", "current")
+)
+"""The channels of the plain three-phase form."""
 
 _PLAIN_NAMES = {channel.kind: channel.name for channel in LINE_STATIONS[0].channels}
 # Comparing every name of a large grid, for each of its lines, would stall the daemon. Once this
@@ -70,6 +77,7 @@ class Directory:
                 column += 1
         for address, positions in by_short_name.items():
             self.positions.setdefault(address, positions)
+        self.has_plain_phases = all(map(self.find, PLAIN_PHASES))
         if holds_one_line(layout):
             self._add_plain_names(layout)
 
