@@ -9,6 +9,7 @@ from tlpe_adapters.recordings.tables.headings import Headings, letters, without_
 from tlpe_adapters.recordings.tables.numbers import MISSING_MARKERS
 from tlpe_adapters.recordings.tables.opening_rows import OPENING_ROWS
 from tlpe_adapters.recordings.tables.phasor_headings import phasor_pairs
+from tlpe_adapters.recordings.tables.point_tags import point_tag
 from tlpe_adapters.recordings.tables.sheet import Sheet
 
 VALUE_HEADINGS = ("value", "val", "reading", "valor", "valeur", "wert")
@@ -45,6 +46,12 @@ def key_columns(sheet: Sheet, times: Sequence[int]) -> list[int]:
     shares = rows.head(OPENING_ROWS).select(_is_a_name(c).mean() for c in others).row(0)
     is_wordy = {column: share > 0.5 for column, share in zip(others, shares, strict=True)}
     is_headed = {c: any(letters(r[c]).endswith(_KEY_WORDS) for r in headings.rows) for c in others}
+    for column in others:
+        # A point tag says everything, whatever else stands beside it.
+        if is_wordy[column] and any(
+            map(point_tag, rows.head(20).select(text_in(column)).to_series())
+        ):
+            return [column]
     keys: list[int] = []
     # Names come before numbers that stand for the same points, and headed ones before the rest.
     for column in sorted(others, key=lambda column: (not is_wordy[column], not is_headed[column])):

@@ -23,8 +23,8 @@ _MARKS = [
         (True, _WORD.format("(?:arg|phi|phase|fase|фаза)$")),
         (False, _WORD.format(r"p?m(?=\d*(?::\w+)?$)")),
         (True, _WORD.format(r"p?a(?=\d*(?::\w+)?$)")),
-        (False, r"(?:(?<=[\W_][vi])m|(?<=[\W_][vi]p)m|magnitude|mag)$"),
-        (True, r"(?:(?<=[\W_][vi])a|(?<=[\W_][vi]p)a|angle|ang)$"),
+        (False, r"(?:(?<=[\W_][vi])m|(?<=[\W_][vi]p)m|(?<=[\W_][vi]ph)m|magnitude|mag)$"),
+        (True, r"(?:(?<=[\W_][vi])a|(?<=[\W_][vi]p)a|(?<=[\W_][vi]ph)a|angle|ang)$"),
     )
 ]
 _RECTANGULAR_MARKS = [
@@ -33,8 +33,8 @@ _RECTANGULAR_MARKS = [
 ]
 # Phases are A, B, C or R, Y, B or L1, L2, L3, and sequences P, N and Z.
 _KIND_WORDS = {
-    "voltage": "volt(?:age)?|tens(?:ão|ao|i[oó]ne?)|spannung|напряжение|[vu][abcrylpnz]?|^[vu]s",
-    "current": "current|corri?ente|courant|strom|ток|i[abcrylpnz]?|^is",
+    "voltage": "volt(?:age)?|tens(?:ão|ao|i[oó]ne?)|spannung|напряжение|[vu][abcrylpnz]?|vph|^[vu]s",
+    "current": "current|corri?ente|courant|strom|ток|i[abcrylpnz]?|iph|^is",
 }
 _KINDS = re.compile(
     "|".join(

@@ -22,6 +22,7 @@ from tlpe_adapters.recordings.tables import long_form, text_lines
 HEAD, *BODY = ROWS = plain_rows()
 TIMES = [f"{t:%Y-%m-%d %H:%M:%S.%f}"[:-3] for t in moments()]
 FRAMES = list(zip(TIMES, polar_cells(), strict=True))
+SIGNALS = ("VPHM", "VPHA", "IPHM", "IPHA")
 STATIONS = ("EAST", "WEST")
 TAGS = [
     f"CO_{station}-{part}"
@@ -41,16 +42,16 @@ LONG = {
         *sorted(POINTS, key=lambda r: TAGS.index(r[1])),
     ],
     "with numbers, units and quality": [
-        ["PointID", "Name", "Time", "Value", "Unit", "Quality"],
+        ["Type", "PointID", "Name", "Time", "Value", "Unit", "Quality"],
         *(
-            [str(n % 8), tag, time, value, ("V", "deg", "A", "deg")[n % 4], "Good"]
+            [SIGNALS[n % 4], str(n % 8), tag, time, value, ("V", "deg", "A", "deg")[n % 4], "Good"]
             for n, (time, tag, value) in enumerate(POINTS)
         ),
     ],
     "a station and a signal": [
         ["time", "pmu", "signal", "value"],
         *(
-            [time, STATIONS[n // 4 % 2], ("VPM", "VPA", "IPM", "IPA")[n % 4], value]
+            [time, STATIONS[n // 4 % 2], SIGNALS[n % 4], value]
             for n, (time, _, value) in enumerate(POINTS)
         ),
     ],
