@@ -1,121 +1,136 @@
-"""A large grid that is cheap to simulate: a few lines' data, sent under many names.
+"""A large grid that is cheap to simulate: one of 20 lines on 7 buses, sent under many names.
 
-The daemon cannot profit from the repetition, because every line has its own window and state.
+The daemon cannot profit from the repetition, because every line and bus has its own state. Only
+the network solve finds many small grids easier than one large one.
 """
 
 import asyncio
+import json
+import math
 import time
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 import zmq
 
-from tlpe_adapters.batch import Batch
+from tlpe_adapters.batch import Batch, Layout
 from tlpe_adapters.c37118 import encode_config, encode_data
-from tlpe_stream.config import EstimatorConfig, LineConfig
-from tlpe_stream.estimation.samples import Samples
-from tlpe_stream.monitoring.analysis import LineAnalysis
+from tlpe_stream.config import Config
+from tlpe_stream.config.buses import STORED_PREFIX
+from tlpe_stream.monitoring.pipeline import Pipeline
+from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.service.store.keeper import Store
-from tlpe_stream.simulation import Fleet, Scenario, SimulatedLine, varied_scenarios
+from tlpe_stream.simulation import Network, Scenario
 
 RATE_FPS = 30
-DAY_S = 86_400
-MODELS = varied_scenarios(8, Scenario(rate_fps=RATE_FPS))
-_REHEARSAL_S = 2400
-"""The end of the day goes through the whole analysis, so that there is a baseline."""
-_CHUNK_S = 2
+LINES, BUSES = 20, 7
+STATIONS_PER_STREAM = 5 * BUSES
+_HISTORY = {"window": 60, "interval": 600}
+"""Few and small fits, since only what is learnt beside them is wanted."""
+
+
+class Model:
+    """The one grid, and what a daemon would have stored after watching it for some hours."""
+
+    def __init__(self, hours: float, three_phase: bool) -> None:
+        self.grid = Network(Scenario(rate_fps=RATE_FPS, three_phase=three_phase), LINES, 1, BUSES)
+        self.tables = {"lines": self.grid.line_tables(), "buses": self.grid.bus_tables()}
+        pipeline = Pipeline(Config(estimator=_HISTORY, **self.tables), may_skip=False)
+        for _ in replay(pipeline, self.grid.batches(3600 * hours, chunk_s=60)):
+            pass
+        self.checkpoints = {}
+        for name, monitor in pipeline.lines.items():
+            analysis, blocks = monitor.workspace.saved()
+            self.checkpoints[name] = {"analysis": analysis, "alerts": []}, blocks
+        for name in pipeline.instruments.buses:
+            self.checkpoints[name] = pipeline.instruments.saved_state(name), np.empty((0, 1))
+
+    def copies(self, table: str, count: int) -> list[dict]:
+        """Of its "lines" or "buses". The names of the third copy begin with "3-"."""
+        text = json.dumps(self.tables[table])
+        for original in (*self.tables["lines"], *self.tables["buses"]):
+            text = text.replace(f'"{original["name"]}', f'"#-{original["name"]}')
+        return [each for n in range(count) for each in json.loads(text.replace("#", str(n + 1)))]
 
 
 class Load:
-    """Carries on from where the stored day ends. Each stream has a socket of its own."""
+    """Carries on from where the model has come. Each stream has a socket of its own."""
 
-    def __init__(self, lines: int, streams: int) -> None:
-        copies = [_copy(number) for number in range(lines)]
-        named = Fleet(copies, streams)
-        self.line_tables, self._layouts = named.line_tables(), named.layouts
+    def __init__(self, model: Model, lines: int, stations_per_stream: int) -> None:
+        self._model, copies = model, math.ceil(lines / LINES)
+        self.tables = {table: model.copies(table, copies) for table in model.tables}
+        self.lines = len(self.tables["lines"])
         self.frames_sent = 0
-        self._models = Fleet(MODELS)
-        for _ in self._models.batches(DAY_S, chunk_s=3600):
-            pass
+        stations = [
+            replace(station, name=f"{copy + 1}-{station.name}")
+            for copy in range(copies)
+            for station in model.grid.layouts[0].stations
+        ]
+        self._streams = [
+            (first % BUSES, Layout(1, RATE_FPS, tuple(stations[first:][:stations_per_stream])))
+            for first in range(0, len(stations), stations_per_stream)
+        ]
         self._context = zmq.Context()
-        self._sockets = [self._context.socket(zmq.XPUB) for _ in range(streams)]
+        self._sockets = [self._context.socket(zmq.XPUB) for _ in self._streams]
         ports = [socket.bind_to_random_port("tcp://127.0.0.1") for socket in self._sockets]
         self.endpoints = [f"tcp://127.0.0.1:{port}" for port in ports]
 
     def close(self) -> None:
         self._context.destroy(linger=0)
 
-    def store_a_day(self, folder: Path) -> None:
-        asyncio.run(self._store_a_day(folder))
+    def store_history(self, folder: Path) -> None:
+        asyncio.run(self._store_history(folder))
 
     def greet_subscribers(self) -> None:
-        for socket, layout in zip(self._sockets, self._layouts, strict=True):
+        for socket, (_, layout) in zip(self._sockets, self._streams, strict=True):
             socket.recv()
             socket.send(encode_config(layout))
 
-    def send_at_once(self, seconds: int) -> None:
-        for _ in range(seconds // _CHUNK_S):
-            for socket, frames in zip(self._sockets, self._next_chunk(), strict=True):
-                socket.send(frames)
+    def send_in_bulk(self, seconds: int) -> None:
+        """A second's frames to a message."""
+        for socket, frames in zip(self._sockets, self._next_frames(seconds), strict=True):
+            for message in frames.reshape(seconds, -1):
+                socket.send(message)
 
-    def send_in_real_time(self, seconds: int) -> None:
-        """One frame a message, as from a device."""
-        due_s = time.monotonic()
-        for _ in range(seconds // _CHUNK_S):
-            streams = [
-                np.frombuffer(frames, np.uint8).reshape(_CHUNK_S * RATE_FPS, -1)
-                for frames in self._next_chunk()
-            ]
-            for frames in zip(*streams, strict=True):
+    def send(self, seconds: int, in_real_time: bool) -> None:
+        """One frame to a message, as from a device."""
+        due_s, step_s = time.monotonic(), 1 if in_real_time else seconds
+        for _ in range(0, seconds, step_s):
+            for frames in zip(*self._next_frames(step_s), strict=True):
                 due_s += 1 / RATE_FPS
-                time.sleep(max(0.0, due_s - time.monotonic()))
+                if in_real_time:
+                    time.sleep(max(0.0, due_s - time.monotonic()))
                 for socket, frame in zip(self._sockets, frames, strict=True):
                     socket.send(frame)
 
-    def _next_chunk(self) -> list[bytes]:
-        (models,) = self._models.take(_CHUNK_S)
-        encoded, first = [], 0
-        for layout in self._layouts:
-            stations = len(layout.stations)
-            columns = np.arange(first, first + 2 * stations) % models.phasors.shape[1]
-            stat = np.zeros((len(models), stations), np.uint16)
-            phasors = models.phasors[:, columns]
-            batch = Batch(layout, models.time_ns, phasors, stat, models.time_quality)
-            encoded.append(encode_data(batch))
-            first += len(columns)
-            self.frames_sent += len(batch)
-        return encoded
+    def _next_frames(self, seconds: int) -> list[np.ndarray]:
+        """[frame, byte] for each stream. Names are not in data frames, so many are alike."""
+        (batch,), encoded = self._model.grid.take(seconds), {}
+        for first, layout in self._streams:
+            if (key := (first, len(layout.stations))) not in encoded:
+                frames = encode_data(_repeated(batch, first, layout))
+                encoded[key] = np.frombuffer(frames, np.uint8).reshape(len(batch), -1)
+        self.frames_sent += len(batch) * len(self._streams)
+        return [encoded[first, len(layout.stations)] for first, layout in self._streams]
 
-    async def _store_a_day(self, folder: Path) -> None:
-        configs = [LineConfig.model_validate(table) for table in self.line_tables]
+    async def _store_history(self, folder: Path) -> None:
+        config = Config(**self.tables)
+        fingerprints = {line.name: line.fingerprint for line in config.lines}
+        fingerprints |= {STORED_PREFIX + bus.name: bus.fingerprint for bus in config.buses}
         store = Store(folder, history_days=14)
-        await store.follow({line.name: line.fingerprint for line in configs})
-        for number, line in enumerate(configs):
-            analysis = _after_a_day(number % len(MODELS))
-            state = {"analysis": analysis.saved_state(), "alerts": []}
-            store.checkpoint(line.name, state, analysis.calibrator.saved_blocks())
+        await store.follow(fingerprints)
+        for name in fingerprints:
+            store.checkpoint(name, *self._model.checkpoints[name.partition("-")[2]])
         await store.flush()
         await store.close()
 
 
-def _copy(number: int) -> Scenario:
-    model = MODELS[number % len(MODELS)]
-    return replace(model, line=replace(model.line, name=f"line-{number + 1}"))
-
-
-@cache
-def _after_a_day(model: int) -> LineAnalysis:
-    estimator, line = EstimatorConfig(), SimulatedLine(MODELS[model])
-    (table,) = Fleet([MODELS[model]]).line_tables()
-    analysis = LineAnalysis(LineConfig.model_validate(table), estimator)
-    for samples in line.chunks(DAY_S - _REHEARSAL_S, 1000):
-        analysis.calibrator.add(samples)
-    rest, window = line.take(_REHEARSAL_S), round(estimator.window_s * RATE_FPS)
-    for stop in range(10 * RATE_FPS, len(rest) + 1, 10 * RATE_FPS):
-        span = slice(max(0, stop - window), stop)
-        phasors = rest.phasors[:, span].astype(np.complex64)
-        held = Samples(rest.time_s[span], phasors)
-        analysis.update(rest.time_s[stop - 1], held, held[-10 * RATE_FPS :])
-    return analysis
+def _repeated(batch: Batch, first_station: int, layout: Layout) -> Batch:
+    """The model's stations from this one on, round and round until they fill the layout."""
+    first_column = sum(len(station.channels) for station in batch.layout.stations[:first_station])
+    columns = first_column + np.arange(len(layout.channel_names))
+    stations = first_station + np.arange(len(layout.stations))
+    phasors = batch.phasors.take(columns, axis=1, mode="wrap")
+    stat, hertz = (a.take(stations, axis=1, mode="wrap") for a in (batch.stat, batch.frequency_hz))
+    return Batch(layout, batch.time_ns, phasors, stat, batch.time_quality, hertz)
