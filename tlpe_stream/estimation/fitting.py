@@ -89,17 +89,15 @@ def _warm_start(previous: FitResult | None, noise: str) -> WarmStart | None:
 
 def as_phasors(*channels: ArrayLike) -> Phasors:
     arrays = [np.asarray(channel) for channel in channels]
-    if any(array.ndim != 1 or array.shape != arrays[0].shape for array in arrays):
+    if arrays[0].ndim != 1 or len({array.shape for array in arrays}) > 1:
         shapes = ", ".join(f"{n} {a.shape}" for n, a in zip(CHANNELS, arrays, strict=True))
         raise ValueError(f"the phasors must be one-dimensional and equally long: {shapes}")
-    is_single = all(array.dtype == np.complex64 for array in arrays)
-    dtype = np.complex64 if is_single else np.complex128
-    if all(array.dtype == dtype and array.flags.carray for array in arrays):
-        return Phasors(*arrays)
-    return Phasors._make(array.astype(dtype, "C") for array in arrays)
+    dtypes = {array.dtype.type for array in arrays}
+    dtype = np.complex64 if dtypes == {np.complex64} else np.complex128
+    # A copy unless it is writable and contiguous, as any other kind would be compiled anew.
+    return Phasors._make(np.array(a, dtype, copy=None if a.flags.carray else True) for a in arrays)
 
 
 def usable_part(phasors: Phasors) -> Phasors:
     usable = np.empty(phasors.samples, np.bool_)
-    mark_usable(*phasors, usable)
-    return phasors if usable.all() else phasors.take(usable)
+    return phasors if mark_usable(*phasors, usable) == len(usable) else phasors.take(usable)

@@ -40,7 +40,8 @@ class Pull(NamedTuple):
 def histogram_of(residuals: Rows, kept: Rows, low: float, high: float) -> Histogram:
     """`kept` is 1 for the residuals that count, and otherwise 0."""
     histogram = Histogram(np.zeros(BINS), low, (high - low) / BINS)
-    kernels.count_bins(residuals, kept, low, histogram.width, histogram.counts)
+    room = np.empty(len(residuals), np.uint32)
+    kernels.count_bins(residuals, kept, low, histogram.width, histogram.counts, room)
     return histogram
 
 

@@ -1,6 +1,7 @@
 """The compiled passes over a window. Rows are contiguous float32; sums are float64.
 
 A row is zero at the samples that were screened out, so that its sums need no mask.
+Indices are unsigned, because a loop that must allow for negative ones is not vectorised.
 """
 
 import math
@@ -27,12 +28,15 @@ def mark_usable(
     v_to: Complexes,
     i_to: Complexes,
     usable: NDArray[np.bool_],
-) -> None:
-    """The samples with four finite phasors, and a voltage to take the frame from."""
+) -> int:
+    """Those with four finite phasors, and a voltage to take the frame from. Returns their count."""
+    count = 0
     for n in range(len(usable)):
         from_v, to_v = _taxicab(v_from[n]), _taxicab(v_to[n])
         finite = from_v + to_v + _taxicab(i_from[n]) + _taxicab(i_to[n]) < _LARGEST
         usable[n] = finite & (from_v > 0) & (to_v > 0) & (_taxicab(v_from[n] + v_to[n]) > 0)
+        count += usable[n]
+    return count
 
 
 @inner_kernel
@@ -96,7 +100,7 @@ def sum_blocks(rows: Rows, edges: Edges, sums: Floats) -> None:
 @in_place_kernel
 def sum_scatter(rows: Rows, kept: Rows, edges: Edges, sums: Floats) -> None:
     """By block: each row's squares, then its squared steps to the next sample, then the steps."""
-    following, following_kept = rows[:, 1:], kept[1:]
+    one = np.uintp(1)
     for row in range(len(rows)):
         for block in range(len(edges) - 1):
             squares, squared_steps, steps = 0.0, np.float32(0), np.float32(0)
@@ -105,8 +109,8 @@ def sum_scatter(rows: Rows, kept: Rows, edges: Edges, sums: Floats) -> None:
                 stop -= 1
                 squares = np.float64(rows[row, stop]) * rows[row, stop]
             for n in range(np.uintp(edges[block]), np.uintp(stop)):
-                both_kept = kept[n] * following_kept[n]
-                step = both_kept * (following[row, n] - rows[row, n])
+                both_kept = kept[n] * kept[n + one]
+                step = both_kept * (rows[row, n + one] - rows[row, n])
                 squares += np.float64(rows[row, n]) * rows[row, n]
                 squared_steps += step * step
                 steps += both_kept
@@ -115,10 +119,14 @@ def sum_scatter(rows: Rows, kept: Rows, edges: Edges, sums: Floats) -> None:
 
 
 @in_place_kernel
-def count_bins(values: Rows, kept: Rows, low: float, width: float, counts: Floats) -> None:
-    """Add the kept values to a histogram whose first bin starts at `low`."""
+def count_bins(
+    values: Rows, kept: Rows, low: float, width: float, counts: Floats, bins: NDArray[np.uint32]
+) -> None:
+    """Add the kept values to a histogram whose first bin starts at `low`. `bins` is room."""
+    for n in range(len(values)):  # on its own, this loop is vectorised
+        bins[n] = np.uint32(_position(values[n], low, width, len(counts)))
     for n in range(len(values)):
-        counts[np.uint32(_position(values[n], low, width, len(counts)))] += kept[n]
+        counts[bins[n]] += kept[n]
 
 
 @in_place_kernel

@@ -1,5 +1,7 @@
 """A whole window of samples, and what a few hundred of them tell about it."""
 
+import math
+
 import numpy as np
 
 from tlpe_stream.estimation.egle.blocks import KEPT, REGRESSORS, RESIDUALS, Residuals
@@ -49,10 +51,11 @@ class Window:
 
     def _averaging_hides_the_load(self, residuals: Residuals, sums: Floats) -> bool:
         """Whether the flow reverses within the blocks, and stands far above the noise."""
-        averaged_power = (sums[_I_DIFF] ** 2 / np.maximum(sums[KEPT], 1)).sum() / self.samples
-        if averaged_power > self.levels.carried_a**2 / 2:  # as it nearly always is
+        flow_a = math.hypot(*sums[_I_DIFF].sum(axis=1).tolist()) / self.samples
+        if flow_a > 0.7 * self.levels.carried_a:  # even the whole window's mean shows it
             return False
-        averaged_power *= self.samples / max(sums[KEPT].sum(), 1)
+        powers = sums[_I_DIFF] ** 2 / np.maximum(sums[KEPT], 1)
+        averaged_power = powers.sum() / max(sums[KEPT].sum(), 1)
         some = residuals.rows[:, spread_indices(self.samples, 64)]
         power = np.sum(some[_I_DIFF] ** 2.0) / max(some[KEPT].sum(), 1)
         lows, highs = residuals.limits

@@ -54,7 +54,7 @@ class Family(StrEnum):
 
     @property
     def is_symmetric(self) -> bool:
-        return self in (Family.CENTRED, Family.MIRRORED)
+        return self in _SYMMETRIC
 
     def parameter_count(self, size: int) -> int:
         if self is Family.CENTRED:
@@ -62,6 +62,9 @@ class Family(StrEnum):
         if self is Family.MIRRORED:
             return 3 * (size // 2) + 2 * (size % 2)
         return 2 * size if self is Family.SHIFTED else 3 * size - 1
+
+
+_SYMMETRIC = (Family.CENTRED, Family.MIRRORED)
 
 
 class NoiseModel(NamedTuple):
