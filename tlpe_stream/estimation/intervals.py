@@ -7,7 +7,7 @@ Each cosine is one degree of freedom of Student's t.
 
 import math
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 from scipy.special import stdtrit
@@ -45,8 +45,9 @@ def half_widths(
     ]
 
 
+@lru_cache(maxsize=16)
 def even_edges(samples: int, batches: int = BATCHES) -> np.ndarray:
-    """The bounds of up to `batches` stretches of nearly equal length."""
+    """The bounds of up to `batches` stretches of nearly equal length. Callers share them."""
     batches = min(batches, samples)
     return np.arange(batches + 1) * samples // batches
 

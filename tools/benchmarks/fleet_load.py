@@ -26,8 +26,8 @@ from tlpe_stream.simulation import Network, Scenario
 RATE_FPS = 30
 LINES, BUSES = 20, 7
 STATIONS_PER_STREAM = 5 * BUSES
-_HISTORY = {"window": 60, "interval": 600}
-"""Few and small fits, since only what is learnt beside them is wanted."""
+_HISTORY = {"window": 600, "interval": 600}
+"""Few fits, since only what is learnt beside them is wanted."""
 
 
 class Model:
