@@ -99,7 +99,8 @@ def test_a_line_without_usable_data_gets_nulls_and_the_reason(tlpe, tmp_path):
 def test_a_long_recording_is_thinned_evenly_for_the_fit_but_not_for_the_calibrator(monkeypatch):
     seen = []
     monkeypatch.setattr(survey, "MAX_SAMPLES_PER_LINE", 1000)
-    monkeypatch.setattr(Calibrator, "add", lambda _, fresh: seen.append(len(fresh)))
+    monkeypatch.setattr(Calibrator, "add", lambda _, block: seen.append(len(block.source)))
+    monkeypatch.setattr(Calibrator, "keep_up", lambda _: None)
     feed = line_feed(200)
 
     estimate = surveyed(interleaved(feed)).estimate("ls", "both")

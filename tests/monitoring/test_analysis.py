@@ -5,16 +5,16 @@ import numpy as np
 import pytest
 
 from tlpe_stream.config import EstimatorConfig, LineConfig
-from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.results import RESIDUALS
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.drift.mixtures import mixture_density
+from tlpe_stream.monitoring.drift.watch import LineWatch
 from tlpe_stream.monitoring.estimates import estimate_recording
 from tlpe_stream.simulation import LINES, Scenario, SimulatedLine, events
 
 TRUTH = LINES["38-65"]
-LINE = LineConfig(name="line")
+LINE = LineConfig(name="line", accuracy_class=0.3)
 ESTIMATOR = EstimatorConfig(baseline=120)
 
 
@@ -38,9 +38,10 @@ def kinds(*reports):
 
 
 def estimated(samples, line=LINE):
-    calibrator = Calibrator(line.accuracy_class)
-    calibrator.add(samples)
-    return estimate_recording(line, samples, calibrator)
+    watch = LineWatch(line, None)
+    watch.add(samples, samples)
+    watch.finish()
+    return estimate_recording(line, samples, watch)
 
 
 def test_the_figures_follow_the_noise_and_not_the_load():

@@ -109,6 +109,7 @@ def fingerprint(channels: Iterable[ChannelConfig]) -> str:
 class EndConfig(Table):
     voltage: ChannelConfig
     current: ChannelConfig
+    reactor_mvar: Number = Field(default=0.0, ge=0, le=2000)
 
     @model_validator(mode="after")
     def _only_voltage_is_line_to_line(self) -> Self:

@@ -8,7 +8,7 @@ from pydantic import Field, field_validator, model_validator
 from tlpe_stream.config.branch import BranchConfig
 from tlpe_stream.config.channels import ChannelConfig, EndConfig, fingerprint
 from tlpe_stream.config.fields import Name, Number, Table
-from tlpe_stream.estimation.line_model import LineParameters
+from tlpe_stream.estimation.line_model import Equipment, LineParameters
 
 # Above any real line, and below what the usual wrong unit gives.
 _MAX_NOMINAL_KV = 1500
@@ -49,7 +49,8 @@ class LineConfig(Table):
     r0_ohm: Number | None = Field(default=None, ge=0)
     x0_ohm: Number | None = None
     b0_siemens: Number | None = None
-    accuracy_class: Number = Field(default=0.3, ge=0, le=10)
+    accuracy_class: Number | None = Field(default=None, ge=0, le=10)
+    series_capacitor_ohm: Number = Field(default=0.0, ge=0, le=1000)
     base_mva: Number = Field(default=100.0, gt=0)
     conductor: ConductorConfig | None = None
     area: Name | None = None
@@ -122,6 +123,15 @@ class LineConfig(Table):
         if self.r_ohm is None or self.x_ohm is None or self.b_siemens is None:
             return None
         return LineParameters(self.r_ohm, self.x_ohm, self.b_siemens)
+
+    @property
+    def equipment(self) -> Equipment:
+        reactors_mvar = (self.from_end.reactor_mvar, self.to_end.reactor_mvar)
+        return Equipment(reactors_mvar, self.series_capacitor_ohm, self.nominal_kv)
+
+    @property
+    def may_be_capacitive(self) -> bool:
+        return self.series_capacitor_ohm > 0 or (self.x_ohm or 0) < 0
 
     @property
     def fingerprint(self) -> str:

@@ -28,6 +28,10 @@ class Instruments:
     stray_chance: float
     """That any one of them is `stray_factor` times worse than the spreads."""
     stray_factor: float
+    unexplained_angle: float = 0.0
+    """How far the angle that the shunt current shows may be from the one that moves r."""
+    unseen_angle: float = 0.0
+    """What moves r besides, over x, and shows in no residual."""
 
     @classmethod
     def of_class(cls, accuracy_class: float | None) -> "Instruments":
@@ -44,12 +48,16 @@ _CLASS_RADIANS_PER_RATIO = math.radians(15 / 60) / 0.003
 
 # Measured: two ends' ratios differ by a median of 0.8 % in voltage and 0.45 % in current, and by
 # up to 3.4 and 2.1 %. Their angles differ by up to 1.5 %, and on one bus in New England by 1.2 %.
-_AS_FOUND = Instruments(Spread(0.007, 0.0035), Spread(0.004, 0.0035), 0.15, 3.0)
+# Twin circuits agree in r, yet their conductances differ by 0.4 and 0.7 % of b. One
+# line's r differs by up to 0.8 % of its x between two recordings.
+_AS_FOUND = Instruments(Spread(0.007, 0.0035), Spread(0.004, 0.0035), 0.15, 3.0, 0.003, 0.005)
 
 USUAL_CLASS = 0.3
 CLASS_FACTORS = {1.0: 0.98, 3.0: 0.018, 10.0: 0.002}
 """How many times worse than stated all of a line's instruments are, with assumed chances."""
 
+UNKNOWN_MISMATCH = Spread(0.03, 0.015)
+"""Wide enough for any that is no wiring fault."""
 LARGEST_MISMATCH = Spread(0.07, 0.03)
 """A limit: twice the largest that were measured. More is a wiring fault."""
 
@@ -85,8 +93,8 @@ WARMING = 0.1
 """Between any two times."""
 WARMING_WITH_LOAD = 0.05
 """For each mean square of current."""
-THERMAL_LAGS_MIN = {0: 0.02, 2: 0.01, 4: 0.05, 7: 0.17, 11: 0.3, 17: 0.27, 27: 0.12, 45: 0.06}
-"""With the chances. None warms at once, but allowing for it keeps an interval honest."""
+THERMAL_LAGS_MIN = {0.1: 0.02, 2: 0.01, 4: 0.05, 7: 0.17, 11: 0.3, 17: 0.27, 27: 0.12, 45: 0.06}
+"""With the chances. None warms within seconds, but allowing for it keeps an interval honest."""
 DAILY_WARMING = (0.04, 0.01)
 """Once and twice a day."""
 CALMEST_WEATHER = 3e-4
@@ -95,10 +103,11 @@ WEATHER_PER_S, HEATING_PER_S = 0.002 / 60, 0.015 / 60
 """The pace of cooling in a gust, and of warming just after the full load has come on."""
 UNMODELLED_WARMING = 0.003
 """What follows the load at once, and so cannot be told from a mismatch."""
-EXPANSION = 0.005
-"""A conductor lengthens as it warms: the share of x for each share of r."""
 LEAST_R_OVER_Z = 0.06
 """Measured: 0.05 to 0.09. It stands in for r where the instruments' errors hide that."""
+
+USUAL_R_OVER_Z = 0.12
+"""Give or take as much. It is used only to tell a mismatch that makes r negative."""
 
 # What the shunt branch does, as shares of the line's own charging. All assumed.
 
@@ -106,14 +115,19 @@ CORONA = {7e-4: 0.96, 0.015: 0.04}
 """In the calmest hours seen, with the chances: fair weather, 0.3 kW/km at 400 kV, or foul."""
 CORONA_IN_RAIN = 0.04
 """Heavy rain costs some 20 kW/km at 400 kV, which is about 3 %."""
-CORONA_ONSET_S = 1800.0
+RAIN_ONSET_S = 1800.0
 SAG = 0.003
-REACTOR_LOSS = 0.003
-"""As a share of the reactor's own susceptance."""
+REACTOR_LOSS = 0.002
+"""As a share of the reactor's own susceptance, give or take half of it."""
 SURGE_IMPEDANCE_OHM = (130.0, 480.0)
 """Limits for an overhead line's sqrt(x / b). Measured: 150 to 265, with bundled conductors."""
 TAP_REACTIVE_SHARE = 0.5
 """A tapped load's reactive power over its real power."""
+
+REACTOR_IN_SERVICE = 0.9
+"""The chance for one that is configured."""
+UNLISTED_REACTORS = 0.1
+"""The chance that a line has some that are not."""
 
 UNTRANSPOSED = Spread(0.0045, 0.0012)
 """Of z, by coupling from the other sequences, where only the positive is known. Simulated."""

@@ -12,7 +12,13 @@ from tlpe_stream.estimation.egle.solver import fit_egle
 from tlpe_stream.estimation.egle.warm_start import WarmStart
 from tlpe_stream.estimation.line_model import CHANNELS, LineParameters
 from tlpe_stream.estimation.results import FitResult
-from tlpe_stream.estimation.verdict import MIN_SAMPLES, Phasors, too_few_samples, undetermined
+from tlpe_stream.estimation.verdict import (
+    MIN_SAMPLES,
+    Phasors,
+    at_face_value,
+    too_few_samples,
+    undetermined,
+)
 
 # Imported on first use: they need much of SciPy, which the daemon can start without.
 _RIVALS = {
@@ -65,9 +71,20 @@ def fit(
     database = None if start is None else LineParameters(*map(float, start))
     if database and not (np.all(np.isfinite(database)) and database.x_ohm):
         raise ValueError(f"start must be finite, with a reactance other than zero: {start}")
+    phasors = as_phasors(v_from, i_from, v_to, i_to)
+    return at_face_value(fit_as_read(phasors, method, database, noise, previous), database)
 
+
+def fit_as_read(
+    phasors: Phasors,
+    method: str,
+    database: LineParameters | None,
+    noise: str,
+    previous: FitResult | None = None,
+) -> FitResult:
+    """For the calibrator, which may yet explain a negative r or x."""
     with np.errstate(all="ignore"):  # a NaN that arises ends as a status
-        phasors = usable_part(as_phasors(v_from, i_from, v_to, i_to))
+        phasors = usable_part(phasors)
         if phasors.samples < MIN_SAMPLES:
             return too_few_samples(method, phasors.samples)
         try:

@@ -1,4 +1,4 @@
-"""What is known of a line's four instrument transformers, as a line and a network exchange it.
+"""Gaussian evidence and beliefs, and the gains about which a line and a network exchange them.
 
 A gain is the reading over the truth. Its logarithm has two parts, the ratio error and the angle
 error in radians, so a line has eight: [2 * channel + (0 ratio, 1 angle)] in the order of CHANNELS.
@@ -25,6 +25,14 @@ class Evidence:
         both: Any = np.linalg.solve(widening, np.column_stack([self.information, self.gradient]))
         return Evidence((both[:, :-1] + both[:, :-1].T) / 2, both[:, -1])
 
+    def __add__(self, other: "Evidence") -> "Evidence":
+        return Evidence(self.information + other.information, self.gradient + other.gradient)
+
+    def of(self, matrix: Floats, offset: Floats) -> "Evidence":
+        """The same of other unknowns u, where c = matrix u + offset."""
+        gradient = self.gradient - self.information @ offset
+        return Evidence(matrix.T @ self.information @ matrix, matrix.T @ gradient)
+
 
 @dataclass(frozen=True)
 class Belief:
@@ -35,3 +43,14 @@ class Belief:
 
     def deviation(self, index: int) -> float:
         return float(self.covariance[index, index]) ** 0.5
+
+    def mapped(self, matrix: Floats, offset: Floats | float = 0.0) -> "Belief":
+        """That of matrix c + offset."""
+        return Belief(matrix @ self.mean + offset, matrix @ self.covariance @ matrix.T)
+
+    def without_prior(self, deviations: Floats) -> Evidence:
+        """What is left when a prior about zero is taken out. Infinite deviations are none."""
+        root = np.linalg.cholesky(self.covariance)
+        shares, directions = np.linalg.eigh(np.eye(len(root)) - (root.T / deviations**2) @ root)
+        axes = np.linalg.solve(root.T, directions[:, shares > 1e-6])
+        return Evidence(axes * shares[shares > 1e-6] @ axes.T, axes @ (axes.T @ self.mean))

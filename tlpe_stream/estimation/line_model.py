@@ -29,7 +29,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
-Floats: TypeAlias = NDArray[np.float64]
+Floats: TypeAlias = NDArray[np.floating[Any]]
 
 CHANNELS = ("v_from", "i_from", "v_to", "i_to")
 V_FROM, I_FROM, V_TO, I_TO = range(4)
@@ -67,19 +67,35 @@ class LineParameters(NamedTuple):
     b_siemens: float
 
 
+class Equipment(NamedTuple):
+    """What lies between the instrument transformers besides the line, and may be switched out."""
+
+    reactors_mvar: tuple[float, float] = (0.0, 0.0)
+    """At the from end and the to end."""
+    capacitor_ohm: float = 0.0
+    nominal_kv: float | None = None
+    """At which the reactors are rated."""
+
+
 def other_end(end: End) -> End:
     return "to" if end == "from" else "from"
 
 
 def branch_terms(phasors: Complexes) -> Complexes:
     """(3, ...) drop, series and shunt, from (4, ...) phasors."""
-    return np.tensordot(TERMS, phasors, 1) / np.tensordot(MEAN_VOLTAGE, phasors, 1)
+    flat = phasors.reshape(4, -1)
+    return (TERMS @ flat / (MEAN_VOLTAGE @ flat)).reshape(3, *phasors.shape[1:])
+
+
+def channels_of(terms: Complexes) -> Complexes:
+    """(4, ...) phasors over the mean voltage, from (3, ...) terms."""
+    flat = _CHANNELS_FROM_TERMS[:, :3] @ terms.reshape(3, -1) + _CHANNELS_FROM_TERMS[:, 3:]
+    return flat.reshape(4, *terms.shape[1:])
 
 
 def with_gains(terms: Complexes, gains: Complexes) -> Complexes:
     """(3, ...) terms, as they read when the four channels are multiplied by these gains."""
-    whole = np.concatenate([terms, np.ones_like(terms[:1])])
-    return branch_terms(np.tensordot(gains[:, None] * _CHANNELS_FROM_TERMS, whole, 1))
+    return branch_terms((channels_of(terms).T * gains).T)
 
 
 def true_terms(terms: Complexes, voltage_mismatch: complex, current_mismatch: complex) -> Complexes:

@@ -7,7 +7,7 @@ import numpy as np
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
-_MISMATCH = 3 * assumptions.Instruments.of_class(None).voltage.ratio
+_MISMATCH = assumptions.UNKNOWN_MISMATCH.ratio
 _LARGEST_FREQUENCY_EXPONENT = 10.0
 _ROUNDS = 2
 

@@ -6,10 +6,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from tlpe_stream.estimation.assumptions import LARGEST_MISMATCH
 from tlpe_stream.estimation.line_model import Complexes, LineParameters
 from tlpe_stream.estimation.results import UNKNOWN, FitResult, FitStatus, Quantity
 
 MIN_SAMPLES = 5
+NEGATIVE_IMPEDANCE = "the series impedance comes out negative; check polarities, phases and clocks"
 _MAX_RELATIVE_X_HALF_WIDTH = 0.5
 _MAX_VOLTAGE_RATIO = 1.4
 _MAX_LOST_CURRENT_SHARE = 0.25
@@ -90,10 +92,18 @@ def judged(
         return refusal(FitStatus.IMPLAUSIBLE, reason, method, samples)
     if not (x.half_width < _MAX_RELATIVE_X_HALF_WIDTH * abs(x.value) and b.half_width < math.inf):
         return undetermined(method, samples)
-    if x.value < 0 or r.high < -x.value:
-        reason = "the series impedance comes out negative; check polarities, phases and clocks"
-        return refusal(FitStatus.IMPLAUSIBLE, reason, method, samples)
+    least_ohm = -max(abs(x.value), LARGEST_MISMATCH.ratio * 2 * levels.from_v / levels.carried_a)
+    if max(x.value, b.value) < 0 or r.high < least_ohm:
+        return refusal(FitStatus.IMPLAUSIBLE, NEGATIVE_IMPEDANCE, method, samples)
     return FitResult(r, x, b, FitStatus.OK, "", method, samples, **details)
+
+
+def at_face_value(result: FitResult, start: LineParameters | None) -> FitResult:
+    """Also refuse what only the instruments' errors, or an unlisted capacitor, could explain."""
+    x_ohm, is_capacitive = result.x_ohm.value, start and start.x_ohm < 0
+    if (x_ohm < 0 and not is_capacitive) or result.r_ohm.high < -abs(x_ohm):
+        return refusal(FitStatus.IMPLAUSIBLE, NEGATIVE_IMPEDANCE, result.method, result.samples)
+    return result
 
 
 def too_few_samples(method: str, samples: int) -> FitResult:

@@ -39,8 +39,9 @@ _ZERO_TRAITS: dict[Parameter, _Traits] = {
 }
 
 _ADVICE = (
-    "Check the database entry and its units, any series capacitor or shunt reactor, and the "
-    "transformer ratios at both ends; then review the relay settings that rest on it."
+    "Check the database entry and its units, any series capacitor or shunt reactor that is not "
+    "configured, and the transformer ratios at both ends; then review the relay settings that rest "
+    "on it."
 )
 
 _PARALLEL_CIRCUIT = (
@@ -64,19 +65,37 @@ def differs(
     if not (allowed := allowed_range(line, parameter)):
         return False
     low, high = allowed
-    limit = (high - low) / 2 + _MARGIN * measured.half_width
+    reach = (
+        measured.high - measured.value if measured.value < low else measured.value - measured.low
+    )
+    limit = (high - low) / 2 + _MARGIN * reach
     return abs(measured.value - (low + high) / 2) > limit * (_LOWERING if differed else 1)
+
+
+def comparable(
+    line: LineConfig, parameter: Parameter, measured: BestEstimate | ZeroSequence
+) -> Quantity:
+    """The estimate as a database would hold it: with equipment taken out, if that is nearer."""
+    net: Quantity = getattr(measured, parameter)
+    own, database = net, getattr(line, parameter) or 0.0
+    if parameter == "x_ohm":
+        own = Quantity.around(net.value + line.series_capacitor_ohm, net.half_width)
+    elif parameter == "b_siemens" and isinstance(measured, BestEstimate):
+        own = measured.charging_siemens
+    is_nearer = abs(own.value - database) < abs(net.value - database)
+    is_within = database in own and database not in net
+    return own if is_nearer or is_within else net
 
 
 def deviation(
     line: LineConfig, best: BestEstimate, differed: bool, zero: ZeroSequence | None = None
 ) -> Finding | None:
     symptoms = [
-        _symptom(traits, getattr(measured, parameter), getattr(line, parameter))
+        _symptom(traits, comparable(line, parameter, measured), getattr(line, parameter))
         for measured, parameters in ((best, _TRAITS), (zero, _ZERO_TRAITS))
         if measured
         for parameter, traits in parameters.items()
-        if differs(line, parameter, getattr(measured, parameter), differed)
+        if differs(line, parameter, comparable(line, parameter, measured), differed)
     ]
     if not symptoms:
         return None

@@ -7,64 +7,41 @@ from typing import Literal
 import numpy as np
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.estimation.calibration import Calibrator
-from tlpe_stream.estimation.fitting import fit
+from tlpe_stream.estimation.fitting import as_phasors, fit_as_read
 from tlpe_stream.estimation.line_model import V_FROM
 from tlpe_stream.estimation.results import FitResult, FitStatus
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.temperature import conductor_temperature
-from tlpe_stream.estimation.verdict import refusal
-from tlpe_stream.monitoring.drift.causes import LineChange
-from tlpe_stream.monitoring.drift.watch import DriftWatch
+from tlpe_stream.estimation.verdict import NEGATIVE_IMPEDANCE, refusal
+from tlpe_stream.monitoring.drift.watch import LineWatch
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.histograms import ResidualSample
 from tlpe_stream.monitoring.report import LineEstimate
 from tlpe_stream.monitoring.wiring import diagnose, voltage_level_warnings
 
-_SEARCHED_S = 2 * 86400.0
-"""How much of a recording's end is searched for changes. It takes about 3 s a day."""
-
 
 def estimate_recording(
     line: LineConfig,
     samples: Samples,
-    calibrator: Calibrator,
+    watch: LineWatch,
     method: str = "egle",
     noise: Literal["both", "currents"] = "both",
 ) -> LineEstimate:
-    """One estimate over a whole recording, which the calibrator has been given already."""
-    warnings: list[str] = []
-    if not diagnose(line, samples.phasors):
-        samples, warnings = _latest_state(line, samples, calibrator)
-    if fault := diagnose(line, samples.phasors):
-        result = refusal(FitStatus.IMPLAUSIBLE, wiring_warning(fault.finding), method, len(samples))
-    else:
-        result = fit(*samples.phasors, method=method, start=line.database, noise=noise)
-    return line_estimate(line, samples, result, calibrator, warnings, solve_now=True)
-
-
-def _latest_state(
-    line: LineConfig, samples: Samples, calibrator: Calibrator
-) -> tuple[Samples, list[str]]:
-    """The samples since the line last changed, with a warning for that and for each bad gain."""
-    if not len(samples):
-        return samples, []
-    watch = DriftWatch(line.accuracy_class, baseline_s=_SEARCHED_S)
-    steps = watch.add(samples.since(samples.time_s[-1] - _SEARCHED_S))
-    warnings = [
-        f"During the recording{_place(finding)}: {finding.text}" for finding in watch.findings()
-    ]
-    changes_s = [step.time_s for step in steps if isinstance(step.cause, LineChange)]
-    if not changes_s:
-        return samples, warnings
-    changed = (
-        f"The line changed {changes_s[-1] - samples.time_s[0]:.0f} s into the recording, as when a "
-        "capacitor or a reactor is switched. This is the line after that; `replay` shows both."
-    )
-    samples = samples.since(changes_s[-1])
-    calibrator.restart()
-    calibrator.add(samples)
-    return samples, [changed, *warnings]
+    """One estimate over some of a recording, all of which the watch has been given already."""
+    warnings = [f"During the recording{_place(found)}: {found.text}" for found in watch.findings()]
+    fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
+    changed_s = watch.calibrator.line_changed_s
+    if not fault and len(samples) and samples.time_s[0] < changed_s < samples.time_s[-1]:
+        changed = (
+            f"The line changed {changed_s - samples.time_s[0]:.0f} s into the recording, as when a "
+            "capacitor or a reactor is switched. This is the line after that; `replay` shows both."
+        )
+        samples, warnings = samples.since(changed_s), [changed, *warnings]
+        fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
+    if fault:
+        return no_estimate(line, samples, wiring_warning(fault.finding), watch, method)
+    result = fit_as_read(as_phasors(*samples.phasors), method, line.database, noise)
+    return line_estimate(line, samples, result, watch, warnings)
 
 
 def _place(finding: Finding) -> str:
@@ -75,15 +52,25 @@ def wiring_warning(finding: Finding) -> str:
     return f"Wiring fault{_place(finding)}. {finding.text}"
 
 
+def no_estimate(
+    line: LineConfig, window: Samples, reason: str, watch: LineWatch, method: str = "egle"
+) -> LineEstimate:
+    result = refusal(FitStatus.IMPLAUSIBLE, reason, method, len(window))
+    return line_estimate(line, window, result, watch)
+
+
 def line_estimate(
     line: LineConfig,
     window: Samples,
     result: FitResult,
-    calibrator: Calibrator,
+    watch: LineWatch,
     warnings: Iterable[str] = (),
-    solve_now: bool = False,
 ) -> LineEstimate:
-    best = calibrator.best_estimate(result, window, solve_now)
+    best = watch.best_estimate(result, window)
+    # Only a known capacitor, or the load's own swings, tell a capacitive line from a wrong clock.
+    if best.x_ohm.value < 0 and not (line.may_be_capacitive or best.calibrated):
+        reason = f"{NEGATIVE_IMPEDANCE}, or set `series_capacitor_ohm`"
+        return no_estimate(line, window, reason, watch, result.method)
     temperature = None
     if conductor := line.conductor:
         temperature = conductor_temperature(

@@ -62,7 +62,7 @@ class Workspace:
             window = self._window.samples()
             parts = [segment.samples() for segment in due.segments] or [window[:0]]
             fresh = parts[0] if len(parts) == 1 else Samples.joined(parts)
-            vars(self.analysis)["network_prior"] = due.network_prior
+            self.analysis.network_prior = due.network_prior
             report = self.analysis.update(due.time_s, window, fresh)
         except Exception as error:
             return Outcome(None, error, time.perf_counter() - started)
@@ -95,10 +95,7 @@ class Workspace:
     def _change_settings(self, line: LineConfig, estimator: EstimatorConfig) -> None:
         old, new = self.analysis, LineAnalysis(line, estimator)
         new.restore(old.saved_state())
-        if old.line.accuracy_class == line.accuracy_class:  # spares it a solve
-            new.calibrator = old.calibrator
-        else:
-            new.calibrator.restore_blocks(old.calibrator.saved_blocks())
+        new.calibrator.restore_blocks(old.calibrator.saved_blocks())
         self.analysis = new
 
 

@@ -12,8 +12,8 @@ from tlpe_adapters.batch import Batch
 from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.config import Config, LineConfig
-from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.monitoring.drift.watch import LineWatch
 from tlpe_stream.monitoring.estimates import estimate_recording
 from tlpe_stream.monitoring.instruments.watch import InstrumentsReport, InstrumentWatch
 from tlpe_stream.monitoring.replay import total_drops, with_sources
@@ -34,7 +34,7 @@ class LineSurvey:
     def __init__(self, line: LineConfig, aligner: Aligner, max_samples: int) -> None:
         self.track = aligner.new_track(line, self)
         self._seen = 0
-        self._calibrator = Calibrator(line.accuracy_class, line.name)
+        self.watch = LineWatch(line, baseline_s=None)
         self._max_samples = max_samples
         self._kept = [Samples(np.empty(0), np.empty((4, 0), np.complex64))]
         self._stride = 1
@@ -46,7 +46,7 @@ class LineSurvey:
         fresh = segment.samples()
         if not len(fresh):
             return
-        self._calibrator.add(fresh)
+        self.watch.add(fresh, fresh)
         self._kept.append(_every(self._stride, fresh, start=-self._seen % self._stride))
         self._seen += len(fresh)
         if math.ceil(self._seen / self._stride) > self._max_samples:
@@ -54,7 +54,7 @@ class LineSurvey:
 
     def estimate(self, method: str, noise: Literal["both", "currents"]) -> LineEstimate:
         samples = self._samples_by_time()
-        estimate = estimate_recording(self.track.line, samples, self._calibrator, method, noise)
+        estimate = estimate_recording(self.track.line, samples, self.watch, method, noise)
         if not len(samples):
             return replace(estimate, warnings=(f"No usable data: {self.track.why_no_samples()}.",))
         if why := self.track.why_few_samples():
@@ -77,7 +77,7 @@ class LineSurvey:
         edges_s = np.linspace(time_s[0], np.nextafter(time_s[-1], math.inf), count + 1)
         for start_s, stop_s in itertools.pairwise(edges_s.tolist()):
             stretch = samples.between(start_s, stop_s)
-            estimate = estimate_recording(line, stretch, self._calibrator, method, noise)
+            estimate = estimate_recording(line, stretch, self.watch, method, noise)
             yield LineReport((start_s + stop_s) / 2, estimate)
 
     def _samples_by_time(self) -> Samples:
@@ -115,6 +115,8 @@ class Survey:
             aligner.ingest(source, batch)
             self.instruments.advance()
         aligner.finish()
+        for line in self.lines:
+            line.watch.finish()
         self.instruments.finish()
         self.instruments.advance()
         self.stream_drops = total_drops(aligner.stream_drops.values())
@@ -123,9 +125,8 @@ class Survey:
         """Before the lines' estimates, which then have the rest of the network as their prior."""
         for line in self.lines:
             estimate = line.estimate("egle", "both")
-            evidence = getattr(estimate.best, "gain_evidence", None)
-            self.instruments.note_line(estimate.line, 0.0, evidence, ())
+            self.instruments.note_line(estimate.line, 0.0, estimate.best.gain_evidence, ())
         self.instruments.solve_now()
         for line in self.lines:
-            vars(line)["network_prior"] = self.instruments.prior_of(line.track.line.name)
+            line.watch.calibrator.use_network(self.instruments.prior_of(line.track.line.name))
         return self.instruments.report(())

@@ -136,7 +136,8 @@ class _TemperatureDrift:
         self._delays_s = random.uniform(*_THERMAL_DELAY_S, stations)
         self._local = Wander([scenario.seed, 434], _LOCAL_AIR_CORRELATION_S, stations)
         self._weather = Weather(scenario)
-        self._day, self._knots_s, self._warmth_k = range(0), np.empty(0), np.empty(0)
+        self._day, self._warmth_k = range(0), np.empty(0)
+        self._knots_s: Floats = np.empty(0)
 
     def errors(self, time_s: Floats, stations: Floats) -> Complexes:
         days = range(int(time_s[0] // _DAY_S), int(time_s[-1] // _DAY_S) + 1)

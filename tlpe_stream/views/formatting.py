@@ -1,19 +1,24 @@
 """Numbers and times in words, alike in a terminal and on a page."""
 
 import math
+from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from tlpe_adapters.batch import Drops
+from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
 
 _DIGITS = (3, 7)
-_WIDEST_USEFUL_K = 50.0
+_LOPSIDED = 0.3
 # Times from 1973 on are dates; smaller ones count from a recording's own zero.
 _DATES_S = (1e8, 2.5e11)
 
 
 def plus_minus(quantity: Quantity, scale: float = 1.0) -> str:
-    """A value and half its interval, rounded to two digits of that, within _DIGITS."""
+    """A value and half its interval, rounded to two digits of that, within _DIGITS.
+
+    An interval that is far from even about its value is given by its ends.
+    """
     value, half_width = quantity.value * scale, quantity.half_width * scale
     if not math.isfinite(value):
         return "-"
@@ -22,6 +27,9 @@ def plus_minus(quantity: Quantity, scale: float = 1.0) -> str:
     coarsest, finest = (abs(value) / 10 ** (digits - 1) for digits in _DIGITS)
     resolution = max(min(half_width / 10, coarsest or math.inf), finest, 1e-9)
     decimals = max(0, -math.floor(math.log10(resolution)))
+    low, high = quantity.low * scale, quantity.high * scale
+    if abs(high + low - 2 * value) > _LOPSIDED * half_width > 0:
+        return f"{value:z.{decimals}f} ({low:z.{decimals}f} to {high:z.{decimals}f})"
     return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
 
 
@@ -31,9 +39,17 @@ def percent_off(ratio: Quantity) -> Quantity:
 
 
 def describe_temperature(temperature_c: Quantity) -> str:
-    if temperature_c.half_width > _WIDEST_USEFUL_K:
+    if not math.isfinite(temperature_c.value):
         return "too uncertain to tell"
     return f"{plus_minus(temperature_c)} °C"
+
+
+def shunt_details(best: BestEstimate) -> Iterator[tuple[str, str]]:
+    """The line's own charging where it has reactors, and its corona loss, as far as known."""
+    if abs(best.charging_siemens.value - best.b_siemens.value) > 0:
+        yield "Charging without the reactors", f"{plus_minus(best.charging_siemens, 1e6)} uS"
+    if best.calibrated and math.isfinite(best.corona_w.value):
+        yield "Corona loss", f"{plus_minus(best.corona_w, 1e-3)} kW"
 
 
 def describe_drops(drops: Drops) -> str:

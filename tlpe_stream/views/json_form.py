@@ -19,6 +19,8 @@ def line_json(estimate: LineEstimate) -> dict[str, Any]:
         "method": fit.method,
         "status": str(fit.status),
         **_parameters(best),
+        "charging_siemens": quantity_json(best.charging_siemens),
+        "corona_w": quantity_json(best.corona_w),
         "uncorrected": _parameters(fit),
         "noise": _noise(fit),
         "mismatch": {

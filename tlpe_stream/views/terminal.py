@@ -13,7 +13,13 @@ from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import clock, describe_drops, describe_temperature, plus_minus
+from tlpe_stream.views.formatting import (
+    clock,
+    describe_drops,
+    describe_temperature,
+    plus_minus,
+    shunt_details,
+)
 from tlpe_stream.views.per_unit import Base, describe_bases
 from tlpe_stream.views.sequences import describe_evidence, describe_impedance, describe_k0
 from tlpe_stream.views.verdicts import (
@@ -98,7 +104,10 @@ def _parameter_table(line: LineConfig, estimate: LineEstimate, bases: Sequence[B
             _heading(parameter),
             plus_minus(best, parameter.scale),
             plus_minus(getattr(estimate.fit, parameter.field), parameter.scale),
-            *(f"{base.per_unit(parameter.field, best.value):#.4g}" for base in bases),
+            *(
+                f"{base.per_unit(parameter.field, best.value):#.4g}".replace("nan", "-")
+                for base in bases
+            ),
             *[_against_database(comparison)] * has_database,
         )
     return table
@@ -119,6 +128,7 @@ def _details(estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
         for name, found in (("Voltage", best.voltage_mismatch), ("Current", best.current_mismatch)):
             ratio, angle = plus_minus(found.ratio), plus_minus(found.angle_deg)
             yield f"{name} gain, to end over from end: {ratio} at {angle} degrees."
+    yield from (f"{name}: {figure}." for name, figure in shunt_details(best))
     if estimate.temperature:
         yield f"Average conductor temperature: {describe_temperature(estimate.temperature)}."
 

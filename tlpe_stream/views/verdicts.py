@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from enum import StrEnum
 
 from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.deviation import Parameter as Field
-from tlpe_stream.monitoring.deviation import allowed_range, differs
+from tlpe_stream.monitoring.deviation import allowed_range, comparable, differs
 from tlpe_stream.monitoring.report import LineEstimate
 
 
@@ -52,19 +53,21 @@ class Comparison:
     database: float | None
     verdict: Verdict
     reason: str
+    compared: Quantity
+    """The best estimate, or the line's own part of it where the database holds that."""
 
     @property
     def deviation_percent(self) -> float:
         """NaN without both values."""
         database = self.database or math.nan
-        return 100 * (self.best.value - database) / abs(database)
+        return 100 * (self.compared.value - database) / abs(database)
 
 
 def compare(
     line: LineConfig, estimate: LineEstimate | None, has_deviated: bool = False
 ) -> list[Comparison]:
     """`has_deviated` if a parameter_deviation stands, which lowers the limit for both."""
-    return _compare(line, PARAMETERS, estimate and estimate.best, has_deviated)
+    return _compare(line, PARAMETERS, estimate.best if estimate else None, has_deviated)
 
 
 def compare_zero_sequence(
@@ -74,14 +77,21 @@ def compare_zero_sequence(
 
 
 def _compare(
-    line: LineConfig, parameters: Sequence[Parameter], measured: object, has_deviated: bool
+    line: LineConfig,
+    parameters: Sequence[Parameter],
+    measured: BestEstimate | ZeroSequence | None,
+    has_deviated: bool,
 ) -> list[Comparison]:
     comparisons = []
     for parameter in parameters:
         best = getattr(measured, parameter.field) if measured else UNKNOWN
         database = getattr(line, parameter.field) or None  # 0 stands for "neglected"
-        verdict, reason = _judge(line, parameter, best, has_deviated)
-        comparisons.append(Comparison(parameter, best, database, verdict, reason))
+        compared = comparable(line, parameter.field, measured) if measured and database else best
+        verdict, reason = _judge(line, parameter, compared, has_deviated)
+        if math.isfinite(compared.value) and compared.value != best.value:
+            own = f"{compared.value * parameter.scale:.4g} {parameter.unit}"
+            reason = f"Without its equipment the line has {own}. {reason}"
+        comparisons.append(Comparison(parameter, best, database, verdict, reason, compared))
     return comparisons
 
 

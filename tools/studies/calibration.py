@@ -18,9 +18,11 @@ import numpy as np
 from rich.console import Console
 from rich.progress import track
 
-from tlpe_stream.estimation.calibration import BestEstimate, Calibrator
-from tlpe_stream.estimation.fitting import fit
+from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.fitting import as_phasors, fit_as_read
 from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.monitoring.drift.watch import LineWatch
 from tlpe_stream.simulation import (
     FLAT_LOAD,
     LINES,
@@ -86,15 +88,26 @@ class Score(NamedTuple):
     calibrated: bool
 
 
-def scores(scenario: Scenario, at_s: Sequence[float] = (WINDOW_S, DAY_S)) -> Iterator[Score]:
+def scores(
+    scenario: Scenario,
+    at_s: Sequence[float] = (WINDOW_S, DAY_S),
+    accuracy_class: float | None = 0.3,
+) -> Iterator[Score]:
     """One run, scored at each of some times."""
-    line, calibrator = SimulatedLine(scenario), Calibrator(0.3)
+    line, watch = SimulatedLine(scenario), new_watch(accuracy_class)
     for time_s in at_s:
-        for window in line.chunks(time_s - line.elapsed_s, WINDOW_S):
-            calibrator.add(window)
-        result = fit(*window.phasors)
-        best = calibrator.best_estimate(result, window, solve_now=True)
-        yield _score(best, result.r_ohm.value, line.truth(over_s=WINDOW_S))
+        for samples in line.chunks(time_s - line.elapsed_s, 6 * WINDOW_S):
+            watch.add(samples, samples)
+        window = samples.since(time_s - WINDOW_S)
+        watch.calibrator.solve()
+        result = fit_as_read(as_phasors(*window.phasors), "egle", None, "both")
+        best = watch.best_estimate(result, window)
+        yield _score(best, result.r_ohm.value, line.truth(over_s=min(time_s, WINDOW_S)))
+
+
+def new_watch(accuracy_class: float | None = 0.3, **settings: object) -> LineWatch:
+    """As `tlpe estimate` has it."""
+    return LineWatch(LineConfig(name="line", accuracy_class=accuracy_class, **settings), None)
 
 
 def scenarios(like: Scenario, lines: Sequence[Line], runs: int) -> list[Scenario]:

@@ -106,7 +106,10 @@ def play(
     """Replay a scenario. By default the database holds the line's true values."""
     truth = scenario.line
     line = line or LineConfig(
-        name=truth.name, nominal_kv=truth.nominal_kv, **truth.parameters._asdict()
+        name=truth.name,
+        accuracy_class=0.3,
+        nominal_kv=truth.nominal_kv,
+        **truth.parameters._asdict(),
     )
     pipeline = Pipeline(Config(lines=(line,), estimator=EstimatorConfig(**estimator)))
     chunks = SimulatedLine(scenario).chunks(seconds, chunk_s=min(600, seconds / 10))

@@ -17,10 +17,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from rich.progress import track
+from tlpe_stream.estimation.calibration.blocks import Blocks
 
 from tlpe_adapters.zeromq import Publisher
 from tlpe_stream.config import LineConfig
-from tlpe_stream.estimation.calibration.blocks import Blocks
 from tlpe_stream.service.store import file, lines
 from tlpe_stream.simulation import Fleet, Scenario, events, varied_scenarios
 from tools.daemon_process import DaemonProcess, source_table

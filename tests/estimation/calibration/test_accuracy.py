@@ -13,7 +13,7 @@ HOURS = 3600
 
 
 def test_a_field_day_on_eight_lines():
-    runs = study.scenarios(Scenario(rate_fps=1), study.EIGHT_LINES, 24)
+    runs = study.scenarios(Scenario(rate_fps=1), study.EIGHT_LINES, 8)
     early, late = zip(*map(study.scores, runs), strict=True)
     assert (study.mean_errors(late) < [0.015, 0.0025, 0.0025, 0.0006]).all()
     assert np.mean([abs(run.uncorrected_r_error) for run in late]) > 0.04

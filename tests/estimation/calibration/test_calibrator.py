@@ -4,33 +4,39 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.fitting import fit
 from tlpe_stream.estimation.samples import Samples
-from tlpe_stream.simulation import NO_NOISE, PolarNoise, Scenario, SimulatedLine, events
+from tlpe_stream.simulation import FLAT_LOAD, NO_NOISE, PolarNoise, Scenario, SimulatedLine, events
+from tools.studies.calibration import new_watch
 
 THINNED = Scenario(rate_fps=1, noise=PolarNoise(correlation_frames=0))
 HOURS = 3600
 
 
+def watching(samples, accuracy_class=0.3):
+    watch = new_watch(accuracy_class)
+    watch.add(samples, samples)
+    return watch
+
+
 def fed(seconds, accuracy_class=0.3, **changes):
-    """A calibrator that has seen a line for so long, the line, and its last ten minutes."""
-    line, calibrator = SimulatedLine(replace(THINNED, **changes)), Calibrator(accuracy_class)
+    """A watch that has seen a line for so long, the line, and its last ten minutes."""
+    line = SimulatedLine(replace(THINNED, **changes))
     samples = line.take(seconds)
-    calibrator.add(samples)
-    return calibrator, line, samples.since(seconds - 600)
+    return watching(samples, accuracy_class), line, samples.since(seconds - 600)
 
 
-def estimate(calibrator, window, **options):
-    return calibrator.best_estimate(fit(*window.phasors), window, **options)
+def estimate(watch, window):
+    watch.calibrator.solve()
+    return watch.best_estimate(fit(*window.phasors), window)
 
 
 def test_a_real_line_admits_that_r_is_poorly_known(third_party_data):
     table = np.loadtxt(third_party_data / "isone" / "line_4-6.csv", delimiter=",", skiprows=1)
     phasors = table[:, 1::2] * np.exp(1j * np.radians(table[:, 2::2]))
-    samples, calibrator = Samples(table[:, 0], phasors.T.copy()), Calibrator(0.3)
-    calibrator.add(samples)
-    best = estimate(calibrator, samples, solve_now=True)
+    samples = Samples(table[:, 0], phasors.T.copy())
+    best = estimate(watching(samples), samples)
+    print(best)
     assert best.x_ohm.value == pytest.approx(28.05, rel=0.01)
     assert best.b_siemens.value == pytest.approx(360.4e-6, rel=0.01)
     assert 2.04 in best.r_ohm  # what r becomes if the two voltage transformers may differ
@@ -39,21 +45,20 @@ def test_a_real_line_admits_that_r_is_poorly_known(third_party_data):
 
 
 def test_exact_instruments_leave_the_fit_as_it_is():
-    calibrator, _, window = fed(HOURS, accuracy_class=0)
+    watch, _, window = fed(HOURS, accuracy_class=0)
     result = fit(*window.phasors)
-    best = calibrator.best_estimate(result, window)
-    assert (best.r_ohm, best.x_ohm, best.b_siemens) == (
-        result.r_ohm,
-        result.x_ohm,
-        result.b_siemens,
-    )
+    best = watch.best_estimate(result, window)
+    assert best.r_ohm == result.r_ohm
+    for found, as_read in ((best.x_ohm, result.x_ohm), (best.b_siemens, result.b_siemens)):
+        assert found.value == pytest.approx(as_read.value, rel=5e-4)  # by the frequency
+        assert found.half_width == pytest.approx(as_read.half_width)
     assert (best.voltage_mismatch.ratio.low, best.voltage_mismatch.ratio.high) == (1, 1)
     assert not best.warnings
 
 
 def test_without_noise_both_mismatches_come_out_in_ratio_and_angle():
-    calibrator, line, window = fed(8 * HOURS, noise=NO_NOISE)
-    best, truth = estimate(calibrator, window), line.truth()
+    watch, line, window = fed(8 * HOURS, noise=NO_NOISE)
+    best, truth = estimate(watch, window), line.truth()
     for found, true in (
         (best.voltage_mismatch, truth.voltage_mismatch),
         (best.current_mismatch, truth.current_mismatch),
@@ -63,11 +68,11 @@ def test_without_noise_both_mismatches_come_out_in_ratio_and_angle():
 
 
 def test_r_is_that_of_the_window_even_an_earlier_one():
-    line, calibrator = SimulatedLine(THINNED), Calibrator(0.3)
+    line, watch = SimulatedLine(THINNED), new_watch()
     windows = list(line.chunks(16 * HOURS))
     for window in windows:
-        calibrator.add(window)
-    night, afternoon = (estimate(calibrator, windows[6 * hour - 1]).r_ohm.value for hour in (3, 15))
+        watch.add(window, window)
+    night, afternoon = (estimate(watch, windows[6 * hour - 1]).r_ohm.value for hour in (3, 15))
     true_night, true_afternoon = (line.truth(hour * HOURS, 600).r_ohm for hour in (3, 15))
     assert true_afternoon / true_night > 1.08
     assert afternoon / night == pytest.approx(true_afternoon / true_night, abs=0.015)
@@ -75,14 +80,14 @@ def test_r_is_that_of_the_window_even_an_earlier_one():
 
 @pytest.mark.parametrize("seconds", [600, 3 * HOURS])
 def test_a_failed_fit_gives_no_parameters(seconds):
-    calibrator, _, window = fed(seconds)
-    best = calibrator.best_estimate(fit([], [], [], []), window)
+    watch, _, window = fed(seconds)
+    best = watch.best_estimate(fit([], [], [], []), window)
     assert all(math.isnan(found.value) for found in (best.r_ohm, best.x_ohm, best.b_siemens))
 
 
 def test_an_instrument_outside_its_class_is_corrected_and_reported():
-    calibrator, line, window = fed(6 * HOURS, events=(events.GainStep(0, "v_to", 1.02),))
-    best = estimate(calibrator, window)
+    watch, line, window = fed(6 * HOURS, events=(events.GainStep(0, "v_to", 1.02),))
+    best = estimate(watch, window)
     assert abs(line.truth().voltage_mismatch) in best.voltage_mismatch.ratio
     assert line.truth().x_ohm in best.x_ohm
     (warning,) = best.warnings
@@ -90,25 +95,25 @@ def test_an_instrument_outside_its_class_is_corrected_and_reported():
 
 
 def test_currents_that_disagree_widen_the_intervals_at_once():
-    calibrator, line, window = fed(600, events=(events.GainStep(0, "i_to", 1.05),))
-    best = estimate(calibrator, window)
+    watch, line, window = fed(600, events=(events.GainStep(0, "i_to", 1.05),))
+    best = estimate(watch, window)
     assert line.truth().x_ohm in best.x_ohm
     assert "currents at the two ends disagree" in best.warnings[-1]
 
 
-def test_r_is_never_confidently_wrong_in_the_minutes_after_a_gain_step():
-    calibrator, line, window = fed(6 * HOURS, events=(events.GainStep(6 * HOURS + 140),))
-    result = fit(*window.phasors)
-    assert calibrator.best_estimate(result, window).calibrated
+def test_a_gain_step_is_corrected_for_at_once():
+    step = events.GainStep(6 * HOURS + 140, ratio=1.005)
+    watch, line, window = fed(6 * HOURS, events=(step,))
+    assert estimate(watch, window).calibrated
     for fresh in line.chunks(900, 30):
-        calibrator.add(fresh)
-        times, phasors = np.r_[window.time_s, fresh.time_s], np.c_[window.phasors, fresh.phasors]
-        window = Samples(times, phasors).since(line.elapsed_s - 600)
-        result = fit(*window.phasors, previous=result)
-        best = calibrator.best_estimate(result, window)
-        assert line.truth(over_s=600).r_ohm in best.r_ohm
-    assert not best.calibrated
-    assert "changed abruptly" in best.warnings[-1]
+        window = Samples.joined([window, fresh]).since(line.elapsed_s - 600)
+        watch.add(fresh, window)
+        best, truth = watch.best_estimate(fit(*window.phasors), window), line.truth(over_s=600)
+        if line.elapsed_s > step.at_s + 60:
+            assert best.calibrated
+            assert best.r_ohm.value == pytest.approx(truth.r_ohm, rel=0.04)
+            assert truth.x_ohm in best.x_ohm
+            assert abs(truth.voltage_mismatch) in best.voltage_mismatch.ratio
 
 
 @pytest.mark.parametrize(
@@ -120,58 +125,55 @@ def test_r_is_never_confidently_wrong_in_the_minutes_after_a_gain_step():
     ],
 )
 def test_history_outlives_a_passing_fault_and_any_change_of_load(event):
-    calibrator, _, window = fed(4 * HOURS, events=(event,))
-    assert estimate(calibrator, window).history_s > 3.6 * HOURS
+    watch, _, window = fed(4 * HOURS, events=(event,))
+    assert estimate(watch, window).history_s > 3.6 * HOURS
 
 
-def test_blocks_do_not_depend_on_the_chunks():
-    whole, _, _ = fed(HOURS)
-    calibrator = Calibrator(0.3)
+def test_rows_do_not_depend_on_the_chunks():
+    whole, watch = fed(HOURS)[0], new_watch()
     for fresh in SimulatedLine(THINNED).chunks(HOURS, 7.3):
-        calibrator.add(fresh)
-    np.testing.assert_array_equal(calibrator.saved_blocks(), whole.saved_blocks())
+        watch.add(fresh, fresh)
+    np.testing.assert_array_equal(watch.calibrator.saved_blocks(), whole.calibrator.saved_blocks())
 
 
-def test_restored_blocks_give_the_same_estimate_and_bad_rows_are_left_out():
-    calibrator, _, window = fed(3 * HOURS + 1)
-    rows = calibrator.saved_blocks()
-    restored = Calibrator(0.3)
-    restored.restore_blocks(np.vstack([rows[::-1], rows[:5], np.full((1, rows.shape[1]), np.nan)]))
-    assert estimate(restored, window) == estimate(calibrator, window)
-    restored.restore_blocks(rows[:, :5])
-    assert len(restored.saved_blocks()) == 0
+def test_restored_rows_give_the_same_estimate_and_bad_ones_are_left_out():
+    watch, _, window = fed(3 * HOURS)
+    rows, restored = watch.calibrator.saved_blocks(), new_watch()
+    spoilt = np.vstack([rows[::-1], rows[:5], np.full((1, rows.shape[1]), np.nan)])
+    restored.calibrator.restore_blocks(spoilt)
+    assert estimate(restored, window) == estimate(watch, window)
+    restored.calibrator.restore_blocks(rows[:, :5])
+    assert len(restored.calibrator.saved_blocks()) == 0
 
 
-def test_the_minute_in_progress_is_stored_under_one_time():
-    calibrator, line, _ = fed(90)
-    before = calibrator.saved_blocks()[1:]
-    calibrator.add(line.take(10))
-    assert before[:, :2].tolist() == [[60, 30]]
-    assert calibrator.saved_blocks()[1:][:, :2].tolist() == [[60, 40]]
+def test_two_days_are_kept_and_a_disturbance_beyond_them():
+    line, watch = SimulatedLine(Scenario(events=(events.Disturbance(20),))), new_watch()
+    swinging = line.take(120)
+    watch.add(swinging, swinging)
+    flat = SimulatedLine(replace(THINNED, load=FLAT_LOAD, rate_fps=0.2, start_s=120))
+    for fresh in flat.chunks(50 * HOURS, 5 * HOURS):
+        watch.add(fresh, fresh)
+    times_s = watch.calibrator.saved_blocks()[:, 0]
+    assert np.sum(times_s < 120) > 60
+    assert times_s[times_s > 120][0] == pytest.approx(2 * HOURS, abs=120)
+    assert estimate(watch, fresh.since(50 * HOURS - 480)).x_ohm.half_width < 0.012 * 117
 
 
-def test_history_is_bounded_to_two_days():
-    calibrator, _, _ = fed(50 * HOURS + 1, rate_fps=0.2)
-    assert len(calibrator.saved_blocks()) == 2880
-    assert calibrator.saved_blocks()[0, 0] == 2 * HOURS
+def test_a_flow_that_never_stops_swinging_does_not_fill_the_memory():
+    swings = tuple(events.Disturbance(at_s, dip_hz=0) for at_s in range(0, 1200, 60))
+    watch = watching(SimulatedLine(Scenario(rate_fps=10, events=swings)).take(1200))
+    assert 480 < len(watch.calibrator.saved_blocks()) < 480 + 3 * 120 + 20
 
 
 def test_a_clock_that_goes_back_costs_only_the_overlap():
-    calibrator, line, _ = fed(4 * HOURS)
+    watch, line, _ = fed(4 * HOURS)
     later = line.take(600)
     window = Samples(later.time_s - HOURS, later.phasors)
-    calibrator.add(window)
-    times = calibrator.saved_blocks()[:, 0]
-    assert times.tolist() == list(range(0, 3 * HOURS + 600, 60))
-    assert line.truth().x_ohm in estimate(calibrator, window).x_ohm
-
-
-def test_a_restart_forgets_the_calibration():
-    calibrator, _, window = fed(6 * HOURS)
-    assert estimate(calibrator, window).calibrated
-    calibrator.restart()
-    assert not estimate(calibrator, window).calibrated
-    assert len(calibrator.saved_blocks()) == 0
+    watch.add(window, window)
+    times = watch.calibrator.saved_blocks()[:, 0]
+    assert times[:187].tolist() == list(range(0, 3 * HOURS + 420, 60))
+    assert times[-1] == 3 * HOURS + 590
+    assert line.truth().x_ohm in estimate(watch, window).x_ohm
 
 
 @pytest.mark.filterwarnings("error")
@@ -187,6 +189,5 @@ def test_hours_of_nonsense_never_calibrate(spoil):
         "huge": good.phasors * [[1e-20], [1e40], [1e-20], [1e30]],
         "random": random[0] + 1j * random[1],
     }[spoil]
-    calibrator = Calibrator(0.3)
-    calibrator.add(Samples(good.time_s, phasors))
-    assert not estimate(calibrator, good.since(2 * HOURS - 600)).calibrated
+    watch = watching(Samples(good.time_s, phasors))
+    assert not estimate(watch, good.since(2 * HOURS - 600)).calibrated

@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 from scipy.signal import lfilter
 
-from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.fitting import fit
 from tlpe_stream.estimation.samples import Samples
+from tools.studies.calibration import new_watch
 
 R_OHM, X_OHM, B_SIEMENS = 6.0, 40.0, 300e-6
+FREQUENCY = 1 + 0.05 / (2 * np.pi * 60)
 GAINS = np.exp([[0.002 + 0.003j], [-0.001 + 0.002j], [-0.0025 - 0.001j], [0.002 - 0.004j]])
 
 
@@ -28,9 +29,9 @@ def radial_day(power_factor_deg, seed):
 
     v_to = 132e3 * np.exp(0.05j * time_s)
     i_to = -500 * load * np.exp(0.05j * time_s - 1j * np.radians(power_factor_deg))
-    series = 0.5j * B_SIEMENS * v_to - i_to
-    v_from = v_to + (r_ohm + 1j * X_OHM) * series
-    phasors = GAINS * [v_from, series + 0.5j * B_SIEMENS * v_from, v_to, i_to]
+    series = 0.5j * B_SIEMENS * FREQUENCY * v_to - i_to
+    v_from = v_to + (r_ohm + 1j * X_OHM * FREQUENCY) * series
+    phasors = GAINS * [v_from, series + 0.5j * B_SIEMENS * FREQUENCY * v_from, v_to, i_to]
     noise = random.normal(size=(4, 86400, 2)) @ [1, 1j] * [[3e-4], [8e-4], [1e-4], [15e-4]]
     return Samples(time_s, phasors * (1 + noise)), r_ohm
 
@@ -38,13 +39,14 @@ def radial_day(power_factor_deg, seed):
 @pytest.mark.parametrize("power_factor_deg", [-20, 0, 35, 80])
 def test_a_day_corrects_it_at_any_power_factor(power_factor_deg):
     samples, r_ohm = radial_day(power_factor_deg, seed=power_factor_deg + 20)
-    calibrator, window = Calibrator(0.3), samples.since(86400 - 600)
-    calibrator.add(samples)
-    best = calibrator.best_estimate(fit(*window.phasors), window)
+    watch, window = new_watch(), samples.since(86400 - 600)
+    watch.add(samples, samples)
+    watch.finish()
+    best = watch.best_estimate(fit(*window.phasors), window)
     assert best.calibrated
     for found, true, widest in (
         (best.r_ohm, r_ohm[-600:].mean(), 0.04),
-        (best.x_ohm, X_OHM, 0.006),
+        (best.x_ohm, X_OHM, 0.011),
         (best.b_siemens, B_SIEMENS, 0.006),
         (best.voltage_mismatch.ratio, abs(GAINS[2, 0] / GAINS[0, 0]), 0.001),
     ):

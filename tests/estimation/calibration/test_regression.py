@@ -12,10 +12,14 @@ def test_it_agrees_with_dense_bayesian_regression(monkeypatch):
     steps = np.append(random.uniform(1, 5, count - 1), 0)
     observed = regressors @ [1, -0.3, 0.2] + 0.3 * random.normal(size=count)
     columns = np.column_stack([observed, regressors])
-    equation = regression.Equation(np.array([columns, columns]), noise_variance, reach, steps, rate)
-    monkeypatch.setattr(regression, "_RATES_TRIED", 1)
-    rough = regression.Posterior(np.array([1, -0.3, 0.2]), np.eye(3))
-    found = regression.regress([equation], [(1.0, deviations)], rough)
+    equation = regression.Equation(
+        columns.T, np.zeros((1, count)), noise_variance, reach, steps, rate
+    )
+    monkeypatch.setattr(regression, "_RATES", np.ones(1))
+    rough = np.array([1, -0.3, 0.2])
+    found = regression.regress(
+        [equation], regression.Hypotheses(np.ones(1), deviations[None]), rough
+    )
 
     ages = np.cumsum(steps[::-1])[::-1]
     errors = rate**2 * np.minimum.outer(ages, ages) * np.outer(reach, reach) + np.diag(
@@ -36,7 +40,14 @@ def test_noise_in_a_regressor_does_not_shrink_its_slope():
         axis=-1,
     )
     equation = regression.Equation(
-        halves, np.full(count, 2.5), np.zeros(count), np.ones(count), 1e-9
+        halves.mean(axis=0).T,
+        (halves[0] - halves[1]).T / 2,
+        np.full(count, 2.5),
+        np.ones(count),
+        np.ones(count),
+        1e-9,
     )
-    found = regression.regress([equation], [(1.0, np.array([10.0]))], None)
+    found = regression.regress(
+        [equation], regression.Hypotheses(np.ones(1), np.array([[10.0]])), np.zeros(1)
+    )
     assert found.mean[0] == pytest.approx(2, abs=0.1)  # least squares would give 1.33

@@ -6,12 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tlpe_stream.estimation.calibration import Calibrator
-from tlpe_stream.estimation.fitting import fit
-from tlpe_stream.monitoring.drift.causes import LineChange
-from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S, CreepWatch
-from tlpe_stream.monitoring.drift.ledger import Ledger
-from tlpe_stream.monitoring.drift.watch import DriftWatch
+from tlpe_stream.config import LineConfig
+from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S
+from tlpe_stream.monitoring.drift.watch import LineWatch
 from tlpe_stream.simulation import (
     HEAVY_TAILS,
     LINES,
@@ -25,13 +22,14 @@ from tlpe_stream.simulation import (
 from tools.studies import detection
 
 BASELINE_S = 300
+LINE = LineConfig(name="line", accuracy_class=0.3)
 
 
 def watched(samples, baseline_s=BASELINE_S):
     """The watch, the steps that it confirmed, and everything that it ever found."""
-    watch, steps, found = DriftWatch(0.3, baseline_s), [], {}
+    watch, steps, found = LineWatch(LINE, baseline_s), [], {}
     for end_s in np.arange(60, samples.time_s[-1] + 60, 60):
-        steps += watch.add(samples.between(end_s - 600, end_s))
+        steps += watch.add(samples.between(end_s - 60, end_s), samples.between(end_s - 600, end_s))
         for finding in watch.findings():
             found.setdefault((finding.kind, finding.quantity, finding.end), finding.symptom)
     return watch, steps, found
@@ -49,16 +47,15 @@ def test_a_fault_is_named_in_time(seed, fault):
 
 @pytest.mark.parametrize("per_day", [0, 0.001])
 def test_a_creep_is_found_within_a_day_of_passing_its_limit(per_day):
-    scenario = Scenario(seed=3, rate_fps=2, events=(events.GainCreep(0, "v_to", per_day),))
-    calibrator, watch, changes = Calibrator(0.3), CreepWatch(), []
-    for samples in SimulatedLine(scenario).chunks(3 * 86400, chunk_s=4 * 3600):
-        calibrator.add(samples)
-        window = samples.since(samples.time_s[-1] - 600)
-        best = calibrator.best_estimate(fit(*window.phasors), window)
-        for _ in range(round(4 * 3600 / CHECK_INTERVAL_S)):
-            changes += watch.check(best, Ledger())
-    assert {(c.part, c.end) for c in changes} == ({("voltage", None)} if per_day else set())
-    assert all(1.001 < abs(change.mismatch) < 1.0035 for change in changes)
+    creep = events.GainCreep(0, "v_to", per_day)
+    scenario = Scenario(seed=3, rate_fps=0.2, noise=PolarNoise(5e-5, 3e-4, 0), events=(creep,))
+    watch = LineWatch(LINE, None)
+    for samples in SimulatedLine(scenario).chunks(3 * 86400, chunk_s=6 * 3600):
+        watch.add(samples, samples)
+        for check in range(24):
+            watch.look_for_creep(samples.time_s[0] + check * CHECK_INTERVAL_S)
+    assert [(f.quantity, f.end) for f in watch.findings()] == [("voltage", None)] * (per_day > 0)
+    assert per_day < watch.known_error < 0.0035 or not per_day
 
 
 @pytest.mark.parametrize(
@@ -143,7 +140,7 @@ def test_a_gain_step_that_warming_could_explain_does_not_clear_by_itself():
 
 def test_a_shorter_baseline_applies_to_one_that_is_being_learnt():
     watch, *_ = watched(simulated(seconds=300), baseline_s=86400)
-    shorter = DriftWatch(0.3, baseline_s=120)
+    shorter = LineWatch(LINE, baseline_s=120)
     shorter.restore(watch.saved_state())
     assert (watch.drift({}).baseline_ready, shorter.drift({}).baseline_ready) == (False, True)
 
@@ -163,14 +160,14 @@ def test_a_switched_line_is_no_instrument_fault(line, x_factor, b_factor):
     change = events.LineChange(503.3, x_factor, b_factor)
     _, steps, found = watched(simulated(change, line=LINES[line]))
     assert found == {}
-    assert [step.cause for step in steps] == [LineChange()]
+    assert [step.of_line for step in steps] == [True]
     assert steps[0].time_s == pytest.approx(503.3, abs=0.1)
 
 
 def test_a_line_that_comes_back_from_work_a_little_different_is_another_line():
     outage, work = events.DataLoss(400, lasts_s=300), events.LineChange(500, x_factor=0.96)
     _, steps, found = watched(simulated(outage, work, line=LINES["8-9"]))
-    assert ([step.cause for step in steps], found) == ([LineChange()], {})
+    assert ([step.of_line for step in steps], found) == ([True], {})
 
 
 def test_a_reactor_switched_at_one_end_is_no_current_fault():
@@ -178,4 +175,4 @@ def test_a_reactor_switched_at_one_end_is_no_current_fault():
     late = samples.time_s > 500
     samples.phasors[3, late] += -300e-6j * samples.phasors[2, late]
     _, steps, found = watched(samples)
-    assert ([step.cause for step in steps], found) == ([LineChange()], {})
+    assert ([step.of_line for step in steps], found) == ([True], {})

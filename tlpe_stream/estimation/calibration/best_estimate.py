@@ -1,10 +1,10 @@
 """What the calibrator returns."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-from tlpe_stream.estimation.calibration.tolerances import Spread
-from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.estimation.gains import Evidence
+from tlpe_stream.estimation.results import UNKNOWN, Quantity
 
 DEVIATIONS_IN_95_PERCENT = 1.96
 
@@ -13,35 +13,39 @@ DEVIATIONS_IN_95_PERCENT = 1.96
 class Mismatch:
     """The to end's gain over the from end's, as it is now."""
 
-    ratio: Quantity
-    angle_deg: Quantity
+    ratio: Quantity = UNKNOWN
+    angle_deg: Quantity = UNKNOWN
 
     @classmethod
-    def of(cls, error: complex, spread: Spread) -> "Mismatch":
-        """For gains of 1 - error / 2 at the from end and 1 + error / 2 at the to end."""
-        gain = (2 + error) / (2 - error)
-        angle_deg = math.degrees(math.atan2(gain.imag, gain.real))
+    def of(cls, ratio: Quantity, angle_rad: Quantity) -> "Mismatch":
+        """From the parts of its logarithm."""
         return cls(
-            with_deviation(abs(gain), spread.ratio),
-            with_deviation(angle_deg, math.degrees(spread.angle)),
+            Quantity(*map(math.exp, (ratio.value, ratio.low, ratio.high))),
+            Quantity(*map(math.degrees, (angle_rad.value, angle_rad.low, angle_rad.high))),
         )
 
 
 @dataclass(frozen=True)
 class BestEstimate:
-    """A line's parameters, with intervals that cover the instruments' errors as well as noise."""
+    """A line at nominal frequency, with intervals that cover the instruments' errors and noise."""
 
-    r_ohm: Quantity
-    x_ohm: Quantity
-    b_siemens: Quantity
-    voltage_mismatch: Mismatch
-    current_mismatch: Mismatch
-    calibrated: bool
-    """Whether the mismatches are known far better than the accuracy class alone would tell."""
+    r_ohm: Quantity = UNKNOWN
+    x_ohm: Quantity = UNKNOWN
+    b_siemens: Quantity = UNKNOWN
+    voltage_mismatch: Mismatch = field(default_factory=Mismatch)
+    current_mismatch: Mismatch = field(default_factory=Mismatch)
+    calibrated: bool = False
+    """Whether the load has shown the mismatches far better than class 0.3 would tell them."""
     history_s: float = 0.0
     """How much data the calibration rests on."""
     warnings: tuple[str, ...] = ()
+    charging_siemens: Quantity = UNKNOWN
+    """The line's own, without its reactors."""
+    corona_w: Quantity = UNKNOWN
+    """The loss in all three phases."""
+    gain_evidence: Evidence | None = field(default=None, compare=False, repr=False)
+    """What the line's own data say of its gains. None where the line is in doubt."""
 
 
-def with_deviation(value: float, deviation: float) -> Quantity:
-    return Quantity.around(value, DEVIATIONS_IN_95_PERCENT * deviation)
+def with_deviation(value: float, *deviations: float) -> Quantity:
+    return Quantity.around(value, DEVIATIONS_IN_95_PERCENT * math.hypot(*deviations))

@@ -1,155 +1,189 @@
-"""One line's calibration: takes in samples, and corrects each fit as far as they allow."""
+"""One line's calibration: takes in blocks and steps, and solves for the line's state in time."""
 
 import math
 import zlib
-from collections.abc import Iterator
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import astuple, replace
+from typing import Any
 
 import numpy as np
 
+from tlpe_stream.estimation.assumptions import Instruments
+from tlpe_stream.estimation.blocks import BLOCK_S, FREQUENCY, Block
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
-from tlpe_stream.estimation.calibration.blocks import BLOCK_S, Blocks, History
-from tlpe_stream.estimation.calibration.face_value import NOT_YET_CALIBRATED, at_face_value
-from tlpe_stream.estimation.calibration.observations import Observations
-from tlpe_stream.estimation.calibration.solution import Solution, solve
-from tlpe_stream.estimation.calibration.steps import find_steps
-from tlpe_stream.estimation.calibration.tolerances import Tolerances
-from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.estimation.results import UNKNOWN, FitResult, FitStatus
-from tlpe_stream.estimation.samples import Samples
-
-_MIN_BLOCKS = 30
-_SOLVE_EVERY_S = 1800.0
-_WATCHED_BLOCKS = 60
-_ODD_BLOCKS = 5  # so few can be left out, or let back in, without solving again
-_CALIBRATED_SHARE = 0.25  # of the spread that the class alone allows
-
-_STEPPED = (
-    "The readings changed abruptly, as when an instrument or the line is altered. "
-    "Calibration uses only the data since then."
+from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows
+from tlpe_stream.estimation.calibration.instruments import KnownSteps
+from tlpe_stream.estimation.calibration.observations import (
+    MAX_LINE_CHANGES,
+    Observations,
+    as_read_now,
 )
+from tlpe_stream.estimation.calibration.remarks import remarks
+from tlpe_stream.estimation.calibration.state import LineState
+from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.line_model import Equipment, Floats
+from tlpe_stream.estimation.results import FitResult, FitStatus, Quantity
+from tlpe_stream.estimation.steps import Step
+
+SOLVE_EVERY_S = 1800.0
+_GROWTH = 2.0
+"""A young line is solved whenever its data have grown by this factor."""
+_YOUNG_S = 150.0
+_NEWS_SHARE = 0.2
+"""Of all the swings so far, squared and summed: more than this is worth a solve."""
+_REST_S_PER_ROW = 0.1
+"""So that a disturbance across the grid does not have all lines solved at each refit."""
+_MAX_STEPS = 32
+_DEGENERATE = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
 class Calibrator:
     """Not thread-safe: a line has one refit at a time."""
 
-    def __init__(self, accuracy_class: float, name: str = "") -> None:
+    def __init__(
+        self,
+        accuracy_class: float | None,
+        equipment: Equipment = Equipment(),  # noqa: B008
+        name: str = "",
+        solve_every_s: float = SOLVE_EVERY_S,
+    ) -> None:
         """The name only sets when this line is solved, so that many do not all fall together."""
-        self._accuracy_class = accuracy_class
-        self._class = Tolerances.of_class(accuracy_class)
+        self._accuracy_class, self._equipment = accuracy_class, equipment
         self._stagger = zlib.crc32(name.encode(errors="replace")) / 2**32
-        self.restart()
+        self._solve_every_s = solve_every_s
+        self.history = History()
+        self.state: LineState | None = None
+        self.steps: list[Step] = []
+        self._known_steps = KnownSteps()
+        self._network: Belief | None = None
+        self._newest_s = self._solved_s = -math.inf
+        self._data_s = self._swings = self._solved_data_s = self._solved_swings = 0.0
 
-    def restart(self) -> None:
-        """Forget everything, because the line or its instruments have been changed."""
-        self._history = History()
-        self._tolerances = self._class
-        self._solution: Solution | None = None
-        self._solved_period: int | None = None
-        self._solved_blocks = 0
-        self._watched_s = -math.inf
-        self._unlike_s = np.empty(0)
+    @property
+    def line_changed_s(self) -> float:
+        return max((step.time_s for step in self.steps if step.of_line), default=-math.inf)
 
-    def add(self, fresh: Samples) -> None:
-        """Take in samples not given before, in chunks of any size."""
-        if self._accuracy_class:
-            with np.errstate(all="ignore"):  # samples that overflow are left out
-                self._history.add(fresh)
+    def add(self, block: Block) -> None:
+        if block.time_s <= self._newest_s:  # the clock has gone back
+            self.history.remove(block.time_s)
+            self.steps = [replace(s, time_s=min(s.time_s, block.time_s)) for s in self.steps]
+            self._solved_s = -math.inf
+        self.history.add(block)
+        self._newest_s = block.time_s
+        self._data_s += BLOCK_S
+        self._swings += block.swing**2
+
+    def take_step(self, step: Step) -> None:
+        """Earlier rows go on counting, for all that the step has left as it was."""
+        self.steps.append(step)
+        self._known_steps += step
+        changes = [step for step in self.steps if step.of_line]
+        for forgotten in [*changes[:-MAX_LINE_CHANGES], *self.steps[:-_MAX_STEPS]]:
+            self.history.remove(-math.inf, forgotten.time_s)
+            self.steps = [step for step in self.steps if step.time_s > forgotten.time_s]
+        self._network, self._solved_s = None, -math.inf
+
+    def discard(self, start_s: float, end_s: float) -> None:
+        """Forget a stretch of data that has turned out to be wrong."""
+        before = len(self.history)
+        self.history.remove(start_s, end_s)
+        if len(self.history) < before and self._solved_s >= start_s:
+            self._solved_s = -math.inf
+
+    def use_network(self, prior: Belief | None) -> None:
+        """Take the gains' prior from the rest of the network, or with None from their class."""
+        if prior is not self._network:
+            self._network = prior
+            try:
+                if self.state:
+                    with np.errstate(all="ignore"):
+                        self.state.use_network(prior)
+            except _DEGENERATE:
+                self._network, self._solved_s = None, -math.inf
+
+    def keep_up(self) -> None:
+        """Solve, if enough has been added since the last time."""
+        if self._solved_s == -math.inf or self._data_s >= _GROWTH * self._solved_data_s:
+            return self.solve()
+        periods = [
+            t / self._solve_every_s + self._stagger for t in (self._solved_s, self._newest_s)
+        ]
+        has_news = self._swings > (1 + _NEWS_SHARE) * self._solved_swings
+        if self._data_s < _YOUNG_S:
+            has_news = self._swings > 0
+        is_rested = self._newest_s - self._solved_s > _REST_S_PER_ROW * (len(self.history) - 300)
+        if math.floor(periods[0]) != math.floor(periods[1]) or (has_news and is_rested):
+            self.solve()
+        return None
+
+    def solve(self, unfinished: Rows = NO_ROWS) -> None:
+        rows, halves = as_read_now(self.history.between() + unfinished, self.steps)
+        self._solved_s, self._solved_data_s = self._newest_s, self._data_s
+        self._swings = self._solved_swings = float(np.sum(np.unique(rows.swings) ** 2))
+        self.state = None
+        if not len(rows) or self.line_changed_s > rows.time_s[-1]:
+            return
+        instruments = Instruments.of_class(self._accuracy_class)
+        try:
+            with np.errstate(all="ignore"):
+                seen = Observations(rows, halves, self.steps)
+                self.state = LineState(
+                    seen, instruments, self._equipment, self._known_steps, self._network
+                )
+        except _DEGENERATE:
+            return
 
     def best_estimate(
-        self, fit: FitResult, window: Samples, solve_now: bool = False
+        self, fit: FitResult, start_s: float, end_s: float, unfinished: Block | None = None
     ) -> BestEstimate:
-        """The fit of a window, corrected. r is the mean over the window's span of time."""
-        if not self._accuracy_class:
-            none = Mismatch.of(0j, self._class.voltage)
-            return BestEstimate(fit.r_ohm, fit.x_ohm, fit.b_siemens, none, none, calibrated=True)
-        with np.errstate(all="ignore"):  # a NaN that arises ends as the face value
-            self._keep_up(solve_now)
-            best = self._corrected(fit, window) or at_face_value(fit, window, self._tolerances)
-        has_stepped = self._tolerances != self._class and not best.calibrated
-        warnings = best.warnings + (_STEPPED,) * has_stepped
-        return replace(best, history_s=self._solved_blocks * BLOCK_S, warnings=warnings)
+        """For a window with this fit. r and corona are the means over its span of time."""
+        latest = Rows.of_block(unfinished) if unfinished else NO_ROWS
+        if unfinished and (self._data_s < 3 * BLOCK_S or not self.state):
+            self.solve(latest)
+        elif self._solved_s == -math.inf:
+            self.solve()
+        if not (state := self.state):
+            return BestEstimate(warnings=("The readings are too degenerate to calibrate.",))
+        rows = self.history.between(max(start_s - MINUTE_S, self.line_changed_s), end_s) + latest
+        rows, halves = as_read_now(rows[rows.time_s + rows.end_s >= 2 * start_s], self.steps)
+        if fit.status != FitStatus.OK or not len(rows):
+            return state.without_parameters()
+        volts = float(rows.volts.mean())
+        with np.errstate(all="ignore"):
+            best = state.over(halves, rows.counts, volts)
+        if self._accuracy_class == 0 and not self._known_steps.log_gains.any():
+            offset = float(np.average(halves[FREQUENCY].real.mean(axis=0), weights=rows.counts))
+            return _at_face_value(best, fit, state, offset)
+        return replace(best, warnings=tuple(remarks(best, state, self._accuracy_class, volts)))
 
     def saved_blocks(self) -> Floats:
-        """Rows to store, time first. The last is still filling, and keeps its time as it does."""
-        return (self._history.blocks + self._history.open_block()).rows()
+        """Rows to store, time first."""
+        return self.history.between().stored()
 
-    def restore_blocks(self, rows: Floats) -> None:
-        """Go on from stored rows. They are solved at the next estimate."""
-        self.restart()
-        self._history.restore(np.asarray(rows, dtype=float))
+    def restore_blocks(self, stored: Floats) -> None:
+        """Go on from stored rows. They are solved when they are next needed."""
+        self.history.restore(np.asarray(stored, dtype=float))
+        rows = self.history.between()
+        self.state, self._solved_s = None, -math.inf
+        self._newest_s = float(rows.time_s[-1]) if len(rows) else -math.inf
+        self._data_s = float(np.sum(rows.end_s - rows.time_s))
 
-    def _keep_up(self, solve_now: bool) -> None:
-        """Solve now and then, and in between look at each new block for a step."""
-        blocks = self._history.blocks
-        if not len(blocks):
-            self._solution, self._solved_period, self._solved_blocks = None, None, 0
-            return
-        if blocks.time_s[-1] == self._watched_s and not solve_now:
-            return
-        self._watched_s = blocks.time_s[-1]
-        period = math.floor(self._watched_s / _SOLVE_EVERY_S + self._stagger)
-        if solve_now or period != self._solved_period:
-            self._solved_period = period
-            self._review(blocks)
-        elif not (self._ends_oddly(blocks[-_WATCHED_BLOCKS:]) and self._review(blocks)):
-            return
-        self._solve(blocks)
-        if self._solution and self._review(blocks):  # it shows steps too small to see without it
-            self._solve(blocks)
+    def saved_state(self) -> dict[str, Any]:
+        return {"steps": [astuple(step) for step in self.steps], "all": astuple(self._known_steps)}
 
-    def _ends_oddly(self, recent: Blocks) -> bool:
-        return not find_steps(Observations(recent), self._solution).alike[-_ODD_BLOCKS:].all()
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.steps = [Step(*step) for step in state["steps"]]
+        self._known_steps = KnownSteps(*state["all"])
 
-    def _review(self, blocks: Blocks) -> bool:
-        """Decide which blocks are like the present, and say whether that has changed much."""
-        continuity = find_steps(Observations(blocks), self._solution)
-        self._tolerances = continuity.widen(self._class)
-        before, self._unlike_s = self._unlike_s, blocks.time_s[~continuity.alike]
-        return len(np.setxor1d(before, self._unlike_s)) > _ODD_BLOCKS
 
-    def _solve(self, blocks: Blocks) -> None:
-        alike = self._alike(blocks)
-        self._solved_blocks = len(alike)
-        enough = len(alike) >= _MIN_BLOCKS
-        self._solution = solve(Observations(alike), self._tolerances) if enough else None
-
-    def _alike(self, blocks: Blocks) -> Blocks:
-        if len(self._unlike_s) and len(blocks) and self._unlike_s[-1] >= blocks.time_s[0]:
-            return blocks[~np.isin(blocks.time_s, self._unlike_s)]
-        return blocks
-
-    def _corrected(self, fit: FitResult, window: Samples) -> BestEstimate | None:
-        solution = self._solution
-        if solution is None:
-            return None
-        parameters = (UNKNOWN, UNKNOWN, UNKNOWN)
-        if fit.status == FitStatus.OK:
-            since_s = min(window.time_s[0] - BLOCK_S / 2, window.time_s[-1] - 3 * BLOCK_S)
-            blocks = self._alike(self._history.blocks.since(since_s).before(window.time_s[-1]))
-            if not len(blocks):
-                return None
-            parameters = solution.parameters(blocks, fit.r_ohm.half_width / 2)
-            if not all(math.isfinite(parameter.half_width) for parameter in parameters):
-                return None
-        spread, allowed = solution.voltage.spread, self._class.voltage * _CALIBRATED_SHARE
-        calibrated = spread.ratio < allowed.ratio and spread.angle < allowed.angle
-        voltage, current = solution.voltage.mismatch, solution.current.mismatch
-        warnings = (
-            *[NOT_YET_CALIBRATED] * (not calibrated),
-            *self._outside_class("voltage", voltage),
-            *self._outside_class("current", current),
-        )
-        return BestEstimate(*parameters, voltage, current, calibrated, warnings=warnings)
-
-    def _outside_class(self, quantity: str, mismatch: Mismatch) -> Iterator[str]:
-        limit = self._class.voltage * math.sqrt(6)  # both ends at the edge of their class
-        ratio, angle = mismatch.ratio, mismatch.angle_deg
-        least_ratio_error = abs(ratio.value - 1) - ratio.half_width
-        least_angle_rad = math.radians(abs(angle.value) - angle.half_width)
-        if least_ratio_error > limit.ratio or least_angle_rad > limit.angle:
-            yield (
-                f"The to end's {quantity} reads {ratio.value - 1:+.2%} and {angle.value:+.2f} "
-                f"degrees against the from end's, more than class {self._accuracy_class:g} allows. "
-                "The estimate corrects for it; have the instruments checked."
-            )
+def _at_face_value(
+    best: BestEstimate, fit: FitResult, state: LineState, frequency_offset: float
+) -> BestEstimate:
+    """Exact instruments leave the fit as it is, but for the frequency and what is impossible."""
+    x_ohm, b_siemens = state.at_nominal_frequency(fit.x_ohm, fit.b_siemens, frequency_offset)
+    none = Mismatch.of(*[Quantity(0.0, 0.0, 0.0)] * 2)
+    best = replace(best, x_ohm=x_ohm, b_siemens=b_siemens, calibrated=True)
+    if fit.r_ohm.value <= 0:
+        return replace(best, warnings=tuple(remarks(best, state, 0.0, math.nan)))
+    r_ohm = replace(fit.r_ohm, low=max(fit.r_ohm.low, 0.0))
+    return replace(best, r_ohm=r_ohm, voltage_mismatch=none, current_mismatch=none)

@@ -1,92 +1,151 @@
-"""Blocks, unpacked into the series that the calibrator's equations are written in."""
+"""Rows, unpacked into the series that the calibrator's equations are written in."""
 
 import math
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.compiling import kernel
-from tlpe_stream.estimation.calibration.blocks import BLOCK_S, Blocks, complex_median
-from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_adapters.compiling import in_place_kernel
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.blocks import TERM_COUNT
+from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
+from tlpe_stream.estimation.line_model import Complexes, Floats, unequal_shunts_mismatch, with_gains
+from tlpe_stream.estimation.steps import Step
 
-CREEP_BEGINNINGS = 3
-_NOISE_SPAN_BLOCKS = 121
-_FINEST_RESOLUTION = 2e-6  # so that noise-free data get finite weights
+_DAY_S = 86400.0
+_CREEP_BEGINNINGS = np.array([1, 2, 3]) / 3
+_LONGEST_CREEP_DAYS = 2.0
+_NOISE_SPAN_ROWS = 121
+_FEW_ROWS = 10
+"""The noise that so few rows show is doubled, since they may well have been lucky."""
 _NEXT_TO_NO_CURRENT_SIEMENS = 1e-9
-_LOW_R_OVER_Z = 0.06
+
+MAX_LINE_CHANGES = 4
+_MAX_GAIN_STEPS = 3
+"""Earlier ones are corrected as they were measured, and not refined."""
+
+
+def as_read_now(rows: Rows, steps: Sequence[Step]) -> tuple[Rows, Complexes]:
+    """The rows that no step cuts through, and their halves with the later steps' gains on them."""
+    steps = [step for step in steps if len(rows) and step.time_s > rows.time_s[0]]
+    for step in steps:
+        rows = rows[(rows.end_s <= step.time_s - step.doubt_s) | (rows.time_s >= step.time_s)]
+    halves = rows.halves if len(rows) else np.empty((TERM_COUNT, 2, 0), complex)
+    for step in steps:
+        earlier = halves[:3, :, : rows.time_s.searchsorted(step.time_s)]
+        earlier[:] = with_gains(earlier, step.gains)
+    return rows, halves
 
 
 class Observations:
-    """`drop`, `through` and `shunt` are (2, n): each half of each block."""
+    """The terms are (2, n): each half of each row."""
 
-    def __init__(self, blocks: Blocks) -> None:
-        self.blocks = blocks
-        self.drop, self.through, self.shunt = blocks.halves
-        self.step_minutes = np.diff(blocks.time_s, append=blocks.time_s[-1]) / BLOCK_S
-        self.age_days = (blocks.time_s[-1] - blocks.time_s) / 86400
-        self.current = np.abs(self.through).mean(axis=0) + _NEXT_TO_NO_CURRENT_SIEMENS
+    def __init__(self, rows: Rows, halves: Complexes, steps: Sequence[Step]) -> None:
+        self.rows, self.terms, self.extras = rows, halves[:3], halves[TERM_COUNT:]
+        self.drop, self.series, self.shunt = self.terms
+        self.frequency, self.series_change, self.rotation = halves[3:TERM_COUNT]
+        time_s = (rows.time_s + rows.end_s) / 2
+        self.step_minutes = np.maximum(np.diff(time_s, append=time_s[-1]), 0) / MINUTE_S
+        self.age_days = (time_s[-1] - time_s) / _DAY_S
+        self.current = np.abs(self.series).mean(axis=0) + _NEXT_TO_NO_CURRENT_SIEMENS
         self.rms_current = math.sqrt(np.mean(self.current**2))
+        steps = [step for step in steps if step.time_s > rows.time_s[0]]
+        self.line_changes = [step for step in steps if step.of_line]
+        self.gain_steps = [step for step in steps if not step.of_line][-_MAX_GAIN_STEPS:]
+        changed_s = self.line_changes[-1].time_s if self.line_changes else -math.inf
+        self.present = slice(int(rows.time_s.searchsorted(changed_s)), None)
+        """The rows since the line last changed."""
 
     def __len__(self) -> int:
-        return len(self.blocks)
+        return len(self.rows)
+
+    def before(self, step: Step) -> Floats:
+        return (self.rows.time_s < step.time_s).astype(float)
 
     @cached_property
     def apparent_impedance(self) -> complex:
-        """At face value, from the more heavily loaded half of the blocks."""
-        loaded = self.current >= np.median(self.current)
-        through = self.through[0, loaded]
-        power = np.abs(through) ** 2 + _NEXT_TO_NO_CURRENT_SIEMENS**2
-        return complex(complex_median(self.drop[0, loaded] * through.conj() / power))
+        """At face value, from the more heavily loaded half of the present line's rows."""
+        current, drop, series = (
+            values[self.present] for values in (self.current, self.drop[0], self.series[0])
+        )
+        loaded = current >= _median(current)
+        power = np.abs(series[loaded]) ** 2 + _NEXT_TO_NO_CURRENT_SIEMENS**2
+        ratios = drop[loaded] * series[loaded].conj() / power
+        return complex(_median(ratios.real), _median(ratios.imag)) or 1e-6j
 
     @property
     def rough_resistance(self) -> float:
         """The size of R, even where the instruments' errors hide it."""
         apparent = self.apparent_impedance
-        return max(abs(apparent.real), _LOW_R_OVER_Z * abs(apparent))
+        return max(abs(apparent.real), assumptions.LEAST_R_OVER_Z * abs(apparent))
+
+    @property
+    def unequal_shunts(self) -> complex:
+        """The direction in which a reactor at one end moves e_v."""
+        mismatch = unequal_shunts_mismatch(self.apparent_impedance, -1j)
+        return mismatch / abs(mismatch)
 
     @cached_property
     def apparent_susceptance(self) -> float:
-        return float(np.median(self.shunt.imag))
+        return _median(self.shunt[0, self.present].imag)
+
+    @cached_property
+    def rough_charging(self) -> float:
+        """The size of the line's own charging, even where reactors hide it."""
+        least = abs(self.apparent_impedance) / assumptions.SURGE_IMPEDANCE_OHM[1] ** 2
+        return max(abs(self.apparent_susceptance), least)
 
     @cached_property
     def days_of_creep(self) -> Floats:
-        """For creeps that began at a few past times, how long each has run since each block."""
-        beginnings = self.age_days[0] * np.arange(1, CREEP_BEGINNINGS + 1) / CREEP_BEGINNINGS
-        return np.minimum(self.age_days[:, None], beginnings)
+        """For creeps that began at a few past times, how long each has run since each row."""
+        beginnings = min(self.age_days[0], _LONGEST_CREEP_DAYS) * _CREEP_BEGINNINGS
+        return np.minimum(self.age_days, beginnings[:, None])
 
-    def heat(self, lag_minutes: float) -> Floats:
-        """The squared current over its mean, as felt by a conductor with this time constant."""
-        heating = (self.current * self.blocks.volts) ** 2
-        heating /= heating.mean()
-        if not lag_minutes:
-            return heating
-        return _lagged(heating, np.exp(-np.roll(self.step_minutes, 1) / lag_minutes))
+    @property
+    def seasons(self) -> Floats:
+        """How far each row lies back beyond any creep, as a random walk of a month does."""
+        return np.sqrt(np.maximum(self.age_days - _LONGEST_CREEP_DAYS, 0) / 30)
 
-    def noise_variance(self, residual: Floats | Complexes, full_scale: float) -> Floats:
-        """The variance of each block's mean, from how the halves of nearby blocks disagree."""
-        counts = self.blocks.counts
-        # A short block has the more noise, but with correlated samples not in full proportion.
-        shortness = np.maximum(1.0, np.median(counts) / counts)
-        squares = np.abs(residual[0] - residual[1]) ** 2 / 4 / shortness
-        ordinary = np.minimum(squares, 30 * moving_mean(np.sqrt(squares)) ** 2)
-        variance = np.maximum(moving_mean(ordinary), squares - ordinary) * shortness
-        return variance + (_FINEST_RESOLUTION * full_scale) ** 2
+    def heats(self, lags_minutes: Sequence[float]) -> Floats:
+        """The squared current over its mean, as conductors with these time constants feel it."""
+        heating = (self.current * self.rows.volts) ** 2
+        heats = np.exp(-np.roll(self.step_minutes, 1) / np.array(lags_minutes)[:, None])
+        _lag(heating / heating.mean(), heats)
+        return heats
+
+    def noise_variance(self, disagreement: Floats, full_scale: float) -> Floats:
+        """The variance of each row's mean, from how the halves of nearby like rows disagree."""
+        variance, is_steady = np.empty(len(self)), self.rows.swings == 0
+        for like in (is_steady, ~is_steady):
+            if len(counts := self.rows.counts[like]):
+                # A short row has more noise, but with correlated samples not in full proportion.
+                shortness = np.maximum(1.0, _median(counts) / counts)
+                squares = disagreement[like] ** 2 / shortness
+                ordinary = np.minimum(squares, 30 * moving_mean(np.sqrt(squares)) ** 2)
+                usual = moving_mean(ordinary) * (1 + _FEW_ROWS / len(counts))
+                variance[like] = np.maximum(usual, squares - ordinary) * shortness
+        return variance + (assumptions.RESOLUTION * full_scale) ** 2
 
 
-def moving_mean(values: NDArray[Any]) -> NDArray[Any]:
-    span = min(_NOISE_SPAN_BLOCKS, len(values))
+def moving_mean(values: NDArray[Any], span: int = _NOISE_SPAN_ROWS) -> NDArray[Any]:
+    span = min(span, len(values))
+    sums = np.concatenate([[0], values.cumsum()])
     firsts = np.clip(np.arange(len(values)) - span // 2, 0, len(values) - span)
-    return np.convolve(values, np.full(span, 1 / span), "valid")[firsts]
+    return (sums[firsts + span] - sums[firsts]) / span
 
 
-@kernel
-def _lagged(heating: Floats, memory: Floats) -> Floats:
-    """A first-order lag, at the middle of each block."""
-    heat = np.empty(len(heating))
-    heat[0] = heating[0]
-    for block in range(1, len(heating)):
-        between = (heating[block - 1] + heating[block]) / 2
-        heat[block] = between + memory[block] * (heat[block - 1] - between)
-    return heat
+def _median(values: Floats) -> float:
+    return float(np.partition(values, len(values) // 2)[len(values) // 2])
+
+
+@in_place_kernel
+def _lag(heating: Floats, memories: Floats) -> None:
+    """Replace each lag's memories by its response at the middle of each row."""
+    for lag in range(len(memories)):
+        heat = memories[lag, 0] = heating[0]
+        for row in range(1, len(heating)):
+            between = (heating[row - 1] + heating[row]) / 2
+            heat = memories[lag, row] = between + memories[lag, row] * (heat - between)

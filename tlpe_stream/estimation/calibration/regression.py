@@ -2,76 +2,108 @@
 
     observed(t) = sum of coefficient * regressor(t)  +  reach(t) * walk(t)  +  noise(t)
 
-The walk is zero at the newest block, so the coefficients describe the present. A scalar Kalman
-filter, run from the newest block back, whitens every column in one pass.
+The walk is zero at the newest row, so the coefficients describe the present. A scalar Kalman
+filter, run from the newest row back, whitens every column in one pass. The data choose the walk's
+rate: one for all calm times, and its own for each spell of rain, disturbance or clock trouble.
 """
 
 import math
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_adapters.compiling import kernel
+from tlpe_adapters.compiling import in_place_kernel
+from tlpe_stream.estimation.gains import Belief, Evidence
 from tlpe_stream.estimation.line_model import Floats
 
-_RATES_TRIED = 14
-_RATE_FACTOR = 1.6
+_RATES = 1.7 ** np.arange(20)
+"""Over the slowest."""
+_SPELL_ROWS = 30
+_LIVELY_COST = 12.0
+"""Twice the log-likelihood that a spell must gain from a rate of its own."""
+
 # Correlated noise is partly shared between the halves too. So a direction counts for nothing where
 # they share less than the first of these parts of its variation, and in full from the second.
 _DOUBTFUL_RELIABILITY = (0.4, 0.8)
 
-Hypothesis: TypeAlias = tuple[float, Floats]
-"""A probability, and the deviations about zero that the coefficients then have."""
+
+class Hypotheses(NamedTuple):
+    """Priors, each of independent Gaussian coefficients."""
+
+    chances: Floats
+    deviations: Floats
+    """(hypotheses, coefficients)"""
+    means: Floats | float = 0.0
+
+    def blended(self, weights: Floats | None = None) -> "Hypotheses":
+        """One with the same means and variances, by default before any data."""
+        weights = self.chances / self.chances.sum() if weights is None else weights
+        means = np.broadcast_to(self.means, self.deviations.shape)
+        variances = weights @ (self.deviations**2 + (means - weights @ means) ** 2)
+        return Hypotheses(np.ones(1), np.sqrt(variances)[None], weights @ means)
 
 
 @dataclass(frozen=True)
 class Equation:
-    halves: Floats
-    """(2, n, 1 + coefficients) in each half of each block: the observed value, then regressors."""
+    means: Floats
+    """(1 + coefficients, n) the observed value, then the regressors."""
+    disagreements: Floats
+    """Half the difference between each row's halves, of as many of those as have noise."""
     noise_variance: Floats
     reach: Floats
     step_minutes: Floats
-    """(n,) from each block to the next, and 0 for the newest."""
+    """(n,) from each row to the next, and 0 for the newest."""
     slowest_walk: float
-    """Per square root of a minute. The data choose the rate, from this one up."""
-    most_walking_blocks: float = math.inf
-    """Where the walk outweighs the noise in more blocks than this, the equation counts for less."""
+    """Per square root of a minute."""
 
-
-@dataclass(frozen=True)
-class Evidence:
-    """A log-likelihood of coefficients c, as gradient.c - c.information.c / 2."""
-
-    information: Floats
-    gradient: Floats
-
-
-@dataclass(frozen=True)
-class Posterior:
-    mean: Floats
-    covariance: Floats
-
-    def deviation(self, index: int) -> float:
-        return math.sqrt(self.covariance[index, index])
+    def errors(self, coefficients: Floats) -> Floats:
+        return self.means[0] - coefficients @ self.means[1:]
 
 
 def regress(
-    equations: list[Equation], hypotheses: list[Hypothesis], rough: Posterior | None
-) -> Posterior:
-    """Fit equations that share their coefficients. The errors' sizes come from a rough fit."""
-    probabilities, deviations = map(np.array, zip(*hypotheses, strict=True))
-    typical = deviations.max(axis=0)
-    coefficients = rough.mean if rough else np.zeros(len(typical))
-    moments = np.sum([_moments(equation, coefficients) for equation in equations], axis=0)
-    return _average(_evidence(moments, typical), probabilities, deviations)
+    equations: list[Equation],
+    hypotheses: Hypotheses,
+    rough: Floats,
+    most_walking_rows: float = math.inf,
+) -> Belief:
+    """Fit equations that share their coefficients. The errors' sizes come from `rough` ones.
+
+    Where its walk outweighs its noise in more than so many rows, the first counts for less.
+    """
+    limits = [most_walking_rows] + [math.inf] * (len(equations) - 1)
+    moments = sum(map(_moments, equations, [rough] * len(equations), limits))
+    return average(_evidence(np.asarray(moments), hypotheses.deviations.max(axis=0)), hypotheses)[0]
+
+
+def average(evidence: Evidence, hypotheses: Hypotheses) -> tuple[Belief, Floats]:
+    """The posterior over all hypotheses, and the weight that each earns by explaining the data."""
+    chances, deviations, _ = hypotheses
+    priors = np.broadcast_to(hypotheses.means, deviations.shape)
+    outer = deviations[:, :, None] * deviations[:, None, :]
+    precisions = evidence.information * outer + np.eye(deviations.shape[1])
+    covariances = np.linalg.inv(precisions) * outer
+    gradients = evidence.gradient - priors @ evidence.information
+    shifts = (covariances @ gradients[:, :, None])[:, :, 0]
+    means = priors + shifts
+    # About the mean of all, where the sum has no large terms that cancel.
+    centre = means.mean(axis=0)
+    slope, offsets = evidence.gradient - evidence.information @ centre, means - centre
+    fits = offsets @ slope - ((offsets @ evidence.information) * offsets).sum(axis=1) / 2
+    surprises = ((shifts / np.where(deviations > 0, deviations, 1)) ** 2).sum(axis=1)
+    log_odds = fits - (surprises + np.linalg.slogdet(precisions)[1]) / 2
+    weights = chances * np.exp(log_odds - log_odds.max())
+    weights /= weights.sum()
+    mean = weights @ means
+    within = np.tensordot(weights, covariances, axes=1)
+    return Belief(mean, within + (weights * (means - mean).T) @ (means - mean)), weights
 
 
 def _evidence(moments: Floats, typical: Floats) -> Evidence:
     """What the moments say of coefficients of about these typical sizes.
 
     Noise in a regressor looks like a varying load, and would give a confident, wrong answer on a
-    line whose load is flat. Only the variation that both halves of the blocks share is real, so
+    line whose load is flat. Only the variation that both halves of the rows share is real, so
     each direction counts as it would with one half as an instrumental variable for the other.
     """
     scales = np.concatenate([[1.0], typical])
@@ -80,71 +112,113 @@ def _evidence(moments: Floats, typical: Floats) -> Evidence:
     sizes, directions = np.linalg.eigh(total[1:, 1:])
     roots = np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1] + 1e-9))
     to_unit = directions / roots
-    reliability, turn = np.linalg.eigh(to_unit.T @ shared[1:, 1:] @ to_unit)
+    reliability, axes = np.linalg.eigh(to_unit.T @ shared[1:, 1:] @ to_unit)
     trust = np.interp(reliability, _DOUBTFUL_RELIABILITY, [0.0, 1.0])
-    factor = (directions * roots) @ turn * trust * reliability / typical[:, None]
-    return Evidence(factor @ factor.T, factor * trust @ (to_unit @ turn).T @ shared[1:, 0])
+    factor = (directions * roots) @ axes * trust * reliability / typical[:, None]
+    return Evidence(factor @ factor.T, factor * trust @ (to_unit @ axes).T @ shared[1:, 0])
 
 
-def _average(evidence: Evidence, probabilities: Floats, deviations: Floats) -> Posterior:
-    """The posterior over all the hypotheses, each weighted by how well it explains the data."""
-    outer = deviations[:, :, None] * deviations[:, None, :]
-    precisions = evidence.information * outer + np.eye(deviations.shape[1])
-    gradients = (evidence.gradient * deviations)[:, :, None]
-    means = np.linalg.solve(precisions, gradients)[:, :, 0] * deviations
-    log_odds = (means @ evidence.gradient - np.linalg.slogdet(precisions)[1]) / 2
-    weights = probabilities * np.exp(log_odds - log_odds.max())
-    weights /= weights.sum()
-    mean = weights @ means
-    within = np.tensordot(weights, np.linalg.inv(precisions) * outer, axes=1)
-    return Posterior(mean, within + (weights * (means - mean).T) @ (means - mean))
+def _moments(equation: Equation, coefficients: Floats, most_walking_rows: float) -> Floats:
+    """The whitened second moments of the rows' means, and of their halves' disagreement."""
+    walk_variance, misfit = _likeliest_walk(equation, equation.errors(coefficients))
+    gains, scales = np.empty((2, len(walk_variance)))
+    _filter_gains(equation.noise_variance, equation.reach, walk_variance, gains, scales)
+    moments = np.zeros((2, len(equation.means), len(equation.means)))
+    for which, columns in enumerate((equation.means, equation.disagreements)):
+        whitened = np.array(columns.T, order="C")
+        _whiten(whitened, equation.reach, gains, scales, np.zeros(len(columns)))
+        moments[which, : len(columns), : len(columns)] = whitened.T @ whitened
+    walk_share = 1 - math.exp(np.log(equation.noise_variance * scales**2).mean())
+    return moments / misfit / max(1.0, walk_share * len(scales) / most_walking_rows)
 
 
-def _moments(equation: Equation, coefficients: Floats) -> Floats:
-    """The whitened second moments of the blocks' means, and of their halves' disagreement."""
-    first, second = equation.halves
-    means = (first + second) / 2
-    rate, misfit = _likeliest_walk(equation, means[:, :1] - means[:, 1:] @ coefficients[:, None])
-    signal, log_variances = _whitened(equation, means, rate)
-    disagreement, _ = _whitened(equation, first - means, rate)
-    walk_share = 1 - math.exp(np.log(equation.noise_variance).mean() - log_variances / len(means))
-    weight = 1 / max(1.0, walk_share * len(means) / equation.most_walking_blocks)
-    return np.array([signal.T @ signal, disagreement.T @ disagreement]) * weight / misfit
+def _likeliest_walk(equation: Equation, errors: Floats) -> tuple[Floats, float]:
+    """The walk's variance at each row, and how much larger all variances are than they seemed."""
+    count = len(errors)
+    spells = max(1, count // _SPELL_ROWS)
+    spell_of_row = np.arange(count) * spells // count
+    rates = (equation.slowest_walk * _RATES) ** 2
+
+    def costs(least_rates: Floats, restart: bool) -> tuple[Floats, Floats]:
+        squares, variances = np.zeros((spells, len(rates))), np.ones((spells, len(rates)))
+        _try_rates(
+            errors,
+            equation.noise_variance,
+            equation.reach,
+            equation.step_minutes,
+            spell_of_row,
+            np.maximum(rates, least_rates[:, None]),
+            restart,
+            np.zeros((2, len(rates))),
+            squares,
+            variances,
+        )
+        return squares, np.log(variances)
+
+    own_rates = np.zeros(spells)
+    if spells > 1:
+        alone = np.add(*costs(own_rates, restart=True))
+        alone -= alone.min(axis=1, keepdims=True)
+        calm = np.minimum(alone, _LIVELY_COST).sum(axis=0).argmin()
+        own_rates = np.where(alone[:, calm] > _LIVELY_COST, rates[alone.argmin(axis=1)], 0.0)
+    squares, log_variances = (cost.sum(axis=0) for cost in costs(own_rates, restart=False))
+    misfits = np.maximum(1.0, squares / count)
+    best = np.argmin(log_variances + count * np.log(misfits) + squares / misfits)
+    return np.maximum(rates[best], own_rates)[spell_of_row] * equation.step_minutes, misfits[best]
 
 
-def _likeliest_walk(equation: Equation, errors: Floats) -> tuple[float, float]:
-    """The walk's rate, and how much larger all the errors' variances are than they seemed."""
-    best = (math.inf, equation.slowest_walk, 1.0)
-    for rate in equation.slowest_walk * _RATE_FACTOR ** np.arange(_RATES_TRIED):
-        innovations, log_variances = _whitened(equation, errors, rate)
-        squares = float(np.vdot(innovations, innovations))
-        misfit = max(1.0, squares / len(errors))
-        cost = log_variances + len(errors) * math.log(misfit) + squares / misfit
-        best = min(best, (cost, rate, misfit))
-    return best[1], best[2]
+@in_place_kernel
+def _try_rates(
+    errors: Floats,
+    noise_variance: Floats,
+    reach: Floats,
+    step_minutes: Floats,
+    spell_of_row: np.ndarray,
+    rates: Floats,
+    restart: bool,
+    filters: Floats,
+    squares: Floats,
+    variances: Floats,
+) -> None:
+    """For each spell and rate, sum the squared innovations and multiply their relative variances.
+
+    With `restart`, each spell's walk begins at its own newest row.
+    """
+    walks, uncertainties = filters[0], filters[1]
+    for row in range(len(errors) - 1, -1, -1):
+        spell, noise = spell_of_row[row], noise_variance[row]
+        is_first = restart and (row == len(errors) - 1 or spell != spell_of_row[row + 1])
+        for rate in range(len(walks)):
+            if is_first:
+                walks[rate], uncertainties[rate] = errors[row] / reach[row], noise / reach[row] ** 2
+                continue
+            uncertainty = uncertainties[rate] + rates[spell, rate] * step_minutes[row]
+            share = noise / (noise + reach[row] ** 2 * uncertainty)
+            innovation = errors[row] - reach[row] * walks[rate]
+            walks[rate] += (1 - share) * innovation / reach[row]
+            uncertainties[rate] = uncertainty * share
+            squares[spell, rate] += innovation**2 * share / noise
+            variances[spell, rate] = min(variances[spell, rate] / share, 1e280)
 
 
-def _whitened(equation: Equation, columns: Floats, rate: float) -> tuple[Floats, float]:
-    whitened = np.array(columns, order="C")
-    walk_variance = rate**2 * equation.step_minutes
-    return whitened, _whiten(whitened, equation.noise_variance, equation.reach, walk_variance)
-
-
-@kernel
-def _whiten(columns: Floats, noise_variance: Floats, reach: Floats, walk_variance: Floats) -> float:
-    """Turn each column into its standardised innovations, and sum their log variances."""
-    walks = np.zeros(columns.shape[1])
+@in_place_kernel
+def _filter_gains(
+    noise_variance: Floats, reach: Floats, walk_variance: Floats, gains: Floats, scales: Floats
+) -> None:
+    """Each row's Kalman gain, and one over its innovation's deviation."""
     uncertainty = 0.0
-    log_variances = 0.0
-    for block in range(columns.shape[0] - 1, -1, -1):
-        uncertainty += walk_variance[block]
-        variance = noise_variance[block] + reach[block] ** 2 * uncertainty
-        gain = uncertainty * reach[block] / variance
-        scale = 1 / math.sqrt(variance)
-        for column in range(columns.shape[1]):
-            innovation = columns[block, column] - reach[block] * walks[column]
-            walks[column] += gain * innovation
-            columns[block, column] = innovation * scale
-        uncertainty *= noise_variance[block] / variance
-        log_variances += math.log(variance)
-    return log_variances
+    for row in range(len(gains) - 1, -1, -1):
+        uncertainty += walk_variance[row]
+        variance = noise_variance[row] + reach[row] ** 2 * uncertainty
+        gains[row], scales[row] = uncertainty * reach[row] / variance, 1 / math.sqrt(variance)
+        uncertainty *= noise_variance[row] / variance
+
+
+@in_place_kernel
+def _whiten(columns: Floats, reach: Floats, gains: Floats, scales: Floats, walks: Floats) -> None:
+    """Turn each column into its standardised innovations."""
+    for row in range(len(columns) - 1, -1, -1):
+        for column in range(len(walks)):
+            innovation = columns[row, column] - reach[row] * walks[column]
+            walks[column] += gains[row] * innovation
+            columns[row, column] = innovation * scales[row]

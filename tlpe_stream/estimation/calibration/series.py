@@ -1,129 +1,166 @@
-"""The series branch, which gives the impedance and the voltage transformers' mismatch e:
+"""The series equation, which gives the impedance and the voltage transformers' mismatch e_v.
 
-    drop + e = (R(t) + jX) through
-
-A steady e and the drop across R differ only in how they follow the current. But R follows it too,
-as the conductor warms, and over a day the sun warms it in step with the load. What tells them
+A steady e_v and the drop across R differ only in how they follow the current. But R follows it
+too, as the conductor warms, and over a day the sun warms it in step with the load. What tells them
 apart is that warming lags by minutes, so R(t) is left free to do all that a conductor does.
 """
 
-import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
-from tlpe_stream.estimation.calibration.observations import CREEP_BEGINNINGS, Observations
-from tlpe_stream.estimation.calibration.regression import Equation, Hypothesis, Posterior, regress
-from tlpe_stream.estimation.calibration.tolerances import CLASS_FACTORS, CREEP_PER_DAY, Spread
-from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Spread
+from tlpe_stream.estimation.calibration.design import Design
+from tlpe_stream.estimation.calibration.observations import Observations
+from tlpe_stream.estimation.calibration.regression import Equation, regress
+from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.line_model import Complexes, series_current, true_terms
 
-# Thermal time constants in minutes, with their probabilities. No real conductor warms at once;
-# allowing for it keeps the interval honest where the data show no lag.
-_LAGS = {0: 0.02, 2: 0.01, 4: 0.05, 7: 0.17, 11: 0.3, 17: 0.27, 27: 0.12, 45: 0.06}
-
-# Standard deviations, as shares of R.
-_WARMING_WITH_LOAD = 0.05  # for each mean square of current, at the conductor's own lag
+_ROUNDS = 3
 _WARMING_AT_OTHER_LAGS = 0.004
-_DAILY_WARMING = (0.04, 0.01)  # once and twice a day
-_SLOWEST_WEATHER = 3e-4  # per square root of a minute
-
-_EXPANSION = 0.005  # a conductor lengthens as it warms: the share of X for each share of R
 _SLOWEST_ANGLE_WALK = 2e-7  # radians per square root of a minute
 _TOLERATED_PULL = 0.7
-
-RATIO, ANGLE, REACTANCE, RESISTANCE, _X_WITH_R = range(5)
-_HEAT = slice(5, 5 + len(_LAGS))
-_DAILY = slice(_HEAT.stop, _HEAT.stop + 2 * len(_DAILY_WARMING))
-_RATIO_CREEP = slice(_DAILY.stop, _DAILY.stop + CREEP_BEGINNINGS)
-_SCALE_CREEP = slice(_RATIO_CREEP.stop, _RATIO_CREEP.stop + CREEP_BEGINNINGS)
-_COEFFICIENTS = _SCALE_CREEP.stop
+_R_AT_SWITCHING = 0.015
+"""By how much r may jump when the line is switched, as when it is a neighbour that is."""
 
 
-def solve_series(
-    seen: Observations, tolerance: Spread, current_error: complex, rough: Posterior | None
-) -> Posterior:
-    """The present e (RATIO, ANGLE), and RESISTANCE and REACTANCE less their face values."""
-    through = seen.through + current_error * seen.shunt / 4
-    return regress(_equations(seen, through, tolerance, rough), _hypotheses(seen, tolerance), rough)
+@dataclass(frozen=True)
+class SeriesFit:
+    """Its impedance is as read: the error that both ends share is still in it."""
+
+    evidence: Evidence
+    """Of e_v's ratio and angle, and of R and X less their apparent values."""
+    reactance_by_frequency: float
+    """By how much more than in proportion X follows the frequency, as with a series capacitor."""
+    mismatch_by_frequency: complex
+    frequency_deviation: float
+    """Of what all those do to the drop at the usual current, per unit of frequency."""
+    inductance: float
+    """The drop over `blocks.SERIES_CHANGE`, in ohms."""
+    sample_variance: float
+    """What noise leaves in the drop along the current, times the number of samples in its mean."""
+    switched_mismatch: float
+    """What switching has added to e_v since the oldest row, by making the shunts unequal."""
 
 
-def _equations(
-    seen: Observations, through: Complexes, tolerance: Spread, rough: Posterior | None
-) -> list[Equation]:
-    """Along the current, where alone R appears, and across it."""
-    rough_error = complex(*rough.mean[[RATIO, ANGLE]]) if rough else 0j
-    current = np.abs(through)
-    turn = np.exp(-1j * np.angle(through))
-    residual = seen.drop - seen.apparent_impedance * through
-    resistive_drop = ((seen.drop + rough_error) * turn).real
-    mean_resistance = np.mean(resistive_drop * current) / seen.rms_current**2
+def fit_series(
+    seen: Observations, current_mismatch: complex, capacitor_ohm: float
+) -> tuple[SeriesFit, Complexes]:
+    """Also returns each row's residual."""
+    z, wide = seen.apparent_impedance, 10 * UNKNOWN_MISMATCH.ratio / seen.rms_current
+    terms = true_terms(seen.terms, 0j, current_mismatch)
+    current, frequency = series_current(terms), seen.frequency
+    # Each half is turned so that its current is real, and so R appears in the real part alone.
+    align = np.exp(-1j * np.angle(current))
+    amps, residual = np.abs(current), seen.drop - (z + 1j * z.imag * frequency) * current
+    reactive = 1j * amps * (1 + frequency)
 
-    columns = np.zeros((2, len(seen), 1 + _COEFFICIENTS), complex)
-    columns[..., 0] = residual * turn
-    regressors = columns[..., 1:]
-    regressors[..., RATIO] = -turn
-    regressors[..., ANGLE] = -1j * turn
-    regressors[..., REACTANCE] = 1j * current
-    regressors[..., RESISTANCE] = current
-    regressors[..., _X_WITH_R] = 1j * (resistive_drop - mean_resistance * current)
-    regressors[..., _HEAT.start : _DAILY.stop] = current[..., None] * _warming_ohm(seen)
-    regressors[..., _RATIO_CREEP] = turn[..., None] * seen.days_of_creep
-    regressors[..., _SCALE_CREEP] = (seen.apparent_impedance * current)[
-        ..., None
-    ] * seen.days_of_creep
+    design = Design(residual * align)
+    mismatch = design.add_gain(-align * (1 + z * terms[2] / 4), UNKNOWN_MISMATCH)
+    impedance = [design.add(amps, wide), design.add(reactive, wide)]
+    capacitor_ohm = max(capacitor_ohm, -3 * z.imag, 0.05 * abs(z))
+    by_frequency = [
+        design.add(1j * amps * frequency, 2 * capacitor_ohm),
+        *design.add_gain(-align * frequency, assumptions.MISMATCH_BY_FREQUENCY),
+    ]
+    inductance = design.add(1j * seen.series_change * align, abs(z) + capacitor_ohm)
+    switchings = _add_steps(design, seen, align, amps, wide)
+    _add_warming_and_creep(design, seen, align, amps)
 
-    noise = residual * np.exp(-1j * np.angle(through.sum(axis=0)))
-    along = Equation(
-        columns.real,
-        seen.noise_variance(noise.real, full_scale=1.0),
-        seen.rough_resistance * seen.current,
-        seen.step_minutes,
-        _SLOWEST_WEATHER,
-        _most_walking_blocks(seen, tolerance, rough),
+    means, disagreements = design.table()
+    noise = (residual[0] - residual[1]) / 2 * align[0]
+    along, across = (
+        Equation(
+            part(means),
+            part(disagreements),
+            seen.noise_variance(part(noise), full_scale=1.0),
+            reach,
+            seen.step_minutes,
+            slowest_walk,
+        )
+        for part, reach, slowest_walk in (
+            (np.real, seen.rough_resistance * seen.current, assumptions.CALMEST_WEATHER),
+            (np.imag, np.ones(len(seen)), _SLOWEST_ANGLE_WALK),
+        )
     )
-    across = Equation(
-        columns.imag,
-        seen.noise_variance(noise.imag, full_scale=1.0),
-        np.ones(len(seen)),
-        seen.step_minutes,
-        _SLOWEST_ANGLE_WALK,
+    found = _fit_in_rounds(design, seen, along, across, reactance=impedance[1])
+
+    pick = np.eye(len(design))
+    prior = np.array([UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, wide, wide])
+    usual = np.array([[current.mean().real, 0, -1], [-current.mean().imag, -1, 0]])
+    fit = SeriesFit(
+        found.mapped(pick[mismatch + impedance]).without_prior(prior),
+        float(found.mean[by_frequency[0]]),
+        complex(*found.mean[by_frequency[1:]]),
+        float(np.sqrt(found.mapped(usual @ pick[by_frequency]).covariance.trace())),
+        float(found.mean[inductance]),
+        float(np.median(along.noise_variance * seen.rows.counts)),
+        float(found.mean[switchings].sum()),
     )
-    return [along, across]
+    return fit, (means[0] - found.mean @ means[1:]) * align[0].conj()
 
 
-def _most_walking_blocks(seen: Observations, tolerance: Spread, rough: Posterior | None) -> float:
-    """Limits the pull of a false explanation to a fraction of a standard deviation.
+def _add_steps(
+    design: Design, seen: Observations, align: Complexes, amps: Complexes, wide: float
+) -> list[int]:
+    """How the rows before each step differ. Return the indices of the switchings' mismatches."""
+    for step in seen.gain_steps:
+        size = step.voltage_deviation + assumptions.RESOLUTION
+        design.add_gain(align * seen.before(step), Spread(size, size))
+    switchings = []
+    for step in seen.line_changes:
+        before = seen.before(step)
+        design.add(1j * amps * before, wide + abs(seen.apparent_impedance))
+        r_share = _R_AT_SWITCHING if step.is_sudden else 3 * assumptions.WARMING
+        design.add(amps * before, r_share * seen.rough_resistance)
+        switchings.append(design.add(align * before * seen.unequal_shunts, UNKNOWN_MISMATCH.ratio))
+    return switchings
+
+
+def _add_warming_and_creep(
+    design: Design, seen: Observations, align: Complexes, amps: Complexes
+) -> None:
+    """The shapes that R(t) and the gains may follow, each relative to the present."""
+    z, r_ohm, lags = seen.apparent_impedance, seen.rough_resistance, assumptions.THERMAL_LAGS_MIN
+    align, amps = align.mean(axis=0), amps.mean(axis=0)
+    heats = [
+        design.add(r_ohm * amps * (heat - heat[-1]), _WARMING_AT_OTHER_LAGS * (lag > 1))
+        for lag, heat in zip(lags, seen.heats(list(lags)), strict=True)
+    ]
+    design.vary(
+        [
+            (chance, {index: assumptions.WARMING_WITH_LOAD})
+            for index, chance in zip(heats, lags.values(), strict=True)
+        ]
+    )
+    for harmonic, size in enumerate(assumptions.DAILY_WARMING, start=1):
+        wave = np.exp(2j * np.pi * harmonic * seen.age_days) - 1
+        design.add(r_ohm * amps * wave.real, size)
+        design.add(r_ohm * amps * wave.imag, size)
+
+    creeps = {design.add(align * days, 0.0): 1.0 for days in seen.days_of_creep}
+    creeps |= {design.add(z * amps * days, 0.0): 0.5 for days in seen.days_of_creep}
+    design.vary_size(creeps, assumptions.CREEP_PER_DAY)
+    if (seasons := seen.seasons).any():
+        size = assumptions.SEASONAL_WANDER
+        design.add_gain(align * seasons, Spread(size, size))
+
+
+def _fit_in_rounds(
+    design: Design, seen: Observations, along: Equation, across: Equation, reactance: int
+) -> Belief:
+    """Also limits the pull of a false explanation to a fraction of a standard deviation.
 
     In a meshed grid the current itself answers to R. A smaller impedance, with a mismatch to make
-    up for it, then explains that part of the weather away, and each block that the weather shows
+    up for it, then explains that part of the weather away, and each row that the weather shows
     in adds one to the gradient of the log-likelihood in that direction. A varied load pins the
     impedance so tightly that this does not matter. On a flat load it would shrink it to nothing.
     """
-    deviation_ohm = rough.deviation(REACTANCE) if rough else tolerance.angle / seen.rms_current
-    return _TOLERATED_PULL * abs(seen.apparent_impedance) / deviation_ohm
-
-
-def _warming_ohm(seen: Observations) -> Floats:
-    """The shapes that R(t) may follow, each relative to the present."""
-    day_rad = 2 * np.pi * seen.age_days
-    harmonics = range(1, len(_DAILY_WARMING) + 1)
-    daily = [wave(harmonic * day_rad) for harmonic in harmonics for wave in (np.cos, np.sin)]
-    shapes = np.column_stack([*map(seen.heat, _LAGS), *daily])
-    return seen.rough_resistance * (shapes - shapes[-1])
-
-
-def _hypotheses(seen: Observations, tolerance: Spread) -> list[Hypothesis]:
-    always = np.zeros(_COEFFICIENTS)
-    always[[REACTANCE, RESISTANCE]] = 3 * max(CLASS_FACTORS) * tolerance.angle / seen.rms_current
-    always[_X_WITH_R] = _EXPANSION * abs(seen.apparent_impedance) / seen.rough_resistance
-    always[_HEAT] = [_WARMING_AT_OTHER_LAGS if lag else 0.0 for lag in _LAGS]
-    always[_DAILY] = np.repeat(_DAILY_WARMING, 2)
-    hypotheses = []
-    for (lag, lag_chance), (creep, creep_chance), (factor, class_chance) in itertools.product(
-        enumerate(_LAGS.values()), CREEP_PER_DAY.items(), CLASS_FACTORS.items()
-    ):
-        deviations = always.copy()
-        deviations[[RATIO, ANGLE]] = factor * tolerance.ratio, factor * tolerance.angle
-        deviations[_HEAT.start + lag] = _WARMING_WITH_LOAD
-        deviations[_RATIO_CREEP], deviations[_SCALE_CREEP] = creep, creep / 2
-        hypotheses.append((lag_chance * creep_chance * class_chance, deviations))
-    return hypotheses
+    hypotheses = design.hypotheses()
+    found = Belief(np.zeros(len(design)), np.diag(hypotheses.deviations[0] ** 2))
+    for rounds_left in reversed(range(_ROUNDS)):
+        most_rows = _TOLERATED_PULL * abs(seen.apparent_impedance) / found.deviation(reactance)
+        priors = hypotheses.blended() if rounds_left else hypotheses
+        found = regress([along, across], priors, found.mean, max(most_rows, 1.0))
+    return found

@@ -1,85 +1,147 @@
-"""The shunt branch, which gives the susceptance and the current transformers' mismatch e:
+"""The shunt equation, which gives the susceptance and the current transformers' mismatch e_i.
 
-    shunt + e through = G + jB
-
-A line leaks next to nothing. So most of G is the charging current turned by the angle between
-the voltage and the current instruments, an angle that would otherwise move r by x times itself.
+In fair weather a line loses next to nothing. So most of its conductance G is then the charging
+current turned by the angle between the voltage and the current instruments, an angle that would
+otherwise move r by x times itself. Corona only adds to G, so the lowest hours count.
 """
 
-import itertools
 import math
+from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tlpe_stream.estimation.calibration.observations import (
-    CREEP_BEGINNINGS,
-    Observations,
-    moving_mean,
-)
-from tlpe_stream.estimation.calibration.regression import Equation, Hypothesis, Posterior, regress
-from tlpe_stream.estimation.calibration.tolerances import (
-    CLASS_FACTORS,
-    CORONA_SHARE,
-    CREEP_PER_DAY,
-    Tolerances,
-)
-from tlpe_stream.estimation.line_model import BASE_VA_PER_PHASE
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Spread
+from tlpe_stream.estimation.calibration.design import Design
+from tlpe_stream.estimation.calibration.observations import Observations, moving_mean
+from tlpe_stream.estimation.calibration.regression import Equation, regress
+from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.line_model import BASE_VA_PER_PHASE, Complexes, Floats
 
-_CORONA_SHARES = {CORONA_SHARE: 0.96, 0.015: 0.04}  # fair weather, and foul
-# Noise with a mean of its own, as in the paper, per unit on 100 MVA.
-_NOISE_MEANS_PU = {0.0: 0.99, 0.01: 0.01}
+_ROUNDS = 2
 _SLOWEST_GAIN_WALK = 5e-7  # per square root of a minute
+_LIGHTEST_LOAD = 0.05
+"""Of the usual current. Below it a transformer's error grows no further."""
+_CALM_ROWS = 30
+_CALMEST_SHARE = 0.1
 
-RATIO, ANGLE, SUSCEPTANCE, COMMON_ANGLE, _CORONA, _CURRENT_BIAS, _VOLTAGE_BIAS = range(7)
-_RATIO_CREEP = slice(7, 7 + CREEP_BEGINNINGS)
-_SCALE_CREEP = slice(_RATIO_CREEP.stop, _RATIO_CREEP.stop + CREEP_BEGINNINGS)
-_COEFFICIENTS = _SCALE_CREEP.stop
+RATIO, ANGLE, CONDUCTANCE, SUSCEPTANCE, REACTORS = range(5)
 
 
-def solve_shunt(
-    seen: Observations, tolerances: Tolerances, voltage_error: complex, rough: Posterior | None
-) -> Posterior:
-    """The present e (RATIO, ANGLE), COMMON_ANGLE, and how far B is above its face value."""
-    susceptance = seen.apparent_susceptance + (rough.mean[SUSCEPTANCE] if rough else 0.0)
-    charging = 1j * (seen.apparent_susceptance + susceptance * voltage_error * seen.drop / 4)
-    volts = np.median(seen.blocks.volts)
-    bias = (1 + 1j) * volts * moving_mean(seen.blocks.per_volt)  # smoothed, or it would fit noise
-    columns = np.zeros((2, len(seen), 1 + _COEFFICIENTS), complex)
-    columns[..., 0] = seen.shunt - charging
-    regressors = columns[..., 1:]
-    regressors[..., RATIO] = -seen.through
-    regressors[..., ANGLE] = -1j * seen.through
-    regressors[..., SUSCEPTANCE] = 1j
-    regressors[..., [COMMON_ANGLE, _CORONA]] = susceptance
-    regressors[..., _CURRENT_BIAS] = 2 * bias * BASE_VA_PER_PHASE / volts**2
-    regressors[..., _VOLTAGE_BIAS] = -1j * susceptance * bias
-    regressors[..., _RATIO_CREEP] = seen.through[..., None] * seen.days_of_creep
-    regressors[..., _SCALE_CREEP] = 1j * susceptance * seen.days_of_creep
-    reach = np.hypot(seen.current, susceptance / 2)
+@dataclass(frozen=True)
+class ShuntFit:
+    """Its admittance is as read: the error that both ends share is still in it."""
+
+    belief: Belief
+    """Of e_i's RATIO and ANGLE, the CONDUCTANCE in the calmest hours, the SUSCEPTANCE less its
+    apparent value, and the susceptance of any REACTORS, from how the whole follows the frequency.
+    Its priors are all but flat."""
+    evidence: Evidence
+    """The same without them."""
+    delay_rad: float
+    noise_mean: complex
+    noise_mean_deviation: float
+    """The shunt current over `blocks.ROTATION`, from noise that has a mean of its own."""
+    calm_scatter: float
+    """By how much the conductance still moves in its calmest hours."""
+
+    @property
+    def clear_reactors_siemens(self) -> float:
+        """As much of any reactors as is beyond doubt."""
+        return max(0.0, self.belief.mean[REACTORS] - 3 * self.belief.deviation(REACTORS))
+
+
+def ct_curve(current: Floats, usual_current: float) -> Floats:
+    """A current transformer's magnetising error, over that at the usual current, less one."""
+    return np.maximum(current / usual_current, _LIGHTEST_LOAD) ** assumptions.CT_CURVE_EXPONENT - 1
+
+
+def fit_shunt(seen: Observations) -> tuple[ShuntFit, Complexes]:
+    """Also returns each row's residual."""
+    b, series, frequency = seen.apparent_susceptance, seen.series, seen.frequency
+    reach = np.hypot(seen.current, b / 2)
+    wide, ones = float(reach.max()) / 2, np.ones_like(series)
+    reactors_deviation = 5 * max(seen.rough_charging, 1e-9)
+
+    design = Design(seen.shunt - 1j * b * (1 + frequency))
+    design.add_gain(-series, UNKNOWN_MISMATCH)
+    design.add(ones, wide)
+    design.add(1j * (1 + frequency), wide)
+    design.add(2j * frequency, reactors_deviation)
+    delay = design.add(-1j * series * frequency, assumptions.DELAY_RAD)
+    _add_steps(design, seen, wide)
+    per_unit = 2 * (1 + 1j) * BASE_VA_PER_PHASE / np.mean(seen.rows.volts) ** 2
+    noise_mean = design.add(per_unit * seen.rotation, 0.0)
+    design.vary_size({noise_mean: 1.0}, assumptions.NOISE_MEANS_PU)
+    _add_curve_and_creep(design, seen)
+
+    means, disagreements = design.table()
     equations = [
         Equation(
-            part,
-            seen.noise_variance(part[..., 0], float(reach.mean())),
+            part(means),
+            part(disagreements),
+            seen.noise_variance(part(disagreements[0]), float(reach.mean())),
             reach,
             seen.step_minutes,
             _SLOWEST_GAIN_WALK,
         )
-        for part in (columns.real, columns.imag)
+        for part in (np.real, np.imag)
     ]
-    return regress(equations, _hypotheses(tolerances, float(reach.max())), rough)
+    hypotheses = design.hypotheses()
+    found = regress(equations, hypotheses.blended(), np.zeros(len(design)))
+    for _ in range(_ROUNDS - 1):
+        found = regress(equations, hypotheses, found.mean)
+
+    residuals = means[0] - found.mean @ means[1:]
+    calm, scatter = _calmest(seen, residuals.real, equations[0].noise_variance)
+    weights = calm / equations[0].noise_variance
+    pick, offset = np.eye(len(design))[:5], np.zeros(5)
+    offset[CONDUCTANCE], *regressors = means.real @ weights / weights.sum()
+    pick[CONDUCTANCE] -= regressors
+    belief = found.mapped(pick, offset)
+    belief.covariance[CONDUCTANCE, CONDUCTANCE] += 1 / weights.sum()
+    prior = [UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, np.inf, np.inf, reactors_deviation]
+    fit = ShuntFit(
+        belief,
+        belief.without_prior(np.array(prior)),
+        float(found.mean[delay]),
+        complex(per_unit * found.mean[noise_mean]),
+        float(abs(per_unit)) * found.deviation(noise_mean),
+        scatter,
+    )
+    return fit, residuals
 
 
-def _hypotheses(tolerances: Tolerances, most_current: float) -> list[Hypothesis]:
-    hypotheses = []
-    priors = (CLASS_FACTORS, _CORONA_SHARES, _NOISE_MEANS_PU, CREEP_PER_DAY)
-    for case in itertools.product(*(prior.items() for prior in priors)):
-        (factor, corona, bias, creep), chances = zip(*case, strict=True)
-        allowed = tolerances * factor
-        deviations = np.empty(_COEFFICIENTS)
-        deviations[[RATIO, ANGLE]] = allowed.current.ratio, allowed.current.angle
-        deviations[SUSCEPTANCE] = 0.2 * most_current
-        deviations[[COMMON_ANGLE, _CORONA]] = allowed.common.angle, corona
-        deviations[[_CURRENT_BIAS, _VOLTAGE_BIAS]] = bias
-        deviations[_RATIO_CREEP], deviations[_SCALE_CREEP] = creep, creep / 2
-        hypotheses.append((math.prod(chances), deviations))
-    return hypotheses
+def _add_steps(design: Design, seen: Observations, wide: float) -> None:
+    """How the rows before each step differ."""
+    for step in seen.gain_steps:
+        size = step.current_deviation + assumptions.RESOLUTION
+        design.add_gain(seen.series * seen.before(step), Spread(size, size))
+    for step in seen.line_changes:
+        before = seen.before(step)
+        design.add(1j * (1 - seen.frequency) * before, wide + seen.rough_charging)  # a reactor's
+        design.add(np.array([before, before]), assumptions.REACTOR_LOSS * seen.rough_charging)
+        design.add(seen.series * before * seen.unequal_shunts, UNKNOWN_MISMATCH.ratio)
+
+
+def _add_curve_and_creep(design: Design, seen: Observations) -> None:
+    series = seen.series.mean(axis=0)
+    curve = series * ct_curve(seen.current, seen.rms_current)
+    design.add_gain(curve, assumptions.CT_CURVE_MISMATCH)
+    b = seen.apparent_susceptance
+    creeps = {design.add(series * days, 0.0): 1.0 for days in seen.days_of_creep}
+    creeps |= {design.add(1j * b * days, 0.0): 0.5 for days in seen.days_of_creep}
+    design.vary_size(creeps, assumptions.CREEP_PER_DAY)
+
+
+def _calmest(
+    seen: Observations, conductance: Floats, noise_variance: Floats
+) -> tuple[NDArray[np.bool_], float]:
+    """The rows in which corona is at its least, and how much it varies about them."""
+    smooth = moving_mean(conductance, _CALM_ROWS)
+    noise = math.sqrt(np.median(noise_variance) / min(len(seen), _CALM_ROWS))
+    fair = min(assumptions.CORONA) * seen.rough_charging
+    calm = smooth <= np.quantile(smooth, _CALMEST_SHARE) + max(4 * noise, fair)
+    nearby = moving_mean((smooth - smooth[calm].mean()) ** 2, 4 * _CALM_ROWS)
+    return calm, math.sqrt(max(0.0, nearby[calm].min() - noise**2))

@@ -53,7 +53,7 @@ def _fit_with(m: int, D: Floats, c: Floats, x: Floats) -> tuple[float, Floats, i
     noise = _Noise(np.zeros_like(c), np.ones_like(c), np.zeros_like(D), np.ones_like(D))
     x = _newton(D, c, x, noise)
     ranks = np.argsort(np.argsort(c - D @ x))
-    gamma = np.eye(m)[:, ranks * m // len(c)]
+    gamma: Floats = np.eye(m)[:, ranks * m // len(c)]
     iterations = 0
     while iterations < _I_MAX:
         iterations += 1

@@ -1,4 +1,4 @@
-"""Finds what best explains a difference in a line's balance: which instrument, or the line."""
+"""Finds what best explains a difference in a line's residuals: which instrument, or the line."""
 
 import cmath
 from dataclasses import dataclass
@@ -6,8 +6,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes, End
-from tlpe_stream.monitoring.drift.balance import FLOW, LEAK, MEAN_VOLTAGE, Balance, Difference
+from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.line_model import MEAN_VOLTAGE, SERIES, TERMS, Complexes, End
+from tlpe_stream.monitoring.drift.difference import Difference
 
 Part: TypeAlias = Literal["voltage", "current", "clock", "both"]
 """What went wrong at one end. "both" is a gain error that voltage and current share."""
@@ -41,7 +42,9 @@ class InstrumentChange:
     part: Part
     mismatch: complex
     """The factor by which the to end's gain changed against the from end's."""
-    to_end_log_odds: float
+    to_end_log_odds: float = 0.0
+    deviation: float = 0.0
+    """Of the mismatch, in ratio and in angle."""
 
     @property
     def size(self) -> float:
@@ -53,6 +56,13 @@ class InstrumentChange:
             return None
         return "to" if self.to_end_log_odds > 0 else "from"
 
+    @property
+    def gains(self) -> Complexes:
+        """(4,) An error of unknown end is shared between the two."""
+        at_to = {"from": 0.0, "to": 1.0, None: 0.5}[self.end]
+        powers = np.outer([at_to - 1, at_to], CHANNELS_OF[self.part]).ravel()
+        return self.mismatch**powers
+
 
 @dataclass(frozen=True)
 class LineChange:
@@ -62,31 +72,34 @@ class LineChange:
 class _Fit(NamedTuple):
     misfit: float
     mismatch: complex
+    deviation: float
 
 
 def explain(
-    difference: Difference, balance: Balance, across_gap: bool = False
+    difference: Difference, slopes: Slopes, across_gap: bool = False
 ) -> InstrumentChange | LineChange | None:
     """None if a healthy line could differ this much."""
     total = difference.chi_square
     if not total > SIGNIFICANT:
         return None
-    fits = {part: _fit_ends(difference, balance, part) for part in CHANNELS_OF}
+    fits = {part: _fit_ends(difference, slopes, part) for part in CHANNELS_OF}
     misfits = {part: min(fit.misfit for fit in ends) for part, ends in fits.items()}
     part = min(misfits, key=lambda part: misfits[part] + _HANDICAP[part])
     at_from, at_to = fits[part]
     best = min(at_from, at_to, key=lambda fit: fit.misfit)
-    change = InstrumentChange(part, best.mismatch, (at_from.misfit - at_to.misfit) / 2)
+    change = InstrumentChange(
+        part, best.mismatch, (at_from.misfit - at_to.misfit) / 2, best.deviation
+    )
 
     tolerable = _POOR_FIT + 0.01 * total
-    line_misfit = _line_misfit(difference, balance)
+    line_misfit = _line_misfit(difference, slopes)
     lead = best.misfit - line_misfit
     if line_misfit < tolerable and _line_is_likelier(difference, change, lead, across_gap):
         return LineChange()
     if best.misfit > tolerable:
         if change.size > _UNLIKELY_ERROR:
             return LineChange()
-        change = InstrumentChange(part, best.mismatch, 0.0)
+        change = InstrumentChange(part, best.mismatch, 0.0, change.size / 2)
     return change if total - best.misfit > SIGNIFICANT else None
 
 
@@ -98,17 +111,18 @@ def _line_is_likelier(
         return True
     if change.part == "clock":  # a line would have to move x and b in just the right proportion
         return False
-    before, after = (complex(FLOW @ s.phasors) for s in (difference.before, difference.after))
+    before, after = (complex(s.means[SERIES]) for s in (difference.before, difference.after))
     flow_jumped = abs(after - before) > (_FLOW_JUMP + change.size) * max(abs(before), abs(after))
     logarithm = cmath.log(change.mismatch)
     least_angle = 0.0 if across_gap else _UNLIKELY_ERROR  # lines are worked on during gaps
     return flow_jumped or abs(logarithm.imag) > max(least_angle, abs(logarithm.real) / 2)
 
 
-def _fit_ends(difference: Difference, balance: Balance, part: Part) -> tuple[_Fit, _Fit]:
+def _fit_ends(difference: Difference, slopes: Slopes, part: Part) -> tuple[_Fit, _Fit]:
     """A gain g on some channels adds (1 - 1 / g) times their share of the residuals."""
-    earlier = balance.weights @ difference.before.phasors
-    shares = (balance.weights - np.outer(earlier, MEAN_VOLTAGE)) * difference.after.phasors
+    weights = slopes.weights @ TERMS
+    earlier = weights @ difference.before.phasors
+    shares = (weights - np.outer(earlier, MEAN_VOLTAGE)) * difference.after.phasors
     fits = []
     for first, power in ((0, -1), (2, 1)):
         signature = shares[:, first : first + 2] @ np.array(CHANNELS_OF[part], float)
@@ -117,15 +131,17 @@ def _fit_ends(difference: Difference, balance: Balance, part: Part) -> tuple[_Fi
         if part == "clock":
             inverse_gain /= abs(inverse_gain)
         left = difference._replace(residuals=difference.residuals - (1 - inverse_gain) * signature)
-        fits.append(_Fit(left.chi_square, inverse_gain**-power))
+        design = difference.whitener @ np.array([signature, 1j * signature]).view(float).T
+        variances = np.linalg.pinv(design.T @ design).diagonal()[int(part == "clock") :]
+        fits.append(_Fit(left.chi_square, inverse_gain**-power, float(variances.max()) ** 0.5))
     return fits[0], fits[1]
 
 
-def _line_misfit(difference: Difference, balance: Balance) -> float:
+def _line_misfit(difference: Difference, slopes: Slopes) -> float:
     """The misfit of the best change in x or b that is large enough to be a switching."""
-    v_from, _, v_to, _ = phasors = difference.after.phasors
-    z, charging = balance.z, abs(LEAK @ difference.before.phasors)
-    series = np.array([1j * abs(z) * (FLOW @ phasors), 0])
+    v_from, _, v_to, _ = difference.after.phasors
+    z, charging = slopes.impedance_ohm, slopes.charging_siemens
+    series = np.array([1j * abs(z) * difference.after.means[SERIES], 0])
     shunt = np.array([0, 1j * charging])
     at_from = 1j * charging * v_from * np.array([-z / 2, 1])
     at_to = 1j * charging * v_to * np.array([z / 2, 1])

@@ -10,10 +10,10 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.calibration.state import LineState
 from tlpe_stream.estimation.line_model import Measurand
 from tlpe_stream.monitoring.drift.causes import InstrumentChange
-from tlpe_stream.monitoring.drift.ledger import Ledger
+from tlpe_stream.monitoring.drift.gain_errors import GainErrors
 
 SMALLEST_CREEP = 0.0013
 """Of gain, or in radians. Healthy instruments move by up to about 0.1 % with the weather."""
@@ -23,14 +23,14 @@ CHECK_INTERVAL_S = 300.0
 _MEASURANDS: tuple[Measurand, Measurand] = ("voltage", "current")
 _LEARNING_CHECKS = 288  # a day
 _LASTING_CHECKS = 12
-"""An hour, in which the calibrator also catches up with a step that is in the ledger already."""
+"""An hour, in which the calibrator also catches up with a step that is known already."""
 
 _MARGIN = 1.25
 """On 95 % intervals, for a test that is repeated all year."""
 
 
 class _Reading(NamedTuple):
-    """The logarithm of a mismatch's ratio, or its angle, less what the ledger accounts for."""
+    """The logarithm of a mismatch's ratio, or its angle, less the errors that are known."""
 
     value: float
     half_width: float
@@ -42,14 +42,14 @@ class CreepWatch:
     """The voltages' ratio and angle, then the currents'."""
     checks: int = 0
     lasted: list[int] = field(default_factory=lambda: [0, 0])
-    unbooked: list[complex] = field(default_factory=lambda: [0j, 0j])
-    """The logarithms of how far the mismatches have moved, beyond what is in the ledger."""
+    unconfirmed: list[complex] = field(default_factory=lambda: [0j, 0j])
+    """The logarithms of how far the mismatches have moved, beyond the known errors."""
 
     def __post_init__(self) -> None:
         self.references = [_Reading(*reference) for reference in self.references]
 
-    def check(self, best: BestEstimate, ledger: Ledger) -> list[InstrumentChange]:
-        readings = _readings(best, ledger)
+    def check(self, state: LineState, errors: GainErrors) -> list[InstrumentChange]:
+        readings = _readings(state, errors)
         if not all(math.isfinite(number) for reading in readings for number in reading):
             return []
         self._learn(readings)
@@ -57,11 +57,14 @@ class CreepWatch:
         for index, quantity in enumerate(_MEASURANDS):
             pairs = [(self.references[n], readings[n]) for n in (2 * index, 2 * index + 1)]
             ratio, angle = (_significant_move(*pair) for pair in pairs)
-            moved = self.unbooked[index] = complex(ratio, angle)
+            # A tapped load moves both mismatches as it likes.
+            moved = self.unconfirmed[index] = complex(ratio, angle) * (
+                not state.doubts.lost_siemens
+            )
             self.lasted[index] = self.lasted[index] + 1 if abs(moved) > SMALLEST_CREEP else 0
             if self.lasted[index] >= _LASTING_CHECKS:
-                changes.append(InstrumentChange(quantity, cmath.exp(moved), to_end_log_odds=0.0))
-                self.lasted[index], self.unbooked[index] = 0, 0j
+                changes.append(InstrumentChange(quantity, cmath.exp(moved)))
+                self.lasted[index], self.unconfirmed[index] = 0, 0j
         return changes
 
     def _learn(self, readings: list[_Reading]) -> None:
@@ -77,17 +80,15 @@ class CreepWatch:
         ]
 
 
-def _readings(best: BestEstimate, ledger: Ledger) -> list[_Reading]:
+def _readings(state: LineState, errors: GainErrors) -> list[_Reading]:
     readings = []
-    for quantity, mismatch in zip(
-        _MEASURANDS, (best.voltage_mismatch, best.current_mismatch), strict=True
+    for quantity, (ratio, angle) in zip(
+        _MEASURANDS, (state.voltage_mismatch, state.current_mismatch), strict=True
     ):
-        booked = cmath.log(ledger.mismatch(quantity))
-        ratio, angle = mismatch.ratio, mismatch.angle_deg
-        log_ratio = math.log(ratio.value) if ratio.value > 0 else math.nan
+        known = cmath.log(errors.mismatch(quantity))
         readings += [
-            _Reading(log_ratio - booked.real, ratio.half_width),
-            _Reading(math.radians(angle.value) - booked.imag, math.radians(angle.half_width)),
+            _Reading(ratio.value - known.real, ratio.half_width),
+            _Reading(angle.value - known.imag, angle.half_width),
         ]
     return readings
 

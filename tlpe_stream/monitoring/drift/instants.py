@@ -9,10 +9,12 @@ import math
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.blocks import ROTATION
+from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.line_model import MEAN_VOLTAGE, Complexes, Floats, branch_terms
 from tlpe_stream.estimation.samples import Samples
-from tlpe_stream.monitoring.drift.balance import MEAN_VOLTAGE, Balance, Difference
 from tlpe_stream.monitoring.drift.causes import InstrumentChange
+from tlpe_stream.monitoring.drift.difference import Difference
 
 _REACHES = (1, 2, 4, 8, 16, 32, 64)
 """How many frames on either side a jump is measured over. The quietest is used."""
@@ -21,14 +23,14 @@ _MAX_MISSING_FRAMES = 5
 _MIN_TRIALS = 20
 
 
-def step_instant(samples: Samples, difference: Difference, balance: Balance) -> tuple[int, int]:
+def step_instant(samples: Samples, difference: Difference, slopes: Slopes) -> tuple[int, int]:
     """The index of the first sample after the step, and by how many it may be out."""
-    voltage = MEAN_VOLTAGE @ samples.phasors
-    relative = (samples.phasors / voltage).T - difference.before.phasors
-    turn = np.abs(voltage) / voltage - difference.before.turn
+    relative = (branch_terms(samples.phasors).T - difference.before.means[:3]) @ slopes.weights.T
+    rotation = np.exp(-1j * np.angle(MEAN_VOLTAGE @ samples.phasors))
+    relative[:, 1] -= slopes.noise_mean * (rotation - difference.before.means[ROTATION])
     step = difference.whitener @ difference.residuals.view(float)
     direction = difference.whitener.T @ step / (step @ step)
-    progress = np.nan_to_num(balance.residuals(relative, turn).view(float) @ direction)
+    progress = np.nan_to_num(relative.view(float) @ direction)
 
     # The sum falls until the step and rises after it. Clipping keeps a spike from moving it.
     totals = np.concatenate([[0.0], np.cumsum(np.clip(progress - 0.5, -1, 1))])

@@ -1,6 +1,8 @@
 """Compares Gaussian mixtures."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -31,3 +33,43 @@ def scaled_mixture(mixture: Mixture, factor: float) -> Mixture:
         tuple(factor * mean for mean in mixture.means),
         tuple(factor * deviation for deviation in mixture.deviations),
     )
+
+
+class MixtureWatch:
+    """Compares each fit's mixtures with the first that came after the baseline."""
+
+    def __init__(self) -> None:
+        self._unit_mixtures: dict[str, Mixture] = {}
+        """Each over the noise that was typical of its load."""
+        self._compared: Mapping[str, Mixture] | None = None
+        self._comparison: tuple[dict[str, Mixture], dict[str, float]] = {}, {}
+
+    def compare(
+        self, mixtures: Mapping[str, Mixture], variances: tuple[float, float] | None
+    ) -> tuple[dict[str, Mixture], dict[str, float]]:
+        """The baseline's mixtures at the present load, and each one's distance from its fit.
+
+        `variances` are what healthy instruments now leave in the series and the shunt residual.
+        """
+        if variances and mixtures is not self._compared:
+            self._unit_mixtures = self._unit_mixtures or _scaled(mixtures, variances, -1)
+            baselines = _scaled(self._unit_mixtures, variances, 1)
+            names = [name for name in mixtures if name in baselines]
+            distances = {name: mixture_distance(mixtures[name], baselines[name]) for name in names}
+            self._compared, self._comparison = mixtures, (baselines, distances)
+        return self._comparison
+
+    def saved_state(self) -> dict[str, Any]:
+        return {name: (m.weights, m.means, m.deviations) for name, m in self._unit_mixtures.items()}
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self._unit_mixtures = {name: Mixture(*map(tuple, parts)) for name, parts in state.items()}
+
+
+def _scaled(
+    mixtures: Mapping[str, Mixture], variances: tuple[float, float], power: int
+) -> dict[str, Mixture]:
+    return {
+        name: scaled_mixture(mixture, variances[name.startswith("current")] ** (power / 2))
+        for name, mixture in mixtures.items()
+    }

@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.frame_changes import Changes
 from tlpe_stream.estimation.line_model import CHANNELS, PLACES, End, Floats, Measurand
-from tlpe_stream.monitoring.drift.balance import Balance
-from tlpe_stream.monitoring.drift.blocks import Changes
+from tlpe_stream.monitoring.drift.cusum import Cusum
 from tlpe_stream.monitoring.drift.noise_baseline import Expectation, NoiseBaseline
 from tlpe_stream.monitoring.drift.noise_readings import (
     CURRENTS,
@@ -21,7 +22,6 @@ from tlpe_stream.monitoring.drift.noise_readings import (
     levels,
     standard_errors,
 )
-from tlpe_stream.monitoring.drift.tally import Tally
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 
 # As variances: noise must grow by 41 % to raise an alarm, and fall back to 22 % to end it.
@@ -61,15 +61,15 @@ class NoiseWatch:
         self._period_s = period_s
         self._blocks_at_new_rate = 0
         self._ratios = np.ones(SERIES)
-        self._levels = Tally.of(SERIES)
-        self._shapes = Tally.of(16)  # eight for a rise in kurtosis, then eight for a fall
+        self._levels = Cusum.of(SERIES)
+        self._shapes = Cusum.of(16)  # eight for a rise in kurtosis, then eight for a fall
         self._quarantine: deque[tuple[Levels, tuple[Floats, Floats] | None]] = deque()
         self._pooled, self._pooled_count = np.zeros((4, 8)), 0
 
-    def add(self, changes: Changes, balance: Balance) -> None:
+    def add(self, changes: Changes, slopes: Slopes) -> None:
         if changes.pairs < _MIN_CHANGES or not self._is_usual_rate(changes.period_s):
             return
-        now = levels(changes, balance)
+        now = levels(changes, slopes)
         if not math.isfinite(now.values.sum() + now.doubts.sum()):
             return
         shape = self._pool_shape(changes, now)
@@ -139,6 +139,13 @@ class NoiseWatch:
         excess = np.concatenate([(moved - allowed) / errors, (-moved - allowed) / errors])
         self._shapes.add(excess, np.concatenate([moved, moved]), _SHAPE_CAP, _SHAPE_ENOUGH)
 
+    def residual_variances(self, slopes: Slopes) -> tuple[float, float] | None:
+        """What healthy instruments would now leave in the series and the shunt residual."""
+        if self.typical is None:
+            return None
+        voltages, currents = self.typical[[VOLTAGES, CURRENTS]].tolist()
+        return voltages + abs(slopes.impedance_ohm) ** 2 / 4 * currents, currents
+
     def ratios(self) -> dict[str, float]:
         """Each channel's noise over its baseline: in magnitude, unless only its angle's is up."""
         if self.typical is None:
@@ -173,12 +180,12 @@ class NoiseWatch:
         ]
 
     def saved_state(self) -> dict[str, Any]:
-        tallies = [astuple(t) if t.alarms.any() else None for t in (self._levels, self._shapes)]
+        sums = [astuple(t) if t.alarms.any() else None for t in (self._levels, self._shapes)]
         return {
             "period_s": self._period_s,
             "baseline": asdict(self.baseline),
             "ratios": self._ratios,
-            "tallies": tallies,
+            "sums": sums,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
@@ -187,6 +194,6 @@ class NoiseWatch:
         if self.baseline.progress < 1:  # a finished one stands, whatever is configured since
             self.baseline.blocks_wanted = self._baseline_blocks
         self._ratios = state["ratios"]
-        of_levels, of_shapes = state["tallies"]
-        self._levels = Tally(*of_levels) if of_levels else self._levels
-        self._shapes = Tally(*of_shapes) if of_shapes else self._shapes
+        of_levels, of_shapes = state["sums"]
+        self._levels = Cusum(*of_levels) if of_levels else self._levels
+        self._shapes = Cusum(*of_shapes) if of_shapes else self._shapes

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.frame_changes import RR, XR, XX, XXRR, Changes
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, Floats
-from tlpe_stream.monitoring.drift.balance import Balance
-from tlpe_stream.monitoring.drift.blocks import RR, XR, XX, XXRR, Changes
 
 SERIES = 10
 VOLTAGES, CURRENTS = 8, 9
@@ -32,24 +32,27 @@ class Levels(NamedTuple):
     doubts: Floats
     """The variance that all else gives each value: other channels' noise, the grid's movement."""
     leakage: Floats
-    """How much of each value may be movement that an imperfect balance lets through."""
+    """How much of each value may be movement that imperfect slopes let through."""
     signals: Floats
     """The squared magnitude of what each measures."""
     pairs: int
 
 
-def levels(changes: Changes, balance: Balance) -> Levels:
+def levels(changes: Changes, slopes: Slopes) -> Levels:
     xx, rr, xr = changes.moments[XX], changes.moments[RR], changes.moments[XR]
-    drop, leak = rr[0] + rr[1], rr[2] + rr[3]
-    from_currents = abs(balance.z) ** 2 / 4 * leak
-    movement = max(0.0, xx[2] + xx[3] + xx[6] + xx[7] - leak) / 2
-    in_drop, in_leak = balance.z_error**2 * movement, balance.m_error**2 * movement
+    drop, shunt = rr[0] + rr[1], rr[2] + rr[3]
+    from_currents = abs(slopes.impedance_ohm) ** 2 / 4 * shunt
+    movement = max(0.0, xx[2] + xx[3] + xx[6] + xx[7] - shunt) / 2
+    in_drop, in_shunt = (
+        slopes.impedance_deviation**2 * movement,
+        slopes.current_deviation**2 * movement,
+    )
 
     values, doubts, leakage = np.empty((3, SERIES))
-    values[:8], values[8:] = xr, (drop - from_currents, leak)
+    values[:8], values[8:] = xr, (drop - from_currents, shunt)
     doubts[:8], doubts[8:] = xx * rr - xr * xr, (2 * abs(drop * from_currents), 0.0)
-    leakage[:8] = np.sqrt(xx * ((in_drop, in_drop, in_leak, in_leak) * 2))
-    leakage[8:] = 4 * in_drop, 4 * in_leak
+    leakage[:8] = np.sqrt(xx * ((in_drop, in_drop, in_shunt, in_shunt) * 2))
+    leakage[8:] = 4 * in_drop, 4 * in_shunt
     signals = changes.mean_squares[_OWNERS]
     signals[CURRENTS] = (changes.mean_squares[I_FROM] + changes.mean_squares[I_TO]) / 2
     return Levels(values, doubts, leakage, signals, changes.pairs)

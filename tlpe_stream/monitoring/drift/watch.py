@@ -1,41 +1,53 @@
-"""Feeds a line's samples, block by block, to every drift detector."""
+"""Feeds a line's samples, block by block, to its calibrator and to every detector."""
 
 import cmath
 import math
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, astuple
+from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
-from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.blocks import BLOCK_S, Block, BlockCutter, summarise
+from tlpe_stream.estimation.calibration import BestEstimate, Calibrator
+from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
+from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.frame_changes import frame_changes
 from tlpe_stream.estimation.line_model import Measurand
-from tlpe_stream.estimation.results import Mixture
+from tlpe_stream.estimation.results import FitResult, Mixture
 from tlpe_stream.estimation.samples import Samples
-from tlpe_stream.monitoring.drift.blocks import BLOCK_S, summarise
+from tlpe_stream.estimation.steps import Step
 from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S, CreepWatch
 from tlpe_stream.monitoring.drift.gains import GainWatch
-from tlpe_stream.monitoring.drift.mixtures import mixture_distance, scaled_mixture
+from tlpe_stream.monitoring.drift.mixtures import MixtureWatch
 from tlpe_stream.monitoring.drift.noise import NoiseWatch
-from tlpe_stream.monitoring.drift.noise_readings import CURRENTS, VOLTAGES
-from tlpe_stream.monitoring.drift.steps import Step, StepScan
+from tlpe_stream.monitoring.drift.step_scan import StepScan
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.report import Drift, Shift
 
 _MIN_BASELINE_BLOCKS = 3
+_MIN_SAMPLES = 3
+"""In a block that the detectors are to look at."""
 _DAY_S = 86400.0
+_RECORDING_SOLVE_EVERY_S = 6 * 3600.0
+_SHORT_WINDOW_S = 60.0
 
 
-class DriftWatch:
+class LineWatch:
     """Everything here is measured from one baseline. To reset that, make a new watch."""
 
-    def __init__(self, accuracy_class: float, baseline_s: float) -> None:
-        blocks = max(_MIN_BASELINE_BLOCKS, round(baseline_s / BLOCK_S))
-        self._gains = GainWatch(accuracy_class, blocks)
+    def __init__(self, line: LineConfig, baseline_s: float | None) -> None:
+        """Without `baseline_s` it is for one estimate of a recording, and ignores the noise."""
+        self._is_live = baseline_s is not None
+        blocks = max(_MIN_BASELINE_BLOCKS, round((baseline_s or 1800) / BLOCK_S))
+        solve_every_s = SOLVE_EVERY_S if self._is_live else _RECORDING_SOLVE_EVERY_S
+        self.calibrator = Calibrator(line.accuracy_class, line.equipment, line.name, solve_every_s)
+        self._cutter = BlockCutter()
+        self._slopes: Slopes | None = None
+        self._gains = GainWatch(blocks)
         self._noise = NoiseWatch(blocks)
         self._creep = CreepWatch()
-        self._unit_mixtures: dict[str, Mixture] = {}
-        """The baseline's mixtures, each over the noise that was typical of its load."""
-        self._next_block_s = -math.inf
-        self._next_creep_check_s = -math.inf
+        self._mixtures = MixtureWatch()
+        self._newest_s = self._next_creep_check_s = -math.inf
 
     @property
     def suspect_since_s(self) -> float | None:
@@ -45,105 +57,112 @@ class DriftWatch:
     @property
     def known_error(self) -> float:
         """How far gain and clock errors have moved the mismatches: a share, or radians."""
-        ledger = self._gains.ledger
-        return sum(abs(cmath.log(entry.mismatch)) for entry in ledger.entries)
+        return sum(abs(cmath.log(error.mismatch)) for error in self._gains.errors.standing)
 
-    def add(self, window: Samples) -> list[Step]:
-        """Take in the whole blocks that are new, and return the steps that they confirm."""
-        gains, steps = self._gains, []
-        for samples in self._new_blocks(window):
-            is_first = not gains.balance.blocks
-            if not (block := summarise(samples, gains.history.gains, gains.balance.weights)):
-                continue
-            if step := gains.add(block, window):
-                steps.append(step)
-            elif not is_first and self.suspect_since_s is None:
-                self._noise.add(block.changes, gains.balance)
-        return steps
+    @property
+    def has_tap(self) -> bool:
+        return bool(self.calibrator.state and self.calibrator.state.doubts.is_tap)
 
-    def _new_blocks(self, window: Samples) -> Iterator[Samples]:
-        time_s = window.time_s
-        if len(time_s) < 2:
-            return
-        next_frame_s = time_s[-1] + min(time_s[-1] - time_s[-2], BLOCK_S / 4)
-        while (first := time_s.searchsorted(self._next_block_s)) < len(time_s):
-            end_s = (time_s[first] // BLOCK_S + 1) * BLOCK_S
-            if next_frame_s < end_s - 0.002:
-                return
-            self._next_block_s = float(end_s)
-            yield window.between(time_s[first], end_s)
+    def add(self, fresh: Samples, window: Samples) -> list[Step]:
+        """Take in samples not given before, and return the steps that they confirm.
 
-    def skip(self, start_s: float, end_s: float) -> None:
-        """Leave out a stretch of data that is known to be wrong, even if some of it is in."""
-        history = self._gains.history
-        history.keep(slice(int(history.time_s.searchsorted(start_s))))
-        self._gains.scan = StepScan()
-        self._next_block_s = end_s
+        The frame at which a step came is sought in the `window`.
+        """
+        if not len(fresh):
+            return []
+        if fresh.time_s[0] <= self._newest_s:  # the clock has gone back: treat that as a long gap
+            self._gains.recent.backdate(float(fresh.time_s[0]) - _DAY_S)
+            self._gains.scan, self._cutter = StepScan(), BlockCutter()
+            self._next_creep_check_s = -math.inf
+        self._newest_s = float(fresh.time_s[-1])
+        if not self._slopes:
+            self._keep_up()
+        blocks = (self._summarise(samples) for samples in self._cutter.cut(fresh))
+        return [step for block in blocks if block and (step := self._add_block(block, window))]
 
-    def rewind(self, time_s: float) -> None:
-        """The data's clock has gone back to this time: treat that as a long gap."""
-        self._gains.history.backdate(time_s - _DAY_S)
-        self._gains.scan = StepScan()
-        self._next_block_s = self._next_creep_check_s = -math.inf
+    def finish(self) -> None:
+        """A recording has ended: solve with all of it."""
+        if block := self._summarise(self._cutter.unfinished):
+            self.calibrator.add(block)
+        self._cutter = BlockCutter()
+        self.calibrator.solve()
 
-    def review(self, time_s: float, mixtures: Mapping[str, Mixture], best: BestEstimate) -> None:
-        """Take in what a good fit adds."""
-        if self._noise.baseline.progress < 1:
-            self._unit_mixtures = {}
-        elif not self._unit_mixtures:
-            self._unit_mixtures = self._scaled(mixtures, power=-1)
-        if time_s >= self._next_creep_check_s:
+    def _summarise(self, samples: Samples | None) -> Block | None:
+        weights = self._slopes.weights if self._slopes else None
+        return summarise(samples, weights) if samples else None
+
+    def _add_block(self, block: Block, window: Samples) -> Step | None:
+        self.calibrator.add(block)
+        step, slopes = None, self._slopes
+        if not slopes:
+            self._keep_up()
+        if self._slopes and block.samples >= _MIN_SAMPLES:
+            if step := self._gains.add(block, self._slopes, window):
+                self.calibrator.take_step(step)
+                self._creep = CreepWatch() if step.of_line else self._creep
+            elif slopes and self._is_live and self.suspect_since_s is None:
+                self._noise.add(frame_changes(block), slopes)
+        if self._gains.scan.is_settled:  # or it would learn a step that is not yet understood
+            self._keep_up()
+        return step
+
+    def _keep_up(self) -> None:
+        self.calibrator.keep_up()
+        self._slopes = self.calibrator.state.slopes if self.calibrator.state else self._slopes
+
+    def discard_since(self, start_s: float) -> None:
+        """Forget the latest data, which have turned out to be wrong."""
+        recent = self._gains.recent
+        recent.keep(slice(int(recent.time_s.searchsorted(start_s))))
+        self._gains.scan, self._cutter = StepScan(), BlockCutter()
+        self.calibrator.discard(start_s, math.inf)
+
+    def best_estimate(self, fit: FitResult, window: Samples) -> BestEstimate:
+        start_s, end_s = window.time_s[[0, -1]].tolist() if len(window) else (0.0, 0.0)
+        unfinished = self._cutter.unfinished
+        is_needed = unfinished and end_s - start_s < _SHORT_WINDOW_S and end_s >= self._newest_s
+        block = self._summarise(unfinished) if is_needed else None
+        return self.calibrator.best_estimate(fit, start_s, end_s, block)
+
+    def look_for_creep(self, time_s: float) -> None:
+        if time_s >= self._next_creep_check_s and (state := self.calibrator.state):
             self._next_creep_check_s = time_s + CHECK_INTERVAL_S
-            for change in self._creep.check(best, self._gains.ledger):
-                self._gains.book(change)
-
-    def _scaled(self, mixtures: Mapping[str, Mixture], power: int) -> dict[str, Mixture]:
-        if (typical := self._noise.typical) is None:
-            return {}
-        leak = float(typical[CURRENTS])
-        drop = float(typical[VOLTAGES]) + abs(self._gains.balance.z) ** 2 / 4 * leak
-        return {
-            name: scaled_mixture(
-                mixture, (leak if name.startswith("current") else drop) ** (power / 2)
-            )
-            for name, mixture in mixtures.items()
-        }
+            for creep in self._creep.check(state, self._gains.errors):
+                self._gains.take_creep(creep)
 
     def drift(self, mixtures: Mapping[str, Mixture]) -> Drift:
         progress = self._noise.baseline.progress
-        if progress < 1:
+        if progress < 1 or not self._slopes:
+            self._mixtures = MixtureWatch()
             return Drift(progress)
+        noise = self._noise.residual_variances(self._slopes)
+        baselines, distances = self._mixtures.compare(mixtures, noise)
         shift = {"voltage": self._shift("voltage"), "current": self._shift("current")}
-        baselines = self._scaled(self._unit_mixtures, 1)
-        distances = {
-            name: mixture_distance(mixture, baselines[name])
-            for name, mixture in mixtures.items()
-            if name in baselines
-        }
         return Drift(progress, baselines, self._noise.ratios(), shift, distances)
 
     def _shift(self, quantity: Measurand) -> Shift:
-        unbooked = cmath.exp(self._creep.unbooked[quantity == "current"])
-        ratio, angle = cmath.polar(self._gains.ledger.mismatch(quantity) * unbooked)
+        unconfirmed = cmath.exp(self._creep.unconfirmed[quantity == "current"])
+        ratio, angle = cmath.polar(self._gains.errors.mismatch(quantity) * unconfirmed)
         return Shift(ratio, math.degrees(angle))
 
     def findings(self) -> list[Finding]:
-        return [entry.finding() for entry in self._gains.ledger.entries] + self._noise.findings()
+        return [error.finding() for error in self._gains.errors.standing] + self._noise.findings()
 
     def saved_state(self) -> dict[str, Any]:
+        """All but the calibrator's rows."""
         return {
+            "calibrator": self.calibrator.saved_state(),
             "gains": self._gains.saved_state(),
             "noise": self._noise.saved_state(),
             "creep": asdict(self._creep),
-            "mixtures": {name: astuple(mixture) for name, mixture in self._unit_mixtures.items()},
-            "next_block_s": self._next_block_s,
+            "mixtures": self._mixtures.saved_state(),
+            "newest_s": self._newest_s,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        self.calibrator.restore(state["calibrator"])
         self._gains.restore(state["gains"])
         self._noise.restore(state["noise"])
         self._creep = CreepWatch(**state["creep"])
-        self._unit_mixtures = {
-            name: Mixture(*map(tuple, parts)) for name, parts in state["mixtures"].items()
-        }
-        self._next_block_s = state["next_block_s"]
+        self._mixtures.restore(state["mixtures"])
+        self._newest_s = state["newest_s"]

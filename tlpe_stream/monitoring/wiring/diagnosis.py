@@ -6,10 +6,12 @@ from statistics import median
 from typing import NamedTuple
 
 from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.assumptions import LARGEST_MISMATCH, USUAL_CLASS, Spread
 from tlpe_stream.estimation.line_model import ENDS, Complexes, End, Measurand
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.wiring.physics import (
     USUAL_ANGLE_RAD,
+    Allowance,
     Reading,
     is_possible,
     is_usual,
@@ -36,7 +38,9 @@ _NO_MISS = 0.02
 _SHORT = 0.06
 """x times b of 200 km of line."""
 
-_SMALLEST_RATIO_SLIP = 0.02
+_LARGEST_TAP = 0.45
+_LIKELIER_A_TAP = 0.175
+"""Shares of the current. A greater loss is more likely a transformer's wrong ratio."""
 
 _NO_LINE = Finding(
     AlertKind.WIRING,
@@ -49,44 +53,61 @@ _NO_LINE = Finding(
 )
 
 
+_Test = Callable[[Reading, Allowance], bool]
+
+
 class WiringFault(NamedTuple):
     finding: Finding
     gains: tuple[complex, ...] | None = None
 
 
-def looks_sound(line: LineConfig, phasors: Complexes) -> bool:
+def looks_sound(line: LineConfig, phasors: Complexes, has_tap: bool = False) -> bool:
     """A quick look at one sample's four phasors, which spares most lines the diagnosis."""
-    reading = Reading(*phasors.tolist())
-    return is_possible(reading, _error(line)) and not any(_off_nominal(line, reading))
+    reading, allowed = Reading(*phasors.tolist()), _widest(line)
+    allowed = allowed._replace(tap_share=_LARGEST_TAP if has_tap else 0.0)
+    return is_possible(reading, allowed) and not any(_off_nominal(line, reading))
 
 
 def diagnose(
-    line: LineConfig, phasors: Complexes, known: WiringFault | None = None
+    line: LineConfig, phasors: Complexes, known: WiringFault | None = None, has_tap: bool = False
 ) -> WiringFault | None:
     """The fault in (4, n) phasors, if any. A `known` one stands while it still explains them."""
     if phasors.shape[1] < _MIN_SAMPLES:
         return known
-    pieces, error = readings(phasors), _error(line)
+    pieces, usual, widest = readings(phasors), _usual(line), _widest(line)
     if swapped := _swapped_fault(pieces):
         return swapped
 
-    def holds(test: Callable[[Reading, float], bool], gains: tuple[complex, ...]) -> bool:
-        return sum(test(piece.over(gains), error) for piece in pieces) > len(pieces) / 2
+    def holds(test: _Test, allowed: Allowance, gains: tuple[complex, ...] = _AS_READ) -> bool:
+        return sum(test(piece.over(gains), allowed) for piece in pieces) > len(pieces) / 2
 
-    if known and known.gains and holds(is_usual, known.gains):
+    def fitting_slips(test: _Test, allowed: Allowance) -> list[Slip]:
+        return [
+            s for s in slips if holds(test, allowed, s.gains) and _move_together(pieces, s.gains)
+        ]
+
+    if known and known.gains and holds(is_usual, usual, known.gains):
         return known
-    possible = holds(is_possible, _AS_READ)
-    if holds(is_usual, _AS_READ) and _move_together(pieces, _AS_READ, slack=3):
+    is_one_line = _move_together(pieces, _AS_READ, slack=3)
+    if is_one_line and holds(is_usual, usual):
         return _nominal_fault(line, pieces)
     slips = [*COMMON_SLIPS, *_ratio_slips(pieces)]
-    for test in (is_usual,) if possible else (is_usual, is_possible):
-        fitting = [s for s in slips if holds(test, s.gains) and _move_together(pieces, s.gains)]
-        if possible:  # a reactor, corona or great length would do as well, so ask for evidence
-            fitting = [slip for slip in fitting if _is_borne_out(line, pieces, slip)]
+    if holds(is_possible, widest._replace(tap_share=_LARGEST_TAP)):
+        # A reactor, corona, a tap or great length would do as well, so ask for evidence.
+        is_large = not has_tap and not holds(
+            is_possible, widest._replace(tap_share=_LIKELIER_A_TAP)
+        )
+        fitting = [
+            s for s in fitting_slips(is_usual, usual) if _is_borne_out(line, pieces, s, is_large)
+        ]
         if fitting:
             return _fault(line, pieces, fitting)
-    if possible and _move_together(pieces, _AS_READ, slack=3):
-        return _nominal_fault(line, pieces)
+        return _nominal_fault(line, pieces) if is_one_line else WiringFault(_NO_LINE)
+    if is_one_line and holds(is_possible, usual._replace(is_capacitive=True)):
+        return _nominal_fault(line, pieces)  # the calibrator will tell whether it is
+    for test, allowed in ((is_usual, usual), (is_possible, usual), (is_possible, widest)):
+        if fitting := fitting_slips(test, allowed):
+            return _fault(line, pieces, fitting)
     return WiringFault(_NO_LINE)
 
 
@@ -107,7 +128,9 @@ def voltage_level_warnings(line: LineConfig, voltage_v: float) -> list[str]:
 
 
 def _swapped_fault(pieces: list[Reading]) -> WiringFault | None:
-    v_from, i_from, v_to, i_to = (median(abs(piece[n]) for piece in pieces) for n in range(4))
+    v_from, i_from, v_to, i_to = (
+        median(abs(piece.phasors[n]) for piece in pieces) for n in range(4)
+    )
     ends = [
         end
         for end, (voltage, current) in zip(ENDS, ((v_from, i_from), (v_to, i_to)), strict=True)
@@ -121,9 +144,17 @@ def _swapped_fault(pieces: list[Reading]) -> WiringFault | None:
     return WiringFault(Finding(AlertKind.WIRING, None, end, symptom, advice, at_one_end=bool(end)))
 
 
-def _error(line: LineConfig) -> float:
+def _usual(line: LineConfig) -> Allowance:
     """Both ends at the limits of their class, in ratio and angle, and 1 % for the PMUs."""
-    return 0.01 + 3.5 * max(line.accuracy_class, 0.3) / 100
+    error = 0.01 + 3.5 * max(line.accuracy_class or 0, USUAL_CLASS) / 100
+    return Allowance(Spread(error, error), is_capacitive=line.may_be_capacitive)
+
+
+def _widest(line: LineConfig) -> Allowance:
+    usual = _usual(line)
+    ratio, angle = usual.mismatch.ratio, usual.mismatch.angle
+    widest = Spread(max(ratio, LARGEST_MISMATCH.ratio), max(angle, LARGEST_MISMATCH.angle))
+    return usual._replace(mismatch=widest)
 
 
 def _ratio_slips(pieces: list[Reading]) -> Iterator[Slip]:
@@ -133,12 +164,12 @@ def _ratio_slips(pieces: list[Reading]) -> Iterator[Slip]:
         return (to_end / reference).real / ((from_end / reference).real or 1e-30)
 
     currents = median(-in_phase_ratio(p.i_to, p.i_from, p.voltage) for p in pieces)
-    voltages = median(in_phase_ratio(p.v_to, p.v_from, p.through_current) for p in pieces)
+    voltages = median(in_phase_ratio(p.v_to, p.v_from, p.series_current) for p in pieces)
     magnitudes = median(abs(p.v_to) / (abs(p.v_from) or 1e-9) for p in pieces)
     voltages = min(max(voltages, 0.88 * magnitudes), 1.12 * magnitudes)
     ratios: dict[Measurand, float] = {"voltage": voltages, "current": currents}
     for quantity, ratio in ratios.items():
-        if 1e-9 < ratio < 1e9 and abs(ratio - 1) > _SMALLEST_RATIO_SLIP:
+        if 1e-9 < ratio < 1e9 and abs(ratio - 1) > LARGEST_MISMATCH.ratio:
             yield from ratio_slips(quantity, ratio)
 
 
@@ -157,15 +188,18 @@ def _move_together(pieces: list[Reading], gains: tuple[complex, ...], slack: flo
     return in_sum <= _UNSHARED_MOVEMENT * in_difference + slack * _noise_a(pieces[0].over(gains))
 
 
-def _is_borne_out(line: LineConfig, pieces: list[Reading], slip: Slip) -> bool:
+def _is_borne_out(line: LineConfig, pieces: list[Reading], slip: Slip, loses_much: bool) -> bool:
     """Whether the database, or how the currents move, favours a slip over the plain readings."""
-    middle = pieces[len(pieces) // 2]
-    for as_read, corrected in (
+    middle, is_like_a_tap = pieces[len(pieces) // 2], slip[:2] == ("ratio", "current")
+    comparisons = [
         (_unshared(pieces, _AS_READ), _unshared(pieces, slip.gains)),
         (_miss(line, middle) + _NO_MISS, _miss(line, middle.over(slip.gains)) + _NO_MISS),
-    ):
+    ]
+    for as_read, corrected in comparisons[: 1 if is_like_a_tap else 2]:
         if max(as_read / corrected, corrected / as_read) > _CLEARLY_CLOSER:
             return corrected < as_read
+    if is_like_a_tap:
+        return loses_much
     # Lines are seldom run at such an angle, and phases are often mixed up.
     return slip.name == "end by 30" and middle.angle_rad > USUAL_ANGLE_RAD
 
@@ -175,7 +209,7 @@ def _fault(line: LineConfig, pieces: list[Reading], fitting: list[Slip]) -> Wiri
     middle = {slip: pieces[len(pieces) // 2].over(slip.gains) for slip in fitting}
     fitting = _closest({slip: _miss(line, middle[slip]) + _NO_MISS for slip in fitting})
     fitting = _closest(
-        {s: _unshared(pieces, s.gains) / abs(middle[s].through_current) for s in fitting}
+        {s: _unshared(pieces, s.gains) / abs(middle[s].series_current) for s in fitting}
     )
     # Undoing the wrong slip tends to leave a line of improbable length.
     lengths = {s: abs(middle[s].impedance * middle[s].admittance) + _SHORT for s in fitting}

@@ -2,11 +2,16 @@
 
 import cmath
 import math
+import operator
+from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.assumptions import Spread
+from tlpe_stream.estimation.line_model import DROP, MEAN_VOLTAGE, SERIES, SHUNT, TERMS, Complexes
 
 _PIECES = 12
 _SAMPLES_A_PIECE = 100
@@ -17,13 +22,29 @@ USUAL_ANGLE_RAD = math.radians(28)
 _MAX_R_OVER_X = 2.0
 _MAX_SURGE_IMPEDANCE_OHM = 800.0
 """Overhead lines have 250 to 450 ohm, and cables less."""
-_MAX_LOSS, _USUAL_LOSS = 0.2, 0.03
-"""The shunt conductance over the susceptance: corona in foul weather, and in fair."""
+_MAX_LOSS, _USUAL_LOSS = 5 * assumptions.CORONA_IN_RAIN, assumptions.CORONA_IN_RAIN
+"""The shunt conductance over the susceptance."""
 _MAX_X_TIMES_B = 1.5
 """That of 1,000 km of line."""
 
 
-class Reading(NamedTuple):
+_BY_FREQUENCY = 0.02
+"""How far a disturbance moves the susceptance of a line with reactors, from piece to piece."""
+
+_WEIGHTS = np.vstack([TERMS, MEAN_VOLTAGE]).real.tolist()
+
+
+class Allowance(NamedTuple):
+    """What may be amiss without being a wiring fault."""
+
+    mismatch: Spread
+    tap_share: float = 0.0
+    """Of the current, lost between the ends."""
+    is_capacitive: bool = False
+
+
+@dataclass(frozen=True)
+class Reading:
     v_from: complex
     i_from: complex
     v_to: complex
@@ -33,18 +54,27 @@ class Reading(NamedTuple):
     """Both are what noise may leave in the four phasors, in volts and in amperes."""
 
     def over(self, gains: tuple[complex, ...]) -> "Reading":
-        v_from, i_from, v_to, i_to = (self[n] / gains[n] for n in range(4))
+        v_from, i_from, v_to, i_to = (p / gain for p, gain in zip(self.phasors, gains, strict=True))
         voltage_noise = self.voltage_noise / abs(gains[0])
         current_noise = self.current_noise / math.sqrt(abs(gains[1] * gains[3]))
         return Reading(v_from, i_from, v_to, i_to, voltage_noise, current_noise)
 
     @property
-    def voltage(self) -> complex:
-        return (self.v_from + self.v_to) / 2 or 1e-9
+    def phasors(self) -> tuple[complex, ...]:
+        return self.v_from, self.i_from, self.v_to, self.i_to
+
+    @cached_property
+    def _terms(self) -> list[complex]:
+        """In volts and amperes, and then the mean voltage."""
+        return [sum(map(operator.mul, weights, self.phasors)) or 1e-9 for weights in _WEIGHTS]
 
     @property
-    def through_current(self) -> complex:
-        return (self.i_from - self.i_to) / 2 or 1e-9
+    def voltage(self) -> complex:
+        return self._terms[-1]
+
+    @property
+    def series_current(self) -> complex:
+        return self._terms[SERIES]
 
     @property
     def angle_rad(self) -> float:
@@ -52,11 +82,11 @@ class Reading(NamedTuple):
 
     @property
     def impedance(self) -> complex:
-        return (self.v_from - self.v_to) / self.through_current
+        return self._terms[DROP] / self.series_current
 
     @property
     def admittance(self) -> complex:
-        return (self.i_from + self.i_to) / self.voltage
+        return self._terms[SHUNT] / self.voltage
 
 
 def readings(phasors: Complexes) -> list[Reading]:
@@ -77,43 +107,58 @@ def readings(phasors: Complexes) -> list[Reading]:
     leak_jitter = float(np.median(np.abs(np.diff(some[1] + some[3]))))
     voltage_noise = jitter[0] / 2
     current_noise = 2 * min(leak_jitter, jitter[1] + jitter[3])
-    return [Reading._make([*piece, voltage_noise, current_noise]) for piece in means.T.tolist()]
+    return [
+        Reading(v_from, i_from, v_to, i_to, voltage_noise, current_noise)
+        for v_from, i_from, v_to, i_to in means.T.tolist()
+    ]
 
 
-def is_possible(reading: Reading, error: float) -> bool:
-    """Whether some line, seen by instruments that err by up to this share, gives this reading."""
+def is_possible(reading: Reading, allowed: Allowance) -> bool:
+    """Whether some line gives this reading."""
     if not (reading.v_from and reading.v_to):
         return False
     ratio = abs(reading.v_from / reading.v_to)
     if max(ratio, 1 / ratio) > _MAX_VOLTAGE_RATIO or reading.angle_rad > _MAX_ANGLE_RAD:
         return False
-    volts, amperes = abs(reading.voltage), abs(reading.through_current)
+    volts, amperes = abs(reading.voltage), abs(reading.series_current)
     z, y = reading.impedance, reading.admittance
-    current_error = _current_error(reading, error)
-    y_error = current_error / volts
-    if abs(y.real) > y_error + _MAX_LOSS * abs(y.imag):
+    current_error = _current_error(reading, allowed)
+    y_error, tap = current_error / volts, allowed.tap_share * amperes / volts
+    if abs(y.real) > y_error + _MAX_LOSS * abs(y.imag) and not 0 < y.real < tap:
         return False
     if amperes < 2 * current_error:  # with next to no flow, z can be anything
         return True
-    z_error = (error * volts + reading.voltage_noise + abs(z) * current_error) / amperes
-    if z.imag < -z_error or not -z_error <= z.real <= _MAX_R_OVER_X * max(z.imag, 0) + z_error:
+    r_error, x_error = _impedance_errors(reading, allowed, abs(z) * current_error)
+    x_ohm = abs(z.imag) if allowed.is_capacitive and y.imag > 0 else z.imag
+    if x_ohm < -x_error or not -r_error <= z.real <= _MAX_R_OVER_X * max(x_ohm, 0) + r_error:
         return False
-    return (z.imag - z_error) * (y.imag - y_error) < _MAX_X_TIMES_B
+    return (z.imag - x_error) * (y.imag - y_error) < _MAX_X_TIMES_B
 
 
-def is_usual(reading: Reading, error: float) -> bool:
+def is_usual(reading: Reading, allowed: Allowance) -> bool:
     """Possible, and what a line of no great length gives in fair weather, without a reactor."""
-    if not is_possible(reading, error) or reading.angle_rad > USUAL_ANGLE_RAD:
+    if not is_possible(reading, allowed) or reading.angle_rad > USUAL_ANGLE_RAD:
         return False
-    volts, amperes = abs(reading.voltage), abs(reading.through_current)
-    y, y_error = reading.admittance, _current_error(reading, error) / volts
-    least_x_ohm = reading.impedance.imag - (error * volts + reading.voltage_noise) / amperes
+    y, y_error = reading.admittance, _current_error(reading, allowed) / abs(reading.voltage)
+    least_x_ohm = reading.impedance.imag - _impedance_errors(reading, allowed, 0.0)[1]
     is_charged = y.imag + y_error >= max(0.0, least_x_ohm) / _MAX_SURGE_IMPEDANCE_OHM**2
     return is_charged and abs(y.real) <= y_error + _USUAL_LOSS * abs(y.imag)
 
 
-def _current_error(reading: Reading, error: float) -> float:
-    return error * max(abs(reading.i_from), abs(reading.i_to)) + reading.current_noise
+def _current_error(reading: Reading, allowed: Allowance) -> float:
+    amperes = max(abs(reading.i_from), abs(reading.i_to))
+    return allowed.mismatch.ratio * amperes + reading.current_noise
+
+
+def _impedance_errors(reading: Reading, allowed: Allowance, more_v: float) -> tuple[float, float]:
+    """What the voltages' errors can do to r and to x."""
+    per_share = reading.voltage / reading.series_current
+    ratio, angle = allowed.mismatch.ratio, allowed.mismatch.angle
+    noise = (reading.voltage_noise + more_v) / abs(reading.series_current)
+    real, imag = abs(per_share.real), abs(per_share.imag)
+    return math.hypot(ratio * real, angle * imag) + noise, math.hypot(
+        ratio * imag, angle * real
+    ) + noise
 
 
 def unshared_movement(pieces: list[Reading]) -> tuple[float, float]:
@@ -125,6 +170,9 @@ def unshared_movement(pieces: list[Reading]) -> tuple[float, float]:
         return 0.0, 0.0
     volts = abs(pieces[0].voltage)
     sums = [volts * piece.admittance for piece in pieces]
-    differences = [volts * piece.through_current / piece.voltage for piece in pieces]
-    in_sum, in_difference = np.median(np.abs(np.diff([sums, differences])), axis=1).tolist()
+    differences = [volts * piece.series_current / piece.voltage for piece in pieces]
+    moves = np.diff([sums, differences])
+    reactive = np.maximum(np.abs(moves[0].imag) - _BY_FREQUENCY * abs(sums[0].imag), 0)
+    moves[0] = moves[0].real + 1j * reactive
+    in_sum, in_difference = np.median(np.abs(moves), axis=1).tolist()
     return in_sum, in_difference

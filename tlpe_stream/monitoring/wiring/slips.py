@@ -85,7 +85,7 @@ def ratio_slips(quantity: Measurand, to_over_from: float) -> Iterator[Slip]:
     """A wrong ratio at either end, of this size."""
     high, low = ("to", "from") if to_over_from > 1 else ("from", "to")
     factor = max(to_over_from, 1 / to_over_from)
-    about = f"about {factor:.2g}" if quantity == "voltage" else f"{factor:.3g}"
+    about = f"about {factor:.3g}" if quantity == "voltage" else f"{factor:.3g}"
     symptom = f"A {quantity} ratio is wrong: the {high} end reads {about} times the {low} end."
     advice = (
         "Check the transformer's tap against the PMU's ratio and units, or correct it with `scale`."

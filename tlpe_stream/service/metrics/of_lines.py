@@ -40,6 +40,13 @@ def _bounds(path: str) -> Reader:
     )
 
 
+def _with_bounds(name: str, unit: str, meaning: str, path: str) -> Iterator[LineMetric]:
+    yield LineMetric(f"tlpe_line_{name}_{unit}", meaning, _value(path))
+    yield LineMetric(
+        f"tlpe_line_{name}_bound_{unit}", "Its 95 % interval.", _bounds(path), ("bound",)
+    )
+
+
 def _parameter(name: str, unit: str, field: str) -> Iterator[LineMetric]:
     yield LineMetric(
         f"tlpe_line_{name}_{unit}", f"The best estimate of the {name}.", _value(f"best.{field}")
@@ -128,17 +135,11 @@ LINE_METRICS = (
     *_parameter("resistance", "ohms", "r_ohm"),
     *_parameter("reactance", "ohms", "x_ohm"),
     *_parameter("susceptance", "siemens", "b_siemens"),
+    *_with_bounds("charging", "siemens", "The line's own charging.", "best.charging_siemens"),
+    *_with_bounds("corona_loss", "watts", "The loss to corona.", "best.corona_w"),
     *SEQUENCE_METRICS,
-    LineMetric(
-        "tlpe_line_conductor_temperature_celsius",
-        "The conductor's average temperature.",
-        _value("temperature"),
-    ),
-    LineMetric(
-        "tlpe_line_conductor_temperature_bound_celsius",
-        "Its 95 % interval.",
-        _bounds("temperature"),
-        ("bound",),
+    *_with_bounds(
+        "conductor_temperature", "celsius", "The conductor's average temperature.", "temperature"
     ),
     LineMetric(
         "tlpe_line_calibrated",

@@ -18,7 +18,7 @@ from pathlib import Path
 from tlpe_adapters.errors import InputError
 
 FILE_NAME = "tlpe.sqlite"
-VERSION = 1
+VERSION = 2
 APPLICATION_ID = int.from_bytes(b"TLPE")
 BUSY_TIMEOUT_S = 10.0
 _IDLE_LOG_BYTES = 16 << 20
@@ -87,6 +87,7 @@ def open_or_create(folder: Path, *, alone: bool = False) -> sqlite3.Connection:
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         if _has_schema(connection, folder / FILE_NAME):
             _check_pages(connection)
+            _upgrade(connection)
         else:
             connection.executescript(
                 f"BEGIN; {files(__package__).joinpath('schema.sql').read_text()}"
@@ -96,6 +97,12 @@ def open_or_create(folder: Path, *, alone: bool = False) -> sqlite3.Connection:
         connection.close()
         raise
     return connection
+
+
+def _upgrade(connection: sqlite3.Connection) -> None:
+    """Each line's state and blocks are brought up to date as they are read, and saved so."""
+    if connection.execute("PRAGMA user_version").fetchone()[0] < VERSION:
+        connection.executescript(f"BEGIN; PRAGMA user_version = {VERSION}; COMMIT")
 
 
 def try_journal_mode(connection: sqlite3.Connection, mode: str) -> bool:

@@ -23,6 +23,9 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
+_UNSETTLED_S = 240.0
+"""For so long, blocks may still be merged or withdrawn."""
+
 
 class Store:
     def __init__(self, folder: Path, history_days: int) -> None:
@@ -60,8 +63,10 @@ class Store:
         oldest_s, newest_s = blocks[[0, -1], 0].tolist() if len(blocks) else (math.inf, math.inf)
         saved_oldest_s, saved_newest_s = self._saved_span_s.get(name, (math.inf, math.inf))
         continues = saved_oldest_s <= oldest_s and saved_newest_s <= newest_s
-        first = np.searchsorted(blocks[:, 0], hour_start_s(saved_newest_s)) if continues else 0
-        self._unsaved.checkpoints[name] = Checkpoint(state, blocks[first:].copy(), oldest_s)
+        from_s = hour_start_s(saved_newest_s - _UNSETTLED_S) if continues else -math.inf
+        unsaved = blocks[np.searchsorted(blocks[:, 0], from_s) :].copy()
+        hours_s = np.unique(hour_start_s(blocks[:, 0])).tolist()
+        self._unsaved.checkpoints[name] = Checkpoint(state, unsaved, oldest_s, hours_s)
 
     def record(self, name: str, row: PastEstimate | PastAlert) -> None:
         self._unsaved.past.append((name, row))

@@ -11,7 +11,9 @@ from typing import Any
 import numpy as np
 
 from tlpe_adapters.errors import InputError
+from tlpe_stream.estimation.calibration.history import same_width
 from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.monitoring.migration import upgraded_rows
 from tlpe_stream.service.store.file import DamagedStoreError
 
 CURRENT_LINE = "(SELECT id FROM lines WHERE name = ? AND retired_s IS NULL)"
@@ -24,6 +26,8 @@ class Checkpoint:
     """Calibration blocks in time order, time first. They replace all from their first hour on."""
     oldest_block_s: float
     """Blocks before this are no longer wanted."""
+    hours_s: Sequence[float] | None = None
+    """Nor are those outside these hours, if they are given."""
 
 
 def adopt(
@@ -53,6 +57,11 @@ def save(connection: sqlite3.Connection, name: str, checkpoint: Checkpoint) -> N
         "DELETE FROM blocks WHERE line = ? AND (hour_s < ? OR hour_s >= ?)",
         (line, hour_start_s(oldest_s), hours_s.min(initial=np.inf)),
     )
+    if checkpoint.hours_s is not None:
+        connection.execute(
+            "DELETE FROM blocks WHERE line = ? AND hour_s NOT IN (SELECT value FROM json_each(?))",
+            (line, json.dumps(checkpoint.hours_s)),
+        )
     for hour_s in np.unique(hours_s):
         # Level 0 only adds the checksum: inflating a fleet's blocks would delay every start.
         packed = zlib.compress(blocks[hours_s == hour_s].astype("<f8").tobytes(), 0)
@@ -73,10 +82,10 @@ def load(connection: sqlite3.Connection, name: str, channels: str) -> Checkpoint
     query = "SELECT width, blocks FROM blocks WHERE line = ? ORDER BY hour_s"
     try:
         hours = [
-            np.frombuffer(zlib.decompress(packed), "<f8").reshape(-1, width)
+            upgraded_rows(np.frombuffer(zlib.decompress(packed), "<f8").reshape(-1, width))
             for width, packed in connection.execute(query, (line,))
         ]
-        blocks = np.concatenate(hours) if hours else np.empty((0, 1))
+        blocks = np.concatenate(same_width(hours)) if hours else np.empty((0, 1))
         wanted = blocks[np.searchsorted(blocks[:, 0], oldest_s) :]
         return Checkpoint(json.loads(zlib.decompress(state)), wanted, oldest_s)
     except (zlib.error, ValueError, TypeError) as error:

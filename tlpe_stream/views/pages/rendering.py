@@ -20,6 +20,7 @@ from tlpe_stream.views.formatting import (
     is_date,
     percent_off,
     plus_minus,
+    shunt_details,
 )
 from tlpe_stream.views.instruments import STATES
 from tlpe_stream.views.pages.plots.over_time import time_plot
@@ -69,6 +70,7 @@ def _environment() -> jinja2.Environment:
         describe_impedance=describe_impedance,
         describe_k0=describe_k0,
         describe_temperature=describe_temperature,
+        shunt_details=shunt_details,
         duration=_duration,
         moment=_moment,
         percent_off=percent_off,

@@ -1,21 +1,36 @@
-"""Looks for a step in a line's balance, by comparing the latest blocks with those before them."""
+"""Looks for a step in a line's residuals, by comparing the latest blocks with those before them."""
 
+import cmath
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import I_FROM, I_TO, Complexes
+from tlpe_stream.estimation.blocks import BLOCK_S
+from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.line_model import SERIES, SHUNT, Complexes
 from tlpe_stream.estimation.samples import Samples
-from tlpe_stream.monitoring.drift.balance import Balance, Difference
-from tlpe_stream.monitoring.drift.blocks import BLOCK_S
-from tlpe_stream.monitoring.drift.causes import SIGNIFICANT, InstrumentChange, LineChange, explain
-from tlpe_stream.monitoring.drift.history import History
+from tlpe_stream.estimation.steps import Step
+from tlpe_stream.monitoring.drift.causes import (
+    CHANNELS_OF,
+    SIGNIFICANT,
+    InstrumentChange,
+    LineChange,
+    explain,
+)
+from tlpe_stream.monitoring.drift.difference import Difference
 from tlpe_stream.monitoring.drift.instants import step_instant, to_end_log_odds
+from tlpe_stream.monitoring.drift.recent import RecentBlocks
 
 SMALLEST_STEP = 0.0012
 """Of gain, or in radians: 3 microseconds at 60 Hz. Healthy instruments move by less."""
 
+_SMALLEST_CORRECTED = 0.0006
+"""Of a voltage. Such a step raises no alert, but would move r by several percent."""
+
 _LARGE_STEP = 0.005
+_MISPLACED = 0.1
+"""The root of the chance that a step is at the other end than the one named."""
+_LARGE_DROP = 0.15
 
 _SPANS = (3, 6, 12, 24, 48)
 """Blocks on either side of the one that holds the step. The first is for large steps only."""
@@ -29,18 +44,34 @@ _PATIENCE_BLOCKS = 24
 
 
 @dataclass(frozen=True)
-class Step:
+class Detection:
     cause: InstrumentChange | LineChange
     time_s: float
-    """The samples from here on are of the new state."""
     blocks_after: int
-    sudden: bool
-    """False if it came during a gap, or little by little."""
+    is_sudden: bool
+    doubt_s: float = BLOCK_S
+
+    @property
+    def step(self) -> Step:
+        step, cause = Step(self.time_s, self.doubt_s, self.is_sudden), self.cause
+        if isinstance(cause, LineChange):
+            return replace(step, of_line=True)
+        has_voltage, has_current = CHANNELS_OF[cause.part]
+        # At the wrong end, a gain that only one of the two has would scale the line.
+        misplaced = cmath.log(cause.mismatch) * (has_voltage != has_current)
+        misplaced *= _MISPLACED if cause.end else 0.5
+        return replace(
+            step,
+            gains=cause.gains,
+            voltage_deviation=cause.deviation if has_voltage else _LARGE_DROP * abs(misplaced),
+            current_deviation=cause.deviation * has_current,
+            scale_deviation=misplaced,
+        )
 
 
 class StepScan:
     def __init__(self) -> None:
-        self._undecided: Step | None = None
+        self._undecided: Detection | None = None
         self.suspect_since_s: float | None = None
         """When the readings began to look very different, until that is settled."""
 
@@ -49,23 +80,23 @@ class StepScan:
         return self._undecided is None and self.suspect_since_s is None
 
     def find(
-        self, history: History, residuals: Complexes, balance: Balance, window: Samples
-    ) -> Step | None:
+        self, recent: RecentBlocks, residuals: Complexes, slopes: Slopes, window: Samples
+    ) -> Detection | None:
         """Call once for each new block."""
-        phasors, _ = history.block(-1)
-        lesser, greater = sorted((abs(phasors[I_FROM]), abs(phasors[I_TO])))
+        series, shunt = recent.rows[-1, SERIES : SHUNT + 1].tolist()
+        lesser, greater = sorted((abs(shunt / 2 + series), abs(shunt / 2 - series)))
         ages = residuals[::-1] / (1.0, max(lesser, greater / 4, 1e-12))
-        self.suspect_since_s = _suspect_since(history, ages, balance)
+        self.suspect_since_s = _suspect_since(recent, ages, residuals, slopes)
         if undecided := self._undecided:
             span = undecided.blocks_after + 1
-            step = _examine(history, residuals, balance, window, span)
+            step = _examine(recent, residuals, slopes, window, span)
             return self._decided(step or replace(undecided, blocks_after=span), can_wait=bool(step))
         for span in _spans_worth_a_look(ages):
-            if step := _examine(history, residuals, balance, window, span):
+            if step := _examine(recent, residuals, slopes, window, span):
                 return self._decided(step, can_wait=True)
         return None
 
-    def _decided(self, step: Step, can_wait: bool) -> Step | None:
+    def _decided(self, step: Detection, can_wait: bool) -> Detection | None:
         if can_wait and _needs_more_evidence(step):
             self._undecided = step
             return None
@@ -81,77 +112,75 @@ def _spans_worth_a_look(ages: Complexes) -> list[int]:
         before = min(span, len(totals) - span - 1)
         if before < max(_MIN_BLOCKS_BEFORE, span // 4):
             break
-        smallest = _LARGE_STEP if span == _SPANS[0] else 0.7 * SMALLEST_STEP
-        for new, pivot, old in zip(
-            totals[span - 1], totals[span], totals[span + before], strict=True
+        limits = (_LARGE_STEP,) * 2 if span == _SPANS[0] else (_SMALLEST_CORRECTED, SMALLEST_STEP)
+        for limit, new, pivot, old in zip(
+            limits, totals[span - 1], totals[span], totals[span + before], strict=True
         ):
-            if abs(new / span - (old - pivot) / before) > smallest:
+            if abs(new / span - (old - pivot) / before) > 0.7 * limit:
                 spans.append(span)
                 break
     return spans
 
 
-def _suspect_since(history: History, ages: Complexes, balance: Balance) -> float | None:
-    lookback = min(_SPANS[0] + 2, len(history) - 1)
+def _suspect_since(
+    recent: RecentBlocks, ages: Complexes, residuals: Complexes, slopes: Slopes
+) -> float | None:
+    lookback = min(_SPANS[0] + 2, len(recent) - 1)
     distances = np.abs(ages[:lookback] - ages[lookback]).max(axis=1, initial=0).tolist()
     if not distances or distances[0] < _LARGE_STEP:
         return None
-    which = slice(-lookback - 1, None)
-    difference = balance.difference(
-        history.stretch(slice(-lookback - 1, -lookback), balance),
-        history.stretch(slice(-1, None), balance),
-        history.is_unbroken(which),
-    )
-    if difference.chi_square < SIGNIFICANT:
+    earlier, later = slice(-lookback - 1, -lookback), slice(-1, None)
+    if recent.difference(earlier, later, residuals, slopes).chi_square < SIGNIFICANT:
         return None
     odd_blocks = sum(distance > distances[0] / 20 for distance in distances)
-    return float(history.time_s[-odd_blocks])
+    return float(recent.time_s[-odd_blocks])
 
 
 def _examine(
-    history: History, residuals: Complexes, balance: Balance, window: Samples, span: int
-) -> Step | None:
+    recent: RecentBlocks, residuals: Complexes, slopes: Slopes, window: Samples, span: int
+) -> Detection | None:
     both = slice(-2 * span - 1, None)
-    earlier = history.stretch(slice(both.start, -span - 1), balance)
-    later = history.stretch(slice(-span, None), balance)
-    difference = balance.difference(earlier, later, history.is_unbroken(both))
+    earlier, later = slice(both.start, -span - 1), slice(-span, None)
+    difference = recent.difference(earlier, later, residuals, slopes)
     if difference.chi_square < SIGNIFICANT or not _is_a_step(residuals[both], difference, span):
         return None
-    cause = explain(difference, balance, across_gap=not _is_in_plain_view(history, span))
-    if cause is None or (isinstance(cause, InstrumentChange) and cause.size < SMALLEST_STEP):
+    cause = explain(difference, slopes, across_gap=not _is_in_plain_view(recent, span))
+    if cause is None:
         return None
+    if isinstance(cause, InstrumentChange):
+        is_seen = cause.part == "voltage" and _is_in_plain_view(recent, span)
+        if cause.size < (_SMALLEST_CORRECTED if is_seen else SMALLEST_STEP):
+            return None
+    return _pinpointed(cause, difference, recent, slopes, window, span)
 
-    return _pinpointed(cause, difference, history, balance, window, span)
 
-
-def _is_in_plain_view(history: History, span: int) -> bool:
+def _is_in_plain_view(recent: RecentBlocks, span: int) -> bool:
     """Whether there is no gap beside the block that holds the step."""
-    return history.is_unbroken(slice(-span - 2, -span + 1))
+    return recent.is_unbroken(slice(-span - 2, -span + 1))
 
 
 def _pinpointed(
     cause: InstrumentChange | LineChange,
     difference: Difference,
-    history: History,
-    balance: Balance,
+    recent: RecentBlocks,
+    slopes: Slopes,
     window: Samples,
     span: int,
-) -> Step | None:
+) -> Detection | None:
     """Look at the frames themselves, if the window still holds them."""
-    time_s = history.time_s[-2 * span - _CONTEXT_BLOCKS :]
-    sudden = _is_in_plain_view(history, span)
+    time_s = recent.time_s[-2 * span - _CONTEXT_BLOCKS :]
+    sudden = _is_in_plain_view(recent, span)
     samples = window.between(time_s[0], time_s[-1] + BLOCK_S)
     if not sudden or not len(samples) or samples.time_s[0] > time_s[-span - 1]:
-        return Step(cause, float(time_s[-span]), span, sudden)
-    samples = Samples(samples.time_s, samples.phasors / history.gains[:, None])
-    instant, doubt = step_instant(samples, difference, balance)
+        return Detection(cause, float(time_s[-span]), span, sudden)
+    instant, doubt = step_instant(samples, difference, slopes)
     earliest_s, latest_s = samples.time_s.take([instant - doubt, instant + doubt], mode="clip")
     if earliest_s > time_s[-span]:  # the later blocks are not all after it yet
         return None
     if isinstance(cause, InstrumentChange):
         log_odds = cause.to_end_log_odds + to_end_log_odds(samples, instant, doubt, cause)
         cause = replace(cause, to_end_log_odds=log_odds)
-    return Step(cause, float(latest_s), span, sudden)
+    return Detection(cause, float(latest_s), span, sudden, float(latest_s - earliest_s))
 
 
 def _is_a_step(residuals: Complexes, difference: Difference, span: int) -> bool:
@@ -168,7 +197,7 @@ def _is_a_step(residuals: Complexes, difference: Difference, span: int) -> bool:
     return blocks_after in (span, span + 1) and bool(explained.max() > by_slope)
 
 
-def _needs_more_evidence(step: Step) -> bool:
+def _needs_more_evidence(step: Detection) -> bool:
     """A current's end shows faintly in the drop, and more clearly with every block."""
     cause = step.cause
     return (

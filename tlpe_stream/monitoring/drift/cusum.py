@@ -12,7 +12,7 @@ _MEAN_BLOCKS = 30
 
 
 @dataclass
-class Tally:
+class Cusum:
     """A cumulative sum that raises an alarm on reaching 1, and lowers it on returning to 0.
 
     What one block can add is capped, so a burst raises no alarm, however wild it is.
@@ -25,7 +25,7 @@ class Tally:
     counts: Floats
 
     @classmethod
-    def of(cls, series: int) -> "Tally":
+    def of(cls, series: int) -> "Cusum":
         return cls(np.zeros(series), np.zeros(series, bool), np.zeros(series), np.zeros(series))
 
     def add(self, excess: Floats, readings: Floats, cap: float, enough: Floats | float) -> None:

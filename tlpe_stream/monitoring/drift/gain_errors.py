@@ -4,9 +4,7 @@ import cmath
 import math
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
-from tlpe_stream.estimation.line_model import Complexes, End, Measurand, other_end
+from tlpe_stream.estimation.line_model import End, Measurand, other_end
 from tlpe_stream.monitoring.drift.causes import CHANNELS_OF, InstrumentChange, Part
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 
@@ -22,19 +20,18 @@ _ADVICE: dict[Part, str] = {
 }
 
 
+_CERTAIN = {"from": -math.inf, "to": math.inf, None: 0.0}
+
+
 @dataclass(frozen=True)
-class Entry:
+class GainError:
     part: Part
     end: End | None
     mismatch: complex
     sudden: bool
 
-    @property
-    def gains(self) -> Complexes:
-        """(4,) An error of unknown end goes to the to end: the balance is the same either way."""
-        gain = 1 / self.mismatch if self.end == "from" else self.mismatch
-        at_fault = [gain if is_hit else 1 for is_hit in CHANNELS_OF[self.part]]
-        return np.array([*at_fault, 1, 1] if self.end == "from" else [1, 1, *at_fault], complex)
+    def undoing(self) -> InstrumentChange:
+        return InstrumentChange(self.part, 1 / self.mismatch, _CERTAIN[self.end])
 
     def finding(self) -> Finding:
         kind = AlertKind.CLOCK_ERROR if self.part == "clock" else AlertKind.GAIN_SHIFT
@@ -66,29 +63,32 @@ class Entry:
 
 
 @dataclass
-class Ledger:
-    entries: list[Entry] = field(default_factory=list)
+class GainErrors:
+    standing: list[GainError] = field(default_factory=list)
 
-    def book(self, change: InstrumentChange, sudden: bool) -> None:
-        entry = Entry(change.part, change.end, change.mismatch, sudden)
-        alike = [old for old in self.entries if old.part == entry.part]
-        for old in alike:
-            left = abs(cmath.log(old.mismatch * entry.mismatch))
-            if left < min(change.size, max(_MENDED, change.size / 100)):
-                self.entries.remove(old)
-                return
-        for old in alike:
-            if entry.end in (old.end, None) or not (old.end and sudden):
-                self.entries.remove(old)
-                entry = replace(old, mismatch=old.mismatch * entry.mismatch)
+    def add(self, change: InstrumentChange, is_sudden: bool) -> InstrumentChange:
+        """Return the change, at the end of the error that it undoes if there is one."""
+        if old := self.remove_if_undone_by(change):
+            return replace(change, to_end_log_odds=_CERTAIN[old.end])
+        error = GainError(change.part, change.end, change.mismatch, is_sudden)
+        for old in self.standing:
+            is_elsewhere = error.end not in (old.end, None) and old.end and is_sudden
+            if old.part == error.part and not is_elsewhere:
+                self.standing.remove(old)
+                error = replace(old, mismatch=old.mismatch * error.mismatch)
                 break
-        self.entries.append(entry)
+        self.standing.append(error)
+        return change
 
-    @property
-    def gains(self) -> Complexes:
-        return math.prod((entry.gains for entry in self.entries), start=np.ones(4, complex))
+    def remove_if_undone_by(self, change: InstrumentChange) -> GainError | None:
+        for old in self.standing:
+            left = abs(cmath.log(old.mismatch * change.mismatch))
+            if old.part == change.part and left < min(change.size, max(_MENDED, change.size / 100)):
+                self.standing.remove(old)
+                return old
+        return None
 
     def mismatch(self, quantity: Measurand) -> complex:
         which = quantity == "current"
-        hits = (entry.mismatch for entry in self.entries if CHANNELS_OF[entry.part][which])
+        hits = (error.mismatch for error in self.standing if CHANNELS_OF[error.part][which])
         return math.prod(hits, start=1 + 0j)

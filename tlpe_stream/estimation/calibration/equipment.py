@@ -1,0 +1,104 @@
+"""Shunt reactors and series capacitors between a line's instrument transformers."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.calibration.observations import Observations
+from tlpe_stream.estimation.line_model import Equipment, Floats, unequal_shunts_mismatch
+from tlpe_stream.estimation.results import UNKNOWN, Quantity
+
+_USUAL_OVER_NOMINAL = 1.02
+_RATING = 0.04
+"""The deviation of a reactor from its rating, or of its rated voltage from the nominal one."""
+_EXPONENT = 0.02
+"""What instruments do to the reactors that the frequency shows, over the charging. Measured."""
+_SMALLEST_REACTOR = 0.08
+_VAGUEST_REACTORS = 0.1
+"""Both over the charging."""
+_UNLIKELY = 0.025
+
+
+def reactors_in_service(equipment: Equipment, volts: float) -> list[tuple[float, ...]]:
+    """Each way in which the two ends' may be switched, as positive siemens. The last has all."""
+    kv = equipment.nominal_kv or math.sqrt(3) * volts / 1e3 / _USUAL_OVER_NOMINAL
+    ways = (sorted({0.0, mvar / kv**2}) for mvar in equipment.reactors_mvar)
+    return list(itertools.product(*ways))
+
+
+class Arrangement(NamedTuple):
+    """One guess at the equipment in service."""
+
+    chance: float
+    reactors_siemens: float
+    reactors_deviation: float
+    mismatch: float
+    """What unequal shunts add to e_v, and take from e_i."""
+    mismatch_deviation: float
+    is_listed: bool = True
+
+
+def arrangements(equipment: Equipment, seen: Observations, switched: float) -> list[Arrangement]:
+    """The guesses for a line whose mismatch switching has moved by `switched`."""
+    impedance, charging = seen.apparent_impedance, seen.rough_charging
+    ways = reactors_in_service(equipment, float(seen.rows.volts.mean()))
+    by_capacitor = equipment.capacitor_ohm * (charging + sum(ways[-1])) / 3
+    listed = []
+    for from_end, to_end in ways:
+        chance = math.prod(
+            assumptions.REACTOR_IN_SERVICE if used else 1 - assumptions.REACTOR_IN_SERVICE
+            for used, rated in zip((from_end, to_end), ways[-1], strict=True)
+            if rated
+        )
+        total, line_ohm = from_end + to_end, impedance.imag + equipment.capacitor_ohm / 2
+        least, most = (line_ohm / ohm**2 for ohm in reversed(assumptions.SURGE_IMPEDANCE_OHM))
+        if len(ways) > 1 and not least < seen.apparent_susceptance + total < most:
+            chance *= _UNLIKELY
+        mismatch = unequal_shunts_mismatch(impedance, -1j * (from_end - to_end)).real
+        deviation = math.hypot(_RATING * total, 2 * _EXPONENT * (charging + total))
+        doubt = math.hypot(2 * _RATING * mismatch, by_capacitor)
+        listed.append(Arrangement(chance, total, deviation, mismatch, doubt))
+    chance = assumptions.UNLISTED_REACTORS / (2 if len(listed) == 1 else 20)
+    one_sided = abs(unequal_shunts_mismatch(impedance, charging))
+    unlisted = [
+        Arrangement(chance, 0.0, 2 * charging, 0.0, math.hypot(size, by_capacitor), False)
+        for size in (0.0, one_sided / 2)
+    ]
+    if switched:  # it was probably symmetrical before
+        unlisted.append(Arrangement(1.0, 0.0, 2 * charging, switched, by_capacitor, False))
+    return listed + unlisted
+
+
+def own_charging(
+    b_siemens: Quantity,
+    x_ohm: float,
+    measured: Quantity,
+    guesses: list[Arrangement],
+    weights: Floats,
+) -> Quantity:
+    """The line's own charging, from the reactors as the frequency `measured` them or as listed."""
+    total = b_siemens.value + measured.value
+    # A long line's own pi section grows a little faster than the frequency.
+    reactors = measured.value - max(x_ohm, 0.0) * total**2 / 12
+    is_measured = measured.half_width < 2 * _VAGUEST_REACTORS * abs(total)
+    likely = [g for g, weight in zip(guesses, weights, strict=True) if weight > _UNLIKELY]
+    is_configured = any(guess.reactors_siemens for guess in guesses)
+    listed = [guess for guess in likely if guess.is_listed]
+    if is_configured and listed and not (is_measured and len(likely) > len(listed)):
+        best = max(listed, key=lambda guess: weights[guesses.index(guess)])
+        sizes = [guess.reactors_siemens for guess in listed]
+        return Quantity(
+            b_siemens.value + best.reactors_siemens,
+            b_siemens.low + min(sizes) * (1 - 2 * _RATING),
+            b_siemens.high + max(sizes) * (1 + 2 * _RATING),
+        )
+    if not is_measured:
+        return UNKNOWN
+    if reactors - 1.5 * measured.half_width > _SMALLEST_REACTOR * abs(total):
+        share = math.hypot(b_siemens.half_width / abs(b_siemens.value), 2 * _EXPONENT)
+        half_width = math.hypot(measured.half_width, min(share, 0.2) * total, b_siemens.half_width)
+        return Quantity.around(b_siemens.value + reactors, half_width)
+    hidden = reactors + measured.half_width
+    most = b_siemens.high + hidden * (hidden > _SMALLEST_REACTOR * abs(total))
+    return Quantity(b_siemens.value, b_siemens.low, most) if b_siemens.value > 0 else UNKNOWN

@@ -1,0 +1,195 @@
+"""The rows of means that the calibrator remembers: two days, and the largest swings of any age.
+
+A row is a minute of a steady flow, or half a second of a swinging one. It keeps the means of its
+two halves apart. They differ by little but noise, which measures that noise and tells it from
+real changes in load.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_stream.estimation.blocks import TERM_COUNT, TIME, VOLTS, Block
+from tlpe_stream.estimation.line_model import Complexes, Floats
+
+MINUTE_S = 60.0
+MAX_STEADY_ROWS = 2880
+MAX_SWINGING_ROWS = 480
+_MAX_STEADY_AGE_S = 7 * 86400.0
+_MAX_SWINGING_AGE_S = 366 * 86400.0
+_UNMERGED_S = 120.0
+"""The latest blocks stay apart, so that a step among them spoils no more than its own."""
+
+# A stored row is its time, then these four, then each half of each term as two real numbers.
+_COUNT, _VOLTS, _SWING, _DURATION = range(4)
+_HEAD = 4
+ROW_LENGTH = 1 + _HEAD + 4 * TERM_COUNT
+
+
+@dataclass(frozen=True)
+class Rows:
+    time_s: Floats
+    """(n,) of each row's start."""
+    values: NDArray[np.float32]
+
+    def __len__(self) -> int:
+        return len(self.time_s)
+
+    def __getitem__(self, which: slice | NDArray[Any]) -> "Rows":
+        return Rows(self.time_s[which], self.values[which])
+
+    def __add__(self, later: "Rows") -> "Rows":
+        both = [self.values, later.values]
+        if both[0].shape[1] != both[1].shape[1]:
+            both = same_width(both)
+        return Rows(np.concatenate([self.time_s, later.time_s]), np.concatenate(both))
+
+    @classmethod
+    def of(cls, head: Floats, time_s: Floats, halves: Complexes) -> "Rows":
+        """From (n, 4) heads and (n, terms, 2) halves."""
+        values = np.empty((len(time_s), _HEAD + 4 * halves.shape[1]), np.float32)
+        values[:, :_HEAD] = head
+        values.view(np.complex64)[:, _HEAD // 2 :] = halves.reshape(len(time_s), -1)
+        return cls(time_s, values)
+
+    @classmethod
+    def of_block(cls, block: Block) -> "Rows":
+        parts, count = block.parts, len(block.parts) // 2
+        terms, extras = parts[:, :TERM_COUNT], block.extras(min(len(parts), block.samples))
+        if extras.size:
+            terms = np.hstack([terms, np.broadcast_to(extras, (len(parts), extras.shape[1]))])
+        first_s, second_s = parts[::2, TIME].real, parts[1::2, TIME].real
+        head = np.empty((count, _HEAD))
+        head[:, _COUNT], head[:, _SWING] = block.samples / count, block.swing
+        head[:, _VOLTS] = (parts[::2, VOLTS].real + parts[1::2, VOLTS].real) / 2
+        head[:, _DURATION] = 2 * (second_s - first_s)
+        start_s = np.maximum(first_s - head[:, _DURATION] / 4, block.time_s)
+        return cls.of(head, start_s, terms.reshape(count, 2, -1).transpose(0, 2, 1))
+
+    def stored(self) -> Floats:
+        return np.column_stack([self.time_s, self.values])
+
+    def between(self, start_s: float, end_s: float = np.inf) -> "Rows":
+        return self[slice(*self.time_s.searchsorted((start_s, end_s)))]
+
+    def split(self, time_s: float) -> tuple["Rows", "Rows"]:
+        return self.between(-np.inf, time_s), self.between(time_s)
+
+    @property
+    def counts(self) -> Floats:
+        return self.values[:, _COUNT].astype(float)
+
+    @property
+    def volts(self) -> Floats:
+        return self.values[:, _VOLTS].astype(float)
+
+    @property
+    def swings(self) -> NDArray[np.float32]:
+        """That of each row's block, and 0 for a steady row."""
+        return self.values[:, _SWING]
+
+    @property
+    def end_s(self) -> Floats:
+        return self.time_s + self.values[:, _DURATION]
+
+    @property
+    def halves(self) -> Complexes:
+        """(terms, 2, n): the columns of `blocks`, then a block's extras."""
+        by_row = self.values.view(np.complex64)[:, _HEAD // 2 :].reshape(len(self), -1, 2)
+        return np.ascontiguousarray(by_row.transpose(1, 2, 0), dtype=complex)
+
+    def merged(self) -> "Rows":
+        """All as one steady row."""
+        counts = np.repeat(self.counts, 2)
+        is_late = np.arange(len(counts)) >= len(self)
+        weights = np.array([counts * ~is_late, counts * is_late]).T
+        halves = self.halves.transpose(0, 2, 1).reshape(-1, len(counts)) @ (
+            weights / weights.sum(0)
+        )
+        head = [counts.sum() / 2, self.volts.mean(), 0.0, self.end_s[-1] - self.time_s[0]]
+        return Rows.of(np.array([head]), self.time_s[:1], halves[None])
+
+
+NO_ROWS = Rows(np.empty(0), np.empty((0, ROW_LENGTH - 1), np.float32))
+
+
+def same_width(tables: list[NDArray[Any]]) -> list[NDArray[Any]]:
+    """Rows from a time without phases or coupled circuits have NaN for them."""
+    width = max(table.shape[1] for table in tables)
+    return [
+        np.pad(table, ((0, 0), (0, width - table.shape[1])), constant_values=np.nan)
+        if table.shape[1] < width
+        else table
+        for table in tables
+    ]
+
+
+class History:
+    def __init__(self) -> None:
+        self._settled = self._recent = NO_ROWS
+
+    def __len__(self) -> int:
+        return len(self._settled) + len(self._recent)
+
+    def between(self, start_s: float = -np.inf, end_s: float = np.inf) -> Rows:
+        return self._settled.between(start_s, end_s) + self._recent.between(start_s, end_s)
+
+    def add(self, block: Block) -> None:
+        self._recent += Rows.of_block(block)
+        settled_s = (block.time_s - _UNMERGED_S) // MINUTE_S * MINUTE_S
+        if self._recent.time_s[0] < settled_s:
+            old, self._recent = self._recent.split(settled_s)
+            self._settled = _bounded(self._settled + _by_minutes(old), settled_s)
+
+    def remove(self, start_s: float, end_s: float = np.inf) -> None:
+        """Drop every row that reaches into this span."""
+        self._settled, self._recent = (
+            rows[(rows.end_s <= start_s) | (rows.time_s >= end_s)]
+            for rows in (self._settled, self._recent)
+        )
+
+    def restore(self, stored: Floats) -> None:
+        """Take over stored rows. Any that are malformed are left out."""
+        self._settled = self._recent = NO_ROWS
+        if stored.ndim != 2 or stored.shape[1] < ROW_LENGTH or (stored.shape[1] - ROW_LENGTH) % 4:
+            return
+        is_sound = np.isfinite(stored[:, :ROW_LENGTH]).all(axis=1) & (stored[:, 1:3] > 0).all(
+            axis=1
+        )
+        stored = stored[is_sound]
+        stored = stored[np.unique(stored[:, 0], return_index=True)[1]]
+        if len(stored):
+            rows = Rows(stored[:, 0].copy(), stored[:, 1:].astype(np.float32))
+            settled_s = (rows.time_s[-1] - _UNMERGED_S) // MINUTE_S * MINUTE_S
+            old, self._recent = rows.split(settled_s)
+            self._settled = _bounded(old, settled_s)
+
+
+def _by_minutes(rows: Rows) -> Rows:
+    """Merge each minute's steady rows, unless the flow swung in it."""
+    merged = NO_ROWS
+    for minute in np.unique(rows.time_s // MINUTE_S):
+        some = rows.between(minute * MINUTE_S, (minute + 1) * MINUTE_S)
+        merged += some if some.swings.any() else some.merged()
+    return merged
+
+
+def _bounded(rows: Rows, now_s: float) -> Rows:
+    while np.count_nonzero(rows.swings) > MAX_SWINGING_ROWS:
+        rows = _without_least_swing(rows)
+    is_steady = rows.swings == 0
+    is_surplus = np.cumsum(is_steady[::-1])[::-1] > MAX_STEADY_ROWS
+    limit_s = np.where(is_steady, _MAX_STEADY_AGE_S, _MAX_SWINGING_AGE_S)
+    dropped = (is_steady & is_surplus) | (now_s - rows.time_s > limit_s)
+    return rows[~dropped] if dropped.any() else rows
+
+
+def _without_least_swing(rows: Rows) -> Rows:
+    minutes, firsts = np.unique(rows.time_s // MINUTE_S, return_index=True)
+    swings = np.maximum.reduceat(rows.swings, firsts)
+    start_s = minutes[np.where(swings > 0, swings, np.inf).argmin()] * MINUTE_S
+    earlier, rest = rows.split(start_s)
+    minute, later = rest.split(start_s + MINUTE_S)
+    return earlier + minute.merged() + later

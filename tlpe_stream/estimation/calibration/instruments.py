@@ -1,0 +1,186 @@
+"""Joins what both equations say with what is known of the instruments, into one belief.
+
+The equations see mismatches. Which end is off, and so the error that both ends share, follows
+only from the priors: an instrument far outside its class is likelier than two that are half as far.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.assumptions import Instruments
+from tlpe_stream.estimation.calibration.equipment import Arrangement
+from tlpe_stream.estimation.calibration.model_check import Doubts
+from tlpe_stream.estimation.calibration.observations import Observations
+from tlpe_stream.estimation.calibration.regression import Hypotheses, average
+from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, Floats
+from tlpe_stream.estimation.steps import Step
+
+GAINS = 8
+_COUNT = 19
+UNIT = np.eye(_COUNT)
+
+# The unknowns after the gains, as weights that pick them out. Complex ones stand for two.
+RESISTANCE, REACTANCE, SUSCEPTANCE = UNIT[8:11]
+"""As read, less their apparent values."""
+REACTORS, UNEQUAL_SHUNTS, CALM_LOSS = UNIT[11:14]
+_SLOPE_ERROR = UNIT[14] + 1j * UNIT[15]
+"""What follows the load at once, and so cannot be told from a part of z."""
+_WANDER = UNIT[16] + 1j * UNIT[17]
+"""How far e_v is now from its mean."""
+_CURRENT_FLOOR = UNIT[18]
+
+_GAIN = UNIT[0:GAINS:2] + 1j * UNIT[1:GAINS:2]
+VOLTAGE_MISMATCH = _GAIN[V_TO] - _GAIN[V_FROM]
+CURRENT_MISMATCH = _GAIN[I_TO] - _GAIN[I_FROM]
+COMMON_ERROR = (_GAIN[V_FROM] + _GAIN[V_TO] - _GAIN[I_FROM] - _GAIN[I_TO]) / 2
+"""It multiplies the impedance as read, and divides the admittance."""
+
+_LEAST_CHANCE = 1e-4
+_WRONG_NETWORK = (0.003, 30.0)
+"""The chance that the network's prior is wrong, and by how many of its deviations."""
+_WANDER_S = 4 * 3600.0
+_CT_MISMATCH_FLOOR = 3e-5
+
+
+@dataclass(frozen=True)
+class KnownSteps:
+    """All that the gains have stepped by since they were taken to be within their class."""
+
+    log_gains: Complexes = field(default_factory=lambda: np.zeros(4, complex))
+    voltage_variance: float = 0.0
+    current_variance: float = 0.0
+    """Of the mismatches' steps."""
+    scale_variance: complex = 0j
+    """Of the common error's, in ratio and in angle."""
+
+    def __add__(self, step: Step) -> "KnownSteps":
+        scale = step.scale_deviation
+        return KnownSteps(
+            self.log_gains + np.log(step.gains),
+            self.voltage_variance + step.voltage_deviation**2,
+            self.current_variance + step.current_deviation**2,
+            self.scale_variance + complex(scale.real**2, scale.imag**2),
+        )
+
+
+class Joint:
+    """The evidence of both equations, in the unknowns above."""
+
+    def __init__(self, seen: Observations, series: Evidence, shunt: Evidence) -> None:
+        z, b = self._z, self._b = seen.apparent_impedance, seen.apparent_susceptance
+        self._charging, self._current = seen.rough_charging, seen.rms_current
+        self._resistance = seen.rough_resistance
+        self._span_s = seen.rows.end_s[-1] - seen.rows.time_s[0]
+        self.voltage = VOLTAGE_MISMATCH + seen.unequal_shunts * UNEQUAL_SHUNTS
+        self.current = CURRENT_MISMATCH - seen.unequal_shunts * UNEQUAL_SHUNTS
+        """The mismatches as the equations see them."""
+        voltage = self.voltage + _SLOPE_ERROR * seen.series.mean() - _WANDER
+        impedance = RESISTANCE + 1j * REACTANCE + _SLOPE_ERROR
+        current = self.current - 0.25j * b * z * self.voltage + _CURRENT_FLOOR
+        conductance = b * COMMON_ERROR.imag + CALM_LOSS
+        of_series = np.array([voltage.real, voltage.imag, impedance.real, impedance.imag])
+        of_shunt = np.array([current.real, current.imag, conductance, SUSCEPTANCE, REACTORS])
+        self.series = series.of(of_series, np.zeros(4))
+        self.shunt = shunt.of(of_shunt, np.zeros(5))
+
+    def hypotheses(
+        self, guesses: list[Arrangement], doubts: Doubts, calm_loss: float, reactors: float
+    ) -> Hypotheses:
+        """Of all but the gains, by arrangement first. `reactors` are those that have been measured,
+        and `calm_loss` is what the conductance may hold besides corona and their losses.
+        """
+        wide = abs(self._z) + 1 / self._current
+        slope = math.hypot(
+            assumptions.CT_CURVE_SLOPE * abs(self._z),
+            assumptions.UNMODELLED_WARMING * self._resistance,
+        )
+        wander = assumptions.VOLTAGE_WANDER * min(1.0, math.sqrt(self._span_s / _WANDER_S))
+        chances, deviations, means = [], [], []
+        for guess, (corona, chance) in itertools.product(guesses, assumptions.CORONA.items()):
+            in_reactors = guess.reactors_siemens if guess.is_listed else reactors
+            loss = math.hypot(
+                corona * (self._charging + in_reactors),
+                assumptions.REACTOR_LOSS * in_reactors / 2,
+                calm_loss,
+                doubts.lost_siemens,
+            )
+            chances.append(guess.chance * chance)
+            means.append(
+                guess.reactors_siemens * REACTORS
+                + guess.mismatch * UNEQUAL_SHUNTS
+                + assumptions.REACTOR_LOSS * in_reactors * CALM_LOSS
+            )
+            deviations.append(
+                wide * (RESISTANCE + REACTANCE)
+                + (self._current + self._charging) * SUSCEPTANCE
+                + guess.reactors_deviation * REACTORS
+                + guess.mismatch_deviation * UNEQUAL_SHUNTS
+                + loss * CALM_LOSS
+                + slope * np.abs(_SLOPE_ERROR)
+                + math.hypot(wander.ratio, 2 * doubts.unsteady_voltage) * _WANDER.real
+                + math.hypot(wander.angle, 2 * doubts.unsteady_voltage) * _WANDER.imag
+                + (_CT_MISMATCH_FLOOR + doubts.lost_siemens / self._current) * _CURRENT_FLOOR
+            )
+        return Hypotheses(np.array(chances), np.array(deviations), np.array(means))
+
+
+def believe(
+    evidence: Evidence,
+    others: Hypotheses,
+    instruments: Instruments,
+    steps: KnownSteps,
+    network: Belief | None,
+) -> tuple[Belief, Floats]:
+    """The posterior, and the weight of each of the hypotheses of the `others` than the gains."""
+    transform, offset = UNIT.copy(), np.zeros(_COUNT)
+    if network:
+        variances, axes = np.linalg.eigh(network.covariance)
+        transform[:GAINS, :GAINS] = axes * np.sqrt(np.maximum(variances, 0))
+        offset[:GAINS] = network.mean
+        chance, factor = _WRONG_NETWORK
+        gains = Hypotheses(np.array([1 - chance, chance]), np.outer([1, factor], np.ones(GAINS)))
+    else:
+        offset[:GAINS] = steps.log_gains.view(float)
+        gains = _class_hypotheses(instruments, steps)
+    deviations = np.repeat(others.deviations, len(gains.chances), axis=0)
+    deviations[:, :GAINS] = np.tile(gains.deviations, (len(others.chances), 1))
+    means = np.repeat(others.means, len(gains.chances), axis=0)
+    chances = np.outer(others.chances, gains.chances).ravel()
+    belief, weights = average(
+        evidence.of(transform, offset), Hypotheses(chances, deviations, means)
+    )
+    return belief.mapped(transform, offset), weights.reshape(len(others.chances), -1).sum(axis=1)
+
+
+def gain_evidence(evidence: Evidence, others: Hypotheses, weights: Floats) -> Evidence:
+    """What the line's own data say of its gains, whatever the other unknowns are."""
+    _, (deviations,), means = others.blended(weights)
+    deviations[:GAINS] = 1.0
+    scaled = evidence.of(np.diag(deviations), np.asarray(means))
+    rest = scaled.information[GAINS:, GAINS:] + UNIT[GAINS:, GAINS:]
+    through_rest = np.linalg.solve(rest, scaled.information[GAINS:, :GAINS]).T
+    information = (
+        scaled.information[:GAINS, :GAINS] - through_rest @ scaled.information[GAINS:, :GAINS]
+    )
+    gradient = scaled.gradient[:GAINS] - through_rest @ scaled.gradient[GAINS:]
+    return Evidence((information + information.T) / 2, gradient)
+
+
+def _class_hypotheses(instruments: Instruments, steps: KnownSteps) -> Hypotheses:
+    """Any of the four may be a stray, or all may be worse than they are said to be."""
+    voltage, current, chance = instruments.voltage, instruments.current, instruments.stray_chance
+    usual = np.array([voltage.ratio, voltage.angle, current.ratio, current.angle] * 2)
+    cases = [(chance, np.full(4, factor)) for factor, chance in assumptions.CLASS_FACTORS.items()][
+        1:
+    ]
+    for strays in map(np.array, itertools.product([False, True], repeat=4)):
+        factors = np.where(strays, instruments.stray_factor, 1.0)
+        cases.append((math.prod(np.where(strays, chance, 1 - chance)), factors))
+    chances, factors = map(np.array, zip(*(c for c in cases if c[0] > _LEAST_CHANCE), strict=True))
+    stepped = np.tile(np.repeat([steps.voltage_variance, steps.current_variance], 2), 2) / 2
+    return Hypotheses(chances, np.sqrt((np.repeat(factors, 2, axis=1) * usual) ** 2 + stepped))

@@ -1,0 +1,55 @@
+"""How a healthy line's readings follow its flow and the frequency, as far as that is known.
+
+Whatever the instruments' steady errors, two weighted sums of a block's means stay as they are:
+the residuals of the series and the shunt equation. The detectors watch those.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from tlpe_stream.estimation.blocks import FREQUENCY, SERIES_CHANGE, residual_weights
+from tlpe_stream.estimation.line_model import SERIES, Complexes
+
+
+@dataclass(frozen=True)
+class Slopes:
+    """Each deviation is of the complex value before it."""
+
+    impedance_ohm: complex
+    """The drop's, by the series term."""
+    impedance_deviation: float
+    current_mismatch: complex
+    current_deviation: float
+    by_frequency: Complexes
+    """(2, 2) for each residual: what the frequency adds, alone and times the series term."""
+    frequency_deviations: tuple[float, float]
+    inductance_ohm: float
+    noise_mean: complex
+    noise_mean_deviation: float
+    charging_siemens: float
+    tap_siemens: float
+    """The size of a load that may be tapped off the line, and which moves as it likes."""
+
+    @cached_property
+    def weights(self) -> Complexes:
+        return residual_weights(self.impedance_ohm, self.current_mismatch)
+
+    @cached_property
+    def all_weights(self) -> Complexes:
+        """(2, 7) on `regressors`."""
+        weights = np.zeros((2, 7), complex)
+        weights[:, :3], weights[:, [FREQUENCY, -1]] = self.weights, -self.by_frequency
+        weights[0, SERIES_CHANGE] = -1j * self.inductance_ohm
+        weights[1, SERIES_CHANGE + 1] = -self.noise_mean
+        return weights
+
+    def residuals(self, regressors: Complexes) -> Complexes:
+        """(..., 2) from (..., 7)."""
+        return regressors @ self.all_weights.T
+
+
+def regressors(means: Complexes) -> Complexes:
+    """A block's means along the last axis, followed by the series term times the frequency."""
+    return np.concatenate([means, means[..., SERIES, None] * means[..., FREQUENCY, None]], axis=-1)

@@ -1,0 +1,263 @@
+"""A line's state: its parameters and its instruments' gains, with their covariance."""
+
+import cmath
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.assumptions import Instruments
+from tlpe_stream.estimation.blocks import FREQUENCY, SERIES_CHANGE
+from tlpe_stream.estimation.calibration import instruments as unknowns
+from tlpe_stream.estimation.calibration import shunt
+from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch, with_deviation
+from tlpe_stream.estimation.calibration.equipment import arrangements, own_charging
+from tlpe_stream.estimation.calibration.instruments import COMMON_ERROR, Joint, KnownSteps
+from tlpe_stream.estimation.calibration.model_check import check_model
+from tlpe_stream.estimation.calibration.observations import Observations
+from tlpe_stream.estimation.calibration.series import fit_series
+from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.line_model import (
+    DROP,
+    SERIES,
+    SHUNT,
+    Complexes,
+    Equipment,
+    Floats,
+    series_current,
+    true_terms,
+)
+from tlpe_stream.estimation.results import UNKNOWN, Quantity
+
+_CALIBRATED = Instruments.of_class(assumptions.USUAL_CLASS).voltage * (0.25 * math.sqrt(2))
+_LIGHT_LOAD = 0.25  # of the rms current. Lighter rows count for less in the mean of r.
+_VAGUEST_B = 0.25
+_HOPELESSLY_UNSTEADY = 0.01
+
+# What a tap of this share of the flow does to z, as it may be anywhere along the line.
+_TAP_ON_R, _TAP_ON_X = 0.2, 0.35
+
+
+class LineState:
+    """Solving it raises ArithmeticError or ValueError for data too degenerate to compute with."""
+
+    def __init__(
+        self,
+        seen: Observations,
+        instruments: Instruments,
+        equipment: Equipment,
+        steps: KnownSteps,
+        network: Belief | None,
+    ) -> None:
+        self._instruments, self._steps = instruments, steps
+        self._z, self._b = seen.apparent_impedance, seen.apparent_susceptance
+        self._charging, self._current = seen.rough_charging, seen.rms_current
+        self._history_s = float(np.sum(seen.rows.end_s - seen.rows.time_s))
+        self._shunt, shunt_residuals = shunt.fit_shunt(seen)
+        self._series, series_residuals = fit_series(
+            seen, self._rough_current_mismatch(), equipment.capacitor_ohm
+        )
+        self._guesses = arrangements(equipment, seen, self._series.switched_mismatch)
+        expected = (steps.log_gains.view(float) @ unknowns.CURRENT_MISMATCH[: unknowns.GAINS]).real
+        expected -= max(self._guesses, key=lambda guess: guess.chance).mismatch
+        residuals = np.array([series_residuals, shunt_residuals])
+        self.doubts = check_model(seen, self._shunt, residuals, instruments, expected)
+        self._joint = Joint(seen, self._series.evidence, self._shunt.evidence)
+        angle = math.hypot(instruments.unexplained_angle, math.sqrt(steps.scale_variance.imag))
+        calm_loss = math.hypot(3 * self._shunt.calm_scatter, angle * self._b)
+        self._others = self._joint.hypotheses(
+            self._guesses, self.doubts, calm_loss, self._shunt.clear_reactors_siemens
+        )
+        self.use_network(network)
+
+    def _rough_current_mismatch(self) -> complex:
+        """Shrunk towards zero, since on a flat load the priors alone decide it."""
+        found, usual = self._shunt.belief, 2 * self._instruments.current.ratio**2
+        trust = usual / (usual + found.covariance[shunt.RATIO, shunt.RATIO])
+        return complex(*found.mean[:2]) * trust
+
+    def use_network(self, network: Belief | None) -> None:
+        """Weigh the same evidence against the network's prior, or else against the class."""
+        own = self._joint.series + self._joint.shunt
+        priors = self._others, self._instruments, self._steps, network
+        self._belief, weights = unknowns.believe(own, *priors)
+        resistance = unknowns.RESISTANCE + self._z.imag * COMMON_ERROR.imag
+        self.implied_r_ohm = self._z.real + self._mean(resistance).real
+        """Where this is negative, the mismatch is taken to be one that makes r ordinary."""
+        if self.implied_r_ohm < 0:
+            usual = assumptions.USUAL_R_OVER_Z * abs(self._z)
+            weight = resistance / usual**2
+            ordinary = Evidence(np.outer(weight, resistance), weight * (usual - self._z.real))
+            self._belief, weights = unknowns.believe(own + ordinary, *priors)
+        if not np.isfinite(self._belief.covariance).all():
+            raise ArithmeticError
+        self.voltage_mismatch = self._parts(self._joint.voltage)
+        self.current_mismatch = self._parts(self._joint.current)
+        """Their ratios and angles as the equations see them, with unequal shunts in them."""
+        self.slopes = self._slopes()
+        self._steady = self._steady_parts(own, weights)
+
+    def _mean(self, weights: Complexes | Floats) -> complex:
+        return complex(weights @ self._belief.mean)
+
+    def _deviation(self, weights: Complexes | Floats) -> float:
+        return math.sqrt(max(0.0, float((weights @ self._belief.covariance @ weights.conj()).real)))
+
+    def _quantity(self, weights: Floats) -> Quantity:
+        return with_deviation(self._mean(weights).real, self._deviation(weights))
+
+    def _parts(self, gain: Complexes) -> tuple[Quantity, Quantity]:
+        return self._quantity(gain.real), self._quantity(gain.imag)
+
+    def _slopes(self) -> Slopes:
+        series, found = self._series, self._shunt.belief
+        change = unknowns.RESISTANCE + 1j * unknowns.REACTANCE
+        z, b = self._z + self._mean(change), self._b + self._mean(unknowns.SUSCEPTANCE).real
+        reactors = float(found.mean[shunt.REACTORS])
+        # Against the series term, the series branch is in parallel with a quarter of the shunt.
+        share = 1 / (1 + 0.25j * b * z)
+        z_by_frequency = z.imag + series.reactance_by_frequency - z**2 * (b + 2 * reactors) / 4
+        by_frequency = [
+            [-series.mismatch_by_frequency * share, 1j * z_by_frequency * share**2],
+            [1j * (b + 2 * reactors), -1j * self._shunt.delay_rad],
+        ]
+        return Slopes(
+            z * share,
+            math.hypot(self._deviation(change), 0.003 * abs(z)),
+            self._mean(self._joint.current),
+            math.hypot(
+                self._deviation(self._joint.current), assumptions.CT_CURVE_MISMATCH.angle / 3
+            ),
+            np.array(by_frequency),
+            (series.frequency_deviation, 2 * found.deviation(shunt.REACTORS)),
+            series.inductance,
+            self._shunt.noise_mean,
+            self._shunt.noise_mean_deviation,
+            self._charging + max(0.0, self._mean(unknowns.REACTORS).real),
+            self.doubts.lost_siemens * self.doubts.exceeds_corona,
+        )
+
+    def _steady_parts(self, own: Evidence, weights: Floats) -> BestEstimate:
+        """All that does not depend on the window."""
+        doubts, tap_share = self.doubts, self.slopes.tap_siemens / self._current
+        z = self._z + self._mean(unknowns.RESISTANCE + 1j * unknowns.REACTANCE)
+        b = self._b + self._mean(unknowns.SUSCEPTANCE).real
+        self._scale = cmath.exp(-self._mean(COMMON_ERROR))
+        self._impedance, self._susceptance = z, b
+        stepped = math.sqrt(self._steps.scale_variance.real)
+        x_ohm = with_deviation(
+            (z * self._scale).imag,
+            self._deviation(unknowns.REACTANCE - (z * COMMON_ERROR).imag),
+            abs(z) * math.hypot(assumptions.UNTRANSPOSED.ratio, stepped, _TAP_ON_X * tap_share),
+            2 * doubts.unsteady_voltage / self._current,
+        )
+        b_siemens = with_deviation(
+            b / abs(self._scale),
+            self._deviation(unknowns.SUSCEPTANCE + b * COMMON_ERROR.real),
+            stepped * b,
+            assumptions.TAP_REACTIVE_SHARE * doubts.lost_siemens,
+        )
+        is_vague = doubts.exceeds_corona and b_siemens.half_width > _VAGUEST_B * self._charging
+        if doubts.is_tap or is_vague:
+            b_siemens = UNKNOWN
+        found = self._shunt.belief
+        reactors = with_deviation(found.mean[shunt.REACTORS], found.deviation(shunt.REACTORS))
+        guess_weights = weights.reshape(len(self._guesses), -1).sum(axis=1)
+        likeliest = self._guesses[guess_weights.argmax()]
+        ratio, angle = self.voltage_mismatch
+        is_sound = not (doubts.exceeds_corona or doubts.unsteady_voltage)
+        return BestEstimate(
+            UNKNOWN,
+            x_ohm,
+            b_siemens,
+            self._mismatch(self.voltage_mismatch, unknowns.VOLTAGE_MISMATCH, -likeliest.mismatch),
+            self._mismatch(self.current_mismatch, unknowns.CURRENT_MISMATCH, likeliest.mismatch),
+            ratio.half_width < 2 * _CALIBRATED.ratio and angle.half_width < 2 * _CALIBRATED.angle,
+            self._history_s,
+            (),
+            own_charging(b_siemens, x_ohm.value, reactors, self._guesses, guess_weights),
+            UNKNOWN,
+            unknowns.gain_evidence(own, self._others, weights) if is_sound else None,
+        )
+
+    def _mismatch(
+        self, seen: tuple[Quantity, Quantity], of_instruments: Complexes, by_equipment: float
+    ) -> Mismatch:
+        """Less what known equipment adds. The interval also allows for any that is not known."""
+        parts = []
+        for part, own, shift in zip(
+            seen, self._parts(of_instruments), (by_equipment, 0), strict=True
+        ):
+            low, high = min(part.low + shift, own.low), max(part.high + shift, own.high)
+            parts.append(Quantity(part.value + shift, low, high))
+        return Mismatch.of(*parts)
+
+    def over(self, halves: Complexes, counts: Floats, volts: float) -> BestEstimate:
+        """The estimate with r and corona as the means over some rows."""
+        if self.doubts.unsteady_voltage > _HOPELESSLY_UNSTEADY:
+            return self.without_parameters()
+        voltage, current = self._mean(self._joint.voltage), self._mean(self._joint.current)
+        terms = true_terms(halves[:3], voltage, current)
+        r_ohm = self._resistance(terms, halves, counts)
+        corona_w = self._corona(np.average(terms.mean(axis=1), axis=1, weights=counts), volts)
+        return replace(self._steady, r_ohm=r_ohm, corona_w=corona_w)
+
+    def without_parameters(self) -> BestEstimate:
+        steady = self._steady
+        mismatches = steady.voltage_mismatch, steady.current_mismatch
+        return BestEstimate(UNKNOWN, UNKNOWN, UNKNOWN, *mismatches, steady.calibrated)
+
+    def _resistance(self, terms: Complexes, halves: Complexes, counts: Floats) -> Quantity:
+        series, z, current = self._series, self._impedance, series_current(terms)
+        by_frequency = 1j * (z.imag + series.reactance_by_frequency) * current
+        drop = terms[DROP] - (by_frequency - series.mismatch_by_frequency) * halves[FREQUENCY]
+        drop -= 1j * series.inductance * halves[SERIES_CHANGE]
+        power = np.abs(current) ** 2
+        weights = current.conj() * counts / (power + _LIGHT_LOAD**2 * power.mean())
+        weights /= (weights * current).real.sum()
+        as_read = complex((drop * weights).real.sum(), z.imag)
+        noise_variance = 2 * series.sample_variance * np.sum(np.abs(weights) ** 2 / counts)
+        by_mismatch = weights.sum() * (1 + 0.25j * self._susceptance * z) * self._joint.voltage
+        by_scale = math.hypot(
+            assumptions.UNTRANSPOSED.angle,
+            self._instruments.unseen_angle,
+            math.sqrt(self._steps.scale_variance.imag),
+            _TAP_ON_R * self.slopes.tap_siemens / self._current,
+        )
+        r_ohm = with_deviation(
+            (as_read * self._scale).real,
+            self._deviation((by_mismatch - as_read * COMMON_ERROR).real),
+            math.sqrt(noise_variance),
+            by_scale * abs(z),
+        )
+        is_possible = r_ohm.value > 0 and self.implied_r_ohm >= 0
+        return replace(r_ohm, low=max(r_ohm.low, 0.0)) if is_possible else UNKNOWN
+
+    def _corona(self, terms: Complexes, volts: float) -> Quantity:
+        """Any reactors' own losses are in it."""
+        if self.doubts.exceeds_corona:
+            return UNKNOWN
+        by_instruments = self._susceptance * COMMON_ERROR.imag
+        amps = np.abs(terms[SERIES, None])
+        by_curve = amps * shunt.ct_curve(amps, self._current) * assumptions.CT_CURVE_MISMATCH.ratio
+        # The charging current's own loss in the conductors is in a long line's pi section too.
+        in_conductors = self._impedance.real * self._charging**2 / 12
+        siemens = with_deviation(
+            terms[SHUNT].real - self._mean(by_instruments).real - in_conductors,
+            self._deviation((self._joint.current * terms[SERIES]).real - by_instruments),
+            float(by_curve[0]),
+            in_conductors / 2,
+        )
+        parts = (siemens.value, siemens.low, max(siemens.high, siemens.half_width))
+        return Quantity(*(3 * volts**2 * max(part, 0.0) for part in parts))
+
+    def at_nominal_frequency(self, x_ohm: Quantity, b: Quantity, offset: float) -> list[Quantity]:
+        """Values that were read off nominal frequency by this share."""
+        x_shift = offset * (x_ohm.value + self._series.reactance_by_frequency)
+        b_shift = offset * (b.value + 2 * self._mean(unknowns.REACTORS).real)
+        return [
+            Quantity.around(x_ohm.value - x_shift, x_ohm.half_width),
+            Quantity.around(b.value - b_shift, b.half_width),
+        ]

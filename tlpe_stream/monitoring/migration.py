@@ -1,0 +1,85 @@
+"""Brings a line's stored state and rows from format 1 to the present one."""
+
+from collections.abc import Mapping
+from dataclasses import astuple
+from typing import Any
+
+import numpy as np
+
+from tlpe_stream.estimation.blocks import ROTATION, TERM_COUNT
+from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
+from tlpe_stream.estimation.calibration.instruments import KnownSteps
+from tlpe_stream.estimation.line_model import Complexes, Floats, branch_terms
+from tlpe_stream.estimation.steps import Step
+from tlpe_stream.monitoring.drift.causes import CHANNELS_OF
+from tlpe_stream.monitoring.packing import packed, unpacked
+
+FORMAT = 2
+
+_ROW_LENGTH_1 = 17
+_UNKNOWN_STEP = 0.01
+
+
+def upgraded_rows(stored: Floats) -> Floats:
+    """Format 1 had, for each minute: its time, count and volts, the mean of 1 / V, and the three
+    branch terms of each half. Without a frequency, its rows are taken to be at the nominal one.
+    """
+    if stored.shape[1] != _ROW_LENGTH_1:
+        return stored
+    time_s, values = stored[:, 0], stored[:, 3:].copy().view(complex)
+    halves = np.zeros((len(stored), TERM_COUNT, 2), complex)
+    halves[:, :3] = values[:, 1:].reshape(-1, 2, 3).transpose(0, 2, 1)
+    halves[:, ROTATION] = values[:, :1] * stored[:, 2:3]
+    head = np.column_stack([stored[:, 1:3], np.zeros(len(stored)), MINUTE_S - time_s % MINUTE_S])
+    return Rows.of(head, time_s, halves).stored()
+
+
+def upgraded(state: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Format 1 kept its baseline with the known errors divided out, and no list of steps."""
+    if "format" in state:
+        return state
+    old, (newest_s, _, valid_from_s) = unpacked(state["drift"]), state["times_s"]
+    gains, creep, noise = old["gains"], old["creep"], old["noise"]
+    errors, known = _gains_of(gains["ledger"])
+    baseline = gains["anchor"]
+    if baseline:
+        time_s, phasors, rotation, variances = baseline
+        baseline = time_s, _means(np.array([[*phasors, rotation]]), errors)[0], variances
+    rows, persistence, learnt_blocks = gains["history"]
+    # Whatever last cut the window was a step of unknown size, or a wiring fault, or harmless.
+    steps = [Step(valid_from_s, MINUTE_S, False, np.ones(4, complex), _UNKNOWN_STEP, _UNKNOWN_STEP)]
+    noise["sums"], creep["unconfirmed"] = noise.pop("tallies"), creep.pop("unbooked")
+    watch = {
+        "calibrator": {
+            "steps": [astuple(step) for step in steps if step.time_s > -np.inf],
+            "all": astuple(known),
+        },
+        "gains": {
+            "errors": gains["ledger"],
+            "baseline": [baseline, gains["anchor_blocks"]],
+            "recent": [np.hstack([_means(rows, errors), rows[:, 5:]]), persistence, learnt_blocks],
+        },
+        "noise": noise,
+        "creep": creep,
+        "mixtures": old["mixtures"],
+        "newest_s": newest_s,
+    }
+    return {**state, "format": FORMAT, "watch": packed(watch), "valid_from_s": valid_from_s}
+
+
+def _gains_of(errors: list[list[Any]]) -> tuple[Complexes, KnownSteps]:
+    """An error of unknown end was divided out at the to end."""
+    total, known = np.ones(4, complex), KnownSteps()
+    for part, end, mismatch, _ in errors:
+        powers = np.outer([-1, 0] if end == "from" else [0, 1], CHANNELS_OF[part]).ravel()
+        total *= mismatch**powers
+        doubt = np.log(mismatch) * (end is None and part in ("voltage", "current"))
+        known += Step(0.0, gains=mismatch**powers, scale_deviation=complex(doubt))
+    return total, known
+
+
+def _means(rows: Complexes, gains: Complexes) -> Complexes:
+    """From four phasors and the rotation, to the regressors as they now read."""
+    means = np.zeros((len(rows), TERM_COUNT + 1), complex)
+    means[:, :3], means[:, ROTATION] = branch_terms((rows[:, :4] * gains).T).T, rows[:, 4]
+    return means
