@@ -33,7 +33,7 @@ _RECTANGULAR_MARKS = [
 ]
 # Phases are A, B, C or R, Y, B or L1, L2, L3, and sequences P, N and Z.
 _KIND_WORDS = {
-    "voltage": "volt(?:age)?|tens(?:ão|ao|i[oó]ne?)|spannung|напряжение|[vu][abcrylpnz]?|vph|^[vu]s",
+    "voltage": "volt(?:age)?|tens(?:[ãa]o|i[oó]ne?)|spannung|напряжение|[vu][abcrylpnzs]?|vph",
     "current": "current|corri?ente|courant|strom|ток|i[abcrylpnz]?|iph|^is",
 }
 _KINDS = re.compile(
