@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from tlpe_stream import FitStatus, fit
+from tlpe_stream.estimation.egle import solver
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sliding import SlidingFit
 from tlpe_stream.simulation import HEAVY_TAILS, Scenario, SimulatedLine, events
@@ -93,6 +94,19 @@ def test_a_line_that_stops_making_sense_is_refused_as_by_fit():
     assert results[30].outliers >= 200
     assert results[-1].status is FitStatus.IMPLAUSIBLE
     assert sliding.fit(timed(phasors)[:2]).status is FitStatus.TOO_FEW_SAMPLES
+
+
+def test_an_idle_line_is_refused_without_a_cold_fit_each_time_until_current_flows(monkeypatch):
+    idle = line_case("38-65", WINDOW, flow=0.0).measured(0)
+    all_windows = windows(timed(np.hstack([idle, CASE.measured(0)[:, :4000]])), 3000)[29:]
+    sliding, selections = SlidingFit(), []
+    sliding.fit(all_windows[0])
+    with monkeypatch.context() as patch:
+        patch.setattr(solver, "selected", lambda *arguments: selections.append(arguments))
+        statuses = {sliding.fit(window).status for window in all_windows[1:30]}
+    assert (statuses, selections) == ({FitStatus.UNDETERMINED}, [])
+    results = [sliding.fit(window) for window in all_windows[30:]]
+    assert_near_a_cold_fit(results[-1], all_windows[-1])
 
 
 def test_its_saved_state_starts_the_next_fit_as_a_previous_result_would():

@@ -17,7 +17,7 @@ from tlpe_stream.estimation.egle.warm_start import WarmStart
 from tlpe_stream.estimation.fitting import as_phasors, usable_part
 from tlpe_stream.estimation.intervals import BATCHES
 from tlpe_stream.estimation.line_model import Floats, LineParameters
-from tlpe_stream.estimation.results import FitResult, FitStatus
+from tlpe_stream.estimation.results import FitResult
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.verdict import MIN_SAMPLES, Phasors, too_few_samples, undetermined
 
@@ -85,7 +85,8 @@ class SlidingFit:
             self.restore(solution.learnt.warm_start)
             is_in_blocks = samples >= _FEWEST_SAMPLES and len(solution.edges) == BATCHES + 1
             self._solution = solution if is_in_blocks and usable is phasors else None
-            self._room, self._outliers = _MOST_REPLACED_SHARE * samples, result.outliers
+            self._room = _MOST_REPLACED_SHARE * samples
+            self._outliers = samples - solution.learnt.noise.survivors
             self._block_samples = round(samples / BATCHES)
         return result
 
@@ -107,7 +108,7 @@ class SlidingFit:
         except ArithmeticError:
             return None
         self._solution, self._refits = Solution(learnt, edges, sums), self._refits + 1
-        return result if result.status is FitStatus.OK else None
+        return result
 
     def _samples_gone(self, time_s: Floats, phasors: Phasors) -> int | None:
         """How many of the last window's oldest samples this one lacks, if it has all the others."""

@@ -74,7 +74,10 @@ class Solution(NamedTuple):
 def fit_egle(
     phasors: Phasors, warm: WarmStart | None, start: LineParameters | None
 ) -> tuple[FitResult, Solution | None]:
-    """Fit from the previous result if that leads anywhere, and otherwise from the beginning."""
+    """Fit from the previous result if that leads anywhere, and otherwise from the beginning.
+
+    There is a solution whenever the fit converged, even to numbers that may not be shown.
+    """
     solver = _Solver(Window(phasors))
     selection = solver.resume(warm) if warm else None
     selection = selection or solver.begin(start)
@@ -82,8 +85,7 @@ def fit_egle(
         return solver.failure(), None
     learnt = solver.learnt(selection)
     result = learnt.result(solver.step, phasors.samples, solver.iterations)
-    is_ok = result.status is FitStatus.OK
-    return result, Solution(learnt, solver.edges, solver.sums) if is_ok else None
+    return result, Solution(learnt, solver.edges, solver.sums)
 
 
 class _Solver:
