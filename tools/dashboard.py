@@ -1,4 +1,4 @@
-"""Writes deploy/grafana/dashboard.json: the fleet, then one line in detail.
+"""Writes deploy/grafana/dashboard.json: the fleet, one line, the instruments and one bus.
 
 python -m tools.dashboard
 """
@@ -15,7 +15,7 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 PATH = Path(__file__).parent.parent / "deploy" / "grafana" / "dashboard.json"
 
 SOURCE = style.DataSourceRef(type_val="prometheus", uid="${datasource}")
-CHOSEN_LINE = "line=`${line:raw}`"
+CHOSEN_LINE, CHOSEN_BUS = "line=`${line:raw}`", "bus=`${bus:raw}`"
 """Grafana's own escaping breaks on quotes. Between backticks, PromQL needs none."""
 PARAMETERS = (
     ("resistance", "ohms", "ohm"),
@@ -51,18 +51,20 @@ def count(title: str, expression: str, is_bad: bool = False) -> stat.Panel:
     )
 
 
-def listing(title: str, expression: str, value_heading: str | None = None) -> table.Panel:
-    """A table of lines, each a link to its details. Without a heading, the value is hidden."""
+def listing(
+    title: str, expression: str, value_heading: str | None = None, of: str = "line"
+) -> table.Panel:
+    """Lines or buses, each a link to its details. Without a heading, the value is hidden."""
     query = prometheus.Dataquery().ref_id("A").expr(expression).instant()
     columns = {
         "excludeByName": {"Time": True, "Value": value_heading is None},
-        "indexByName": {"line": 0},
+        "indexByName": {of: 0},
         "renameByName": {"Value": value_heading or ""},
     }
     link = {
-        "title": "Show this line",
+        "title": f"Show this {of}",
         "url": "/d/${__dashboard.uid}?${datasource:queryparam}&${__url_time_range}"
-        "&var-line=${__value.raw:percentencode}",
+        f"&var-{of}=${{__value.raw:percentencode}}",
     }
     return (
         table.Panel()
@@ -72,7 +74,7 @@ def listing(title: str, expression: str, value_heading: str | None = None) -> ta
         .height(8)
         .with_target(query.format(PromQueryFormat.TABLE))
         .with_transformation(model.DataTransformerConfig(id_val="organize", options=columns))
-        .override_by_name("line", properties(links=[link]))
+        .override_by_name(of, properties(links=[link]))
     )
 
 
@@ -212,15 +214,54 @@ def line_panels() -> list:
     ]
 
 
-def dashboard_json() -> str:
-    lines = (
-        dashboard.QueryVariable("line")
-        .label("Line")
+def instrument_panels() -> list:
+    def worst(title: str, metric: str, heading: str) -> table.Panel:
+        return (
+            listing(title, f"topk(20, max by (bus, channel) ({metric}))", heading, of="bus")
+            .unit("percentunit")
+            .sort_by([common.TableSortByFieldState().display_name(heading).desc(True)])
+        )
+
+    sure_error = "abs(tlpe_instrument_gain_ratio - 1) - tlpe_instrument_gain_uncertainty_ratio"
+    return [
+        listing("Incidents", "max by (bus, channel, kind, phase) (tlpe_incident)", of="bus"),
+        worst("Furthest from the baseline", "abs(tlpe_instrument_drift_ratio - 1)", "drift"),
+        worst("Largest sure ratio errors", sure_error, "at least"),
+    ]
+
+
+def bus_panels() -> list:
+    def by_channel(title: str, unit: str, metric: str, form: str) -> timeseries.Panel:
+        series = f"max by (channel) (tlpe_instrument_{metric}{{{CHOSEN_BUS}}})"
+        return graph(title, unit, {"{{channel}}": form.format(series)})
+
+    left_over = f"max(tlpe_bus_current_sum_ratio{{{CHOSEN_BUS}}})"
+    return [
+        by_channel(
+            "Ratio against the bus, since the baseline", "percentunit", "drift_ratio", "{} - 1"
+        ),
+        by_channel(
+            "Angle against the bus, since the baseline", "degree", "drift_angle_radians", "deg({})"
+        ),
+        graph("Left over of the currents' sum", "percentunit", {"sum": left_over}).min(0),
+        by_channel("Ratio error", "percentunit", "gain_ratio", "{} - 1"),
+        by_channel("Angle error", "degree", "angle_radians", "deg({})"),
+        by_channel("Half the ratio's 95 % interval", "percentunit", "gain_uncertainty_ratio", "{}"),
+    ]
+
+
+def chooser(label: str, metric: str) -> dashboard.QueryVariable:
+    return (
+        dashboard.QueryVariable(label)
+        .label(label.capitalize())
         .datasource(SOURCE)
-        .query("label_values(tlpe_line_state, line)")
+        .query(f"label_values({metric}, {label})")
         .refresh(model.VariableRefresh.ON_TIME_RANGE_CHANGED)
         .sort(model.VariableSort.NATURAL_ASC)
     )
+
+
+def dashboard_json() -> str:
     alerts = (
         dashboard.AnnotationQuery()
         .name("The line's alerts")
@@ -241,10 +282,17 @@ def dashboard_json() -> str:
         .with_variable(
             dashboard.DatasourceVariable("datasource").label("Prometheus").type("prometheus")
         )
-        .with_variable(lines)
+        .with_variable(chooser("line", "tlpe_line_state"))
+        .with_variable(chooser("bus", "tlpe_bus_baseline_ready"))
         .annotation(alerts)
     )
-    for title, panels in (("Fleet", fleet_panels()), ("Line $line", line_panels())):
+    rows = {
+        "Fleet": fleet_panels(),
+        "Line $line": line_panels(),
+        "Instruments": instrument_panels(),
+        "Bus $bus": bus_panels(),
+    }
+    for title, panels in rows.items():
         board.with_row(dashboard.Row(title))
         for panel in panels:
             board.with_panel(panel)

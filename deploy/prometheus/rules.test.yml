@@ -261,3 +261,55 @@ tests:
               summary: Some configured lines are watched by no shard.
               description: "Job tlpe: no shard reports 1 of the configured lines."
               runbook: docs/alerts.md#tlpelinesunwatched
+
+  - name: a transformer that five lines of two shards share notifies once
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_line_alert{job="tlpe",instance="0",line="a",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_line_alert_in_incident{job="tlpe",instance="0",line="a",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_line_alert{job="tlpe",instance="0",line="b",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_line_alert_in_incident{job="tlpe",instance="0",line="b",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_line_alert{job="tlpe",instance="0",line="c",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_line_alert_in_incident{job="tlpe",instance="0",line="c",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_line_alert{job="tlpe",instance="1",line="d",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_line_alert_in_incident{job="tlpe",instance="1",line="d",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_line_alert{job="tlpe",instance="1",line="e",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_line_alert_in_incident{job="tlpe",instance="1",line="e",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}
+      - {series: 'tlpe_incident{job="tlpe",instance="0",bus="N",channel="N/V",kind="gain_shift",phase="b"}', values: 1x5}
+      - {series: 'tlpe_incident{job="tlpe",instance="1",bus="N",channel="N/V",kind="gain_shift",phase="b"}', values: 1x5}
+      - {series: 'tlpe_bus_alert{job="tlpe",instance="0",bus="N",channel="N/V",kind="gain_shift",phase="b"}', values: 1x5}
+    promql_expr_test:
+      - {expr: 'count(ALERTS{kind!=""})', eval_time: 4m, exp_samples: [{labels: "{}", value: 1}]}
+    alert_rule_test:
+      - alertname: TlpeInstrumentFault
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: warning, job: tlpe, bus: "N", channel: N/V, kind: gain_shift, phase: b}
+            exp_annotations:
+              summary: An instrument is at fault.
+              description: "Bus N: gain_shift in phase B of N/V."
+              runbook: docs/alerts.md#tlpeinstrumentfault
+
+  - name: a bus's own troubles
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_incident{bus="S",kind="wiring"}', values: 1x5}
+      - {series: 'tlpe_bus_alert{bus="W",kind="data_loss",channel="W/V"}', values: 1x5}
+    alert_rule_test:
+      - alertname: TlpeInstrumentFault
+        eval_time: 1m
+        exp_alerts:
+          - exp_labels: {severity: critical, bus: S, kind: wiring}
+            exp_annotations:
+              summary: An instrument is at fault.
+              description: "Bus S: wiring in the sum of the currents."
+              runbook: docs/alerts.md#tlpeinstrumentfault
+      - {alertname: TlpeBusDataLoss, eval_time: 1m}
+      - alertname: TlpeBusDataLoss
+        eval_time: 3m
+        exp_alerts:
+          - exp_labels: {severity: warning, bus: W, kind: data_loss}
+            exp_annotations:
+              summary: A bus's channel has no usable data.
+              description: "Bus W: a channel that no line uses has no usable data."
+              runbook: docs/alerts.md#tlpebusdataloss

@@ -8,7 +8,7 @@ groups:
   - name: tlpe-lines
     rules:
       - alert: TlpeNoiseDrift
-        expr: tlpe_line_alert{kind="noise_drift"} == 1
+        expr: tlpe_line_alert{kind="noise_drift"} == 1 unless tlpe_line_alert_in_incident
         labels: {severity: warning}
         annotations:
           summary: A PMU channel's noise has changed.
@@ -21,7 +21,7 @@ groups:
           runbook: docs/alerts.md#noise_drift
 
       - alert: TlpeGainShift
-        expr: tlpe_line_alert{kind="gain_shift"} == 1
+        expr: tlpe_line_alert{kind="gain_shift"} == 1 unless tlpe_line_alert_in_incident
         labels: {severity: warning}
         annotations:
           summary: An instrument's gain has shifted.
@@ -34,7 +34,7 @@ groups:
           runbook: docs/alerts.md#gain_shift
 
       - alert: TlpeClockError
-        expr: tlpe_line_alert{kind="clock_error"} == 1
+        expr: tlpe_line_alert{kind="clock_error"} == 1 unless tlpe_line_alert_in_incident
         labels: {severity: warning}
         annotations:
           summary: A PMU's clock is off.
@@ -44,7 +44,7 @@ groups:
           runbook: docs/alerts.md#clock_error
 
       - alert: TlpeWiring
-        expr: tlpe_line_alert{kind="wiring"} == 1
+        expr: tlpe_line_alert{kind="wiring"} == 1 unless tlpe_line_alert_in_incident
         labels: {severity: critical}
         annotations:
           summary: A line's channels are miswired.
@@ -93,6 +93,30 @@ groups:
           summary: A line's refits end in internal errors.
           description: "Line {{ $labels.line }}: a refit has failed in the last 15 minutes."
           runbook: docs/alerts.md#tlpefiterrors
+
+  # One fault of a shared instrument notifies once, however many lines and shards have seen it.
+  - name: tlpe-instruments
+    rules:
+      - alert: TlpeInstrumentFault
+        expr: max without (instance, pod) (tlpe_incident) == 1
+        labels:
+          severity: '{{ if eq $labels.kind "wiring" }}critical{{ else }}warning{{ end }}'
+        annotations:
+          summary: An instrument is at fault.
+          description: >-
+            {{ with $labels.bus }}Bus {{ . }}: {{ end }}{{ $labels.kind }} in
+            {{ with $labels.phase }}phase {{ . | toUpper }} of {{ end -}}
+            {{ or $labels.channel "the sum of the currents" }}.
+          runbook: docs/alerts.md#tlpeinstrumentfault
+
+      - alert: TlpeBusDataLoss
+        expr: max without (channel) (tlpe_bus_alert{kind="data_loss"}) == 1
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: A bus's channel has no usable data.
+          description: "Bus {{ $labels.bus }}: a channel that no line uses has no usable data."
+          runbook: docs/alerts.md#tlpebusdataloss
 
   - name: tlpe-sources
     rules:

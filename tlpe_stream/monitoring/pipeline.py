@@ -127,7 +127,8 @@ class Pipeline:
             self._offer(monitor)
         if report := outcome.report:
             evidence = getattr(getattr(report.estimate, "best", None), "gain_evidence", None)
-            self.instruments.note_line(refit.line, report.time_s, evidence, report.findings)
+            found, is_watching = report.findings, report.drift.baseline_ready
+            self.instruments.note_line(refit.line, report.time_s, evidence, found, is_watching)
         events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
         return events + self.alerts.review(refit.line, outcome.report) if outcome.report else events
 

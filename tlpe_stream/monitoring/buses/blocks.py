@@ -26,6 +26,7 @@ _POSITIVE_SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)).astype(np.complex64) 
 _LEAST_ENERGISED_SHARE = 0.7
 _FORGET_LIVE_VOLTAGE_S = 86_400.0
 _FASTEST_LEVEL_CHANGE = 1.01
+_SWING_HZ, _SWING_LASTS_S = 0.1, 120.0
 _OPEN_SHARE, _JUMP_SHARE = 0.01, 0.3
 """Of the largest current: what an open breaker reads, and what only switching does in a block."""
 
@@ -54,6 +55,8 @@ class Block:
     """A live one, to measure angles from."""
     has_switching: bool
     """A voltage has come or gone, or a current has jumped."""
+    is_swinging: bool
+    """The frequency is moving fast. At a low rate, its size cannot then be told from the angles."""
 
 
 def joined(blocks: Sequence[Block], signal: Signal) -> Complexes:
@@ -69,6 +72,7 @@ class BlockReader:
         self._voltages = len(bus.voltages)
         self._sizes = [len(channel.weights) for channel in bus.channels]
         self._live_v, self._live_at_s = 0.0, -math.inf
+        self._swung_at_s = -math.inf
         self._previous: Block | None = None
 
     def read(self, phasors: Complexes, first_slot: int, rate_fps: float, time_s: float) -> Block:
@@ -88,9 +92,14 @@ class BlockReader:
             for channel, size in enumerate(sizes)
         ]
         conditions = voltage = None
+        is_swinging = False
         if level_v:
             voltage = readings[sizes.index(level_v), None]
             conditions = Conditions(_offset_hz(voltage, rate_fps), math.log(level_v))
+            before = self._previous and self._previous.conditions
+            if abs(conditions.offset_hz - (before or conditions).offset_hz) > _SWING_HZ:
+                self._swung_at_s = time_s
+            is_swinging = 0 <= time_s - self._swung_at_s < _SWING_LASTS_S
         self._previous = Block(
             time_s,
             first_slot,
@@ -102,6 +111,7 @@ class BlockReader:
             conditions,
             voltage,
             self._has_switching(states, magnitudes),
+            is_swinging,
         )
         return self._previous
 

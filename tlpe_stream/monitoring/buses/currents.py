@@ -23,7 +23,8 @@ SMALLEST_STEP, OPEN_SHARE = 0.002, 0.08
 """As shares of the largest current."""
 
 _DEVIATIONS = 4.0
-_CONFIRMING_BLOCKS = 4
+_CONFIRMING_BLOCKS = 5
+_NOISE_BLOCKS = 12
 _UNDONE_SHARE = 0.35
 
 
@@ -39,7 +40,7 @@ class SumWatch:
         self._errors = np.zeros(len(self._prior), complex)
         self._covariance = np.diag(self._prior).astype(complex)
         self._log_sizes: Any = None
-        self._learnt_s = 0.0
+        self._learnt_s = self._noise = 0.0
         self._surprises: list[complex] = []
         self._onset: Sequence[Block] = ()
         self._open_blocks = 0
@@ -75,10 +76,12 @@ class SumWatch:
         terms = np.append(found.balanced, 1.0)
         self._let_wander(found, recent[-1].duration_s)
         surprise, leverage = found.total - terms @ self._errors, self._covariance @ terms.conj()
-        variance = float((terms @ leverage).real) + found.variance
+        self._noise += (found.variance - self._noise) / (_NOISE_BLOCKS if self._noise else 1)
+        variance = float((terms @ leverage).real) + max(found.variance, self._noise)
         least_a = SMALLEST_STEP * found.largest_a + assumptions.BUSBAR_A / 10
-        limit_a = max(least_a, _DEVIATIONS * variance**0.5) / (2 if self._surprises else 1)
-        if abs(surprise) > limit_a:
+        limit_a = max(least_a, _DEVIATIONS * variance**0.5)
+        so_far = (sum(self._surprises[1:]) + surprise) / max(len(self._surprises), 1)
+        if abs(so_far) > limit_a and abs(surprise) > limit_a / 2:
             self._suspect(complex(surprise), found, recent, self._is_ready(baseline_s))
             return
         self._surprises.clear()
@@ -133,7 +136,7 @@ class SumWatch:
         self._covariance = self._covariance + np.diag(self._prior)
         if self._undoes(step_a, found.currents):
             return
-        if is_ready and not any(block.has_switching for block in onset):
+        if is_ready and not any(block.has_switching or block.is_swinging for block in onset):
             self._note(step_a, found, onset)
 
     def _undoes(self, step_a: complex, currents: Complexes) -> bool:

@@ -22,10 +22,12 @@ RESTLESS_RATIO_S = 300.0
 FEWEST_BLOCKS = 3
 
 # Up to these, the other part of a change counts as not having moved.
-_ANGLE_PER_RATIO, _RATIO_PER_ANGLE = 0.25, 0.02
+_ANGLE_PER_RATIO, _RATIO_PER_ANGLE = 0.1, 0.02
 _ANGLE_PER_RATIO_OF_A_SPLIT = 1.5
 # These may hold samples from before the change, and its transient.
 _UNSETTLED_BLOCKS = 2
+_STILL_PER_S = (1e-4 + 1e-4j) / 3600
+_TREND_BLOCKS = 12
 
 
 @dataclass
@@ -55,22 +57,38 @@ class Departure:
         """Whether something else happened on the bus as it began, or may have."""
         self.jumped: Jumped | None = None
         self._latest = complex(math.inf)
+        self._trend = 0j
         self._angle_has_moved = self._ratio_has_moved = False
 
-    def add(self, change: complex, duration_s: float, tolerance: complex, is_rough: bool) -> None:
-        """A rough block's samples scatter far more than usual, so it does not hold still."""
+    def add(
+        self, change: complex, duration_s: float, wander: complex, noise: complex, is_rough: bool
+    ) -> None:
+        """`wander` and `noise` are the most that each may move a block of healthy transformers.
+
+        A rough block's samples scatter far more than usual, so it does not hold still.
+        """
+        tolerance = wander + noise
         self.overall.add(change, duration_s)
         if self.overall.blocks > _UNSETTLED_BLOCKS:
             ratio, angle = abs(change.real), abs(change.imag)
             self._angle_has_moved |= angle > _ANGLE_PER_RATIO * ratio + tolerance.imag
             self._ratio_has_moved |= ratio > _RATIO_PER_ANGLE * angle + tolerance.real
-        if is_rough or (self.still.blocks and not within(change - self.still.value, tolerance)):
+        if is_rough or self._has_moved(change, wander, noise):
             is_onset = self.overall.blocks <= _UNSETTLED_BLOCKS + 1
             is_jump = not within(change - self._latest, tolerance)
             self.still, self.began_abruptly = Mean(), is_rough or is_onset or is_jump
         if not is_rough:
             self.still.add(change, duration_s)
         self._latest = change
+
+    def _has_moved(self, change: complex, wander: complex, noise: complex) -> bool:
+        """From the still blocks: at once, or by a trend that single blocks are too noisy for."""
+        still = self.still
+        self._trend += (change - self._trend) / min(still.blocks + 1, _TREND_BLOCKS)
+        wander += _STILL_PER_S * still.duration_s
+        has_jumped = not within(change - still.value, wander + noise)
+        has_crept = not within(self._trend - still.value, wander + noise / 3)
+        return bool(still.blocks) and (has_jumped or (has_crept and still.blocks > _TREND_BLOCKS))
 
     def interrupt(self) -> None:
         """The pair could not be compared for a while."""
@@ -81,19 +99,19 @@ class Departure:
         """The best measure of how far the pair has moved."""
         return self.still if self.still.blocks >= FEWEST_BLOCKS else self.overall
 
-    def is_fault(self, is_in_one_phase: bool) -> bool:
+    def is_fault(self, is_in_one_phase: bool, may_be_a_clock: bool) -> bool:
         is_calm = not self.is_disturbed and self.jumped != "both"
         if self.still.blocks >= FEWEST_BLOCKS and self.began_abruptly:
-            needed_s = QUICK_S if is_in_one_phase else self._stillness_needed_s(is_calm)
-            if self.still.duration_s >= needed_s:
+            needed_s = self._stillness_needed_s(is_calm, may_be_a_clock)
+            if self.still.duration_s >= (QUICK_S if is_in_one_phase else needed_s):
                 return True
         is_no_split = is_in_one_phase or (is_calm and not self._angle_has_moved)
         return is_no_split and self.overall.duration_s >= RESTLESS_RATIO_S
 
-    def _stillness_needed_s(self, is_calm: bool) -> float:
+    def _stillness_needed_s(self, is_calm: bool, may_be_a_clock: bool) -> float:
         if not self._angle_has_moved:
             return QUICK_S if is_calm else DOUBTFUL_S
-        if not self._ratio_has_moved:
+        if may_be_a_clock and not self._ratio_has_moved:
             return CLOCK_S if is_calm else DOUBTFUL_S
         change = self.still.value
         is_mostly_ratio = abs(change.imag) < _ANGLE_PER_RATIO_OF_A_SPLIT * abs(change.real)

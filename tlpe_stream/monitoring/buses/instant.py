@@ -46,12 +46,12 @@ def who_jumped(
             return None
         span = slice(start, start + len(weights))
         if (seen := float(weights @ progress[span])) > 0.7:
-            return _verdict(float(weights @ mean[span]), min(seen, 1.0), error)
+            return _verdict(float(weights @ mean[span]), seen, error)
     return None
 
 
 def _verdict(jump: float, step: float, error: float) -> Jumped | None:
-    if abs(abs(jump) - step / 2) > 5 * error + step / 4:
+    if abs(abs(jump) - step / 2) > 5 * error + step / 20:
         return "both"
     if abs(jump) * step < _DECISIVE_LOG_ODDS * error**2 or abs(jump) < step / 4:
         return None

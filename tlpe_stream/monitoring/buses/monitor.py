@@ -34,6 +34,7 @@ class BusMonitor:
         place: int,
         aligner: Aligner,
         on_block: Callable[["BusMonitor", Sequence[Segment]], None],
+        is_sound_on_a_line: Callable[[str], bool],
     ) -> None:
         self.config, self.estimator = bus, estimator
         self.keys = [channel.key for channel in bus.channels]
@@ -43,6 +44,7 @@ class BusMonitor:
         self.findings: Sequence[BusFinding] = ()
         self.errors = 0
         self._on_block = on_block
+        self._is_sound_on_a_line = is_sound_on_a_line
         self._turn_s = place % BLOCK_S
         self._segments: list[Segment] = []
         self._absent_s = [0.0] * len(bus.channels)
@@ -51,7 +53,9 @@ class BusMonitor:
     def reset_baseline(self) -> None:
         """Take the instruments as they are from now on for healthy, as after maintenance."""
         self._reader = BlockReader(self.config)
-        self._voltages = VoltageWatch(self.config.voltages)
+        self._voltages = VoltageWatch(
+            self.config.voltages, lambda channel: self._is_sound_on_a_line(self.keys[channel])
+        )
         self._sums = self._new_sums()
         self._recent: deque[Block] = deque(maxlen=_RECENT_BLOCKS)
         self._report: BusReport | None = None

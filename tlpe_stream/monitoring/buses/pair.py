@@ -84,7 +84,7 @@ class Pair:
             self.departure = Departure(follows_gap)
         elif follows_gap:
             self.departure.interrupt()
-        self.departure.add(change, duration_s, _STILL + _MOVES * usual + allowance, is_rough)
+        self.departure.add(change, duration_s, _STILL + allowance, _MOVES * usual, is_rough)
         if self._has_rejoined(self.departure):
             if self.departure.overall.duration_s > _BRIEF_S:
                 self.level, change = self.level + self.departure.still.value, 0j

@@ -1,14 +1,14 @@
 """Confirms the steps among a bus's voltages, and says whose each one is."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.monitoring.buses.blocks import Block, joined
-from tlpe_stream.monitoring.buses.departure import Departure
+from tlpe_stream.monitoring.buses.departure import DOUBTFUL_S, Departure, Mean
 from tlpe_stream.monitoring.buses.findings import Blame, BusFinding
 from tlpe_stream.monitoring.buses.instant import who_jumped
 from tlpe_stream.monitoring.buses.lane import Lane
@@ -18,12 +18,19 @@ from tlpe_stream.monitoring.buses.standing import is_offset
 
 _UNDONE_SHARE = 0.25
 """What may be left of a step, after another that undoes it."""
+_SEEN_BY_MOST_LINES, _SEEN_BY_ANY_LINE = 1.5e-3, 4e-3
 
 
 class Steps:
-    def __init__(self, lanes: Mapping[Phase | None, Lane], stations: Sequence[object]) -> None:
+    def __init__(
+        self,
+        lanes: Mapping[Phase | None, Lane],
+        stations: Sequence[object],
+        is_sound_on_a_line: Callable[[int], bool],
+    ) -> None:
         """`stations` is equal for the voltages that share a PMU, and so a clock."""
         self.found: list[BusFinding] = []
+        self._is_sound_on_a_line = is_sound_on_a_line
         self._lanes = lanes
         self._stations = stations
 
@@ -43,7 +50,10 @@ class Steps:
             for lane, channels, pair in departed
             if pair.departure
             and pair.is_off()
-            and pair.departure.is_fault(self._is_in_one_phase(lane, channels, pair))
+            and pair.departure.is_fault(
+                self._is_in_one_phase(lane, channels, pair),
+                self._stations[channels[0]] != self._stations[channels[1]],
+            )
         ]
         faults.sort(key=lambda fault: fault[3].jumped is None)
         for lane, channels, pair, departure in faults:
@@ -76,9 +86,10 @@ class Steps:
         if pair.baseline is None or (is_closer and (was_off or may_have_closed)):
             lane.forget(stayed, moved)
             return
+        may_be_split = not self._is_in_one_phase(lane, channels, pair)
         is_angle = abs(size.real) < abs(size.imag) / 10
         blame = self._blame(lane, stayed, moved, departure, is_angle)
-        if blame is None:
+        if blame is None or (may_be_split and self._is_vouched_for(blame, departure.size)):
             return
         size = size if blame.suspects == moved else -size
         _shift(lane, blame, size)
@@ -97,7 +108,9 @@ class Steps:
         sides = (stayed, moved)
         witnesses = [len(lane.witnesses(side)) for side in sides]
         stations = [len({self._stations[channel] for channel in side}) for side in sides]
-        are_single = [min(pair) == 1 for pair in zip(witnesses, stations, strict=True)]
+        are_single = [
+            witnesses[place] == 1 or self._is_whole_station(sides[place]) for place in (0, 1)
+        ]
         if departure.jumped in ("reference", "other"):
             place = departure.jumped == "other"
             if are_single[place] or witnesses[not place] == 1:
@@ -110,6 +123,12 @@ class Steps:
             return Blame(sides[counts.index(1)])
         return Blame(moved, stayed) if max(counts) == 1 else None
 
+    def _is_vouched_for(self, blame: Blame, change: Mean) -> bool:
+        """A line would see a large step of its own voltage. If it does not, this is switching."""
+        size, is_young = abs(change.value), change.duration_s < DOUBTFUL_S
+        are_vouched = (any(map(self._is_sound_on_a_line, side)) for side in blame if side)
+        return size > (_SEEN_BY_MOST_LINES if is_young else _SEEN_BY_ANY_LINE) and all(are_vouched)
+
     def _is_whole_station(self, channels: Sequence[int]) -> bool:
         own = {self._stations[channel] for channel in channels}
         count = sum(station in own for station in self._stations)
@@ -121,7 +140,7 @@ class Steps:
         """A step that undoes an earlier one is its repair, whichever side seems to have made it."""
         for old in self.found:
             for side, own_size in ((moved, size), (stayed, -size)):
-                if old.phase == lane.phase and old.blame.suspects[0] in side:
+                if old.phase == lane.phase and set(side) <= set(old.blame.suspects):
                     left = wrapped(old.size + own_size)
                     if within(left, SMALLEST_STEP) or abs(left) < _UNDONE_SHARE * abs(old.size):
                         self.found.remove(old)
@@ -143,10 +162,13 @@ def _examine(
 ) -> None:
     """Look for the instant of a departure, once, while its first blocks are still at hand."""
     departure = pair.departure
-    if not departure or departure.overall.blocks != len(recent) - 1:
+    if not departure:
         return
-    departure.is_disturbed |= any(block.has_switching for block in recent[1:])
-    if not departure.is_disturbed:
+    departure.is_disturbed |= recent[-1].is_swinging
+    if departure.overall.blocks != len(recent) - 1:
+        return
+    departure.is_disturbed |= any(block.has_switching or block.is_swinging for block in recent[1:])
+    if not departure.is_disturbed and pair.is_off():
         reference, other = (joined(recent, (channel, phase)) for channel in channels)
         if len(reference):
             step = departure.still.value or departure.overall.value

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from tlpe_stream.config import ChannelConfig
@@ -23,12 +23,16 @@ _EARLY_BLOCKS = 12
 
 
 class VoltageWatch:
-    def __init__(self, voltages: Sequence[ChannelConfig]) -> None:
+    def __init__(
+        self, voltages: Sequence[ChannelConfig], is_sound_on_a_line: Callable[[int], bool]
+    ) -> None:
         with_phases = [place for place, v in enumerate(voltages) if v.has_phases]
         self.lanes: dict[Phase | None, Lane] = {None: Lane(None, range(len(voltages)))}
         if with_phases:
             self.lanes |= {phase: Lane(phase, with_phases) for phase in PHASES}
-        self._steps = Steps(self.lanes, [voltage.station for voltage in voltages])
+        self._steps = Steps(
+            self.lanes, [voltage.station for voltage in voltages], is_sound_on_a_line
+        )
         self._standing: list[BusFinding] = []
         self._creeps: list[BusFinding] = []
         self._dead_blocks: Counter[Signal] = Counter()

@@ -28,6 +28,7 @@ SOLVE_EVERY_S = 300.0
 _SOLVE_AT_FIRST_EVERY_S = 10.0
 _KEEP_EVIDENCE_S = 3600.0
 """How long a line that has no estimate goes on speaking for its instruments."""
+_LINE_SILENCE_S = 120.0
 _OF_GAINS = (AlertKind.GAIN_SHIFT, AlertKind.CLOCK_ERROR, AlertKind.WIRING)
 
 
@@ -53,6 +54,8 @@ class _Line:
     config: LineConfig
     evidence: Evidence | None = None
     evidence_s: float = math.nan
+    watched_s: float = math.nan
+    """When it last had data and a baseline."""
     faults: tuple[Finding, ...] = ()
     prior: Belief | None = None
     has_changed: bool = False
@@ -86,7 +89,14 @@ class InstrumentWatch:
         for place, bus in enumerate(config.buses):
             monitor = buses.get(bus.name)
             if monitor is None or monitor.config.fingerprint != bus.fingerprint:
-                monitor = BusMonitor(bus, config.estimator, place, self._aligner, self._enqueue)
+                monitor = BusMonitor(
+                    bus,
+                    config.estimator,
+                    place,
+                    self._aligner,
+                    self._enqueue,
+                    self._is_sound_on_a_line,
+                )
                 alerts[bus.name] = BusAlerts()
             monitor.config, monitor.estimator = bus, config.estimator
             self.buses[bus.name], self._alerts[bus.name] = monitor, alerts[bus.name]
@@ -130,14 +140,19 @@ class InstrumentWatch:
         self._review(monitor, time_if_unknown_s if math.isnan(last_s) else last_s + wait_s)
 
     def note_line(
-        self, name: str, time_s: float, evidence: Evidence | None, findings: Iterable[Finding]
+        self,
+        name: str,
+        time_s: float,
+        evidence: Evidence | None,
+        findings: Iterable[Finding] = (),
+        is_watching: bool = False,
     ) -> None:
         line = self._lines[name]
         faults = tuple(finding for finding in findings if finding.kind in _OF_GAINS)
         if len(faults) != len(line.faults):
             line.evidence = None
             self._withdraw_prior(line)
-        line.faults = faults
+        line.faults, line.watched_s = faults, time_s if is_watching else math.nan
         if evidence:
             line.evidence, line.evidence_s = evidence, time_s
         self._note_time(time_s)
@@ -250,6 +265,11 @@ class InstrumentWatch:
 
     def _withdraw_prior(self, line: _Line) -> None:
         line.prior, line.has_changed, self._has_changed = None, True, True
+
+    def _is_sound_on_a_line(self, key: str) -> bool:
+        lines = [self._lines[name] for name, _ in self.instruments[key].uses]
+        are_watching = (abs(self._now_s - line.watched_s) < _LINE_SILENCE_S for line in lines)
+        return any(are_watching) and not any(line.faults for line in lines)
 
     def _is_blamed_by_a_line(self, instrument: Instrument, kind: AlertKind) -> bool:
         return any(
