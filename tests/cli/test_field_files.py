@@ -1,6 +1,7 @@
 """Files in the layouts of real exports, each of which has a known right result."""
 
 import json
+import re
 
 import pytest
 
@@ -39,17 +40,24 @@ def values(line):
     return tuple(line[key]["value"] for key in PARAMETERS)
 
 
+def assert_holds(line, truth):
+    for key, value in zip(PARAMETERS, truth, strict=True):
+        assert line[key]["low"] <= value <= line[key]["high"], key
+
+
 @pytest.mark.parametrize("name", SAMPLES)
 def test_a_sound_line_is_estimated_with_no_configuration(name, tlpe, inputs):
     line = only_line(tlpe, inputs / name)
     assert line["samples"] == SAMPLES[name]
-    assert values(line) == pytest.approx(TRUTH, rel=0.02)
+    assert_holds(line, TRUTH)
+    assert values(line["uncorrected"]) == pytest.approx(TRUTH, rel=0.005)
 
 
 @pytest.mark.parametrize("name", ["historian_cff_newer", "medfasee_txt"])
 def test_and_with_one_written_by_hand(name, tlpe, inputs):
     line = only_line(tlpe, inputs / name, "-c", inputs / name / "hand.toml")
-    assert values(line) == pytest.approx(TRUTH, rel=0.02)
+    assert_holds(line, TRUTH)
+    assert values(line["uncorrected"]) == pytest.approx(TRUTH, rel=0.005)
 
 
 @pytest.mark.parametrize(
@@ -60,6 +68,21 @@ def test_a_fault_is_named_and_gives_no_values(name, words, tlpe, inputs):
     line = only_line(tlpe, inputs / name)
     assert values(line) == (None, None, None)
     assert words in line["warnings"][0]
+
+
+@pytest.mark.parametrize(("name", "percent"), [("negative_r", 1.6), ("voltage_ratio_message", 4)])
+def test_a_voltage_that_reads_high_is_measured_and_allowed_for(name, percent, tlpe, inputs):
+    line = only_line(tlpe, inputs / name)
+    assert_holds(line, TRUTH)
+    said = re.search(r"to end's voltage reads .*?\+([\d.]+) ?%", " ".join(line["warnings"]))
+    assert float(said[1]) == pytest.approx(percent, abs=0.2)
+
+
+def test_a_real_line_from_its_two_workbooks(tlpe, third_party_data):
+    line = only_line(tlpe, *sorted((third_party_data / "ons/workbooks").glob("*.xlsx")))
+    reference = (1.25, 15.54, 356.9e-6)
+    assert_holds(line, reference)
+    assert values(line)[1:] == pytest.approx(reference[1:], rel=0.01)
 
 
 def test_a_configuration_in_a_japanese_code_page(tlpe, inputs):

@@ -27,7 +27,7 @@ def save_ends(folder, phasors=exports.PHASORS, letters="RYB"):
     head = ["time", *(f"{name} {part}" for name in names for part in ("Magnitude", "Angle"))]
     folder.mkdir()
     for name, end in (("a.csv", phasors[:, :2]), ("b.csv", phasors[:, 2:])):
-        cells = exports.polar_cells((end[:, :, None] * [*TURNS, 0]).reshape(-1, 8))
+        cells = exports.polar_cells((end[:, :, None] * [*TURNS, 0.004]).reshape(-1, 8))
         exports.saved(folder / name, [head, *exports.plain_rows(cells=cells)[1:]])
     return folder
 
@@ -50,6 +50,8 @@ def test_two_terminals_that_fit_no_line_have_their_fault_named(tlpe, tmp_path):
 
 def test_line_to_line_voltages_are_pointed_out(tlpe, tmp_path, monkeypatch, caplog):
     monkeypatch.setattr("tlpe_stream.service.logs.configure_logging", lambda _: None)
+    only_line(tlpe, save_ends(tmp_path / "run at 545 kV", exports.PHASORS * 1.543))
+    assert "look line-to-line" not in caplog.text
     only_line(tlpe, save_ends(tmp_path / "ends", exports.PHASORS * [1.7, 1, 1.7, 1]))
     assert "look line-to-line" in caplog.text
 

@@ -1,7 +1,6 @@
 """Finds the two ends of a recording's only line, where no configuration names them."""
 
 import logging
-import math
 import re
 from collections.abc import Iterator, Sequence
 from itertools import islice
@@ -14,7 +13,7 @@ from tlpe_adapters.batch import THREE_PHASE_LINE_STATIONS, Batch, Drops, Station
 from tlpe_adapters.recordings import RecordingOptions, read_recordings
 from tlpe_stream.cli.inspection.only_line import config_of_only_line
 from tlpe_stream.config import LineConfig
-from tlpe_stream.views.per_unit import Base
+from tlpe_stream.views.per_unit import looks_line_to_line
 
 log = logging.getLogger(__name__)
 
@@ -106,11 +105,7 @@ def _warn_of_line_to_line(batches: Sequence[Batch]) -> None:
     kinds = [channel.kind for station in batch.layout.stations for channel in station.channels]
     magnitudes = np.nan_to_num(np.abs(batch.phasors[:1000, np.equal(kinds, "voltage")]))
     voltage_v = float(np.median(magnitudes, axis=0).max(initial=0))
-    as_given, to_neutral = (
-        Base.fitting(LineConfig(name="any"), level_v)
-        for level_v in (voltage_v, voltage_v / math.sqrt(3))
-    )
-    if to_neutral and not as_given:
+    if looks_line_to_line(voltage_v):
         log.warning(
             "The voltages, of %.0f kV, look line-to-line. If they are, r and x come out 1.73 times "
             "too large: draft a configuration with `tlpe inspect`, and set `line_to_line` in it.",

@@ -8,6 +8,8 @@ from tlpe_stream.config import LineConfig
 
 _STANDARD_KV = (66, 69, 110, 115, 132, 138, 150, 161, 220, 230, 275, 330, 345, 380, 400, 500, 765)
 _USUAL_LEVELS_PU = (0.94, 1.08)
+# Some grids of 500 kV are rated 525 kV, and run at up to 550.
+_POSSIBLE_LEVELS_PU = (0.92, 1.12)
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,16 @@ class Base:
         """`parameter` is "r_ohm", "x_ohm" or "b_siemens"."""
         base_ohm = self.kv**2 / self.mva
         return value * base_ohm if parameter == "b_siemens" else value / base_ohm
+
+
+def looks_line_to_line(voltage_v: float) -> bool:
+    """Whether a reading is a standard level as it stands, and could be none to neutral."""
+
+    def fits(kv: float, levels_pu: tuple[float, float]) -> bool:
+        return any(levels_pu[0] < kv / standard < levels_pu[1] for standard in _STANDARD_KV)
+
+    kv = voltage_v / 1e3
+    return fits(kv, _USUAL_LEVELS_PU) and not fits(kv * math.sqrt(3), _POSSIBLE_LEVELS_PU)
 
 
 def describe_bases(bases: Sequence[Base]) -> str:

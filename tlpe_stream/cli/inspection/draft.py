@@ -10,7 +10,6 @@ from tlpe_adapters.live import SourceOptions
 from tlpe_adapters.recordings import RecordingOptions
 from tlpe_stream.cli.inspection.gathering import Gathered
 from tlpe_stream.cli.inspection.toml_text import entries
-from tlpe_stream.config import LineConfig
 from tlpe_stream.discovery.buses import FoundBus
 from tlpe_stream.discovery.grid import Discovered
 from tlpe_stream.discovery.pairing import FoundLine
@@ -18,7 +17,7 @@ from tlpe_stream.discovery.signals import Signal
 from tlpe_stream.discovery.terminals import Terminal
 from tlpe_stream.naming import shared_start
 from tlpe_stream.text import printable
-from tlpe_stream.views.per_unit import Base
+from tlpe_stream.views.per_unit import looks_line_to_line
 
 _PREAMBLE = [
     "# Drafted by `tlpe inspect`. Check it against the one-line diagram. To have deviations",
@@ -136,13 +135,9 @@ def _advice(line: FoundLine) -> Iterator[str]:
     if line.reversals:
         yield "# `reversed`: that current is measured flowing out of the line, not into it."
     voltage_v = line.ends[0].voltage.magnitude
-    if not _is_standard_level(voltage_v) and _is_standard_level(voltage_v / math.sqrt(3)):
+    if looks_line_to_line(voltage_v):
         yield f"# {voltage_v / 1e3:.0f} kV looks line-to-line. If so, give each voltage as"
         yield '# { channel = "...", line_to_line = true }.'
-
-
-def _is_standard_level(line_to_neutral_v: float) -> bool:
-    return bool(Base.fitting(LineConfig(name="any"), line_to_neutral_v))
 
 
 def _given(options: SourceOptions | RecordingOptions) -> dict[str, Any]:
