@@ -126,7 +126,7 @@ class Pipeline:
         if monitor.waiting:
             self._offer(monitor)
         if report := outcome.report:
-            evidence = getattr(getattr(report.estimate, "best", None), "gain_evidence", None)
+            evidence = report.estimate.best.gain_evidence if report.estimate else None
             found, is_watching = report.findings, report.drift.baseline_ready
             self.instruments.note_line(refit.line, report.time_s, evidence, found, is_watching)
         events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
