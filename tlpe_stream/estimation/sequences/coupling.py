@@ -10,6 +10,8 @@ unevenness is mostly reactive, so z12 = -conj(z21) and z10 = -conj(z01), nearly.
 import math
 from dataclasses import dataclass
 
+import numpy as np
+
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import Complexes
 from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, ZERO, Terms
@@ -26,13 +28,15 @@ _UNEQUAL_PHASES = 0.002
 class Coupling:
     z12_ohm: complex
     z10_ohm: complex
+    slope_ohm: complex
+    """What both usually add to z1, as I2 and I0 follow I1."""
     doubt: float
     """The deviation of what the correction leaves in r and in x, as a share of |z1|."""
 
-    def drop(self, sequences: Complexes) -> Complexes:
-        """From (3 sequences, 4 channels, ...)."""
-        currents = Terms.of(sequences).series_current
-        return self.z12_ohm * currents[NEGATIVE] + self.z10_ohm * currents[ZERO]
+    def drop(self, zero: Complexes, positive: Complexes, negative: Complexes) -> Complexes:
+        """From each sequence's series current. The usual share stands in where phases are NaN."""
+        drop = self.z12_ohm * negative + self.z10_ohm * zero
+        return np.where(np.isnan(drop), self.slope_ohm * positive, drop)
 
 
 def coupling_of(unbalance: Unbalance, z1_ohm: complex) -> Coupling | None:
@@ -60,9 +64,8 @@ def coupling_of(unbalance: Unbalance, z1_ohm: complex) -> Coupling | None:
         mirrored.append(-weight * seen_ohm.conjugate())
         left_ohm = math.hypot(math.sqrt(weight) * error_ohm, uneven * abs(own_ohm))
         variance += (left_ohm * abs(share)) ** 2 + (unequal * abs(mirrored[-1])) ** 2
-    doubt = math.sqrt(variance) / size_ohm
-    return (
-        Coupling(mirrored[0], mirrored[1], doubt)
-        if doubt < assumptions.UNTRANSPOSED.ratio
-        else None
-    )
+    if not (doubt := math.sqrt(variance) / size_ohm) < assumptions.UNTRANSPOSED.ratio:
+        return None
+    z12, z10 = mirrored
+    slope = complex(z12 * load.series_current[NEGATIVE] + z10 * load.series_current[ZERO]) / load_a
+    return Coupling(z12, z10, slope, doubt)

@@ -18,6 +18,7 @@ _SPANS = 48
 _LONGEST_SPAN_S = 600.0
 """Longer means have less noise, until a voltage transformer's drift with the weather shows."""
 
+_LONGEST_MEAN_S = 60.0
 _LEAST_CHANGES = 8
 
 _MOST_INDEPENDENT_CHANGES = 30
@@ -73,12 +74,13 @@ def unbalance_in(time_s: Floats, weights: Floats, sequences: Complexes) -> Unbal
     """From means (3 sequences, 4 channels, n) in the frame of the line's voltage, in time order."""
     if len(time_s) <= _LEAST_CHANGES or time_s[-1] <= time_s[0]:
         return None
-    span_s = min(float(time_s[-1] - time_s[0]) / _SPANS, _LONGEST_SPAN_S)
+    covered_s = float(np.minimum(np.diff(time_s), _LONGEST_MEAN_S).sum())
+    span_s = min(covered_s / _SPANS, _LONGEST_SPAN_S)
     starts = np.flatnonzero(np.diff((time_s - time_s[0]) // span_s, prepend=-1))
     totals = np.add.reduceat(weights, starts)
     means = np.add.reduceat(sequences * weights, starts, axis=-1) / totals
-    changes = np.diff(means).astype(complex) / np.sqrt(1 / totals[1:] + 1 / totals[:-1])
-    changes *= math.sqrt(2 / np.median(totals))
+    evenness = np.sqrt(2 / np.median(totals) / (1 / totals[1:] + 1 / totals[:-1]))
+    changes = np.asarray(np.diff(means) * evenness, complex)
 
     # A change that stands out would turn a pattern towards itself, so it is judged without it.
     is_kept = np.ones(changes.shape[-1], bool)
