@@ -143,6 +143,9 @@ UNEVEN_R1, UNEVEN_R0 = 0.01, 0.008
 """Of z12 + conj(z21) and z02 + conj(z01), likewise: earth wires make resistances uneven."""
 SHUNT_COUPLING = 0.15
 """Of y01, as a share of the doubt about b0."""
+MUTUAL = (0.01, 0.05, 0.05)
+"""Of two circuits' positive-sequence rm and xm as shares of |z|, and of bm as a share of b. The
+order of the phases on the tower decides their signs."""
 B0_OVER_B1 = 0.65
 ZERO_MUTUAL = (0.5, Spread(0.2, 0.08))
 """The usual z0m over z0 of two coupled circuits, and the spread of its real and imaginary part."""

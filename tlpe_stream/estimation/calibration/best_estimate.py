@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, field
 
 from tlpe_stream.estimation.gains import Evidence
-from tlpe_stream.estimation.results import UNKNOWN, Quantity
+from tlpe_stream.estimation.results import UNKNOWN, Impedance, Quantity
 
 DEVIATIONS_IN_95_PERCENT = 1.96
 
@@ -45,6 +45,8 @@ class BestEstimate:
     """The loss in all three phases."""
     gain_evidence: Evidence | None = field(default=None, compare=False, repr=False)
     """What the line's own data say of its gains. None where the line is in doubt."""
+    mutual: tuple[Impedance, ...] = ()
+    """To each coupled circuit. With any, r, x and b are this circuit's own."""
 
 
 def with_deviation(value: float, *deviations: float) -> Quantity:

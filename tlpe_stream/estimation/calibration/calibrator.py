@@ -12,7 +12,9 @@ from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.blocks import BLOCK_S, FREQUENCY, Block
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows
+from tlpe_stream.estimation.calibration.induction import Induction, beside_known_circuits
 from tlpe_stream.estimation.calibration.instruments import KnownSteps
+from tlpe_stream.estimation.calibration.neighbours import MutualMemory
 from tlpe_stream.estimation.calibration.observations import (
     MAX_LINE_CHANGES,
     Observations,
@@ -46,8 +48,13 @@ class Calibrator:
         equipment: Equipment = Equipment(),  # noqa: B008
         name: str = "",
         solve_every_s: float = SOLVE_EVERY_S,
+        circuits: int = 0,
     ) -> None:
-        """The name only sets when this line is solved, so that many do not all fall together."""
+        """The name only sets when this line is solved, so that many do not all fall together.
+
+        `circuits` is how many are coupled with it.
+        """
+        self._circuits, self.mutuals = circuits, MutualMemory()
         self._accuracy_class, self._equipment = accuracy_class, equipment
         self._stagger = zlib.crc32(name.encode(errors="replace")) / 2**32
         self._solve_every_s = solve_every_s
@@ -124,14 +131,22 @@ class Calibrator:
         if not len(rows) or self.line_changed_s > rows.time_s[-1]:
             return
         instruments = Instruments.of_class(self._accuracy_class)
+        rows, halves, are_seen = beside_known_circuits(
+            rows, halves, self._circuits, self.line_changed_s
+        )
         try:
             with np.errstate(all="ignore"):
                 seen = Observations(rows, halves, self.steps)
+                induction = Induction(
+                    seen, halves, are_seen, self.mutuals.prior, self._equipment.capacitor_ohm
+                )
                 self.state = LineState(
-                    seen, instruments, self._equipment, self._known_steps, self._network
+                    seen, induction, instruments, self._equipment, self._known_steps, self._network
                 )
         except _DEGENERATE:
             return
+        if self._circuits and self.mutuals.review(self.state.mutuals, induction.usual):
+            self.solve(unfinished)
 
     def best_estimate(
         self, fit: FitResult, start_s: float, end_s: float, unfinished: Block | None = None
@@ -151,7 +166,10 @@ class Calibrator:
         volts = float(rows.volts.mean())
         with np.errstate(all="ignore"):
             best = state.over(halves, rows.counts, volts)
-        if self._accuracy_class == 0 and not self._known_steps.log_gains.any():
+        is_corrected = (
+            self._circuits or state.induction.coupling or self._known_steps.log_gains.any()
+        )
+        if self._accuracy_class == 0 and not is_corrected:
             offset = float(np.average(halves[FREQUENCY].real.mean(axis=0), weights=rows.counts))
             return _at_face_value(best, fit, state, offset)
         return replace(best, warnings=tuple(remarks(best, state, self._accuracy_class, volts)))
@@ -169,11 +187,16 @@ class Calibrator:
         self._data_s = float(np.sum(rows.end_s - rows.time_s))
 
     def saved_state(self) -> dict[str, Any]:
-        return {"steps": [astuple(step) for step in self.steps], "all": astuple(self._known_steps)}
+        return {
+            "steps": [astuple(step) for step in self.steps],
+            "all": astuple(self._known_steps),
+            "mutuals": self.mutuals.saved_state(),
+        }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.steps = [Step(*step) for step in state["steps"]]
         self._known_steps = KnownSteps(*state["all"])
+        self.mutuals.restore(state.get("mutuals", {}), self._circuits)
 
 
 def _at_face_value(

@@ -12,6 +12,7 @@ import numpy as np
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Spread
 from tlpe_stream.estimation.calibration.design import Design
+from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Equation, regress
 from tlpe_stream.estimation.gains import Belief, Evidence
@@ -42,10 +43,12 @@ class SeriesFit:
     """What noise leaves in the drop along the current, times the number of samples in its mean."""
     switched_mismatch: float
     """What switching has added to e_v since the oldest row, by making the shunts unequal."""
+    mutuals: Belief
+    """Each coupled circuit's rm and xm in turn, less their priors' values."""
 
 
 def fit_series(
-    seen: Observations, current_mismatch: complex, capacitor_ohm: float
+    seen: Observations, induction: Induction, current_mismatch: complex, capacitor_ohm: float
 ) -> tuple[SeriesFit, Complexes]:
     """Also returns each row's residual."""
     z, wide = seen.apparent_impedance, 10 * UNKNOWN_MISMATCH.ratio / seen.rms_current
@@ -66,6 +69,13 @@ def fit_series(
     ]
     inductance = design.add(1j * seen.series_change * align, abs(z) + capacitor_ohm)
     switchings = _add_steps(design, seen, align, amps, wide)
+    mutuals = [
+        index
+        for departure, (r, x, _) in zip(
+            induction.neighbours.departures * align, induction.prior.deviations, strict=True
+        )
+        for index in (design.add(departure, r), design.add(1j * departure * (1 + frequency), x))
+    ]
     _add_warming_and_creep(design, seen, align, amps)
 
     means, disagreements = design.table()
@@ -97,6 +107,7 @@ def fit_series(
         float(found.mean[inductance]),
         float(np.median(along.noise_variance * seen.rows.counts)),
         float(found.mean[switchings].sum()),
+        found.mapped(pick[mutuals]),
     )
     return fit, (means[0] - found.mean @ means[1:]) * align[0].conj()
 

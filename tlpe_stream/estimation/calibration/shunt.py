@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Spread
 from tlpe_stream.estimation.calibration.design import Design
+from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations, moving_mean
 from tlpe_stream.estimation.calibration.regression import Equation, regress
 from tlpe_stream.estimation.gains import Belief, Evidence
@@ -45,6 +46,8 @@ class ShuntFit:
     """The shunt current over `blocks.ROTATION`, from noise that has a mean of its own."""
     calm_scatter: float
     """By how much the conductance still moves in its calmest hours."""
+    mutuals: Belief
+    """Each coupled circuit's bm, less its prior's value."""
 
     @property
     def clear_reactors_siemens(self) -> float:
@@ -57,7 +60,7 @@ def ct_curve(current: Floats, usual_current: float) -> Floats:
     return np.maximum(current / usual_current, _LIGHTEST_LOAD) ** assumptions.CT_CURVE_EXPONENT - 1
 
 
-def fit_shunt(seen: Observations) -> tuple[ShuntFit, Complexes]:
+def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Complexes]:
     """Also returns each row's residual."""
     b, series, frequency = seen.apparent_susceptance, seen.series, seen.frequency
     reach = np.hypot(seen.current, b / 2)
@@ -71,6 +74,12 @@ def fit_shunt(seen: Observations) -> tuple[ShuntFit, Complexes]:
     design.add(2j * frequency, reactors_deviation)
     delay = design.add(-1j * series * frequency, assumptions.DELAY_RAD)
     _add_steps(design, seen, wide)
+    mutuals = [
+        design.add(-1j * switching, b_deviation)
+        for switching, (_, _, b_deviation) in zip(
+            induction.neighbours.switchings, induction.prior.deviations, strict=True
+        )
+    ]
     per_unit = 2 * (1 + 1j) * BASE_VA_PER_PHASE / np.mean(seen.rows.volts) ** 2
     noise_mean = design.add(per_unit * seen.rotation, 0.0)
     design.vary_size({noise_mean: 1.0}, assumptions.NOISE_MEANS_PU)
@@ -109,6 +118,7 @@ def fit_shunt(seen: Observations) -> tuple[ShuntFit, Complexes]:
         complex(per_unit * found.mean[noise_mean]),
         float(abs(per_unit)) * found.deviation(noise_mean),
         scatter,
+        found.mapped(np.eye(len(design))[mutuals]),
     )
     return fit, residuals
 

@@ -4,13 +4,16 @@ Whatever the instruments' steady errors, two weighted sums of a block's means st
 the residuals of the series and the shunt equation. The detectors watch those.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
 
 from tlpe_stream.estimation.blocks import FREQUENCY, SERIES_CHANGE, residual_weights
 from tlpe_stream.estimation.line_model import SERIES, Complexes
+
+REGRESSORS = 7
+"""Those of any line. Each coupled circuit adds its series term."""
 
 
 @dataclass(frozen=True)
@@ -31,6 +34,11 @@ class Slopes:
     charging_siemens: float
     tap_siemens: float
     """The size of a load that may be tapped off the line, and which moves as it likes."""
+    mutuals_ohm: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    """The drop's, by each coupled circuit's series term."""
+    mutual_deviations: tuple[float, ...] = ()
+    neighbour_ratios: Complexes = field(default_factory=lambda: np.zeros(0, complex))
+    """Those terms over the line's own, as far as `impedance_ohm` has them in it."""
 
     @cached_property
     def weights(self) -> Complexes:
@@ -38,15 +46,23 @@ class Slopes:
 
     @cached_property
     def all_weights(self) -> Complexes:
-        """(2, 7) on `regressors`."""
-        weights = np.zeros((2, 7), complex)
+        """(2, REGRESSORS + circuits) on `regressors`."""
+        weights = np.zeros((2, REGRESSORS), complex)
         weights[:, :3], weights[:, [FREQUENCY, -1]] = self.weights, -self.by_frequency
         weights[0, SERIES_CHANGE] = -1j * self.inductance_ohm
         weights[1, SERIES_CHANGE + 1] = -self.noise_mean
-        return weights
+        weights[0, SERIES] += self.mutuals_ohm @ self.neighbour_ratios
+        return np.hstack([weights, np.outer([-1, 0], self.mutuals_ohm)])
+
+    def induced_deviation(self, change: Complexes) -> float:
+        """Of what coupled circuits do to the drop, when the `regressors` change by so much."""
+        if not self.mutual_deviations:
+            return 0.0
+        departures = change[REGRESSORS:] - self.neighbour_ratios * change[SERIES]
+        return float(np.linalg.norm(departures * self.mutual_deviations))
 
     def residuals(self, regressors: Complexes) -> Complexes:
-        """(..., 2) from (..., 7)."""
+        """(..., 2) from `regressors` along the last axis."""
         return regressors @ self.all_weights.T
 
 

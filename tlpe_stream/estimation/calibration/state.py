@@ -13,8 +13,10 @@ from tlpe_stream.estimation.calibration import instruments as unknowns
 from tlpe_stream.estimation.calibration import shunt
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch, with_deviation
 from tlpe_stream.estimation.calibration.equipment import arrangements, own_charging
+from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.instruments import COMMON_ERROR, Joint, KnownSteps
 from tlpe_stream.estimation.calibration.model_check import check_model
+from tlpe_stream.estimation.calibration.neighbours import Mutuals
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.series import fit_series
 from tlpe_stream.estimation.calibration.slopes import Slopes
@@ -46,6 +48,7 @@ class LineState:
     def __init__(
         self,
         seen: Observations,
+        induction: Induction,
         instruments: Instruments,
         equipment: Equipment,
         steps: KnownSteps,
@@ -55,10 +58,12 @@ class LineState:
         self._z, self._b = seen.apparent_impedance, seen.apparent_susceptance
         self._charging, self._current = seen.rough_charging, seen.rms_current
         self._history_s = float(np.sum(seen.rows.end_s - seen.rows.time_s))
-        self._shunt, shunt_residuals = shunt.fit_shunt(seen)
+        self._shunt, shunt_residuals = shunt.fit_shunt(seen, induction)
         self._series, series_residuals = fit_series(
-            seen, self._rough_current_mismatch(), equipment.capacitor_ohm
+            seen, induction, self._rough_current_mismatch(), equipment.capacitor_ohm
         )
+        self.induction = induction.without_rows()
+        self.mutuals: Mutuals = induction.prior.updated(self._series.mutuals, self._shunt.mutuals)
         self._guesses = arrangements(equipment, seen, self._series.switched_mismatch)
         expected = (steps.log_gains.view(float) @ unknowns.CURRENT_MISMATCH[: unknowns.GAINS]).real
         expected -= max(self._guesses, key=lambda guess: guess.chance).mismatch
@@ -124,7 +129,7 @@ class LineState:
             [1j * (b + 2 * reactors), -1j * self._shunt.delay_rad],
         ]
         return Slopes(
-            z * share,
+            (z + self.induction.slope_ohm) * share,
             math.hypot(self._deviation(change), 0.003 * abs(z)),
             self._mean(self._joint.current),
             math.hypot(
@@ -137,6 +142,7 @@ class LineState:
             self._shunt.noise_mean_deviation,
             self._charging + max(0.0, self._mean(unknowns.REACTORS).real),
             self.doubts.lost_siemens * self.doubts.exceeds_corona,
+            *self.mutuals.slopes(self.induction.neighbours.ratios, share),
         )
 
     def _steady_parts(self, own: Evidence, weights: Floats) -> BestEstimate:
@@ -147,14 +153,19 @@ class LineState:
         self._scale = cmath.exp(-self._mean(COMMON_ERROR))
         self._impedance, self._susceptance = z, b
         stepped = math.sqrt(self._steps.scale_variance.real)
+        neighbours, allowance = self.induction.neighbours, self.induction.allowance
+        added_ohm, added_deviation = self.mutuals.added(neighbours.ratios)
+        taken_siemens, taken_deviation = self.mutuals.taken_from_b(neighbours.are_live)
         x_ohm = with_deviation(
-            (z * self._scale).imag,
+            ((z - added_ohm) * self._scale).imag,
+            added_deviation.imag,
             self._deviation(unknowns.REACTANCE - (z * COMMON_ERROR).imag),
-            abs(z) * math.hypot(assumptions.UNTRANSPOSED.ratio, stepped, _TAP_ON_X * tap_share),
+            abs(z) * math.hypot(allowance.ratio, stepped, _TAP_ON_X * tap_share),
             2 * doubts.unsteady_voltage / self._current,
         )
         b_siemens = with_deviation(
-            b / abs(self._scale),
+            (b + taken_siemens) / abs(self._scale),
+            taken_deviation,
             self._deviation(unknowns.SUSCEPTANCE + b * COMMON_ERROR.real),
             stepped * b,
             assumptions.TAP_REACTIVE_SHARE * doubts.lost_siemens,
@@ -180,6 +191,7 @@ class LineState:
             own_charging(b_siemens, x_ohm.value, reactors, self._guesses, guess_weights),
             UNKNOWN,
             unknowns.gain_evidence(own, self._others, weights) if is_sound else None,
+            self.mutuals.quantities(self._scale, allowance * abs(z)),
         )
 
     def _mismatch(
@@ -198,6 +210,7 @@ class LineState:
         """The estimate with r and corona as the means over some rows."""
         if self.doubts.unsteady_voltage > _HOPELESSLY_UNSTEADY:
             return self.without_parameters()
+        self.induction.free(halves)
         voltage, current = self._mean(self._joint.voltage), self._mean(self._joint.current)
         terms = true_terms(halves[:3], voltage, current)
         r_ohm = self._resistance(terms, halves, counts)
@@ -217,11 +230,14 @@ class LineState:
         power = np.abs(current) ** 2
         weights = current.conj() * counts / (power + _LIGHT_LOAD**2 * power.mean())
         weights /= (weights * current).real.sum()
-        as_read = complex((drop * weights).real.sum(), z.imag)
+        as_read, added_deviation = complex((drop * weights).real.sum(), z.imag), 0j
+        if self.induction.circuits:
+            added_ohm, added_deviation = self.mutuals.added(self.induction.ratios(halves, weights))
+            as_read -= added_ohm
         noise_variance = 2 * series.sample_variance * np.sum(np.abs(weights) ** 2 / counts)
         by_mismatch = weights.sum() * (1 + 0.25j * self._susceptance * z) * self._joint.voltage
         by_scale = math.hypot(
-            assumptions.UNTRANSPOSED.angle,
+            self.induction.allowance.angle,
             self._instruments.unseen_angle,
             math.sqrt(self._steps.scale_variance.imag),
             _TAP_ON_R * self.slopes.tap_siemens / self._current,
@@ -230,6 +246,7 @@ class LineState:
             (as_read * self._scale).real,
             self._deviation((by_mismatch - as_read * COMMON_ERROR).real),
             math.sqrt(noise_variance),
+            added_deviation.real,
             by_scale * abs(z),
         )
         is_possible = r_ohm.value > 0 and self.implied_r_ohm >= 0
