@@ -103,10 +103,11 @@ class BlockCutter:
             return
         samples = Samples.joined([self.unfinished, fresh]) if self.unfinished else fresh
         time_s, first = samples.time_s, 0
-        period_s = min(time_s[-1] - time_s[-2], BLOCK_S / 4) if len(time_s) > 1 else 0.0
+        newest_s = time_s.item(-1)
+        period_s = min(newest_s - time_s.item(-2), BLOCK_S / 4) if len(time_s) > 1 else 0.0
         while first < len(time_s):
-            end_s = (time_s[first] // BLOCK_S + 1) * BLOCK_S
-            if time_s[-1] + period_s < end_s - 0.002:
+            end_s = (time_s.item(first) // BLOCK_S + 1) * BLOCK_S
+            if newest_s + period_s < end_s - 0.002:
                 break
             stop = int(time_s.searchsorted(end_s))
             yield samples[first:stop]
@@ -135,7 +136,8 @@ def summarise(samples: Samples, weights: Complexes | None) -> Block | None:
         return None
 
     time_s, reported_hz = samples.time_s, samples.frequency_hz
-    quick = min(kept_count // 2, max(1, round((time_s[-1] - time_s[0]) / 2 / QUICKEST_S))) * 2
+    span_s = time_s.item(-1) - time_s.item(0)
+    quick = min(kept_count // 2, max(1, round(span_s / 2 / QUICKEST_S))) * 2
     means = np.empty((quick + 3, TIME + 1), complex)
     reported_hz = time_s[:0] if reported_hz is None else reported_hz
     swing = _average(

@@ -33,14 +33,23 @@ class Changes(NamedTuple):
 
 def frame_changes(block: Block) -> Changes:
     """For a block of two samples or more."""
-    time_s, kept = block.source.time_s, block.kept
-    steps_s = time_s[1:] - time_s[:-1]
-    period_s = float(steps_s.min())
-    usable = kept[1:] & kept[:-1] & (steps_s < 1.5 * period_s)
+    kept, usable = block.kept, np.empty(len(block.kept) - 1, np.bool_)
+    period_s = _mark_neighbours(np.array(block.source.time_s, float), kept, usable)
     phasors = np.ascontiguousarray(block.source.phasors, complex)
     changes, moments, mean_squares = np.empty((8, 2, len(usable))), np.empty((4, 8)), np.empty(4)
     _fill_changes(phasors, block.rows, kept, changes, mean_squares)
     return Changes(_fill_moments(changes, usable, moments), moments, mean_squares, period_s)
+
+
+@in_place_kernel
+def _mark_neighbours(time_s: Floats, kept: NDArray[np.bool_], usable: NDArray[np.bool_]) -> float:
+    """Mark the kept samples that a kept one follows without a gap. Return the frames' period."""
+    period_s = math.inf
+    for n in range(len(usable)):
+        period_s = min(period_s, time_s[n + 1] - time_s[n])
+    for n in range(len(usable)):
+        usable[n] = kept[n] and kept[n + 1] and time_s[n + 1] - time_s[n] < 1.5 * period_s
+    return period_s
 
 
 @in_place_kernel

@@ -1,15 +1,13 @@
 """One line's aligned measurements."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_stream.estimation.line_model import Complexes, Floats
-
-_ARRAYS = ("time_s", "phasors", "frequency_hz", "phases", "neighbours", "neighbours_zero")
 
 
 @dataclass(frozen=True)
@@ -35,27 +33,31 @@ class Samples:
         return len(self.time_s)
 
     def __getitem__(self, which: slice | NDArray[Any]) -> "Samples":
-        time_s, phasors, *optional = (
-            array if (array := getattr(self, name)) is None else array[..., which]
-            for name in _ARRAYS
-        )
-        return Samples(time_s, phasors, self.nominal_hz, *optional)  # type: ignore[arg-type]
+        optional = [array if array is None else array[..., which] for array in self._arrays()[2:]]
+        return Samples(self.time_s[which], self.phasors[:, which], self.nominal_hz, *optional)
+
+    def _arrays(self) -> tuple[Any, ...]:
+        optional = self.frequency_hz, self.phases, self.neighbours, self.neighbours_zero
+        return self.time_s, self.phasors, *optional
 
     @classmethod
     def joined(cls, parts: Sequence["Samples"]) -> "Samples":
         """A copy of the parts in turn. What any of them lacks is left out."""
-        arrays: dict[str, Any] = {}
-        for name in _ARRAYS:
-            pieces = [getattr(part, name) for part in parts]
-            is_whole = all(p is not None and p.shape[:-1] == pieces[0].shape[:-1] for p in pieces)
-            arrays[name] = np.concatenate(pieces, axis=-1) if is_whole else None
-        return replace(parts[-1], **arrays)
+        time_s, phasors, *optional = map(_joined, zip(*map(cls._arrays, parts), strict=True))
+        return cls(time_s, phasors, parts[-1].nominal_hz, *optional)
 
     def since(self, time_s: float) -> "Samples":
         """The samples at or after a time, as a view."""
-        return self.between(time_s, np.inf)
+        return self if len(self) and self.time_s[0] >= time_s else self.between(time_s, np.inf)
 
     def between(self, start_s: float, end_s: float) -> "Samples":
         """The samples from one time up to another, as a view."""
         first, end = self.time_s.searchsorted((start_s, end_s))
         return self[first:end]
+
+
+def _joined(arrays: Sequence[Any]) -> Any:
+    for array in arrays:
+        if array is None or array.shape[:-1] != arrays[0].shape[:-1]:
+            return None
+    return np.concatenate(arrays, axis=-1)

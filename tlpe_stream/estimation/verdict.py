@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,8 +59,12 @@ class Levels(NamedTuple):
         return cls(from_v, to_v, carried_a, lost_a, scatter_a)
 
 
+@lru_cache(maxsize=16)
 def spread_indices(samples: int, count: int = 512) -> np.ndarray:
-    """About `count` indices over the whole window, in no rhythm that a fault could share."""
+    """About `count` indices over the whole window, in no rhythm that a fault could share.
+
+    Callers share the array, and must not change it.
+    """
     if samples <= count:
         return np.arange(samples)
     return (_GOLDEN_FRACTIONS[:count] * samples).astype(np.intp)

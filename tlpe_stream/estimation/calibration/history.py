@@ -41,6 +41,8 @@ class Rows:
         return Rows(self.time_s[which], self.values[which])
 
     def __add__(self, later: "Rows") -> "Rows":
+        if not len(later) and later.values.shape[1] <= self.values.shape[1]:
+            return self
         both = [self.values, later.values]
         if both[0].shape[1] != both[1].shape[1]:
             both = same_width(both)
@@ -57,22 +59,26 @@ class Rows:
     @classmethod
     def of_block(cls, block: Block) -> "Rows":
         parts, count = block.parts, len(block.parts) // 2
-        terms, extras = parts[:, :TERM_COUNT], block.extras(min(len(parts), block.samples))
+        extras = block.extras(min(len(parts), block.samples))
+        values = np.empty((count, _HEAD + 4 * (TERM_COUNT + extras.shape[1])), np.float32)
+        halves = values.view(np.complex64)[:, _HEAD // 2 :].reshape(count, -1, 2).swapaxes(1, 2)
+        halves[..., :TERM_COUNT] = parts[:, :TERM_COUNT].reshape(count, 2, -1)
         if extras.size:
-            terms = np.hstack([terms, np.broadcast_to(extras, (len(parts), extras.shape[1]))])
-        first_s, second_s = parts[::2, TIME].real, parts[1::2, TIME].real
-        head = np.empty((count, _HEAD))
-        head[:, _COUNT], head[:, _SWING] = block.samples / count, block.swing
-        head[:, _VOLTS] = (parts[::2, VOLTS].real + parts[1::2, VOLTS].real) / 2
-        head[:, _DURATION] = 2 * (second_s - first_s)
-        start_s = np.maximum(first_s - head[:, _DURATION] / 4, block.time_s)
-        return cls.of(head, start_s, terms.reshape(count, 2, -1).transpose(0, 2, 1))
+            halves[..., TERM_COUNT:] = extras.reshape(count, -1, extras.shape[1])
+        volts, time_s = parts[:, VOLTS].real.tolist(), parts[:, TIME].real.tolist()
+        starts_s = []
+        for row, first in enumerate(range(0, len(parts), 2)):
+            duration_s = 2 * (time_s[first + 1] - time_s[first])
+            mean_volts = (volts[first] + volts[first + 1]) / 2
+            values[row, :_HEAD] = block.samples / count, mean_volts, block.swing, duration_s
+            starts_s.append(max(time_s[first] - duration_s / 4, block.time_s))
+        return cls(np.array(starts_s), values)
 
     def stored(self) -> Floats:
         return np.column_stack([self.time_s, self.values])
 
     def between(self, start_s: float, end_s: float = np.inf) -> "Rows":
-        return self[slice(*self.time_s.searchsorted((start_s, end_s)))]
+        return self[self.time_s.searchsorted(start_s) : self.time_s.searchsorted(end_s)]
 
     def split(self, time_s: float) -> tuple["Rows", "Rows"]:
         return self.between(-np.inf, time_s), self.between(time_s)
@@ -102,14 +108,13 @@ class Rows:
 
     def merged(self) -> "Rows":
         """All as one steady row."""
-        counts = np.repeat(self.counts, 2)
-        is_late = np.arange(len(counts)) >= len(self)
-        weights = np.array([counts * ~is_late, counts * is_late]).T
-        halves = self.halves.transpose(0, 2, 1).reshape(-1, len(counts)) @ (
-            weights / weights.sum(0)
-        )
-        head = [counts.sum() / 2, self.volts.mean(), 0.0, self.end_s[-1] - self.time_s[0]]
-        return Rows.of(np.array([head]), self.time_s[:1], halves[None])
+        counts, halves = self.counts.repeat(2), self.values.view(np.complex64)[:, _HEAD // 2 :]
+        in_time_order = halves.reshape(len(self), -1, 2).swapaxes(1, 2).reshape(len(counts), -1)
+        sums = (in_time_order * counts[:, None]).reshape(2, len(self), -1).sum(axis=1)
+        early, late = counts.reshape(2, -1).sum(axis=1).tolist()
+        volts, duration_s = self.volts.sum() / len(self), self.end_s[-1] - self.time_s[0]
+        head = np.array([[(early + late) / 2, volts, 0.0, duration_s]])
+        return Rows.of(head, self.time_s[:1], (sums.T / (early, late))[None])
 
 
 NO_ROWS = Rows(np.empty(0), np.empty((0, ROW_LENGTH - 1), np.float32))
@@ -170,13 +175,15 @@ class History:
 def _by_minutes(rows: Rows) -> Rows:
     """Merge each minute's steady rows, unless the flow swung in it."""
     merged = NO_ROWS
-    for minute in np.unique(rows.time_s // MINUTE_S):
+    for minute in sorted({time_s // MINUTE_S for time_s in rows.time_s.tolist()}):
         some = rows.between(minute * MINUTE_S, (minute + 1) * MINUTE_S)
         merged += some if some.swings.any() else some.merged()
     return merged
 
 
 def _bounded(rows: Rows, now_s: float) -> Rows:
+    if len(rows) and now_s - rows.time_s[0] <= _MAX_STEADY_AGE_S and not rows.swings.any():
+        return rows[-MAX_STEADY_ROWS:]
     while np.count_nonzero(rows.swings) > MAX_SWINGING_ROWS:
         rows = _without_least_swing(rows)
     is_steady = rows.swings == 0

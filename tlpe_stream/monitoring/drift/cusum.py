@@ -5,10 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from tlpe_adapters.compiling import kernel
 from tlpe_stream.estimation.line_model import Floats
 
 _MOST_IN_FAVOUR = 3.0
-_MEAN_BLOCKS = 30
+_MEAN_BLOCKS = 30.0
 
 
 @dataclass
@@ -28,12 +29,29 @@ class Cusum:
     def of(cls, series: int) -> "Cusum":
         return cls(np.zeros(series), np.zeros(series, bool), np.zeros(series), np.zeros(series))
 
-    def add(self, excess: Floats, readings: Floats, cap: float, enough: Floats | float) -> None:
+    def add(self, excess: Floats, readings: Floats, cap: float, enough: Floats) -> None:
         """`excess` is in standard errors beyond what is allowed, and `enough` is its sum at 1."""
-        if excess.max() <= 0 and not self.scores.any():
-            return
-        self.counts = np.where(self.scores > 0, np.minimum(self.counts + 1, _MEAN_BLOCKS), 1.0)
-        self.means = self.means + (readings - self.means) / self.counts
-        evidence = np.minimum(np.maximum(excess, -_MOST_IN_FAVOUR), cap) / enough
-        self.scores = np.minimum(np.maximum(self.scores + evidence, 0.0), 1.0)
-        self.alarms = (self.scores >= 1) | (self.alarms & (self.scores > 0))
+        _add(self.scores, self.alarms, self.means, self.counts, excess, readings, cap, enough)
+
+    @property
+    def highest_score(self) -> float:
+        return max(self.scores.tolist())
+
+
+@kernel
+def _add(
+    scores: Floats,
+    alarms: NDArray[np.bool_],
+    means: Floats,
+    counts: Floats,
+    excess: Floats,
+    readings: Floats,
+    cap: float,
+    enough: Floats,
+) -> None:
+    for n in range(len(scores)):
+        counts[n] = min(counts[n] + 1, _MEAN_BLOCKS) if scores[n] > 0 else 1.0
+        means[n] += (readings[n] - means[n]) / counts[n]
+        evidence = min(max(excess[n], -_MOST_IN_FAVOUR), cap) / enough[n]
+        scores[n] = min(max(scores[n] + evidence, 0.0), 1.0)
+        alarms[n] = scores[n] >= 1 or (alarms[n] and scores[n] > 0)

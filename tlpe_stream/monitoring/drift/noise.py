@@ -7,7 +7,9 @@ from dataclasses import asdict, astuple
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
+from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.frame_changes import Changes
 from tlpe_stream.estimation.line_model import CHANNELS, PLACES, End, Floats, Measurand
@@ -36,7 +38,7 @@ _LEVEL_ENOUGH = np.array([14.0] * 8 + [35.0] * 2)
 
 _SHAPE_CHANGE = 0.35
 """Of excess kurtosis. Two clean modes in white noise give -0.8."""
-_SHAPE_CAP, _SHAPE_ENOUGH = 1.0, 24.0
+_SHAPE_CAP, _SHAPE_ENOUGH = 1.0, np.full(16, 24.0)
 _SHAPE_FRAMES = 200
 
 _MIN_CHANGES = 3
@@ -69,8 +71,7 @@ class NoiseWatch:
     def add(self, changes: Changes, slopes: Slopes) -> None:
         if changes.pairs < _MIN_CHANGES or not self._is_usual_rate(changes.period_s):
             return
-        now = levels(changes, slopes)
-        if not math.isfinite(now.values.sum() + now.doubts.sum()):
+        if not (now := levels(changes, slopes)):
             return
         shape = self._pool_shape(changes, now)
         if self.baseline.progress < 1:
@@ -80,7 +81,7 @@ class NoiseWatch:
         if shape:
             self._judge_shape(now, *shape)
         self._quarantine.append((now, shape))
-        if max(self._levels.scores.max(), self._shapes.scores.max()) > _SUSPICIOUS:
+        if max(self._levels.highest_score, self._shapes.highest_score) > _SUSPICIOUS:
             self._quarantine.clear()
         elif len(self._quarantine) > _QUARANTINE_BLOCKS:
             self._learn(*self._quarantine.popleft())
@@ -102,48 +103,39 @@ class NoiseWatch:
         self.baseline.learn_levels(now)
 
     def _pool_shape(self, changes: Changes, now: Levels) -> tuple[Floats, Floats] | None:
+        if not self._pooled_count and changes.pairs >= _SHAPE_FRAMES:
+            return kurtoses(changes.moments, changes.pairs, now.signals)
         self._pooled += changes.pairs * changes.moments
         self._pooled_count += changes.pairs
         if self._pooled_count < _SHAPE_FRAMES:
             return None
-        shape = kurtoses(self._pooled / self._pooled_count, self._pooled_count, now.signals[:8])
+        shape = kurtoses(self._pooled / self._pooled_count, self._pooled_count, now.signals)
         self._pooled, self._pooled_count = np.zeros((4, 8)), 0
         return shape
 
     def _judge_levels(self, now: Levels, expected: Expectation) -> None:
-        highest = expected.highest
-        errors = np.maximum(standard_errors(now, highest), highest / 2)
-        allowed = np.where(self._levels.alarms, _LOWERING - 1, _RAISING - 1) * highest
-        excess = (
-            now.values - highest - now.leakage - np.maximum(allowed, _CHANCE * errors)
-        ) / errors
-        ratios = now.values / expected.typical
+        errors, excess = standard_errors(now, expected.highest), np.empty(SERIES)
+        alarms, ratios = self._levels.alarms, now.values / expected.typical
+        _fill_level_excess(now.values, now.leakage, expected.highest, errors, alarms, excess)
         self._levels.add(excess, ratios, _LEVEL_CAP, _LEVEL_ENOUGH)
-        if self._levels.scores.any():
+        if any(alarms.tolist()):
             for pair in (VOLTAGES, CURRENTS):  # a channel that speaks up stands for its pair
                 if self._levels.alarms[:8].reshape(2, 2, 2)[:, pair - VOLTAGES].any():
                     self._levels.scores[pair], self._levels.alarms[pair] = 0.0, False
-        tamed = np.minimum(ratios, 4 * np.maximum(self._ratios, 1))
-        self._ratios += (tamed - self._ratios) / _SMOOTHING_BLOCKS
+        _smooth(ratios, self._ratios)
         self.typical = expected.typical
 
     def _judge_shape(self, now: Levels, kurtosis: Floats, errors: Floats) -> None:
-        if not (usual := self.baseline.shape(now)):
-            return
-        usual_kurtosis, usual_errors = usual
-        # Where tails are heavy, the kurtosis of a few hundred frames varies all the more.
-        errors = errors * (1 + np.maximum(usual_kurtosis, 0))
-        allowed = np.maximum(_SHAPE_CHANGE, _CHANCE * errors)
-        allowed += np.abs(usual_kurtosis) / 2 + usual_errors
-        moved = kurtosis - usual_kurtosis
-        excess = np.concatenate([(moved - allowed) / errors, (-moved - allowed) / errors])
-        self._shapes.add(excess, np.concatenate([moved, moved]), _SHAPE_CAP, _SHAPE_ENOUGH)
+        if usual := self.baseline.shape(now):
+            excess, moved = np.empty(16), np.empty(16)
+            _fill_shape_excess(kurtosis, errors, *usual, excess, moved)
+            self._shapes.add(excess, moved, _SHAPE_CAP, _SHAPE_ENOUGH)
 
     def residual_variances(self, slopes: Slopes) -> tuple[float, float] | None:
         """What healthy instruments would now leave in the series and the shunt residual."""
         if self.typical is None:
             return None
-        voltages, currents = self.typical[[VOLTAGES, CURRENTS]].tolist()
+        voltages, currents = self.typical.item(VOLTAGES), self.typical.item(CURRENTS)
         return voltages + abs(slopes.impedance_ohm) ** 2 / 4 * currents, currents
 
     def ratios(self) -> dict[str, float]:
@@ -197,3 +189,43 @@ class NoiseWatch:
         of_levels, of_shapes = state["sums"]
         self._levels = Cusum(*of_levels) if of_levels else self._levels
         self._shapes = Cusum(*of_shapes) if of_shapes else self._shapes
+
+
+@in_place_kernel
+def _fill_level_excess(
+    values: Floats,
+    leakage: Floats,
+    highest: Floats,
+    errors: Floats,
+    alarms: NDArray[np.bool_],
+    excess: Floats,
+) -> None:
+    for n in range(len(values)):
+        error = max(errors[n], highest[n] / 2)
+        allowed = max(((_LOWERING if alarms[n] else _RAISING) - 1) * highest[n], _CHANCE * error)
+        excess[n] = (values[n] - highest[n] - leakage[n] - allowed) / error
+
+
+@in_place_kernel
+def _smooth(ratios: Floats, smoothed: Floats) -> None:
+    for n in range(len(ratios)):
+        tamed = min(ratios[n], 4 * max(smoothed[n], 1.0))
+        smoothed[n] += (tamed - smoothed[n]) / _SMOOTHING_BLOCKS
+
+
+@in_place_kernel
+def _fill_shape_excess(
+    kurtoses: Floats,
+    errors: Floats,
+    usual: Floats,
+    usual_errors: Floats,
+    excess: Floats,
+    moved: Floats,
+) -> None:
+    for rise in range(8):
+        # Where tails are heavy, the kurtosis of a few hundred frames varies all the more.
+        error = errors[rise] * (1 + max(usual[rise], 0.0))
+        allowed = max(_SHAPE_CHANGE, _CHANCE * error) + abs(usual[rise]) / 2 + usual_errors[rise]
+        moved[rise] = moved[rise + 8] = kurtoses[rise] - usual[rise]
+        excess[rise] = (moved[rise] - allowed) / error
+        excess[rise + 8] = (-moved[rise] - allowed) / error

@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.monitoring.drift.noise_readings import (
     CURRENTS,
@@ -58,6 +59,8 @@ class NoiseBaseline:
     def __post_init__(self) -> None:
         self._bands = dict(self.sums)
         self._summary: _Summary | None = None
+        self._shapes: dict[int, tuple[Floats, Floats] | None] = {}
+        """What `shape` has given for each band, since anything was last learnt."""
 
     @property
     def progress(self) -> float:
@@ -83,20 +86,26 @@ class NoiseBaseline:
         if band not in self._bands:
             self.sums.append((band, self._bands.setdefault(band, np.zeros((6, SERIES)))))
         sums = self._bands[band]
-        return sums if sums[_BLOCKS, 0] < self.blocks_wanted else None
+        if sums[_BLOCKS, 0] >= self.blocks_wanted:
+            return None
+        self._shapes.clear()
+        return sums
 
     def expectation(self, levels: Levels) -> Expectation:
         summary = self._summary = self._summary or self._summarise()
-        growth = levels.signals / summary.signals
         band = _band(levels)
-        nearest = min(range(len(summary.bands)), key=lambda n: abs(summary.bands[n] - band))
-        highest = (summary.highest * np.maximum(growth, 1)).min(axis=0)
-        typical = summary.typical[nearest] * np.maximum(growth[nearest], _BAND_DEPTH)
-        return Expectation(np.minimum(typical, highest), highest)
+        distances = [abs(learnt - band) for learnt in summary.bands]
+        expected = Expectation(np.empty(SERIES), np.empty(SERIES))
+        _fill_expected(*summary[1:], distances.index(min(distances)), levels.signals, *expected)
+        return expected
 
     def shape(self, levels: Levels) -> tuple[Floats, Floats] | None:
         """(8,) kurtoses near this load, and their standard errors."""
-        here = _band(levels)
+        if (band := _band(levels)) not in self._shapes:
+            self._shapes[band] = self._shape_near(band)
+        return self._shapes[band]
+
+    def _shape_near(self, here: int) -> tuple[Floats, Floats] | None:
         for band in sorted(self._usable_bands(), key=lambda band: abs(band - here))[:1]:
             weights = self._bands[band][_KURTOSIS_WEIGHT, :8]
             if abs(band - here) <= _SHAPE_REACH_BANDS and weights.all():
@@ -116,6 +125,25 @@ class NoiseBaseline:
         errors = np.sqrt(sums[:, _ERROR_SQUARED]) / blocks
         typical = np.maximum(sums[:, _VALUE] / blocks, np.maximum(errors, QUIETEST**2 * signals))
         return _Summary(bands, typical, typical + 2 * errors, signals)
+
+
+@in_place_kernel
+def _fill_expected(
+    typical_by_band: Floats,
+    highest_by_band: Floats,
+    signals_by_band: Floats,
+    nearest: int,
+    signals: Floats,
+    typical: Floats,
+    highest: Floats,
+) -> None:
+    for n in range(SERIES):
+        highest[n] = math.inf
+        for band in range(len(highest_by_band)):
+            growth = signals[n] / signals_by_band[band, n]
+            highest[n] = min(highest[n], highest_by_band[band, n] * max(growth, 1.0))
+        growth = signals[n] / signals_by_band[nearest, n]
+        typical[n] = min(typical_by_band[nearest, n] * max(growth, _BAND_DEPTH), highest[n])
 
 
 def _band(levels: Levels) -> int:

@@ -10,9 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.frame_changes import RR, XR, XX, XXRR, Changes
-from tlpe_stream.estimation.line_model import I_FROM, I_TO, Floats
+from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, Floats
 
 SERIES = 10
 VOLTAGES, CURRENTS = 8, 9
@@ -20,7 +21,6 @@ VOLTAGES, CURRENTS = 8, 9
 QUIETEST = 1e-5
 """Of the signal. Less is the rounding of a simulation, and no instrument's noise."""
 
-_OWNERS = np.array([0, 0, 1, 1, 2, 2, 3, 3, 0, 1])
 _NEIGHBOURS_CORRELATE = 1.2
 """Widens standard errors, since successive changes share a frame."""
 
@@ -38,29 +38,66 @@ class Levels(NamedTuple):
     pairs: int
 
 
-def levels(changes: Changes, slopes: Slopes) -> Levels:
-    xx, rr, xr = changes.moments[XX], changes.moments[RR], changes.moments[XR]
-    drop, shunt = rr[0] + rr[1], rr[2] + rr[3]
-    from_currents = abs(slopes.impedance_ohm) ** 2 / 4 * shunt
-    movement = max(0.0, xx[2] + xx[3] + xx[6] + xx[7] - shunt) / 2
-    in_drop, in_shunt = (
-        slopes.impedance_deviation**2 * movement,
-        slopes.current_deviation**2 * movement,
+def levels(changes: Changes, slopes: Slopes) -> Levels | None:
+    """None unless they are finite."""
+    now = Levels(
+        np.empty(SERIES), np.empty(SERIES), np.empty(SERIES), np.empty(SERIES), changes.pairs
     )
+    doubts_in_slopes = float(slopes.impedance_deviation), float(slopes.current_deviation)
+    impedance_ohm = float(abs(slopes.impedance_ohm))
+    total = _fill_levels(
+        changes.moments, changes.mean_squares, impedance_ohm, *doubts_in_slopes, *now[:4]
+    )
+    return now if math.isfinite(total) else None
 
-    values, doubts, leakage = np.empty((3, SERIES))
-    values[:8], values[8:] = xr, (drop - from_currents, shunt)
-    doubts[:8], doubts[8:] = xx * rr - xr * xr, (2 * abs(drop * from_currents), 0.0)
-    leakage[:8] = np.sqrt(xx * ((in_drop, in_drop, in_shunt, in_shunt) * 2))
-    leakage[8:] = 4 * in_drop, 4 * in_shunt
-    signals = changes.mean_squares[_OWNERS]
-    signals[CURRENTS] = (changes.mean_squares[I_FROM] + changes.mean_squares[I_TO]) / 2
-    return Levels(values, doubts, leakage, signals, changes.pairs)
+
+@in_place_kernel
+def _fill_levels(
+    moments: Floats,
+    mean_squares: Floats,
+    impedance_ohm: float,
+    impedance_deviation: float,
+    current_deviation: float,
+    values: Floats,
+    doubts: Floats,
+    leakage: Floats,
+    signals: Floats,
+) -> float:
+    """Return the sum of all values and doubts."""
+    xx, rr, xr = moments[XX], moments[RR], moments[XR]
+    drop, shunt = rr[0] + rr[1], rr[2] + rr[3]
+    from_currents = impedance_ohm * impedance_ohm / 4 * shunt
+    movement = max(0.0, xx[2] + xx[3] + xx[6] + xx[7] - shunt) / 2
+    in_drop = impedance_deviation * impedance_deviation * movement
+    in_shunt = current_deviation * current_deviation * movement
+
+    values[VOLTAGES], values[CURRENTS] = drop - from_currents, shunt
+    doubts[VOLTAGES], doubts[CURRENTS] = 2 * abs(drop * from_currents), 0.0
+    leakage[VOLTAGES], leakage[CURRENTS] = 4 * in_drop, 4 * in_shunt
+    signals[VOLTAGES] = mean_squares[V_FROM]
+    signals[CURRENTS] = (mean_squares[I_FROM] + mean_squares[I_TO]) / 2
+    total = drop + shunt + doubts[VOLTAGES]
+    for n in range(8):
+        channel = n // 2
+        values[n], doubts[n] = xr[n], xx[n] * rr[n] - xr[n] * xr[n]
+        leakage[n] = math.sqrt(xx[n] * (in_shunt if channel % 2 else in_drop))
+        signals[n] = mean_squares[channel]
+        total += values[n] + doubts[n]
+    return total
 
 
 def standard_errors(levels: Levels, variances: Floats) -> Floats:
     """Of the values, if the noise's true variances were these."""
-    return _NEIGHBOURS_CORRELATE * np.sqrt((levels.doubts + 2 * variances**2) / levels.pairs)
+    errors = np.empty(SERIES)
+    _fill_errors(levels.doubts, levels.pairs, variances, errors)
+    return errors
+
+
+@in_place_kernel
+def _fill_errors(doubts: Floats, pairs: int, variances: Floats, errors: Floats) -> None:
+    for n in range(SERIES):
+        scatter = doubts[n] + 2 * variances[n] * variances[n]
+        errors[n] = _NEIGHBOURS_CORRELATE * math.sqrt(scatter / pairs)
 
 
 def kurtoses(moments: Floats, count: int, signals: Floats) -> tuple[Floats, Floats]:
@@ -69,8 +106,18 @@ def kurtoses(moments: Floats, count: int, signals: Floats) -> tuple[Floats, Floa
     The fourth joint cumulant of a channel and its residual belongs to what they share, whatever
     else is in either. It is 0 for Gaussian noise, and negative for noise that has two modes.
     """
-    products = moments[XX] * moments[RR]
-    shared = moments[XR] ** 2 + 1e-60
-    errors = _NEIGHBOURS_CORRELATE * 2 * (products / shared + 1) / math.sqrt(count)
-    too_quiet = (QUIETEST**2 * signals) ** 2 / shared
-    return (moments[XXRR] - products) / shared - 2, errors + 10 * too_quiet
+    found = np.empty(8), np.empty(8)
+    _fill_kurtoses(moments, count, signals, *found)
+    return found
+
+
+@in_place_kernel
+def _fill_kurtoses(
+    moments: Floats, count: int, signals: Floats, kurtoses: Floats, errors: Floats
+) -> None:
+    for n in range(8):
+        products = moments[XX, n] * moments[RR, n]
+        shared, quietest = moments[XR, n] * moments[XR, n] + 1e-60, QUIETEST * QUIETEST * signals[n]
+        kurtoses[n] = (moments[XXRR, n] - products) / shared - 2
+        errors[n] = _NEIGHBOURS_CORRELATE * 2 * (products / shared + 1) / math.sqrt(count)
+        errors[n] += 10 * quietest * quietest / shared

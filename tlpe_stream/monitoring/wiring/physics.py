@@ -4,7 +4,6 @@ import cmath
 import math
 import operator
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -43,7 +42,7 @@ class Allowance(NamedTuple):
     is_capacitive: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass
 class Reading:
     v_from: complex
     i_from: complex
@@ -52,6 +51,14 @@ class Reading:
     voltage_noise: float = 0.0
     current_noise: float = 0.0
     """Both are what noise may leave in the four phasors, in volts and in amperes."""
+
+    def __post_init__(self) -> None:
+        phasors = self.phasors
+        terms = [sum(map(operator.mul, weights, phasors)) or 1e-9 for weights in _WEIGHTS]
+        self.voltage: complex = terms[-1]
+        self.series_current: complex = terms[SERIES]
+        self.impedance: complex = terms[DROP] / self.series_current
+        self.admittance: complex = terms[SHUNT] / self.voltage
 
     def over(self, gains: tuple[complex, ...]) -> "Reading":
         v_from, i_from, v_to, i_to = (p / gain for p, gain in zip(self.phasors, gains, strict=True))
@@ -63,30 +70,9 @@ class Reading:
     def phasors(self) -> tuple[complex, ...]:
         return self.v_from, self.i_from, self.v_to, self.i_to
 
-    @cached_property
-    def _terms(self) -> list[complex]:
-        """In volts and amperes, and then the mean voltage."""
-        return [sum(map(operator.mul, weights, self.phasors)) or 1e-9 for weights in _WEIGHTS]
-
-    @property
-    def voltage(self) -> complex:
-        return self._terms[-1]
-
-    @property
-    def series_current(self) -> complex:
-        return self._terms[SERIES]
-
     @property
     def angle_rad(self) -> float:
         return abs(cmath.phase(self.v_from * self.v_to.conjugate()))
-
-    @property
-    def impedance(self) -> complex:
-        return self._terms[DROP] / self.series_current
-
-    @property
-    def admittance(self) -> complex:
-        return self._terms[SHUNT] / self.voltage
 
 
 def readings(phasors: Complexes) -> list[Reading]:
