@@ -43,6 +43,10 @@ class RecentBlocks:
     def time_s(self) -> Floats:
         return self.rows[:, _TIME].real
 
+    @property
+    def scatter(self) -> Complexes:
+        return self.rows[:, _SCATTER]
+
     def append(self, block: Block) -> None:
         rows = np.empty((min(len(self) + 1, LENGTH), _COLUMNS), complex)
         rows[:-1] = self.rows[1 - LENGTH :]

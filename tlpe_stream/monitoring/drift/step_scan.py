@@ -1,13 +1,15 @@
 """Looks for a step in a line's residuals, by comparing the latest blocks with those before them."""
 
 import cmath
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.line_model import SERIES, SHUNT, Complexes
+from tlpe_stream.estimation.line_model import SERIES, SHUNT, Complexes, Floats
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.steps import Step
 from tlpe_stream.monitoring.drift.causes import (
@@ -35,6 +37,7 @@ _LARGE_DROP = 0.15
 _SPANS = (3, 6, 12, 24, 48)
 """Blocks on either side of the one that holds the step. The first is for large steps only."""
 
+_LOOKBACK = _SPANS[0] + 2
 _MIN_BLOCKS_BEFORE = 2
 _CONTEXT_BLOCKS = 7
 
@@ -83,16 +86,16 @@ class StepScan:
         self, recent: RecentBlocks, residuals: Complexes, slopes: Slopes, window: Samples
     ) -> Detection | None:
         """Call once for each new block."""
-        series, shunt = recent.rows[-1, SERIES : SHUNT + 1].tolist()
-        lesser, greater = sorted((abs(shunt / 2 + series), abs(shunt / 2 - series)))
-        ages = residuals[::-1] / (1.0, max(lesser, greater / 4, 1e-12))
-        self.suspect_since_s = _suspect_since(recent, ages, residuals, slopes)
+        spans, odd_blocks = _worth_a_look(
+            residuals, recent.scatter, recent.persistence, recent.rows
+        )
+        self.suspect_since_s = _suspect_since(recent, odd_blocks, residuals, slopes)
         if undecided := self._undecided:
             span = undecided.blocks_after + 1
             step = _examine(recent, residuals, slopes, window, span)
             return self._decided(step or replace(undecided, blocks_after=span), can_wait=bool(step))
-        for span in _spans_worth_a_look(ages):
-            if step := _examine(recent, residuals, slopes, window, span):
+        for bit, span in enumerate(_SPANS if spans else ()):
+            if spans >> bit & 1 and (step := _examine(recent, residuals, slopes, window, span)):
                 return self._decided(step, can_wait=True)
         return None
 
@@ -104,35 +107,73 @@ class StepScan:
         return step
 
 
-def _spans_worth_a_look(ages: Complexes) -> list[int]:
-    """A quick test on the residuals, newest first, that nearly all healthy blocks fail."""
-    totals = ages.cumsum(axis=0).tolist()
-    spans = []
-    for span in _SPANS:
-        before = min(span, len(totals) - span - 1)
+@in_place_kernel
+def _worth_a_look(
+    residuals: Complexes, scatter: Complexes, persistence: Floats, means: Complexes
+) -> tuple[int, int]:
+    """A quick test that nearly all healthy blocks fail.
+
+    Returns a bit for each of _SPANS over which the residuals have moved by enough, beyond their
+    noise. Then how many of the latest blocks lie as far out as after a large step, if any do.
+    """
+    series, half_shunt = means[-1, SERIES], means[-1, SHUNT] * 0.5
+    currents = _size(half_shunt + series), _size(half_shunt - series)
+    sizes = 1.0, max(min(currents), max(currents) / 4, 1e-12)
+    spans, count = 0, len(residuals)
+    for bit in range(len(_SPANS)):
+        span = _SPANS[bit]
+        before = min(span, count - span - 1)
         if before < max(_MIN_BLOCKS_BEFORE, span // 4):
             break
-        limits = (_LARGE_STEP,) * 2 if span == _SPANS[0] else (_SMALLEST_CORRECTED, SMALLEST_STEP)
-        for limit, new, pivot, old in zip(
-            limits, totals[span - 1], totals[span], totals[span + before], strict=True
-        ):
-            if abs(new / span - (old - pivot) / before) > 0.7 * limit:
-                spans.append(span)
-                break
-    return spans
+        chi_square, is_large = 0.0, False
+        for which in range(2):
+            new, new_noise = _mean(residuals, scatter, which, count - span, count)
+            old, old_noise = _mean(
+                residuals, scatter, which, count - span - 1 - before, count - span - 1
+            )
+            moved, noise = new - old, new_noise + old_noise
+            chi_square += moved.real**2 / (persistence[2 * which] * noise.real + 1e-30)
+            chi_square += moved.imag**2 / (persistence[2 * which + 1] * noise.imag + 1e-30)
+            smallest = SMALLEST_STEP if which else _SMALLEST_CORRECTED
+            is_large |= _size(moved) > 0.7 * sizes[which] * (smallest if bit else _LARGE_STEP)
+        spans += (is_large and chi_square > SIGNIFICANT) << bit
+
+    anchor, odd_blocks, newest = max(0, count - 1 - _LOOKBACK), 0, 0.0
+    for block in range(count - 1, anchor, -1):
+        distance = 0.0
+        for which in range(2):
+            moved = residuals[block, which] - residuals[anchor, which]
+            distance = max(distance, _size(moved) / sizes[which])
+        newest = distance if block == count - 1 else newest
+        odd_blocks += newest >= _LARGE_STEP and distance > newest / 20
+    return spans, odd_blocks
+
+
+@inner_kernel
+def _size(value: complex) -> float:
+    return math.sqrt(value.real**2 + value.imag**2)
+
+
+@inner_kernel
+def _mean(
+    residuals: Complexes, scatter: Complexes, which: int, first: int, stop: int
+) -> tuple[complex, complex]:
+    """Of one residual over some blocks, and its scatter over their number."""
+    total, noise, share = 0j, 0j, 1 / (stop - first)
+    for block in range(first, stop):
+        total, noise = total + residuals[block, which], noise + scatter[block, which]
+    return total * share, noise * share**2
 
 
 def _suspect_since(
-    recent: RecentBlocks, ages: Complexes, residuals: Complexes, slopes: Slopes
+    recent: RecentBlocks, odd_blocks: int, residuals: Complexes, slopes: Slopes
 ) -> float | None:
-    lookback = min(_SPANS[0] + 2, len(recent) - 1)
-    distances = np.abs(ages[:lookback] - ages[lookback]).max(axis=1, initial=0).tolist()
-    if not distances or distances[0] < _LARGE_STEP:
+    if not odd_blocks:
         return None
+    lookback = min(_LOOKBACK, len(recent) - 1)
     earlier, later = slice(-lookback - 1, -lookback), slice(-1, None)
     if recent.difference(earlier, later, residuals, slopes).chi_square < SIGNIFICANT:
         return None
-    odd_blocks = sum(distance > distances[0] / 20 for distance in distances)
     return float(recent.time_s[-odd_blocks])
 
 
