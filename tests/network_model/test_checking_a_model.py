@@ -18,7 +18,7 @@ LINES = list(model_files.lines_of(case118()))[:30]
 # By row: the column of MATPOWER's branch table, and what the model's value is multiplied by.
 ERRORS = {6: (3, 1.2), 8: (4, 0.7), 30: (3, 0.8)}
 WORST_FIRST = ["9-10-1", "23-25-1", "8-9-1"]
-REACTORS_PU = {}
+REACTORS_PU = {6: (-0.5, -0.2)}
 
 
 @pytest.fixture(scope="module")
@@ -53,9 +53,10 @@ def test_three_commands_list_just_the_three_wrong_branches(tlpe, recording, writ
     for row, (column, factor) in ERRORS.items():
         wrong["branch"][row, column] *= factor
     model = write(Path(name), wrong, REACTORS_PU)
+    is_raw = name.endswith(".raw")
 
     tlpe("inspect", recording, "--draft", "tlpe.toml")
-    assert "Matched: 30. In doubt: 0." in tlpe("model", model, recording)
+    assert "Matched: 30. In doubt: 0." in tlpe("model", model, *[recording] * is_raw)
     tlpe("estimate", recording, "-c", "tlpe.toml", "--report", "r.html", "--corrected", "c.csv")
 
     listed = Path("r.html").read_text().split('id="branches"')[1].split("<details>")[0]
@@ -64,8 +65,18 @@ def test_three_commands_list_just_the_three_wrong_branches(tlpe, recording, writ
     rows = list(csv.DictReader(Path("c.csv").read_text().splitlines()))
     assert [row["id"].removeprefix("L-") for row in rows] == WORST_FIRST
     assert [row["corrected"] for row in rows] == ["b", "x", "x"]
-    for row, true in zip(rows, case118()["branch"][[8, 30, 6]], strict=True):
+    truths = case118()["branch"][[8, 30, 6]]
+    if not is_raw:  # the conversion to CGMES adds the line shunts into the charging
+        truths[2, 4] += sum(REACTORS_PU[6])
+    for row, true in zip(rows, truths, strict=True):
         assert [float(row[f"{symbol}_pu"]) for symbol in "rxb"] == pytest.approx(
             true[2:5], rel=0.05
         )
-    assert len(tomllib.loads(Path("tlpe.toml").read_text())["lines"]) == 30
+    lines = tomllib.loads(Path("tlpe.toml").read_text())["lines"]
+    reactors = [
+        end["reactor_mvar"]
+        for line in lines
+        for end in (line["from"], line["to"])
+        if "reactor_mvar" in end
+    ]
+    assert reactors == ([50, 20] if is_raw else [])

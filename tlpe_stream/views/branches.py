@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TextIO
 
+from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.text import spreadsheet_cell
 from tlpe_stream.views.csv_form import number_cell
 from tlpe_stream.views.line_view import LineView
@@ -97,17 +98,26 @@ def _corrected_row(line: LineView) -> dict[str, str]:
     if base:
         row |= {"base_mva": number_cell(base.mva), "base_kv": number_cell(base.kv)}
     for comparison in line.comparisons:
-        field, symbol, best = (
-            comparison.parameter.field,
-            comparison.parameter.symbol,
-            comparison.best,
-        )
+        field, symbol = comparison.parameter.field, comparison.parameter.symbol
         listed = math.nan if getattr(config, field) is None else getattr(config, field)
-        # What was compared may include a reactor or a capacitor, which the model keeps apart.
-        apart = listed - comparison.database if comparison.database else 0.0
-        value = best.value + apart if comparison in wrong else listed
+        own = _without_equipment(line, comparison)
+        value = own.value if comparison in wrong else listed
         row[field] = number_cell(value)
-        cells = {"": value, "model_": listed, "low_": best.low + apart, "high_": best.high + apart}
-        for kind, number in cells.items() if base else ():
-            row[f"{symbol}_{kind}pu"] = number_cell(line.bases[0].per_unit(field, number))
+        if base:
+            cells = {"": value, "model_": listed, "low_": own.low, "high_": own.high}
+            for kind, number in cells.items():
+                row[f"{symbol}_{kind}pu"] = number_cell(base.per_unit(field, number))
     return row
+
+
+def _without_equipment(line: LineView, comparison: Comparison) -> Quantity:
+    """A verdict goes by whichever reading is nearer the model, which a wrong entry may mislead."""
+    config, best = line.config, comparison.best
+    if comparison.parameter.field == "x_ohm" and config.series_capacitor_ohm:
+        # The interval reaches down to a capacitor that was bypassed.
+        ohm = config.series_capacitor_ohm
+        return Quantity(best.value + ohm, best.low, best.high + ohm)
+    has_reactors = config.from_end.reactor_mvar or config.to_end.reactor_mvar
+    if comparison.parameter.field == "b_siemens" and has_reactors and line.estimate:
+        return line.estimate.best.charging_siemens
+    return comparison.compared
