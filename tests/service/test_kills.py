@@ -6,6 +6,6 @@ from tools.studies.kills import Trial
 
 def test_a_kill_in_the_middle_of_a_write_loses_under_a_minute(tmp_path):
     with Publisher("tcp://127.0.0.1:*") as publisher:
-        (kill,) = Trial(tmp_path, publisher, longest_run_s=0).kills(1)
+        (kill,) = Trial(tmp_path, publisher, rate_fps=10).kills(1)
     assert kill.was_writing
-    assert kill.lost_s <= 60
+    assert max(kill.line_lost_s, kill.bus_lost_s) <= 60
