@@ -7,6 +7,7 @@ process waits for when it ends. Here each name that is being looked up has a thr
 import socket
 import threading
 from concurrent.futures import Future
+from ipaddress import ip_address
 from typing import Any, TypeAlias
 
 SocketAddress: TypeAlias = tuple[Any, ...]
@@ -21,9 +22,19 @@ def look_up(host: str, port: int) -> Future[Addresses]:
     new: Future[Addresses] = Future()
     new.set_running_or_notify_cancel()
     found = _under_way.setdefault((host, port), new)
-    if found is new:
+    if found is new and _is_numeric(host):
+        _resolve(host, port)
+    elif found is new:
         threading.Thread(target=_resolve, args=(host, port), name="lookup", daemon=True).start()
     return found
+
+
+def _is_numeric(host: str) -> bool:
+    try:
+        ip_address(host)
+    except ValueError:
+        return False
+    return True
 
 
 def _resolve(host: str, port: int) -> None:

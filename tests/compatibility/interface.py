@@ -132,7 +132,8 @@ def outputs_of_the_daemon():
     shutil.copy(FORMAT_1 / "tlpe.sqlite", "state")
     Path("password").write_text(PASSWORD)
     config = tomllib.loads((FORMAT_1 / "lines.toml").read_text())
-    config["lines"][0]["conductor"] = {"r_ohm": 10.0}
+    # A temperature is given only where r is known well.
+    config["lines"][0] |= {"conductor": {"r_ohm": 10.0}, "accuracy_class": 0.05}
     config["service"] = {"log_format": "json", "password_file": "password"}
     frames = (FORMAT_1 / "sequel.c37").read_bytes()
     with Publisher("tcp://127.0.0.1:*") as publisher:

@@ -102,10 +102,12 @@ class Subscriber:
             return
         lookup, self._lookup, self._looked_up_at = self._lookup, None, time.monotonic()
         try:
-            endpoints = [_endpoint(*address[:2]) for _, address in lookup.result()]
+            found = lookup.result()
         except OSError as error:
             self._warn(f"{error.strerror or error}. Trying again.")
             return
+        # A turn at IPv6 would keep an IPv4 publisher of a name such as localhost waiting.
+        endpoints = [_endpoint(*address[:2]) for family, address in found if family == found[0][0]]
         tried = endpoints.index(self._endpoint) if self._endpoint in endpoints else -1
         endpoint = endpoints[(tried + 1) % len(endpoints)]
         if endpoint != self._endpoint and not self.connected:
