@@ -93,7 +93,7 @@ WARMING = 0.1
 """Between any two times."""
 WARMING_WITH_LOAD = 0.05
 """For each mean square of current."""
-THERMAL_LAGS_MIN = {0.1: 0.02, 2: 0.01, 4: 0.05, 7: 0.17, 11: 0.3, 17: 0.27, 27: 0.12, 45: 0.06}
+THERMAL_LAGS_MIN = {0.05: 0.02, 2: 0.01, 4: 0.05, 7: 0.17, 11: 0.3, 17: 0.27, 27: 0.12, 45: 0.06}
 """With the chances. None warms within seconds, but allowing for it keeps an interval honest."""
 DAILY_WARMING = (0.04, 0.01)
 """Once and twice a day."""
@@ -103,6 +103,8 @@ WEATHER_PER_S, HEATING_PER_S = 0.002 / 60, 0.015 / 60
 """The pace of cooling in a gust, and of warming just after the full load has come on."""
 UNMODELLED_WARMING = 0.003
 """What follows the load at once, and so cannot be told from a mismatch."""
+EXPANSION = 0.005
+"""A conductor lengthens as it warms: the share of x for each share of r."""
 LEAST_R_OVER_Z = 0.06
 """Measured: 0.05 to 0.09. It stands in for r where the instruments' errors hide that."""
 

@@ -49,6 +49,7 @@ def check_model(
     charging += found.clear_reactors_siemens
     explicable = math.hypot(
         math.sqrt(max(0.0, belief.deviation(shunt.CONDUCTANCE) ** 2 - pull**2 / doubt)),
+        found.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio,
         charging * math.hypot(instruments.current.angle, min(assumptions.CORONA)),
     )
     is_large = abs(lost) > _MOST_CORONA * charging

@@ -112,7 +112,7 @@ class Observations:
     def heats(self, lags_minutes: Sequence[float]) -> Floats:
         """The squared current over its mean, as conductors with these time constants feel it."""
         heating = (self.current * self.rows.volts) ** 2
-        heats = np.exp(-np.roll(self.step_minutes, 1) / np.array(lags_minutes)[:, None])
+        heats = (np.roll(self.step_minutes, 1) + 1e-9) / np.array(lags_minutes)[:, None]
         _lag(heating / heating.mean(), heats)
         return heats
 
@@ -142,10 +142,11 @@ def _median(values: Floats) -> float:
 
 
 @in_place_kernel
-def _lag(heating: Floats, memories: Floats) -> None:
-    """Replace each lag's memories by its response at the middle of each row."""
-    for lag in range(len(memories)):
-        heat = memories[lag, 0] = heating[0]
+def _lag(heating: Floats, steps: Floats) -> None:
+    """Replace each lag's steps, in time constants, by its response to ramps from row to row."""
+    for lag in range(len(steps)):
+        heat = steps[lag, 0] = heating[0]
         for row in range(1, len(heating)):
-            between = (heating[row - 1] + heating[row]) / 2
-            heat = memories[lag, row] = between + memories[lag, row] * (heat - between)
+            memory = math.exp(-steps[lag, row])
+            behind = (heating[row] - heating[row - 1]) * (1 - memory) / steps[lag, row]
+            heat = steps[lag, row] = heating[row] - behind + memory * (heat - heating[row - 1])

@@ -17,6 +17,7 @@ from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Equation, regress
 from tlpe_stream.estimation.gains import Belief, Evidence
 from tlpe_stream.estimation.line_model import Complexes, series_current, true_terms
+from tlpe_stream.estimation.steady_fit import fit_steady_line
 
 _ROUNDS = 3
 _WARMING_AT_OTHER_LAGS = 0.004
@@ -134,6 +135,12 @@ def _add_warming_and_creep(
 ) -> None:
     """The shapes that R(t) and the gains may follow, each relative to the present."""
     z, r_ohm, lags = seen.apparent_impedance, seen.rough_resistance, assumptions.THERMAL_LAGS_MIN
+    # On a flat load, x that follows r would otherwise pass for a mismatch.
+    rough_mismatch = fit_steady_line(seen.terms.mean(axis=1)).voltage_mismatch
+    across_r = ((seen.drop + rough_mismatch) * align).real
+    warmth = across_r - np.mean(across_r * amps) / seen.rms_current**2 * amps
+    design.add(1j * warmth, assumptions.EXPANSION * abs(z) / r_ohm)
+
     align, amps = align.mean(axis=0), amps.mean(axis=0)
     heats = [
         design.add(r_ohm * amps * (heat - heat[-1]), _WARMING_AT_OTHER_LAGS * (lag > 1))

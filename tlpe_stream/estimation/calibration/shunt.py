@@ -24,6 +24,9 @@ _ROUNDS = 2
 _SLOWEST_GAIN_WALK = 5e-7  # per square root of a minute
 _LIGHTEST_LOAD = 0.05
 """Of the usual current. Below it a transformer's error grows no further."""
+_CURVE_FITTED = 0.3
+"""A day's load hardly shows a curve, so fitting all of it would only add noise. The estimate gets
+this share of its prior, and the intervals allow for the whole."""
 _CALM_ROWS = 30
 _CALMEST_SHARE = 0.1
 
@@ -44,6 +47,8 @@ class ShuntFit:
     noise_mean: complex
     noise_mean_deviation: float
     """The shunt current over `blocks.ROTATION`, from noise that has a mean of its own."""
+    curve_intercept_siemens: float
+    """What the current transformers' curves add to G and B, for each unit of their mismatch."""
     calm_scatter: float
     """By how much the conductance still moves in its calmest hours."""
     mutuals: Belief
@@ -117,6 +122,7 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
         float(found.mean[delay]),
         complex(per_unit * found.mean[noise_mean]),
         float(abs(per_unit)) * found.deviation(noise_mean),
+        _curve_intercept(seen, belief),
         scatter,
         found.mapped(np.eye(len(design))[mutuals]),
     )
@@ -138,11 +144,20 @@ def _add_steps(design: Design, seen: Observations, wide: float) -> None:
 def _add_curve_and_creep(design: Design, seen: Observations) -> None:
     series = seen.series.mean(axis=0)
     curve = series * ct_curve(seen.current, seen.rms_current)
-    design.add_gain(curve, assumptions.CT_CURVE_MISMATCH)
+    design.add_gain(curve, assumptions.CT_CURVE_MISMATCH * _CURVE_FITTED)
     b = seen.apparent_susceptance
     creeps = {design.add(series * days, 0.0): 1.0 for days in seen.days_of_creep}
     creeps |= {design.add(1j * b * days, 0.0): 0.5 for days in seen.days_of_creep}
     design.vary_size(creeps, assumptions.CREEP_PER_DAY)
+
+
+def _curve_intercept(seen: Observations, found: Belief) -> float:
+    """It counts as far as the load, and not the prior, has told e_i."""
+    series = seen.series.mean(axis=0)
+    curve, moves = series * ct_curve(seen.current, seen.rms_current), series - series.mean()
+    slope = np.vdot(moves, curve) / (np.vdot(moves, moves).real + 1e-30)
+    trust = 1 / (1 + (found.deviation(ANGLE) / assumptions.CT_CURVE_MISMATCH.angle / 3) ** 2)
+    return float(abs(curve.mean() - slope * series.mean()) * trust)
 
 
 def _calmest(

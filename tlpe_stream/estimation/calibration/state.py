@@ -152,6 +152,11 @@ class LineState:
         b = self._b + self._mean(unknowns.SUSCEPTANCE).real
         self._scale = cmath.exp(-self._mean(COMMON_ERROR))
         self._impedance, self._susceptance = z, b
+        # The conductance has moved the common angle as far as it has narrowed it.
+        usual = (self._instruments.voltage.angle**2 + self._instruments.current.angle**2) / 2
+        narrowed = max(0.0, 1 - self._deviation(COMMON_ERROR.imag) ** 2 / usual)
+        by_curve = self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio
+        self._angle_by_curve = narrowed * by_curve / self._charging
         stepped = math.sqrt(self._steps.scale_variance.real)
         neighbours, allowance = self.induction.neighbours, self.induction.allowance
         added_ohm, added_deviation = self.mutuals.added(neighbours.ratios)
@@ -168,6 +173,7 @@ class LineState:
             taken_deviation,
             self._deviation(unknowns.SUSCEPTANCE + b * COMMON_ERROR.real),
             stepped * b,
+            self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.angle,
             assumptions.TAP_REACTIVE_SHARE * doubts.lost_siemens,
         )
         is_vague = doubts.exceeds_corona and b_siemens.half_width > _VAGUEST_B * self._charging
@@ -239,6 +245,7 @@ class LineState:
         by_scale = math.hypot(
             self.induction.allowance.angle,
             self._instruments.unseen_angle,
+            self._angle_by_curve,
             math.sqrt(self._steps.scale_variance.imag),
             _TAP_ON_R * self.slopes.tap_siemens / self._current,
         )
