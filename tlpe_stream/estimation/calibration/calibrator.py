@@ -163,7 +163,7 @@ class Calibrator:
         rows, halves = as_read_now(rows[rows.time_s + rows.end_s >= 2 * start_s], self.steps)
         if fit.status != FitStatus.OK or not len(rows):
             return state.without_parameters()
-        volts = float(rows.volts.mean())
+        volts = float(rows.volts.sum()) / len(rows)
         with np.errstate(all="ignore"):
             best = state.over(halves, rows.counts, volts)
         is_corrected = (
@@ -172,7 +172,8 @@ class Calibrator:
         if self._accuracy_class == 0 and not is_corrected:
             offset = float(np.average(halves[FREQUENCY].real.mean(axis=0), weights=rows.counts))
             return _at_face_value(best, fit, state, offset)
-        return replace(best, warnings=tuple(remarks(best, state, self._accuracy_class, volts)))
+        warnings = tuple(remarks(best, state, self._accuracy_class, volts))
+        return replace(best, warnings=warnings) if warnings else best
 
     def saved_blocks(self) -> Floats:
         """Rows to store, time first."""

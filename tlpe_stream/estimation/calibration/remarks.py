@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator
+from functools import lru_cache
 
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.assumptions import Instruments
+from tlpe_stream.estimation.assumptions import Instruments, Spread
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.calibration.model_check import Doubts
 from tlpe_stream.estimation.calibration.state import LineState
@@ -76,9 +77,14 @@ def _on_loss(doubts: Doubts, lost_w: float, has_b: bool) -> str:
     )
 
 
+@lru_cache(maxsize=16)
+def _largest_mismatch(accuracy_class: float) -> Spread:
+    return Instruments.of_class(accuracy_class).voltage * math.sqrt(12)  # both at their edges
+
+
 def _beyond_class(quantity: str, mismatch: Mismatch, accuracy_class: float | None) -> Iterator[str]:
     accuracy_class = assumptions.USUAL_CLASS if accuracy_class is None else accuracy_class
-    limit = Instruments.of_class(accuracy_class).voltage * math.sqrt(12)  # both at their edges
+    limit = _largest_mismatch(accuracy_class)
     ratio, angle = mismatch.ratio, mismatch.angle_deg
     least_ratio_error = max(ratio.low - 1, 1 - ratio.high)
     least_angle_rad = math.radians(max(angle.low, -angle.high))

@@ -101,14 +101,16 @@ class LineState:
         self.voltage_mismatch = self._parts(self._joint.voltage)
         self.current_mismatch = self._parts(self._joint.current)
         """Their ratios and angles as the equations see them, with unequal shunts in them."""
+        self._mismatches = self._mean(self._joint.voltage), self._mean(self._joint.current)
+        self._common_error = self._mean(COMMON_ERROR)
         self.slopes = self._slopes()
         self._steady = self._steady_parts(own, weights)
 
     def _mean(self, weights: Complexes | Floats) -> complex:
-        return complex(weights @ self._belief.mean)
+        return complex(weights.dot(self._belief.mean))
 
     def _deviation(self, weights: Complexes | Floats) -> float:
-        return math.sqrt(max(0.0, float((weights @ self._belief.covariance @ weights.conj()).real)))
+        return math.sqrt(max(0.0, np.vdot(weights, self._belief.covariance.dot(weights)).real))
 
     def _quantity(self, weights: Floats) -> Quantity:
         return with_deviation(self._mean(weights).real, self._deviation(weights))
@@ -150,7 +152,7 @@ class LineState:
         doubts, tap_share = self.doubts, self.slopes.tap_siemens / self._current
         z = self._z + self._mean(unknowns.RESISTANCE + 1j * unknowns.REACTANCE)
         b = self._b + self._mean(unknowns.SUSCEPTANCE).real
-        self._scale = cmath.exp(-self._mean(COMMON_ERROR))
+        self._scale = cmath.exp(-self._common_error)
         self._impedance, self._susceptance = z, b
         # The conductance has moved the common angle as far as it has narrowed it.
         usual = (self._instruments.voltage.angle**2 + self._instruments.current.angle**2) / 2
@@ -217,10 +219,10 @@ class LineState:
         if self.doubts.unsteady_voltage > _HOPELESSLY_UNSTEADY:
             return self.without_parameters()
         self.induction.free(halves)
-        voltage, current = self._mean(self._joint.voltage), self._mean(self._joint.current)
-        terms = true_terms(halves[:3], voltage, current)
+        terms = true_terms(halves[:3], *self._mismatches)
         r_ohm = self._resistance(terms, halves, counts)
-        corona_w = self._corona(np.average(terms.mean(axis=1), axis=1, weights=counts), volts)
+        means = (terms[:, 0] + terms[:, 1]).dot(counts / (2 * counts.sum()))
+        corona_w = self._corona(means.tolist(), volts)
         return replace(self._steady, r_ohm=r_ohm, corona_w=corona_w)
 
     def without_parameters(self) -> BestEstimate:
@@ -234,14 +236,16 @@ class LineState:
         drop = terms[DROP] - (by_frequency - series.mismatch_by_frequency) * halves[FREQUENCY]
         drop -= 1j * series.inductance * halves[SERIES_CHANGE]
         power = np.abs(current) ** 2
-        weights = current.conj() * counts / (power + _LIGHT_LOAD**2 * power.mean())
-        weights /= (weights * current).real.sum()
-        as_read, added_deviation = complex((drop * weights).real.sum(), z.imag), 0j
+        weights = current.conj() * counts / (power + _LIGHT_LOAD**2 * power.sum() / power.size)
+        weights /= weights.ravel().dot(current.ravel()).real
+        as_read, added_deviation = complex(weights.ravel().dot(drop.ravel()).real, z.imag), 0j
         if self.induction.circuits:
             added_ohm, added_deviation = self.mutuals.added(self.induction.ratios(halves, weights))
             as_read -= added_ohm
-        noise_variance = 2 * series.sample_variance * np.sum(np.abs(weights) ** 2 / counts)
-        by_mismatch = weights.sum() * (1 + 0.25j * self._susceptance * z) * self._joint.voltage
+        noise_variance = 2 * series.sample_variance * np.vdot(weights, weights / counts).real
+        by_mismatch = (
+            complex(weights.sum()) * (1 + 0.25j * self._susceptance * z) * self._joint.voltage
+        )
         by_scale = math.hypot(
             self.induction.allowance.angle,
             self._instruments.unseen_angle,
@@ -257,21 +261,21 @@ class LineState:
             by_scale * abs(z),
         )
         is_possible = r_ohm.value > 0 and self.implied_r_ohm >= 0
-        return replace(r_ohm, low=max(r_ohm.low, 0.0)) if is_possible else UNKNOWN
+        return Quantity(r_ohm.value, max(r_ohm.low, 0.0), r_ohm.high) if is_possible else UNKNOWN
 
-    def _corona(self, terms: Complexes, volts: float) -> Quantity:
+    def _corona(self, terms: list[complex], volts: float) -> Quantity:
         """Any reactors' own losses are in it."""
         if self.doubts.exceeds_corona:
             return UNKNOWN
         by_instruments = self._susceptance * COMMON_ERROR.imag
-        amps = np.abs(terms[SERIES, None])
-        by_curve = amps * shunt.ct_curve(amps, self._current) * assumptions.CT_CURVE_MISMATCH.ratio
+        amps = abs(terms[SERIES])
+        curve = shunt.ct_curve(np.asarray(amps), self._current)
         # The charging current's own loss in the conductors is in a long line's pi section too.
         in_conductors = self._impedance.real * self._charging**2 / 12
         siemens = with_deviation(
-            terms[SHUNT].real - self._mean(by_instruments).real - in_conductors,
+            terms[SHUNT].real - self._susceptance * self._common_error.imag - in_conductors,
             self._deviation((self._joint.current * terms[SERIES]).real - by_instruments),
-            float(by_curve[0]),
+            amps * float(curve) * assumptions.CT_CURVE_MISMATCH.ratio,
             in_conductors / 2,
         )
         parts = (siemens.value, siemens.low, max(siemens.high, siemens.half_width))
