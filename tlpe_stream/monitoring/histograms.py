@@ -8,8 +8,8 @@ from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.estimation.results import RESIDUALS, FitResult
 from tlpe_stream.estimation.samples import Samples
 
-_SAMPLES_KEPT = 1500
-"""Enough for a smooth histogram, at 48 kB a line."""
+_SAMPLES_KEPT = 1000
+"""Enough for a smooth histogram, at 32 kB a line."""
 
 _BINS = 36
 _DEVIATIONS_SHOWN = 4.0

@@ -1,8 +1,9 @@
 """One line's work at one instant of the data's time, ready to run in any thread or process."""
 
+import math
 import time
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.config import EstimatorConfig, LineConfig
@@ -43,6 +44,14 @@ class Outcome:
     seconds: float = 0.0
 
 
+class Saved(NamedTuple):
+    analysis: dict[str, Any]
+    blocks: Floats
+    """The calibrator's, since the time that was asked for."""
+    times_s: Floats
+    """Of all its blocks."""
+
+
 class Workspace:
     """A line's window and analysis. It refers to nothing else, so it can move between processes."""
 
@@ -71,9 +80,10 @@ class Workspace:
     def reset_baseline(self) -> None:
         self.analysis.reset_baseline()
 
-    def saved(self) -> tuple[dict[str, Any], Floats]:
-        """The analysis's state, and the calibrator's blocks."""
-        return self.analysis.saved_state(), self.analysis.calibrator.saved_blocks()
+    def saved(self, since_s: float = -math.inf) -> Saved:
+        calibrator = self.analysis.calibrator
+        blocks, times_s = calibrator.saved_blocks(since_s), calibrator.history.time_s
+        return Saved(self.analysis.saved_state(), blocks, times_s)
 
     def moved_out(self) -> "Workspace":
         """Another with all that this one held. This one is of no further use."""

@@ -52,11 +52,14 @@ class Window:
 
     def samples(self) -> Samples:
         """Oldest first. The phasors are a view, which holds only until the window next changes."""
-        if self._usable[self._slots - self._count :].all():
+        if self._count == self._slots or self._usable[self._slots - self._count :].all():
             slots = np.arange(self._stop_slot - self._count, self._stop_slot, dtype=np.float64)
         else:
             slots = (np.flatnonzero(self._usable) + (self._stop_slot - self._slots)).astype(float)
-        return Samples(self.grid.time_s(slots), self._rows()[:, : self._count])
+        slots /= self.grid.rate_fps  # `Grid.time_s`, in place
+        if self.grid.origin_s:
+            slots += self.grid.origin_s
+        return Samples(slots, self._rows()[:, : self._count])
 
     def _rows(self) -> Complexes:
         return self._buffer[self._offset : self._offset + 4 * self._slots].reshape(4, -1)

@@ -1,17 +1,16 @@
 """Decides what of each line goes to the store and when, and brings it back after a restart."""
 
 import logging
+import math
 import zlib
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
 
-from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.refit import Workspace
+from tlpe_stream.monitoring.refit import Saved, Workspace
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.store.history import ESTIMATE_SPACING_S, PastAlert, PastEstimate
@@ -58,12 +57,16 @@ class Saver:
             self.checkpoint(name)
 
     def checkpoint(self, name: str) -> None:
-        self._refitter.visit(name, Workspace.saved, partial(self._store_checkpoint, name))
+        self._checkpoint_since(name, self._store.unsaved_since_s(name))
 
-    def _store_checkpoint(self, name: str, saved: tuple[dict[str, Any], Floats]) -> None:
-        analysis, blocks = saved
-        state = {"analysis": analysis, "alerts": self._pipeline.alerts.saved_state(name)}
-        self._store.checkpoint(name, state, blocks)
+    def _checkpoint_since(self, name: str, since_s: float) -> None:
+        action = partial(Workspace.saved, since_s=since_s)
+        self._refitter.visit(name, action, partial(self._store_checkpoint, name))
+
+    def _store_checkpoint(self, name: str, saved: Saved) -> None:
+        state = {"analysis": saved.analysis, "alerts": self._pipeline.alerts.saved_state(name)}
+        if not self._store.checkpoint(name, state, saved.blocks, saved.times_s):
+            self._checkpoint_since(name, -math.inf)
 
     def forget(self, names: Iterable[str]) -> None:
         for name in names:

@@ -99,7 +99,8 @@ def _noise(fit: FitResult) -> dict[str, Any]:
 
 
 def quantity_json(quantity: Quantity) -> dict[str, float | None]:
-    return {part: number_json(getattr(quantity, part)) for part in ("value", "low", "high")}
+    value, low, high = quantity.value, quantity.low, quantity.high
+    return {"value": number_json(value), "low": number_json(low), "high": number_json(high)}
 
 
 def number_json(value: float) -> float | None:

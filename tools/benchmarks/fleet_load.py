@@ -41,7 +41,7 @@ class Model:
             pass
         self.checkpoints = {}
         for name, monitor in pipeline.lines.items():
-            analysis, blocks = monitor.workspace.saved()
+            analysis, blocks, _ = monitor.workspace.saved()
             self.checkpoints[name] = {"analysis": analysis, "alerts": []}, blocks
         for name in pipeline.instruments.buses:
             self.checkpoints[name] = pipeline.instruments.saved_state(name), np.empty((0, 1))

@@ -46,6 +46,17 @@ def saving(rows):
     return lambda store: store.checkpoint("north", STATE, rows)
 
 
+def saving_the_latest(rows):
+    """As the daemon does: all are fetched only if the store turns out to need them."""
+
+    def step(store):
+        latest = rows[rows[:, 0] >= store.unsaved_since_s("north")]
+        if not store.checkpoint("north", STATE, latest, rows[:, 0]):
+            assert store.checkpoint("north", STATE, rows)
+
+    return step
+
+
 def query(folder, sql):
     with closing(sqlite3.connect(folder / file.FILE_NAME)) as connection, connection:
         return connection.execute(sql).fetchall()
@@ -56,9 +67,10 @@ def query(folder, sql):
     [(100, 250), (130, 210), (400, 402), (0, 50), (100, 150), (0, 0)],
     ids=["grown", "slid", "restarted", "clock set back", "cut short", "emptied"],
 )
-def test_the_store_mirrors_the_calibrator(tmp_path, later):
+@pytest.mark.parametrize("saving_later", [saving, saving_the_latest])
+def test_the_store_mirrors_the_calibrator(tmp_path, later, saving_later):
     later = blocks(*later)
-    session(tmp_path, saving(blocks(100, 200)), saving(later))
+    session(tmp_path, saving(blocks(100, 200)), saving_later(later))
     saved = session(tmp_path)["north"]
     assert saved.state == STATE
     assert saved.blocks.tolist() == later.tolist()

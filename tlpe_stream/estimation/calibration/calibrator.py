@@ -175,9 +175,9 @@ class Calibrator:
         warnings = tuple(remarks(best, state, self._accuracy_class, volts))
         return replace(best, warnings=warnings) if warnings else best
 
-    def saved_blocks(self) -> Floats:
+    def saved_blocks(self, since_s: float = -math.inf) -> Floats:
         """Rows to store, time first."""
-        return self.history.between().stored()
+        return self.history.between(since_s).stored()
 
     def restore_blocks(self, stored: Floats) -> None:
         """Go on from stored rows. They are solved when they are next needed."""

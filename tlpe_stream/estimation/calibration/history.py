@@ -138,6 +138,10 @@ class History:
     def __len__(self) -> int:
         return len(self._settled) + len(self._recent)
 
+    @property
+    def time_s(self) -> Floats:
+        return np.concatenate([self._settled.time_s, self._recent.time_s])
+
     def between(self, start_s: float = -np.inf, end_s: float = np.inf) -> Rows:
         return self._settled.between(start_s, end_s) + self._recent.between(start_s, end_s)
 

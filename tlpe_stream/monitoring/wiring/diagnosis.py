@@ -63,8 +63,7 @@ class WiringFault(NamedTuple):
 
 def looks_sound(line: LineConfig, phasors: Complexes, has_tap: bool = False) -> bool:
     """A quick look at one sample's four phasors, which spares most lines the diagnosis."""
-    reading, allowed = Reading(*phasors.tolist()), _widest(line)
-    allowed = allowed._replace(tap_share=_LARGEST_TAP if has_tap else 0.0)
+    reading, allowed = Reading(*phasors.tolist()), _widest(line, _LARGEST_TAP if has_tap else 0.0)
     return is_possible(reading, allowed) and not any(_off_nominal(line, reading))
 
 
@@ -145,16 +144,19 @@ def _swapped_fault(pieces: list[Reading]) -> WiringFault | None:
 
 
 def _usual(line: LineConfig) -> Allowance:
-    """Both ends at the limits of their class, in ratio and angle, and 1 % for the PMUs."""
-    error = 0.01 + 3.5 * max(line.accuracy_class or 0, USUAL_CLASS) / 100
+    error = _usual_error(line)
     return Allowance(Spread(error, error), is_capacitive=line.may_be_capacitive)
 
 
-def _widest(line: LineConfig) -> Allowance:
-    usual = _usual(line)
-    ratio, angle = usual.mismatch.ratio, usual.mismatch.angle
-    widest = Spread(max(ratio, LARGEST_MISMATCH.ratio), max(angle, LARGEST_MISMATCH.angle))
-    return usual._replace(mismatch=widest)
+def _usual_error(line: LineConfig) -> float:
+    """Both ends at the limits of their class, in ratio and angle, and 1 % for the PMUs."""
+    return 0.01 + 3.5 * max(line.accuracy_class or 0, USUAL_CLASS) / 100
+
+
+def _widest(line: LineConfig, tap_share: float = 0.0) -> Allowance:
+    error = _usual_error(line)
+    widest = Spread(max(error, LARGEST_MISMATCH.ratio), max(error, LARGEST_MISMATCH.angle))
+    return Allowance(widest, tap_share, line.may_be_capacitive)
 
 
 def _ratio_slips(pieces: list[Reading]) -> Iterator[Slip]:

@@ -2,7 +2,6 @@
 
 import cmath
 import math
-import operator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -30,7 +29,7 @@ _MAX_X_TIMES_B = 1.5
 _BY_FREQUENCY = 0.02
 """How far a disturbance moves the susceptance of a line with reactors, from piece to piece."""
 
-_WEIGHTS = np.vstack([TERMS, MEAN_VOLTAGE]).real.tolist()
+_WEIGHTS = np.vstack([TERMS, MEAN_VOLTAGE]).astype(complex)
 
 
 class Allowance(NamedTuple):
@@ -53,8 +52,7 @@ class Reading:
     """Both are what noise may leave in the four phasors, in volts and in amperes."""
 
     def __post_init__(self) -> None:
-        phasors = self.phasors
-        terms = [sum(map(operator.mul, weights, phasors)) or 1e-9 for weights in _WEIGHTS]
+        terms = [term or 1e-9 for term in _WEIGHTS.dot(self.phasors).tolist()]
         self.voltage: complex = terms[-1]
         self.series_current: complex = terms[SERIES]
         self.impedance: complex = terms[DROP] / self.series_current

@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
+_NO_SPAN = (math.inf, math.inf)
+
 _UNSETTLED_S = 240.0
 """For so long, blocks may still be merged or withdrawn."""
 
@@ -58,15 +60,30 @@ class Store:
             self._note_saved(loaded)
             return loaded
 
-    def checkpoint(self, name: str, state: dict[str, Any], blocks: Floats) -> None:
-        """Queue a line's state, and those of all its calibration blocks that the disk lacks."""
-        oldest_s, newest_s = blocks[[0, -1], 0].tolist() if len(blocks) else (math.inf, math.inf)
-        saved_oldest_s, saved_newest_s = self._saved_span_s.get(name, (math.inf, math.inf))
+    def unsaved_since_s(self, name: str) -> float:
+        """From when the disk lacks a line's blocks, if its history has only grown."""
+        saved_newest_s = self._saved_span_s.get(name, _NO_SPAN)[1]
+        is_saved = math.isfinite(saved_newest_s)
+        return float(hour_start_s(saved_newest_s - _UNSETTLED_S)) if is_saved else -math.inf
+
+    def checkpoint(
+        self, name: str, state: dict[str, Any], blocks: Floats, times_s: Floats | None = None
+    ) -> bool:
+        """Queue a line's state, and those of all its calibration blocks that the disk lacks.
+
+        Given the times of all, the latest blocks may do. Returns whether they did.
+        """
+        times_s = blocks[:, 0] if times_s is None else times_s
+        oldest_s, newest_s = (times_s.item(0), times_s.item(-1)) if len(times_s) else _NO_SPAN
+        saved_oldest_s, saved_newest_s = self._saved_span_s.get(name, _NO_SPAN)
         continues = saved_oldest_s <= oldest_s and saved_newest_s <= newest_s
-        from_s = hour_start_s(saved_newest_s - _UNSETTLED_S) if continues else -math.inf
-        unsaved = blocks[np.searchsorted(blocks[:, 0], from_s) :].copy()
-        hours_s = np.unique(hour_start_s(blocks[:, 0])).tolist()
-        self._unsaved.checkpoints[name] = Checkpoint(state, unsaved, oldest_s, hours_s)
+        from_s = self.unsaved_since_s(name) if continues else -math.inf
+        first = len(blocks) - len(times_s) + int(times_s.searchsorted(from_s))
+        if first >= 0:
+            hours_s = np.unique(hour_start_s(times_s)).tolist()
+            unsaved = blocks[first:].copy()
+            self._unsaved.checkpoints[name] = Checkpoint(state, unsaved, oldest_s, hours_s)
+        return first >= 0
 
     def record(self, name: str, row: PastEstimate | PastAlert) -> None:
         self._unsaved.past.append((name, row))
