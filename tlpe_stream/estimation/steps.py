@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.estimation.line_model import Complexes, Phase
 
 
 @dataclass(frozen=True)
@@ -24,3 +24,5 @@ class Step:
     """By how much the error that both ends share may have, if the gains are at the wrong end."""
     of_line: bool = False
     """The line itself is another, as when a reactor, a capacitor or a neighbour is switched."""
+    phase: Phase | None = None
+    """Where one phase alone has stepped, by three times what `gains` say."""

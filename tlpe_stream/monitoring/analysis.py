@@ -71,7 +71,8 @@ class LineAnalysis:
         newest_s = float(window.time_s[-1])
         if newest_s < self._valid_from_s:  # the clock has gone back
             self._valid_from_s = -math.inf
-        if self._wiring.check(window, self._watch.has_tap):
+        self._watch.standing.check(fresh)
+        if self._wiring.check(window, self._watch.has_tap, self._watch.standing.fault):
             self._watch.discard_since(newest_s - SPAN_S - BLOCK_S)
             # Most of the span is of the new state, so only its last quarter is certain to be.
             self._valid_from_s = newest_s - SPAN_S / 4

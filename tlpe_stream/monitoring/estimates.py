@@ -28,7 +28,7 @@ def estimate_recording(
     noise: Literal["both", "currents"] = "both",
 ) -> LineEstimate:
     """One estimate over some of a recording, all of which the watch has been given already."""
-    warnings = [f"During the recording{_place(found)}: {found.text}" for found in watch.findings()]
+    warnings = [recording_warning(found) for found in watch.findings()]
     fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
     changed_s = watch.calibrator.line_changed_s
     if not fault and len(samples) and samples.time_s[0] < changed_s < samples.time_s[-1]:
@@ -42,6 +42,10 @@ def estimate_recording(
         return no_estimate(line, samples, wiring_warning(fault.finding), watch, method)
     result = fit_as_read(as_phasors(*samples.phasors), method, line.database, noise)
     return line_estimate(line, samples, result, watch, warnings)
+
+
+def recording_warning(finding: Finding) -> str:
+    return f"During the recording{_place(finding)}: {finding.text}"
 
 
 def _place(finding: Finding) -> str:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.results import FitResult, Impedance, Mixture, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.findings import Finding
@@ -59,6 +60,8 @@ class Drift:
     """For "voltage" and "current"."""
     mixture_distance: Mapping[str, float] = field(default_factory=dict)
     """Each fitted mixture against its baseline: 0 if alike, 1 if they do not overlap."""
+    phase_noise_ratio: Floats | None = field(default=None, compare=False)
+    """(3 phases, 4 channels) each one's noise over the other two's, against the baseline."""
 
     @property
     def baseline_ready(self) -> bool:

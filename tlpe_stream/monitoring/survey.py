@@ -14,8 +14,14 @@ from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.drift.watch import LineWatch
-from tlpe_stream.monitoring.estimates import estimate_recording
+from tlpe_stream.monitoring.estimates import (
+    estimate_recording,
+    no_estimate,
+    recording_warning,
+    wiring_warning,
+)
 from tlpe_stream.monitoring.instruments.watch import InstrumentsReport, InstrumentWatch
+from tlpe_stream.monitoring.phases.recorded import MiswiredSpans
 from tlpe_stream.monitoring.replay import total_drops, with_sources
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 
@@ -35,6 +41,7 @@ class LineSurvey:
         self.track = aligner.new_track(line, self)
         self._seen = 0
         self.watch = LineWatch(line, baseline_s=None)
+        self._miswired = MiswiredSpans(self.watch)
         self._max_samples = max_samples
         self._kept = [Samples(np.empty(0), np.empty((4, 0), np.complex64))]
         self._stride = 1
@@ -46,7 +53,8 @@ class LineSurvey:
         fresh = segment.samples()
         if not len(fresh):
             return
-        self.watch.add(fresh, fresh)
+        if self._miswired.admit(fresh):
+            self.watch.add(fresh, fresh)
         self._kept.append(_every(self._stride, fresh, start=-self._seen % self._stride))
         self._seen += len(fresh)
         if math.ceil(self._seen / self._stride) > self._max_samples:
@@ -54,7 +62,7 @@ class LineSurvey:
 
     def estimate(self, method: str, noise: Literal["both", "currents"]) -> LineEstimate:
         samples = self._samples_by_time()
-        estimate = estimate_recording(self.track.line, samples, self.watch, method, noise)
+        estimate = self._estimate(samples, method, noise)
         if not len(samples):
             return replace(estimate, warnings=(f"No usable data: {self.track.why_no_samples()}.",))
         if why := self.track.why_few_samples():
@@ -69,7 +77,7 @@ class LineSurvey:
 
     def stretches(self, method: str, noise: Literal["both", "currents"]) -> Iterator[LineReport]:
         """Consecutive stretches of the recording, each fitted alone and dated at its middle."""
-        samples, line = self._samples_by_time(), self.track.line
+        samples = self._samples_by_time()
         if not len(samples):
             return
         time_s = samples.time_s
@@ -77,8 +85,21 @@ class LineSurvey:
         edges_s = np.linspace(time_s[0], np.nextafter(time_s[-1], math.inf), count + 1)
         for start_s, stop_s in itertools.pairwise(edges_s.tolist()):
             stretch = samples.between(start_s, stop_s)
-            estimate = estimate_recording(line, stretch, self.watch, method, noise)
+            estimate = self._estimate(stretch, method, noise)
             yield LineReport((start_s + stop_s) / 2, estimate)
+
+    def _estimate(
+        self, samples: Samples, method: str, noise: Literal["both", "currents"]
+    ) -> LineEstimate:
+        line, (sound, fault) = self.track.line, self._miswired.without_faults(samples)
+        if fault and not len(sound):
+            return no_estimate(line, samples, wiring_warning(fault), self.watch, method)
+        estimate = estimate_recording(line, sound, self.watch, method, noise)
+        if not fault:
+            return estimate
+        left_out = f"That cost {100 - 100 * len(sound) / len(samples):.0f} % of the samples."
+        warning = f"{recording_warning(fault)} {left_out}"
+        return replace(estimate, warnings=(warning, *estimate.warnings))
 
     def _samples_by_time(self) -> Samples:
         samples = self._samples()

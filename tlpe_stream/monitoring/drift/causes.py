@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 
 from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.line_model import MEAN_VOLTAGE, SERIES, TERMS, Complexes, End
+from tlpe_stream.estimation.line_model import MEAN_VOLTAGE, SERIES, TERMS, Complexes, End, Phase
 from tlpe_stream.monitoring.drift.difference import Difference
 
 Part: TypeAlias = Literal["voltage", "current", "clock", "both"]
@@ -45,6 +45,8 @@ class InstrumentChange:
     to_end_log_odds: float = 0.0
     deviation: float = 0.0
     """Of the mismatch, in ratio and in angle."""
+    phase: Phase | None = None
+    """Where it is one phase's doing. The mismatch is still that of the positive sequence."""
 
     @property
     def size(self) -> float:

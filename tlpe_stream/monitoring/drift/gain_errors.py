@@ -4,9 +4,10 @@ import cmath
 import math
 from dataclasses import dataclass, field, replace
 
-from tlpe_stream.estimation.line_model import End, Measurand, other_end
+from tlpe_stream.estimation.line_model import End, Measurand, Phase, other_end
 from tlpe_stream.monitoring.drift.causes import CHANNELS_OF, InstrumentChange, Part
 from tlpe_stream.monitoring.findings import AlertKind, Finding
+from tlpe_stream.monitoring.phases.wording import stepped
 
 _MENDED = 0.001
 """What may remain of an error that has been put right."""
@@ -29,15 +30,21 @@ class GainError:
     end: End | None
     mismatch: complex
     sudden: bool
+    phase: Phase | None = None
 
     def undoing(self) -> InstrumentChange:
-        return InstrumentChange(self.part, 1 / self.mismatch, _CERTAIN[self.end])
+        return InstrumentChange(self.part, 1 / self.mismatch, _CERTAIN[self.end], phase=self.phase)
 
     def finding(self) -> Finding:
         kind = AlertKind.CLOCK_ERROR if self.part == "clock" else AlertKind.GAIN_SHIFT
         quantity = self.part if self.part in ("voltage", "current") else None
         advice = f"{_ADVICE[self.part]} {_RESET}"
-        return Finding(kind, quantity, self.end, self._symptom(), advice, sudden=self.sudden)
+        symptom = self._symptom()
+        if self.phase:
+            symptom = stepped(self.part, self.phase, self.end, self.mismatch)
+        return Finding(
+            kind, quantity, self.end, symptom, advice, sudden=self.sudden, phase=self.phase
+        )
 
     def _symptom(self) -> str:
         here = self.end or "to"
@@ -70,10 +77,10 @@ class GainErrors:
         """Return the change, at the end of the error that it undoes if there is one."""
         if old := self.remove_if_undone_by(change):
             return replace(change, to_end_log_odds=_CERTAIN[old.end])
-        error = GainError(change.part, change.end, change.mismatch, is_sudden)
+        error = GainError(change.part, change.end, change.mismatch, is_sudden, change.phase)
         for old in self.standing:
             is_elsewhere = error.end not in (old.end, None) and old.end and is_sudden
-            if old.part == error.part and not is_elsewhere:
+            if (old.part, old.phase) == (error.part, error.phase) and not is_elsewhere:
                 self.standing.remove(old)
                 error = replace(old, mismatch=old.mismatch * error.mismatch)
                 break
@@ -83,7 +90,10 @@ class GainErrors:
     def remove_if_undone_by(self, change: InstrumentChange) -> GainError | None:
         for old in self.standing:
             left = abs(cmath.log(old.mismatch * change.mismatch))
-            if old.part == change.part and left < min(change.size, max(_MENDED, change.size / 100)):
+            limit = max(_MENDED, change.size / 100)
+            if old.phase and change.phase:
+                limit = max(_MENDED / 3, change.size / 5) * (old.phase == change.phase)
+            if old.part == change.part and left < min(change.size, limit):
                 self.standing.remove(old)
                 return old
         return None

@@ -1,5 +1,6 @@
 """Watches a line's residuals for steps, and for a drift from where they stood at the baseline."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import astuple, replace
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.estimation.line_model import Complexes, Phase
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.steps import Step
 from tlpe_stream.monitoring.drift.causes import InstrumentChange, LineChange, explain
@@ -16,6 +17,7 @@ from tlpe_stream.monitoring.drift.difference import Difference, Stretch
 from tlpe_stream.monitoring.drift.gain_errors import GainError, GainErrors
 from tlpe_stream.monitoring.drift.recent import RecentBlocks
 from tlpe_stream.monitoring.drift.step_scan import SMALLEST_STEP, Detection, StepScan
+from tlpe_stream.monitoring.phases.step_scan import PhaseStepScan
 
 SMALLEST_DRIFT = 0.002
 """Of gain, or in radians. Slow movements up to this are left to the calibrator to judge."""
@@ -38,6 +40,7 @@ class GainWatch:
         self.errors = GainErrors()
         self.recent = RecentBlocks()
         self.scan = StepScan()
+        self.phase_scan = PhaseStepScan()
         self._baseline_blocks = baseline_blocks
         self._baseline: Stretch | None = None
         self._blocks_in_baseline = self._blocks = self._minutes_adrift = 0
@@ -47,7 +50,11 @@ class GainWatch:
         self.recent.append(block)
         self._blocks += 1
         residuals = self.recent.residuals(slopes)
-        found = self.scan.find(self.recent, residuals, slopes, window)
+        # The phases speak first, since a step in one of them shows in the positive sequence too.
+        found = self.phase_scan.find(block, slopes.impedance_ohm)
+        if self.phase_scan.suspect_since_s is not None:
+            return None
+        found = found or self.scan.find(self.recent, residuals, slopes, window)
         if not found and self.scan.is_settled:
             self._learn(residuals)
             if self._blocks % _MINUTE_BLOCKS == 0:
@@ -55,7 +62,7 @@ class GainWatch:
         if not found:
             return None
         cause = found.cause
-        if isinstance(cause, InstrumentChange) and cause.size >= SMALLEST_STEP:
+        if isinstance(cause, InstrumentChange) and self._is_worth_an_alert(cause):
             found = replace(found, cause=self.errors.add(cause, found.is_sudden))
         elif isinstance(cause, InstrumentChange):
             self.errors.remove_if_undone_by(cause)
@@ -63,7 +70,17 @@ class GainWatch:
         self.take_step(found.step)
         return found.step
 
+    def _is_worth_an_alert(self, change: InstrumentChange) -> bool:
+        """A phase that has been off all along has its alert already, and may just be mended."""
+        if not change.phase:
+            return change.size >= SMALLEST_STEP
+        return self.is_known(change.part, change.phase) or not self.phase_scan.has_been_off(change)
+
+    def is_known(self, part: str | None, phase: Phase | None) -> bool:
+        return any((error.part, error.phase) == (part, phase) for error in self.errors.standing)
+
     def take_step(self, step: Step) -> None:
+        self.phase_scan.keep_between(step.time_s - BLOCK_S / 2, math.inf)
         self.scan, self._minutes_adrift = StepScan(), 0
         self.recent.keep(
             slice(int(self.recent.time_s.searchsorted(step.time_s - BLOCK_S / 2)), None)

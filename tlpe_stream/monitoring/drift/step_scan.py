@@ -69,6 +69,7 @@ class Detection:
             voltage_deviation=cause.deviation if has_voltage else _LARGE_DROP * abs(misplaced),
             current_deviation=cause.deviation * has_current,
             scale_deviation=misplaced,
+            phase=cause.phase,
         )
 
 

@@ -22,6 +22,8 @@ from tlpe_stream.monitoring.drift.mixtures import MixtureWatch
 from tlpe_stream.monitoring.drift.noise import NoiseWatch
 from tlpe_stream.monitoring.drift.step_scan import StepScan
 from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.phases.noise import PhaseNoiseWatch
+from tlpe_stream.monitoring.phases.watch import StandingWatch
 from tlpe_stream.monitoring.report import Drift, Shift
 
 _MIN_BASELINE_BLOCKS = 3
@@ -45,6 +47,9 @@ class LineWatch:
         self._slopes: Slopes | None = None
         self._gains = GainWatch(blocks)
         self._noise = NoiseWatch(blocks)
+        self.standing = StandingWatch(line.accuracy_class)
+        """To be shown all samples, those of a miswired line too."""
+        self._phase_noise = PhaseNoiseWatch(blocks)
         self._creep = CreepWatch()
         self._mixtures = MixtureWatch()
         self._newest_s = self._next_creep_check_s = -math.inf
@@ -52,7 +57,8 @@ class LineWatch:
     @property
     def suspect_since_s(self) -> float | None:
         """The start of a large step that is not yet confirmed."""
-        return self._gains.scan.suspect_since_s
+        of_a_phase = self._gains.phase_scan.suspect_since_s
+        return self._gains.scan.suspect_since_s if of_a_phase is None else of_a_phase
 
     @property
     def known_error(self) -> float:
@@ -77,6 +83,7 @@ class LineWatch:
         self._newest_s = float(fresh.time_s[-1])
         if not self._slopes:
             self._keep_up()
+        self._gains.phase_scan.standing_gains = self.standing.gains
         blocks = (self._summarise(samples) for samples in self._cutter.cut(fresh))
         return [step for block in blocks if block and (step := self._add_block(block, window))]
 
@@ -99,11 +106,13 @@ class LineWatch:
         if self._slopes and block.samples >= _MIN_SAMPLES:
             if step := self._gains.add(block, self._slopes, window):
                 self.calibrator.take_step(step)
-                self._creep = CreepWatch() if step.of_line else self._creep
+                is_unlisted = step.phase and not self._gains.errors.standing
+                self._creep = CreepWatch() if step.of_line or is_unlisted else self._creep
             elif slopes and self._is_live and self.suspect_since_s is None:
                 self._noise.add(frame_changes(block), slopes)
-        if self._gains.scan.is_settled:  # or it would learn a step that is not yet understood
-            self._keep_up()
+                self._phase_noise.add(block, slopes.impedance_ohm)
+        if self._gains.scan.is_settled and self.suspect_since_s is None:
+            self._keep_up()  # any sooner, it would learn a step that is not yet understood
         return step
 
     def _keep_up(self) -> None:
@@ -115,6 +124,7 @@ class LineWatch:
         recent = self._gains.recent
         recent.keep(slice(int(recent.time_s.searchsorted(start_s))))
         self._gains.scan, self._cutter = StepScan(), BlockCutter()
+        self._gains.phase_scan.keep_between(-math.inf, start_s)
         self.calibrator.discard(start_s, math.inf)
 
     def best_estimate(self, fit: FitResult, window: Samples) -> BestEstimate:
@@ -138,7 +148,8 @@ class LineWatch:
         noise = self._noise.residual_variances(self._slopes)
         baselines, distances = self._mixtures.compare(mixtures, noise)
         shift = {"voltage": self._shift("voltage"), "current": self._shift("current")}
-        return Drift(progress, baselines, self._noise.ratios(), shift, distances)
+        of_phases = self._phase_noise.growth
+        return Drift(progress, baselines, self._noise.ratios(), shift, distances, of_phases)
 
     def _shift(self, quantity: Measurand) -> Shift:
         unconfirmed = cmath.exp(self._creep.unconfirmed[quantity == "current"])
@@ -146,7 +157,12 @@ class LineWatch:
         return Shift(ratio, math.degrees(angle))
 
     def findings(self) -> list[Finding]:
-        return [error.finding() for error in self._gains.errors.standing] + self._noise.findings()
+        gains = self._gains
+        return [
+            *(f for f in self.standing.errors if not gains.is_known(f.quantity, f.phase)),
+            *(error.finding() for error in gains.errors.standing),
+            *self._phase_noise.findings(self._noise.findings()),
+        ]
 
     def saved_state(self) -> dict[str, Any]:
         """All but the calibrator's rows."""
@@ -154,6 +170,7 @@ class LineWatch:
             "calibrator": self.calibrator.saved_state(),
             "gains": self._gains.saved_state(),
             "noise": self._noise.saved_state(),
+            "phase_noise": self._phase_noise.saved_state(),
             "creep": asdict(self._creep),
             "mixtures": self._mixtures.saved_state(),
             "newest_s": self._newest_s,
@@ -163,6 +180,7 @@ class LineWatch:
         self.calibrator.restore(state["calibrator"])
         self._gains.restore(state["gains"])
         self._noise.restore(state["noise"])
+        self._phase_noise.restore(state.get("phase_noise"))
         self._creep = CreepWatch(**state["creep"])
         self._mixtures.restore(state["mixtures"])
         self._newest_s = state["newest_s"]

@@ -65,6 +65,8 @@ def _shifts(size: int) -> Iterator[Slip]:
             f"The to end's voltage and current are both turned by {degrees} degrees "
             "against the from end's."
         )
+        if size == 120:
+            symptom += " One end's phases are rotated: its A is the other's B or C."
         gains, rarity = _at("to", gain, gain), 2 * (size in (60, 150))
         yield Slip(f"end by {size}", None, None, gains, symptom, _PHASES, rarity)
     if size not in (30, 120):
@@ -74,6 +76,7 @@ def _shifts(size: int) -> Iterator[Slip]:
         for end in ENDS:
             for degrees in (size, -size):
                 symptom = f"The {quantity} is turned by {size} degrees."
+                symptom += " Its phases are rotated." * (size == 120)
                 gains = _at(end, **{quantity: _turn(degrees)})
                 yield Slip(f"by {size}", quantity, end, gains, symptom, _PHASES, rarity=2)
 

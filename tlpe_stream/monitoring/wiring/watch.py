@@ -4,6 +4,7 @@ import math
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.wiring.diagnosis import WiringFault, diagnose, looks_sound
 
 SPAN_S = 20.0
@@ -19,8 +20,14 @@ class WiringWatch:
         self._line = line
         self._diagnosed_s = -math.inf
 
-    def check(self, window: Samples, has_tap: bool) -> bool:
-        """Whether the last SPAN_S held a fault, which may have ended by now."""
+    def check(self, window: Samples, has_tap: bool, of_phases: Finding | None = None) -> bool:
+        """Whether the last SPAN_S held a fault, which may have ended by now.
+
+        A fault that the phases show explains whatever the positive sequence does.
+        """
+        if of_phases:
+            self.fault = WiringFault(of_phases)
+            return True
         known, now_s = self.fault, float(window.time_s[-1])
         is_due = not 0 <= now_s - self._diagnosed_s < _ROUTINE_S
         if not (known or is_due) and looks_sound(self._line, window.phasors[:, -1], has_tap):
