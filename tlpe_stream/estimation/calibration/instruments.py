@@ -76,7 +76,7 @@ class Joint:
         self._charging, self._current = seen.rough_charging, seen.rms_current
         self._resistance = seen.rough_resistance
         self._span_s = seen.rows.end_s[-1] - seen.rows.time_s[0]
-        self.voltage = VOLTAGE_MISMATCH + seen.unequal_shunts * UNEQUAL_SHUNTS
+        self.voltage = VOLTAGE_MISMATCH + seen.unequal_shunts * UNEQUAL_SHUNTS + _WANDER
         self.current = CURRENT_MISMATCH - seen.unequal_shunts * UNEQUAL_SHUNTS
         """The mismatches as the equations see them."""
         voltage = self.voltage + _SLOPE_ERROR * seen.series.mean() - _WANDER
@@ -168,7 +168,8 @@ def gain_evidence(evidence: Evidence, others: Hypotheses, weights: Floats) -> Ev
         scaled.information[:GAINS, :GAINS] - through_rest @ scaled.information[GAINS:, :GAINS]
     )
     gradient = scaled.gradient[:GAINS] - through_rest @ scaled.gradient[GAINS:]
-    return Evidence((information + information.T) / 2, gradient)
+    wander = deviations[np.abs(_WANDER) > 0] ** 2 / 2  # for each of the two voltages
+    return Evidence(information, gradient).loosened(np.tile([*wander, 0, 0], 2))
 
 
 def _class_hypotheses(instruments: Instruments, steps: KnownSteps) -> Hypotheses:
