@@ -64,11 +64,12 @@ class Equation:
 def regress(
     equations: list[Equation],
     hypotheses: Hypotheses,
-    rough: Floats,
+    rough: Floats | None,
     most_walking_rows: float = math.inf,
 ) -> Belief:
     """Fit equations that share their coefficients. The errors' sizes come from `rough` ones.
 
+    Without those the walks are the slowest: a poor start would sustain its own errors as a walk.
     Where its walk outweighs its noise in more than so many rows, the first counts for less.
     """
     limits = [most_walking_rows] + [math.inf] * (len(equations) - 1)
@@ -118,9 +119,11 @@ def _evidence(moments: Floats, typical: Floats) -> Evidence:
     return Evidence(factor @ factor.T, factor * trust @ (to_unit @ axes).T @ shared[1:, 0])
 
 
-def _moments(equation: Equation, coefficients: Floats, most_walking_rows: float) -> Floats:
+def _moments(equation: Equation, coefficients: Floats | None, most_walking_rows: float) -> Floats:
     """The whitened second moments of the rows' means, and of their halves' disagreement."""
-    walk_variance, misfit = _likeliest_walk(equation, equation.errors(coefficients))
+    walk_variance, misfit = equation.slowest_walk**2 * equation.step_minutes, 1.0
+    if coefficients is not None:
+        walk_variance, misfit = _likeliest_walk(equation, equation.errors(coefficients))
     gains, scales = np.empty((2, len(walk_variance)))
     _filter_gains(equation.noise_variance, equation.reach, walk_variance, gains, scales)
     moments = np.zeros((2, len(equation.means), len(equation.means)))

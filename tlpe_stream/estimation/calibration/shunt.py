@@ -103,7 +103,7 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
         for part in (np.real, np.imag)
     ]
     hypotheses = design.hypotheses()
-    found = regress(equations, hypotheses.blended(), np.zeros(len(design)))
+    found = regress(equations, hypotheses.blended(), None)
     for _ in range(_ROUNDS - 1):
         found = regress(equations, hypotheses, found.mean)
 
