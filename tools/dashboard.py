@@ -123,7 +123,11 @@ def fleet_panels() -> list:
         count("Baseline learnt", "sum(tlpe_line_baseline_ready)"),
         count("Calibrated", "sum(tlpe_line_calibrated)"),
         count("Sources down", "sum(1 - tlpe_source_up)", is_bad=True),
-        listing("Firing alerts", "max by (line, kind, quantity, end) (tlpe_line_alert)"),
+        listing(
+            "Firing alerts",
+            "max by (line, kind, quantity, end, phase) (tlpe_line_phase_alert"
+            " or on (line, kind, quantity, end) tlpe_line_alert)",
+        ),
         listing(
             "Reactance furthest from the database",
             f"topk(20, max by (line) ({deviation}))",

@@ -4,6 +4,8 @@ import subprocess
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from tlpe_stream.config import BusConfig, Config, LineConfig
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance, Mixture, Quantity
@@ -52,7 +54,12 @@ ESTIMATE = LineEstimate(
     "north", 18_000, FIT, BEST, around(42, 6), (), 199e3, zero_sequence=ZERO, mutual=MUTUAL
 )
 DRIFT = Drift(
-    1.0, MIXTURES, {"i_to": 1.5}, {"voltage": Shift(1.002, 0.09)}, dict.fromkeys(MIXTURES, 0.0)
+    1.0,
+    MIXTURES,
+    {"i_to": 1.5},
+    {"voltage": Shift(1.002, 0.09)},
+    dict.fromkeys(MIXTURES, 0.0),
+    np.where(np.arange(12).reshape(3, 4) == 7, 2.5, np.nan),
 )
 HEALTHY = LineStatus(
     LineConfig(

@@ -85,7 +85,8 @@ class _Page:
         instrument = self.instrument(quantity, end)
         if instrument.has_phases:
             return instrument.labels[PHASES.index(phase)] if phase else None
-        return None if phase else instrument.label
+        # Only a line that names no channels has phases without them: FROM/VA for FROM/V.
+        return instrument.label + (phase or "").upper()
 
 
 class AlertBook:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from operator import attrgetter
 
-from tlpe_stream.estimation.line_model import CHANNELS, PLACES
+from tlpe_stream.estimation.line_model import CHANNELS, PHASES, PLACES
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.service.metrics.of_sequences import SEQUENCE_METRICS
 from tlpe_stream.service.metrics.text_format import LineMetric, Series
@@ -90,6 +90,16 @@ def _shift(field: str, convert: Callable[[float], float]) -> Reader:
 def _noise_growth(report: LineReport) -> Series:
     ratios = report.drift.noise_ratio
     return [(place, ratios.get(name)) for place, name in zip(PLACES, CHANNELS, strict=True)]
+
+
+def _phase_noise_growth(report: LineReport) -> Series:
+    if (ratios := report.drift.phase_noise_ratio) is None:
+        return ()
+    return [
+        ((*place, phase), ratio)
+        for phase, of_phase in zip(PHASES, ratios.tolist(), strict=True)
+        for place, ratio in zip(PLACES, of_phase, strict=True)
+    ]
 
 
 def _mixture_distance(report: LineReport) -> Series:
@@ -180,6 +190,12 @@ LINE_METRICS = (
         "A channel's noise over its baseline at this load.",
         _of_estimate(_noise_growth),
         ("quantity", "end"),
+    ),
+    LineMetric(
+        "tlpe_line_phase_noise_growth_ratio",
+        "A phase's noise over the other two phases', against the same at the baseline.",
+        _of_estimate(_phase_noise_growth),
+        ("quantity", "end", "phase"),
     ),
     LineMetric(
         "tlpe_line_mismatch_drift_ratio",
