@@ -145,8 +145,11 @@ class Survey:
     def solve_network(self) -> InstrumentsReport:
         """Before the lines' estimates, which then have the rest of the network as their prior."""
         for line in self.lines:
-            estimate = line.estimate("egle", "both")
-            self.instruments.note_line(estimate.line, 0.0, estimate.best.gain_evidence, ())
+            estimate = line.estimate(
+                "ls", "both"
+            )  # the evidence is the calibrator's, by any method
+            evidence, findings = estimate.best.gain_evidence, line.watch.findings()
+            self.instruments.note_line(estimate.line, 0.0, evidence, findings)
         self.instruments.solve_now()
         for line in self.lines:
             line.watch.calibrator.use_network(self.instruments.prior_of(line.track.line.name))
