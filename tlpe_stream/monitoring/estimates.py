@@ -15,7 +15,6 @@ from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.estimation.verdict import NEGATIVE_IMPEDANCE, refusal
 from tlpe_stream.monitoring.drift.watch import LineWatch
 from tlpe_stream.monitoring.findings import Finding
-from tlpe_stream.monitoring.histograms import ResidualSample
 from tlpe_stream.monitoring.report import LineEstimate
 from tlpe_stream.monitoring.wiring import diagnose, voltage_level_warnings
 
@@ -92,5 +91,4 @@ def line_estimate(
         temperature,
         warnings if is_ok else (result.reason,),
         voltage_v,
-        ResidualSample.of(window) if is_ok else None,
     )

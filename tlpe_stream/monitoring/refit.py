@@ -103,7 +103,11 @@ class Workspace:
                 self._window.extend(segment)
 
     def _change_settings(self, line: LineConfig, estimator: EstimatorConfig) -> None:
-        old, new = self.analysis, LineAnalysis(line, estimator)
+        old = self.analysis
+        if (old.line, old.estimator.baseline_s) == (line, estimator.baseline_s):
+            old.estimator = estimator  # which spares a whole fleet a new solve
+            return
+        new = LineAnalysis(line, estimator)
         new.restore(old.saved_state())
         new.calibrator.restore_blocks(old.calibrator.saved_blocks())
         self.analysis = new

@@ -8,7 +8,7 @@ from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.results import FitResult, Impedance, Mixture, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.findings import Finding
-from tlpe_stream.monitoring.histograms import ResidualHistogram, ResidualSample
+from tlpe_stream.monitoring.histograms import ResidualHistogram, residual_histograms
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,6 @@ class LineEstimate:
     warnings: tuple[str, ...]
     voltage_v: float
     """The typical line-to-neutral voltage."""
-    residuals: ResidualSample | None = field(default=None, repr=False, compare=False)
     zero_sequence: ZeroSequence | None = None
     """None without three phases at both ends."""
     mutual: Mapping[str, Impedance] = field(default_factory=dict)
@@ -35,7 +34,7 @@ class LineEstimate:
 
     def histograms(self) -> Mapping[str, ResidualHistogram]:
         """The residuals that `fit.mixtures` describe, by the names in RESIDUALS."""
-        return self.residuals.histograms(self.fit) if self.residuals else {}
+        return residual_histograms(self.fit)
 
 
 @dataclass(frozen=True)

@@ -1,6 +1,7 @@
 """A line's most recent samples, kept so that a refit can read them where they lie."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tlpe_stream.alignment.grid import Grid, Segment
 from tlpe_stream.estimation.line_model import Complexes
@@ -8,7 +9,7 @@ from tlpe_stream.estimation.samples import Samples
 
 
 class Window:
-    """The usable samples of the last so many slots, at 34 bytes for each slot.
+    """The usable samples of the last so many slots, at 33 bytes for each slot.
 
     The four channels' rows lie end to end, and slide together along one buffer: each row's new
     samples take the place of the next row's oldest. Only at the buffer's end are they moved back.
@@ -18,41 +19,43 @@ class Window:
         self.grid = grid
         self.duration_s = duration_s
         self._slots = grid.slots_in(duration_s)
-        self._buffer = np.empty(4 * self._slots + self._slots // 8, np.complex64)
+        self._buffer = np.empty(4 * self._slots + self._slots // 12, np.complex64)
         self._offset = self._count = 0
-        self._usable = np.zeros(self._slots, np.bool_)
+        self._usable: NDArray[np.bool_] | None = None
+        """By slot. None while the samples fill the latest slots, without a gap."""
         self._stop_slot = 0
 
     def resized(self, duration_s: float) -> "Window":
-        phasors = np.zeros((4, self._slots), np.complex64)
-        phasors[:, self._usable] = self._rows()[:, : self._count]
+        phasors, usable = np.zeros((4, self._slots), np.complex64), self._usable_slots()
+        phasors[:, usable] = self._rows()[:, : self._count]
         window = Window(self.grid, duration_s)
-        window.extend(Segment(self.grid, self._stop_slot - self._slots, phasors, self._usable))
+        window.extend(Segment(self.grid, self._stop_slot - self._slots, phasors, usable))
         return window
 
     def clear(self) -> None:
-        self._usable[:] = False
-        self._offset = self._count = 0
+        self._usable, self._offset, self._count = None, 0, 0
 
     def extend(self, segment: Segment) -> None:
         """Slide forward. A segment that starts before the window ends replaces all of it."""
         segment = segment.since(segment.stop_slot - self._slots)
-        advance = segment.stop_slot - self._stop_slot
+        advance, count = segment.stop_slot - self._stop_slot, int(np.count_nonzero(segment.usable))
         if segment.first_slot < self._stop_slot or advance >= self._slots:
             self.clear()
-        elif advance:
-            self._drop_oldest(int(np.count_nonzero(self._usable[:advance])))
-            self._usable[:-advance] = self._usable[advance:]
-            self._usable[-advance:] = False
-        self._usable[self._slots - len(segment) :] = segment.usable
-        count = int(np.count_nonzero(segment.usable))
+            advance = len(segment)
+        if self._usable is None and count == advance:
+            self._drop_oldest(max(0, self._count + count - self._slots))
+        else:
+            usable, gap = self._usable_slots(), np.zeros(advance - len(segment), np.bool_)
+            self._drop_oldest(int(np.count_nonzero(usable[:advance])))
+            usable = np.concatenate([usable[advance:], gap, segment.usable])
+            self._usable = None if usable[self._slots - self._count - count :].all() else usable
         phasors = segment.phasors if count == len(segment) else segment.phasors[:, segment.usable]
         self._rows()[:, self._count : self._count + count] = phasors
         self._count, self._stop_slot = self._count + count, segment.stop_slot
 
     def samples(self) -> Samples:
         """Oldest first. The phasors are a view, which holds only until the window next changes."""
-        if self._count == self._slots or self._usable[self._slots - self._count :].all():
+        if self._usable is None:
             slots = np.arange(self._stop_slot - self._count, self._stop_slot, dtype=np.float64)
         else:
             slots = (np.flatnonzero(self._usable) + (self._stop_slot - self._slots)).astype(float)
@@ -60,6 +63,11 @@ class Window:
         if self.grid.origin_s:
             slots += self.grid.origin_s
         return Samples(slots, self._rows()[:, : self._count])
+
+    def _usable_slots(self) -> NDArray[np.bool_]:
+        if self._usable is None:
+            return np.arange(self._slots) >= self._slots - self._count
+        return self._usable
 
     def _rows(self) -> Complexes:
         return self._buffer[self._offset : self._offset + 4 * self._slots].reshape(4, -1)

@@ -16,6 +16,7 @@ from tlpe_stream.estimation.line_model import Floats, LineParameters
 from tlpe_stream.estimation.mixtures.learning import (
     MAX_COMPONENTS,
     Effort,
+    Histogram,
     NoiseModel,
     refined,
     selected,
@@ -34,6 +35,12 @@ _LAST_UNDER_PULLS = 0.5
 _SELECTING = Effort(tolerance=0.1, max_rounds=25)
 _TRACKING = Effort(tolerance=0.1, max_rounds=4)
 _WARM_PATIENCE = 2
+
+
+class LearntMixtures(dict[str, Mixture]):
+    """By residual, with the histogram that each was learnt from."""
+
+    histograms: list[Histogram]
 
 
 class Learnt(NamedTuple):
@@ -95,6 +102,7 @@ class _Solver:
     edges: Edges
     sums: Floats
     noise: NoiseLevels
+    histograms: list[Histogram]
     pulls: dict[int, Pull]
     variance_ratios: list[float]
     step: Step
@@ -125,6 +133,10 @@ class _Solver:
 
     def learnt(self, selection: Selection) -> Learnt:
         window, residuals, solution = self.window, self.residuals, self.step.coefficients
+        mixtures = LearntMixtures(
+            zip(RESIDUALS, map(NoiseModel.as_mixture, self.models), strict=True)
+        )
+        mixtures.histograms = self.histograms
         return Learnt(
             residuals.coefficients,
             residuals.limits,
@@ -134,7 +146,7 @@ class _Solver:
             window.levels,
             self.noise,
             noise_shares(window.phasors, residuals.rows[KEPT], solution),
-            {name: m.as_mixture() for name, m in zip(RESIDUALS, self.models, strict=True)},
+            mixtures,
             WarmStart("both", solution, self.models, selection).saved(),
         )
 
@@ -187,8 +199,9 @@ class _Solver:
         self.edges, self.sums = self.window.in_blocks(self.residuals)
         self.noise = noise = NoiseLevels.of(self.sums, self.window.resolutions)
         self.pulls, self.variance_ratios = {}, [1.0] * len(RESIDUALS)
+        self.histograms = [self.residuals.histogram(row) for row in range(len(self.models))]
         for row, model in enumerate(self.models):
-            histogram, variance = self.residuals.histogram(row), noise.variances[row]
+            histogram, variance = self.histograms[row], noise.variances[row]
             self.models[row] = model = refined(model, histogram, _TRACKING)
             pull = worthwhile_pull(model, histogram, variance, noise.correlation_lengths[row])
             if pull and self.uses_pulls:
