@@ -76,6 +76,8 @@ MISMATCH_BY_FREQUENCY = Spread(0.005, 0.1)
 """Of a voltage mismatch, per unit of frequency: 6 minutes of arc a hertz. The ratio is measured."""
 DELAY_RAD = 0.012
 """Per unit of frequency, from unequal delays in the two PMUs: 30 us. Measured."""
+UNEXPLAINED_DROP = 1e-5
+"""What moves with the flow in the drop, and is not the line's. Measured: fits leave 12 to 20 ppm."""
 CT_CURVE_EXPONENT = -0.3
 """A current transformer's magnetising error goes as the current to this power."""
 CT_CURVE_MISMATCH = Spread(6e-4, 9e-4)

@@ -75,6 +75,7 @@ class Joint:
         z, b = self._z, self._b = seen.apparent_impedance, seen.apparent_susceptance
         self._charging, self._current = seen.rough_charging, seen.rms_current
         self._resistance = seen.rough_resistance
+        self._variation = float(np.std(seen.series.mean(axis=0))) + 1e-15
         self._span_s = seen.rows.end_s[-1] - seen.rows.time_s[0]
         self.voltage = VOLTAGE_MISMATCH + seen.unequal_shunts * UNEQUAL_SHUNTS + _WANDER
         self.current = CURRENT_MISMATCH - seen.unequal_shunts * UNEQUAL_SHUNTS
@@ -98,6 +99,7 @@ class Joint:
         slope = math.hypot(
             assumptions.CT_CURVE_SLOPE * abs(self._z),
             assumptions.UNMODELLED_WARMING * self._resistance,
+            min(assumptions.UNEXPLAINED_DROP / self._variation, wide),
         )
         wander = assumptions.VOLTAGE_WANDER * min(1.0, math.sqrt(self._span_s / _WANDER_S))
         chances, deviations, means = [], [], []

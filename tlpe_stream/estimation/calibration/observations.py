@@ -1,7 +1,8 @@
 """Rows, unpacked into the series that the calibrator's equations are written in."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -11,7 +12,9 @@ from numpy.typing import NDArray
 from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.blocks import TERM_COUNT
+from tlpe_stream.estimation.calibration.design import Design
 from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
+from tlpe_stream.estimation.calibration.regression import Equation
 from tlpe_stream.estimation.line_model import Complexes, Floats, unequal_shunts_mismatch, with_gains
 from tlpe_stream.estimation.steps import Step
 
@@ -116,7 +119,31 @@ class Observations:
         _lag(heating / heating.mean(), heats)
         return heats
 
-    def noise_variance(self, disagreement: Floats, full_scale: float) -> Floats:
+    def equations(
+        self, design: Design, reaches: list[Floats], slowest_walks: list[float], full_scale: float
+    ) -> Callable[[Floats], list[Equation]]:
+        """The real and the imaginary part, with the noise that some coefficients leave in them."""
+        means, disagreements = design.table()
+        parts = [
+            Equation(
+                part(means).copy(),
+                part(disagreements).copy(),
+                reach,
+                reach,
+                self.step_minutes,
+                walk,
+            )
+            for part, reach, walk in zip((np.real, np.imag), reaches, slowest_walks, strict=True)
+        ]
+        return lambda coefficients: [
+            replace(
+                part,
+                noise_variance=self._noise_variance(part.disagreement(coefficients), full_scale),
+            )
+            for part in parts
+        ]
+
+    def _noise_variance(self, disagreement: Floats, full_scale: float) -> Floats:
         """The variance of each row's mean, from how the halves of nearby like rows disagree."""
         variance, is_steady = np.empty(len(self)), self.rows.swings == 0
         for like in (is_steady, ~is_steady):

@@ -60,6 +60,11 @@ class Equation:
     def errors(self, coefficients: Floats) -> Floats:
         return self.means[0] - coefficients @ self.means[1:]
 
+    def disagreement(self, coefficients: Floats) -> Floats:
+        """Half the difference between the errors of each row's halves."""
+        observed, regressors = self.disagreements[0], self.disagreements[1:]
+        return observed - coefficients[: len(regressors)] @ regressors
+
 
 def regress(
     equations: list[Equation],

@@ -92,6 +92,7 @@ def _beyond_class(quantity: str, mismatch: Mismatch, accuracy_class: float | Non
         tap = " A tapped load that follows the flow would look the same." * (quantity == "current")
         yield (
             f"The to end's {quantity} reads {ratio.value - 1:+.2%} and {angle.value:+.2f} "
-            f"degrees against the from end's, more than class {accuracy_class:g} allows. "
+            f"degrees against the from end's, a ratio of {ratio.value:.3f}. That is more than "
+            f"class {accuracy_class:g} allows. "
             f"The estimate corrects for it; have the instruments checked.{tap}"
         )

@@ -5,6 +5,7 @@ too, as the conductor warms, and over a day the sun warms it in step with the lo
 apart is that warming lags by minutes, so R(t) is left free to do all that a conductor does.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,13 +17,15 @@ from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Equation, regress
 from tlpe_stream.estimation.gains import Belief, Evidence
-from tlpe_stream.estimation.line_model import Complexes, series_current, true_terms
+from tlpe_stream.estimation.line_model import Complexes, Floats, series_current, true_terms
 from tlpe_stream.estimation.steady_fit import fit_steady_line
 
 _ROUNDS = 3
 _WARMING_AT_OTHER_LAGS = 0.004
 _SLOWEST_ANGLE_WALK = 2e-7  # radians per square root of a minute
 _TOLERATED_PULL = 0.7
+_UNLISTED_CAPACITOR = 0.25
+"""Over z. A line with one that is not configured is estimated all the same."""
 _R_AT_SWITCHING = 0.015
 """By how much r may jump when the line is switched, as when it is a neighbour that is."""
 
@@ -63,7 +66,7 @@ def fit_series(
     design = Design(residual * align)
     mismatch = design.add_gain(-align * (1 + z * terms[2] / 4), UNKNOWN_MISMATCH)
     impedance = [design.add(amps, wide), design.add(reactive, wide)]
-    capacitor_ohm = max(capacitor_ohm, -3 * z.imag, 0.05 * abs(z))
+    capacitor_ohm = max(capacitor_ohm, -3 * z.imag, _UNLISTED_CAPACITOR * abs(z))
     by_frequency = [
         design.add(1j * amps * frequency, 2 * capacitor_ohm),
         *design.add_gain(-align * frequency, assumptions.MISMATCH_BY_FREQUENCY),
@@ -79,23 +82,13 @@ def fit_series(
     ]
     _add_warming_and_creep(design, seen, align, amps)
 
-    means, disagreements = design.table()
-    noise = (residual[0] - residual[1]) / 2 * align[0]
-    along, across = (
-        Equation(
-            part(means),
-            part(disagreements),
-            seen.noise_variance(part(noise), full_scale=1.0),
-            reach,
-            seen.step_minutes,
-            slowest_walk,
-        )
-        for part, reach, slowest_walk in (
-            (np.real, seen.rough_resistance * seen.current, assumptions.CALMEST_WEATHER),
-            (np.imag, np.ones(len(seen)), _SLOWEST_ANGLE_WALK),
-        )
+    equations = seen.equations(
+        design,
+        [seen.rough_resistance * seen.current, np.ones(len(seen))],
+        [assumptions.CALMEST_WEATHER, _SLOWEST_ANGLE_WALK],
+        full_scale=1.0,
     )
-    found = _fit_in_rounds(design, seen, along, across, reactance=impedance[1])
+    found, (along, across) = _fit_in_rounds(design, equations, abs(z), reactance=impedance[1])
 
     pick = np.eye(len(design))
     prior = np.array([UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, wide, wide])
@@ -110,7 +103,7 @@ def fit_series(
         float(found.mean[switchings].sum()),
         found.mapped(pick[mutuals]),
     )
-    return fit, (means[0] - found.mean @ means[1:]) * align[0].conj()
+    return fit, (along.errors(found.mean) + 1j * across.errors(found.mean)) * align[0].conj()
 
 
 def _add_steps(
@@ -166,8 +159,8 @@ def _add_warming_and_creep(
 
 
 def _fit_in_rounds(
-    design: Design, seen: Observations, along: Equation, across: Equation, reactance: int
-) -> Belief:
+    design: Design, equations: Callable[[Floats], list[Equation]], z_ohm: float, reactance: int
+) -> tuple[Belief, list[Equation]]:
     """Also limits the pull of a false explanation to a fraction of a standard deviation.
 
     In a meshed grid the current itself answers to R. A smaller impedance, with a mismatch to make
@@ -178,7 +171,8 @@ def _fit_in_rounds(
     hypotheses = design.hypotheses()
     found = Belief(np.zeros(len(design)), np.diag(hypotheses.deviations[0] ** 2))
     for rounds_left in reversed(range(_ROUNDS)):
-        most_rows = _TOLERATED_PULL * abs(seen.apparent_impedance) / found.deviation(reactance)
+        most_rows = _TOLERATED_PULL * z_ohm / found.deviation(reactance)
         priors = hypotheses.blended() if rounds_left else hypotheses
-        found = regress([along, across], priors, found.mean, max(most_rows, 1.0))
-    return found
+        parts = equations(found.mean)
+        found = regress(parts, priors, found.mean, max(most_rows, 1.0))
+    return found, parts

@@ -16,15 +16,14 @@ from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Spread
 from tlpe_stream.estimation.calibration.design import Design
 from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations, moving_mean
-from tlpe_stream.estimation.calibration.regression import Equation, regress
+from tlpe_stream.estimation.calibration.regression import regress
 from tlpe_stream.estimation.gains import Belief, Evidence
 from tlpe_stream.estimation.line_model import BASE_VA_PER_PHASE, Complexes, Floats
 
-_ROUNDS = 2
 _SLOWEST_GAIN_WALK = 5e-7  # per square root of a minute
 _LIGHTEST_LOAD = 0.05
 """Of the usual current. Below it a transformer's error grows no further."""
-_CURVE_FITTED = 0.3
+_CURVE_FITTED = 0.2
 """A day's load hardly shows a curve, so fitting all of it would only add noise. The estimate gets
 this share of its prior, and the intervals allow for the whole."""
 _CALM_ROWS = 30
@@ -90,28 +89,17 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
     design.vary_size({noise_mean: 1.0}, assumptions.NOISE_MEANS_PU)
     _add_curve_and_creep(design, seen)
 
-    means, disagreements = design.table()
-    equations = [
-        Equation(
-            part(means),
-            part(disagreements),
-            seen.noise_variance(part(disagreements[0]), float(reach.mean())),
-            reach,
-            seen.step_minutes,
-            _SLOWEST_GAIN_WALK,
-        )
-        for part in (np.real, np.imag)
-    ]
+    equations = seen.equations(design, [reach] * 2, [_SLOWEST_GAIN_WALK] * 2, float(reach.mean()))
     hypotheses = design.hypotheses()
-    found = regress(equations, hypotheses.blended(), None)
-    for _ in range(_ROUNDS - 1):
-        found = regress(equations, hypotheses, found.mean)
+    rough = regress(equations(np.zeros(len(design))), hypotheses.blended(), None).mean
+    real, imag = equations(rough)
+    found = regress([real, imag], hypotheses, rough)
 
-    residuals = means[0] - found.mean @ means[1:]
-    calm, scatter = _calmest(seen, residuals.real, equations[0].noise_variance)
-    weights = calm / equations[0].noise_variance
+    residuals = real.errors(found.mean) + 1j * imag.errors(found.mean)
+    calm, scatter = _calmest(seen, residuals.real, real.noise_variance)
+    weights = calm / real.noise_variance
     pick, offset = np.eye(len(design))[:5], np.zeros(5)
-    offset[CONDUCTANCE], *regressors = means.real @ weights / weights.sum()
+    offset[CONDUCTANCE], *regressors = real.means @ weights / weights.sum()
     pick[CONDUCTANCE] -= regressors
     belief = found.mapped(pick, offset)
     belief.covariance[CONDUCTANCE, CONDUCTANCE] += 1 / weights.sum()
