@@ -26,6 +26,7 @@ def test_the_estimate_from_a_simulated_file_matches_its_truth(tlpe, name, lines)
     ("name", "options", "lines"),
     [
         ("a.csv", "--line flat-345 --transposed --three-phase --frequency-channel", 1),
+        ("a.csv", "--from-reactor 20 --to-reactor 20 --series-capacitor 40", 1),
         ("a.c37", "--grid --lines 9 --three-phase", 9),
     ],
 )
