@@ -26,7 +26,7 @@ def test_the_demo_shows_the_truth_and_the_bad_pmu_and_leaves_nothing_behind(tmp_
         demo.send_signal(signal.SIGINT)
         demo.communicate()
     assert demo.returncode == 0
-    assert "ALERT gain_shift. Line line-2, to end" in shown
+    assert "ALERT gain_shift. Line line-2, to end, phase B" in shown
     assert "19470 is busy" in shown
     assert re.search(r"http://127.0.0.1:\d+/metrics", shown)
     assert list(tmp_path.iterdir()) == []

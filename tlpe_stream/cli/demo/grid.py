@@ -8,9 +8,9 @@ from tlpe_stream.config import Config, EstimatorConfig
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.simulation import Fleet, Scenario, Truth, events, varied_scenarios
 
-FAULT = events.GainStep(at_s=40 * 60, channel="v_to", ratio=1.005)
+FAULT = events.GainStep(at_s=40 * 60, channel="v_to", ratio=1.005, phase="b")
 FAULTY_LINE = "line-2"
-FAULT_IN_WORDS = f"the voltage transformer at the to end of {FAULTY_LINE} reads 0.5 % high"
+FAULT_IN_WORDS = f"phase B's voltage transformer at the to end of {FAULTY_LINE} reads 0.5 % high"
 MISRECORDED_LINE = "line-4"
 MISRECORDING_IN_WORDS = f"The database has the reactance of {MISRECORDED_LINE} 15 % too high."
 
@@ -25,7 +25,8 @@ class DemoGrid:
         self.speed = speed
         self.start_s = (time.time() // _DAY_S - 1) * _DAY_S + _START_HOUR * 3600
         self.elapsed_s = 0.0
-        healthy = varied_scenarios(_LINES, Scenario(start_s=self.start_s, start_hour=_START_HOUR))
+        like = Scenario(start_s=self.start_s, start_hour=_START_HOUR, three_phase=True)
+        healthy = varied_scenarios(_LINES, like)
         self.fleet = Fleet(
             [replace(s, events=(FAULT,)) if s.line.name == FAULTY_LINE else s for s in healthy]
         )
