@@ -86,9 +86,19 @@ class Block(NamedTuple):
             unbalance = np.tensordot(TO_SEQUENCES[::2], source.phases @ weights, 1)
         groups = [unbalance]
         if source.neighbours is not None:
-            positive, zero = source.neighbours @ weights, source.neighbours_zero
-            groups += [positive, positive * np.nan if zero is None else zero @ weights]
+            positive, zero = _mean_of_known(source.neighbours, weights), source.neighbours_zero
+            groups.append(positive)
+            groups.append(positive * np.nan if zero is None else _mean_of_known(zero, weights))
         return np.concatenate(groups, axis=None).reshape(-1, parts).T
+
+
+def _mean_of_known(currents: Complexes, weights: Complexes) -> Complexes:
+    """Another circuit loses frames of its own."""
+    is_known, sizes = np.isfinite(currents), np.abs(weights)
+    if is_known.all():
+        return currents @ weights
+    known = is_known @ sizes / sizes.sum(axis=0)
+    return np.where(is_known, currents, 0) @ weights * (1 / np.where(known > 0, known, np.nan))
 
 
 class BlockCutter:

@@ -65,7 +65,8 @@ class LineAnalysis:
 
     def reset_baseline(self) -> None:
         """Take the instruments as they are from now on for healthy, as after maintenance."""
-        self._watch = LineWatch(self.line, self.estimator.baseline_s)
+        earlier, self._watch = self._watch, LineWatch(self.line, self.estimator.baseline_s)
+        self._watch.keep_rare_evidence(earlier)
 
     def _take_in(self, window: Samples, fresh: Samples) -> None:
         newest_s = float(window.time_s[-1])
@@ -97,7 +98,9 @@ class LineAnalysis:
         estimate = line_estimate(self.line, window, self._fit.fit(window), self._watch, warnings)
         if estimate.fit.status is FitStatus.OK:
             self._watch.look_for_creep(time_s)
-            self._deviation = deviation(self.line, estimate.best, self._deviates)
+            self._deviation = deviation(
+                self.line, estimate.best, self._deviates, estimate.zero_sequence
+            )
             self._deviates = bool(self._deviation)
         return estimate
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from itertools import chain, repeat
 from typing import Literal
 
 import numpy as np
@@ -9,7 +10,7 @@ import numpy as np
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.fitting import as_phasors, fit_as_read
 from tlpe_stream.estimation.line_model import V_FROM
-from tlpe_stream.estimation.results import FitResult, FitStatus
+from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.estimation.verdict import NEGATIVE_IMPEDANCE, refusal
@@ -91,4 +92,6 @@ def line_estimate(
         temperature,
         warnings if is_ok else (result.reason,),
         voltage_v,
+        zero_sequence=watch.zero_sequence(best),
+        mutual=dict(zip(line.coupled_with, chain(best.mutual, repeat(Impedance())), strict=False)),
     )

@@ -16,6 +16,8 @@ from tlpe_stream.estimation.sequences.coupling import Coupling, coupling_of
 from tlpe_stream.estimation.sequences.unbalance import Unbalance, unbalance_in
 
 _NEIGHBOURS = TERM_COUNT + UNBALANCE
+_MISWIRED = 0.2
+"""A circuit that seems to lose this share of its current between its ends is not measured right."""
 _EARTHED = 0.1
 """An open circuit with this share of the line's zero-sequence current is earthed at both ends."""
 
@@ -25,7 +27,10 @@ def coupled_currents(halves: Complexes, circuits: int) -> Complexes:
     shape = (2, circuits, 2, *halves.shape[1:])
     if len(halves) != _NEIGHBOURS + 4 * circuits:
         return np.full(shape, np.nan, complex)
-    return halves[_NEIGHBOURS:].reshape(shape)
+    currents = halves[_NEIGHBOURS:].reshape(shape)
+    lost = np.abs(currents[0].sum(axis=1).real)
+    limit = np.maximum(np.abs(currents[0]).max(axis=1, initial=0), np.abs(halves[SERIES]) / 4)
+    return np.where((lost > _MISWIRED * limit)[:, None], np.nan, currents)
 
 
 def beside_known_circuits(
@@ -55,7 +60,7 @@ class Induction:
         currents = coupled_currents(halves, self.circuits)
         self.unbalance = self._unbalance(seen, halves, currents, seen.present)
         """Of the line as it is now, while no coupled circuit carries any current."""
-        self.coupling = None if self.circuits else self._coupling(seen, halves, currents)
+        self.coupling = self._coupling(seen, halves, currents)
         self.free(halves)
 
         self.neighbours = Neighbours(seen.series, currents[0], are_seen)
@@ -68,8 +73,7 @@ class Induction:
 
     def without_rows(self) -> "Induction":
         """Once the rows are fitted, nothing that grows with them need be kept."""
-        self.neighbours.departures = self.neighbours.departures[..., :0].copy()
-        self.neighbours.switchings = self.neighbours.switchings[..., :0].copy()
+        self.neighbours.forget_rows()
         return self
 
     @property
@@ -79,7 +83,7 @@ class Induction:
     @property
     def allowance(self) -> Spread:
         """What the other sequences may still add to x and to r, as shares of |z|."""
-        if not self.coupling:
+        if self.circuits or not self.coupling:  # a neighbour's other sequences are not taken out
             return assumptions.UNTRANSPOSED
         doubt = self.coupling.doubt
         return Spread(doubt, min(doubt, assumptions.UNTRANSPOSED.angle))

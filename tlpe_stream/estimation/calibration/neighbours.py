@@ -31,11 +31,15 @@ would pass for evidence that z and zm are equal."""
 _NOISY_CHANGE = 0.002
 """Of the current from row to row. With smaller changes, the ratio is that of the levels."""
 
+_LATEST = 10
 _UNSEEN_S = 600.0
 """After so long without a circuit's currents, its state counts as unknown."""
 
 _SCALE, _SLOPE = 0.015, 0.1
 """Of zm, by the instruments' errors; and of the drop that it predicts, by unbalance. Assumed."""
+
+_FLOATING = 0.1
+"""Of b, as a share of bm: an open circuit floats, while a database takes it as earthed."""
 
 _FORGOTTEN = 1.5
 """A deviation this many times the least so far means that the telling rows have expired."""
@@ -110,6 +114,7 @@ class Mutuals:
             (self.values.T[B], self.deviations.T[B]),
         )
         variance = deviations**2 @ (are_live != 0) + values**2 @ is_unknown
+        variance += np.sum((_FLOATING * values) ** 2)
         return float(values @ (are_live == 1)), float(variance**0.5)
 
 
@@ -189,15 +194,23 @@ class Neighbours:
         """Each one's series current, less that in its ratio."""
         self.switchings = np.zeros((len(currents), *series.shape))
         """1 where it was live and is now open, and -1 for the reverse."""
+        self.imbalances = np.zeros_like(self.departures)
+        """What a change in one of its current transformers would have added to `departures`."""
         for circuit in np.flatnonzero(are_seen):
             at_from, at_to = currents[circuit]
             is_live = (currents[circuit] != 0).any(axis=(0, 1))
             ratio, through = 0j, (at_from - at_to) / 2
             if is_live.any():
                 ratio, through[:, is_live] = _followed(series[:, is_live], through[:, is_live])
+                imbalance = (at_from + at_to)[:, is_live] / 2
+                self.imbalances[circuit][:, is_live] = imbalance - imbalance[:, -_LATEST:].mean()
             self.ratios[circuit], self.are_live[circuit] = ratio * is_live[-1], is_live[-1]
             self.departures[circuit] = through - self.ratios[circuit] * series
             self.switchings[circuit] = is_live - self.are_live[circuit]
+
+    def forget_rows(self) -> None:
+        self.departures = self.imbalances = self.departures[..., :0].copy()
+        self.switchings = self.switchings[..., :0].copy()
 
 
 def _followed(own: Complexes, other: Complexes) -> tuple[complex, Complexes]:

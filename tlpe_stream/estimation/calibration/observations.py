@@ -11,11 +11,19 @@ from numpy.typing import NDArray
 
 from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.blocks import TERM_COUNT
+from tlpe_stream.estimation.blocks import TERM_COUNT, UNBALANCE
 from tlpe_stream.estimation.calibration.design import Design
 from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
 from tlpe_stream.estimation.calibration.regression import Equation
-from tlpe_stream.estimation.line_model import Complexes, Floats, unequal_shunts_mismatch, with_gains
+from tlpe_stream.estimation.line_model import (
+    PHASES,
+    Complexes,
+    Floats,
+    channels_of,
+    unequal_shunts_mismatch,
+    with_gains,
+)
+from tlpe_stream.estimation.sequences.components import of_one_phase
 from tlpe_stream.estimation.steps import Step
 
 _DAY_S = 86400.0
@@ -39,6 +47,11 @@ def as_read_now(rows: Rows, steps: Sequence[Step]) -> tuple[Rows, Complexes]:
     halves = rows.halves if len(rows) else np.empty((TERM_COUNT, 2, 0), complex)
     for step in steps:
         earlier = halves[:3, :, : rows.time_s.searchsorted(step.time_s)]
+        if step.phase and len(halves) > TERM_COUNT:
+            errors = 3 * (step.gains - 1)[:, None, None] * channels_of(earlier)
+            zero, _, negative = of_one_phase(PHASES.index(step.phase))
+            unbalance = halves[TERM_COUNT : TERM_COUNT + UNBALANCE, :, : earlier.shape[2]]
+            unbalance += np.concatenate([zero * errors, negative * errors])
         earlier[:] = with_gains(earlier, step.gains)
     return rows, halves
 

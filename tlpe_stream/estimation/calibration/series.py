@@ -73,13 +73,7 @@ def fit_series(
     ]
     inductance = design.add(1j * seen.series_change * align, abs(z) + capacitor_ohm)
     switchings = _add_steps(design, seen, align, amps, wide)
-    mutuals = [
-        index
-        for departure, (r, x, _) in zip(
-            induction.neighbours.departures * align, induction.prior.deviations, strict=True
-        )
-        for index in (design.add(departure, r), design.add(1j * departure * (1 + frequency), x))
-    ]
+    mutuals = _add_neighbours(design, induction, align, frequency)
     _add_warming_and_creep(design, seen, align, amps)
 
     equations = seen.equations(
@@ -121,6 +115,21 @@ def _add_steps(
         design.add(amps * before, r_share * seen.rough_resistance)
         switchings.append(design.add(align * before * seen.unequal_shunts, UNKNOWN_MISMATCH.ratio))
     return switchings
+
+
+def _add_neighbours(
+    design: Design, induction: Induction, align: Complexes, frequency: Complexes
+) -> list[int]:
+    """Return the indices of each coupled circuit's rm and xm."""
+    mutuals, neighbours = [], induction.neighbours
+    for circuit, departure in enumerate(neighbours.departures * align):
+        r_deviation, x_deviation, _ = induction.prior.deviations[circuit]
+        mutuals.append(design.add(departure, r_deviation))
+        mutuals.append(design.add(1j * departure * (1 + frequency), x_deviation))
+        # A step in its current transformer induces nothing, which must not pass for zm = 0.
+        wide = 3 * induction.usual.deviations[circuit, :2].max()
+        design.add_gain(neighbours.imbalances[circuit] * align, Spread(wide, wide))
+    return mutuals
 
 
 def _add_warming_and_creep(

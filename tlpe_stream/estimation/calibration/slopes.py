@@ -54,11 +54,11 @@ class Slopes:
         weights[0, SERIES] += self.mutuals_ohm @ self.neighbour_ratios
         return np.hstack([weights, np.outer([-1, 0], self.mutuals_ohm)])
 
-    def induced_deviation(self, change: Complexes) -> float:
+    def induced_deviation(self, change: list[complex]) -> float:
         """Of what coupled circuits do to the drop, when the `regressors` change by so much."""
         if not self.mutual_deviations:
             return 0.0
-        departures = change[REGRESSORS:] - self.neighbour_ratios * change[SERIES]
+        departures = np.array(change[REGRESSORS:]) - self.neighbour_ratios * change[SERIES]
         return float(np.linalg.norm(departures * self.mutual_deviations))
 
     def residuals(self, regressors: Complexes) -> Complexes:

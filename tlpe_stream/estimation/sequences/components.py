@@ -17,6 +17,11 @@ def sequences_of(phases: Complexes) -> Complexes:
     return (TO_SEQUENCES @ phases.reshape(3, -1)).reshape(phases.shape)
 
 
+def of_one_phase(phase: int) -> Complexes:
+    """The sequences of that phase alone, out of a positive sequence of 1."""
+    return TO_SEQUENCES[:, phase] * TO_PHASES[phase, POSITIVE]
+
+
 class Terms(NamedTuple):
     """Each by sequence along its first axis."""
 

@@ -30,6 +30,9 @@ _SAME_LINE = 0.25
 """How far a fault's apparent z2 may be from z1. Coupling makes up to 15 %. More is a series
 capacitor in another state, or an open pole."""
 
+_SWITCHED = 0.025
+"""A change in x1 after which earlier unbalance is of another line, as beside a switched circuit."""
+
 _SAME_CHARGING = 0.15
 _STRAY_FAULT = 0.3
 """A fault this far from the median of three or more was probably on a parallel circuit."""
@@ -70,14 +73,17 @@ class ZeroSequenceEstimator:
     def __init__(self, instruments: Instruments, coupled_with: Sequence[str] = ()) -> None:
         self._instruments = instruments
         self._coupled_with = tuple(coupled_with)
+        self.has_phases = False
         self._finder = FaultFinder()
         self._faults: list[EarthFault] = []
         self._unbalance: Unbalance | None = None
         self._unbalance_z1_ohm = 0j
+        self._offered: Unbalance | None = None
         self._result: ZeroSequence | None = None
         self._solved_for = (0j, 0.0, 0.0)
 
     def add(self, fresh: Samples) -> None:
+        self.has_phases = fresh.phases is not None
         for fault in self._finder.faults_in(fresh):
             # A recording that is played again brings nothing new.
             if all(abs(fault.time_s - known.time_s) > 0.5 for known in self._faults):
@@ -89,13 +95,18 @@ class ZeroSequenceEstimator:
 
     def take_unbalance(self, unbalance: Unbalance, z1_ohm: complex) -> None:
         """It replaces the last, unless only that one told z0 of the line as it is now."""
-        kept = self._present_unbalance(z1_ohm)
+        if unbalance is self._offered or not cmath.isfinite(z1_ohm):
+            return
+        self._offered, kept = unbalance, self._present_unbalance(z1_ohm)
         told = kept and observations.tells_impedance(kept, z1_ohm)
         if not told or observations.tells_impedance(unbalance, z1_ohm):
             self._unbalance, self._unbalance_z1_ohm, self._result = unbalance, z1_ohm, None
 
     def estimate(self, r_ohm: Quantity, x_ohm: Quantity, b_siemens: Quantity) -> ZeroSequence:
         """Given the line's positive sequence as it is now."""
+        if math.isnan(r_ohm.value):  # the instruments' errors hide it
+            usual_ohm = assumptions.USUAL_R_OVER_Z * abs(x_ohm.value)
+            r_ohm = Quantity.around(usual_ohm, 3 * usual_ohm)
         z1_ohm, b1_siemens = complex(r_ohm.value, x_ohm.value), b_siemens.value
         if not (cmath.isfinite(z1_ohm) and z1_ohm and math.isfinite(b1_siemens)):
             return ZeroSequence()
@@ -111,7 +122,7 @@ class ZeroSequenceEstimator:
         return self._result
 
     def _present_unbalance(self, z1_ohm: complex) -> Unbalance | None:
-        is_same_line = abs(self._unbalance_z1_ohm - z1_ohm) < _SAME_LINE / 2 * abs(z1_ohm)
+        is_same_line = abs((self._unbalance_z1_ohm - z1_ohm).imag) < _SWITCHED * abs(z1_ohm)
         return self._unbalance if is_same_line else None
 
     def _solve(self, positive: Impedance, b1_siemens: float) -> ZeroSequence:

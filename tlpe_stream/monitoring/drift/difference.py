@@ -100,6 +100,7 @@ def _healthy_movements(
         _RESOLUTION,
         wander,
         slopes.impedance_deviation * abs(moved),
+        slopes.induced_deviation(change),
         slopes.frequency_deviations[0] * retuned,
         abs(z) * slopes.tap_siemens / 3,
     )

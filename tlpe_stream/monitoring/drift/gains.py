@@ -15,6 +15,7 @@ from tlpe_stream.estimation.steps import Step
 from tlpe_stream.monitoring.drift.causes import InstrumentChange, LineChange, explain
 from tlpe_stream.monitoring.drift.difference import Difference, Stretch
 from tlpe_stream.monitoring.drift.gain_errors import GainError, GainErrors
+from tlpe_stream.monitoring.drift.neighbours import NeighbourWatch
 from tlpe_stream.monitoring.drift.recent import RecentBlocks
 from tlpe_stream.monitoring.drift.step_scan import SMALLEST_STEP, Detection, StepScan
 from tlpe_stream.monitoring.phases.step_scan import PhaseStepScan
@@ -36,9 +37,10 @@ _HEALTHY = 16.0
 class GainWatch:
     """Each step's gains are put on the baseline too, so that it stays valid for good."""
 
-    def __init__(self, baseline_blocks: int) -> None:
+    def __init__(self, baseline_blocks: int, circuits: int = 0) -> None:
         self.errors = GainErrors()
-        self.recent = RecentBlocks()
+        self.recent = RecentBlocks(circuits)
+        self._neighbours = NeighbourWatch(circuits)
         self.scan = StepScan()
         self.phase_scan = PhaseStepScan()
         self._baseline_blocks = baseline_blocks
@@ -47,7 +49,11 @@ class GainWatch:
 
     def add(self, block: Block, slopes: Slopes, window: Samples) -> Step | None:
         """A step that is returned has been taken already."""
-        self.recent.append(block)
+        if self._neighbours.has_switched(block):
+            # The calibrator has the neighbours in its equations, so only the comparisons restart.
+            self.take_step(Step(block.time_s + BLOCK_S, of_line=True))
+            return None
+        self.recent.append(block, self._neighbours.currents)
         self._blocks += 1
         residuals = self.recent.residuals(slopes)
         # The phases speak first, since a step in one of them shows in the positive sequence too.
@@ -149,6 +155,8 @@ class GainWatch:
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.errors = GainErrors([GainError(*error) for error in state["errors"]])
+        if state["recent"][0].shape[1] != self.recent.rows.shape[1]:  # other coupled circuits
+            return
         baseline, self._blocks_in_baseline = state["baseline"]
         self._baseline = baseline and Stretch(*baseline)
         self.recent.rows, self.recent.persistence, self.recent.learnt_blocks = state["recent"]

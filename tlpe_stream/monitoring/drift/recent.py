@@ -11,7 +11,7 @@ from tlpe_stream.monitoring.drift.difference import Between, Difference, Stretch
 
 LENGTH = 100
 
-_MEANS, _TIME, _SCATTER = slice(0, 7), 7, slice(8, 10)
+_MEANS, _TIME, _SCATTER, _NEIGHBOURS = slice(0, 7), 7, slice(8, 10), slice(10, None)
 _COLUMNS = 10
 
 _MEMORY_BLOCKS = 720
@@ -26,8 +26,8 @@ _TREND_SHARE = 0.25
 
 
 class RecentBlocks:
-    def __init__(self) -> None:
-        self.rows: Complexes = np.empty((0, _COLUMNS), complex)
+    def __init__(self, circuits: int = 0) -> None:
+        self.rows: Complexes = np.empty((0, _COLUMNS + circuits), complex)
         self.persistence: Floats = np.zeros(4)
         """The variance that noise leaves in a block's mean, over the variance within the block.
 
@@ -47,8 +47,9 @@ class RecentBlocks:
     def scatter(self) -> Complexes:
         return self.rows[:, _SCATTER]
 
-    def append(self, block: Block) -> None:
-        rows = np.empty((min(len(self) + 1, LENGTH), _COLUMNS), complex)
+    def append(self, block: Block, neighbours: Complexes) -> None:
+        """With each coupled circuit's series term."""
+        rows = np.empty((min(len(self) + 1, LENGTH), self.rows.shape[1]), complex)
         rows[:-1] = self.rows[1 - LENGTH :]
         row = rows[-1]
         row[_MEANS], row[_TIME], row[_SCATTER] = (
@@ -56,6 +57,7 @@ class RecentBlocks:
             block.time_s,
             block.scatter,
         )
+        row[_NEIGHBOURS] = neighbours
         self.rows = rows
         heating = abs(complex(row[SERIES])) ** 2
         self._heat += (heating - self._heat) / _WARMING_BLOCKS
@@ -76,7 +78,7 @@ class RecentBlocks:
         self.persistence = self.persistence + surprise / self.learnt_blocks
 
     def residuals(self, slopes: Slopes) -> Complexes:
-        return slopes.residuals(self.rows[:, _MEANS])
+        return slopes.residuals(_regressors(self.rows))
 
     def stretch(self, which: slice, residuals: Complexes) -> Stretch:
         """Blocks that disagree among themselves count as noisy, so a passing upset is no step."""
@@ -85,7 +87,7 @@ class RecentBlocks:
         variances = 1.25 * self.persistence * mean[_SCATTER].view(float)
         if len(rows) > 1:
             variances = np.maximum(variances, residuals[which].view(float).var(axis=0, ddof=1))
-        return Stretch(mean[_TIME].real, mean[_MEANS], variances / len(rows))
+        return Stretch(mean[_TIME].real, _regressors(mean), variances / len(rows))
 
     def difference(
         self, earlier: slice, later: slice, residuals: Complexes, slopes: Slopes
@@ -113,6 +115,12 @@ class RecentBlocks:
     def backdate(self, newest_s: float) -> None:
         if len(self):
             self.rows[:, _TIME] += newest_s - self.time_s[-1]
+
+
+def _regressors(rows: Complexes) -> Complexes:
+    if rows.shape[-1] == _COLUMNS:
+        return rows[..., _MEANS]
+    return np.concatenate([rows[..., _MEANS], rows[..., _NEIGHBOURS]], axis=-1)
 
 
 def _clear_slope(values: Floats, noise_variance: float) -> float:

@@ -7,6 +7,7 @@ from dataclasses import asdict
 from typing import Any
 
 from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.blocks import BLOCK_S, Block, BlockCutter, summarise
 from tlpe_stream.estimation.calibration import BestEstimate, Calibrator
 from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
@@ -15,6 +16,7 @@ from tlpe_stream.estimation.frame_changes import frame_changes
 from tlpe_stream.estimation.line_model import Measurand
 from tlpe_stream.estimation.results import FitResult, Mixture
 from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence, ZeroSequenceEstimator
 from tlpe_stream.estimation.steps import Step
 from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S, CreepWatch
 from tlpe_stream.monitoring.drift.gains import GainWatch
@@ -42,10 +44,15 @@ class LineWatch:
         self._is_live = baseline_s is not None
         blocks = max(_MIN_BASELINE_BLOCKS, round((baseline_s or 1800) / BLOCK_S))
         solve_every_s = SOLVE_EVERY_S if self._is_live else _RECORDING_SOLVE_EVERY_S
-        self.calibrator = Calibrator(line.accuracy_class, line.equipment, line.name, solve_every_s)
+        self.calibrator = Calibrator(
+            line.accuracy_class, line.equipment, line.name, solve_every_s, len(line.coupled_with)
+        )
+        self._zero = ZeroSequenceEstimator(
+            Instruments.of_class(line.accuracy_class), line.coupled_with
+        )
         self._cutter = BlockCutter()
         self._slopes: Slopes | None = None
-        self._gains = GainWatch(blocks)
+        self._gains = GainWatch(blocks, len(line.coupled_with))
         self._noise = NoiseWatch(blocks)
         self.standing = StandingWatch(line.accuracy_class)
         """To be shown all samples, those of a miswired line too."""
@@ -81,6 +88,7 @@ class LineWatch:
             self._gains.scan, self._cutter = StepScan(), BlockCutter()
             self._next_creep_check_s = -math.inf
         self._newest_s = float(fresh.time_s[-1])
+        self._zero.add(fresh)
         if not self._slopes:
             self._keep_up()
         self._gains.phase_scan.standing_gains = self.standing.gains
@@ -134,6 +142,19 @@ class LineWatch:
         block = self._summarise(unfinished) if is_needed else None
         return self.calibrator.best_estimate(fit, start_s, end_s, block)
 
+    def zero_sequence(self, best: BestEstimate) -> ZeroSequence | None:
+        """None unless the line's samples have three phases."""
+        if not self._zero.has_phases:
+            return None
+        state = self.calibrator.state
+        if state and (unbalance := state.induction.unbalance):
+            self._zero.take_unbalance(unbalance, complex(0, best.x_ohm.value) + state.implied_r_ohm)
+        return self._zero.estimate(best.r_ohm, best.x_ohm, best.b_siemens)
+
+    def keep_rare_evidence(self, earlier: "LineWatch") -> None:
+        """What faults and outages have told of the line does not depend on a baseline."""
+        self._zero, self.calibrator.mutuals = earlier._zero, earlier.calibrator.mutuals
+
     def look_for_creep(self, time_s: float) -> None:
         if time_s >= self._next_creep_check_s and (state := self.calibrator.state):
             self._next_creep_check_s = time_s + CHECK_INTERVAL_S
@@ -173,6 +194,7 @@ class LineWatch:
             "phase_noise": self._phase_noise.saved_state(),
             "creep": asdict(self._creep),
             "mixtures": self._mixtures.saved_state(),
+            "zero_sequence": self._zero.saved_state(),
             "newest_s": self._newest_s,
         }
 
@@ -183,4 +205,6 @@ class LineWatch:
         self._phase_noise.restore(state.get("phase_noise"))
         self._creep = CreepWatch(**state["creep"])
         self._mixtures.restore(state["mixtures"])
+        if zero := state.get("zero_sequence"):
+            self._zero.restore(zero)
         self._newest_s = state["newest_s"]
