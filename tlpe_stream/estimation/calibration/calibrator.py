@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Misma
 from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows
 from tlpe_stream.estimation.calibration.induction import Induction, beside_known_circuits
 from tlpe_stream.estimation.calibration.instruments import KnownSteps
-from tlpe_stream.estimation.calibration.neighbours import MutualMemory
+from tlpe_stream.estimation.calibration.mutuals import MutualMemory
 from tlpe_stream.estimation.calibration.observations import (
     MAX_LINE_CHANGES,
     Observations,
@@ -48,13 +48,10 @@ class Calibrator:
         equipment: Equipment = Equipment(),  # noqa: B008
         name: str = "",
         solve_every_s: float = SOLVE_EVERY_S,
-        circuits: int = 0,
+        coupled_with: Sequence[str] = (),
     ) -> None:
-        """The name only sets when this line is solved, so that many do not all fall together.
-
-        `circuits` is how many are coupled with it.
-        """
-        self._circuits, self.mutuals = circuits, MutualMemory()
+        """The name only sets when this line is solved, so that many do not all fall together."""
+        self._circuits, self.mutuals = len(coupled_with), MutualMemory(coupled_with)
         self._accuracy_class, self._equipment = accuracy_class, equipment
         self._stagger = zlib.crc32(name.encode(errors="replace")) / 2**32
         self._solve_every_s = solve_every_s
@@ -132,7 +129,7 @@ class Calibrator:
             return
         instruments = Instruments.of_class(self._accuracy_class)
         rows, halves, are_seen = beside_known_circuits(
-            rows, halves, self._circuits, self.line_changed_s
+            rows, halves, self.mutuals, self.line_changed_s
         )
         try:
             with np.errstate(all="ignore"):
@@ -191,13 +188,13 @@ class Calibrator:
         return {
             "steps": [astuple(step) for step in self.steps],
             "all": astuple(self._known_steps),
-            "mutuals": self.mutuals.saved_state(),
+            "mutuals": self.mutuals.saved_state(self._newest_s),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.steps = [Step(*step) for step in state["steps"]]
         self._known_steps = KnownSteps(*state["all"])
-        self.mutuals.restore(state.get("mutuals", {}), self._circuits)
+        self.mutuals.restore(state.get("mutuals", {}))
 
 
 def _at_face_value(

@@ -9,7 +9,8 @@ from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Spread
 from tlpe_stream.estimation.blocks import TERM_COUNT, UNBALANCE
 from tlpe_stream.estimation.calibration.history import Rows
-from tlpe_stream.estimation.calibration.neighbours import B, Mutuals, Neighbours, telling_rows
+from tlpe_stream.estimation.calibration.mutuals import B, MutualMemory, Mutuals
+from tlpe_stream.estimation.calibration.neighbours import Neighbours, telling_rows
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.line_model import DROP, SERIES, TERMS, Complexes, channels_of
 from tlpe_stream.estimation.sequences.coupling import Coupling, coupling_of
@@ -34,11 +35,12 @@ def coupled_currents(halves: Complexes, circuits: int) -> Complexes:
 
 
 def beside_known_circuits(
-    rows: Rows, halves: Complexes, circuits: int, line_changed_s: float
+    rows: Rows, halves: Complexes, memory: MutualMemory, line_changed_s: float
 ) -> tuple[Rows, Complexes, np.ndarray]:
     """The rows that can be fitted, their halves, and which of the coupled circuits are seen."""
-    if not circuits:
+    if not (circuits := len(memory.names)):
         return rows, halves, np.zeros(0, bool)
+    halves[_NEIGHBOURS:, :, rows.time_s <= memory.named_after_s] = np.nan
     is_used, are_seen = telling_rows(
         rows.time_s, coupled_currents(halves, circuits)[0], line_changed_s
     )

@@ -16,7 +16,7 @@ from tlpe_stream.estimation.calibration.equipment import arrangements, own_charg
 from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.instruments import COMMON_ERROR, Joint, KnownSteps
 from tlpe_stream.estimation.calibration.model_check import check_model
-from tlpe_stream.estimation.calibration.neighbours import Mutuals
+from tlpe_stream.estimation.calibration.mutuals import Mutuals
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.series import fit_series
 from tlpe_stream.estimation.calibration.slopes import Slopes

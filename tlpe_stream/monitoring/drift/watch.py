@@ -45,7 +45,7 @@ class LineWatch:
         blocks = max(_MIN_BASELINE_BLOCKS, round((baseline_s or 1800) / BLOCK_S))
         solve_every_s = SOLVE_EVERY_S if self._is_live else _RECORDING_SOLVE_EVERY_S
         self.calibrator = Calibrator(
-            line.accuracy_class, line.equipment, line.name, solve_every_s, len(line.coupled_with)
+            line.accuracy_class, line.equipment, line.name, solve_every_s, line.coupled_with
         )
         self._zero = ZeroSequenceEstimator(
             Instruments.of_class(line.accuracy_class), line.coupled_with
