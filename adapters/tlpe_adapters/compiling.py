@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.extending import register_jitable
 
 from tlpe_adapters.kernel_cache import KernelCache
 
@@ -37,11 +36,11 @@ def in_place_kernel(function: Function) -> Function:
 
 
 def inner_kernel(function: Function) -> Function:
-    """A part of other kernels, under its caller's options. Called from Python, it is plain Python.
+    """A part of other kernels, which is written into each of them under the caller's options.
 
-    It needs no wrapper and no cache entry, which are a third of a small kernel's compile time.
+    Compiled on its own, it would be optimised twice, and turned into machine code that never runs.
     """
-    return cast(Function, register_jitable(function))
+    return cast(Function, numba.njit(inline="always", error_model="numpy")(function))
 
 
 def _compile(function: Function, **options: Any) -> Function:

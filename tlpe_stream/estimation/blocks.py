@@ -76,14 +76,14 @@ class Block(NamedTuple):
         source = self.source
         if source.phases is None and source.neighbours is None:
             return np.empty((parts, 0), complex)
-        places = np.flatnonzero(self.kept)
+        places = self.kept.nonzero()[0]
         weights = np.zeros((len(source), parts), np.complex64)
         weights[places, np.arange(len(places)) * parts // len(places)] = 1
         weights *= (self.rows[:, ROTATION] / self.rows[:, VOLTS].real)[:, None] / weights.sum(0)
         weights[~self.kept] = 0
         unbalance = np.full((2, 4, parts), np.nan, complex)
         if source.phases is not None:
-            unbalance = np.tensordot(TO_SEQUENCES[::2], source.phases @ weights, 1)
+            unbalance = TO_SEQUENCES[::2] @ (source.phases @ weights).reshape(3, -1)
         groups = [unbalance]
         if source.neighbours is not None:
             positive, zero = _mean_of_known(source.neighbours, weights), source.neighbours_zero

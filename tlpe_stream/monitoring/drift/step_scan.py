@@ -87,9 +87,8 @@ class StepScan:
         self, recent: RecentBlocks, residuals: Complexes, slopes: Slopes, window: Samples
     ) -> Detection | None:
         """Call once for each new block."""
-        spans, odd_blocks = _worth_a_look(
-            residuals, recent.scatter, recent.persistence, recent.rows
-        )
+        scatter = recent.scatter.copy()  # contiguous at any length, so compiled only once
+        spans, odd_blocks = _worth_a_look(residuals, scatter, recent.persistence, recent.rows)
         self.suspect_since_s = _suspect_since(recent, odd_blocks, residuals, slopes)
         if undecided := self._undecided:
             span = undecided.blocks_after + 1
