@@ -16,7 +16,10 @@ MOST_DENSE_UNKNOWNS = 400
 
 
 class NormalEquations:
-    """Links come in groups of equal size. Each group gives its unknowns as (links, size)."""
+    """Links come in groups of equal size. Each group gives its unknowns as (links, size).
+
+    Unknowns come in pairs, 2 n and 2 n + 1, and a link has both or neither.
+    """
 
     def __init__(self, count: int, groups: Sequence[Indexes]) -> None:
         self._count = count
@@ -25,7 +28,9 @@ class NormalEquations:
             self._place = np.arange(count)
             columns, self._rows = np.triu_indices(count)
         else:
-            self._place, columns, self._rows = _fill_pattern(count, groups)
+            self._place, columns, self._rows = _fill_pattern(
+                count // 2, [g[:, ::2] // 2 for g in groups]
+            )
         self._columns, self._starts = columns, np.searchsorted(columns, np.arange(count + 1))
         self._groups = [self._place[unknowns] for unknowns in groups]
         keys = columns * count + self._rows
@@ -63,7 +68,8 @@ class NormalEquations:
 def _fill_pattern(count: int, groups: Sequence[Indexes]) -> tuple[Indexes, Indexes, Indexes]:
     """Each unknown's place in a good order, and the columns and rows of the factor's entries.
 
-    SuperLU finds both, from a stand-in whose entries cannot cancel. It has no sparse inverse.
+    `count` and `groups` are of pairs. SuperLU finds both answers from a stand-in whose entries
+    cannot cancel. It does not do the rest, because it has no sparse inverse.
     """
     from scipy import sparse
     from scipy.sparse.linalg import splu
@@ -72,10 +78,16 @@ def _fill_pattern(count: int, groups: Sequence[Indexes]) -> tuple[Indexes, Index
     columns = np.concatenate([np.tile(g, g.shape[1]).ravel() for g in groups])
     joined = sparse.csc_array((np.ones(len(rows)), (rows, columns)), (count, count))
     stand_in = sparse.diags_array(joined.sum(axis=0) + 1e-6) - joined
-    options = {"SymmetricMode": True}
-    factors = splu(stand_in.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options)
-    lower = factors.L.tocsc()
-    lower.eliminate_zeros()
+    # Left to merge columns that are merely alike, it takes many times longer.
+    factors = splu(
+        stand_in.tocsc(),
+        "MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.0,
+        relax=1,
+        options={"SymmetricMode": True},
+    )
+    lower = sparse.tril(sparse.kron(factors.L != 0, np.ones((2, 2)), "coo"), format="csc")
     lower.sort_indices()
-    columns = np.repeat(np.arange(count), np.diff(lower.indptr))
-    return factors.perm_c.astype(np.int64), columns, lower.indices.astype(np.int64)
+    columns = np.repeat(np.arange(2 * count), np.diff(lower.indptr))
+    places = (2 * factors.perm_c.astype(np.int64)[:, None] + np.arange(2)).ravel()
+    return places, columns, lower.indices.astype(np.int64)

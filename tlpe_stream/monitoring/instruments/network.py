@@ -5,6 +5,8 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,8 +14,8 @@ import numpy as np
 from tlpe_stream.config import ChannelConfig, LineConfig
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.gains import Belief, Evidence
-from tlpe_stream.estimation.line_model import PHASES, Floats, Phase
-from tlpe_stream.estimation.network import Link, Solution, solve_network
+from tlpe_stream.estimation.line_model import PHASES, Floats, Measurand, Phase
+from tlpe_stream.estimation.network import Link, solve_network
 from tlpe_stream.monitoring.buses.report import BusEvidence
 from tlpe_stream.monitoring.instruments.registry import Instrument
 
@@ -23,6 +25,13 @@ _ANY_VOLTAGE = 1.0
 _TRUST_IN_A_BUS = 10.0
 # Instruments that are further out than this many spreads are left to the test of each prior.
 _LARGEST_STRAY_FACTOR = 4.0
+# The weather moves all voltages partly alike, and a current's error depends on its load.
+_NEVER_AVERAGED = {
+    "voltage": assumptions.VOLTAGE_WANDER * 0.5,
+    "current": assumptions.CT_CURVE_MISMATCH,
+}
+_NOTHING = Evidence(np.zeros((8, 8)), np.zeros(8))
+_CORRECTIONS = attrgetter("scale", "angle_deg", "line_to_line")
 _DIFFERENCE = np.array([[1.0, 0.0, -1.0, 0.0], [0.0, 1.0, 0.0, -1.0]])
 
 
@@ -61,9 +70,9 @@ class NetworkSolve:
         links += [link for bus in self.buses for link in graph.bus_links(bus)]
         solution = solve_network(np.array(graph.priors), links)
         told = {node for link in links if link.evidence.information.any() for node in link.nodes}
-        errors, deviations = (a.view(complex)[:, 0].tolist() for a in _with_weather(solution))
+        errors, deviations = solution.mean.tolist(), solution.deviation.tolist()
         gains: dict[tuple[str, Phase | None], Gain] = {
-            (key, None): Gain(errors[node], deviations[node])
+            (key, None): _gain(errors[node], deviations[node], self.instruments[key].quantity)
             for key, node in graph.nodes.items()
             if node in told
         }
@@ -73,11 +82,9 @@ class NetworkSolve:
         for place, (line, _) in enumerate(self.lines):
             if solution.is_doubted[place]:
                 doubted.add(line.name)
-            elif graph.has_news_for(line):
+            elif (offsets := graph.informed_lines.get(line.name)) is not None:
                 belief = solution.without[place]
-                priors[line.name] = Belief(
-                    belief.mean + graph.offsets(line.channels), belief.covariance
-                )
+                priors[line.name] = Belief(belief.mean + offsets, belief.covariance)
         return NetworkResult(self.time_s, gains, priors, frozenset(doubted))
 
 
@@ -85,6 +92,8 @@ class _Graph:
     """A node for each witness, and the links between them."""
 
     def __init__(self, instruments: Mapping[str, Instrument], buses: Sequence[BusEvidence]) -> None:
+        self.informed_lines: dict[str, Floats] = {}
+        """The offsets of those that are to get a prior."""
         self._instruments = instruments
         originals: dict[str, str] = {}
         self._faults: dict[str, float] = defaultdict(float)
@@ -105,12 +114,17 @@ class _Graph:
 
     def line_link(self, line: LineConfig, evidence: Evidence | None) -> Link:
         if evidence is None or not np.isfinite(evidence.information + evidence.gradient).all():
-            evidence = Evidence(np.zeros((8, 8)), np.zeros(8))
+            evidence = _NOTHING
+        keys = [channel.key for channel in line.channels]
         # A line resolves less than its bus, and may not have noticed that a gain has moved.
-        faults = [self._faults.get(channel.key, 0.0) for channel in line.channels]
+        faults = [self._faults.get(key, 0.0) for key in keys]
         if any(faults):
             evidence = evidence.loosened(np.repeat(faults, 2) ** 2)
-        return self._link(line.channels, evidence)
+        offsets = self._offsets(line.channels, keys)
+        # A line that stands alone keeps its own prior, which has heavier tails.
+        if not any(faults) and any(self._instruments[key].informs_a_line for key in keys):
+            self.informed_lines[line.name] = offsets
+        return self._link(keys, evidence, offsets)
 
     def bus_links(self, bus: BusEvidence) -> Iterator[Link]:
         config = bus.report.config
@@ -122,42 +136,41 @@ class _Graph:
                 nodes = (self.nodes[bus.report.keys[channel]], len(self.priors) - 1)
                 yield Link(nodes, evidence, _TRUST_IN_A_BUS)
         if bus.currents:
-            yield self._link(config.currents, bus.currents)
+            keys = bus.report.keys[len(config.voltages) :]
+            yield self._link(keys, bus.currents, self._offsets(config.currents, keys))
 
-    def has_news_for(self, line: LineConfig) -> bool:
-        """A line that stands alone keeps its own prior, which has heavier tails."""
-        if any(self._faults.get(channel.key) for channel in line.channels):
-            return False
-        return any(self._instruments[channel.key].informs_a_line for channel in line.channels)
-
-    def offsets(self, channels: Sequence[ChannelConfig]) -> Floats:
+    def _offsets(self, channels: Sequence[ChannelConfig], keys: Sequence[str]) -> Floats:
         """What these channels' own corrections add to their instruments' gains, polarity aside."""
         offsets = np.zeros(len(channels), complex)
-        for place, channel in enumerate(channels):
-            if (first := self._instruments[channel.key].channel) is not channel:
-                offsets[place] = cmath.log((channel.correction / first.correction) ** 2) / 2
+        for place, (own, key) in enumerate(zip(channels, keys, strict=True)):
+            if _CORRECTIONS(first := self._instruments[key].channel) != _CORRECTIONS(own):
+                offsets[place] = cmath.log((own.correction / first.correction) ** 2) / 2
         return offsets.view(float)
 
-    def _link(self, channels: Sequence[ChannelConfig], evidence: Evidence) -> Link:
-        gradient = evidence.gradient - evidence.information @ self.offsets(channels)
-        nodes = [self.nodes[channel.key] for channel in channels]
-        return Link(nodes, Evidence(evidence.information, gradient))
+    def _link(self, keys: Sequence[str], evidence: Evidence, offsets: Floats) -> Link:
+        gradient = evidence.gradient - evidence.information @ offsets
+        return Link([self.nodes[key] for key in keys], Evidence(evidence.information, gradient))
 
 
 def _prior(copies: Sequence[Instrument], fault: float) -> tuple[float, float]:
     declared = [each.declared_class for each in copies if each.declared_class is not None]
     stated = [each.lines_class for each in copies if each.lines_class is not None]
-    usual = assumptions.Instruments.of_class(max(declared or stated, default=None))
-    spread = usual.voltage if copies[0].quantity == "voltage" else usual.current
-    stray_factor = min(usual.stray_factor, _LARGEST_STRAY_FACTOR)
-    spread *= math.sqrt(1 + usual.stray_chance * (stray_factor**2 - 1))
+    spread = _spread(max(declared or stated, default=None), copies[0].quantity)
     return math.hypot(spread.ratio, fault), math.hypot(spread.angle, fault)
 
 
-def _with_weather(solution: Solution) -> tuple[Floats, Floats]:
-    """What the weather does to all transformers alike does not average out."""
-    alike = assumptions.VOLTAGE_WANDER * 0.5
-    return solution.mean, np.hypot(solution.deviation, (alike.ratio, alike.angle))
+@lru_cache
+def _spread(accuracy_class: float | None, quantity: Measurand) -> assumptions.Spread:
+    usual = assumptions.Instruments.of_class(accuracy_class)
+    stray_factor = min(usual.stray_factor, _LARGEST_STRAY_FACTOR)
+    spread = usual.voltage if quantity == "voltage" else usual.current
+    return spread * math.sqrt(1 + usual.stray_chance * (stray_factor**2 - 1))
+
+
+def _gain(error: Sequence[float], deviation: Sequence[float], quantity: Measurand) -> Gain:
+    more = _NEVER_AVERAGED[quantity]
+    parts = math.hypot(deviation[0], more.ratio), math.hypot(deviation[1], more.angle)
+    return Gain(complex(*error), complex(*parts))
 
 
 def _phase_gains(

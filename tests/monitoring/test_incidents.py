@@ -1,0 +1,74 @@
+"""Lines and buses together: one fault is one incident, and each line gets the others' evidence."""
+
+import numpy as np
+import pytest
+
+from tlpe_stream.config import Config
+from tlpe_stream.estimation.gains import Evidence
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.instruments.network import NetworkSolve
+from tlpe_stream.monitoring.instruments.registry import instruments_of
+from tlpe_stream.monitoring.pipeline import Pipeline
+from tlpe_stream.monitoring.replay import replay
+from tlpe_stream.simulation import Fleet, Scenario, varied_scenarios
+from tlpe_stream.simulation.events import GainStep
+
+MISMATCHES = np.hstack([-np.eye(4), np.eye(4)])
+
+
+def line(name, near, far, **keys):
+    ends = {"from": near, "to": far}
+    tables = {end: {"voltage": v, "current": f"{name}/{end}"} for end, v in ends.items()}
+    return {"name": name, "accuracy_class": 0.3, **tables, **keys}
+
+
+def solved(lines, voltage_mismatches):
+    config, weight = Config(lines=lines), 1e8
+    evidence = [
+        Evidence(weight * MISMATCHES.T @ MISMATCHES, weight * MISMATCHES[0] * mismatch)
+        for mismatch in voltage_mismatches
+    ]
+    pairs = list(zip(config.lines, evidence, strict=True))
+    return NetworkSolve(0.0, instruments_of(config), pairs, []).run()
+
+
+def test_a_line_is_handed_its_twins_evidence_and_not_its_own():
+    lines = [line("a", "N/V", "S/V"), line("b", "N/V", "S/V"), line("c", "E/V", "W/V")]
+
+    priors = solved(lines, [0.0020, 0.0022, 0.001]).line_priors
+
+    assert priors.keys() == {"a", "b"}
+    assert MISMATCHES[0] @ priors["a"].mean == pytest.approx(0.0022, abs=1e-5)
+    assert MISMATCHES[0] @ priors["a"].covariance @ MISMATCHES[0] == pytest.approx(1e-8, rel=0.01)
+
+
+def test_a_channel_that_two_lines_scale_differently_is_one_instrument():
+    lines = [line("a", "N/V", "S/V"), line("b", "n/v", {"channel": "S/V", "scale": 1.01})]
+
+    result = solved(lines, [0.002, 0.002 + np.log(1.01)])
+
+    assert not result.doubted_lines
+    assert MISMATCHES[0] @ result.line_priors["b"].mean == pytest.approx(0.01195, abs=2e-5)
+
+
+def test_an_instrument_declared_accurate_carries_the_others():
+    reference = {"channel": "N/V", "accuracy_class": 0.02}
+
+    gain = solved([line("a", reference, "S/V")], [0.002]).gains["s/v", None]
+
+    assert gain.error.real == pytest.approx(0.002, abs=3e-5)
+    assert gain.deviation.real < 2.5e-4
+
+
+def test_a_bad_transformer_that_five_lines_share_is_one_incident():
+    step = GainStep(100, "v_from", 1.005)
+    fleet = Fleet(varied_scenarios(5, Scenario(rate_fps=10, from_bus="NORTH", events=(step,))))
+    tables = fleet.line_tables()
+    (shared,) = {table["from"]["voltage"] for table in tables}
+    pipeline = Pipeline(Config(lines=tables, estimator={"baseline": 60}), may_skip=False)
+
+    events = [e for e in replay(pipeline, fleet.batches(260)) if isinstance(e, AlertEvent)]
+
+    (incident,) = pipeline.instruments_report().incidents
+    assert [event.channel for event in events] == [shared] * 5
+    assert (incident.name, len(incident.lines)) == (shared, 5)
