@@ -150,6 +150,8 @@ SHUNT_COUPLING = 0.15
 MUTUAL = (0.01, 0.05, 0.05)
 """Of two circuits' positive-sequence rm and xm as shares of |z|, and of bm as a share of b. The
 order of the phases on the tower decides their signs."""
+UNTRANSPOSED_DOUBLE = Spread(0.0065, 0.002)
+"""UNTRANSPOSED for a double circuit, where the other's unbalance adds to it. Simulated."""
 B0_OVER_B1 = 0.65
 ZERO_MUTUAL = (0.5, Spread(0.2, 0.08))
 """The usual z0m over z0 of two coupled circuits, and the spread of its real and imaginary part."""

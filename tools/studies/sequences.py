@@ -73,7 +73,11 @@ def zero(runs):
     cases = {
         "One fault, 60 frames/s": (1, 480, {"rate_fps": 60}),
         "Three faults": (3, 480, {"rate_fps": 60}),
-        "Three, 30 frames/s, classes P and M": (3, 480, {"rate_fps": 30, "pmu_classes": ("P", "M")}),
+        "Three, 30 frames/s, classes P and M": (
+            3,
+            480,
+            {"rate_fps": 30, "pmu_classes": ("P", "M")},
+        ),
         "No fault, 12 hours at 1 frame/s": (0, 12 * HOUR_S, {}),
     }
     for name, (count, seconds, keys) in cases.items():

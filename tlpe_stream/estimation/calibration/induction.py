@@ -85,6 +85,8 @@ class Induction:
     @property
     def allowance(self) -> Spread:
         """What the other sequences may still add to x and to r, as shares of |z|."""
+        if self.circuits and not self.coupling:
+            return assumptions.UNTRANSPOSED_DOUBLE
         if self.circuits or not self.coupling:  # a neighbour's other sequences are not taken out
             return assumptions.UNTRANSPOSED
         doubt = self.coupling.doubt

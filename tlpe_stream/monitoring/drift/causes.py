@@ -36,6 +36,10 @@ _SWITCHED_SHARE = 0.03
 _UNLIKELY_ERROR = 0.008
 _FLOW_JUMP = 0.05
 
+# Switching a circuit on the same towers moves x and b by a few percent, in opposite directions.
+_PARALLEL_SHARES = (0.008, 0.2)
+_ADJOINING_S = 600.0
+
 
 @dataclass(frozen=True)
 class InstrumentChange:
@@ -93,6 +97,8 @@ def explain(
         part, best.mismatch, (at_from.misfit - at_to.misfit) / 2, best.deviation
     )
 
+    if _is_parallel_circuit(difference, slopes, best.misfit):
+        return LineChange()
     tolerable = _POOR_FIT + 0.01 * total
     line_misfit = _line_misfit(difference, slopes)
     lead = best.misfit - line_misfit
@@ -103,6 +109,22 @@ def explain(
             return LineChange()
         change = InstrumentChange(part, best.mismatch, 0.0, change.size / 2)
     return change if total - best.misfit > SIGNIFICANT else None
+
+
+def _is_parallel_circuit(difference: Difference, slopes: Slopes, instrument_misfit: float) -> bool:
+    """Near the line's natural load a clock looks the same, but leaves the flow as it was."""
+    before, after = (complex(s.means[SERIES]) for s in (difference.before, difference.after))
+    signatures = [[1j * abs(slopes.impedance_ohm) * after, 0], [0, 1j * slopes.charging_siemens]]
+    (x_share, b_share), misfit = _least_squares(difference, list(np.array(signatures)))
+    least, most = _PARALLEL_SHARES
+    if not (least < abs(x_share) < most and abs(b_share) < most):
+        return False
+    if misfit > _POOR_FIT + 0.05 * difference.chi_square:
+        return False
+    is_sudden = difference.after.time_s - difference.before.time_s < _ADJOINING_S
+    if is_sudden and abs(after - before) > 2 * _FLOW_JUMP * max(abs(before), abs(after)):
+        return True
+    return -b_share * np.sign(x_share) > least and misfit < instrument_misfit - _POOR_FIT
 
 
 def _line_is_likelier(
