@@ -22,6 +22,8 @@ _RATES = 1.7 ** np.arange(20)
 _SPELL_ROWS = 30
 _LIVELY_COST = 12.0
 """Twice the log-likelihood that a spell must gain from a rate of its own."""
+_BESIDE_A_LIVELY_SPELL = 0.1
+"""The share of its variance that the spells next to it get, since rain has no sharp edges."""
 
 # Correlated noise is partly shared between the halves too. So a direction counts for nothing where
 # they share less than the first of these parts of its variation, and in full from the second.
@@ -169,6 +171,8 @@ def _likeliest_walk(equation: Equation, errors: Floats) -> tuple[Floats, float]:
         alone -= alone.min(axis=1, keepdims=True)
         calm = np.minimum(alone, _LIVELY_COST).sum(axis=0).argmin()
         own_rates = np.where(alone[:, calm] > _LIVELY_COST, rates[alone.argmin(axis=1)], 0.0)
+        beside = np.pad(own_rates, 1) * _BESIDE_A_LIVELY_SPELL
+        own_rates = np.maximum(own_rates, np.maximum(beside[:-2], beside[2:]))
     squares, log_variances = (cost.sum(axis=0) for cost in costs(own_rates, restart=False))
     misfits = np.maximum(1.0, squares / count)
     best = np.argmin(log_variances + count * np.log(misfits) + squares / misfits)

@@ -24,7 +24,7 @@ _ROUNDS = 3
 _WARMING_AT_OTHER_LAGS = 0.004
 _SLOWEST_ANGLE_WALK = 2e-7  # radians per square root of a minute
 _TOLERATED_PULL = 0.7
-_UNLISTED_CAPACITOR = 0.25
+_UNLISTED_CAPACITOR = 0.5
 """Over z. A line with one that is not configured is estimated all the same."""
 _R_AT_SWITCHING = 0.015
 """By how much r may jump when the line is switched, as when it is a neighbour that is."""

@@ -6,6 +6,7 @@ otherwise move r by x times itself. Corona only adds to G, so the lowest hours c
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,10 +17,11 @@ from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Spread
 from tlpe_stream.estimation.calibration.design import Design
 from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations, moving_mean
-from tlpe_stream.estimation.calibration.regression import regress
+from tlpe_stream.estimation.calibration.regression import Equation, regress
 from tlpe_stream.estimation.gains import Belief, Evidence
 from tlpe_stream.estimation.line_model import BASE_VA_PER_PHASE, Complexes, Floats
 
+_MOST_ROUNDS = 4
 _SLOWEST_GAIN_WALK = 5e-7  # per square root of a minute
 _LIGHTEST_LOAD = 0.05
 """Of the usual current. Below it a transformer's error grows no further."""
@@ -89,11 +91,10 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
     design.vary_size({noise_mean: 1.0}, assumptions.NOISE_MEANS_PU)
     _add_curve_and_creep(design, seen)
 
-    equations = seen.equations(design, [reach] * 2, [_SLOWEST_GAIN_WALK] * 2, float(reach.mean()))
-    hypotheses = design.hypotheses()
-    rough = regress(equations(np.zeros(len(design))), hypotheses.blended(), None).mean
-    real, imag = equations(rough)
-    found = regress([real, imag], hypotheses, rough)
+    # What walks is corona in the real part, and a clock, which turns the current, in the other.
+    reaches = [np.full(len(seen), reach.mean()), reach]
+    equations = seen.equations(design, reaches, [_SLOWEST_GAIN_WALK] * 2, float(reach.mean()))
+    found, (real, imag) = _fit_in_rounds(design, equations)
 
     residuals = real.errors(found.mean) + 1j * imag.errors(found.mean)
     calm, scatter = _calmest(seen, residuals.real, real.noise_variance)
@@ -115,6 +116,21 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
         found.mapped(np.eye(len(design))[mutuals]),
     )
     return fit, residuals
+
+
+def _fit_in_rounds(
+    design: Design, equations: Callable[[Floats], list[Equation]]
+) -> tuple[Belief, list[Equation]]:
+    """Rain throws the first round off, and each further one tells it better from the load."""
+    hypotheses = design.hypotheses()
+    rough = regress(equations(np.zeros(len(design))), hypotheses.blended(), None).mean
+    for _ in range(_MOST_ROUNDS):
+        parts = equations(rough)
+        found = regress(parts, hypotheses, rough)
+        moved, rough = abs(found.mean[RATIO] - rough[RATIO]), found.mean
+        if moved < found.deviation(RATIO) / 4:
+            break
+    return found, parts
 
 
 def _add_steps(design: Design, seen: Observations, wide: float) -> None:
