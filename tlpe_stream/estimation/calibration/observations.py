@@ -30,6 +30,7 @@ _DAY_S = 86400.0
 _CREEP_BEGINNINGS = np.array([1, 2, 3]) / 3
 _LONGEST_CREEP_DAYS = 2.0
 _NOISE_SPAN_ROWS = 121
+_ROWS_TO_SEE_A_WALK = 120
 _FEW_ROWS = 10
 """The noise that so few rows show is doubled, since they may well have been lucky."""
 _NEXT_TO_NO_CURRENT_SIEMENS = 1e-9
@@ -124,6 +125,12 @@ class Observations:
     def seasons(self) -> Floats:
         """How far each row lies back beyond any creep, as a random walk of a month does."""
         return np.sqrt(np.maximum(self.age_days - _LONGEST_CREEP_DAYS, 0) / 30)
+
+    @property
+    def unseen_clock_walk(self) -> float:
+        """Radians per square root of a minute: the clocks' wander, until the rows could show it."""
+        walk = assumptions.CLOCK_WANDER_RAD * math.sqrt(2 * MINUTE_S / assumptions.CLOCK_WANDER_S)
+        return walk * min(1.0, _ROWS_TO_SEE_A_WALK / len(self)) ** 2
 
     def heats(self, lags_minutes: Sequence[float]) -> Floats:
         """The squared current over its mean, as conductors with these time constants feel it."""

@@ -79,7 +79,7 @@ def fit_series(
     equations = seen.equations(
         design,
         [seen.rough_resistance * seen.current, np.ones(len(seen))],
-        [assumptions.CALMEST_WEATHER, _SLOWEST_ANGLE_WALK],
+        [assumptions.CALMEST_WEATHER, max(_SLOWEST_ANGLE_WALK, seen.unseen_clock_walk)],
         full_scale=1.0,
     )
     found, (along, across) = _fit_in_rounds(design, equations, abs(z), reactance=impedance[1])

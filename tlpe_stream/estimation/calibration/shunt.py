@@ -55,6 +55,14 @@ class ShuntFit:
     mutuals: Belief
     """Each coupled circuit's bm, less its prior's value."""
 
+    def denies_frequency(self, b_siemens: float) -> bool:
+        """Whether b stands still as the phasors turn, which no real line's does. Their rotation is
+        then no frequency, as in a power flow's results or against a reference bus.
+        """
+        found = self.belief
+        by_frequency = b_siemens + found.mean[SUSCEPTANCE] + 2 * found.mean[REACTORS]
+        return bool(abs(by_frequency) + 6 * found.deviation(REACTORS) < b_siemens / 2)
+
     @property
     def clear_reactors_siemens(self) -> float:
         """As much of any reactors as is beyond doubt."""
@@ -93,7 +101,12 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
 
     # What walks is corona in the real part, and a clock, which turns the current, in the other.
     reaches = [np.full(len(seen), reach.mean()), reach]
-    equations = seen.equations(design, reaches, [_SLOWEST_GAIN_WALK] * 2, float(reach.mean()))
+    equations = seen.equations(
+        design,
+        reaches,
+        [_SLOWEST_GAIN_WALK, max(_SLOWEST_GAIN_WALK, seen.unseen_clock_walk)],
+        float(reach.mean()),
+    )
     found, (real, imag) = _fit_in_rounds(design, equations)
 
     residuals = real.errors(found.mean) + 1j * imag.errors(found.mean)
@@ -123,12 +136,13 @@ def _fit_in_rounds(
 ) -> tuple[Belief, list[Equation]]:
     """Rain throws the first round off, and each further one tells it better from the load."""
     hypotheses = design.hypotheses()
-    rough = regress(equations(np.zeros(len(design))), hypotheses.blended(), None).mean
+    found = regress(equations(np.zeros(len(design))), hypotheses.blended(), None)
     for _ in range(_MOST_ROUNDS):
-        parts = equations(rough)
-        found = regress(parts, hypotheses, rough)
-        moved, rough = abs(found.mean[RATIO] - rough[RATIO]), found.mean
-        if moved < found.deviation(RATIO) / 4:
+        rough, parts = found, equations(found.mean)
+        found = regress(parts, hypotheses, rough.mean)
+        deviations = sorted([rough.deviation(RATIO), found.deviation(RATIO)])
+        moved = abs(found.mean[RATIO] - rough.mean[RATIO])
+        if moved < deviations[0] / 2 and deviations[1] < 1.5 * deviations[0]:
             break
     return found, parts
 

@@ -59,6 +59,10 @@ class LineState:
         self._charging, self._current = seen.rough_charging, seen.rms_current
         self._history_s = float(np.sum(seen.rows.end_s - seen.rows.time_s))
         self._shunt, shunt_residuals = shunt.fit_shunt(seen, induction)
+        self._has_frequency = not self._shunt.denies_frequency(self._b)
+        if not self._has_frequency:
+            seen.frequency[:] = 0
+            self._shunt, shunt_residuals = shunt.fit_shunt(seen, induction)
         self._series, series_residuals = fit_series(
             seen, induction, self._rough_current_mismatch(), equipment.capacitor_ohm
         )
@@ -137,7 +141,7 @@ class LineState:
             math.hypot(
                 self._deviation(self._joint.current), assumptions.CT_CURVE_MISMATCH.angle / 3
             ),
-            np.array(by_frequency),
+            np.array(by_frequency) * self._has_frequency,
             (series.frequency_deviation, 2 * found.deviation(shunt.REACTORS)),
             series.inductance,
             self._shunt.noise_mean,
@@ -218,6 +222,7 @@ class LineState:
         """The estimate with r and corona as the means over some rows."""
         if self.doubts.unsteady_voltage > _HOPELESSLY_UNSTEADY:
             return self.without_parameters()
+        halves[FREQUENCY] *= self._has_frequency
         self.induction.free(halves)
         terms = true_terms(halves[:3], *self._mismatches)
         r_ohm = self._resistance(terms, halves, counts)
@@ -283,6 +288,7 @@ class LineState:
 
     def at_nominal_frequency(self, x_ohm: Quantity, b: Quantity, offset: float) -> list[Quantity]:
         """Values that were read off nominal frequency by this share."""
+        offset *= self._has_frequency
         x_shift = offset * (x_ohm.value + self._series.reactance_by_frequency)
         b_shift = offset * (b.value + 2 * self._mean(unknowns.REACTORS).real)
         return [
