@@ -9,7 +9,7 @@ import pytest
 from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.analysis import LineAnalysis
-from tlpe_stream.simulation import TOWER_LINES, Load, Scenario, SimulatedLine, events
+from tlpe_stream.simulation import TOWER_LINES, WET, Load, Scenario, SimulatedLine, events
 from tools.studies.detection import alerts_of
 from tools.studies.phases import FAULTS, inject, play
 
@@ -66,6 +66,19 @@ def test_no_phase_is_blamed_for_what_the_grid_does(neighbour_load):
     )
     line = TOWER_LINES["double-345"]
     found = alerts(*happenings, seconds=520, line=line, neighbour_load=neighbour_load)
+    assert [alert for alert in found if alert[-1]] == []
+
+
+def test_transformers_that_follow_the_frequency_each_in_its_own_way_are_sound():
+    excursion = events.FrequencyExcursion(104, -1.2, lasts_s=150)
+    for seed in range(3):
+        found = alerts(excursion, seconds=200, seed=seed, field_effects=WET, rate_fps=2)
+        assert [alert for alert in found if alert[-1]] == []
+
+
+def test_switching_every_few_seconds_is_no_noise():
+    outages = [events.NeighbourOut(at_s + 0.3, lasts_s=22) for at_s in range(104, 240, 44)]
+    found = alerts(*outages, seconds=240, line=TOWER_LINES["double-345"])
     assert [alert for alert in found if alert[-1]] == []
 
 

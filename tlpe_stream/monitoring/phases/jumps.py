@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlpe_stream.estimation.assumptions import MISMATCH_BY_FREQUENCY
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, Floats
 from tlpe_stream.estimation.sequences.components import (
     POSITIVE,
@@ -61,15 +62,16 @@ class Stretch(NamedTuple):
     """(blocks, 3, 4)"""
     neighbours: Complexes
     """(blocks, 2, circuits) their positive- and zero-sequence series currents; NaN if unknown."""
+    frequency_offset: Floats
 
     def part(self, which: slice) -> "Stretch":
-        return Stretch(self.time_s[which], self.rows[which], self.neighbours[which])
+        return Stretch._make(array[which] for array in self)
 
     def divided(self, gains: Complexes) -> "Stretch":
         """As it reads when (3 phases, 4 channels) gains are divided out."""
         rows = TO_SEQUENCES @ (TO_PHASES @ self.rows / gains)
         voltage = (rows[:, POSITIVE, V_FROM] + rows[:, POSITIVE, V_TO])[:, None, None] / 2
-        return Stretch(self.time_s, rows / voltage, self.neighbours / voltage)
+        return self._replace(rows=rows / voltage, neighbours=self.neighbours / voltage)
 
     @property
     def terms(self) -> Terms:
@@ -129,6 +131,9 @@ class Comparison:
         apart_s = abs(after.time_s.mean() - self.before.time_s.mean())
         wander = min(_WANDER_PER_ROOT_HOUR * math.sqrt(apart_s / 3600), _LARGEST_WANDER)
         variances = noise + self._doubts(after) ** 2 + wander**2 + _LEAST_DEVIATION**2
+        # Each phase's capacitive transformer follows the frequency in its own way.
+        swing = after.frequency_offset.mean() - self.before.frequency_offset.mean()
+        variances[VOLTAGE] += (MISMATCH_BY_FREQUENCY.angle * swing) ** 2
         variances[:, POSITIVE] += _POSITIVE_WANDER_PER_ROOT_MINUTE**2 * apart_s / 60
         corona = _CORONA_PER_MINUTE * min(apart_s / 60, 10) * abs(self._shunt)
         variances[CURRENT, POSITIVE] += (corona / self.current_siemens) ** 2

@@ -15,10 +15,12 @@ _DEAD = 0.1
 """Of the strongest phase."""
 _SOUND_UNBALANCE = 0.3
 """Of the positive sequence, in any phase. Measured: 0.09 in currents of 100 A or more."""
-_IDLE_CURRENT = 0.15
+_IDLE_CURRENT = 0.3
 """Of the other end's. Below it, noise or the line's own unbalance may look like anything."""
 _LEAST_SIEMENS = 5e-5
 """Likewise, of the voltage."""
+_LOADED_SIEMENS = 5e-4
+"""Below it, the grid's own unbalance may flow through a line that carries little else."""
 _DEAD_VOLTAGE = 0.05
 """Of the other end's."""
 _SCALED_SCATTER = 0.01
@@ -75,6 +77,8 @@ def _slip(means: Complexes, channel: int) -> _Slip | None:
     else:
         volts = np.abs(means[:, [V_FROM, V_TO]]).max()
         least, expected = max(_IDLE_CURRENT * np.abs(far).max(), _LEAST_SIEMENS * volts), -far
+        if _unbalance(own + far) < _SOUND_UNBALANCE * sizes.max():  # the other end bears it out
+            least = _LOADED_SIEMENS * volts
     if sizes.max() <= least or _is_balanced(own):
         return None
     if len(dead := np.flatnonzero(sizes < _DEAD * sizes.max())):
@@ -100,9 +104,13 @@ def _undone(phasors: Complexes) -> Iterator[tuple[_Slip, Complexes]]:
         yield _Slip("swapped", pair), swapped
 
 
-def _is_balanced(phasors: Complexes) -> bool:
+def _unbalance(phasors: Complexes) -> float:
     aligned = phasors / BALANCED
-    return bool(np.abs(aligned - aligned.mean()).max() < _SOUND_UNBALANCE * abs(aligned.mean()))
+    return float(np.abs(aligned - aligned.mean()).max())
+
+
+def _is_balanced(phasors: Complexes) -> bool:
+    return _unbalance(phasors) < _SOUND_UNBALANCE * abs(complex((phasors / BALANCED).mean()))
 
 
 def may_have_dead_voltage(v_from: complex, v_to: complex) -> bool:

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.compiling import in_place_kernel
+from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.estimation.blocks import ROTATION, Block
 from tlpe_stream.estimation.line_model import PHASES, PLACES, Complexes, Floats
 from tlpe_stream.monitoring.findings import AlertKind, Finding
-from tlpe_stream.monitoring.phases.unbalance import BALANCED
+from tlpe_stream.monitoring.phases.unbalance import BALANCED, COUPLING
 
 # As variances: noise must grow by 55 % to raise an alarm, and fall back to 25 % to end it.
 _RAISING, _LOWERING = 2.4, 1.56
@@ -28,6 +28,8 @@ _LEAST_NOISE = 2e-5
 """As a share. A PMU's resolution is about this, and less is not worth a visit."""
 _LEAST_SHARE = 0.1
 """Of the channel's own changes, so that noise is not judged where it is lost among the grid's."""
+_LARGEST_FRAME = 0.2
+"""Of a period's sum. More is a fault or a switching, and the period is passed over."""
 
 _ADVICE = "Check that phase's secondary wiring, its shield and earthing, and the PMU's input."
 _UNTURN = BALANCED.conj()
@@ -44,7 +46,7 @@ class PhaseNoiseWatch:
         self._alarms = np.zeros((3, 4), np.bool_)
         self._runs = np.zeros((3, 4), np.int64)
         """Periods in a row that speak against the state of each alarm."""
-        self._sums, self._frames, self._blocks = np.zeros((3, 3, 4)), 0, 0
+        self._sums, self._frames, self._blocks = np.zeros((5, 3, 4)), 0, 0
         self._explains_for = np.zeros(4, np.int64)
         """Periods for which a channel's noise as a whole is put down to one of its phases."""
 
@@ -61,12 +63,15 @@ class PhaseNoiseWatch:
         )
         self._blocks += 1
         if self._frames >= _PERIOD_FRAMES and self._blocks >= _PERIOD_BLOCKS:
-            self._judge(self._log_ratios())
+            _, own, _, _, largest = self._sums
+            if (largest.max(axis=0) <= _LARGEST_FRAME * own.max(axis=0)).all():
+                self._judge(self._log_ratios())
             self._sums[:], self._frames, self._blocks = 0, 0, 0
 
     def _log_ratios(self) -> Floats:
-        shared, own, sizes = self._sums
-        floor = _LEAST_NOISE**2 * sizes + _LEAST_SHARE * own.min(axis=0) + 1e-300
+        shared, own, sizes, of_flow, _ = self._sums
+        floor = _LEAST_NOISE**2 * sizes + _LEAST_SHARE * own.min(axis=0)
+        floor += COUPLING**2 * of_flow + 1e-300
         variances = np.maximum(3 * shared - shared.sum(axis=0) / 2, 0) + floor
         # One phase's rise also scatters what is found of the other two, so they count together.
         return np.log(2 * variances / (variances.sum(axis=0) - variances + floor))
@@ -134,7 +139,9 @@ def _add_changes(
     impedance_ohm: complex,
     sums: Floats,
 ) -> int:
-    """Add to `sums` each change times its residual's, its square, and its phasor's square."""
+    """Add to `sums` each change times its residual's, and the squares of the change, of the phasor
+    and of what the flow's change does to it. The last keeps the largest square of a change.
+    """
     frames = 0
     for n in range(1, len(kept)):
         if not (kept[n] and kept[n - 1]):
@@ -156,9 +163,18 @@ def _add_changes(
             v_to, i_to = v_to - mean[2] * (1 / 3), i_to - mean[3] * (1 / 3)
             drop, shunt = v_from - v_to - impedance_ohm * (i_from - i_to) * 0.5, i_from + i_to
             changes, residuals = (v_from, i_from, v_to, i_to), (drop, shunt, -drop, shunt)
+            flow = (mean[1] - mean[3]) * (1 / 6)
+            of_flow = (impedance_ohm * flow, flow, impedance_ohm * flow, flow)
             for channel in range(4):
                 change, phasor = changes[channel], phases[phase, channel, n]
                 sums[0, phase, channel] += (change * residuals[channel].conjugate()).real
-                sums[1, phase, channel] += change.real**2 + change.imag**2
-                sums[2, phase, channel] += phasor.real**2 + phasor.imag**2
+                sums[1, phase, channel] += _squared(change)
+                sums[2, phase, channel] += _squared(phasor)
+                sums[3, phase, channel] += _squared(of_flow[channel])
+                sums[4, phase, channel] = max(sums[4, phase, channel], _squared(change))
     return frames
+
+
+@inner_kernel
+def _squared(value: complex) -> float:
+    return value.real**2 + value.imag**2

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.blocks import BLOCK_S, UNBALANCE, Block
+from tlpe_stream.estimation.blocks import BLOCK_S, FREQUENCY, UNBALANCE, Block
 from tlpe_stream.estimation.line_model import DROP, PHASES, PLACES, SERIES, SHUNT, Complexes
 from tlpe_stream.estimation.sequences.components import POSITIVE
 from tlpe_stream.monitoring.drift.causes import InstrumentChange
@@ -88,7 +88,9 @@ class PhaseStepScan:
         positive = np.array([1 + drop / 2, shunt / 2 + series, 1 - drop / 2, shunt / 2 - series])
         rows = np.insert(extras[:, :UNBALANCE].reshape(-1, 2, 4), POSITIVE, positive.T, axis=1)
         theirs = extras[:, UNBALANCE:].reshape(len(extras), 2, -1, 2)
-        return Stretch(time_s, rows, (theirs[..., 0] - theirs[..., 1]) / 2)
+        return Stretch(
+            time_s, rows, (theirs[..., 0] - theirs[..., 1]) / 2, means[:, FREQUENCY].real
+        )
 
     def _search(self, blocks: Stretch, quantity: int, impedance_ohm: complex) -> Detection | None:
         residuals = Comparison(blocks.part(slice(_FEWEST_BLOCKS)), impedance_ohm).residuals(blocks)
