@@ -80,7 +80,7 @@ UNEXPLAINED_DROP = 1e-5
 """What moves with the flow in the drop, and is not the line's. Measured: fits leave 12 to 20 ppm."""
 CT_CURVE_EXPONENT = -0.3
 """A current transformer's magnetising error goes as the current to this power."""
-CT_CURVE_MISMATCH = Spread(6e-4, 9e-4)
+CT_CURVE_MISMATCH = Spread(5e-4, 5.5e-4)
 """How much that error differs between the two ends, at the line's usual current."""
 CT_CURVE_SLOPE = 4e-4
 """What the two ends' common curve does to the drop's slope, as a share of z."""
@@ -133,7 +133,7 @@ REACTOR_IN_SERVICE = 0.9
 UNLISTED_REACTORS = 0.1
 """The chance that a line has some that are not."""
 
-UNTRANSPOSED = Spread(0.0045, 0.0012)
+UNTRANSPOSED = Spread(0.0055, 0.0012)
 """Of z, by coupling from the other sequences, where only the positive is known. Simulated."""
 
 # A line's three phases. Those on geometry cover what Carson's equations give for flat, vertical,

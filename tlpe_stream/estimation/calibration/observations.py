@@ -140,7 +140,11 @@ class Observations:
         return heats
 
     def equations(
-        self, design: Design, reaches: list[Floats], slowest_walks: list[float], full_scale: float
+        self,
+        design: Design,
+        reaches: list[Floats],
+        walks: list[tuple[float, float]],
+        full_scale: float,
     ) -> Callable[[Floats], list[Equation]]:
         """The real and the imaginary part, with the noise that some coefficients leave in them."""
         means, disagreements = design.table()
@@ -151,9 +155,9 @@ class Observations:
                 reach,
                 reach,
                 self.step_minutes,
-                walk,
+                *walk,
             )
-            for part, reach, walk in zip((np.real, np.imag), reaches, slowest_walks, strict=True)
+            for part, reach, walk in zip((np.real, np.imag), reaches, walks, strict=True)
         ]
         return lambda coefficients: [
             replace(

@@ -57,7 +57,8 @@ class Equation:
     step_minutes: Floats
     """(n,) from each row to the next, and 0 for the newest."""
     slowest_walk: float
-    """Per square root of a minute."""
+    fastest_walk: float = math.inf
+    """In calm times. Both are per square root of a minute."""
 
     def errors(self, coefficients: Floats) -> Floats:
         return self.means[0] - coefficients @ self.means[1:]
@@ -175,7 +176,8 @@ def _likeliest_walk(equation: Equation, errors: Floats) -> tuple[Floats, float]:
         own_rates = np.maximum(own_rates, np.maximum(beside[:-2], beside[2:]))
     squares, log_variances = (cost.sum(axis=0) for cost in costs(own_rates, restart=False))
     misfits = np.maximum(1.0, squares / count)
-    best = np.argmin(log_variances + count * np.log(misfits) + squares / misfits)
+    cost = log_variances + count * np.log(misfits) + squares / misfits
+    best = np.argmin(cost[rates <= equation.fastest_walk**2])
     return np.maximum(rates[best], own_rates)[spell_of_row] * equation.step_minutes, misfits[best]
 
 

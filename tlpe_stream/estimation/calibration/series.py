@@ -5,6 +5,7 @@ too, as the conductor warms, and over a day the sun warms it in step with the lo
 apart is that warming lags by minutes, so R(t) is left free to do all that a conductor does.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -24,6 +25,7 @@ _ROUNDS = 3
 _WARMING_AT_OTHER_LAGS = 0.004
 _SLOWEST_ANGLE_WALK = 2e-7  # radians per square root of a minute
 _TOLERATED_PULL = 0.7
+_QUICKEST_WEATHER_DAYS = 5 / 1440
 _UNLISTED_CAPACITOR = 0.5
 """Over z. A line with one that is not configured is estimated all the same."""
 _R_AT_SWITCHING = 0.015
@@ -76,10 +78,13 @@ def fit_series(
     mutuals = _add_neighbours(design, induction, align, frequency)
     _add_warming_and_creep(design, seen, align, amps)
 
+    # Within a disturbance, what seems to be weather is the instruments' own unrest.
+    is_brief = seen.age_days[0] < _QUICKEST_WEATHER_DAYS
+    weather = assumptions.CALMEST_WEATHER, 2 * assumptions.CALMEST_WEATHER if is_brief else math.inf
     equations = seen.equations(
         design,
         [seen.rough_resistance * seen.current, np.ones(len(seen))],
-        [assumptions.CALMEST_WEATHER, max(_SLOWEST_ANGLE_WALK, seen.unseen_clock_walk)],
+        [weather, (max(_SLOWEST_ANGLE_WALK, seen.unseen_clock_walk), math.inf)],
         full_scale=1.0,
     )
     found, (along, across) = _fit_in_rounds(design, equations, abs(z), reactance=impedance[1])

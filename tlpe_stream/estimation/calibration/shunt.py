@@ -25,7 +25,7 @@ _MOST_ROUNDS = 4
 _SLOWEST_GAIN_WALK = 5e-7  # per square root of a minute
 _LIGHTEST_LOAD = 0.05
 """Of the usual current. Below it a transformer's error grows no further."""
-_CURVE_FITTED = 0.2
+_CURVE_FITTED = 0.25
 """A day's load hardly shows a curve, so fitting all of it would only add noise. The estimate gets
 this share of its prior, and the intervals allow for the whole."""
 _CALM_ROWS = 30
@@ -101,10 +101,12 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
 
     # What walks is corona in the real part, and a clock, which turns the current, in the other.
     reaches = [np.full(len(seen), reach.mean()), reach]
+    slowest = _SLOWEST_GAIN_WALK, max(_SLOWEST_GAIN_WALK, seen.unseen_clock_walk)
+    walks = [(rate, math.inf) for rate in slowest]
     equations = seen.equations(
         design,
         reaches,
-        [_SLOWEST_GAIN_WALK, max(_SLOWEST_GAIN_WALK, seen.unseen_clock_walk)],
+        walks,
         float(reach.mean()),
     )
     found, (real, imag) = _fit_in_rounds(design, equations)

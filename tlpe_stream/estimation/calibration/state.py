@@ -178,7 +178,7 @@ class LineState:
             (b + taken_siemens) / abs(self._scale),
             taken_deviation,
             self._deviation(unknowns.SUSCEPTANCE + b * COMMON_ERROR.real),
-            stepped * b,
+            math.hypot(stepped, allowance.angle) * b,
             self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.angle,
             assumptions.TAP_REACTIVE_SHARE * doubts.lost_siemens,
         )
