@@ -137,6 +137,7 @@ def test_an_outage_parts_own_from_mutual_impedance(name):
     assert not kinds(reports)
     assert all(holds(report, truth) for report in reports)
     assert width(reports[3]) > 0.08
+    assert ["mutual" in " ".join(reports[k].estimate.warnings) for k in (3, -1)] == [True, False]
     assert width(reports[-1]) < 0.02
     assert reports[-1].estimate.best.x_ohm.value == pytest.approx(truth.x_ohm, rel=0.01)
 

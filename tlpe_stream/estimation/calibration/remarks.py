@@ -8,11 +8,17 @@ from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments, Spread
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.calibration.model_check import Doubts
+from tlpe_stream.estimation.calibration.mutuals import X
 from tlpe_stream.estimation.calibration.state import LineState
 
 NOT_YET_CALIBRATED = (
     "The load has not varied enough to calibrate the instruments, so the intervals allow for "
     "their errors. They usually narrow within a day, or in one disturbance."
+)
+
+_NOT_YET_SEPARATED = (
+    "This circuit's own impedance cannot yet be told from the mutual one, so the intervals are "
+    "wide. That takes the coupled circuit's currents through an outage, or an unequal flow."
 )
 
 
@@ -22,6 +28,11 @@ def remarks(
     doubts = state.doubts
     if not best.calibrated:
         yield NOT_YET_CALIBRATED
+    if (
+        best.mutual
+        and (state.mutuals.deviations > state.induction.usual.deviations / 2)[:, X].any()
+    ):
+        yield _NOT_YET_SEPARATED
     if doubts.unsteady_voltage:
         outcome = (
             "intervals are widened" if math.isfinite(best.x_ohm.value) else "numbers are withheld"
