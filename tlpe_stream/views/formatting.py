@@ -25,6 +25,8 @@ def plus_minus(quantity: Quantity, scale: float = 1.0) -> str:
     if not math.isfinite(half_width):
         return f"{value:.5g}"
     coarsest, finest = (abs(value) / 10 ** (digits - 1) for digits in _DIGITS)
+    if abs(value) < half_width / 10:  # it has no digits that mean anything
+        coarsest = math.inf
     resolution = max(min(half_width / 10, coarsest or math.inf), finest, 1e-9)
     decimals = max(0, -math.floor(math.log10(resolution)))
     low, high = quantity.low * scale, quantity.high * scale
