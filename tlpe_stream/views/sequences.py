@@ -16,9 +16,9 @@ def describe_evidence(zero: ZeroSequence) -> str:
     return f"The zero sequence rests on {' and '.join(sources)}."
 
 
-def describe_k0(zero: ZeroSequence) -> str:
+def describe_k0(zero: ZeroSequence, unit: str = " degrees") -> str:
     magnitude, angle = plus_minus(zero.k0_magnitude), plus_minus(zero.k0_angle_deg)
-    return "cannot be told" if magnitude == "-" else f"{magnitude} at {angle} degrees"
+    return "cannot be told" if magnitude == "-" else f"{magnitude} at {angle}{unit}"
 
 
 def describe_impedance(impedance: Impedance, unit: str = "ohm") -> str:
