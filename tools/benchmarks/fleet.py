@@ -28,12 +28,13 @@ from tools.benchmarks.fleet_daemon import (
     add_fleet_options,
     running_fleet,
     show,
+    show_cores,
     show_faults,
 )
 from tools.benchmarks.fleet_load import STATIONS_PER_STREAM, Load, Model
 from tools.daemon_process import DaemonProcess
 
-_SETTLING_S = 15
+_SETTLING_S = 25
 
 
 def benchmark(model: Model, lines: int, options: Namespace) -> float:
@@ -65,11 +66,10 @@ def _report(readings: list[Reading], lines: int) -> float:
         return last.metrics.total(name) - first.metrics.total(name)
 
     elapsed_s, cpu_s = last.time_s - first.time_s, last.cpu_s - first.cpu_s
-    loop_share = (last.loop_cpu_s - first.loop_cpu_s) / elapsed_s
     refits, skipped = increase("tlpe_refits_total"), increase("tlpe_refits_skipped_total")
     due, refit_s = lines * elapsed_s / INTERVAL_S, cpu_s / refits
     scrapes_s = [reading.scrape_s for reading in readings]
-    show("cores", f"{cpu_s / elapsed_s:.2f}, of which the event loop {loop_share:.2f}")
+    show_cores(first, last)
     show("CPU a refit", f"{1e3 * refit_s:.2f} ms in all, {refit_s / _lstsq_s():.1f} x lstsq")
     show("memory", f"{max(reading.memory_gb for reading in readings):.2f} GB at most")
     show("scrape", f"{statistics.median(scrapes_s):.2f} s, at worst {max(scrapes_s):.2f} s")

@@ -24,7 +24,8 @@ class Reading:
     scrape_s: float
     cpu_s: float
     """Of the daemon and any processes that it has started, as is the memory."""
-    loop_cpu_s: float
+    own_cpu_s: float
+    """Of the daemon alone."""
     memory_gb: float
     metrics: Scrape
 
@@ -33,12 +34,12 @@ class Reading:
         started, own = time.monotonic(), Path(f"/proc/{daemon.process.pid}")
         lists = own.glob("task/*/children")
         family = [own, *(Path("/proc", pid) for each in lists for pid in each.read_text().split())]
-        cpu_s, loop_cpu_s = sum(map(_cpu_s, family)), _cpu_s(own / "task" / own.name)
+        cpu_s, own_cpu_s = sum(map(_cpu_s, family)), _cpu_s(own)
         pages = sum(int((process / "statm").read_text().split()[1]) for process in family)
         text = daemon.request("/metrics")
         scrape_s, memory_gb = time.monotonic() - started, pages * os.sysconf("SC_PAGE_SIZE") / 1e9
         metrics = Scrape(text, _METRICS + _FAULT_METRICS * with_faults)
-        return cls(started, scrape_s, cpu_s, loop_cpu_s, memory_gb, metrics)
+        return cls(started, scrape_s, cpu_s, own_cpu_s, memory_gb, metrics)
 
 
 def _cpu_s(process: Path) -> float:
@@ -48,7 +49,7 @@ def _cpu_s(process: Path) -> float:
 
 def add_fleet_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--three-phase", action="store_true")
-    parser.add_argument("--hours", type=float, default=2, help="of history in the store")
+    parser.add_argument("--hours", type=int, default=24, help="of history in the store")
     parser.add_argument(
         "--window", type=int, default=WINDOW_S, help="in seconds; less fills sooner"
     )
@@ -96,6 +97,15 @@ def _fill_windows(daemon: DaemonProcess, load: Load, window_s: int) -> None:
             and not total("tlpe_refits_waiting")
         )
     )
+
+
+def show_cores(first: Reading, last: Reading) -> None:
+    elapsed_s = last.time_s - first.time_s
+    cores, own = (
+        (last.cpu_s - first.cpu_s) / elapsed_s,
+        (last.own_cpu_s - first.own_cpu_s) / elapsed_s,
+    )
+    show("cores", f"{cores:.2f}, of which the daemon's own process {own:.2f}")
 
 
 def show_faults(daemon: DaemonProcess, load: Load) -> None:

@@ -18,6 +18,9 @@ from tlpe_adapters.batch import Batch, Layout
 from tlpe_adapters.c37118 import encode_config, encode_data
 from tlpe_stream.config import Config
 from tlpe_stream.config.buses import STORED_PREFIX
+from tlpe_stream.estimation.blocks import summarise
+from tlpe_stream.estimation.calibration.history import NO_ROWS, Rows, same_width
+from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.service.store.keeper import Store
@@ -26,6 +29,9 @@ from tlpe_stream.simulation import Network, Scenario
 RATE_FPS = 30
 LINES, BUSES = 20, 7
 STATIONS_PER_STREAM = 5 * BUSES
+_START_S = 1_700_000_040
+_WATCHED_S = 2400
+"""Enough for a baseline."""
 _HISTORY = {"window": 600, "interval": 600}
 """Few fits, since only what is learnt beside them is wanted."""
 
@@ -33,15 +39,17 @@ _HISTORY = {"window": 600, "interval": 600}
 class Model:
     """The one grid, and what a daemon would have stored after watching it for some hours."""
 
-    def __init__(self, hours: float, three_phase: bool) -> None:
-        self.grid = Network(Scenario(rate_fps=RATE_FPS, three_phase=three_phase), LINES, 1, BUSES)
+    def __init__(self, hours: int, three_phase: bool) -> None:
+        scenario = Scenario(rate_fps=RATE_FPS, three_phase=three_phase, start_s=_START_S)
+        self.grid = Network(scenario, LINES, 1, BUSES)
         self.tables = {"lines": self.grid.line_tables(), "buses": self.grid.bus_tables()}
         pipeline = Pipeline(Config(estimator=_HISTORY, **self.tables), may_skip=False)
-        for _ in replay(pipeline, self.grid.batches(3600 * hours, chunk_s=60)):
+        for _ in replay(pipeline, self.grid.batches(_WATCHED_S, chunk_s=60)):
             pass
-        self.checkpoints = {}
+        self.checkpoints, earlier = {}, _earlier_rows(scenario, hours)
         for name, monitor in pipeline.lines.items():
             analysis, blocks, _ = monitor.workspace.saved()
+            blocks = np.concatenate(same_width([earlier[name], blocks]))
             self.checkpoints[name] = {"analysis": analysis, "alerts": []}, blocks
         for name in pipeline.instruments.buses:
             self.checkpoints[name] = pipeline.instruments.saved_state(name), np.empty((0, 1))
@@ -124,6 +132,25 @@ class Load:
             store.checkpoint(name, *self._model.checkpoints[name.partition("-")[2]])
         await store.flush()
         await store.close()
+
+
+def _earlier_rows(scenario: Scenario, hours: int) -> dict[str, np.ndarray]:
+    """Each line's calibration rows before the scenario starts, made cheaply at 1 frame/s."""
+    earlier = replace(scenario, rate_fps=1, start_s=_START_S - 3600 * hours, start_hour=-hours % 24)
+    grid = Network(earlier, LINES, 1, BUSES)
+    lines, names = Config(lines=grid.line_tables()).lines, grid.layouts[0].channel_names
+    rows = {line.name: [NO_ROWS.stored()] for line in lines}
+    for batch in grid.batches(3600 * hours, chunk_s=1800):
+        for line in lines:
+            columns = [[names.index(label) for label in c.labels] for c in line.channels]
+            phases = batch.phasors[:, columns].T
+            phasors = np.einsum("pcn,p->cn", phases, line.channels[0].weights)
+            samples = Samples(
+                batch.time_ns / 1e9, phasors, phases=phases if line.has_phases else None
+            )
+            blocks = (summarise(samples[first:][:60], None) for first in range(0, len(batch), 60))
+            rows[line.name] += [Rows.of_block(block).merged().stored() for block in blocks]
+    return {name: np.concatenate(same_width(parts)) for name, parts in rows.items()}
 
 
 def _repeated(batch: Batch, first_station: int, layout: Layout) -> Batch:
