@@ -201,11 +201,15 @@ def healthy_table(options: argparse.Namespace, runs: int) -> Table:
     seeds = range(options.first_seed, options.first_seed + runs)
     for seed in track(seeds, "healthy lines", console=Console(stderr=True), transient=True):
         scenario = eventful(seed, days * DAY_S, options.rate)
-        for alert in alerts_of(play(scenario, days * DAY_S, interval=2 * MINUTE_S)):
-            if alert.state == "firing":
-                table.add_row(str(seed), f"{alert.time_s / HOUR_S:.2f}", alert.message)
-    table.caption = f"{table.row_count} false alerts"
+        list_false_alerts(table, seed, play(scenario, days * DAY_S, interval=2 * MINUTE_S))
     return table
+
+
+def list_false_alerts(table: Table, seed: int, results: Iterator[LineReport | AlertEvent]) -> None:
+    for alert in alerts_of(results):
+        if alert.state == "firing":
+            table.add_row(str(seed), f"{alert.time_s / HOUR_S:.2f}", alert.message)
+    table.caption = f"{table.row_count} false alerts"
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.simulation import TOWER_LINES, WET, Fleet, Scenario, events
-from tools.studies.detection import DAY_S, HOUR_S, MINUTE_S, alerts_of, eventful
+from tools.studies.detection import DAY_S, HOUR_S, MINUTE_S, alerts_of, eventful, list_false_alerts
 
 _BASELINE_S = 3 * MINUTE_S
 
@@ -111,10 +111,7 @@ def healthy_table(seeds: range, rate_fps: float) -> Table:
         if scenario.circuits > 1:
             happenings += [events.NeighbourOut(at_s, lasts_s=HOUR_S) for at_s in times_s[1]]
         scenario = replace(scenario, events=(*scenario.events, *happenings))
-        for alert in alerts_of(play(scenario, DAY_S, interval=2 * MINUTE_S)):
-            if alert.state == "firing":
-                table.add_row(str(seed), f"{alert.time_s / HOUR_S:.2f}", alert.message)
-    table.caption = f"{table.row_count} false alerts"
+        list_false_alerts(table, seed, play(scenario, DAY_S, interval=2 * MINUTE_S))
     return table
 
 

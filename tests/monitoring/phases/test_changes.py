@@ -7,9 +7,11 @@ import numpy as np
 import pytest
 
 from tlpe_stream.config import EstimatorConfig, LineConfig
+from tlpe_stream.estimation.blocks import BlockCutter, summarise
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.analysis import LineAnalysis
-from tlpe_stream.simulation import TOWER_LINES, WET, Load, Scenario, SimulatedLine, events
+from tlpe_stream.monitoring.phases.noise import PhaseNoiseWatch
+from tlpe_stream.simulation import NO_NOISE, TOWER_LINES, WET, Load, Scenario, SimulatedLine, events
 from tools.studies.detection import alerts_of
 from tools.studies.phases import FAULTS, inject, play
 
@@ -80,6 +82,18 @@ def test_switching_every_few_seconds_is_no_noise():
     outages = [events.NeighbourOut(at_s + 0.3, lasts_s=22) for at_s in range(104, 240, 44)]
     found = alerts(*outages, seconds=240, line=TOWER_LINES["double-345"])
     assert [alert for alert in found if alert[-1]] == []
+
+
+def test_a_phase_that_carries_more_than_the_others_may_be_noisier():
+    samples = SimulatedLine(replace(SCENARIO, noise=NO_NOISE)).take(200)
+    phases = samples.phases.copy()
+    phases[1, 1::2, 500:] *= 2.5
+    phases *= 1 + np.random.default_rng(0).normal(0, 1e-3, phases.shape)
+    watch = PhaseNoiseWatch(baseline_blocks=6)
+    for part in BlockCutter().cut(replace(samples, phases=phases)):
+        watch.add(summarise(part, None), 0j)
+    assert list(watch.findings([])) == []
+    assert watch.growth.max() < 1.3
 
 
 def test_findings_on_phases_outlive_a_restart():

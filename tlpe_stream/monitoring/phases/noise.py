@@ -74,7 +74,10 @@ class PhaseNoiseWatch:
         floor += COUPLING**2 * of_flow + 1e-300
         variances = np.maximum(3 * shared - shared.sum(axis=0) / 2, 0) + floor
         # One phase's rise also scatters what is found of the other two, so they count together.
-        return np.log(2 * variances / (variances.sum(axis=0) - variances + floor))
+        ratios = 2 * variances / (variances.sum(axis=0) - variances + floor)
+        # Noise may grow with the current, of which a nearly idle line's phases have unequal shares.
+        loadings = 2 * sizes / (sizes.sum(axis=0) - sizes + 1e-300)
+        return np.log(ratios / np.maximum(loadings, 1))
 
     def _judge(self, log_ratios: Floats) -> None:
         if self._learnt_blocks < self._baseline_blocks or self._learnt_periods < _PERIODS:
