@@ -77,7 +77,7 @@ MISMATCH_BY_FREQUENCY = Spread(0.005, 0.1)
 DELAY_RAD = 0.012
 """Per unit of frequency, from unequal delays in the two PMUs: 30 us. Measured."""
 UNEXPLAINED_DROP = 1e-5
-"""What moves with the flow in the drop, and is not the line's. Measured: fits leave 12 to 20 ppm."""
+"""What moves with the flow in the drop, and is not the line's. Real fits leave 12 to 20 ppm."""
 CT_CURVE_EXPONENT = -0.3
 """A current transformer's magnetising error goes as the current to this power."""
 CT_CURVE_MISMATCH = Spread(5e-4, 5.5e-4)

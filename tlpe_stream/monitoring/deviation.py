@@ -1,9 +1,11 @@
 """Compares the best estimate with the database's values."""
 
+import math
 from typing import Literal, NamedTuple, TypeAlias
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.calibration.equipment import without_capacitor
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.findings import AlertKind, Finding
@@ -77,13 +79,15 @@ def comparable(
 ) -> Quantity:
     """The estimate as a database would hold it: with equipment taken out, if that is nearer."""
     net: Quantity = getattr(measured, parameter)
-    own, database = net, getattr(line, parameter) or 0.0
-    if parameter == "x_ohm":
-        own = Quantity.around(net.value + line.series_capacitor_ohm, net.half_width)
-    elif parameter == "b_siemens" and isinstance(measured, BestEstimate):
-        own = measured.charging_siemens
+    if not isinstance(measured, BestEstimate) or parameter == "r_ohm":
+        return net
+    database, charging = getattr(line, parameter) or 0.0, measured.charging_siemens
+    charging = charging if math.isfinite(charging.value) else measured.b_siemens
+    own = without_capacitor(measured.x_ohm, charging, line.series_capacitor_ohm)[
+        parameter != "x_ohm"
+    ]
     is_nearer = abs(own.value - database) < abs(net.value - database)
-    is_within = database in own and database not in net
+    is_within = database not in net and (database in own or own.value == net.value)
     return own if is_nearer or is_within else net
 
 

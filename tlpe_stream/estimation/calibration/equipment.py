@@ -66,7 +66,16 @@ def arrangements(equipment: Equipment, seen: Observations, switched: float) -> l
         for size in (0.0, one_sided / 2)
     ]
     if switched:  # it was probably symmetrical before
-        unlisted.append(Arrangement(1.0, 0.0, 2 * charging, switched, by_capacitor, False))
+        unlisted.append(
+            Arrangement(
+                10 * chance if len(ways) == 1 else chance,
+                0.0,
+                2 * charging,
+                switched,
+                by_capacitor,
+                False,
+            )
+        )
     return listed + unlisted
 
 
@@ -102,3 +111,25 @@ def own_charging(
     hidden = reactors + measured.half_width
     most = b_siemens.high + hidden * (hidden > _SMALLEST_REACTOR * abs(total))
     return Quantity(b_siemens.value, b_siemens.low, most) if b_siemens.value > 0 else UNKNOWN
+
+
+def without_capacitor(
+    x_ohm: Quantity, charging_siemens: Quantity, capacitor_ohm: float
+) -> tuple[Quantity, Quantity]:
+    """The line's own x and charging, if a series capacitor is in service somewhere along it.
+
+    Seen through the line's charging, the capacitor is smaller by x b / 4 in the middle and by
+    x b / 2 at an end. It takes x_c b^2 / 4 from the charging in the middle, and less at an end.
+    """
+    b = abs(charging_siemens.value) if math.isfinite(charging_siemens.value) else 0.0
+    lessened, taken = (x_ohm.value + capacitor_ohm) * b * capacitor_ohm, capacitor_ohm * b**2
+    return (
+        Quantity.around(
+            x_ohm.value + capacitor_ohm - 3 * lessened / 8, x_ohm.half_width + lessened / 8
+        ),
+        Quantity(
+            charging_siemens.value,
+            charging_siemens.low - taken / 4,
+            charging_siemens.high + taken / 4,
+        ),
+    )

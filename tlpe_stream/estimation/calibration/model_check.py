@@ -9,6 +9,7 @@ from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.calibration import shunt
 from tlpe_stream.estimation.calibration.observations import Observations, moving_mean
+from tlpe_stream.estimation.gains import Belief
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
 _SIGNIFICANT = 3.0
@@ -34,21 +35,20 @@ def check_model(
     found: shunt.ShuntFit,
     residuals: Complexes,
     instruments: Instruments,
-    expected_mismatch: float,
+    expected: list[tuple[float, float]],
 ) -> Doubts:
-    """`residuals` are the series and the shunt equation's. `expected_mismatch` is the ratio of e_i
-    that known steps and equipment account for.
+    """`residuals` are the series and the shunt equation's. `expected` are the ratios of e_i that
+    known steps and equipment may account for, with their deviations.
     """
     charging, current = seen.rough_charging, seen.rms_current
-    # What is left of the conductance if the current transformers are as good as expected.
     belief, allowed = found.belief, math.sqrt(2) * instruments.current.ratio
-    pull = belief.covariance[shunt.CONDUCTANCE, shunt.RATIO]
-    doubt = belief.covariance[shunt.RATIO, shunt.RATIO] + allowed**2
-    mean = belief.mean[shunt.CONDUCTANCE]
-    lost = float(mean + pull / doubt * (expected_mismatch - belief.mean[shunt.RATIO]))
+    lost, deviation = min(
+        (_conductance(belief, ratio, math.hypot(allowed, doubt)) for ratio, doubt in expected),
+        key=lambda pair: abs(pair[0]) / pair[1],
+    )
     charging += found.clear_reactors_siemens
     explicable = math.hypot(
-        math.sqrt(max(0.0, belief.deviation(shunt.CONDUCTANCE) ** 2 - pull**2 / doubt)),
+        deviation,
         found.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio,
         charging * math.hypot(instruments.current.angle, min(assumptions.CORONA)),
     )
@@ -72,9 +72,19 @@ def check_model(
         max(0.0, _slow_rms((drop * along).imag) - wander),
         max(0.0, _slow_rms((drop * along).real) - wander - warming),
     )
+    excess *= excess > assumptions.VOLTAGE_WANDER.ratio
     return Doubts(
         lost, is_large or unsteady > 0, unsteady > 0 or (is_large and is_separated), excess
     )
+
+
+def _conductance(belief: Belief, ratio: float, deviation: float) -> tuple[float, float]:
+    """What is left of it, and its deviation, if e_i is about this ratio."""
+    pull = belief.covariance[shunt.CONDUCTANCE, shunt.RATIO]
+    doubt = belief.covariance[shunt.RATIO, shunt.RATIO] + deviation**2
+    mean = belief.mean[shunt.CONDUCTANCE] + pull / doubt * (ratio - belief.mean[shunt.RATIO])
+    variance = belief.deviation(shunt.CONDUCTANCE) ** 2 - pull**2 / doubt
+    return float(mean), math.sqrt(max(variance, 1e-40))
 
 
 def _unsteady_shunt(

@@ -1,5 +1,6 @@
 """Rows, unpacked into the series that the calibrator's equations are written in."""
 
+import itertools
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -24,6 +25,7 @@ from tlpe_stream.estimation.line_model import (
     with_gains,
 )
 from tlpe_stream.estimation.sequences.components import of_one_phase
+from tlpe_stream.estimation.steady_fit import SteadyFit, fit_steady_line
 from tlpe_stream.estimation.steps import Step
 
 _DAY_S = 86400.0
@@ -99,11 +101,34 @@ class Observations:
         apparent = self.apparent_impedance
         return max(abs(apparent.real), assumptions.LEAST_R_OVER_Z * abs(apparent))
 
-    @property
+    @cached_property
+    def steady_fit(self) -> SteadyFit:
+        """Of the longest time in which the line did not change."""
+        edges = [
+            0,
+            *(self.rows.time_s.searchsorted(c.time_s) for c in self.line_changes),
+            len(self),
+        ]
+        first, stop = max(itertools.pairwise(edges), key=lambda span: span[1] - span[0])
+        return fit_steady_line(self.terms[..., first:stop].mean(axis=1))
+
+    @cached_property
     def unequal_shunts(self) -> complex:
         """The direction in which a reactor at one end moves e_v."""
-        mismatch = unequal_shunts_mismatch(self.apparent_impedance, -1j)
+        z = complex(self.steady_fit.impedance_ohm)
+        r_ohm = min(max(z.real, assumptions.LEAST_R_OVER_Z * abs(z)), abs(z.imag))
+        mismatch = unequal_shunts_mismatch(complex(r_ohm, z.imag or 1), -1j)
         return mismatch / abs(mismatch)
+
+    def switched_mismatch(self, change: Step) -> complex:
+        """The direction in which a change moved e_v. A capacitor at one end moves only its ratio."""
+        after = int(self.rows.time_s.searchsorted(change.time_s))
+        if not 0 < after < len(self):
+            return 1.0
+        drop, series, shunt = self.terms[:, 0, after - 1 : after + 1]
+        by_capacitor = np.diff(drop / series)[0].imag * self.rough_charging
+        by_reactor = np.diff(shunt)[0].imag * abs(self.apparent_impedance)
+        return self.unequal_shunts if abs(by_reactor) > abs(by_capacitor) else 1.0
 
     @cached_property
     def apparent_susceptance(self) -> float:

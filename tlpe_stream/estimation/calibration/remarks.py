@@ -73,17 +73,17 @@ def _on_loss(doubts: Doubts, lost_w: float, has_b: bool) -> str:
     outcome = "The interval of b is widened" if has_b else "b is withheld"
     if doubts.is_tap:
         return (
-            f"A tapped load or generator of about {lost_w / 1e6:.2g} MW lies between the two ends. "
+            f"A tapped load or generator of about {lost_w / 1e6:.3g} MW lies between the two ends. "
             f"{outcome}, and the intervals of r and x allow for the tap."
         )
     if doubts.exceeds_corona:
         return (
-            f"The currents at the two ends disagree by about {lost_w / 1e6:.2g} MW. That is a "
+            f"The currents at the two ends disagree by about {lost_w / 1e6:.3g} MW. That is a "
             f"tapped load or a ratio error, and the load has not varied enough to tell which. "
             f"{outcome}."
         )
     return (
-        f"Even at its calmest, the line has lost about {lost_w / 1e6:.2g} MW between its ends. "
+        f"Even at its calmest, the line has lost about {lost_w / 1e6:.3g} MW between its ends. "
         f"That is corona in foul weather, a small tapped load, or a ratio error. {outcome}."
     )
 

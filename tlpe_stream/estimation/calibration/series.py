@@ -19,7 +19,6 @@ from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Equation, regress
 from tlpe_stream.estimation.gains import Belief, Evidence
 from tlpe_stream.estimation.line_model import Complexes, Floats, series_current, true_terms
-from tlpe_stream.estimation.steady_fit import fit_steady_line
 
 _ROUNDS = 3
 _WARMING_AT_OTHER_LAGS = 0.004
@@ -87,7 +86,7 @@ def fit_series(
         [weather, (max(_SLOWEST_ANGLE_WALK, seen.unseen_clock_walk), math.inf)],
         full_scale=1.0,
     )
-    found, (along, across) = _fit_in_rounds(design, equations, abs(z), reactance=impedance[1])
+    found, (along, across) = _fit_in_rounds(design, equations, seen, reactance=impedance[1])
 
     pick = np.eye(len(design))
     prior = np.array([UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, wide, wide])
@@ -118,7 +117,8 @@ def _add_steps(
         design.add(1j * amps * before, wide + abs(seen.apparent_impedance))
         r_share = _R_AT_SWITCHING if step.is_sudden else 3 * assumptions.WARMING
         design.add(amps * before, r_share * seen.rough_resistance)
-        switchings.append(design.add(align * before * seen.unequal_shunts, UNKNOWN_MISMATCH.ratio))
+        direction = seen.switched_mismatch(step)
+        switchings.append(design.add(align * before * direction, UNKNOWN_MISMATCH.ratio))
     return switchings
 
 
@@ -143,9 +143,9 @@ def _add_warming_and_creep(
     """The shapes that R(t) and the gains may follow, each relative to the present."""
     z, r_ohm, lags = seen.apparent_impedance, seen.rough_resistance, assumptions.THERMAL_LAGS_MIN
     # On a flat load, x that follows r would otherwise pass for a mismatch.
-    rough_mismatch = fit_steady_line(seen.terms.mean(axis=1)).voltage_mismatch
-    across_r = ((seen.drop + rough_mismatch) * align).real
+    across_r = ((seen.drop + seen.steady_fit.voltage_mismatch) * align).real
     warmth = across_r - np.mean(across_r * amps) / seen.rms_current**2 * amps
+    warmth *= not seen.line_changes  # whose jumps are no warmth
     design.add(1j * warmth, assumptions.EXPANSION * abs(z) / r_ohm)
 
     align, amps = align.mean(axis=0), amps.mean(axis=0)
@@ -173,7 +173,10 @@ def _add_warming_and_creep(
 
 
 def _fit_in_rounds(
-    design: Design, equations: Callable[[Floats], list[Equation]], z_ohm: float, reactance: int
+    design: Design,
+    equations: Callable[[Floats], list[Equation]],
+    seen: Observations,
+    reactance: int,
 ) -> tuple[Belief, list[Equation]]:
     """Also limits the pull of a false explanation to a fraction of a standard deviation.
 
@@ -184,8 +187,10 @@ def _fit_in_rounds(
     """
     hypotheses = design.hypotheses()
     found = Belief(np.zeros(len(design)), np.diag(hypotheses.deviations[0] ** 2))
+    if seen.line_changes or seen.gain_steps:  # or their jumps would pass for a storm
+        found = regress(equations(found.mean), hypotheses.blended(), None)
     for rounds_left in reversed(range(_ROUNDS)):
-        most_rows = _TOLERATED_PULL * z_ohm / found.deviation(reactance)
+        most_rows = _TOLERATED_PULL * abs(seen.apparent_impedance) / found.deviation(reactance)
         priors = hypotheses.blended() if rounds_left else hypotheses
         parts = equations(found.mean)
         found = regress(parts, priors, found.mean, max(most_rows, 1.0))

@@ -158,7 +158,7 @@ def _add_steps(design: Design, seen: Observations, wide: float) -> None:
         before = seen.before(step)
         design.add(1j * (1 - seen.frequency) * before, wide + seen.rough_charging)  # a reactor's
         design.add(np.array([before, before]), assumptions.REACTOR_LOSS * seen.rough_charging)
-        design.add(seen.series * before * seen.unequal_shunts, UNKNOWN_MISMATCH.ratio)
+        design.add(seen.series * before * seen.switched_mismatch(step), UNKNOWN_MISMATCH.ratio)
 
 
 def _add_curve_and_creep(design: Design, seen: Observations) -> None:

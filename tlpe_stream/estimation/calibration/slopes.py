@@ -34,6 +34,8 @@ class Slopes:
     charging_siemens: float
     tap_siemens: float
     """The size of a load that may be tapped off the line, and which moves as it likes."""
+    loss_siemens: float
+    """A smaller steady loss, which may be such a load or corona."""
     mutuals_ohm: Complexes = field(default_factory=lambda: np.zeros(0, complex))
     """The drop's, by each coupled circuit's series term."""
     mutual_deviations: tuple[float, ...] = ()

@@ -69,8 +69,9 @@ class LineState:
         self.induction = induction.without_rows()
         self.mutuals: Mutuals = induction.prior.updated(self._series.mutuals, self._shunt.mutuals)
         self._guesses = arrangements(equipment, seen, self._series.switched_mismatch)
-        expected = (steps.log_gains.view(float) @ unknowns.CURRENT_MISMATCH[: unknowns.GAINS]).real
-        expected -= max(self._guesses, key=lambda guess: guess.chance).mismatch
+        stepped = (steps.log_gains.view(float) @ unknowns.CURRENT_MISMATCH[: unknowns.GAINS]).real
+        known = [guess for guess in self._guesses if guess.is_listed or guess.mismatch]
+        expected = [(stepped - guess.mismatch, guess.mismatch_deviation) for guess in known]
         residuals = np.array([series_residuals, shunt_residuals])
         self.doubts = check_model(seen, self._shunt, residuals, instruments, expected)
         self._joint = Joint(seen, self._series.evidence, self._shunt.evidence)
@@ -148,6 +149,7 @@ class LineState:
             self._shunt.noise_mean_deviation,
             self._charging + max(0.0, self._mean(unknowns.REACTORS).real),
             self.doubts.lost_siemens * self.doubts.exceeds_corona,
+            self.doubts.lost_siemens,
             *self.mutuals.slopes(self.induction.neighbours.ratios, share),
         )
 
@@ -174,8 +176,19 @@ class LineState:
             abs(z) * math.hypot(allowance.ratio, stepped, _TAP_ON_X * tap_share),
             2 * doubts.unsteady_voltage / self._current,
         )
+        guess_weights = weights.reshape(len(self._guesses), -1).sum(axis=1)
+        likeliest = self._guesses[guess_weights.argmax()]
+        # Unequal shunts also add their mismatch, squared and over x, to the b that is read.
+        by_listed, by_any = (
+            mismatch**2 / abs(z)
+            for mismatch in (
+                likeliest.mismatch * likeliest.is_listed,
+                self._mean(unknowns.UNEQUAL_SHUNTS).real,
+            )
+        )
         b_siemens = with_deviation(
-            (b + taken_siemens) / abs(self._scale),
+            (b + taken_siemens - by_listed) / abs(self._scale),
+            (by_any - by_listed) / 1.5,
             taken_deviation,
             self._deviation(unknowns.SUSCEPTANCE + b * COMMON_ERROR.real),
             math.hypot(stepped, allowance.angle) * b,
@@ -187,8 +200,6 @@ class LineState:
             b_siemens = UNKNOWN
         found = self._shunt.belief
         reactors = with_deviation(found.mean[shunt.REACTORS], found.deviation(shunt.REACTORS))
-        guess_weights = weights.reshape(len(self._guesses), -1).sum(axis=1)
-        likeliest = self._guesses[guess_weights.argmax()]
         ratio, angle = self.voltage_mismatch
         is_sound = not (doubts.exceeds_corona or doubts.unsteady_voltage)
         return BestEstimate(

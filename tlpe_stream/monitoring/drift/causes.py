@@ -142,11 +142,15 @@ def _line_is_likelier(
     return flow_jumped or abs(logarithm.imag) > max(least_angle, abs(logarithm.real) / 2)
 
 
+def _sensitivities(difference: Difference, slopes: Slopes) -> Complexes:
+    """(2, 4) what a change in each channel does to the two residuals."""
+    weights = slopes.weights @ TERMS
+    return weights - np.outer(weights @ difference.before.phasors, MEAN_VOLTAGE)
+
+
 def _fit_ends(difference: Difference, slopes: Slopes, part: Part) -> tuple[_Fit, _Fit]:
     """A gain g on some channels adds (1 - 1 / g) times their share of the residuals."""
-    weights = slopes.weights @ TERMS
-    earlier = weights @ difference.before.phasors
-    shares = (weights - np.outer(earlier, MEAN_VOLTAGE)) * difference.after.phasors
+    shares = _sensitivities(difference, slopes) * difference.after.phasors
     fits = []
     for first, power in ((0, -1), (2, 1)):
         signature = shares[:, first : first + 2] @ np.array(CHANNELS_OF[part], float)
@@ -163,14 +167,18 @@ def _fit_ends(difference: Difference, slopes: Slopes, part: Part) -> tuple[_Fit,
 
 def _line_misfit(difference: Difference, slopes: Slopes) -> float:
     """The misfit of the best change in x or b that is large enough to be a switching."""
-    v_from, _, v_to, _ = difference.after.phasors
+    phasors, sensitivities = difference.after.phasors, _sensitivities(difference, slopes).T
     z, charging = slopes.impedance_ohm, slopes.charging_siemens
     series = np.array([1j * abs(z) * difference.after.means[SERIES], 0])
     shunt = np.array([0, 1j * charging])
-    at_from = 1j * charging * v_from * np.array([-z / 2, 1])
-    at_to = 1j * charging * v_to * np.array([z / 2, 1])
+    # At one end, a reactor adds to the current that is read, and a capacitor to the voltage.
+    reactors = 1j * charging * phasors[::2, None] * sensitivities[1::2]
+    capacitors = 1j * abs(z) * phasors[1::2, None] * sensitivities[::2]
     misfits = [np.inf]
-    for signatures in ([series], [shunt], [at_from], [at_to], [series, shunt]):
+    for signatures in (
+        [series, shunt],
+        *([one] for one in (series, shunt, *reactors, *capacitors)),
+    ):
         shares, misfit = _least_squares(difference, signatures)
         if min(map(abs, shares)) > _SWITCHED_SHARE:
             misfits.append(misfit)

@@ -16,6 +16,7 @@ from tlpe_stream.estimation.line_model import SERIES, Complexes, Floats, channel
 _RESOLUTION = 1.5e-5
 _WANDER_S = 7200.0
 _SAG_S = 3600.0
+_LOSS_WANDER_S = 6 * 3600.0
 _UNEXPECTED_CORONA = 0.25
 """Of what the onset of rain can do: more than that shows as a trend, and is allowed for as one."""
 
@@ -110,6 +111,7 @@ def _healthy_movements(
         slopes.frequency_deviations[1] * retuned,
         slopes.noise_mean_deviation * abs(change[ROTATION]),
         slopes.tap_siemens,
+        slopes.loss_siemens * min(1.0, math.sqrt(apart_s / _LOSS_WANDER_S)),
     )
     r_ohm = max(z.real, assumptions.LEAST_R_OVER_Z * abs(z))
     return [

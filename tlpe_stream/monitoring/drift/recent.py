@@ -19,6 +19,8 @@ _PRIOR_BLOCKS = 6
 _PRIOR_CORRELATED_FRAMES = 30
 _HALVES = np.array([-1, -1, -1, 1, 1, 1]) / np.sqrt(6)
 _WARMING_BLOCKS = 90  # a conductor takes about a quarter of an hour to follow its load
+_WANDER_BETWEEN = 3.0
+"""A residual that wanders within a stretch goes on doing so, and no mean averages that out."""
 _TREND_BLOCKS = 18
 _CLEAR_TREND = 2.5
 _TREND_SHARE = 0.25
@@ -86,7 +88,13 @@ class RecentBlocks:
         mean = rows.sum(axis=0) / len(rows)
         variances = 1.25 * self.persistence * mean[_SCATTER].view(float)
         if len(rows) > 1:
-            variances = np.maximum(variances, residuals[which].view(float).var(axis=0, ddof=1))
+            parts = residuals[which].view(float)
+            scatter, by_noise = (
+                parts.var(axis=0, ddof=1),
+                (np.diff(parts, axis=0) ** 2).mean(axis=0) / 2,
+            )
+            wander = _WANDER_BETWEEN * np.maximum(scatter - 2 * by_noise, 0)
+            variances = np.maximum(variances, scatter) + len(rows) * wander
         return Stretch(mean[_TIME].real, _regressors(mean), variances / len(rows))
 
     def difference(
