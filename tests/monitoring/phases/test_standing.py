@@ -78,6 +78,10 @@ def test_no_phase_is_blamed_for_what_a_whole_channel_does(gain, channel):
     assert found({(phase, channel): gain for phase in range(3)}) == []
 
 
+def test_no_phase_is_blamed_where_an_end_is_rotated():
+    assert found(orders={2: [B, C, A], 3: [B, C, A]}) == []
+
+
 def test_a_dead_voltage_is_named_from_the_positive_sequence_alone():
     phasors = SOUND.phasors.copy()
     phasors[0] = np.random.default_rng(0).normal(0, 50, (len(SOUND), 2)) @ [1, 1j]

@@ -55,6 +55,8 @@ _GRID_VOLTAGE_UNBALANCE = 0.025
 """At one end, by the zero sequence's measure."""
 _GRID_CURRENT_UNBALANCE = 0.15
 """A smaller error is lost in it, and so cannot be laid at one end."""
+_LARGEST_DROP = 0.5
+"""Measured: up to 0.33. A turn of 30 degrees is 0.52."""
 _LARGEST_ESTIMABLE = 0.12
 
 
@@ -67,6 +69,9 @@ def standing_errors(
     """
     mended, by_class = means.copy(), _SOUND_PER_CLASS * (accuracy_class or 0)
     with np.errstate(all="ignore"):
+        # A slip in all of a channel's phases leaves no equations to judge a single phase by.
+        if not np.median(np.abs(np.log(means[:, V_TO] / means[:, V_FROM]))) < _LARGEST_DROP:
+            return [], np.ones((3, 4), complex)
         found = [check(mended, noise, by_class, margin) for check in (_of_currents, _of_voltages)]
         return list(filter(None, found)), np.where(mended == means, 1, means / mended)
 
@@ -109,7 +114,7 @@ def _of_voltages(means: Complexes, noise: Floats, by_class: float, margin: float
     own = PhaseError.behind(sequences[UNBALANCED, suspect])
     limit_v = max(_SOUND_VOLTAGE, by_class) * volts + doubt_v
     error = PhaseError.of(residuals, own.phase)
-    is_plain = abs(own.measures[0]) > margin * _GRID_VOLTAGE_UNBALANCE * volts
+    is_plain = abs(own.measures[0]) > max(margin * _GRID_VOLTAGE_UNBALANCE * volts, 1.5 * zero_v)
     if not (is_plain and 3 * zero_v > margin * limit_v):
         return None
 
