@@ -64,8 +64,8 @@ def test_an_unexpected_exception_in_a_reload_leaves_the_old_lines_running(
 ):
     reconfigure = Pipeline.reconfigure
 
-    def failing_on_one_line(pipeline, config):
-        reconfigure(pipeline, config)
+    def failing_on_one_line(pipeline, config, *more):
+        reconfigure(pipeline, config, *more)
         return 1 / (len(config.lines) - 1)
 
     async def run():
