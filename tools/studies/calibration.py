@@ -1,12 +1,13 @@
 """How accurate the calibrated estimate is, and how often its intervals hold the truth.
 
 A run is one line and one seed, which draws the instruments' errors, the hour of the start, the
-load, the weather and the noise. Every frame goes through the calibrator, which is told only the
-class, 0.3. The last ten minutes are fitted, corrected, and compared with their mean truth.
+load, the weather and the noise. Every frame goes through the line's watch, as in `tlpe estimate`.
+The last ten minutes are fitted, corrected, and compared with their mean truth.
 
-    python -m tools.studies.calibration --rate 30 --runs 200
-    python -m tools.studies.calibration --rate 1 --runs 400
-    python -m tools.studies.calibration --variations --runs 40
+    python -m tools.studies.calibration day --rate 30 --runs 104
+    python -m tools.studies.calibration variations --runs 40
+    python -m tools.studies.calibration no-class --runs 96
+    python -m tools.studies.calibration weather --runs 48
 """
 
 import argparse
@@ -24,12 +25,15 @@ from tlpe_stream.estimation.fitting import as_phasors, fit_as_read
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.monitoring.drift.watch import LineWatch
 from tlpe_stream.simulation import (
+    DRY,
     FLAT_LOAD,
     LINES,
     NO_WARMING,
     OTHER_LINES,
     PAPER_LINES,
     REVERSING_LOAD,
+    TOWER_LINES,
+    WET,
     Grid,
     Line,
     Load,
@@ -44,6 +48,7 @@ from tlpe_stream.simulation import (
 WINDOW_S = 600
 DAY_S = 86400
 EIGHT_LINES = PAPER_LINES + OTHER_LINES
+SINGLE_CIRCUITS = ("flat-345", "vertical-138", "delta-500")
 _STEP_S = 16 * 3600
 
 
@@ -84,6 +89,7 @@ class Score(NamedTuple):
     errors: Floats
     half_widths: Floats
     """Both relative to the truth."""
+    held: list[bool]
     uncorrected_r_error: float
     calibrated: bool
 
@@ -120,11 +126,13 @@ def scenarios(like: Scenario, lines: Sequence[Line], runs: int) -> list[Scenario
 
 
 def mean_errors(runs: Sequence[Score]) -> Floats:
-    return np.mean([np.abs(run.errors) for run in runs], axis=0)
+    return np.nanmean([np.abs(run.errors) for run in runs], axis=0)
 
 
 def coverage(runs: Sequence[Score]) -> Floats:
-    return np.mean([np.abs(run.errors) <= run.half_widths for run in runs], axis=0)
+    """The share of intervals that held the truth, among those that were given."""
+    given = np.isfinite([run.errors for run in runs])
+    return np.sum([run.held for run in runs], axis=0) / given.sum(axis=0)
 
 
 def _score(best: BestEstimate, uncorrected_r_ohm: float, truth: Truth) -> Score:
@@ -133,26 +141,28 @@ def _score(best: BestEstimate, uncorrected_r_ohm: float, truth: Truth) -> Score:
     return Score(
         np.array([quantity.value for quantity in quantities]) / true - 1,
         np.array([quantity.half_width for quantity in quantities]) / true,
+        [value in quantity for value, quantity in zip(true, quantities, strict=True)],
         uncorrected_r_ohm / truth.r_ohm - 1,
         best.calibrated,
     )
 
 
 _HEADER = (
-    "| | Runs | r uncorrected | r | x | b | Voltage ratio | Interval of r | "
-    "Held: r / x / b / ratio | Calibrated |\n" + "|---" * 10 + "|"
+    "| | Runs | r uncorrected | r | x | b | Voltage ratio | Intervals of r / x / b | "
+    "Held: r / x / b / ratio | Calibrated | No r |\n" + "|---" * 11 + "|"
 )
 
 
 def _print_row(label: str, runs: Sequence[Score]) -> None:
     r, x, b, ratio = 100 * mean_errors(runs)
     uncorrected = 100 * np.mean([abs(run.uncorrected_r_error) for run in runs])
-    width = 100 * np.mean([run.half_widths[0] for run in runs])
+    widths = 100 * np.nanmedian([run.half_widths[:3] for run in runs], axis=0)
+    width = " / ".join(f"{share:.2g}" for share in widths)
     held = " / ".join(f"{100 * share:.0f}" for share in coverage(runs))
     calibrated = 100 * np.mean([run.calibrated for run in runs])
     print(
         f"| {label} | {len(runs)} | {uncorrected:.1f} | {r:.2f} | {x:.2f} | {b:.2f} | {ratio:.3f} "
-        f"| ±{width:.1f} | {held} | {calibrated:.0f} |",
+        f"| {width} | {held} | {calibrated:.0f} | {sum(np.isnan(run.errors[0]) for run in runs)} |",
         flush=True,
     )
 
@@ -177,17 +187,42 @@ def variations(runs: int) -> None:
         _print_row(label, [next(scores(run, [DAY_S])) for run in _with_progress(planned)])
 
 
+def no_class(rate_fps: float, runs: int) -> None:
+    """Instruments from the field's spread, and no class stated."""
+    like = Scenario(rate_fps=rate_fps, accuracy_class=None, field_effects=DRY)
+    planned = scenarios(like, EIGHT_LINES, runs)
+    swinging = [replace(run, events=(events.Disturbance.drawn(0, run.seed),)) for run in planned]
+    _print_row("A minute's disturbance", [next(scores(run, [60], None)) for run in swinging])
+    rows = zip(*(scores(run, [60, WINDOW_S], None) for run in planned), strict=True)
+    for label, row in zip(("A quiet minute", "Ten minutes"), rows, strict=True):
+        _print_row(label, row)
+    thinned = [replace(run, rate_fps=1, noise=_THINNED.noise) for run in planned]
+    _print_row("A day", [next(scores(run, [DAY_S], None)) for run in _with_progress(thinned)])
+
+
+def weather(runs: int) -> None:
+    """Untransposed lines with every effect of the field, hourly from the twelfth hour on."""
+    lines = [TOWER_LINES[name] for name in SINGLE_CIRCUITS]
+    for label, effects in (("Dry days", DRY), ("Wet days", WET)):
+        planned = _with_progress(scenarios(replace(_THINNED, field_effects=effects), lines, runs))
+        _print_row(
+            label, [s for run in planned for s in scores(run, range(43200, DAY_S + 1, 3600))]
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.partition("\n")[0])
+    parser.add_argument("study", choices=["day", "variations", "no-class", "weather"])
     parser.add_argument("--rate", type=float, default=30, help="frames a second")
-    parser.add_argument("--runs", type=int, default=200, help="in all, or for each variation")
-    parser.add_argument("--variations", action="store_true", help="other days than the field day")
-    arguments = parser.parse_args()
-    print(f"Mean absolute errors, half-widths and shares of runs, all in percent.\n\n{_HEADER}")
-    if arguments.variations:
-        variations(arguments.runs)
-    else:
-        field_day(arguments.rate, arguments.runs)
+    parser.add_argument("--runs", type=int, default=104, help="for each row")
+    options = parser.parse_args()
+    print(f"Mean absolute errors, median half-widths and shares of runs, in percent.\n\n{_HEADER}")
+    {
+        "day": lambda: field_day(options.rate, options.runs),
+        "variations": lambda: variations(options.runs),
+        "no-class": lambda: no_class(options.rate, options.runs),
+        "weather": lambda: weather(options.runs),
+    }[options.study]()
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """How fast and how rightly the alerts name injected faults, and whether healthy lines stay quiet.
 
-    python -m tools.studies.detection [faults] [creep] [healthy] [--runs N] [--rate FPS]
+    python -m tools.studies.detection [faults] [creep] [healthy] [weather] [--runs N] [--rate FPS]
 
 Every run goes through the daemon's own pipeline, with its default window and baseline. The
 detectors see the same blocks at any refit interval, so it is lengthened to save time: by up to
@@ -24,9 +24,12 @@ from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.simulation import (
+    DRY,
     OTHER_LINES,
     PAPER_LINES,
     REVERSING_LOAD,
+    TOWER_LINES,
+    WET,
     Grid,
     Load,
     PolarNoise,
@@ -36,6 +39,7 @@ from tlpe_stream.simulation import (
     line_batch,
 )
 from tlpe_stream.simulation.lines import LIGHTLY_LOADED_LINE, SHORT_LINE
+from tools.studies.calibration import SINGLE_CIRCUITS
 
 MINUTE_S, HOUR_S, DAY_S = 60, 3600, 86400
 
@@ -51,6 +55,7 @@ class Fault(NamedTuple):
     """From the time, the end and a sign."""
     deadline_s: float = 5 * MINUTE_S
     noise: PolarNoise = PolarNoise()
+    is_in_rain: bool = False
 
 
 def _faults_of(quantity: str) -> dict[str, Fault]:
@@ -93,9 +98,16 @@ CLOCK = Fault(
     None,
     lambda time_s, end, sign: events.ClockStep(time_s, end, sign * 10e-6),
 )
+IN_RAIN = CURRENT["gain"]._replace(
+    name="current gain steps 0.4 % in the heaviest rain",
+    event=lambda time_s, end, sign: events.GainStep(time_s, f"i_{end}", 1 + sign * 0.004),
+    deadline_s=10 * MINUTE_S,
+    is_in_rain=True,
+)
 SUDDEN_FAULTS = (
     CLOCK,
     *(of[what] for what in ("gain", "noise", "bimodal", "white") for of in (VOLTAGE, CURRENT)),
+    IN_RAIN,
 )
 CREEPS = (VOLTAGE["creep"], CURRENT["creep"])
 
@@ -140,6 +152,10 @@ def inject(fault: Fault, scenario: Scenario, baseline_s: float = 30 * MINUTE_S) 
         events=(*scenario.events, fault.event(at_s, end, sign)),
         start_hour=random.uniform(0, 24),
     )
+    if fault.is_in_rain:  # which began at any time, even before the baseline
+        rain = events.Rain(at_s * random.uniform(0, 1), lasts_s=DAY_S)
+        line = TOWER_LINES[SINGLE_CIRCUITS[scenario.seed % 3]]
+        scenario = replace(scenario, line=line, field_effects=DRY, events=(*scenario.events, rain))
     interval_s = 5 * MINUTE_S if fault.deadline_s > DAY_S else 30
     results = play(scenario, at_s + fault.deadline_s, baseline=baseline_s, interval=interval_s)
     alert = next(alerts_of(results), None)
@@ -178,6 +194,12 @@ def eventful(seed: int, seconds: float, rate_fps: float) -> Scenario:
     )
 
 
+def in_weather(seed: int, _seconds: float, rate_fps: float) -> Scenario:
+    """A healthy, untransposed line with every effect of the field. One in four has showers."""
+    line = TOWER_LINES[SINGLE_CIRCUITS[seed % 3]]
+    return Scenario(line, seed, rate_fps, field_effects=DRY if seed % 4 else WET)
+
+
 def fault_table(faults: tuple[Fault, ...], options: argparse.Namespace, runs: int) -> Table:
     verdicts = ("right", "no end", "wrong", "missed")
     table = Table("Fault", *verdicts, "median delay, min", "longest", title=f"{runs} runs each")
@@ -195,13 +217,15 @@ def fault_table(faults: tuple[Fault, ...], options: argparse.Namespace, runs: in
     return table
 
 
-def healthy_table(options: argparse.Namespace, runs: int) -> Table:
+def healthy_table(
+    make: Callable[[int, float, float], Scenario], options: argparse.Namespace, runs: int
+) -> Table:
     days = 3  # a creep can be suspected only from the second day on
     table = Table("Seed", "Hour", "False alert", title=f"{runs * days} healthy line-days")
     seeds = range(options.first_seed, options.first_seed + runs)
     for seed in track(seeds, "healthy lines", console=Console(stderr=True), transient=True):
-        scenario = eventful(seed, days * DAY_S, options.rate)
-        list_false_alerts(table, seed, play(scenario, days * DAY_S, interval=2 * MINUTE_S))
+        scenario = make(seed, days * DAY_S, options.rate)
+        list_false_alerts(table, seed, play(scenario, days * DAY_S, interval=5 * MINUTE_S))
     return table
 
 
@@ -214,8 +238,10 @@ def list_false_alerts(table: Table, seed: int, results: Iterator[LineReport | Al
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("parts", nargs="*", help="faults, creep or healthy; by default all")
-    parser.add_argument("--runs", type=int, help="by default 100, 10 and 10")
+    parser.add_argument(
+        "parts", nargs="*", help="faults, creep, healthy or weather; by default all"
+    )
+    parser.add_argument("--runs", type=int, help="by default 100, 10, 10 and 67")
     parser.add_argument("--rate", type=float, default=30.0, help="frames a second")
     parser.add_argument("--hard-lines", action="store_true", help="a short and a light line")
     parser.add_argument("--first-seed", type=int, default=1000)
@@ -223,7 +249,8 @@ def main() -> None:
     parts = {
         "faults": lambda: fault_table(SUDDEN_FAULTS, options, options.runs or 100),
         "creep": lambda: fault_table(CREEPS, options, options.runs or 10),
-        "healthy": lambda: healthy_table(options, options.runs or 10),
+        "healthy": lambda: healthy_table(eventful, options, options.runs or 10),
+        "weather": lambda: healthy_table(in_weather, options, options.runs or 67),
     }
     if unknown := set(options.parts) - set(parts):
         parser.error(f"no such part: {', '.join(unknown)}")

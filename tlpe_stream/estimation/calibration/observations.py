@@ -121,7 +121,7 @@ class Observations:
         return mismatch / abs(mismatch)
 
     def switched_mismatch(self, change: Step) -> complex:
-        """The direction in which a change moved e_v. A capacitor at one end moves only its ratio."""
+        """The direction in which a change moved e_v. A capacitor moves only its ratio."""
         after = int(self.rows.time_s.searchsorted(change.time_s))
         if not 0 < after < len(self):
             return 1.0
