@@ -6,6 +6,8 @@ import pytest
 from tlpe_stream.config import Config
 from tlpe_stream.estimation.gains import Evidence
 from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.findings import AlertKind
+from tlpe_stream.monitoring.instruments.incidents import gather
 from tlpe_stream.monitoring.instruments.network import NetworkSolve
 from tlpe_stream.monitoring.instruments.registry import instruments_of
 from tlpe_stream.monitoring.pipeline import Pipeline
@@ -58,6 +60,20 @@ def test_an_instrument_declared_accurate_carries_the_others():
 
     assert gain.error.real == pytest.approx(0.002, abs=3e-5)
     assert gain.deviation.real < 2.5e-4
+
+
+def test_one_stations_clock_is_one_incident_and_a_lone_lines_fault_is_none():
+    config = Config(lines=[line("a", "N/V1", "A/V"), line("b", "B/V", "N/V2")])
+    a, b = config.lines
+    alerts = [
+        (a, AlertEvent(1.0, "a", "firing", AlertKind.CLOCK_ERROR, None, "from", "")),
+        (b, AlertEvent(2.0, "b", "firing", AlertKind.CLOCK_ERROR, None, "to", "")),
+        (b, AlertEvent(3.0, "b", "firing", AlertKind.GAIN_SHIFT, "voltage", "from", "")),
+    ]
+
+    (incident,) = gather([], alerts, instruments_of(config), {})
+
+    assert (incident.name, incident.alerts) == ("N", [alert for _, alert in alerts[:2]])
 
 
 def test_a_bad_transformer_that_five_lines_share_is_one_incident():

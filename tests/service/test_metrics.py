@@ -16,7 +16,7 @@ from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.monitoring.instruments.incidents import Incident
 from tlpe_stream.monitoring.instruments.network import Gain, NetworkResult
 from tlpe_stream.monitoring.instruments.registry import instruments_of
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport, Shift
 from tlpe_stream.service.metrics import exposition
 from tlpe_stream.service.routes import ROUTES

@@ -7,7 +7,7 @@ import typer
 
 from tlpe_adapters.errors import InputError
 from tlpe_stream.cli.outputs import check_replaceable
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.text import printable
 from tlpe_stream.views.instrument_forms import FACTOR_COLUMNS, write_factors
 from tlpe_stream.views.instruments import instrument_views

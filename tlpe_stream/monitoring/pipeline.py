@@ -21,7 +21,8 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.stream_clock import reordering_s
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.monitoring.alerts import AlertBook, AlertEvent
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport, InstrumentWatch
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
+from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
 from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.monitoring.refit import Due, Outcome, Refit
 from tlpe_stream.monitoring.refit_pace import RefitPace

@@ -20,7 +20,8 @@ from tlpe_stream.monitoring.estimates import (
     recording_warning,
     wiring_warning,
 )
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport, InstrumentWatch
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
+from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
 from tlpe_stream.monitoring.phases.recorded import MiswiredSpans
 from tlpe_stream.monitoring.replay import total_drops, with_sources
 from tlpe_stream.monitoring.report import LineEstimate, LineReport

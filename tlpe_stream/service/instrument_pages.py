@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 from tlpe_stream.config.channels import loosely
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.monitoring.instruments.network import Gain
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.service.instruments import past_gain
 from tlpe_stream.service.store.history import PastAlert
 from tlpe_stream.service.store.instruments import PastGain

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from tlpe_stream.config.buses import STORED_PREFIX
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.service.logs import ALWAYS, log_alert
 from tlpe_stream.service.saving import CHECKPOINT_SPACING_S, Cadence, past_alert

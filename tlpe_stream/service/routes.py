@@ -8,7 +8,7 @@ from functools import partial
 
 from aiohttp import web
 
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.service import metrics
 from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.http import guarded_app, serving

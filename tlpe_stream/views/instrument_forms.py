@@ -12,7 +12,7 @@ from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.buses.report import BusReport
 from tlpe_stream.monitoring.instruments.incidents import Incident
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.text import printable, spreadsheet_cell
 from tlpe_stream.views.csv_form import number_cell
 from tlpe_stream.views.formatting import percent_off, plus_minus

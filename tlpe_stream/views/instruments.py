@@ -13,7 +13,7 @@ from tlpe_stream.monitoring.buses.report import BusReport
 from tlpe_stream.monitoring.instruments.incidents import suspected_channels
 from tlpe_stream.monitoring.instruments.network import Gain
 from tlpe_stream.monitoring.instruments.registry import Instrument
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 
 STATES = {
     "compared": "It is compared with the others of its bus.",

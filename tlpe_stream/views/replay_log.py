@@ -7,7 +7,7 @@ from rich.text import Text
 
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.text import printable

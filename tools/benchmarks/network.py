@@ -18,7 +18,7 @@ from tlpe_stream.estimation.gains import Evidence
 from tlpe_stream.monitoring.buses.report import BusEvidence, BusReport, Reading
 from tlpe_stream.monitoring.instruments.network import NetworkSolve
 from tlpe_stream.monitoring.instruments.registry import instruments_of
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.service.metrics.of_instruments import instrument_exposition
 
 MISMATCHES = np.hstack([-np.eye(4), np.eye(4)])

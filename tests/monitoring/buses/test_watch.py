@@ -79,6 +79,12 @@ def test_a_channel_without_data_is_reported_and_blinds_no_other(how):
     assert brief(station.alerts()) == [*named("S0/V", "data_loss"), *named("S2/V")]
 
 
+def test_a_line_that_opens_soon_after_a_split_has_closed_is_no_step():
+    station = Substation(4, seconds=800, rate_fps=2).spoil("S2/V S3/V", 0.991, 100, 230)
+
+    assert station.spoil("S1/V", 0.02, 503).alerts() == []
+
+
 def test_a_frequency_dip_moves_transformers_apart_without_an_alert():
     station = Substation(3)
     offset_hz = -np.interp(station.time_s, [100, 105, 250, 300], [0, 1, 1, 0])

@@ -18,7 +18,7 @@ from tlpe_stream.cli.recording_options import (
 )
 
 if TYPE_CHECKING:
-    from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+    from tlpe_stream.monitoring.instruments.report import InstrumentsReport
     from tlpe_stream.views.line_view import LineView
 
 

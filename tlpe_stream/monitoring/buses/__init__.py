@@ -4,12 +4,16 @@
     pair        one voltage against another: its level, and each departure from it
     departure   whether a departure is a transformer's step or switching
     instant     which of two voltages jumped
-    voltages    all pairs of a bus, and who is to blame for a step
+    lane        all pairs in one phase, and the odd one among them
+    steps       who is to blame for a step
     standing    what is wrong from the first minute
     creep       what has moved too slowly to be a step
-    currents    the sum of the currents
+    voltages    drives those for a bus's voltages
+    sums        one block's sum of the currents, and the evidence in many
+    currents    what is wrong with that sum
     findings    what was found, and the words for it
+    report      what the network solve and the views get
     monitor     one bus, from its track to its report
 
-A complex number here is often two real ones: a ratio's part and an angle's, in radians.
+A complex number here is often two real ones, a ratio's part and an angle's: see `parts`.
 """

@@ -6,7 +6,9 @@ departure looks like a split, the longer it must hold still before it counts as 
 """
 
 import math
+from collections import deque
 from dataclasses import dataclass
+from statistics import median
 from typing import Literal, TypeAlias
 
 from tlpe_stream.monitoring.buses.parts import within
@@ -27,7 +29,7 @@ _ANGLE_PER_RATIO_OF_A_SPLIT = 1.5
 # These may hold samples from before the change, and its transient.
 _UNSETTLED_BLOCKS = 2
 _STILL_PER_S = (1e-4 + 1e-4j) / 3600
-_TREND_BLOCKS = 12
+_TREND_BLOCKS, _LATEST_BLOCKS = 12, 5
 
 
 @dataclass
@@ -56,7 +58,8 @@ class Departure:
         self.is_disturbed = follows_gap
         """Whether something else happened on the bus as it began, or may have."""
         self.jumped: Jumped | None = None
-        self._latest = complex(math.inf)
+        self._latest: deque[complex] = deque([complex(math.inf)], maxlen=_LATEST_BLOCKS)
+        self._off_s = 0.0
         self._trend = 0j
         self._angle_has_moved = self._ratio_has_moved = False
 
@@ -75,11 +78,12 @@ class Departure:
             self._ratio_has_moved |= ratio > _RATIO_PER_ANGLE * angle + tolerance.real
         if is_rough or self._has_moved(change, wander, noise):
             is_onset = self.overall.blocks <= _UNSETTLED_BLOCKS + 1
-            is_jump = not within(change - self._latest, tolerance)
+            is_jump = not within(change - self._latest[-1], tolerance)
             self.still, self.began_abruptly = Mean(), is_rough or is_onset or is_jump
         if not is_rough:
             self.still.add(change, duration_s)
-        self._latest = change
+        self._latest.append(change)
+        self._off_s = 0.0 if within(change, tolerance) else self._off_s + duration_s
 
     def _has_moved(self, change: complex, wander: complex, noise: complex) -> bool:
         """From the still blocks: at once, or by a trend that single blocks are too noisy for."""
@@ -97,7 +101,11 @@ class Departure:
     @property
     def size(self) -> Mean:
         """The best measure of how far the pair has moved."""
-        return self.still if self.still.blocks >= FEWEST_BLOCKS else self.overall
+        if self.still.blocks >= FEWEST_BLOCKS:
+            return self.still
+        latest = list(self._latest)[-self.overall.blocks :]
+        ratio, angle = [c.real for c in latest], [c.imag for c in latest]
+        return Mean(complex(median(ratio), median(angle)), len(latest), self._off_s)
 
     def is_fault(self, is_in_one_phase: bool, may_be_a_clock: bool) -> bool:
         is_calm = not self.is_disturbed and self.jumped != "both"
@@ -106,7 +114,7 @@ class Departure:
             if self.still.duration_s >= (QUICK_S if is_in_one_phase else needed_s):
                 return True
         is_no_split = is_in_one_phase or (is_calm and not self._angle_has_moved)
-        return is_no_split and self.overall.duration_s >= RESTLESS_RATIO_S
+        return is_no_split and self._off_s >= RESTLESS_RATIO_S
 
     def _stillness_needed_s(self, is_calm: bool, may_be_a_clock: bool) -> float:
         if not self._angle_has_moved:

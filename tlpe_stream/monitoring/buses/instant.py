@@ -17,6 +17,7 @@ _SPREADS = (0, 1, 2, 4)
 """How many frames on either side a PMU's filter may have smeared it over."""
 _FEWEST_TRIALS = 20
 _MOST_MISSING_FRAMES = 5
+_MOST_OF_IT, _PLAIN = 0.7, 4.0
 _DECISIVE_LOG_ODDS = 8.0
 
 
@@ -45,7 +46,9 @@ def who_jumped(
         if weights is None:
             return None
         span = slice(start, start + len(weights))
-        if (seen := float(weights @ progress[span])) > 0.7:
+        seen = float(weights @ progress[span])
+        # In noise, the ratio's steepest frame may be one at which the sound voltage twitched.
+        if min(seen, 1.0) > max(_MOST_OF_IT, _PLAIN * _usual(progress, weights, start)):
             return _verdict(float(weights @ mean[span]), seen, error)
     return None
 
@@ -71,9 +74,14 @@ def _quietest_filter(series: Floats, before: int, after: int) -> tuple[Floats | 
         on_a_slope = [step - slope * (slope @ step) / (slope @ slope)] * (reach > 1)
         for shape in (step, *on_a_slope):
             weights = shape / (shape @ step)
-            trials = np.correlate(series, weights)
-            elsewhere = np.delete(trials, slice(max(0, start - length + 1), start + length))
-            error = float(np.quantile(np.abs(elsewhere), 0.95)) / 1.7
+            error = _usual(series, weights, start)
             if error < best[2]:
                 best = (weights, start, error)
     return best
+
+
+def _usual(series: Floats, weights: Floats, start: int) -> float:
+    """The deviation of what the weights measure at all other times."""
+    trials, length = np.correlate(series, weights), len(weights)
+    elsewhere = np.delete(trials, slice(max(0, start - length + 1), start + length))
+    return float(np.quantile(np.abs(elsewhere), 0.95)) / 1.7

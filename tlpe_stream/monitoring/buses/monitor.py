@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -106,7 +106,7 @@ class BusMonitor:
         block = self._reader.read(phasors, first.first_slot, first.grid.rate_fps, self.time_s)
         self._recent.append(block)
         self._absent_s = [
-            (absent_s + block.duration_s) * (state == "no_data")
+            absent_s + block.duration_s if state == "no_data" else 0.0
             for absent_s, state in zip(self._absent_s, block.states, strict=True)
         ]
         recent, baseline_s = list(self._recent), self.estimator.baseline_s
@@ -115,9 +115,11 @@ class BusMonitor:
             watch.add(recent, baseline_s, self._voltages.is_split)
         self._gather_findings()
 
-    def lose_data(self) -> None:
-        """Nothing has come for too long, by the wall clock."""
-        self._absent_s, self._report = [math.inf] * len(self._absent_s), None
+    def lose_data(self, channels: Iterable[int]) -> None:
+        """Nothing has come for too long, of these channels at least."""
+        for channel in channels:
+            self._absent_s[channel] = math.inf
+        self._report = None
         self._recent.clear()
 
     def absent(self) -> list[int]:

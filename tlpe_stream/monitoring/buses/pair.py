@@ -104,7 +104,7 @@ class Pair:
     def seems_split(self) -> bool:
         """By its level, for a split that came before the first block or grew without a step."""
         if self.baseline is None:
-            least_rad = max(assumptions.LARGEST_MISMATCH.angle, abs(self.ratio.real))
+            least_rad = max(2 * assumptions.LARGEST_MISMATCH.angle, abs(self.ratio.real))
             return not self.is_quiet or least_rad < abs(self.ratio.imag) < GROSS.imag
         drift = self.level - self.baseline - self.seasonal
         most_rad = max(assumptions.PAIR_DRIFT_LIMIT.angle, abs(drift.real))

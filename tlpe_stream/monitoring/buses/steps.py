@@ -55,7 +55,7 @@ class Steps:
                 self._stations[channels[0]] != self._stations[channels[1]],
             )
         ]
-        faults.sort(key=lambda fault: fault[3].jumped is None)
+        faults.sort(key=lambda fault: (fault[2].baseline is None, fault[3].jumped is None))
         for lane, channels, pair, departure in faults:
             if pair.departure is departure and lane.pairs.get(channels) is pair:
                 self._take(lane, channels, departure, standing)

@@ -117,7 +117,7 @@ def _data_loss(monitor: BusMonitor, own: list[Instrument], now_s: float) -> Iter
     if absent := [channel for channel in monitor.absent() if not own[channel].uses]:
         name = monitor.config.name
         reasons = list(dict.fromkeys(map(monitor.why_absent, absent)))
-        more = f" So are {len(reasons) - 1} more." * (len(reasons) > 1)
+        more = f" The same goes for {len(reasons) - 1} more." * (len(reasons) > 1)
         message = f"Bus {name}: A channel is without usable data: {reasons[0]}.{more}"
         channel = own[absent[0]].name() if len(absent) == 1 else None
         details = (AlertKind.DATA_LOSS, None, None, message, None, channel, name)

@@ -29,7 +29,9 @@ class Incident:
 
     @property
     def name(self) -> str:
-        return " or ".join(suspect.name() for suspect in self.suspects)
+        """The suspects' channels; for a clock, their stations."""
+        is_clock = self.alerts[0].kind is AlertKind.CLOCK_ERROR
+        return " or ".join(each.station if is_clock else each.name() for each in self.suspects)
 
     @property
     def lines(self) -> list[str]:
@@ -50,16 +52,22 @@ def gather(
     by_key = {key: incident for incident in incidents for key in incident.keys}
     in_doubt: dict[frozenset[str], list[AlertEvent]] = {}
     suspected = [(suspected_channels(line, alert), alert) for line, alert in line_alerts]
-    for own_keys, alert in sorted(suspected, key=lambda entry: len(entry[0])):
+    # Clocks come late, since a station's would take in every other fault of its transformers.
+    suspected.sort(key=lambda entry: (len(entry[0]), entry[1].kind is AlertKind.CLOCK_ERROR))
+    for own_keys, alert in suspected:
         keys = [originals.get(key, key) for key in own_keys]
         if known := next((by_key[key] for key in keys if key in by_key), None):
             known.alerts.append(alert)
         elif len(keys) > 1:
             in_doubt.setdefault(frozenset(keys), []).append(alert)
-        elif keys and instruments[own_keys[0]].is_shared:
+        elif keys:
             instrument = instruments[keys[0]]
-            by_key[keys[0]] = Incident([instrument], frozenset(keys), instrument.bus, [alert])
-            incidents.append(by_key[keys[0]])
+            if alert.kind is AlertKind.CLOCK_ERROR:
+                keys = _on_one_clock(instrument, instruments)
+            if len(keys) > 1 or instruments[own_keys[0]].is_shared:
+                incidents.append(Incident([instrument], frozenset(keys), instrument.bus, [alert]))
+                for key in keys:
+                    by_key.setdefault(key, incidents[-1])
     incidents += [
         Incident([instruments[key] for key in sorted(keys)], keys, None, alerts)
         for keys, alerts in in_doubt.items()
@@ -68,6 +76,15 @@ def gather(
     for incident in incidents:
         incident.alerts.sort(key=lambda alert: alert.time_s)
     return incidents
+
+
+def _on_one_clock(voltage: Instrument, instruments: Mapping[str, Instrument]) -> list[str]:
+    station = voltage.channel.station
+    return [
+        key
+        for key, other in instruments.items()
+        if other.quantity == "voltage" and other.channel.station == station
+    ]
 
 
 def suspected_channels(line: LineConfig, alert: AlertEvent) -> list[str]:

@@ -32,6 +32,13 @@ class Instrument:
     def informs_a_line(self) -> bool:
         return bool(self.uses) and (self.is_shared or self.declared_class is not None)
 
+    @property
+    def station(self) -> str:
+        channel = self.channel
+        return (
+            channel.channel[0].partition("/")[0] if channel.channel else f"IDCODE {channel.idcode}"
+        )
+
     def name(self, phase: Phase | None = None) -> str:
         if phase and self.channel.has_phases:
             return self.channel.labels[PHASES.index(phase)]

@@ -5,61 +5,27 @@ import itertools
 import logging
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.alignment.track import Track
-from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.config import Config
 from tlpe_stream.estimation.gains import Belief, Evidence
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.buses.monitor import BusMonitor
-from tlpe_stream.monitoring.buses.report import BusReport
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.instruments.bus_alerts import BusAlerts, BusCase
 from tlpe_stream.monitoring.instruments.incidents import Incident, gather
+from tlpe_stream.monitoring.instruments.line_link import LineLink, are_alike
 from tlpe_stream.monitoring.instruments.network import NetworkResult, NetworkSolve
 from tlpe_stream.monitoring.instruments.registry import Instrument, instruments_of
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 
 log = logging.getLogger(__name__)
 
 SOLVE_EVERY_S = 300.0
 _SOLVE_AT_FIRST_EVERY_S = 10.0
-_KEEP_EVIDENCE_S = 3600.0
-"""How long a line that has no estimate goes on speaking for its instruments."""
-_LINE_SILENCE_S = 120.0
-_OF_GAINS = (AlertKind.GAIN_SHIFT, AlertKind.CLOCK_ERROR, AlertKind.WIRING)
-
-
-@dataclass(frozen=True)
-class InstrumentsReport:
-    """A snapshot. It does not change, so a thread may render it at leisure."""
-
-    instruments: Mapping[str, Instrument] = field(default_factory=dict)
-    network: NetworkResult = field(default_factory=NetworkResult)
-    buses: Sequence[BusReport] = ()
-    bus_alerts: Sequence[AlertEvent] = ()
-    incidents: Sequence[Incident] = ()
-    line_alerts: Sequence[tuple[LineConfig, AlertEvent]] = ()
-
-    @property
-    def is_network(self) -> bool:
-        """Whether it tells more than each line does alone."""
-        return bool(self.buses) or any(each.informs_a_line for each in self.instruments.values())
-
-
-@dataclass
-class _Line:
-    config: LineConfig
-    evidence: Evidence | None = None
-    evidence_s: float = math.nan
-    watched_s: float = math.nan
-    """When it last had data and a baseline."""
-    faults: tuple[Finding, ...] = ()
-    prior: Belief | None = None
-    has_changed: bool = False
-    """Since the last solve began, so that its prior would be of other gains."""
 
 
 class InstrumentWatch:
@@ -72,7 +38,7 @@ class InstrumentWatch:
         self._aligner = aligner
         self._everywhere: dict[str, Instrument] = {}
         self._alerts: dict[str, BusAlerts] = {}
-        self._lines: dict[str, _Line] = {}
+        self._lines: dict[str, LineLink] = {}
         self._blocks: list[tuple[float, int, BusMonitor, Sequence[Segment]]] = []
         self._tickets = itertools.count()
         self._events: list[AlertEvent] = []
@@ -103,7 +69,7 @@ class InstrumentWatch:
         for line in config.lines:
             known = lines.get(line.name)
             if known is None or known.config.fingerprint != line.fingerprint:
-                known = _Line(line)
+                known = LineLink(line)
             known.config, known.prior, self._lines[line.name] = line, None, known
         self.network, self._has_changed = NetworkResult(), True
 
@@ -115,6 +81,8 @@ class InstrumentWatch:
         """The recording has ended: what is left falls due."""
         for monitor in self.buses.values():
             monitor.finish()
+            if not monitor.track.usable_samples:
+                self.lose_data(monitor, 0.0, 0.0 if math.isnan(self._now_s) else self._now_s)
 
     def advance(self, until_s: float = math.inf) -> list[AlertEvent]:
         """Take in the buses' blocks up to this time. One bus's failure does not stop the others."""
@@ -135,7 +103,7 @@ class InstrumentWatch:
         return events
 
     def lose_data(self, monitor: BusMonitor, wait_s: float, time_if_unknown_s: float) -> None:
-        monitor.lose_data()
+        monitor.lose_data(range(len(monitor.keys)))
         last_s = monitor.time_s
         self._review(monitor, time_if_unknown_s if math.isnan(last_s) else last_s + wait_s)
 
@@ -147,14 +115,7 @@ class InstrumentWatch:
         findings: Iterable[Finding] = (),
         is_watching: bool = False,
     ) -> None:
-        line = self._lines[name]
-        faults = tuple(finding for finding in findings if finding.kind in _OF_GAINS)
-        if len(faults) != len(line.faults):
-            line.evidence = None
-            self._withdraw_prior(line)
-        line.faults, line.watched_s = faults, time_s if is_watching else math.nan
-        if evidence:
-            line.evidence, line.evidence_s = evidence, time_s
+        self._has_changed |= self._lines[name].note(time_s, evidence, findings, is_watching)
         self._note_time(time_s)
 
     def prior_of(self, line_name: str) -> Belief | None:
@@ -169,7 +130,7 @@ class InstrumentWatch:
         return bus is not None and any(
             self.buses[bus].keys[channel] == key
             for finding in self.buses[bus].findings
-            if _are_alike(finding.kind, kind)
+            if are_alike(finding.kind, kind)
             for channel in sum(finding.blame, ())
         )
 
@@ -187,11 +148,7 @@ class InstrumentWatch:
 
     def _snapshot(self) -> NetworkSolve:
         self._solved_s, self._has_changed = self._now_s, False
-        lines = []
-        for line in self._lines.values():
-            is_fresh = self._now_s - line.evidence_s < _KEEP_EVIDENCE_S
-            lines.append((line.config, line.evidence if is_fresh else None))
-            line.has_changed = False
+        lines = [(line.config, line.begin_solve(self._now_s)) for line in self._lines.values()]
         buses = [monitor.evidence() for monitor in self.buses.values()]
         return NetworkSolve(self._now_s, self.instruments, lines, buses)
 
@@ -200,7 +157,7 @@ class InstrumentWatch:
             return
         self.network = result
         for name, line in self._lines.items():
-            line.prior = None if line.faults or line.has_changed else result.line_priors.get(name)
+            line.end_solve(result.line_priors.get(name))
 
     def report(self, line_alerts: Iterable[AlertEvent]) -> InstrumentsReport:
         """Given the lines' firing alerts."""
@@ -228,8 +185,7 @@ class InstrumentWatch:
         """Have the buses learn this line's instruments anew. Returns their names."""
         line = self._lines[name]
         keys = {channel.key for channel in line.config.channels}
-        line.evidence = None
-        self._withdraw_prior(line)
+        line.forget()
         buses = {bus for key in keys if (bus := self.instruments[key].bus)}
         for monitor in (self.buses[bus] for bus in buses):
             monitor.reset_channels([k for k, key in enumerate(monitor.keys) if key in keys])
@@ -243,6 +199,9 @@ class InstrumentWatch:
     def restore(self, bus_name: str, state: Mapping[str, Any]) -> None:
         self.buses[bus_name].restore(state["bus"])
         self._alerts[bus_name].restore(state["alerts"])
+        for case in self._alerts[bus_name].cases.values():
+            if case.alert.kind is AlertKind.DATA_LOSS:
+                self.buses[bus_name].lose_data(case.blame.suspects)
 
     def _enqueue(self, monitor: BusMonitor, segments: Sequence[Segment]) -> None:
         heapq.heappush(self._blocks, (segments[-1].end_s, next(self._tickets), monitor, segments))
@@ -261,24 +220,18 @@ class InstrumentWatch:
         self._has_changed = True
         for key in monitor.keys:
             for name, _ in self.instruments[key].uses:
-                self._withdraw_prior(self._lines[name])
-
-    def _withdraw_prior(self, line: _Line) -> None:
-        line.prior, line.has_changed, self._has_changed = None, True, True
+                self._lines[name].withdraw_prior()
 
     def _is_sound_on_a_line(self, key: str) -> bool:
         lines = [self._lines[name] for name, _ in self.instruments[key].uses]
-        are_watching = (abs(self._now_s - line.watched_s) < _LINE_SILENCE_S for line in lines)
+        are_watching = (line.is_watching(self._now_s) for line in lines)
         return any(are_watching) and not any(line.faults for line in lines)
 
     def _is_blamed_by_a_line(self, instrument: Instrument, kind: AlertKind) -> bool:
         return any(
-            _are_alike(fault.kind, kind)
-            and (fault.quantity or "voltage") == instrument.quantity
-            and fault.end in (end, None)
+            self._lines[name].blames(kind, instrument.quantity, end)
             for name, end in instrument.uses
             if name in self._lines
-            for fault in self._lines[name].faults
         )
 
     def _incident(self, bus_name: str, case: BusCase) -> Incident:
@@ -287,8 +240,3 @@ class InstrumentWatch:
         keys = frozenset(own[channel] for channel in suspects + rivals)
         instruments = [self._everywhere[own[channel]] for channel in sorted(named)]
         return Incident(instruments, keys, bus_name, [case.alert])
-
-
-def _are_alike(one: AlertKind, other: AlertKind) -> bool:
-    """A bus sees no currents turn, and so cannot always tell a clock from a transformer."""
-    return one is other or {one, other} == {AlertKind.GAIN_SHIFT, AlertKind.CLOCK_ERROR}

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.service.metrics.text_format import escaped, head
 from tlpe_stream.views.instruments import half_widths, instrument_views
 

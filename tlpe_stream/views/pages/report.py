@@ -10,7 +10,7 @@ from typing import Literal
 from tlpe_adapters.batch import Drops
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.instruments.watch import InstrumentsReport
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.views.branches import BranchTable
 from tlpe_stream.views.instruments import InstrumentView, instrument_views, worst_first
