@@ -32,7 +32,7 @@ _DAY_S = 86400.0
 _CREEP_BEGINNINGS = np.array([1, 2, 3]) / 3
 _LONGEST_CREEP_DAYS = 2.0
 _NOISE_SPAN_ROWS = 121
-_ROWS_TO_SEE_A_WALK = 120
+_ROWS_TO_SEE_A_WALK = 40
 _FEW_ROWS = 10
 """The noise that so few rows show is doubled, since they may well have been lucky."""
 _NEXT_TO_NO_CURRENT_SIEMENS = 1e-9
