@@ -16,12 +16,13 @@ from tlpe_stream.estimation.calibration.equipment import Arrangement
 from tlpe_stream.estimation.calibration.model_check import Doubts
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Hypotheses, average
+from tlpe_stream.estimation.calibration.shunt import ct_curve
 from tlpe_stream.estimation.gains import Belief, Evidence
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, Floats
 from tlpe_stream.estimation.steps import Step
 
 GAINS = 8
-_COUNT = 19
+_COUNT = 20
 UNIT = np.eye(_COUNT)
 
 # The unknowns after the gains, as weights that pick them out. Complex ones stand for two.
@@ -32,7 +33,8 @@ _SLOPE_ERROR = UNIT[14] + 1j * UNIT[15]
 """What follows the load at once, and so cannot be told from a part of z."""
 _WANDER = UNIT[16] + 1j * UNIT[17]
 """How far e_v is now from its mean."""
-_CURRENT_FLOOR = UNIT[18]
+_CURRENT_SLOPE_ERROR = UNIT[18] + 1j * UNIT[19]
+"""What the transformers' curves, or a tap, add to the e_i that the load shows."""
 
 _GAIN = UNIT[0:GAINS:2] + 1j * UNIT[1:GAINS:2]
 VOLTAGE_MISMATCH = _GAIN[V_TO] - _GAIN[V_FROM]
@@ -44,7 +46,6 @@ _LEAST_CHANCE = 1e-4
 _WRONG_NETWORK = (0.003, 30.0)
 """The chance that the network's prior is wrong, and by how many of its deviations."""
 _WANDER_S = 4 * 3600.0
-_CT_MISMATCH_FLOOR = 3e-5
 
 
 @dataclass(frozen=True)
@@ -76,13 +77,18 @@ class Joint:
         self._charging, self._current = seen.rough_charging, seen.rms_current
         self._resistance = seen.rough_resistance
         self._variation = float(np.std(seen.series.mean(axis=0))) + 1e-15
+        # The curves' slope at the usual current, and more where the load has ranged widely.
+        ranging = 4 * float(np.std(ct_curve(seen.current, seen.rms_current)))
+        self._curve = assumptions.CT_CURVE_MISMATCH.ratio * (
+            ranging - assumptions.CT_CURVE_EXPONENT
+        )
         self._span_s = seen.rows.end_s[-1] - seen.rows.time_s[0]
         self.voltage = VOLTAGE_MISMATCH + seen.unequal_shunts * UNEQUAL_SHUNTS + _WANDER
         self.current = CURRENT_MISMATCH - seen.unequal_shunts * UNEQUAL_SHUNTS
         """The mismatches as the equations see them."""
         voltage = self.voltage + _SLOPE_ERROR * seen.series.mean() - _WANDER
         impedance = RESISTANCE + 1j * REACTANCE + _SLOPE_ERROR
-        current = self.current - 0.25j * b * z * self.voltage + _CURRENT_FLOOR
+        current = self.current - 0.25j * b * z * self.voltage + _CURRENT_SLOPE_ERROR
         conductance = b * COMMON_ERROR.imag + CALM_LOSS
         of_series = np.array([voltage.real, voltage.imag, impedance.real, impedance.imag])
         of_shunt = np.array([current.real, current.imag, conductance, SUSCEPTANCE, REACTORS])
@@ -126,7 +132,7 @@ class Joint:
                 + slope * np.abs(_SLOPE_ERROR)
                 + math.hypot(wander.ratio, 2 * doubts.unsteady_voltage) * _WANDER.real
                 + math.hypot(wander.angle, 2 * doubts.unsteady_voltage) * _WANDER.imag
-                + (_CT_MISMATCH_FLOOR + doubts.lost_siemens / self._current) * _CURRENT_FLOOR
+                + (self._curve + doubts.lost_siemens / self._current) * np.abs(_CURRENT_SLOPE_ERROR)
             )
         return Hypotheses(np.array(chances), np.array(deviations), np.array(means))
 

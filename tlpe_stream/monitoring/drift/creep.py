@@ -22,8 +22,9 @@ CHECK_INTERVAL_S = 300.0
 
 _MEASURANDS: tuple[Measurand, Measurand] = ("voltage", "current")
 _LEARNING_CHECKS = 288  # a day
-_LASTING_CHECKS = 12
-"""An hour, in which the calibrator also catches up with a step that is known already."""
+_EARLY_CHECKS = 36
+_LASTING_CHECKS = 36
+"""Three hours each. Anything quicker is no creep, and is left to the test against the baseline."""
 
 _MARGIN = 1.25
 """On 95 % intervals, for a test that is repeated all year."""
@@ -70,7 +71,7 @@ class CreepWatch:
     def _learn(self, readings: list[_Reading]) -> None:
         """Prefer a sharper reading that agrees. After the first day, only a far sharper one."""
         self.checks += 1
-        self.references = self.references or readings
+        self.references = readings if self.checks <= _EARLY_CHECKS else self.references or readings
         sharper = 0.7 if self.checks <= _LEARNING_CHECKS else 0.5
         self.references = [
             new

@@ -15,6 +15,7 @@ from tlpe_stream.estimation.line_model import SERIES, Complexes, Floats, channel
 
 _RESOLUTION = 1.5e-5
 _WANDER_S = 7200.0
+_CURVES = 3.0
 _SAG_S = 3600.0
 _LOSS_WANDER_S = 6 * 3600.0
 _UNEXPECTED_CORONA = 0.25
@@ -97,6 +98,9 @@ def _healthy_movements(
     wander = assumptions.VOLTAGE_WANDER.angle * min(1.0, apart_s / _WANDER_S)
     clock = assumptions.CLOCK_WANDER_RAD * math.sqrt(min(1.0, apart_s / assumptions.CLOCK_WANDER_S))
     z = slopes.impedance_ohm
+    # The farther the load has moved, the less a slope tells of the current transformers' curves.
+    relative_move = abs(moved) / (max(abs(series), abs(series - moved)) + 1e-15)
+    by_curve = _CURVES * assumptions.CT_CURVE_MISMATCH.angle * min(1.0, relative_move)
     drop = math.hypot(
         _RESOLUTION,
         wander,
@@ -107,7 +111,7 @@ def _healthy_movements(
     )
     shunt = math.hypot(
         math.hypot(_RESOLUTION, wander) * (abs(series) + charging) + 1e-15,
-        slopes.current_deviation * abs(moved),
+        math.hypot(slopes.current_deviation, by_curve) * abs(moved),
         slopes.frequency_deviations[1] * retuned,
         slopes.noise_mean_deviation * abs(change[ROTATION]),
         slopes.tap_siemens,
