@@ -90,7 +90,7 @@ def test_intervals_still_hold_after_an_instrument_steps(accuracy_class, step):
     line = LineConfig(name="line", accuracy_class=accuracy_class)
     best = run(simulated(step, seconds=400, accuracy_class=0), line)[-1].estimate.best
     assert TRUTH.x_ohm in best.x_ohm
-    assert TRUTH.r_ohm in best.r_ohm
+    assert SimulatedLine(Scenario()).truth(400, over_s=200).r_ohm in best.r_ohm
 
 
 def test_a_hopeless_clock_withholds_the_estimate():

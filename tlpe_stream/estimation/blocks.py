@@ -41,12 +41,16 @@ UNBALANCE = 8
 # In mean absolute deviations. Gaussian noise passes; faults, spikes and switching do not.
 _OUTLIER = 4.5
 _SCREENING_ROUNDS = 3
+# In median distances of a few samples, and as a share of the signal.
+_GROSS_ERROR, _FINEST_ERROR = 15.0, 1e-3
+_PROBES, _FEWEST_PROBES = 16, 4
 _LARGEST_FREQUENCY_OFFSET = 0.1
 _LONGEST_DERIVATIVE_S = 0.5
 
 # A swing is an rms share of the current, and must also stand this far out of the noise.
 _SMALLEST_SWING = 0.005
 _SWING_OVER_NOISE = 4.0
+_LEAST_COHERENCE = 0.7
 
 
 class Block(NamedTuple):
@@ -212,6 +216,8 @@ def _screen(
             for term in range(3):
                 total += weights[which, term] * rows[n, term]
             rows[n, _RESIDUALS + which] = total
+    for which in range(2):
+        count = _unmark_gross_errors(rows, _RESIDUALS + which, kept, count)
     for _ in range(_SCREENING_ROUNDS):
         before = count
         for which in range(2):
@@ -219,6 +225,50 @@ def _screen(
         if count == before:
             break
     return count
+
+
+@inner_kernel
+def _unmark_gross_errors(rows: Complexes, column: int, kept: NDArray[np.bool_], count: int) -> int:
+    """By medians, since a few gross errors among few samples would hide in their own mean."""
+    stride = len(rows) // _PROBES + 1
+    centre, least, probes = 0j, math.inf, 0
+    for n in range(0, len(rows), stride):
+        if kept[n]:
+            total = _distances(rows, column, kept, stride, rows[n, column], 0.0)[0]
+            centre, least, probes = (
+                rows[n, column] if total < least else centre,
+                min(total, least),
+                probes + 1,
+            )
+    radius = math.inf
+    for n in range(0, len(rows), stride):
+        distance = _size(rows[n, column] - centre)
+        if kept[n] and distance < radius and probes >= _FEWEST_PROBES:
+            nearer = _distances(rows, column, kept, stride, centre, distance)[1]
+            radius = distance if nearer > probes // 2 + 1 else radius
+    for n in range(len(rows)):
+        least = _FINEST_ERROR * (_size(rows[n, SERIES]) if column > _RESIDUALS else 1.0)
+        if kept[n] and _size(rows[n, column] - centre) > _GROSS_ERROR * radius + least:
+            kept[n], count = False, count - 1
+    return count
+
+
+@inner_kernel
+def _distances(
+    rows: Complexes,
+    column: int,
+    kept: NDArray[np.bool_],
+    stride: int,
+    centre: complex,
+    radius: float,
+) -> tuple[float, int]:
+    """The sum of the probes' distances from a centre, and how many lie within a radius of it."""
+    total, within = 0.0, 0
+    for n in range(0, len(rows), stride):
+        if kept[n]:
+            distance = _size(rows[n, column] - centre)
+            total, within = total + distance, within + (distance <= radius * (1 + 1e-9))
+    return total, within
 
 
 @inner_kernel
@@ -310,11 +360,14 @@ def _means_of_parts(rows: Complexes, kept: NDArray[np.bool_], count: int, means:
 
 @inner_kernel
 def _swing(parts: Complexes, whole: Complexes) -> float:
-    """The two currents' noise shows in their sum, where the flow's own movement does not."""
-    variance = noise = 0.0
+    """The currents' noise shows in their sum too, and the flow's own movement in the drop."""
+    variance, noise, drop_variance, shared = 0.0, 0.0, 0.0, 0j
     for part in range(1, len(parts)):
-        variance += _size(parts[part, SERIES] - whole[SERIES]) ** 2 / len(parts)
-        noise += _size(parts[part, SHUNT] - parts[part - 1, SHUNT]) ** 2 / 8 / len(parts)
-    swing = math.sqrt(variance) / (_size(whole[SERIES]) + _size(whole[SHUNT]) / 2)
+        moved, dropped = parts[part, SERIES] - whole[SERIES], parts[part, DROP] - whole[DROP]
+        variance, drop_variance = variance + _size(moved) ** 2, drop_variance + _size(dropped) ** 2
+        shared += dropped * moved.conjugate()
+        noise += _size(parts[part, SHUNT] - parts[part - 1, SHUNT]) ** 2 / 8
+    swing = math.sqrt(variance / len(parts)) / (_size(whole[SERIES]) + _size(whole[SHUNT]) / 2)
     is_clear = len(parts) >= 6 and variance > _SWING_OVER_NOISE**2 * noise
-    return swing if is_clear and swing > _SMALLEST_SWING else 0.0
+    is_coherent = _size(shared) ** 2 > _LEAST_COHERENCE * variance * drop_variance
+    return swing if is_clear and is_coherent and swing > _SMALLEST_SWING else 0.0

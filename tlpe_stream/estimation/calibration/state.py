@@ -36,6 +36,8 @@ from tlpe_stream.estimation.results import UNKNOWN, Quantity
 _CALIBRATED = Instruments.of_class(assumptions.USUAL_CLASS).voltage * (0.25 * math.sqrt(2))
 _LIGHT_LOAD = 0.25  # of the rms current. Lighter rows count for less in the mean of r.
 _VAGUEST_B = 0.25
+_LOSS_AS_ANGLE = 0.2
+"""The root of the chance that a steady loss is none, but an angle error far outside the class."""
 _HOPELESSLY_UNSTEADY = 0.01
 
 # What a tap of this share of the flow does to z, as it may be anywhere along the line.
@@ -164,7 +166,8 @@ class LineState:
         usual = (self._instruments.voltage.angle**2 + self._instruments.current.angle**2) / 2
         narrowed = max(0.0, 1 - self._deviation(COMMON_ERROR.imag) ** 2 / usual)
         by_curve = self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio
-        self._angle_by_curve = narrowed * by_curve / self._charging
+        by_loss = _LOSS_AS_ANGLE * doubts.lost_siemens * (not doubts.exceeds_corona)
+        self._angle_by_shunt = math.hypot(narrowed * by_curve, by_loss) / self._charging
         stepped = math.sqrt(self._steps.scale_variance.real)
         neighbours, allowance = self.induction.neighbours, self.induction.allowance
         added_ohm, added_deviation = self.mutuals.added(neighbours.ratios)
@@ -265,7 +268,7 @@ class LineState:
         by_scale = math.hypot(
             self.induction.allowance.angle,
             self._instruments.unseen_angle,
-            self._angle_by_curve,
+            self._angle_by_shunt,
             math.sqrt(self._steps.scale_variance.imag),
             _TAP_ON_R * self.slopes.tap_siemens / self._current,
         )
