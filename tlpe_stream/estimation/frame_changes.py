@@ -11,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
-from tlpe_stream.estimation.blocks import ROTATION, VOLTS, Block
+from tlpe_stream.estimation.block_rows import ROTATION, VOLTS
+from tlpe_stream.estimation.blocks import Block
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
 XX, RR, XR, XXRR = range(4)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from tlpe_stream.estimation.blocks import ROTATION, TERM_COUNT
+from tlpe_stream.estimation.block_rows import ROTATION, TERM_COUNT
 from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
 from tlpe_stream.estimation.calibration.instruments import KnownSteps
 from tlpe_stream.estimation.line_model import Complexes, Floats, branch_terms

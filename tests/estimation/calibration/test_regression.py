@@ -12,9 +12,7 @@ def test_it_agrees_with_dense_bayesian_regression(monkeypatch):
     steps = np.append(random.uniform(1, 5, count - 1), 0)
     observed = regressors @ [1, -0.3, 0.2] + 0.3 * random.normal(size=count)
     columns = np.column_stack([observed, regressors])
-    equation = regression.Equation(
-        columns.T, np.zeros((1, count)), noise_variance, reach, steps, rate
-    )
+    equation = regression.Equation(columns.T, 0 * columns.T, noise_variance, reach, steps, rate)
     monkeypatch.setattr(regression, "_RATES", np.ones(1))
     rough = np.array([1, -0.3, 0.2])
     found = regression.regress(

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from tlpe_stream.estimation.assumptions import Instruments
-from tlpe_stream.estimation.blocks import BLOCK_S, FREQUENCY, Block
+from tlpe_stream.estimation.block_rows import FREQUENCY
+from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows
 from tlpe_stream.estimation.calibration.induction import Induction, beside_known_circuits

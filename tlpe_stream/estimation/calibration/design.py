@@ -14,10 +14,7 @@ from tlpe_stream.estimation.line_model import Complexes
 
 
 class Design:
-    """Columns are (2, n), by each row's halves, or (n,) where they have no noise to speak of.
-
-    Those with halves come first.
-    """
+    """Columns are (2, n), by each row's halves. Only one that holds no noise may be (n,)."""
 
     def __init__(self, observed: Complexes) -> None:
         self._columns: list[NDArray[Any]] = [observed]
@@ -59,12 +56,9 @@ class Design:
         chances = [math.prod(chance for chance, _ in cases) for cases in combinations]
         return Hypotheses(np.array(chances), deviations)
 
-    def table(self) -> tuple[Complexes, Complexes]:
-        """Each column's means, and half the difference between the halves of those with halves."""
-        noisy = np.array([column for column in self._columns if column.ndim == 2])
-        means = np.empty((len(self._columns), noisy.shape[2]), complex)
-        disagreements = (noisy[:, 0] - noisy[:, 1]) / 2
-        means[: len(noisy)] = noisy[:, 0] - disagreements
-        for index in range(len(noisy), len(means)):
-            means[index] = self._columns[index]
-        return means, disagreements
+    def halves(self) -> Complexes:
+        """(2, 1 + coefficients, n) the observed value, then the regressors."""
+        table = np.empty((2, len(self._columns), self._columns[0].shape[1]), complex)
+        for index, column in enumerate(self._columns):
+            table[:, index] = column
+        return table

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_stream.estimation.blocks import TERM_COUNT, TIME, VOLTS, Block
+from tlpe_stream.estimation.block_rows import TERM_COUNT, TIME, VOLTS
+from tlpe_stream.estimation.blocks import Block
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
 MINUTE_S = 60.0

@@ -7,7 +7,8 @@ import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Spread
-from tlpe_stream.estimation.blocks import TERM_COUNT, UNBALANCE
+from tlpe_stream.estimation.block_rows import TERM_COUNT
+from tlpe_stream.estimation.blocks import UNBALANCE
 from tlpe_stream.estimation.calibration.history import Rows
 from tlpe_stream.estimation.calibration.mutuals import B, MutualMemory, Mutuals
 from tlpe_stream.estimation.calibration.neighbours import Neighbours, telling_rows

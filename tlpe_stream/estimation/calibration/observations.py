@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 
 from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.blocks import TERM_COUNT, UNBALANCE
+from tlpe_stream.estimation.block_rows import TERM_COUNT
+from tlpe_stream.estimation.blocks import UNBALANCE
 from tlpe_stream.estimation.calibration.design import Design
 from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
 from tlpe_stream.estimation.calibration.regression import Equation
@@ -158,10 +159,13 @@ class Observations:
         return walk * min(1.0, _ROWS_TO_SEE_A_WALK / len(self)) ** 2
 
     def heats(self, lags_minutes: Sequence[float]) -> Floats:
-        """The squared current over its mean, as conductors with these time constants feel it."""
-        heating = (self.current * self.rows.volts) ** 2
-        heats = (np.roll(self.step_minutes, 1) + 1e-9) / np.array(lags_minutes)[:, None]
-        _lag(heating / heating.mean(), heats)
+        """(lags, 2, n) the squared current over its mean, as conductors with these lags feel it.
+
+        Each half has its own, or the current's noise would seem to be shared by the two.
+        """
+        heating = np.abs(self.series * self.rows.volts) ** 2 + 1e-30
+        heats = np.empty((len(lags_minutes), *heating.shape))
+        _lag(heating / heating.mean(), self.step_minutes, np.array(lags_minutes, float), heats)
         return heats
 
     def equations(
@@ -172,11 +176,11 @@ class Observations:
         full_scale: float,
     ) -> Callable[[Floats], list[Equation]]:
         """The real and the imaginary part, with the noise that some coefficients leave in them."""
-        means, disagreements = design.table()
+        first, second = design.halves()
         parts = [
             Equation(
-                part(means).copy(),
-                part(disagreements).copy(),
+                (part(first) + part(second)) / 2,
+                (part(first) - part(second)) / 2,
                 reach,
                 reach,
                 self.step_minutes,
@@ -218,11 +222,15 @@ def _median(values: Floats) -> float:
 
 
 @in_place_kernel
-def _lag(heating: Floats, steps: Floats) -> None:
-    """Replace each lag's steps, in time constants, by its response to ramps from row to row."""
-    for lag in range(len(steps)):
-        heat = steps[lag, 0] = heating[0]
-        for row in range(1, len(heating)):
-            memory = math.exp(-steps[lag, row])
-            behind = (heating[row] - heating[row - 1]) * (1 - memory) / steps[lag, row]
-            heat = steps[lag, row] = heating[row] - behind + memory * (heat - heating[row - 1])
+def _lag(heating: Floats, step_minutes: Floats, lags_minutes: Floats, heats: Floats) -> None:
+    """Each lag's response to ramps from row to row."""
+    for lag in range(len(heats)):
+        for half in range(2):
+            heats[lag, half, 0] = heating[half, 0]
+        for row in range(1, len(step_minutes)):
+            step = step_minutes[row - 1] / lags_minutes[lag] + 1e-9
+            memory = math.exp(-step)
+            for half in range(2):
+                now, before = heating[half, row], heating[half, row - 1]
+                left = memory * (heats[lag, half, row - 1] - before)
+                heats[lag, half, row] = now - (now - before) * (1 - memory) / step + left

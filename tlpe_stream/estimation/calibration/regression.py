@@ -51,7 +51,7 @@ class Equation:
     means: Floats
     """(1 + coefficients, n) the observed value, then the regressors."""
     disagreements: Floats
-    """Half the difference between each row's halves, of as many of those as have noise."""
+    """Half the difference between each row's halves."""
     noise_variance: Floats
     reach: Floats
     step_minutes: Floats
@@ -65,8 +65,7 @@ class Equation:
 
     def disagreement(self, coefficients: Floats) -> Floats:
         """Half the difference between the errors of each row's halves."""
-        observed, regressors = self.disagreements[0], self.disagreements[1:]
-        return observed - coefficients[: len(regressors)] @ regressors
+        return self.disagreements[0] - coefficients @ self.disagreements[1:]
 
 
 def regress(
@@ -138,7 +137,7 @@ def _moments(equation: Equation, coefficients: Floats | None, most_walking_rows:
     for which, columns in enumerate((equation.means, equation.disagreements)):
         whitened = np.array(columns.T, order="C")
         _whiten(whitened, equation.reach, gains, scales, np.zeros(len(columns)))
-        moments[which, : len(columns), : len(columns)] = whitened.T @ whitened
+        moments[which] = whitened.T @ whitened
     walk_share = 1 - math.exp(np.log(equation.noise_variance * scales**2).mean())
     return moments / misfit / max(1.0, walk_share * len(scales) / most_walking_rows)
 

@@ -43,7 +43,7 @@ class SeriesFit:
     frequency_deviation: float
     """Of what all those do to the drop at the usual current, per unit of frequency."""
     inductance: float
-    """The drop over `blocks.SERIES_CHANGE`, in ohms."""
+    """The drop over SERIES_CHANGE, in ohms."""
     sample_variance: float
     """What noise leaves in the drop along the current, times the number of samples in its mean."""
     switched_mismatch: float
@@ -148,9 +148,8 @@ def _add_warming_and_creep(
     warmth *= not seen.line_changes  # whose jumps are no warmth
     design.add(1j * warmth, assumptions.EXPANSION * abs(z) / r_ohm)
 
-    align, amps = align.mean(axis=0), amps.mean(axis=0)
     heats = [
-        design.add(r_ohm * amps * (heat - heat[-1]), _WARMING_AT_OTHER_LAGS * (lag > 1))
+        design.add(r_ohm * amps * (heat - heat[:, -1:].mean()), _WARMING_AT_OTHER_LAGS * (lag > 1))
         for lag, heat in zip(lags, seen.heats(list(lags)), strict=True)
     ]
     design.vary(

@@ -47,7 +47,7 @@ class ShuntFit:
     delay_rad: float
     noise_mean: complex
     noise_mean_deviation: float
-    """The shunt current over `blocks.ROTATION`, from noise that has a mean of its own."""
+    """The shunt current over ROTATION, from noise that has a mean of its own."""
     curve_intercept_siemens: float
     """What the current transformers' curves add to G and B, for each unit of their mismatch."""
     calm_scatter: float
@@ -157,13 +157,13 @@ def _add_steps(design: Design, seen: Observations, wide: float) -> None:
     for step in seen.line_changes:
         before = seen.before(step)
         design.add(1j * (1 - seen.frequency) * before, wide + seen.rough_charging)  # a reactor's
-        design.add(np.array([before, before]), assumptions.REACTOR_LOSS * seen.rough_charging)
+        design.add(before, assumptions.REACTOR_LOSS * seen.rough_charging)
         design.add(seen.series * before * seen.switched_mismatch(step), UNKNOWN_MISMATCH.ratio)
 
 
 def _add_curve_and_creep(design: Design, seen: Observations) -> None:
-    series = seen.series.mean(axis=0)
-    curve = series * ct_curve(seen.current, seen.rms_current)
+    series = seen.series
+    curve = series * ct_curve(np.abs(series), seen.rms_current)
     design.add_gain(curve, assumptions.CT_CURVE_MISMATCH * _CURVE_FITTED)
     b = seen.apparent_susceptance
     creeps = {design.add(series * days, 0.0): 1.0 for days in seen.days_of_creep}

@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from tlpe_stream.estimation.blocks import FREQUENCY, SERIES_CHANGE, residual_weights
+from tlpe_stream.estimation.block_rows import FREQUENCY, SERIES_CHANGE
+from tlpe_stream.estimation.blocks import residual_weights
 from tlpe_stream.estimation.line_model import SERIES, Complexes
 
 REGRESSORS = 7

@@ -8,7 +8,7 @@ import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments
-from tlpe_stream.estimation.blocks import FREQUENCY, SERIES_CHANGE
+from tlpe_stream.estimation.block_rows import FREQUENCY, SERIES_CHANGE
 from tlpe_stream.estimation.calibration import instruments as unknowns
 from tlpe_stream.estimation.calibration import shunt
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch, with_deviation

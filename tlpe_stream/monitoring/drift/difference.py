@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.blocks import FREQUENCY, ROTATION
+from tlpe_stream.estimation.block_rows import FREQUENCY, ROTATION
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import SERIES, Complexes, Floats, channels_of, with_gains
 

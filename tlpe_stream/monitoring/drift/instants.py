@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from tlpe_stream.estimation.blocks import ROTATION
+from tlpe_stream.estimation.block_rows import ROTATION
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import MEAN_VOLTAGE, Complexes, Floats, branch_terms
 from tlpe_stream.estimation.samples import Samples

@@ -12,7 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
-from tlpe_stream.estimation.blocks import ROTATION, Block
+from tlpe_stream.estimation.block_rows import ROTATION
+from tlpe_stream.estimation.blocks import Block
 from tlpe_stream.estimation.line_model import PHASES, PLACES, Complexes, Floats
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.phases.unbalance import BALANCED, COUPLING

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.blocks import BLOCK_S, FREQUENCY, UNBALANCE, Block
+from tlpe_stream.estimation.block_rows import FREQUENCY
+from tlpe_stream.estimation.blocks import BLOCK_S, UNBALANCE, Block
 from tlpe_stream.estimation.line_model import DROP, PHASES, PLACES, SERIES, SHUNT, Complexes
 from tlpe_stream.estimation.sequences.components import POSITIVE
 from tlpe_stream.monitoring.drift.causes import InstrumentChange
