@@ -149,7 +149,7 @@ def test_a_neighbour_with_a_flow_of_its_own_needs_no_outage():
 
     assert not kinds(reports)
     assert all(holds(report, truth) for report in reports)
-    assert width(reports[-1]) < 0.02
+    assert 0.018 < width(reports[-1]) < 0.025  # the unbalance that circulates is allowed for
 
 
 MISREAD = {

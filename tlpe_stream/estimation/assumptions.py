@@ -152,6 +152,8 @@ MUTUAL = (0.01, 0.05, 0.05)
 order of the phases on the tower decides their signs."""
 UNTRANSPOSED_DOUBLE = Spread(0.0065, 0.002)
 """UNTRANSPOSED for a double circuit, where the other's unbalance adds to it. Simulated."""
+UNTRANSPOSED_APART = Spread(0.01, 0.002)
+"""The same where the circuits' flows differ, so that unbalance circulates between them."""
 B0_OVER_B1 = 0.65
 ZERO_MUTUAL = (0.5, Spread(0.2, 0.08))
 """The usual z0m over z0 of two coupled circuits, and the spread of its real and imaginary part."""

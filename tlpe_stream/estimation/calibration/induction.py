@@ -86,6 +86,8 @@ class Induction:
     @property
     def allowance(self) -> Spread:
         """What the other sequences may still add to x and to r, as shares of |z|."""
+        if self.neighbours.flow_apart:
+            return assumptions.UNTRANSPOSED_APART
         if self.circuits and not self.coupling:
             return assumptions.UNTRANSPOSED_DOUBLE
         if self.circuits or not self.coupling:  # a neighbour's other sequences are not taken out

@@ -64,12 +64,16 @@ class Neighbours:
         """1 where it was live and is now open, and -1 for the reverse."""
         self.imbalances = np.zeros_like(self.departures)
         """What a change in one of its current transformers would have added to `departures`."""
+        self.flow_apart = False
+        """Whether any has had a flow of its own for most of the time that it was live."""
         for circuit in np.flatnonzero(are_seen):
             at_from, at_to = currents[circuit]
             is_live = (currents[circuit] != 0).any(axis=(0, 1))
             ratio, through = 0j, (at_from - at_to) / 2
             if is_live.any():
                 ratio, through[:, is_live] = _followed(series[:, is_live], through[:, is_live])
+                apart = np.abs(through - ratio * series)[:, is_live]
+                self.flow_apart |= bool(np.median(apart) > _LOCKED * np.median(np.abs(series)))
                 imbalance = (at_from + at_to)[:, is_live] / 2
                 self.imbalances[circuit][:, is_live] = imbalance - imbalance[:, -_LATEST:].mean()
             self.ratios[circuit], self.are_live[circuit] = ratio * is_live[-1], is_live[-1]
