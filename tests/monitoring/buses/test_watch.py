@@ -85,6 +85,14 @@ def test_a_line_that_opens_soon_after_a_split_has_closed_is_no_step():
     assert station.spoil("S1/V", 0.02, 503).alerts() == []
 
 
+def test_a_dip_that_one_frame_a_second_cannot_measure_accuses_no_phase():
+    station = Substation(2, seconds=500, rate_fps=1, phases=True)
+    offset_hz = -np.interp(station.time_s, [100, 115, 190, 220], [0, 1, 1, 0])
+    station.spoil(" ".join(station.readings), np.exp(2j * np.pi * np.cumsum(offset_hz)), 0)
+
+    assert station.spoil("S0/VB", np.exp(2e-3j * offset_hz), 0).alerts() == []
+
+
 def test_a_frequency_dip_moves_transformers_apart_without_an_alert():
     station = Substation(3)
     offset_hz = -np.interp(station.time_s, [100, 105, 250, 300], [0, 1, 1, 0])

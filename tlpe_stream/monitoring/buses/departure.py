@@ -25,7 +25,7 @@ FEWEST_BLOCKS = 3
 
 # Up to these, the other part of a change counts as not having moved.
 _ANGLE_PER_RATIO, _RATIO_PER_ANGLE = 0.1, 0.02
-_ANGLE_PER_RATIO_OF_A_SPLIT = 1.5
+_ANGLE_PER_RATIO_OF_A_SPLIT = 0.5
 # These may hold samples from before the change, and its transient.
 _UNSETTLED_BLOCKS = 2
 _STILL_PER_S = (1e-4 + 1e-4j) / 3600

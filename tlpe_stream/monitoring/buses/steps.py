@@ -44,6 +44,8 @@ class Steps:
         ]
         for lane, channels, pair in departed:
             _examine(pair, lane.phase, channels, recent)
+        if recent[-1].is_swinging:  # each phase follows the frequency in its own way
+            return
         # Judged before any is taken, since a step that was taken looks like a phase at rest.
         faults = [
             (lane, channels, pair, pair.departure)
