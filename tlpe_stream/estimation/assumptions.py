@@ -115,7 +115,7 @@ USUAL_R_OVER_Z = 0.12
 
 # What the shunt branch does, as shares of the line's own charging. All assumed.
 
-CORONA = {7e-4: 0.96, 0.015: 0.04}
+CORONA = {6e-4: 0.96, 0.015: 0.04}
 """In the calmest hours seen, with the chances: fair weather, 0.3 kW/km at 400 kV, or foul."""
 CORONA_IN_RAIN = 0.04
 """Heavy rain costs some 20 kW/km at 400 kV, which is about 3 %."""

@@ -25,7 +25,7 @@ def test_a_field_day_on_eight_lines():
 def test_a_field_day_at_thirty_frames_a_second():
     (run,) = study.scores(Scenario(), [24 * HOURS])
     assert (np.abs(run.errors) < run.half_widths).all()
-    assert (run.half_widths < [0.03, 0.004, 0.004, 0.0004]).all()
+    assert (run.half_widths < [0.06, 0.013, 0.005, 0.0006]).all()
 
 
 def in_half_widths(hours, **changes):

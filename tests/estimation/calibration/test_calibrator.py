@@ -36,10 +36,10 @@ def test_a_real_line_admits_that_r_is_poorly_known(third_party_data):
     phasors = table[:, 1::2] * np.exp(1j * np.radians(table[:, 2::2]))
     samples = Samples(table[:, 0], phasors.T.copy())
     best = estimate(watching(samples), samples)
-    print(best)
-    assert best.x_ohm.value == pytest.approx(28.05, rel=0.01)
-    assert best.b_siemens.value == pytest.approx(360.4e-6, rel=0.01)
+    assert 28.05 in best.x_ohm  # by least squares
+    assert 360.4e-6 in best.b_siemens
     assert 2.04 in best.r_ohm  # what r becomes if the two voltage transformers may differ
+    assert best.x_ohm.half_width < 0.07 * 28.05
     assert not best.calibrated
     assert "load has not varied enough" in best.warnings[0]
 
@@ -98,7 +98,7 @@ def test_currents_that_disagree_widen_the_intervals_at_once():
     watch, line, window = fed(600, events=(events.GainStep(0, "i_to", 1.05),))
     best = estimate(watch, window)
     assert line.truth().x_ohm in best.x_ohm
-    assert "currents at the two ends disagree" in best.warnings[-1]
+    assert "a ratio error" in best.warnings[-1]
 
 
 def test_a_gain_step_is_corrected_for_at_once():

@@ -142,12 +142,6 @@ def _add_warming_and_creep(
 ) -> None:
     """The shapes that R(t) and the gains may follow, each relative to the present."""
     z, r_ohm, lags = seen.apparent_impedance, seen.rough_resistance, assumptions.THERMAL_LAGS_MIN
-    # On a flat load, x that follows r would otherwise pass for a mismatch.
-    across_r = ((seen.drop + seen.steady_fit.voltage_mismatch) * align).real
-    warmth = across_r - np.mean(across_r * amps) / seen.rms_current**2 * amps
-    warmth *= not seen.line_changes  # whose jumps are no warmth
-    design.add(1j * warmth, assumptions.EXPANSION * abs(z) / r_ohm)
-
     heats = [
         design.add(r_ohm * amps * (heat - heat[:, -1:].mean()), _WARMING_AT_OTHER_LAGS * (lag > 1))
         for lag, heat in zip(lags, seen.heats(list(lags)), strict=True)
