@@ -8,7 +8,10 @@ import numpy as np
 import pytest
 
 from tests.monitoring.playing import configured, kinds, played
+from tlpe_stream import fit
 from tlpe_stream.config import EstimatorConfig
+from tlpe_stream.estimation.blocks import BlockCutter, summarise
+from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.simulation import (
     DRY,
@@ -59,13 +62,16 @@ def test_a_tapped_load_is_named_and_no_instrument_is_accused(name, share):
         assert "checked" not in said
 
 
-def test_a_clock_that_wanders_far_widens_the_intervals_and_is_suspected():
-    samples = SimulatedLine(FIELD).take(2 * HOUR_S)
-    samples.phasors[2:] *= np.exp(0.004j * np.sin(samples.time_s / 500))
-    analysis = LineAnalysis(configured(), EstimatorConfig())
-    analysis.calibrator.restore_blocks(np.empty((0, 1)))
-    estimate = analysis.update(2 * HOUR_S, samples.since(2 * HOUR_S - 600), samples).estimate
-    assert FIELD.line.x_ohm in estimate.best.x_ohm
+def test_instruments_that_are_not_steady_widen_the_intervals_and_are_suspected():
+    samples = SimulatedLine(FIELD).take(HOUR_S)
+    samples.phasors[2:] *= np.exp(0.004j * np.sin(samples.time_s / 300))
+    calibrator = Calibrator(0.3)
+    for piece in BlockCutter().cut(samples):
+        calibrator.add(summarise(piece, None))
+    best = calibrator.best_estimate(fit(*samples.phasors), HOUR_S - 600, HOUR_S)
+    assert FIELD.line.x_ohm in best.x_ohm
+    assert best.x_ohm.half_width > 0.03 * FIELD.line.x_ohm
+    assert "wandering clock" in " ".join(best.warnings)
 
 
 @pytest.mark.parametrize("accuracy_class", [None, 0.3])

@@ -74,10 +74,13 @@ CLOCK_WANDER_RAD, CLOCK_WANDER_S = 1e-4, 1200.0
 """Between two locked clocks, about 250 ns at 60 Hz, and how long it takes to build up."""
 MISMATCH_BY_FREQUENCY = Spread(0.005, 0.1)
 """Of a voltage mismatch, per unit of frequency: 6 minutes of arc a hertz. The ratio is measured."""
-DELAY_RAD = 0.012
-"""Per unit of frequency, from unequal delays in the two PMUs: 30 us. Measured."""
+DELAY_RAD = 0.005
+"""Per unit of frequency, from unequal delays in the two PMUs: 13 us. Assumed."""
 UNEXPLAINED_DROP = 1e-5
-"""What moves with the flow in the drop, and is not the line's. Real fits leave 12 to 20 ppm."""
+"""What moves with the flow in the drop, and is not the line's. Real fits leave 12 to 20 ppm.
+
+On a flat load it also keeps x, which grows a little as the conductor warms, from passing for e_v.
+"""
 CT_CURVE_EXPONENT = -0.3
 """A current transformer's magnetising error goes as the current to this power."""
 CT_CURVE_MISMATCH = Spread(5e-4, 5.5e-4)
@@ -105,8 +108,6 @@ WEATHER_PER_S, HEATING_PER_S = 0.002 / 60, 0.015 / 60
 """The pace of cooling in a gust, and of warming just after the full load has come on."""
 UNMODELLED_WARMING = 0.003
 """What follows the load at once, and so cannot be told from a mismatch."""
-EXPANSION = 0.005
-"""A conductor lengthens as it warms: the share of x for each share of r."""
 LEAST_R_OVER_Z = 0.06
 """Measured: 0.05 to 0.09. It stands in for r where the instruments' errors hide that."""
 

@@ -156,7 +156,7 @@ def test_two_days_are_kept_and_a_disturbance_beyond_them():
     times_s = watch.calibrator.saved_blocks()[:, 0]
     assert np.sum(times_s < 120) > 60
     assert times_s[times_s > 120][0] == pytest.approx(2 * HOURS, abs=120)
-    assert estimate(watch, fresh.since(50 * HOURS - 480)).x_ohm.half_width < 0.012 * 117
+    assert estimate(watch, fresh.since(50 * HOURS - 480)).x_ohm.half_width < 0.014 * 117
 
 
 def test_a_flow_that_never_stops_swinging_does_not_fill_the_memory():

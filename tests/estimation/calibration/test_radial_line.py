@@ -48,6 +48,7 @@ def test_a_day_corrects_it_at_any_power_factor(power_factor_deg):
         (best.r_ohm, r_ohm[-600:].mean(), 0.06),
         (best.x_ohm, X_OHM, 0.013),
         (best.b_siemens, B_SIEMENS, 0.008),
-        (best.voltage_mismatch.ratio, abs(GAINS[2, 0] / GAINS[0, 0]), 0.001),
+        # Opposite mismatches, as here, could also be a reactor at one end.
+        (best.voltage_mismatch.ratio, abs(GAINS[2, 0] / GAINS[0, 0]), 0.003),
     ):
         assert abs(found.value - true) < 1.5 * found.half_width < 1.5 * widest * true

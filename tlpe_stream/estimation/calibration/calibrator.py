@@ -72,7 +72,7 @@ class Calibrator:
         if block.time_s <= self._newest_s:  # the clock has gone back
             self.history.remove(block.time_s)
             self.steps = [replace(s, time_s=min(s.time_s, block.time_s)) for s in self.steps]
-            self._solved_s = -math.inf
+            self._take_stock()
         self.history.add(block)
         self._newest_s = block.time_s
         self._data_s += BLOCK_S
@@ -180,8 +180,11 @@ class Calibrator:
     def restore_blocks(self, stored: Floats) -> None:
         """Go on from stored rows. They are solved when they are next needed."""
         self.history.restore(np.asarray(stored, dtype=float))
-        rows = self.history.between()
-        self.state, self._solved_s = None, -math.inf
+        self.state = None
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        rows, self._solved_s = self.history.between(), -math.inf
         self._newest_s = float(rows.time_s[-1]) if len(rows) else -math.inf
         self._data_s = float(np.sum(rows.end_s - rows.time_s))
 

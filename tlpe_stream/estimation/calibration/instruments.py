@@ -102,18 +102,12 @@ class Joint:
         and `calm_loss` is what the conductance may hold besides corona and their losses.
         """
         wide = abs(self._z) + 1 / self._current
-        # On a flat load, x that follows r would otherwise pass for a mismatch.
-        weather = min(1.0, self._span_s / _WANDER_S)
-        expansion = assumptions.EXPANSION * assumptions.DAILY_WARMING[0] * weather
-        unexplained = math.hypot(
-            assumptions.UNEXPLAINED_DROP, expansion * abs(self._z) * self._current
-        )
         slope = math.hypot(
             assumptions.CT_CURVE_SLOPE * abs(self._z),
             assumptions.UNMODELLED_WARMING * self._resistance,
-            min(unexplained / self._variation, wide),
+            min(assumptions.UNEXPLAINED_DROP / self._variation, wide),
         )
-        wander = assumptions.VOLTAGE_WANDER * math.sqrt(weather)
+        wander = assumptions.VOLTAGE_WANDER * min(1.0, math.sqrt(self._span_s / _WANDER_S))
         chances, deviations, means = [], [], []
         for guess, (corona, chance) in itertools.product(guesses, assumptions.CORONA.items()):
             in_reactors = guess.reactors_siemens if guess.is_listed else reactors

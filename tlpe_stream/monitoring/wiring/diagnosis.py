@@ -38,6 +38,7 @@ _NO_MISS = 0.02
 _SHORT = 0.06
 """x times b of 200 km of line."""
 
+_PIECES_TO_TELL_A_TAP = 8
 _LARGEST_TAP = 0.45
 _LIKELIER_A_TAP = 0.175
 """Shares of the current. A greater loss is more likely a transformer's wrong ratio."""
@@ -63,7 +64,10 @@ class WiringFault(NamedTuple):
 
 def looks_sound(line: LineConfig, phasors: Complexes, has_tap: bool = False) -> bool:
     """A quick look at one sample's four phasors, which spares most lines the diagnosis."""
-    reading, allowed = Reading(*phasors.tolist()), _widest(line, _LARGEST_TAP if has_tap else 0.0)
+    reading, allowed = (
+        Reading(*phasors.tolist()),
+        _widest(line, _LARGEST_TAP if has_tap else _LIKELIER_A_TAP),
+    )
     return is_possible(reading, allowed) and not any(_off_nominal(line, reading))
 
 
@@ -99,7 +103,7 @@ def diagnose(
         fitting = [
             s for s in fitting_slips(is_usual, usual) if _is_borne_out(line, pieces, s, is_large)
         ]
-        if fitting:
+        if fitting := [slip for slip in fitting if not (has_tap and _is_like_a_tap(slip))]:
             return _fault(line, pieces, fitting)
         return _nominal_fault(line, pieces) if is_one_line else WiringFault(_NO_LINE)
     if is_one_line and holds(is_possible, usual._replace(is_capacitive=True)):
@@ -190,9 +194,15 @@ def _move_together(pieces: list[Reading], gains: tuple[complex, ...], slack: flo
     return in_sum <= _UNSHARED_MOVEMENT * in_difference + slack * _noise_a(pieces[0].over(gains))
 
 
+def _is_like_a_tap(slip: Slip) -> bool:
+    return slip[:2] == ("ratio", "current")
+
+
 def _is_borne_out(line: LineConfig, pieces: list[Reading], slip: Slip, loses_much: bool) -> bool:
     """Whether the database, or how the currents move, favours a slip over the plain readings."""
-    middle, is_like_a_tap = pieces[len(pieces) // 2], slip[:2] == ("ratio", "current")
+    middle, is_like_a_tap = pieces[len(pieces) // 2], _is_like_a_tap(slip)
+    if is_like_a_tap and len(pieces) < _PIECES_TO_TELL_A_TAP:
+        return loses_much
     comparisons = [
         (_unshared(pieces, _AS_READ), _unshared(pieces, slip.gains)),
         (_miss(line, middle) + _NO_MISS, _miss(line, middle.over(slip.gains)) + _NO_MISS),
