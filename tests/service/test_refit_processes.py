@@ -2,13 +2,17 @@
 
 import asyncio
 import multiprocessing
+import pickle
 import time
 from contextlib import asynccontextmanager
 
+import numpy as np
 import pytest
 
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.config.service import ServiceConfig
+from tlpe_stream.estimation.calibration import Calibrator
+from tlpe_stream.estimation.gains import Belief
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.service.daemon import Daemon
@@ -85,6 +89,20 @@ def test_a_process_that_dies_asks_for_a_restart(tmp_path, caplog):
 
     asyncio.run(run())
     assert "The daemon needs a restart" in caplog.text
+
+
+def test_a_network_prior_stays_one_object_though_each_refit_is_pickled(tmp_path, monkeypatch):
+    pipeline, used = Pipeline(configured(tmp_path, 0, slice(1))), []
+    first, second = (Belief(np.zeros(8), scale * np.eye(8)) for scale in (1.0, 2.0))
+    priors = iter([first] * 3 + [second] * 3 + [None] * 20)
+    monkeypatch.setattr(pipeline.instruments, "prior_of", lambda _: next(priors))
+    monkeypatch.setattr(Calibrator, "use_network", lambda _, prior: used.append(prior))
+    pipeline.ingest("pdc", *FIRST)
+    for refit in pipeline.due_refits():
+        pipeline.complete(refit, refit.workspace.refit(pickle.loads(pickle.dumps(refit.due))))
+
+    assert [prior and prior.covariance[0, 0] for prior in used[:7]] == [1, 1, 1, 2, 2, 2, None]
+    assert len(set(map(id, used))) == 3
 
 
 @pytest.mark.parametrize(

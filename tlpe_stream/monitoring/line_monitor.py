@@ -45,6 +45,7 @@ class LineMonitor:
         )
         self.track = aligner.new_track(line, self.schedule)
         self._has_new_settings = False
+        self._network_prior: Belief | None = None
         self._last_fit_failed = False
         self._owed_since_s = math.inf
 
@@ -95,7 +96,9 @@ class LineMonitor:
             self.behind_since_s = math.inf
         if self._has_new_settings:
             due.settings, self._has_new_settings = (self.config, self.schedule.estimator), False
-        due.network_prior = network_prior
+        if network_prior is not self._network_prior:
+            due.has_new_prior, due.network_prior = True, network_prior
+            self._network_prior = network_prior
         self.outstanding = Refit(self.config.name, due, self.workspace)
         return self.outstanding
 

@@ -26,8 +26,9 @@ class Due:
     """If set, there is nothing to fit, and this is why."""
     settings: tuple[LineConfig, EstimatorConfig] | None = None
     """Set as the refit starts, if they have changed since the last."""
+    has_new_prior: bool = False
     network_prior: Belief | None = None
-    """Set as the refit starts: what the other lines and the buses tell of this line's gains."""
+    """Likewise: what the other lines and the buses tell of this line's gains."""
 
     def absorb(self, later: "Due", window_s: float) -> None:
         """Become the later one, keeping those of both their samples that its window will hold."""
@@ -58,10 +59,13 @@ class Workspace:
     def __init__(self, line: LineConfig, estimator: EstimatorConfig) -> None:
         self.analysis = LineAnalysis(line, estimator)
         self._window: Window | None = None
+        self._network_prior: Belief | None = None
 
     def refit(self, due: Due) -> Outcome:
         """Never raises: one line's failure must not stop the others."""
         started = time.perf_counter()
+        if due.has_new_prior:
+            self._network_prior = due.network_prior
         try:
             if due.settings:
                 self._change_settings(*due.settings)
@@ -71,7 +75,7 @@ class Workspace:
             window = self._window.samples()
             parts = [segment.samples() for segment in due.segments] or [window[:0]]
             fresh = parts[0] if len(parts) == 1 else Samples.joined(parts)
-            self.analysis.network_prior = due.network_prior
+            self.analysis.network_prior = self._network_prior
             report = self.analysis.update(due.time_s, window, fresh)
         except Exception as error:
             return Outcome(None, error, time.perf_counter() - started)
