@@ -165,6 +165,24 @@ def test_a_flow_that_never_stops_swinging_does_not_fill_the_memory():
     assert 480 < len(watch.calibrator.saved_blocks()) < 480 + 3 * 120 + 20
 
 
+def test_a_feed_of_one_frame_a_minute_does_not_take_its_noise_for_a_load():
+    noisy = PolarNoise(current=0.005, correlation_frames=0)
+    watch, line, window = fed(24 * HOURS, rate_fps=1 / 60, load=FLAT_LOAD, noise=noisy)
+    best = estimate(watch, window)
+    assert best.x_ohm.value == pytest.approx(line.truth().x_ohm, rel=0.04)
+    assert line.truth().x_ohm in best.x_ohm
+    assert not best.calibrated
+
+
+def test_a_disturbance_is_learnt_from_within_minutes():
+    swing = events.Disturbance(HOURS + 5)
+    watch, line, _ = fed(HOURS, rate_fps=10, load=FLAT_LOAD, events=(swing,))
+    window = line.take(100)
+    assert not watch.calibrator.state.without_parameters().calibrated
+    watch.add(window, window)
+    assert watch.best_estimate(fit(*window.phasors), window).calibrated
+
+
 def test_a_clock_that_goes_back_costs_only_the_overlap():
     watch, line, _ = fed(4 * HOURS)
     later = line.take(600)

@@ -31,11 +31,13 @@ from tlpe_stream.estimation.steps import Step
 SOLVE_EVERY_S = 1800.0
 _GROWTH = 2.0
 """A young line is solved whenever its data have grown by this factor."""
-_YOUNG_S = 150.0
-_NEWS_SHARE = 0.2
-"""Of all the swings so far, squared and summed: more than this is worth a solve."""
-_REST_S_PER_ROW = 0.1
-"""So that a disturbance across the grid does not have all lines solved at each refit."""
+_YOUNG_S, _LARGE_SWING = 120.0, 0.015
+"""So young a line is solved at every block, once it has swung so far."""
+_RECORD_SWING = 1.5
+_DISTURBANCE_S = 60.0
+_SPREAD_S_PER_ROW = 0.1
+"""A swing that beats all others by this factor is solved when it is over. Lines take turns, since a
+disturbance reaches them all at once."""
 _MAX_STEPS = 32
 _DEGENERATE = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
@@ -62,7 +64,8 @@ class Calibrator:
         self._known_steps = KnownSteps()
         self._network: Belief | None = None
         self._newest_s = self._solved_s = -math.inf
-        self._data_s = self._swings = self._solved_data_s = self._solved_swings = 0.0
+        self._data_s = self._solved_data_s = self._largest_swing = 0.0
+        self._due_s = math.inf
 
     @property
     def line_changed_s(self) -> float:
@@ -76,7 +79,10 @@ class Calibrator:
         self.history.add(block)
         self._newest_s = block.time_s
         self._data_s += BLOCK_S
-        self._swings += block.swing**2
+        if block.swing > _RECORD_SWING * self._largest_swing:
+            turn_s = self._stagger * _SPREAD_S_PER_ROW * len(self.history)
+            self._due_s = min(self._due_s, block.time_s + _DISTURBANCE_S + turn_s)
+        self._largest_swing = max(self._largest_swing, block.swing)
 
     def take_step(self, step: Step) -> None:
         """Earlier rows go on counting, for all that the step has left as it was."""
@@ -108,23 +114,20 @@ class Calibrator:
 
     def keep_up(self) -> None:
         """Solve, if enough has been added since the last time."""
-        if self._solved_s == -math.inf or self._data_s >= _GROWTH * self._solved_data_s:
-            return self.solve()
-        periods = [
-            t / self._solve_every_s + self._stagger for t in (self._solved_s, self._newest_s)
-        ]
-        has_news = self._swings > (1 + _NEWS_SHARE) * self._solved_swings
-        if self._data_s < _YOUNG_S:
-            has_news = self._swings > 0
-        is_rested = self._newest_s - self._solved_s > _REST_S_PER_ROW * (len(self.history) - 300)
-        if math.floor(periods[0]) != math.floor(periods[1]) or (has_news and is_rested):
+        has_grown = self._data_s >= _GROWTH * self._solved_data_s
+        is_swinging = self._data_s <= _YOUNG_S and self._largest_swing > _LARGE_SWING
+        if self._solved_s == -math.inf or self._newest_s >= self._due_s or has_grown or is_swinging:
             self.solve()
-        return None
 
     def solve(self, unfinished: Rows = NO_ROWS) -> None:
-        rows, halves = as_read_now(self.history.between() + unfinished, self.steps)
+        rows, halves = as_read_now(
+            (self.history.between() + unfinished).with_two_halves(), self.steps
+        )
         self._solved_s, self._solved_data_s = self._newest_s, self._data_s
-        self._swings = self._solved_swings = float(np.sum(np.unique(rows.swings) ** 2))
+        self._largest_swing = float(rows.swings.max(initial=0))
+        turn = math.floor(max(self._newest_s, 0) / self._solve_every_s + self._stagger) + 1
+        routine_s = (turn - self._stagger) * self._solve_every_s
+        self._due_s = min(self._due_s, routine_s) if self._due_s > self._newest_s else routine_s
         self.state = None
         if not len(rows) or self.line_changed_s > rows.time_s[-1]:
             return

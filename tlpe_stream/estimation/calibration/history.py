@@ -107,6 +107,22 @@ class Rows:
         by_row = self.values.view(np.complex64)[:, _HEAD // 2 :].reshape(len(self), -1, 2)
         return np.ascontiguousarray(by_row.transpose(1, 2, 0), dtype=complex)
 
+    def with_two_halves(self) -> "Rows":
+        """A row of one sample shows no noise. In a slow feed two make one, and else it goes."""
+        is_single = self.counts == 1
+        singles = np.flatnonzero(is_single)
+        if not len(singles) or len(self) == 1:
+            return self
+        values, is_kept = self.values.copy(), ~is_single
+        if 2 * len(singles) > len(self):
+            first, second = singles[-2::-2], singles[:0:-2]
+            halves = values.view(np.complex64)[:, _HEAD // 2 :]
+            halves[first, 1::2] = halves[second, 1::2]
+            values[first, _COUNT] = 2
+            values[first, _DURATION] = self.time_s[second] - self.time_s[first]
+            is_kept[first] = True
+        return Rows(self.time_s, values)[is_kept]
+
     def merged(self) -> "Rows":
         """All as one steady row."""
         counts, halves = self.counts.repeat(2), self.values.view(np.complex64)[:, _HEAD // 2 :]

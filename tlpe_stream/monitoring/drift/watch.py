@@ -138,8 +138,8 @@ class LineWatch:
     def best_estimate(self, fit: FitResult, window: Samples) -> BestEstimate:
         start_s, end_s = window.time_s[[0, -1]].tolist() if len(window) else (0.0, 0.0)
         unfinished = self._cutter.unfinished
-        is_needed = unfinished and end_s - start_s < _SHORT_WINDOW_S and end_s >= self._newest_s
-        block = self._summarise(unfinished) if is_needed else None
+        is_short = end_s - start_s < _SHORT_WINDOW_S or not self.calibrator.state
+        block = self._summarise(unfinished) if is_short and end_s >= self._newest_s else None
         return self.calibrator.best_estimate(fit, start_s, end_s, block)
 
     def zero_sequence(self, best: BestEstimate) -> ZeroSequence | None:
