@@ -82,7 +82,9 @@ def _lstsq_s() -> float:
     """Plain least squares on one window's 72,000 x 4 system."""
     system = np.random.default_rng(0).normal(size=(72_000, 5))
     matrix, target = system[:, :4].copy(), system[:, 4].copy()
-    runs_s = timeit.repeat(lambda: np.linalg.lstsq(matrix, target), number=1, repeat=51)
+    runs_s = timeit.repeat(
+        lambda: np.linalg.lstsq(matrix, target), timer=time.process_time, number=1, repeat=51
+    )
     return statistics.median(runs_s)
 
 
