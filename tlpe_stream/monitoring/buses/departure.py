@@ -25,7 +25,6 @@ FEWEST_BLOCKS = 3
 
 # Up to these, the other part of a change counts as not having moved.
 _ANGLE_PER_RATIO, _RATIO_PER_ANGLE = 0.1, 0.02
-_ANGLE_PER_RATIO_OF_A_SPLIT = 0.5
 # These may hold samples from before the change, and its transient.
 _UNSETTLED_BLOCKS = 2
 _STILL_PER_S = (1e-4 + 1e-4j) / 3600
@@ -121,6 +120,4 @@ class Departure:
             return QUICK_S if is_calm else DOUBTFUL_S
         if may_be_a_clock and not self._ratio_has_moved:
             return CLOCK_S if is_calm else DOUBTFUL_S
-        change = self.still.value
-        is_mostly_ratio = abs(change.imag) < _ANGLE_PER_RATIO_OF_A_SPLIT * abs(change.real)
-        return DOUBTFUL_S if is_calm and is_mostly_ratio else LIKE_A_SPLIT_S
+        return LIKE_A_SPLIT_S
