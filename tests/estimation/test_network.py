@@ -99,3 +99,17 @@ def test_loosened_evidence_has_the_added_variance():
 
     assert loose.information == pytest.approx(np.diag([1.0, 0.0]))
     assert loose.gradient == pytest.approx([2.0, 0.0])
+
+
+@pytest.mark.parametrize("most_dense", [0, 400])
+@pytest.mark.parametrize("factor", [np.nan, np.inf, 1e20])
+def test_a_link_of_impossible_strength_spoils_nothing(monkeypatch, most_dense, factor):
+    monkeypatch.setattr(normal_equations, "MOST_DENSE_UNKNOWNS", most_dense)
+    truth, links = lattice()
+    sound = solve_network(np.full(truth.shape, PRIOR), links)
+    with np.errstate(invalid="ignore"):
+        odd = Evidence(links[0].evidence.information * factor, links[0].evidence.gradient * factor)
+
+    solution = solve_network(np.full(truth.shape, PRIOR), [Link(links[0].nodes, odd), *links[1:]])
+
+    assert solution.mean == pytest.approx(sound.mean, abs=2 * LINK)

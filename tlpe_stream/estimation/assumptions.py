@@ -70,6 +70,14 @@ VOLTAGE_WANDER = Spread(2e-4, 3e-4)
 """Of a mismatch about its daily mean: each transformer moves by 20 ppm and 30 urad a kelvin."""
 SEASONAL_WANDER = 6e-4
 """Of the same, over a month."""
+_WANDER_S = 4 * 3600.0
+
+
+def voltage_wander(span_s: float) -> Spread:
+    """Within a span that may be too short for the weather to change."""
+    return VOLTAGE_WANDER * min(1.0, math.sqrt(span_s / _WANDER_S))
+
+
 CLOCK_WANDER_RAD, CLOCK_WANDER_S = 1e-4, 1200.0
 """Between two locked clocks, about 250 ns at 60 Hz, and how long it takes to build up."""
 MISMATCH_BY_FREQUENCY = Spread(0.005, 0.1)

@@ -19,8 +19,8 @@ from tlpe_stream.service.store.lines import Checkpoint
 
 log = logging.getLogger(__name__)
 
-CHECKPOINT_SPACING_S = 30.0
-"""With a 10 s refit and a 1 s flush on top, a kill loses well under a minute of data."""
+CHECKPOINT_SPACING_S = 40.0
+"""With a 10 s refit and a 1 s flush on top, a kill loses under a minute of data."""
 
 
 class Saver:

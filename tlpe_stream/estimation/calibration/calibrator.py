@@ -38,6 +38,10 @@ _DISTURBANCE_S = 60.0
 _SPREAD_S_PER_ROW = 0.1
 """A swing that beats all others by this factor is solved when it is over. Lines take turns, since a
 disturbance reaches them all at once."""
+_NETWORK_EVERY_S = 600.0
+"""The network's prior moves slowly, and weighing it costs as much as a refit."""
+_LONG_WINDOW_S = 300.0
+"""Over so long a window, the means are taken anew once a minute."""
 _MAX_STEPS = 32
 _DEGENERATE = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
@@ -63,7 +67,8 @@ class Calibrator:
         self.steps: list[Step] = []
         self._known_steps = KnownSteps()
         self._network: Belief | None = None
-        self._newest_s = self._solved_s = -math.inf
+        self._latest: tuple[tuple[float, ...], BestEstimate] | None = None
+        self._newest_s = self._solved_s = self._network_s = -math.inf
         self._data_s = self._solved_data_s = self._largest_swing = 0.0
         self._due_s = math.inf
 
@@ -98,19 +103,22 @@ class Calibrator:
         """Forget a stretch of data that has turned out to be wrong."""
         before = len(self.history)
         self.history.remove(start_s, end_s)
+        self._latest = None
         if len(self.history) < before and self._solved_s >= start_s:
             self._solved_s = -math.inf
 
     def use_network(self, prior: Belief | None) -> None:
         """Take the gains' prior from the rest of the network, or with None from their class."""
-        if prior is not self._network:
-            self._network = prior
-            try:
-                if self.state:
-                    with np.errstate(all="ignore"):
-                        self.state.use_network(prior)
-            except _DEGENERATE:
-                self._network, self._solved_s = None, -math.inf
+        is_recent = 0 <= self._newest_s - self._network_s < _NETWORK_EVERY_S
+        if prior is self._network or (prior and self._network and is_recent):
+            return
+        self._network, self._network_s, self._latest = prior, self._newest_s, None
+        try:
+            if self.state:
+                with np.errstate(all="ignore"):
+                    self.state.use_network(prior)
+        except _DEGENERATE:
+            self._network, self._solved_s = None, -math.inf
 
     def keep_up(self) -> None:
         """Solve, if enough has been added since the last time."""
@@ -128,7 +136,7 @@ class Calibrator:
         turn = math.floor(max(self._newest_s, 0) / self._solve_every_s + self._stagger) + 1
         routine_s = (turn - self._stagger) * self._solve_every_s
         self._due_s = min(self._due_s, routine_s) if self._due_s > self._newest_s else routine_s
-        self.state = None
+        self.state = self._latest = None
         if not len(rows) or self.line_changed_s > rows.time_s[-1]:
             return
         instruments = Instruments.of_class(self._accuracy_class)
@@ -160,13 +168,25 @@ class Calibrator:
             self.solve()
         if not (state := self.state):
             return BestEstimate(warnings=("The readings are too degenerate to calibrate.",))
+        if fit.status != FitStatus.OK:
+            return state.without_parameters()
+        if end_s - start_s < _LONG_WINDOW_S or self._accuracy_class == 0:
+            return self._over(state, fit, start_s, end_s, latest)
+        minutes = start_s // MINUTE_S, end_s // MINUTE_S
+        if not self._latest or self._latest[0] != minutes:
+            self._latest = minutes, self._over(state, fit, start_s, end_s, latest)
+        return self._latest[1]
+
+    def _over(
+        self, state: LineState, fit: FitResult, start_s: float, end_s: float, latest: Rows
+    ) -> BestEstimate:
         rows = self.history.between(max(start_s - MINUTE_S, self.line_changed_s), end_s) + latest
         rows, halves = as_read_now(rows[rows.time_s + rows.end_s >= 2 * start_s], self.steps)
-        if fit.status != FitStatus.OK or not len(rows):
+        if not len(rows):
             return state.without_parameters()
         volts = float(rows.volts.sum()) / len(rows)
         with np.errstate(all="ignore"):
-            best = state.over(halves, rows.counts, volts)
+            best = state.over(halves, rows.counts, volts, end_s - start_s)
         is_corrected = (
             self._circuits or state.induction.coupling or self._known_steps.log_gains.any()
         )

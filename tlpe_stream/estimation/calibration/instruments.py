@@ -45,7 +45,6 @@ COMMON_ERROR = (_GAIN[V_FROM] + _GAIN[V_TO] - _GAIN[I_FROM] - _GAIN[I_TO]) / 2
 _LEAST_CHANCE = 1e-4
 _WRONG_NETWORK = (0.003, 30.0)
 """The chance that the network's prior is wrong, and by how many of its deviations."""
-_WANDER_S = 4 * 3600.0
 
 
 @dataclass(frozen=True)
@@ -107,7 +106,7 @@ class Joint:
             assumptions.UNMODELLED_WARMING * self._resistance,
             min(assumptions.UNEXPLAINED_DROP / self._variation, wide),
         )
-        wander = assumptions.VOLTAGE_WANDER * min(1.0, math.sqrt(self._span_s / _WANDER_S))
+        wander = assumptions.voltage_wander(self._span_s)
         chances, deviations, means = [], [], []
         for guess, (corona, chance) in itertools.product(guesses, assumptions.CORONA.items()):
             in_reactors = guess.reactors_siemens if guess.is_listed else reactors

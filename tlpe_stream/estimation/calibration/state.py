@@ -232,14 +232,14 @@ class LineState:
             parts.append(Quantity(part.value + shift, low, high))
         return Mismatch.of(*parts)
 
-    def over(self, halves: Complexes, counts: Floats, volts: float) -> BestEstimate:
+    def over(self, halves: Complexes, counts: Floats, volts: float, span_s: float) -> BestEstimate:
         """The estimate with r and corona as the means over some rows."""
         if self.doubts.unsteady_voltage > _HOPELESSLY_UNSTEADY:
             return self.without_parameters()
         halves[FREQUENCY] *= self._has_frequency
         self.induction.free(halves)
         terms = true_terms(halves[:3], *self._mismatches)
-        r_ohm = self._resistance(terms, halves, counts)
+        r_ohm = self._resistance(terms, halves, counts, span_s)
         means = (terms[:, 0] + terms[:, 1]).dot(counts / (2 * counts.sum()))
         corona_w = self._corona(means.tolist(), volts)
         return replace(self._steady, r_ohm=r_ohm, corona_w=corona_w)
@@ -249,7 +249,9 @@ class LineState:
         mismatches = steady.voltage_mismatch, steady.current_mismatch
         return BestEstimate(UNKNOWN, UNKNOWN, UNKNOWN, *mismatches, steady.calibrated)
 
-    def _resistance(self, terms: Complexes, halves: Complexes, counts: Floats) -> Quantity:
+    def _resistance(
+        self, terms: Complexes, halves: Complexes, counts: Floats, span_s: float
+    ) -> Quantity:
         series, z, current = self._series, self._impedance, series_current(terms)
         by_frequency = 1j * (z.imag + series.reactance_by_frequency) * current
         drop = terms[DROP] - (by_frequency - series.mismatch_by_frequency) * halves[FREQUENCY]
@@ -265,6 +267,9 @@ class LineState:
         by_mismatch = (
             complex(weights.sum()) * (1 + 0.25j * self._susceptance * z) * self._joint.voltage
         )
+        # Where the flow reverses, the mismatch cancels from the mean, but its wander does not.
+        cancelled = max(0.0, np.abs(weights).sum() ** 2 - abs(weights.sum()) ** 2)
+        by_wander = math.sqrt(cancelled) * assumptions.voltage_wander(span_s).angle
         by_scale = math.hypot(
             self.induction.allowance.angle,
             self._instruments.unseen_angle,
@@ -276,6 +281,7 @@ class LineState:
             (as_read * self._scale).real,
             self._deviation((by_mismatch - as_read * COMMON_ERROR).real),
             math.sqrt(noise_variance),
+            by_wander,
             added_deviation.real,
             by_scale * abs(z),
         )

@@ -23,6 +23,8 @@ _TIE = 6.0
 _NEIGHBOURHOOD_LINKS = 4
 _MOST_ROUNDS = 8
 _NEGLIGIBLE = 1e-10
+_STRONGEST = 1e12
+"""No link is believed to better than 1 ppm. Beyond that, rounding would swamp the weak ones."""
 
 
 @dataclass(frozen=True)
@@ -54,8 +56,9 @@ class _Group:
         strengths, directions = np.linalg.eigh(evidence.information)
         is_told = strengths > _NEGLIGIBLE * np.maximum(strengths[:, -1:], 1.0)
         roots = np.sqrt(np.where(is_told, strengths, 1.0))
-        self.rows = directions.mT * (roots * is_told)[:, :, None]
-        self.targets = _times(directions.mT, evidence.gradient) * is_told / roots
+        belief = is_told * np.minimum(1, np.sqrt(_STRONGEST) / roots)
+        self.rows = directions.mT * (roots * belief)[:, :, None]
+        self.targets = _times(directions.mT, evidence.gradient) * belief / roots
         self.is_doubted = np.zeros(len(nodes), bool)
         self._limit = chdtri(np.maximum(is_told.sum(axis=1), 1), _FALSE_DOUBT_CHANCE) + trust
 
@@ -125,6 +128,8 @@ def _group_of(links: Sequence[Link]) -> _Group:
         np.array([link.evidence.information for link in links]),
         np.array([link.evidence.gradient for link in links]),
     )
+    is_broken = ~(np.isfinite(evidence.information).all(1) & np.isfinite(evidence.gradient)).all(1)
+    evidence.information[is_broken] = evidence.gradient[is_broken] = 0
     trust = np.array([link.trust for link in links])
     return _Group(np.array([link.nodes for link in links], np.int64), evidence, trust)
 

@@ -113,8 +113,7 @@ class _Graph:
         ]
 
     def line_link(self, line: LineConfig, evidence: Evidence | None) -> Link:
-        if evidence is None or not np.isfinite(evidence.information + evidence.gradient).all():
-            evidence = _NOTHING
+        evidence = evidence or _NOTHING
         keys = [channel.key for channel in line.channels]
         # A line resolves less than its bus, and may not have noticed that a gain has moved.
         faults = [self._faults.get(key, 0.0) for key in keys]
