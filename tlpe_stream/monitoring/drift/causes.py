@@ -39,6 +39,8 @@ _FLOW_JUMP = 0.05
 # Switching a circuit on the same towers moves x and b by a few percent, in opposite directions.
 _PARALLEL_SHARES = (0.008, 0.2)
 _ADJOINING_S = 600.0
+_CLEAR_LEAD = 6.0
+"""No transformer moves both x and b. Noise makes it seem to, by this much, once in 100 times."""
 
 
 @dataclass(frozen=True)
@@ -97,7 +99,8 @@ def explain(
         part, best.mismatch, (at_from.misfit - at_to.misfit) / 2, best.deviation
     )
 
-    if _is_parallel_circuit(difference, slopes, best.misfit):
+    needed_lead = _CLEAR_LEAD if part in ("voltage", "current") else _POOR_FIT
+    if _is_parallel_circuit(difference, slopes, best.misfit - needed_lead):
         return LineChange()
     tolerable = _POOR_FIT + 0.01 * total
     line_misfit = _line_misfit(difference, slopes)
@@ -111,7 +114,7 @@ def explain(
     return change if total - best.misfit > SIGNIFICANT else None
 
 
-def _is_parallel_circuit(difference: Difference, slopes: Slopes, instrument_misfit: float) -> bool:
+def _is_parallel_circuit(difference: Difference, slopes: Slopes, misfit_to_beat: float) -> bool:
     """Near the line's natural load a clock looks the same, but leaves the flow as it was."""
     before, after = (complex(s.means[SERIES]) for s in (difference.before, difference.after))
     signatures = [[1j * abs(slopes.impedance_ohm) * after, 0], [0, 1j * slopes.charging_siemens]]
@@ -124,7 +127,7 @@ def _is_parallel_circuit(difference: Difference, slopes: Slopes, instrument_misf
     is_sudden = difference.after.time_s - difference.before.time_s < _ADJOINING_S
     if is_sudden and abs(after - before) > 2 * _FLOW_JUMP * max(abs(before), abs(after)):
         return True
-    return -b_share * np.sign(x_share) > least and misfit < instrument_misfit - _POOR_FIT
+    return -b_share * np.sign(x_share) > least and misfit < misfit_to_beat
 
 
 def _line_is_likelier(
