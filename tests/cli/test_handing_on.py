@@ -57,7 +57,7 @@ def test_csv_gives_per_unit_values_on_the_configured_base(tlpe, recording, comma
 
 
 def test_a_voltage_that_fits_two_levels_gets_a_row_for_each(tlpe, recording):
-    found = rows(tlpe("estimate", *recording({"name": "a"}), "--csv"))
+    found = rows(tlpe("estimate", *recording({"name": "a", "accuracy_class": 0}), "--csv"))
 
     assert [row["base_kv"] for row in found] == ["330", "345"]
     assert float(found[0]["x_pu"]) == pytest.approx(X_OHM / (330**2 / 100), rel=1e-3)

@@ -43,6 +43,8 @@ BEST = BestEstimate(
     Mismatch(around(1.002, 1e-4), around(0.09, 0.01)),
     Mismatch(around(0.999, 1e-4), around(-0.18, 0.01)),
     calibrated=True,
+    charging_siemens=around(1760e-6, 4e-5),
+    corona_w=around(2e5, 5e4),
 )
 ZERO = ZeroSequence(
     *(around(95, 8), around(340, 9), around(600e-6, 1e-4), around(0.68, 0.03), around(-15, 2)),

@@ -33,6 +33,10 @@ class Instruments:
     unseen_angle: float = 0.0
     """What moves r besides, over x, and shows in no residual."""
 
+    @property
+    def is_stated(self) -> bool:
+        return self is not _AS_FOUND
+
     @classmethod
     def of_class(cls, accuracy_class: float | None) -> "Instruments":
         """Uniform within a stated class, or else as they are found in the field."""
@@ -84,6 +88,8 @@ MISMATCH_BY_FREQUENCY = Spread(0.005, 0.1)
 """Of a voltage mismatch, per unit of frequency: 6 minutes of arc a hertz. The ratio is measured."""
 DELAY_RAD = 0.005
 """Per unit of frequency, from unequal delays in the two PMUs: 13 us. Assumed."""
+UNEQUAL_FILTERS = Spread(0.005, 0.005)
+"""How differently two PMUs pass an oscillation of about 1 Hz. Measured in New England: 0.6 %."""
 UNEXPLAINED_DROP = 1e-5
 """What moves with the flow in the drop, and is not the line's. Real fits leave 12 to 20 ppm.
 

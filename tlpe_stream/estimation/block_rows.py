@@ -33,6 +33,7 @@ _LONGEST_DERIVATIVE_S = 0.5
 
 # A swing is an rms share of the current, and must also stand this far out of the noise.
 _SMALLEST_SWING = 0.005
+_SMALLEST_OSCILLATION = 0.002  # from one part to the next, which an ordinary load never does
 _SWING_OVER_NOISE = 4.0
 _LEAST_COHERENCE = 0.7
 
@@ -226,13 +227,15 @@ def _means_of_parts(rows: Complexes, kept: NDArray[np.bool_], count: int, means:
 @inner_kernel
 def _swing(parts: Complexes, whole: Complexes) -> float:
     """The currents' noise shows in their sum too, and the flow's own movement in the drop."""
-    variance, noise, drop_variance, shared = 0.0, 0.0, 0.0, 0j
+    variance, quick, noise, drop_variance, shared = 0.0, 0.0, 0.0, 0.0, 0j
     for part in range(1, len(parts)):
         moved, dropped = parts[part, SERIES] - whole[SERIES], parts[part, DROP] - whole[DROP]
         variance, drop_variance = variance + _size(moved) ** 2, drop_variance + _size(dropped) ** 2
+        quick += _size(parts[part, SERIES] - parts[part - 1, SERIES]) ** 2 / 2
         shared += dropped * moved.conjugate()
         noise += _size(parts[part, SHUNT] - parts[part - 1, SHUNT]) ** 2 / 8
     swing = math.sqrt(variance / len(parts)) / (_size(whole[SERIES]) + _size(whole[SHUNT]) / 2)
     is_clear = len(parts) >= 6 and variance > _SWING_OVER_NOISE**2 * noise
     is_coherent = _size(shared) ** 2 > _LEAST_COHERENCE * variance * drop_variance
-    return swing if is_clear and is_coherent and swing > _SMALLEST_SWING else 0.0
+    is_large = swing > _SMALLEST_SWING or swing**2 * quick > _SMALLEST_OSCILLATION**2 * variance
+    return swing if is_clear and is_coherent and is_large else 0.0

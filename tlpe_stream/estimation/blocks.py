@@ -27,7 +27,10 @@ from tlpe_stream.estimation.sequences.components import TO_SEQUENCES
 
 BLOCK_S = 10.0
 QUICKEST_S = 0.25
-"""Swings of up to 1 Hz survive such means, and the PMUs' filters no longer show in them."""
+"""Swings of up to 0.6 Hz survive such means, and the PMUs' filters no longer show in them."""
+_OSCILLATING_S = 0.07
+_MOST_UNSHARED = 0.5
+"""Quicker oscillations, of up to 2 Hz, get shorter parts."""
 
 UNBALANCE = 8
 """How many of a block's extras come before those of the coupled circuits."""
@@ -129,22 +132,29 @@ def summarise(samples: Samples, weights: Complexes | None) -> Block | None:
     if not (kept_count := screen(rows, weights, kept, scatter)):
         return None
 
-    time_s, reported_hz = samples.time_s, samples.frequency_hz
-    span_s = time_s.item(-1) - time_s.item(0)
-    quick = min(kept_count // 2, max(1, round(span_s / 2 / QUICKEST_S))) * 2
-    means = np.empty((quick + 3, TIME + 1), complex)
-    reported_hz = time_s[:0] if reported_hz is None else reported_hz
-    swing = average(
-        np.array(time_s, float),
-        np.array(reported_hz, float),
-        float(samples.nominal_hz),
-        rows,
-        kept,
-        means,
-    )
+    swing, means = _averaged(samples, rows, kept, kept_count, QUICKEST_S)
+    if swing and _is_blurred(means[3:, SERIES]):
+        means = _averaged(samples, rows, kept, kept_count, _OSCILLATING_S)[1]
     whole, parts = means[0], means[3:] if swing else means[1:3]
     if kept_count == 1:
         parts[:] = whole
+    start_s = samples.time_s.item(0)
     return Block(
-        float(time_s[0]), kept_count, whole[:TERM_COUNT], scatter, swing, parts, samples, kept, rows
+        start_s, kept_count, whole[:TERM_COUNT], scatter, swing, parts, samples, kept, rows
     )
+
+
+def _averaged(
+    samples: Samples, rows: Complexes, kept: NDArray[np.bool_], kept_count: int, part_s: float
+) -> tuple[float, Complexes]:
+    """The swing, and the means of the whole, of its halves and of its quick parts."""
+    time_s, reported_hz = np.array(samples.time_s, float), samples.frequency_hz
+    pairs = min(kept_count // 2, max(1, round((time_s.item(-1) - time_s.item(0)) / 2 / part_s)))
+    means = np.empty((2 * pairs + 3, TIME + 1), complex)
+    reported_hz = np.array(() if reported_hz is None else reported_hz, float)
+    return average(time_s, reported_hz, float(samples.nominal_hz), rows, kept, means), means
+
+
+def _is_blurred(parts: Complexes) -> bool:
+    """Whether a row's halves would share too little of the swing to tell it from noise."""
+    return bool(np.diff(parts).var() > _MOST_UNSHARED * 2 * parts.var())

@@ -164,6 +164,20 @@ def believe(
     return belief.mapped(transform, offset), weights.reshape(len(others.chances), -1).sum(axis=1)
 
 
+def without_a_vague_angle(belief: Belief, steps: KnownSteps) -> Belief:
+    """Leave the currents' angle uncorrected while its mismatch is within its own deviation.
+
+    The field's spread is so wide that a hint would move b by several percent, to and fro. The
+    covariance grows by what is left out, so the intervals still hold.
+    """
+    weights = CURRENT_MISMATCH.imag
+    found = weights @ belief.mean - weights[:GAINS] @ steps.log_gains.view(float)
+    follows = belief.covariance @ weights
+    variance = weights @ follows
+    left_out = follows * found / max(variance, found**2, 1e-30)
+    return Belief(belief.mean - left_out, belief.covariance + np.outer(left_out, left_out))
+
+
 def gain_evidence(evidence: Evidence, others: Hypotheses, weights: Floats) -> Evidence:
     """What the line's own data say of its gains, whatever the other unknowns are."""
     _, (deviations,), means = others.blended(weights)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.block_rows import TERM_COUNT
-from tlpe_stream.estimation.blocks import UNBALANCE
+from tlpe_stream.estimation.blocks import QUICKEST_S, UNBALANCE
 from tlpe_stream.estimation.calibration.design import Design
 from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
 from tlpe_stream.estimation.calibration.regression import Equation
@@ -33,6 +33,7 @@ _DAY_S = 86400.0
 _CREEP_BEGINNINGS = np.array([1, 2, 3]) / 3
 _LONGEST_CREEP_DAYS = 2.0
 _NOISE_SPAN_ROWS = 121
+_OSCILLATION_ROWS = 15
 _ROWS_TO_SEE_A_WALK = 40
 _FEW_ROWS = 10
 """The noise that so few rows show is doubled, since they may well have been lucky."""
@@ -146,6 +147,16 @@ class Observations:
         """For creeps that began at a few past times, how long each has run since each row."""
         beginnings = min(self.age_days[0], _LONGEST_CREEP_DAYS) * _CREEP_BEGINNINGS
         return np.minimum(self.age_days, beginnings[:, None])
+
+    @cached_property
+    def oscillation(self) -> Complexes | None:
+        """The part of the series term that is quick enough for the PMUs' filters to show in it."""
+        rows = self.rows
+        is_quick = (rows.swings > 0) & (rows.end_s - rows.time_s < QUICKEST_S)
+        if not is_quick.any():
+            return None
+        slow = moving_mean(self.series.mean(axis=0), _OSCILLATION_ROWS)
+        return np.asarray((self.series - slow) * is_quick)
 
     @property
     def seasons(self) -> Floats:

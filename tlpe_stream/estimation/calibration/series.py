@@ -73,6 +73,8 @@ def fit_series(
         *design.add_gain(-align * frequency, assumptions.MISMATCH_BY_FREQUENCY),
     ]
     inductance = design.add(1j * seen.series_change * align, abs(z) + capacitor_ohm)
+    if seen.oscillation is not None:
+        design.add_gain(z * seen.oscillation * align, assumptions.UNEQUAL_FILTERS)
     switchings = _add_steps(design, seen, align, amps, wide)
     mutuals = _add_neighbours(design, induction, align, frequency)
     _add_warming_and_creep(design, seen, align, amps)

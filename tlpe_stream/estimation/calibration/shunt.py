@@ -87,6 +87,8 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
     design.add(1j * (1 + frequency), wide)
     design.add(2j * frequency, reactors_deviation)
     delay = design.add(-1j * series * frequency, assumptions.DELAY_RAD)
+    if seen.oscillation is not None:
+        design.add_gain(seen.oscillation, assumptions.UNEQUAL_FILTERS)
     _add_steps(design, seen, wide)
     mutuals = [
         design.add(-1j * switching, b_deviation)

@@ -103,6 +103,8 @@ class LineState:
             weight = resistance / usual**2
             ordinary = Evidence(np.outer(weight, resistance), weight * (usual - self._z.real))
             self._belief, weights = unknowns.believe(own + ordinary, *priors)
+        if not (self._instruments.is_stated or network):
+            self._belief = unknowns.without_a_vague_angle(self._belief, self._steps)
         if not np.isfinite(self._belief.covariance).all():
             raise ArithmeticError
         self.voltage_mismatch = self._parts(self._joint.voltage)
