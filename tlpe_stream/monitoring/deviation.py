@@ -82,7 +82,10 @@ def comparable(
     if not isinstance(measured, BestEstimate) or parameter == "r_ohm":
         return net
     database, charging = getattr(line, parameter) or 0.0, measured.charging_siemens
-    charging = charging if math.isfinite(charging.value) else measured.b_siemens
+    if not math.isfinite(charging.value):
+        if parameter == "b_siemens" and any(line.equipment.reactors_mvar) and database > net.high:
+            return charging  # the reactors may account for it
+        charging = measured.b_siemens
     own = without_capacitor(measured.x_ohm, charging, line.series_capacitor_ohm)[
         parameter != "x_ohm"
     ]

@@ -35,11 +35,13 @@ def test_a_real_line_admits_that_r_is_poorly_known(third_party_data):
     table = np.loadtxt(third_party_data / "isone" / "line_4-6.csv", delimiter=",", skiprows=1)
     phasors = table[:, 1::2] * np.exp(1j * np.radians(table[:, 2::2]))
     samples = Samples(table[:, 0], phasors.T.copy())
-    best = estimate(watching(samples), samples)
-    assert 28.05 in best.x_ohm  # by least squares
-    assert 360.4e-6 in best.b_siemens
-    assert 2.04 in best.r_ohm  # what r becomes if the two voltage transformers may differ
-    assert best.x_ohm.half_width < 0.07 * 28.05
+    best = estimate(watching(samples, accuracy_class=None), samples)
+    assert best.x_ohm.value == pytest.approx(28.05, rel=0.01)  # by least squares
+    assert best.b_siemens.value == pytest.approx(360.4e-6, rel=0.01)
+    # Its slope in the oscillation of 1.1 Hz, where the voltage transformers may differ.
+    assert best.r_ohm.value == pytest.approx(2.04, rel=0.1)
+    assert 1.422 in best.r_ohm
+    assert best.x_ohm.half_width < 0.04 * 28.05
     assert not best.calibrated
     assert "load has not varied enough" in best.warnings[0]
 

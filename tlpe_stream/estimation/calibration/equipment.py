@@ -94,7 +94,8 @@ def own_charging(
     likely = [g for g, weight in zip(guesses, weights, strict=True) if weight > _UNLIKELY]
     is_configured = any(guess.reactors_siemens for guess in guesses)
     listed = [guess for guess in likely if guess.is_listed]
-    if is_configured and listed and not (is_measured and len(likely) > len(listed)):
+    is_as_listed = weights[[guess.is_listed for guess in guesses]].sum() > 0.5
+    if is_configured and is_as_listed and not (is_measured and len(likely) > len(listed)):
         best = max(listed, key=lambda guess: weights[guesses.index(guess)])
         sizes = [guess.reactors_siemens for guess in listed]
         return Quantity(

@@ -106,11 +106,8 @@ class Observations:
     @cached_property
     def steady_fit(self) -> SteadyFit:
         """Of the longest time in which the line did not change."""
-        edges = [
-            0,
-            *(self.rows.time_s.searchsorted(c.time_s) for c in self.line_changes),
-            len(self),
-        ]
+        changes = [int(self.rows.time_s.searchsorted(c.time_s)) for c in self.line_changes]
+        edges = [0, *changes, len(self)]
         first, stop = max(itertools.pairwise(edges), key=lambda span: span[1] - span[0])
         return fit_steady_line(self.terms[..., first:stop].mean(axis=1))
 
