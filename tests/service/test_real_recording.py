@@ -3,6 +3,7 @@
 import json
 import socket
 import subprocess
+import tomllib
 
 import pytest
 
@@ -39,3 +40,28 @@ def test_live_estimates_are_right_and_equal_those_of_replay(
     for name in ("r_ohm", "x_ohm", "b_siemens"):  # frames carry single precision
         assert live[name] == pytest.approx(twin[name], rel=1e-4)
         assert live["uncorrected"][name] == pytest.approx(twin["uncorrected"][name], rel=1e-4)
+
+
+def test_a_real_disturbance_calibrates_the_daemon_as_it_does_estimate(
+    tmp_path, third_party_data, endpoint
+):
+    names = "BATEIAS - IBIUNA", "IBIUNA - BATEIAS"
+    files = [third_party_data / "ons" / "2022" / f"LT 500  {name} C1.csv.gz" for name in names]
+    subprocess.check_output([*TLPE, "inspect", *files, "--draft", tmp_path / "draft.toml"])
+    (line,) = tomllib.loads((tmp_path / "draft.toml").read_text())["lines"]
+    with DaemonProcess(tmp_path, {"sources": [source_table(endpoint)], "lines": [line]}) as daemon:
+        estimate = [*TLPE, "estimate", *files, "-c", daemon.config_path, "--json"]
+        (whole,) = json.loads(subprocess.check_output(estimate))["lines"]
+        daemon.wait_until_ready()
+        subprocess.check_call([*TLPE, "publish", *files, "--bind", endpoint, "--speed", "0"])
+        daemon.wait_for(lambda: daemon.lines()[line["name"]]["samples"] > 0.8 * whole["samples"])
+        metrics = daemon.scrape()
+
+    assert metrics.total("tlpe_line_calibrated") == 1
+    for metric, key, share in (
+        ("resistance_ohms", "r_ohm", 0.01),
+        ("reactance_ohms", "x_ohm", 0.001),
+        ("susceptance_siemens", "b_siemens", 0.001),
+    ):
+        found = metrics.total(f"tlpe_line_{metric}")
+        assert found == pytest.approx(whole[key]["value"], rel=share)

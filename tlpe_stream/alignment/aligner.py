@@ -19,6 +19,7 @@ from tlpe_stream.alignment.stream_clock import Run, StreamClock, reordering_s
 from tlpe_stream.alignment.track import Sink, Track
 from tlpe_stream.config import ChannelConfig, LineConfig
 
+TOO_FEW_FRAMES = "has sent too few frames. Check its source"
 MAX_STREAMS = 10_000
 # A stream is silent after this many times the wait for a frame out of order: 20 s at most rates.
 _SILENT_WAITS = 10
@@ -248,7 +249,7 @@ class Aligner:
             silence = "no phasors have come from any source. Check its address and the network"
             return self._unusable_rate or silence
         if any(not stream.is_routed and stream.directory.find(channel) for stream in streams):
-            return f'the stream of "{channel.label}" has sent too few frames. Check its source'
+            return f'the stream of "{channel.label}" {TOO_FEW_FRAMES}'
         self._catalogue = self._catalogue or Catalogue(stream.directory for stream in streams)
         reason = self._catalogue.why_not_found(channel)
         return (
