@@ -61,9 +61,7 @@ class ShuntFit:
         """
         found = self.belief
         by_frequency = b_siemens + found.mean[SUSCEPTANCE] + 2 * found.mean[REACTORS]
-        reach = 5 * found.deviation(REACTORS)  # 2.5 of its deviations
-        is_near_none = abs(by_frequency) < max(reach, b_siemens / 2 - reach)
-        return bool(is_near_none and by_frequency + reach < b_siemens)
+        return bool(abs(by_frequency) + 6 * found.deviation(REACTORS) < b_siemens / 2)
 
     @property
     def clear_reactors_siemens(self) -> float:

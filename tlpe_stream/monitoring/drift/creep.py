@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from tlpe_stream.estimation.calibration.state import LineState
 from tlpe_stream.estimation.line_model import Measurand
-from tlpe_stream.monitoring.drift.causes import InstrumentChange
+from tlpe_stream.monitoring.drift.causes import InstrumentChange, Part
 from tlpe_stream.monitoring.drift.gain_errors import GainErrors
 
 SMALLEST_CREEP = 0.0013
@@ -67,6 +67,11 @@ class CreepWatch:
                 changes.append(InstrumentChange(quantity, cmath.exp(moved)))
                 self.lasted[index], self.unconfirmed[index] = 0, 0j
         return changes
+
+    def begin_again(self, part: Part, state: LineState, errors: GainErrors) -> None:
+        """The early readings of this mismatch have turned out to be wrong."""
+        both = slice(2, 4) if part == "current" else slice(0, 2)
+        self.references[both] = _readings(state, errors)[both]
 
     def _learn(self, readings: list[_Reading]) -> None:
         """Prefer a sharper reading that agrees. After the first day, only a far sharper one."""

@@ -12,7 +12,7 @@ from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import Complexes, Phase
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.steps import Step
-from tlpe_stream.monitoring.drift.causes import InstrumentChange, LineChange, explain
+from tlpe_stream.monitoring.drift.causes import InstrumentChange, LineChange, Part, explain
 from tlpe_stream.monitoring.drift.difference import Difference, Stretch
 from tlpe_stream.monitoring.drift.gain_errors import GainError, GainErrors
 from tlpe_stream.monitoring.drift.neighbours import NeighbourWatch
@@ -96,9 +96,17 @@ class GainWatch:
         elif self._baseline:
             self._baseline = self._baseline.with_gains(step.gains)
 
-    def take_creep(self, creep: InstrumentChange) -> None:
+    def take_creep(self, creep: InstrumentChange, slopes: Slopes) -> bool:
+        """False if the readings refute it, by standing where they stood at the baseline."""
+        crept = self._baseline and self._baseline.with_gains(creep.gains)
+        if crept and len(self.recent) >= _MINUTE_BLOCKS:
+            now = self.recent.stretch(slice(-_MINUTE_BLOCKS, None), self.recent.residuals(slopes))
+            difference = Difference.of(crept, now, slopes)
+            if _is_undone(difference, 1 / creep.gains, creep.part, slopes):
+                return False
         self.errors.add(creep, is_sudden=False)
-        self._baseline = self._baseline and self._baseline.with_gains(creep.gains)
+        self._baseline = crept
+        return True
 
     def _learn(self, residuals: Complexes) -> None:
         self.recent.learn_noise(residuals)
@@ -133,14 +141,7 @@ class GainWatch:
         """The undoing of an error without which the line is clearly back where it was."""
         for error in self.errors.standing:
             undoing = error.undoing()
-            without = Difference.of(
-                difference.before.with_gains(undoing.gains), difference.after, slopes
-            )
-            limit = min(_HEALTHY, difference.chi_square - _CLEARLY_BETTER)
-            # Warming could excuse a whole error, so the readings must also have come back.
-            row = int(error.part == "current")
-            has_returned = abs(without.residuals[row]) < abs(difference.residuals[row])
-            if has_returned and without.chi_square < limit:
+            if _is_undone(difference, undoing.gains, error.part, slopes):
                 return undoing
         return None
 
@@ -160,6 +161,16 @@ class GainWatch:
         baseline, self._blocks_in_baseline = state["baseline"]
         self._baseline = baseline and Stretch(*baseline)
         self.recent.rows, self.recent.persistence, self.recent.learnt_blocks = state["recent"]
+
+
+def _is_undone(difference: Difference, undoing: Complexes, part: Part, slopes: Slopes) -> bool:
+    """Whether the line is clearly healthy only with these gains on the earlier stretch."""
+    without = Difference.of(difference.before.with_gains(undoing), difference.after, slopes)
+    # Warming could excuse a whole error, so the readings must also have come back.
+    row = int(part == "current")
+    has_returned = abs(without.residuals[row]) < abs(difference.residuals[row])
+    limit = min(_HEALTHY, difference.chi_square - _CLEARLY_BETTER)
+    return bool(has_returned and without.chi_square < limit)
 
 
 def _joined(mean: Stretch, blocks: int, new: Stretch) -> Stretch:

@@ -16,6 +16,7 @@ _COLUMNS = 10
 
 _MEMORY_BLOCKS = 720
 _PRIOR_BLOCKS = 6
+_NOISE_MARGIN = 1.25
 _PRIOR_CORRELATED_FRAMES = 30
 _HALVES = np.array([-1, -1, -1, 1, 1, 1]) / np.sqrt(6)
 _WARMING_BLOCKS = 90  # a conductor takes about a quarter of an hour to follow its load
@@ -86,7 +87,9 @@ class RecentBlocks:
         """Blocks that disagree among themselves count as noisy, so a passing upset is no step."""
         rows = self.rows[which]
         mean = rows.sum(axis=0) / len(rows)
-        variances = 1.25 * self.persistence * mean[_SCATTER].view(float)
+        # The fewer independent samples a block has, the less surely its scatter tells its noise.
+        margin = _NOISE_MARGIN + np.minimum(self.persistence, _NOISE_MARGIN)
+        variances = margin * self.persistence * mean[_SCATTER].view(float)
         if len(rows) > 1:
             parts = residuals[which].view(float)
             scatter, by_noise = (

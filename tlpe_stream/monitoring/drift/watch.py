@@ -159,7 +159,8 @@ class LineWatch:
         if time_s >= self._next_creep_check_s and (state := self.calibrator.state):
             self._next_creep_check_s = time_s + CHECK_INTERVAL_S
             for creep in self._creep.check(state, self._gains.errors):
-                self._gains.take_creep(creep)
+                if not self._gains.take_creep(creep, state.slopes):
+                    self._creep.begin_again(creep.part, state, self._gains.errors)
 
     def drift(self, mixtures: Mapping[str, Mixture]) -> Drift:
         progress = self._noise.baseline.progress
