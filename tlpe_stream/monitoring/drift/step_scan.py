@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
+from tlpe_stream.estimation.assumptions import CORONA_IN_RAIN
 from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import SERIES, SHUNT, Complexes, Floats
@@ -44,6 +45,8 @@ _CONTEXT_BLOCKS = 7
 _AMPLE_LOG_ODDS = 5.0
 _PATIENCE_BLOCKS = 24
 """How long to gather evidence on the end of a current's step, before alerting without it."""
+_RAIN_GROWTH, _RAIN_BLOCKS = 2.0, 15
+"""A loss that no longer looks like a step, and has grown so much so soon, is a shower's onset."""
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,12 @@ class StepScan:
         if undecided := self._undecided:
             span = undecided.blocks_after + 1
             step = _examine(recent, residuals, slopes, window, span)
-            return self._decided(step or replace(undecided, blocks_after=span), can_wait=bool(step))
+            growth = 0.0 if step else _growth_of_loss(residuals, span, slopes)
+            if growth > _RAIN_GROWTH:
+                self._undecided = None
+                return None
+            can_wait = bool(step) or (growth > 0 and span < _RAIN_BLOCKS)
+            return self._decided(step or replace(undecided, blocks_after=span), can_wait)
         for bit, span in enumerate(_SPANS if spans else ()):
             if spans >> bit & 1 and (step := _examine(recent, residuals, slopes, window, span)):
                 return self._decided(step, can_wait=True)
@@ -236,6 +244,16 @@ def _is_a_step(residuals: Complexes, difference: Difference, span: int) -> bool:
     slope = np.arange(count) - (count - 1) / 2
     by_slope = (slope @ progress) ** 2 / (slope @ slope)
     return blocks_after in (span, span + 1) and bool(explained.max() > by_slope)
+
+
+def _growth_of_loss(residuals: Complexes, span: int, slopes: Slopes) -> float:
+    """The added loss now, over what it was just after the step. 0 unless corona could be it."""
+    conductance = residuals[:, 1].real
+    earlier, later = conductance[-2 * span - 1 : -span - 1], conductance[-span:]
+    if not len(earlier):
+        return 0.0
+    first, last = later[:3].mean() - earlier.mean(), later[-3:].mean() - earlier.mean()
+    return last / first if 0 < first < CORONA_IN_RAIN * slopes.charging_siemens else 0.0
 
 
 def _needs_more_evidence(step: Detection) -> bool:
