@@ -30,6 +30,8 @@ _SETTLING_BLOCKS = 8
 _DRIFT_MINUTES = 5
 """Long enough for the step scan to speak first, since only that can name a voltage's end."""
 
+_CREEP_BLOCKS = 60
+_LEFT_BY_A_CREEP = 0.6
 _CLEARLY_BETTER = 9.0
 _HEALTHY = 16.0
 
@@ -97,13 +99,20 @@ class GainWatch:
             self._baseline = self._baseline.with_gains(step.gains)
 
     def take_creep(self, creep: InstrumentChange, slopes: Slopes) -> bool:
-        """False if the readings refute it, by standing where they stood at the baseline."""
+        """False if the readings refute it, by standing where they stood at the baseline.
+
+        A current's must also show in them, since its curve can mislead the calibrator.
+        """
         crept = self._baseline and self._baseline.with_gains(creep.gains)
-        if crept and len(self.recent) >= _MINUTE_BLOCKS:
-            now = self.recent.stretch(slice(-_MINUTE_BLOCKS, None), self.recent.residuals(slopes))
-            difference = Difference.of(crept, now, slopes)
-            if _is_undone(difference, 1 / creep.gains, creep.part, slopes):
+        if self._baseline and crept and len(self.recent) >= _MINUTE_BLOCKS:
+            lately = slice(-_CREEP_BLOCKS, None)
+            now = self.recent.stretch(lately, self.recent.residuals(slopes))
+            with_it, without = (Difference.of(old, now, slopes) for old in (crept, self._baseline))
+            if _is_undone(with_it, 1 / creep.gains, creep.part, slopes):
                 return False
+            is_unseen = abs(with_it.residuals[1]) > _LEFT_BY_A_CREEP * abs(without.residuals[1])
+            if creep.part == "current" and is_unseen:
+                return True  # not yet: it is offered again
         self.errors.add(creep, is_sudden=False)
         self._baseline = crept
         return True
