@@ -54,6 +54,7 @@ def test_a_real_disturbance_calibrates_the_daemon_as_it_does_estimate(
         (whole,) = json.loads(subprocess.check_output(estimate))["lines"]
         daemon.wait_until_ready()
         subprocess.check_call([*TLPE, "publish", *files, "--bind", endpoint, "--speed", "0"])
+        daemon.wait_for_data_time(0)
         daemon.wait_for(lambda: daemon.lines()[line["name"]]["samples"] > 0.8 * whole["samples"])
         metrics = daemon.scrape()
 
