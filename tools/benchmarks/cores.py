@@ -26,7 +26,7 @@ from tools.benchmarks.fleet_load import Load, Model
 from tools.daemon_process import DaemonProcess
 
 _SETTLING_STEPS = 4
-_LEAST_BACKLOG = 1.5
+_LEAST_BACKLOG = 2.0
 """In refits for each line, as the next data are sent. The daemon thus never runs out of work."""
 
 
