@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.compiling import in_place_kernel, inner_kernel, kernel
+from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.alignment.grid import STAMP_TOLERANCE_S
 from tlpe_stream.estimation.line_model import Floats
 
@@ -35,7 +35,7 @@ _SAME_IN_ONE_STREAM = 2e-4
 _SAME_ACROSS_STREAMS = 2e-2
 
 
-@kernel
+@in_place_kernel
 def file_frames(
     table: "SlotTable",
     taps: "Taps",

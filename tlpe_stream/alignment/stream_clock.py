@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Drops
-from tlpe_adapters.compiling import kernel
+from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.alignment.grid import STAMP_TOLERANCE_S, Grid
 from tlpe_stream.estimation.line_model import Floats
 
@@ -113,7 +113,7 @@ class StreamClock:
         return shifted if is_shifted else standard
 
 
-@kernel
+@in_place_kernel
 def _judge_stamps(
     time_s: Floats,
     newest_s: float,
@@ -137,7 +137,7 @@ def _judge_stamps(
     return len(time_s), newest_s
 
 
-@kernel
+@inner_kernel
 def _hear_witnesses(time_s: Floats, newest_s: float, reach_s: float) -> int:
     """The verdict on the far-off stamp `time_s[0]`, from those after it."""
     is_ahead = time_s[0] > newest_s

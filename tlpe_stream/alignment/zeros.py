@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.compiling import kernel
+from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.config.channels import TURN_120
 
 
-@kernel
+@in_place_kernel
 def drop_zeros(
     lanes: NDArray[np.complex64], zero_frames: NDArray[np.int64], dead_after_frames: int
 ) -> int:
@@ -36,7 +36,7 @@ def drop_zeros(
     return dropped
 
 
-@kernel
+@in_place_kernel
 def combine_phases(phases: NDArray[np.complex64], positive: NDArray[np.complex64]) -> None:
     """From (12, slots), phase after phase, into (4, slots)."""
     for channel in range(4):

@@ -138,10 +138,8 @@ def summarise(samples: Samples, weights: Complexes | None) -> Block | None:
     whole, parts = means[0], means[3:] if swing else means[1:3]
     if kept_count == 1:
         parts[:] = whole
-    start_s = samples.time_s.item(0)
-    return Block(
-        start_s, kept_count, whole[:TERM_COUNT], scatter, swing, parts, samples, kept, rows
-    )
+    start_s, terms = samples.time_s.item(0), whole[:TERM_COUNT].copy()  # which outlive the parts
+    return Block(start_s, kept_count, terms, scatter, swing, parts, samples, kept, rows)
 
 
 def _averaged(

@@ -5,19 +5,26 @@ from typing import Any
 
 import numpy as np
 
+_PLAIN = frozenset([float, int, bool, str, type(None)])
+
+
+def fields_of(record: Any) -> dict[str, Any]:
+    """`dataclasses.asdict` without its deep copy, which `packed` makes anyway."""
+    return {name: getattr(record, name) for name in record.__dataclass_fields__}
+
 
 def packed(value: Any) -> Any:
     """Tuples become lists. Real arrays are kept in single precision, which is ample for noise."""
+    if isinstance(value, complex):
+        return {"$complex": [float(value.real), float(value.imag)]}
     if isinstance(value, dict):
-        return {key: packed(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [packed(item) for item in value]
+        return {key: item if type(item) in _PLAIN else packed(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [item if type(item) in _PLAIN else packed(item) for item in value]
     if isinstance(value, np.ndarray):
         kind = {"b": "?", "f": "<f4", "c": "<c16"}[value.dtype.kind]
         content = base64.b64encode(value.astype(kind).tobytes()).decode()
         return {"$array": [kind, list(value.shape), content]}
-    if isinstance(value, complex):
-        return {"$complex": [float(value.real), float(value.imag)]}
     return value.item() if isinstance(value, np.generic) else value
 
 

@@ -17,7 +17,7 @@ from tlpe_stream.service import systemd
 from tlpe_stream.service.feeds import Feed, Feeds, has_long_names
 from tlpe_stream.service.instruments import InstrumentService
 from tlpe_stream.service.logs import ALWAYS, log_alert
-from tlpe_stream.service.memory import release_free_memory
+from tlpe_stream.service.memory import RELEASE_MEMORY_EVERY_S, release_free_memory
 from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.saving import Saver
 from tlpe_stream.service.security import Secrets
@@ -31,7 +31,6 @@ from tlpe_stream.service.warm_up import warm_up
 log = logging.getLogger(__name__)
 
 TICK_S = 1.0
-RELEASE_MEMORY_EVERY_S = 15.0
 STOP_PATIENCE_S = 10.0
 """For running refits. It leaves time for the last save within Kubernetes' usual 30 s."""
 UNSHARDED = Shard()
@@ -57,6 +56,7 @@ class Daemon:
         self._resets: set[str] = set()
         self._estimated_unix_s: dict[str, float] = {}
         self._skips_of_retired_lines = 0
+        self._will_start_due = False
 
     @property
     def is_stuck(self) -> bool:
@@ -181,9 +181,12 @@ class Daemon:
 
     def _ingest(self, source_name: str, batch: Batch) -> None:
         self.pipeline.ingest(source_name, batch)
-        self._start_due()
+        if not self._will_start_due:  # once the other sources of this beat are in
+            self._will_start_due = True
+            asyncio.get_running_loop().call_soon(self._start_due)
 
     def _start_due(self) -> None:
+        self._will_start_due = False
         if self.instruments.advance():
             self._save_now.set()
         self._refitter.start_due()

@@ -2,6 +2,8 @@
 
 import ctypes
 
+RELEASE_MEMORY_EVERY_S = 15.0
+
 _malloc_trim = getattr(ctypes.CDLL(None), "malloc_trim", None)
 
 

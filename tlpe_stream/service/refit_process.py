@@ -5,32 +5,41 @@ import gc
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import threading
+import time
 import traceback
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, ProcessPoolExecutor
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from multiprocessing.connection import Connection
 from typing import Any, TypeAlias
 
 from tlpe_stream.monitoring.refit import Due, Outcome, Workspace
 from tlpe_stream.service.logs import ALWAYS, configure_logging
+from tlpe_stream.service.memory import RELEASE_MEMORY_EVERY_S, release_free_memory
 from tlpe_stream.service.warm_up import warm_up
 
 log = logging.getLogger(__name__)
 
 BATCH = 32
-_BATCHES_AHEAD = 3
-"""So that the process has work while the event loop is busy."""
+_BATCHES_AHEAD = 16
+"""So that the process has work for as long as the event loop takes to ingest a beat's frames."""
 
 
 _Call: TypeAlias = Callable[[], Any]
 
 
 class RefitProcess:
-    """Runs calls in the order in which they were made. If it ends, its lines' state is lost."""
+    """Runs calls in the order in which they were made. If it ends, its lines' state is lost.
+
+    Each side writes in a thread, so that neither waits for the other to read. A process pool's
+    worker does wait, and so idles whenever the event loop is busy.
+    """
 
     def __init__(self, log_format: str, on_batch_end: Callable[[], None]) -> None:
         self.lines = 0
@@ -39,8 +48,15 @@ class RefitProcess:
         self._on_batch_end = on_batch_end
         self._waiting: deque[tuple[_Call, Callable[[Any], None] | None]] = deque()
         context = multiprocessing.get_context("spawn")
-        self._pool = ProcessPoolExecutor(1, context, _begin, (log_format, gc.get_threshold()))
-        self._process_id: Future[int] = self._pool.submit(os.getpid)
+        self._pipe, theirs = context.Pipe()
+        arguments = (theirs, log_format, gc.get_threshold())
+        self._process = context.Process(target=_serve, args=arguments)
+        with theirs:
+            self._process.start()
+        self._writer, self._reader = (
+            ThreadPoolExecutor(1, "calls"),
+            ThreadPoolExecutor(1, "results"),
+        )
 
     @property
     def room(self) -> int:
@@ -67,22 +83,29 @@ class RefitProcess:
     def send(self) -> None:
         while self._waiting and len(self.jobs) < _BATCHES_AHEAD and not self.has_ended:
             batch = [self._waiting.popleft() for _ in range(min(BATCH, len(self._waiting)))]
-            try:
-                job = asyncio.wrap_future(self._pool.submit(_run, [call for call, _ in batch]))
-            except RuntimeError as error:
-                self._note_end(error)
-            else:
-                self.jobs.add(job)
-                job.add_done_callback(partial(self._end, [then for _, then in batch]))
+            self._writer.submit(self._write, [call for call, _ in batch])
+            job = asyncio.wrap_future(self._reader.submit(self._pipe.recv))
+            self.jobs.add(job)
+            job.add_done_callback(partial(self._end, [then for _, then in batch]))
         if self.has_ended:
             self._waiting.clear()
 
     def close(self) -> None:
         """Whatever it is doing, for it has nothing of its own to save."""
-        was_running, self.has_ended = not self.has_ended, True
-        if was_running and self.jobs and self._process_id.done():
-            os.kill(self._process_id.result(), signal.SIGKILL)
-        self._pool.shutdown(cancel_futures=True)
+        self.has_ended = True
+        self._process.kill()
+        self._process.join()
+        for thread in (self._writer, self._reader):
+            thread.shutdown(cancel_futures=True)
+        self._pipe.close()
+
+    def _write(self, calls: list[_Call]) -> None:
+        try:
+            self._pipe.send(calls)
+        except Exception:
+            self._process.kill()  # or else later results would be taken for these
+            if not self.has_ended:
+                log.exception("Refits could not be handed to their process.")
 
     def _end(
         self, thens: list[Callable[[Any], None] | None], job: asyncio.Future[list[Any]]
@@ -110,7 +133,7 @@ class RefitProcess:
 _workspaces: dict[str, Workspace] = {}
 
 
-def _begin(log_format: str, collection_thresholds: tuple[int, ...]) -> None:
+def _serve(pipe: Connection, log_format: str, collection_thresholds: tuple[int, ...]) -> None:
     # These reach the whole group, and the daemon still needs this process for its last save.
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
@@ -118,16 +141,19 @@ def _begin(log_format: str, collection_thresholds: tuple[int, ...]) -> None:
     gc.set_threshold(*collection_thresholds)
     configure_logging(log_format)
     warm_up()
+    writer, released_s = ThreadPoolExecutor(1), time.monotonic()
+    with suppress(EOFError, ConnectionError):  # the daemon has gone
+        while True:
+            writer.submit(pipe.send_bytes, pickle.dumps([call() for call in pipe.recv()]))
+            if time.monotonic() - released_s > RELEASE_MEMORY_EVERY_S:
+                release_free_memory()
+                released_s = time.monotonic()
 
 
 def _end_with_the_daemon() -> None:
     if daemon := multiprocessing.parent_process():
         daemon.join()
         os._exit(0)
-
-
-def _run(calls: list[_Call]) -> list[Any]:
-    return [call() for call in calls]
 
 
 def _adopt(line: str, workspace: Workspace) -> None:

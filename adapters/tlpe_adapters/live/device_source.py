@@ -12,6 +12,7 @@ from tlpe_adapters.batch import Drops
 from tlpe_adapters.c37118.decoder import Decoded
 from tlpe_adapters.c37118.envelope import Command, encode_command
 from tlpe_adapters.c37118.splitter import Splitter
+from tlpe_adapters.live.beat import next_beat_s
 from tlpe_adapters.live.dialogue import Dialogue
 from tlpe_adapters.live.links import Link, open_links
 from tlpe_adapters.live.options import SourceOptions
@@ -71,7 +72,8 @@ class DeviceSource(Source):
                     dialogue.ask_for_long_names()
                 self._command(links[0], dialogue.next_command(time.monotonic()))
                 is_hurried = not dialogue.has_data or largest_bytes > _BACKLOG_BYTES
-                await asyncio.sleep(_HURRIED_PAUSE_S if is_hurried else gather_s)
+                pause_s = _HURRIED_PAUSE_S if is_hurried else gather_s
+                await asyncio.sleep(next_beat_s(pause_s) - time.monotonic())
         finally:
             self.connected = False
             self._command(links[0], Command.STOP)  # over UDP, it would otherwise send for ever

@@ -12,6 +12,7 @@ from contextlib import closing
 from tlpe_adapters.batch import Drops
 from tlpe_adapters.c37118.decoder import Decoded
 from tlpe_adapters.c37118.splitter import Splitter
+from tlpe_adapters.live.beat import next_beat_s
 from tlpe_adapters.live.options import SourceOptions
 from tlpe_adapters.live.source import MAX_GATHERED_BYTES, Source
 from tlpe_adapters.zeromq.subscriber import MOST_DRAINED, ClientKeys, Subscriber
@@ -39,10 +40,9 @@ class ZeromqSource(Source):
                 self.connected = False
 
     async def _gather(self, subscriber: Subscriber, gather_s: float) -> bytes:
-        deadline = time.monotonic() + gather_s
-        gathered = bytearray()
-        while len(gathered) < MAX_GATHERED_BYTES and time.monotonic() < deadline:
-            await asyncio.sleep(min(self._pause_s, gather_s))
+        beat_s, gathered = next_beat_s(gather_s), bytearray()
+        while len(gathered) < MAX_GATHERED_BYTES and (left_s := beat_s - time.monotonic()) > 0:
+            await asyncio.sleep(self._pause_s and left_s % self._pause_s)  # ends on the beat
             messages = subscriber.drain(MAX_GATHERED_BYTES - len(gathered))
             gathered += b"".join(messages)
             self.connected = subscriber.connected

@@ -80,8 +80,9 @@ class Subscriber:
             try:
                 part = receive(without_waiting)
             except zmq.Again:
-                # A queue that was full has more behind it, which ZeroMQ's thread is fetching.
-                was_full = len(messages) - taken_before >= QUEUED_MESSAGES // 2
+                # A queue that was full has more behind it, which ZeroMQ's thread is fetching. That
+                # hears of reads only by the half queue, so anything over half may have been full.
+                was_full = len(messages) - taken_before > QUEUED_MESSAGES // 2
                 if not (was_full and self._socket.poll(_REFILL_MS)):
                     break
                 taken_before = len(messages)

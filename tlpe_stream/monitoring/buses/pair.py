@@ -1,7 +1,7 @@
 """One voltage against another of its bus: their level, its noise, and departures from it."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 from tlpe_stream.estimation import assumptions
@@ -10,6 +10,7 @@ from tlpe_stream.monitoring.buses.blocks import BLOCK_S, Conditions
 from tlpe_stream.monitoring.buses.departure import FEWEST_BLOCKS, Departure
 from tlpe_stream.monitoring.buses.findings import GROSS
 from tlpe_stream.monitoring.buses.parts import larger, roots, smaller, squares, within, wrapped
+from tlpe_stream.monitoring.packing import fields_of
 
 SMALLEST_STEP = 3e-4 + 1e-3j
 """Above what weather and two locked clocks do within minutes."""
@@ -194,4 +195,4 @@ class Pair:
 
     def saved_state(self) -> dict[str, Any]:
         """A departure is not kept. It is found again, as after any gap."""
-        return asdict(self)
+        return fields_of(self)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.compiling import kernel
+from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.estimation.line_model import Floats
 
 _MOST_IN_FAVOUR = 3.0
@@ -38,7 +38,7 @@ class Cusum:
         return max(self.scores.tolist())
 
 
-@kernel
+@in_place_kernel
 def _add(
     scores: Floats,
     alarms: NDArray[np.bool_],

@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Mapping
-from dataclasses import asdict, astuple
+from dataclasses import astuple
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from tlpe_stream.monitoring.drift.noise_readings import (
     standard_errors,
 )
 from tlpe_stream.monitoring.findings import AlertKind, Finding
+from tlpe_stream.monitoring.packing import fields_of
 
 # As variances: noise must grow by 41 % to raise an alarm, and fall back to 22 % to end it.
 _RAISING, _LOWERING = 2.0, 1.5
@@ -175,7 +176,7 @@ class NoiseWatch:
         sums = [astuple(t) if t.alarms.any() else None for t in (self._levels, self._shapes)]
         return {
             "period_s": self._period_s,
-            "baseline": asdict(self.baseline),
+            "baseline": fields_of(self.baseline),
             "ratios": self._ratios,
             "sums": sums,
         }

@@ -3,7 +3,6 @@
 import cmath
 import math
 from collections.abc import Mapping
-from dataclasses import asdict
 from typing import Any
 
 from tlpe_stream.config import LineConfig
@@ -24,6 +23,7 @@ from tlpe_stream.monitoring.drift.mixtures import MixtureWatch
 from tlpe_stream.monitoring.drift.noise import NoiseWatch
 from tlpe_stream.monitoring.drift.step_scan import StepScan
 from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.packing import fields_of
 from tlpe_stream.monitoring.phases.noise import PhaseNoiseWatch
 from tlpe_stream.monitoring.phases.watch import StandingWatch
 from tlpe_stream.monitoring.report import Drift, Shift
@@ -193,7 +193,7 @@ class LineWatch:
             "gains": self._gains.saved_state(),
             "noise": self._noise.saved_state(),
             "phase_noise": self._phase_noise.saved_state(),
-            "creep": asdict(self._creep),
+            "creep": fields_of(self._creep),
             "mixtures": self._mixtures.saved_state(),
             "zero_sequence": self._zero.saved_state(),
             "newest_s": self._newest_s,

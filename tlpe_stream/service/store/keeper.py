@@ -80,7 +80,9 @@ class Store:
         from_s = self.unsaved_since_s(name) if continues else -math.inf
         first = len(blocks) - len(times_s) + int(times_s.searchsorted(from_s))
         if first >= 0:
-            hours_s = np.unique(hour_start_s(times_s)).tolist()
+            # Rows that age out between kept ones are looked for as each hour begins.
+            is_same_hour = continues and saved_newest_s // 3600 == newest_s // 3600
+            hours_s = None if is_same_hour else np.unique(hour_start_s(times_s)).tolist()
             unsaved = blocks[first:].copy()
             self._unsaved.checkpoints[name] = Checkpoint(state, unsaved, oldest_s, hours_s)
         return first >= 0

@@ -62,7 +62,7 @@ def save(connection: sqlite3.Connection, name: str, checkpoint: Checkpoint) -> N
             "DELETE FROM blocks WHERE line = ? AND hour_s NOT IN (SELECT value FROM json_each(?))",
             (line, json.dumps(checkpoint.hours_s)),
         )
-    for hour_s in np.unique(hours_s):
+    for hour_s in dict.fromkeys(hours_s.tolist()):
         # Level 0 only adds the checksum: inflating a fleet's blocks would delay every start.
         packed = zlib.compress(blocks[hours_s == hour_s].astype("<f8").tobytes(), 0)
         connection.execute(

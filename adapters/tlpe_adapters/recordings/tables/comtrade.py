@@ -8,8 +8,6 @@ from pathlib import Path
 from typing import Any
 from zoneinfo import ZoneInfo
 
-import comtrade
-
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.options import RecordingOptions
@@ -71,6 +69,8 @@ def _sibling(file: RecordingFile, suffix: str) -> Path | None:
 
 
 def _parsed(file: RecordingFile, text: str) -> Any:
+    import comtrade  # only now, since it imports pandas wherever that is installed
+
     counts = _CHANNEL_COUNTS.search(text)
     if counts and int(counts[1]) + int(counts[2]) // 16 > MAX_COLUMNS:
         raise InputError(
