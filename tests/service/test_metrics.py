@@ -18,7 +18,7 @@ from tlpe_stream.monitoring.instruments.network import Gain, NetworkResult
 from tlpe_stream.monitoring.instruments.registry import instruments_of
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport, Shift
-from tlpe_stream.service.metrics import exposition
+from tlpe_stream.service.metrics import Exposition
 from tlpe_stream.service.routes import ROUTES
 from tlpe_stream.service.status import LineStatus, SourceStatus, Status
 from tools.daemon_process import Scrape
@@ -123,7 +123,7 @@ STATUS = Status(
 
 
 def steady_text():
-    rows = exposition(STATUS).decode().splitlines(keepends=True)
+    rows = Exposition().of(STATUS).decode().splitlines(keepends=True)
     text = "".join(row for row in rows if not re.match(r"(# \w+ )?process_", row))
     return re.sub(r'version="[^"]*"', 'version=""', text)
 
@@ -137,7 +137,7 @@ def test_the_exposition_equals_the_golden_file():
 
 def test_promtool_finds_nothing(program):
     command = [program("promtool"), "check", "metrics"]
-    checked = subprocess.run(command, input=exposition(STATUS), capture_output=True)
+    checked = subprocess.run(command, input=Exposition().of(STATUS), capture_output=True)
     assert (checked.returncode, checked.stdout + checked.stderr) == (0, b"")
 
 
@@ -158,3 +158,27 @@ def test_the_manual_lists_every_metric_with_its_labels():
 def test_the_manual_lists_every_route():
     for route in ROUTES:
         assert f"`{route.method} {re.sub(r'{.*}', 'NAME', route.path)}`" in MANUAL.read_text()
+
+
+def test_a_later_scrape_shows_nothing_of_an_earlier_one():
+    warmer = replace(ESTIMATE, best=replace(BEST, r_ohm=around(11.25, 0.25)), temperature=None)
+    solved = NetworkResult(900.0, {(KEY, "b"): Gain(0.004j, 2e-4 + 3e-4j)})
+    (renamed,) = others = instruments_of(Config(buses=[SOUTH.model_copy(update={"name": "new"})]))
+    statuses = [
+        STATUS,
+        replace(STATUS, lines=[replace(HEALTHY, report=LineReport(610.0, warmer, DRIFT)), SILENT]),
+        replace(STATUS, lines=[replace(HEALTHY, state="no_data", report=None)]),
+        replace(STATUS, instruments=replace(INSTRUMENTS, network=solved)),
+        replace(STATUS, instruments=InstrumentsReport(others, solved)),
+        replace(STATUS, lines=[], instruments=InstrumentsReport()),
+        STATUS,
+    ]
+    assert renamed == KEY
+
+    def own_rows(exposition, status):
+        return [row for row in exposition.of(status).splitlines() if row.startswith(b"tlpe_")]
+
+    kept = Exposition()
+    scrapes = [own_rows(kept, status) for status in statuses]
+    assert scrapes == [own_rows(Exposition(), status) for status in statuses]
+    assert len(set(map(tuple, scrapes))) == len(statuses) - 1

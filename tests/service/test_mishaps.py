@@ -11,7 +11,7 @@ from tests.service.test_daemon import fed_daemon, meddle_with_line_1
 from tlpe_stream.config import Config
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.service import process
-from tlpe_stream.service.metrics import exposition
+from tlpe_stream.service.metrics import Exposition
 from tlpe_stream.service.pages import line_page
 from tlpe_stream.service.store.file import visit
 from tlpe_stream.service.vigilance import StuckRefits
@@ -35,7 +35,7 @@ def test_a_refit_that_never_returns_withdraws_its_estimate_and_cannot_hold_up_a_
                 await asyncio.sleep(0.01)
             for later_s in (0, 61):
                 daemon.pipeline.tick(time.monotonic() + later_s)
-            return daemon, Scrape(exposition(daemon.status()).decode())
+            return daemon, Scrape(Exposition().of(daemon.status()).decode())
 
     try:
         daemon, metrics = asyncio.run(asyncio.wait_for(run(), PATIENCE_S / 2))

@@ -7,10 +7,8 @@ A row's first cell is always its oldest slot. Unless an end is late only the fir
 ever written, and the others take up no memory.
 """
 
-import mmap
 from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,7 +19,10 @@ from tlpe_stream.alignment.cells import CAPACITY, NEVER
 from tlpe_stream.alignment.lanes import Lane
 from tlpe_stream.alignment.routing import Position
 from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.estimation.paging import paged_zeros
 
+# Side by side, so that the cells of one refit interval fit one page.
+_CELL = np.dtype([("value", np.complex64), ("state", np.uint8)])
 _OF_LANES = ("newest_slot", "good_values")
 _OF_ROWS = (
     *("rate_fps", "origin_s", "first_slot", "ready_slot", "reached_slot", "full_at_s"),
@@ -70,15 +71,16 @@ class SlotTable(NamedTuple):
     @classmethod
     def empty(cls, lanes_by_row: Sequence[int]) -> "SlotTable":
         rows, lanes = len(lanes_by_row), sum(lanes_by_row)
+        all_cells = paged_zeros((lanes, CAPACITY), _CELL)
         return cls(
             first_lane=np.cumsum([0, *lanes_by_row], dtype=np.int64),
-            values=_untouched_cells(lanes, np.complex64),
-            states=_untouched_cells(lanes, np.uint8),
+            values=all_cells["value"],
+            states=all_cells["state"],
             waits=np.zeros(lanes, np.uint8),
             is_strict=np.zeros(lanes, np.bool_),
             newest_slot=np.full(lanes, NEVER),
             good_values=np.zeros(lanes, np.int64),
-            frequency_hz=_untouched_cells(rows, np.float32),
+            frequency_hz=paged_zeros((rows, CAPACITY), np.float32),
             frequency_ranks=np.zeros(rows, np.int64),
             rate_fps=np.ones(rows),
             origin_s=np.zeros(rows),
@@ -166,15 +168,6 @@ class SlotTable(NamedTuple):
         counts = zip(cells.REFUSALS, self.refusals[row].tolist(), strict=True)
         self.refusals[row] = 0
         return {reason: count for reason, count in counts if count}
-
-
-def _untouched_cells(rows: int, dtype: type) -> NDArray[Any]:
-    """Zeros in small pages: NumPy asks for huge ones, which one written cell makes resident."""
-    memory = mmap.mmap(-1, max(rows, 1) * CAPACITY * np.dtype(dtype).itemsize, mmap.MAP_PRIVATE)
-    if hasattr(mmap, "MADV_NOHUGEPAGE"):
-        with suppress(OSError):  # a kernel without huge pages
-            memory.madvise(mmap.MADV_NOHUGEPAGE)
-    return np.frombuffer(memory, dtype).reshape(-1, CAPACITY)[:rows]
 
 
 class Tap(NamedTuple):

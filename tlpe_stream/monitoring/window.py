@@ -1,11 +1,16 @@
 """A line's most recent samples, kept so that a refit can read them where they lie."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_stream.alignment.grid import Grid, Segment
-from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.paging import paged_zeros
 from tlpe_stream.estimation.samples import Samples
+
+_SLOTS_BETWEEN_RAMPS = 2048
 
 
 class Window:
@@ -19,7 +24,7 @@ class Window:
         self.grid = grid
         self.duration_s = duration_s
         self._slots = grid.slots_in(duration_s)
-        self._buffer = np.empty(4 * self._slots + self._slots // 12, np.complex64)
+        self._buffer = paged_zeros((4 * self._slots + self._slots // 12,), np.complex64)
         self._offset = self._count = 0
         self._usable: NDArray[np.bool_] | None = None
         """By slot. None while the samples fill the latest slots, without a gap."""
@@ -55,14 +60,10 @@ class Window:
 
     def samples(self) -> Samples:
         """Oldest first. The phasors are a view, which holds only until the window next changes."""
-        if self._usable is None:
-            slots = np.arange(self._stop_slot - self._count, self._stop_slot, dtype=np.float64)
-        else:
-            slots = (np.flatnonzero(self._usable) + (self._stop_slot - self._slots)).astype(float)
-        slots /= self.grid.rate_fps  # `Grid.time_s`, in place
-        if self.grid.origin_s:
-            slots += self.grid.origin_s
-        return Samples(slots, self._rows()[:, : self._count])
+        ramp, first = divmod(self._stop_slot - self._slots, _SLOTS_BETWEEN_RAMPS)
+        time_s = _times_s(self.grid, ramp, self._slots)[first : first + self._slots]
+        taken = slice(self._slots - self._count, None) if self._usable is None else self._usable
+        return Samples(time_s[taken], self._rows()[:, : self._count])
 
     def _usable_slots(self) -> NDArray[np.bool_]:
         if self._usable is None:
@@ -79,3 +80,12 @@ class Window:
             rest = self._buffer[self._offset :]
             self._buffer[: len(rest)] = rest
             self._offset = 0
+
+
+@lru_cache(maxsize=16)
+def _times_s(grid: Grid, ramp: int, slots: int) -> Floats:
+    """Of all the windows that start within one stretch of slots. A fleet's lines share them."""
+    first = ramp * _SLOTS_BETWEEN_RAMPS
+    time_s = grid.time_s(np.arange(first, first + _SLOTS_BETWEEN_RAMPS + slots, dtype=np.float64))
+    time_s.flags.writeable = False
+    return time_s

@@ -29,6 +29,7 @@ log = logging.getLogger(__name__)
 
 DAEMON = web.AppKey("daemon", Daemon)
 METRICS_THREAD = web.AppKey("metrics_thread", RenderThread)
+EXPOSITION = web.AppKey("exposition", metrics.Exposition)
 JSON_THREAD = web.AppKey("json_thread", RenderThread)
 ROUTES = web.RouteTableDef()
 
@@ -36,7 +37,7 @@ ROUTES = web.RouteTableDef()
 def serve(daemon: Daemon, listen: str | None = None) -> AbstractAsyncContextManager[str]:
     """Serve the daemon, by default on its configured address. Entering gives the URL."""
     app = guarded_app(lambda: daemon.secrets)
-    app[DAEMON] = daemon
+    app[DAEMON], app[EXPOSITION] = daemon, metrics.Exposition()
     app[METRICS_THREAD], app[JSON_THREAD] = RenderThread(app, "metrics"), RenderThread(app, "json")
     app.add_routes(ROUTES)
     add_pages(app, daemon)
@@ -60,7 +61,7 @@ async def _ready(request: web.Request) -> web.Response:
 @ROUTES.get("/metrics")
 async def _metrics(request: web.Request) -> web.Response:
     app = request.app
-    body = await app[METRICS_THREAD].run(partial(metrics.exposition, app[DAEMON].status()))
+    body = await app[METRICS_THREAD].run(partial(app[EXPOSITION].of, app[DAEMON].status()))
     return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
 

@@ -19,7 +19,7 @@ from tlpe_stream.monitoring.buses.report import BusEvidence, BusReport, Reading
 from tlpe_stream.monitoring.instruments.network import NetworkSolve
 from tlpe_stream.monitoring.instruments.registry import instruments_of
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
-from tlpe_stream.service.metrics.of_instruments import instrument_exposition
+from tlpe_stream.service.metrics.of_instruments import InstrumentExposition
 
 MISMATCHES = np.hstack([-np.eye(4), np.eye(4)])
 LINK = 3e-4
@@ -98,7 +98,7 @@ def main() -> None:
     result = solve.run()
     solved_s = time.process_time()
     report = InstrumentsReport(solve.instruments, result, [bus.report for bus in solve.buses])
-    size = len(instrument_exposition(report, 0.0))
+    size = len(InstrumentExposition().of(report, 0.0))
     print(
         f"{len(solve.lines)} lines, {len(solve.buses)} buses, {len(solve.instruments)} instruments"
     )

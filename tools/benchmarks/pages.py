@@ -10,7 +10,7 @@ from dataclasses import replace
 from tlpe_stream.config import Config
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
-from tlpe_stream.service.metrics import exposition
+from tlpe_stream.service.metrics import Exposition
 from tlpe_stream.service.pages import line_page, overview_page
 from tlpe_stream.service.saving import past_estimate
 from tlpe_stream.service.status import LineStatus, Status
@@ -50,7 +50,7 @@ def main() -> None:
         return lambda: overview_page(Selection(**selection), status, now_s, True, 30.0)
 
     answers = {
-        "/metrics": lambda: exposition(status),
+        "/metrics": lambda: Exposition().of(status),
         "overview": overview(),
         "search": overview(search="line-77"),
         "show all": overview(is_whole=True),

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from tlpe_stream.estimation.block_rows import TERM_COUNT, TIME, VOLTS
 from tlpe_stream.estimation.blocks import Block
 from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.paging import paged_zeros
 
 MINUTE_S = 60.0
 MAX_STEADY_ROWS = 2880
@@ -22,6 +23,7 @@ _MAX_STEADY_AGE_S = 7 * 86400.0
 _MAX_SWINGING_AGE_S = 366 * 86400.0
 _UNMERGED_S = 120.0
 """The latest blocks stay apart, so that a step among them spoils no more than its own."""
+_SPARE_ROWS = 100
 
 # A stored row is its time, then these four, then each half of each term as two real numbers.
 _COUNT, _VOLTS, _SWING, _DURATION = range(4)
@@ -150,7 +152,9 @@ def same_width(tables: list[NDArray[Any]]) -> list[NDArray[Any]]:
 
 class History:
     def __init__(self) -> None:
-        self._settled = self._recent = NO_ROWS
+        self._settled = self._recent = self._shelf = NO_ROWS
+        self._shelved = 0
+        """The settled rows end so far along the shelf, unless they have been copied off it."""
 
     def __len__(self) -> int:
         return len(self._settled) + len(self._recent)
@@ -167,7 +171,22 @@ class History:
         settled_s = (block.time_s - _UNMERGED_S) // MINUTE_S * MINUTE_S
         if self._recent.time_s[0] < settled_s:
             old, self._recent = self._recent.split(settled_s)
-            self._settled = _bounded(self._settled + _by_minutes(old), settled_s)
+            self._settled = _bounded(self._settled_and(_by_minutes(old)), settled_s)
+
+    def _settled_and(self, new: Rows) -> Rows:
+        """Added in place where there is room, which spares copying two days for each minute."""
+        shelf, old = self._shelf, self._settled
+        first, stop = self._shelved - len(old), self._shelved + len(new)
+        fits = stop <= len(shelf) and new.values.shape[1] == shelf.values.shape[1]
+        if not (fits and np.may_share_memory(old.time_s, shelf.time_s)):
+            new = old + new
+            first, stop, size = 0, len(new), len(new) + _SPARE_ROWS
+            values = paged_zeros((size, new.values.shape[1]), np.float32)
+            shelf = Rows(paged_zeros((size,), np.float64), values)
+        added = slice(stop - len(new), stop)
+        shelf.time_s[added], shelf.values[added] = new.time_s, new.values
+        self._shelf, self._shelved = shelf, stop
+        return shelf[first:stop]
 
     def remove(self, start_s: float, end_s: float = np.inf) -> None:
         """Drop every row that reaches into this span."""

@@ -24,6 +24,15 @@ class Lane:
             if pair := self.pair(partner, channel):
                 yield partner, pair, 1 if partner < channel else -1
 
+    def together(self, time_s: float) -> dict[int, list[tuple[Pair, int]]]:
+        """Each channel's pairs with the other witnesses of its voltage, signed as in `pairs_of`."""
+        found: dict[int, list[tuple[Pair, int]]] = {channel: [] for channel in self.channels}
+        for (reference, other), pair in sorted(self.pairs.items()):
+            if not pair.is_copy and pair.is_together(time_s):
+                found[reference].append((pair, -1))
+                found[other].append((pair, 1))
+        return found
+
     def forget(self, ones: Sequence[int], others: Sequence[int]) -> None:
         for one, other in itertools.product(ones, others):
             self.pairs.pop((min(one, other), max(one, other)), None)

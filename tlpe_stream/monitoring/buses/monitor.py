@@ -14,7 +14,8 @@ from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.monitoring.buses.blocks import BLOCK_S, Block, BlockReader, Signal
 from tlpe_stream.monitoring.buses.currents import SumWatch
 from tlpe_stream.monitoring.buses.findings import BusFinding, by_instrument
-from tlpe_stream.monitoring.buses.report import BusEvidence, BusReport, sections, unbalances
+from tlpe_stream.monitoring.buses.pair import Pair
+from tlpe_stream.monitoring.buses.report import BusEvidence, BusReport, drift, sections, unbalances
 from tlpe_stream.monitoring.buses.voltages import VoltageWatch
 from tlpe_stream.monitoring.packing import packed, unpacked
 from tlpe_stream.monitoring.schedule import patience_s
@@ -143,17 +144,18 @@ class BusMonitor:
 
     def report(self) -> BusReport:
         if self._report is None:
-            watch, whole = self._voltages, self._voltages.lanes[None]
+            lanes, whole = self._voltages.lanes, self._voltages.lanes[None]
+            together = {phase: lane.together(self.time_s) for phase, lane in lanes.items()}
             drifts: dict[Signal, complex] = {
-                (channel, phase): drift
-                for phase, lane in watch.lanes.items()
-                for channel in lane.channels
-                if self._recent and (drift := watch.drift(channel, phase, self.time_s)) is not None
+                (channel, phase): moved
+                for phase, by_channel in together.items()
+                for channel, pairs in by_channel.items()
+                if self._recent and (moved := drift(pairs)) is not None
             }
             self._report = BusReport(
                 self.config,
                 self.keys,
-                [self._state(channel) for channel in range(len(self._absent_s))],
+                [self._state(channel, together[None]) for channel in range(len(self._absent_s))],
                 self.findings,
                 whole.witnesses(whole.channels),
                 drifts,
@@ -170,12 +172,12 @@ class BusMonitor:
             self._sums[0].on_gains() if self._sums else None,
         )
 
-    def _state(self, channel: int) -> str:
+    def _state(self, channel: int, together: Mapping[int, Sequence[tuple[Pair, int]]]) -> str:
         state = self._recent[-1].states[channel] if self._recent else "no_data"
         if state != "live":
             return state
         if channel < len(self.config.voltages):
-            return self._voltages.state(channel, self.time_s)
+            return self._voltages.state(channel, together[channel], self.time_s)
         return self._sums[0].state(self.estimator.baseline_s)
 
     def saved_state(self) -> dict[str, Any]:

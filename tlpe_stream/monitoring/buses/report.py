@@ -10,6 +10,7 @@ from tlpe_stream.estimation.line_model import PHASES
 from tlpe_stream.monitoring.buses.blocks import Signal
 from tlpe_stream.monitoring.buses.findings import BusFinding
 from tlpe_stream.monitoring.buses.lane import Lane
+from tlpe_stream.monitoring.buses.pair import Pair
 from tlpe_stream.monitoring.buses.voltages import VoltageWatch
 
 
@@ -47,6 +48,17 @@ class BusEvidence:
     unbalances: Mapping[Signal, complex]
     """Each phase's gain over its positive sequence's, plus an unknown that the bus shares."""
     currents: Evidence | None
+
+
+def drift(together: Sequence[tuple[Pair, int]]) -> complex | None:
+    """How far a voltage has moved against these others since the baseline, steps included."""
+    drifts = [
+        sign * (pair.level - pair.baseline + pair.stepped)
+        for pair, sign in together
+        if pair.baseline is not None
+    ]
+    # The smaller of the middle two, or one bad partner would show in a sound transformer.
+    return sorted(drifts, key=abs)[(len(drifts) - 1) // 2] if drifts else None
 
 
 def sections(lane: Lane, time_s: float) -> list[list[Reading]]:

@@ -112,29 +112,12 @@ class VoltageWatch:
     def is_split(self) -> bool:
         return any(pair.departure for pair in self.lanes[None].pairs.values())
 
-    def state(self, channel: int, time_s: float) -> str:
-        """Of a live voltage."""
-        pairs = [
-            pair
-            for _, pair, _ in self.lanes[None].pairs_of(channel)
-            if pair.seen_s == time_s and not pair.is_copy
-        ]
-        together = [pair for pair in pairs if pair.is_together(time_s)]
-        if not together:
-            return "apart" if pairs else "alone"
-        return "learning" if all(pair.baseline is None for pair in together) else "compared"
-
-    def drift(self, channel: int, phase: Phase | None, time_s: float) -> complex | None:
-        """How far a voltage has moved against the others since the baseline, steps included."""
-        drifts = [
-            sign * (pair.level - pair.baseline + pair.stepped)
-            for _, pair, sign in self.lanes[phase].pairs_of(channel)
-            if pair.baseline is not None and not pair.is_copy and pair.is_together(time_s)
-        ]
-        if not drifts:
-            return None
-        # The smaller of the middle two, or one bad partner would show in a sound transformer.
-        return sorted(drifts, key=abs)[(len(drifts) - 1) // 2]
+    def state(self, channel: int, together: Sequence[tuple[Pair, int]], time_s: float) -> str:
+        """Of a live voltage, given its entry in `Lane.together`."""
+        if current := [pair for pair, _ in together if pair.seen_s == time_s]:
+            return "learning" if all(pair.baseline is None for pair in current) else "compared"
+        pairs = (pair for _, pair, _ in self.lanes[None].pairs_of(channel))
+        return "apart" if any(p.seen_s == time_s and not p.is_copy for p in pairs) else "alone"
 
     def saved_state(self) -> dict[str, Any]:
         return {

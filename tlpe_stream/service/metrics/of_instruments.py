@@ -1,39 +1,55 @@
 """The metrics of each instrument, bus and incident."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
+from tlpe_stream.estimation.line_model import Phase
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.service.metrics.text_format import escaped, head
-from tlpe_stream.views.instruments import half_widths, instrument_views
+from tlpe_stream.views.instruments import InstrumentView, half_widths, instrument_views
 
 
-def instrument_exposition(report: InstrumentsReport, solve_seconds: float) -> bytes:
-    families = (*_of_instruments(report), *_of_buses(report), *_of_incidents(report))
-    solve = [("", solve_seconds)] if math.isfinite(solve_seconds) else []
-    doubted = [(_labels(line=name), 1) for name in sorted(report.network.doubted_lines)]
-    return b"".join(
-        [
-            *families,
-            _family("tlpe_network_solve_duration_seconds", "How long the last solve took.", solve),
-            _family("tlpe_network_line_doubted", "1 if the rest contradicts a line.", doubted),
-        ]
-    )
+class InstrumentExposition:
+    """Keeps the labels until the next reload, and the gains' text until the next solve."""
+
+    def __init__(self) -> None:
+        self._last = InstrumentsReport()
+        self._labels: dict[tuple[int, Phase | None], str] = {}
+        self._gains: list[bytes] = []
+
+    def of(self, report: InstrumentsReport, solve_seconds: float) -> bytes:
+        solve = [("", solve_seconds)] if math.isfinite(solve_seconds) else []
+        doubted = [(_labels(line=name), 1) for name in sorted(report.network.doubted_lines)]
+        if report.instruments is not self._last.instruments:
+            self._labels, self._gains = {}, []
+        views = [(self._labels_of(view), view) for view in instrument_views(report)]
+        if report.network is not self._last.network or not self._gains:
+            self._gains = list(_of_gains(views))
+        self._last = InstrumentsReport(report.instruments, report.network)
+        return b"".join(
+            [
+                *self._gains,
+                *_of_channels(views),
+                *_of_buses(report),
+                *_of_incidents(report),
+                _family(
+                    "tlpe_network_solve_duration_seconds", "How long the last solve took.", solve
+                ),
+                _family("tlpe_network_line_doubted", "1 if the rest contradicts a line.", doubted),
+            ]
+        )
+
+    def _labels_of(self, view: InstrumentView) -> str:
+        own, key = view.instrument, (id(view.instrument), view.phase)
+        if key not in self._labels:
+            self._labels[key] = _labels(channel=view.channel, quantity=own.quantity, bus=own.bus)
+        return self._labels[key]
 
 
-def _of_instruments(report: InstrumentsReport) -> Iterator[bytes]:
-    gains, drifts, states = [], [], []
-    for view in instrument_views(report):
-        instrument = view.instrument
-        if not (view.gain or instrument.bus):
-            continue
-        labels = _labels(channel=view.channel, quantity=instrument.quantity, bus=instrument.bus)
-        if view.gain:
-            gains.append((labels, view.gain.error, half_widths(view.gain)))
-        if view.drift is not None:
-            drifts.append((labels, view.drift))
-        if instrument.bus and not view.phase:
-            states.append((f'{labels[:-1]},state="{view.state}"}}', 1))
+def _of_gains(views: Sequence[tuple[str, InstrumentView]]) -> Iterator[bytes]:
+    gains = [
+        (labels, view.gain.error, half_widths(view.gain)) for labels, view in views if view.gain
+    ]
     yield _family(
         "tlpe_instrument_gain_ratio",
         "The reading over the truth.",
@@ -53,6 +69,15 @@ def _of_instruments(report: InstrumentsReport) -> Iterator[bytes]:
         "tlpe_instrument_angle_uncertainty_radians",
         "Half its 95 % interval.",
         ((labels, reach.imag) for labels, _, reach in gains),
+    )
+
+
+def _of_channels(views: Sequence[tuple[str, InstrumentView]]) -> Iterator[bytes]:
+    drifts = [(labels, view.drift) for labels, view in views if view.drift is not None]
+    states = (
+        (f'{labels[:-1]},state="{view.state}"}}', 1)
+        for labels, view in views
+        if view.instrument.bus and not view.phase
     )
     yield _family(
         "tlpe_instrument_drift_ratio",

@@ -1,100 +1,73 @@
 """The metrics that each line has."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from operator import attrgetter
 
-from tlpe_stream.estimation.line_model import CHANNELS, PHASES, PLACES
-from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.line_model import CHANNELS, PHASES, PLACES, Floats
+from tlpe_stream.estimation.results import FitResult, Mixture
+from tlpe_stream.monitoring.report import Drift
+from tlpe_stream.service.metrics.line_metric import (
+    LineMetric,
+    Series,
+    configuration,
+    of_estimate,
+    one,
+    with_bounds,
+)
 from tlpe_stream.service.metrics.of_sequences import SEQUENCE_METRICS
-from tlpe_stream.service.metrics.text_format import LineMetric, Series
 from tlpe_stream.service.status import LineStatus
 
-Reader = Callable[[LineStatus], Series]
+_BEST, _FIT, _DRIFT = (
+    of_estimate("estimate.best"),
+    of_estimate("estimate.fit"),
+    of_estimate("drift"),
+)
+_MIXTURES, _REPORT = of_estimate("estimate.fit.mixtures"), attrgetter("report")
 
 
-def _of_report(read: Callable[[LineReport], Series]) -> Reader:
-    return lambda line: read(line.report) if line.report else ()
-
-
-def _of_estimate(read: Callable[[LineReport], Series]) -> Reader:
-    return lambda line: read(line.report) if line.report and line.state == "ok" else ()
-
-
-def _number(path: str) -> Callable[[object], Series]:
-    get = attrgetter(path)
-    return lambda owner: [((), get(owner))]
-
-
-def _value(path: str) -> Reader:
-    get = attrgetter(path)
-    return _of_estimate(lambda report: [((), q.value)] if (q := get(report.estimate)) else ())
-
-
-def _bounds(path: str) -> Reader:
-    get = attrgetter(path)
-    return _of_estimate(
-        lambda report: (
-            [(("low",), q.low), (("high",), q.high)] if (q := get(report.estimate)) else ()
-        )
-    )
-
-
-def _with_bounds(name: str, unit: str, meaning: str, path: str) -> Iterator[LineMetric]:
-    yield LineMetric(f"tlpe_line_{name}_{unit}", meaning, _value(path))
-    yield LineMetric(
-        f"tlpe_line_{name}_bound_{unit}", "Its 95 % interval.", _bounds(path), ("bound",)
-    )
+def _status(line: LineStatus) -> LineStatus:
+    return line
 
 
 def _parameter(name: str, unit: str, field: str) -> Iterator[LineMetric]:
-    yield LineMetric(
-        f"tlpe_line_{name}_{unit}", f"The best estimate of the {name}.", _value(f"best.{field}")
-    )
-    yield LineMetric(
-        f"tlpe_line_{name}_bound_{unit}",
+    meaning, of_bounds = (
+        f"The best estimate of the {name}.",
         "Its 95 % interval, instrument error included.",
-        _bounds(f"best.{field}"),
-        ("bound",),
     )
+    yield from with_bounds(name, unit, meaning, _BEST, one(field), of_bounds=of_bounds)
     yield LineMetric(
         f"tlpe_line_uncorrected_{name}_{unit}",
         f"The {name} with the readings taken at face value.",
-        _value(f"fit.{field}"),
+        _FIT,
+        one(f"{field}.value"),
     )
     yield LineMetric(
-        f"tlpe_line_database_{name}_{unit}", f"The configured {name}.", _number(f"config.{field}")
+        f"tlpe_line_database_{name}_{unit}", f"The configured {name}.", configuration, one(field)
     )
 
 
-def _mismatch(field: str, convert: Callable[[float], float]) -> Reader:
-    voltage = attrgetter(f"estimate.best.voltage_mismatch.{field}.value")
-    current = attrgetter(f"estimate.best.current_mismatch.{field}.value")
-    return _of_estimate(
-        lambda report: [
-            (("voltage",), convert(voltage(report))),
-            (("current",), convert(current(report))),
-        ]
-    )
+def _mismatch(field: str, convert: Callable[[float], float]) -> Callable[[BestEstimate], Series]:
+    voltage = attrgetter(f"voltage_mismatch.{field}.value")
+    current = attrgetter(f"current_mismatch.{field}.value")
+    return lambda best: [
+        (("voltage",), convert(voltage(best))),
+        (("current",), convert(current(best))),
+    ]
 
 
-def _shift(field: str, convert: Callable[[float], float]) -> Reader:
-    return _of_estimate(
-        lambda report: [
-            ((quantity,), convert(getattr(shift, field)))
-            for quantity, shift in report.drift.shift.items()
-        ]
-    )
+def _shift(field: str, convert: Callable[[float], float]) -> Callable[[Drift], Series]:
+    return lambda drift: [
+        ((quantity,), convert(getattr(shift, field))) for quantity, shift in drift.shift.items()
+    ]
 
 
-def _noise_growth(report: LineReport) -> Series:
-    ratios = report.drift.noise_ratio
-    return [(place, ratios.get(name)) for place, name in zip(PLACES, CHANNELS, strict=True)]
+def _noise_growth(drift: Drift) -> Series:
+    return zip(PLACES, map(drift.noise_ratio.get, CHANNELS), strict=True)
 
 
-def _phase_noise_growth(report: LineReport) -> Series:
-    if (ratios := report.drift.phase_noise_ratio) is None:
-        return ()
+def _phase_noise_growth(ratios: Floats) -> Series:
     return [
         ((*place, phase), ratio)
         for phase, of_phase in zip(PHASES, ratios.tolist(), strict=True)
@@ -102,30 +75,26 @@ def _phase_noise_growth(report: LineReport) -> Series:
     ]
 
 
-def _mixture_distance(report: LineReport) -> Series:
-    return [((name,), distance) for name, distance in report.drift.mixture_distance.items()]
+def _by_name(numbers: Mapping[str, float]) -> Series:
+    return [((name,), number) for name, number in numbers.items()]
 
 
-def _channel_noise(symbol: str) -> Reader:
-    return _of_estimate(
-        lambda report: [
-            ((end,), report.estimate.fit.channel_noise.get(f"{symbol}_{end}"))
-            for end in ("from", "to")
-        ]
-    )
+def _channel_noise(symbol: str) -> Callable[[FitResult], Series]:
+    ends = [((end,), f"{symbol}_{end}") for end in ("from", "to")]
+    return lambda fit: [(end, fit.channel_noise.get(channel)) for end, channel in ends]
 
 
 def _mixture(name: str, meaning: str, field: str, residuals: str) -> LineMetric:
-    def read(report: LineReport) -> Series:
+    def read(mixtures: Mapping[str, Mixture]) -> Series:
         return [
             ((residual, str(component)), number)
-            for residual, mixture in report.estimate.fit.mixtures.items()
+            for residual, mixture in mixtures.items()
             if residual.startswith(residuals)
             for component, number in enumerate(getattr(mixture, field), start=1)
         ]
 
     labels = ("residual", "component")
-    return LineMetric(f"tlpe_line_mixture_{name}", meaning, _of_estimate(read), labels)
+    return LineMetric(f"tlpe_line_mixture_{name}", meaning, _MIXTURES, read, labels)
 
 
 def _alerts(line: LineStatus) -> Series:
@@ -145,34 +114,49 @@ LINE_METRICS = (
     *_parameter("resistance", "ohms", "r_ohm"),
     *_parameter("reactance", "ohms", "x_ohm"),
     *_parameter("susceptance", "siemens", "b_siemens"),
-    *_with_bounds("charging", "siemens", "The line's own charging.", "best.charging_siemens"),
-    *_with_bounds("corona_loss", "watts", "The loss to corona.", "best.corona_w"),
+    *with_bounds("charging", "siemens", "The line's own charging.", _BEST, one("charging_siemens")),
+    *with_bounds("corona_loss", "watts", "The loss to corona.", _BEST, one("corona_w")),
     *SEQUENCE_METRICS,
-    *_with_bounds(
-        "conductor_temperature", "celsius", "The conductor's average temperature.", "temperature"
+    *with_bounds(
+        "conductor_temperature",
+        "celsius",
+        "The conductor's average temperature.",
+        of_estimate("estimate.temperature"),
+        lambda celsius: [((), celsius)],
     ),
     LineMetric(
         "tlpe_line_calibrated",
         "1 once the load has varied enough to reveal the instruments' errors.",
-        _of_estimate(_number("estimate.best.calibrated")),
+        _BEST,
+        one("calibrated"),
     ),
     LineMetric(
         "tlpe_line_mismatch_ratio",
         "The to end's gain over the from end's.",
+        _BEST,
         _mismatch("ratio", float),
         ("quantity",),
     ),
     LineMetric(
         "tlpe_line_mismatch_angle_radians",
         "The to end's angle error less the from end's.",
+        _BEST,
         _mismatch("angle_deg", math.radians),
         ("quantity",),
     ),
     LineMetric(
-        "tlpe_line_voltage_noise_volts", "A voltage's rms noise.", _channel_noise("v"), ("end",)
+        "tlpe_line_voltage_noise_volts",
+        "A voltage's rms noise.",
+        _FIT,
+        _channel_noise("v"),
+        ("end",),
     ),
     LineMetric(
-        "tlpe_line_current_noise_amperes", "A current's rms noise.", _channel_noise("i"), ("end",)
+        "tlpe_line_current_noise_amperes",
+        "A current's rms noise.",
+        _FIT,
+        _channel_noise("i"),
+        ("end",),
     ),
     _mixture("weight_ratio", "A noise component's weight.", "weights", ""),
     _mixture("mean_volts", "A voltage noise component's mean.", "means", "voltage"),
@@ -182,70 +166,86 @@ LINE_METRICS = (
     LineMetric(
         "tlpe_line_noise_drift",
         "A mixture's distance from its baseline: 0 if alike, 1 if they do not overlap.",
-        _of_estimate(_mixture_distance),
+        of_estimate("drift.mixture_distance"),
+        _by_name,
         ("residual",),
     ),
     LineMetric(
         "tlpe_line_noise_growth_ratio",
         "A channel's noise over its baseline at this load.",
-        _of_estimate(_noise_growth),
+        _DRIFT,
+        _noise_growth,
         ("quantity", "end"),
     ),
     LineMetric(
         "tlpe_line_phase_noise_growth_ratio",
         "A phase's noise over the other two phases', against the same at the baseline.",
-        _of_estimate(_phase_noise_growth),
+        of_estimate("drift.phase_noise_ratio"),
+        _phase_noise_growth,
         ("quantity", "end", "phase"),
     ),
     LineMetric(
         "tlpe_line_mismatch_drift_ratio",
         "The factor by which the gain mismatch has moved since the baseline.",
+        _DRIFT,
         _shift("ratio", float),
         ("quantity",),
     ),
     LineMetric(
         "tlpe_line_mismatch_drift_angle_radians",
         "How far the angle mismatch has moved since the baseline.",
+        _DRIFT,
         _shift("angle_deg", math.radians),
         ("quantity",),
     ),
     LineMetric(
         "tlpe_line_baseline_ready",
         "1 once the baseline is learnt, and drift is watched for.",
-        _of_report(_number("drift.baseline_ready")),
+        _REPORT,
+        one("drift.baseline_ready"),
     ),
     LineMetric(
         "tlpe_line_state",
         "1 for the line's present state.",
+        _status,
         lambda line: [((line.state,), 1)],
         ("state",),
     ),
-    LineMetric("tlpe_line_alert", "1 for each firing alert.", _alerts, ("kind", "quantity", "end")),
+    LineMetric(
+        "tlpe_line_alert", "1 for each firing alert.", _status, _alerts, ("kind", "quantity", "end")
+    ),
     LineMetric(
         "tlpe_line_phase_alert",
         "1 for each firing alert that names a phase.",
+        _status,
         _phase_alerts,
         ("kind", "quantity", "end", "phase", "channel"),
     ),
     LineMetric(
         "tlpe_line_window_samples",
         "Samples in the last fit.",
-        _of_report(_number("estimate.samples")),
+        _REPORT,
+        one("estimate.samples"),
     ),
     LineMetric(
         "tlpe_line_last_estimate_timestamp_seconds",
         "When the last good estimate was made, by this machine's clock.",
-        _number("last_estimate_unix_s"),
+        _status,
+        one("last_estimate_unix_s"),
     ),
     LineMetric(
-        "tlpe_line_fit_duration_seconds", "How long the last refit took.", _number("fit_seconds")
+        "tlpe_line_fit_duration_seconds",
+        "How long the last refit took.",
+        _status,
+        one("fit_seconds"),
     ),
     LineMetric(
-        "tlpe_line_fit_errors_total", "Refits that raised an exception.", _number("fit_errors")
+        "tlpe_line_fit_errors_total", "Refits that raised an exception.", _status, one("fit_errors")
     ),
     LineMetric(
         "tlpe_line_samples_dropped_total",
         "Samples not used.",
+        _status,
         lambda line: [((reason,), count) for reason, count in sorted(line.drops.items())],
         ("reason",),
     ),
