@@ -19,7 +19,6 @@ from tlpe_stream.alignment.stream_clock import Run, StreamClock, reordering_s
 from tlpe_stream.alignment.track import Sink, Track
 from tlpe_stream.config import ChannelConfig, LineConfig
 
-TOO_FEW_FRAMES = "has sent too few frames. Check its source"
 MAX_STREAMS = 10_000
 # A stream is silent after this many times the wait for a frame out of order: 20 s at most rates.
 _SILENT_WAITS = 10
@@ -143,6 +142,10 @@ class Aligner:
         for run in stream.clock.admit(batch):
             self._file(stream, run)
 
+    def awaits_a_new_stream(self, track: Track) -> bool:
+        """Whether a channel that it lacks is in a stream with too few frames to be believed yet."""
+        return any(self._is_in_a_new_stream(track.lanes[lane].channel) for lane in track.missing())
+
     def release_held(self, row: int) -> None:
         """Stop awaiting witnesses for a track's streams, because its feed has paused."""
         for stream in dict.fromkeys(stream for feeds in self._feeds[row] for stream in feeds):
@@ -243,13 +246,16 @@ class Aligner:
             for row in rows[table.reached_slot[rows] >= table.ready_slot[rows]]:
                 self.tracks[row].take_ready()
 
+    def _is_in_a_new_stream(self, channel: ChannelConfig) -> bool:
+        return any(not s.is_routed and s.directory.find(channel) for s in self._streams.values())
+
     def _why_not_found(self, channel: ChannelConfig) -> str:
         streams = self._streams.values()
         if not any(stream.directory.positions for stream in streams):
             silence = "no phasors have come from any source. Check its address and the network"
             return self._unusable_rate or silence
-        if any(not stream.is_routed and stream.directory.find(channel) for stream in streams):
-            return f'the stream of "{channel.label}" {TOO_FEW_FRAMES}'
+        if self._is_in_a_new_stream(channel):
+            return f'the stream of "{channel.label}" has sent too few frames. Check its source'
         self._catalogue = self._catalogue or Catalogue(stream.directory for stream in streams)
         reason = self._catalogue.why_not_found(channel)
         return (

@@ -44,6 +44,7 @@ class LineMonitor:
             estimator, place, lambda due: on_due(self, due), lambda: self.track.why_no_samples()
         )
         self.track = aligner.new_track(line, self.schedule)
+        self._aligner = aligner
         self._has_new_settings = False
         self._network_prior: Belief | None = None
         self._last_fit_failed = False
@@ -61,6 +62,11 @@ class LineMonitor:
     def drops(self) -> Drops:
         """Samples left out, by the reasons in `screening.EXPLANATIONS`."""
         return self.track.drops
+
+    @property
+    def lacks_channels(self) -> bool:
+        """Whether no stream carries one of them, not even a stream that has only just begun."""
+        return not (self.track.is_routed or self._aligner.awaits_a_new_stream(self.track))
 
     @property
     def busy(self) -> bool:

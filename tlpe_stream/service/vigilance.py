@@ -4,7 +4,6 @@ import logging
 from collections.abc import Collection
 from weakref import WeakSet
 
-from tlpe_stream.alignment.aligner import TOO_FEW_FRAMES
 from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.service.feeds import Feed
 
@@ -25,10 +24,8 @@ class MissingChannels:
 
     def of(self, monitor: LineMonitor) -> str | None:
         is_waiting = not (monitor.report or monitor.stale)
-        is_missing = self._has_frames and is_waiting and not monitor.track.is_routed
-        reason = monitor.track.why_no_samples() if is_missing else None
-        # Every stream has too few at first.
-        return None if reason and TOO_FEW_FRAMES in reason else reason
+        is_missing = self._has_frames and is_waiting and monitor.lacks_channels
+        return monitor.track.why_no_samples() if is_missing else None
 
     def watch(self, monitors: Collection[LineMonitor], feeds: Collection[Feed]) -> None:
         self._has_frames = any(feed.frames for feed in feeds)

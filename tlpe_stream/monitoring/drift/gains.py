@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from dataclasses import astuple, replace
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 
@@ -34,6 +34,8 @@ _CREEP_BLOCKS = 60
 _LEFT_BY_A_CREEP = 0.6
 _CLEARLY_BETTER = 9.0
 _HEALTHY = 16.0
+
+CreepVerdict: TypeAlias = Literal["taken", "refuted", "not_yet_seen"]
 
 
 class GainWatch:
@@ -98,8 +100,8 @@ class GainWatch:
         elif self._baseline:
             self._baseline = self._baseline.with_gains(step.gains)
 
-    def take_creep(self, creep: InstrumentChange, slopes: Slopes) -> bool:
-        """False if the readings refute it, by standing where they stood at the baseline.
+    def weigh_creep(self, creep: InstrumentChange, slopes: Slopes) -> CreepVerdict:
+        """Take it, unless the readings refute it by standing where they stood at the baseline.
 
         A current's must also show in them, since its curve can mislead the calibrator.
         """
@@ -109,13 +111,13 @@ class GainWatch:
             now = self.recent.stretch(lately, self.recent.residuals(slopes))
             with_it, without = (Difference.of(old, now, slopes) for old in (crept, self._baseline))
             if _is_undone(with_it, 1 / creep.gains, creep.part, slopes):
-                return False
+                return "refuted"
             is_unseen = abs(with_it.residuals[1]) > _LEFT_BY_A_CREEP * abs(without.residuals[1])
             if creep.part == "current" and is_unseen:
-                return True  # not yet: it is offered again
+                return "not_yet_seen"
         self.errors.add(creep, is_sudden=False)
         self._baseline = crept
-        return True
+        return "taken"
 
     def _learn(self, residuals: Complexes) -> None:
         self.recent.learn_noise(residuals)

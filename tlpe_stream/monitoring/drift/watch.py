@@ -159,7 +159,7 @@ class LineWatch:
         if time_s >= self._next_creep_check_s and (state := self.calibrator.state):
             self._next_creep_check_s = time_s + CHECK_INTERVAL_S
             for creep in self._creep.check(state, self._gains.errors):
-                if not self._gains.take_creep(creep, state.slopes):
+                if self._gains.weigh_creep(creep, state.slopes) == "refuted":
                     self._creep.begin_again(creep.part, state, self._gains.errors)
 
     def drift(self, mixtures: Mapping[str, Mixture]) -> Drift:

@@ -50,7 +50,7 @@ def hour_start_s(time_s: Floats | float) -> Floats:
 def save(connection: sqlite3.Connection, name: str, checkpoint: Checkpoint) -> None:
     (line,) = connection.execute(f"SELECT {CURRENT_LINE}", (name,)).fetchone()
     blocks, oldest_s = checkpoint.blocks, checkpoint.oldest_block_s
-    state = zlib.compress(json.dumps(checkpoint.state, separators=(",", ":")).encode(), 1)
+    state = _checksummed(json.dumps(checkpoint.state, separators=(",", ":")).encode())
     connection.execute("INSERT OR REPLACE INTO states VALUES (?, ?, ?)", (line, oldest_s, state))
     hours_s = hour_start_s(blocks[:, 0])
     connection.execute(
@@ -63,11 +63,16 @@ def save(connection: sqlite3.Connection, name: str, checkpoint: Checkpoint) -> N
             (line, json.dumps(checkpoint.hours_s)),
         )
     for hour_s in dict.fromkeys(hours_s.tolist()):
-        # Level 0 only adds the checksum: inflating a fleet's blocks would delay every start.
-        packed = zlib.compress(blocks[hours_s == hour_s].astype("<f8").tobytes(), 0)
+        packed = _checksummed(blocks[hours_s == hour_s].astype("<f8").tobytes())
         connection.execute(
             "INSERT INTO blocks VALUES (?, ?, ?, ?)", (line, hour_s, blocks.shape[1], packed)
         )
+
+
+def _checksummed(content: bytes) -> bytes:
+    """Under zlib, but not deflated, which would cost more than the rest of a save or a start."""
+    packer = zlib.compressobj(level=0, wbits=9, memLevel=1)
+    return packer.compress(content) + packer.flush()
 
 
 def load(connection: sqlite3.Connection, name: str, channels: str) -> Checkpoint | None:
