@@ -32,7 +32,7 @@ def _in_bars(histogram: Histogram, mixture: Mixture) -> ResidualHistogram:
     """Moved onto the mixture's mean: any difference is what the last step then explained."""
     reach = _DEVIATIONS_SHOWN * np.array(mixture.deviations)
     edges = np.linspace(min(mixture.means - reach), max(mixture.means + reach), _BARS + 1)
-    shares = histogram.counts / histogram.counts.sum()
+    shares = histogram.counts / histogram.counts.sum(dtype=float)
     fine_edges = histogram.width * np.arange(len(shares) + 1)
     mean = shares @ fine_edges[1:] - histogram.width / 2
     fine_edges += np.dot(mixture.weights, mixture.means) - mean

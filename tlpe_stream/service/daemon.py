@@ -17,7 +17,11 @@ from tlpe_stream.service import systemd
 from tlpe_stream.service.feeds import Feed, Feeds, has_long_names
 from tlpe_stream.service.instruments import InstrumentService
 from tlpe_stream.service.logs import ALWAYS, log_alert
-from tlpe_stream.service.memory import RELEASE_MEMORY_EVERY_S, release_free_memory
+from tlpe_stream.service.memory import (
+    RELEASE_MEMORY_EVERY_S,
+    collect_less_often,
+    release_free_memory,
+)
 from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.saving import Saver
 from tlpe_stream.service.security import Secrets
@@ -105,6 +109,7 @@ class Daemon:
 
     async def _follow(self, config: Config, secrets: Secrets, feeds: list[Feed]) -> None:
         share = self.shard.share_of(config)
+        collect_less_often(len(share.lines))
         stored = {line.name: line.fingerprint for line in share.lines}
         stored |= {STORED_PREFIX + bus.name: bus.fingerprint for bus in share.buses}
         checkpoints = await self.store.follow(stored)

@@ -14,6 +14,7 @@ from tlpe_stream.config.service import ServiceConfig
 from tlpe_stream.service import systemd
 from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.logs import ALWAYS, configure_logging
+from tlpe_stream.service.memory import share_one_heap
 from tlpe_stream.service.routes import serve
 from tlpe_stream.service.shards import Shard
 from tlpe_stream.service.store.file import StoreLockedError
@@ -30,6 +31,7 @@ async def run_until_stopped(read_config: Callable[[], Config], shard: Shard) -> 
     loop.add_signal_handler(signal.SIGTERM, stop.set)
     loop.add_signal_handler(signal.SIGINT, stop.set)
     loop.add_signal_handler(signal.SIGHUP, reload.set)
+    share_one_heap()
     config = read_config()
     configure_logging(config.service.log_format)
     _allow_many_sockets()

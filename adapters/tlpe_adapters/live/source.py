@@ -27,6 +27,8 @@ MAX_GATHERED_BYTES = 1 << 20
 class Source(ABC):
     """Iterating connects, and reconnects for ever. Cancelling the iterating task disconnects."""
 
+    _beats_per_batch = 1
+
     def __init__(self, options: SourceOptions, drops: Drops) -> None:
         self.url = options.url
         self.connected = False
@@ -38,7 +40,7 @@ class Source(ABC):
         _load_kernels()
 
     async def batches(self) -> AsyncGenerator[Batch]:
-        async with aclosing(self._deliveries(GATHER_S)) as deliveries:
+        async with aclosing(self._deliveries(self._beats_per_batch * GATHER_S)) as deliveries:
             async for delivery in deliveries:
                 for batch in delivery.batches:
                     yield batch

@@ -23,6 +23,8 @@ _MESSAGES_PER_DRAIN = MOST_DRAINED // 4
 
 
 class ZeromqSource(Source):
+    _beats_per_batch = 2  # it is drained in between, so no buffer sets a limit
+
     def __init__(self, options: SourceOptions, drops: Drops) -> None:
         super().__init__(options, drops)
         server_key, secret_key = options.curve_server_key, options.curve_secret_key

@@ -136,7 +136,7 @@ class _Solver:
         mixtures = LearntMixtures(
             zip(RESIDUALS, map(NoiseModel.as_mixture, self.models), strict=True)
         )
-        mixtures.histograms = self.histograms
+        mixtures.histograms = [h._replace(counts=h.counts.astype("f4")) for h in self.histograms]
         return Learnt(
             residuals.coefficients,
             residuals.limits,

@@ -66,7 +66,8 @@ class NoiseWatch:
         self._ratios = np.ones(SERIES)
         self._levels = Cusum.of(SERIES)
         self._shapes = Cusum.of(16)  # eight for a rise in kurtosis, then eight for a fall
-        self._quarantine: deque[tuple[Levels, tuple[Floats, Floats] | None]] = deque()
+        self._quarantine: deque[tuple[Floats, int, Floats | None]] = deque()
+        """Each block's levels, pairs and shape, stacked: a small array is mostly overhead."""
         self._pooled, self._pooled_count = np.zeros((4, 8)), 0
 
     def add(self, changes: Changes, slopes: Slopes) -> None:
@@ -81,11 +82,13 @@ class NoiseWatch:
         self._judge_levels(now, self.baseline.expectation(now))
         if shape:
             self._judge_shape(now, *shape)
-        self._quarantine.append((now, shape))
+        self._quarantine.append((np.array(now[:4]), now.pairs, np.array(shape) if shape else None))
         if max(self._levels.highest_score, self._shapes.highest_score) > _SUSPICIOUS:
             self._quarantine.clear()
         elif len(self._quarantine) > _QUARANTINE_BLOCKS:
-            self._learn(*self._quarantine.popleft())
+            rows, pairs, stacked = self._quarantine.popleft()
+            old_shape = None if stacked is None else (stacked[0], stacked[1])
+            self._learn(Levels._make([*rows, pairs]), old_shape)
 
     def _is_usual_rate(self, period_s: float) -> bool:
         """Changes from frame to frame depend on the rate, so a new one needs a new baseline."""
