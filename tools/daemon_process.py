@@ -45,12 +45,15 @@ class DaemonProcess:
         self.config_path.write_text(tomli_w.dumps(config))
         self.headers: dict[str, str] = {}
         self.tls = None
+        self.program = TLPE
         self._arguments = ["run", "-c", self.config_path, "--listen", "127.0.0.1:0", *arguments]
         self._env = os.environ | (env or {})
 
     def __enter__(self):
         with self._log_path.open("w") as log:
-            self.process = subprocess.Popen([*TLPE, *self._arguments], stderr=log, env=self._env)
+            self.process = subprocess.Popen(
+                [*self.program, *self._arguments], stderr=log, env=self._env
+            )
         return self
 
     def __exit__(self, *_):

@@ -6,7 +6,8 @@
     python -m tools.benchmarks.fleet --window 60 --seconds 30     # a first figure, sooner
 
 It is measured at 30 frames/s in real time, with a refit every 10 s and a scrape every 15 s. The
-other checkout runs its own version of this benchmark, on few enough lines to keep up.
+other checkout runs its own version of this benchmark, on few enough lines to keep up. For that,
+both are measured in the same minute, because a machine's speed varies.
 """
 
 import re
@@ -15,8 +16,10 @@ import tempfile
 import time
 import timeit
 from argparse import Namespace
+from collections import deque
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from pathlib import Path
+from threading import Event
 
 import numpy as np
 
@@ -37,26 +40,45 @@ from tools.daemon_process import DaemonProcess
 _SETTLING_S = 25
 
 
-def benchmark(model: Model, lines: int, options: Namespace) -> float:
-    """Returns the processor time for each refit, in milliseconds."""
+def benchmark(model: Model, lines: int, options: Namespace) -> None:
     print(f"\n{lines:,} lines", flush=True)
     stations = 1 if options.stream_per_pmu else STATIONS_PER_STREAM
-    with running_fleet(model, lines, options.window, options.cores, stations) as (daemon, load):
+    fleet = running_fleet(model, lines, options.window, options.cores, stations)
+    with fleet as (daemon, load):
         show("with", f"{len(load.tables['buses']):,} buses, in {len(load.endpoints)} streams")
-        refit_ms = _report(_measure(daemon, load, options.seconds), load.lines)
+        _report(_measure(daemon, load, options.seconds, lambda: True), load.lines)
         show_faults(daemon, load)
-    return refit_ms
+        if options.against:
+            _compare(daemon, load, options)
 
 
-def _measure(daemon: DaemonProcess, load: Load, seconds: int) -> list[Reading]:
+def _compare(daemon: DaemonProcess, load: Load, options: Namespace) -> None:
+    with ThreadPoolExecutor(1) as thread:
+        other = thread.submit(_output_of_the_other, options)
+        readings = _measure(daemon, load, options.seconds, other.done)
+    print(f"\n{options.against}:{other.result()}\nThis one, in the same minute:")
+    other_ms = float(re.search(r"CPU a refit +([\d.]+) ms", other.result())[1])
+    print(f"{_report(readings, load.lines) / other_ms:.2f} times the other's time for each line")
+
+
+def _measure(
+    daemon: DaemonProcess, load: Load, seconds: int, may_end: Callable[[], bool]
+) -> list[Reading]:
+    """The readings of the last so many seconds."""
+    readings, stop = deque(maxlen=seconds // SCRAPE_EVERY_S + 1), Event()
     with ThreadPoolExecutor(1) as sender:
-        sending = sender.submit(load.send, _SETTLING_S + seconds + 2, in_real_time=True)
-        start_s, readings = time.monotonic() + _SETTLING_S, []
-        for offset_s in range(0, seconds + 1, SCRAPE_EVERY_S):
-            time.sleep(max(0.0, start_s + offset_s - time.monotonic()))
-            readings.append(Reading.of(daemon))
+        sending = sender.submit(load.send, 86_400, stop=stop)
+        due_s = time.monotonic() + _SETTLING_S
+        try:
+            while len(readings) < readings.maxlen or not may_end():
+                if time.monotonic() >= due_s:
+                    readings.append(Reading.of(daemon))
+                    due_s += SCRAPE_EVERY_S
+                time.sleep(min(1.0, max(0.0, due_s - time.monotonic())))
+        finally:
+            stop.set()
         sending.result()
-    return readings
+    return list(readings)
 
 
 def _report(readings: list[Reading], lines: int) -> float:
@@ -88,14 +110,12 @@ def _lstsq_s() -> float:
     return statistics.median(runs_s)
 
 
-def _refit_ms_of(checkout: Path, lines: int, seconds: int) -> float:
+def _output_of_the_other(options: Namespace) -> str:
     with tempfile.TemporaryFile() as output:
-        arguments = ("tools.benchmarks.fleet", "--lines", lines, "--seconds", seconds)
-        run_module(checkout, *arguments, output=output)
+        arguments = ("--lines", options.other_lines, "--seconds", options.seconds)
+        run_module(options.against, "tools.benchmarks.fleet", *arguments, output=output)
         output.seek(0)
-        text = output.read().decode()
-    print(f"\n{checkout}:{text}")
-    return float(re.search(r"CPU a refit +([\d.]+) ms", text)[1])
+        return output.read().decode()
 
 
 def main() -> None:
@@ -106,14 +126,8 @@ def main() -> None:
     parser.add_argument("--stream-per-pmu", action="store_true", help="not 100 lines a stream")
     add_fleet_options(parser)
     options = parser.parse_args()
-    refits_ms = [
+    for lines in options.lines:
         benchmark(Model(options.hours, options.three_phase), lines, options)
-        for lines in options.lines
-    ]
-    if options.against:
-        other_ms = _refit_ms_of(options.against, options.other_lines, options.seconds)
-        for lines, refit_ms in zip(options.lines, refits_ms, strict=True):
-            print(f"{lines:,} lines: {refit_ms / other_ms:.2f} times the other's time for each")
 
 
 if __name__ == "__main__":

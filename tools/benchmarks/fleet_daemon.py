@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tools.benchmarks.fleet_load import STATIONS_PER_STREAM, Load, Model
-from tools.daemon_process import DaemonProcess, Scrape, source_table
+from tools.daemon_process import TLPE, DaemonProcess, Scrape, source_table
 
 WINDOW_S, INTERVAL_S, SCRAPE_EVERY_S = 600, 10, 15
 _FILLING_STEP_S = 60
@@ -63,6 +63,7 @@ def running_fleet(
     window_s: int,
     cores: int | None = None,
     stations_per_stream: int = STATIONS_PER_STREAM,
+    program: tuple[str, ...] = TLPE,
     **service: object,
 ) -> Iterator[tuple[DaemonProcess, Load]]:
     """It starts from the model's history, and its windows are filled at speed."""
@@ -70,14 +71,18 @@ def running_fleet(
         load.store_history(Path(folder) / "state")
         sources = [source_table(url, f"pdc-{n}") for n, url in enumerate(load.endpoints)]
         config = {"service": service, "sources": sources, **load.tables}
-        filling = {"window": window_s, "interval": window_s // 2, "data_loss_after": "1h"}
-        with DaemonProcess(Path(folder), config | {"estimator": filling}) as daemon:
+        estimator = {"window": window_s, "interval": INTERVAL_S, "data_loss_after": "1h"}
+        filling = estimator | {"interval": max(window_s // 4, INTERVAL_S)}
+        daemon = DaemonProcess(Path(folder), config | {"estimator": filling})
+        daemon.program = program
+        with daemon:
             started, pid = time.monotonic(), daemon.process.pid
-            os.sched_setaffinity(pid, sorted(os.sched_getaffinity(pid))[:cores])
+            if cores:
+                os.sched_setaffinity(pid, sorted(os.sched_getaffinity(pid))[:cores])
             daemon.wait_until_ready()
             show("ready after", f"{time.monotonic() - started:.1f} s")
             _fill_windows(daemon, load, window_s)
-            daemon.reload(config | {"estimator": {"window": window_s, "interval": INTERVAL_S}})
+            daemon.reload(config | {"estimator": estimator})
             yield daemon, load
 
 
@@ -90,7 +95,12 @@ def _fill_windows(daemon: DaemonProcess, load: Load, window_s: int) -> None:
     for _ in range(0, window_s, _FILLING_STEP_S):
         sent = load.frames_sent
         load.send_in_bulk(_FILLING_STEP_S)
-        wait_until(lambda total, sent=sent: total("tlpe_source_frames_total") >= sent)
+        wait_until(
+            lambda total, sent=sent: (
+                total("tlpe_source_frames_total") >= sent
+                and total("tlpe_refits_waiting") < load.lines / 4
+            )
+        )
     wait_until(
         lambda total: (
             total("tlpe_source_frames_total") >= load.frames_sent

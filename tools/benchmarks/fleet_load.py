@@ -10,6 +10,7 @@ import math
 import time
 from dataclasses import replace
 from pathlib import Path
+from threading import Event
 
 import numpy as np
 import zmq
@@ -100,17 +101,21 @@ class Load:
         for socket, frames in zip(self._sockets, self._next_frames(seconds), strict=True):
             for message in frames.reshape(seconds, -1):
                 socket.send(message)
+            self.frames_sent += len(frames)
 
-    def send(self, seconds: int, in_real_time: bool) -> None:
-        """One frame to a message, as from a device."""
-        due_s, step_s = time.monotonic(), 1 if in_real_time else seconds
-        for _ in range(0, seconds, step_s):
-            for frames in zip(*self._next_frames(step_s), strict=True):
-                due_s += 1 / RATE_FPS
-                if in_real_time:
-                    time.sleep(max(0.0, due_s - time.monotonic()))
+    def send(self, seconds: int, speed: float = 1.0, stop: Event | None = None) -> None:
+        """One frame to a message, as from a device, at so many times real time."""
+        due_s, step_s = time.monotonic(), min(seconds, math.ceil(speed))
+        for first_s in range(0, seconds, step_s):
+            if stop and stop.is_set():
+                return
+            for frames in zip(*self._next_frames(min(step_s, seconds - first_s)), strict=True):
+                due_s += 1 / RATE_FPS / speed
+                if (early_s := due_s - time.monotonic()) > 0.5 / RATE_FPS:
+                    time.sleep(early_s)
                 for socket, frame in zip(self._sockets, frames, strict=True):
                     socket.send(frame)
+                self.frames_sent += len(frames)
 
     def _next_frames(self, seconds: int) -> list[np.ndarray]:
         """[frame, byte] for each stream. Names are not in data frames, so many are alike."""
@@ -119,7 +124,6 @@ class Load:
             if (key := (first, len(layout.stations))) not in encoded:
                 frames = encode_data(_repeated(batch, first, layout))
                 encoded[key] = np.frombuffer(frames, np.uint8).reshape(len(batch), -1)
-        self.frames_sent += len(batch) * len(self._streams)
         return [encoded[first, len(layout.stations)] for first, layout in self._streams]
 
     async def _store_history(self, folder: Path) -> None:
