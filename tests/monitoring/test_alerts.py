@@ -6,7 +6,10 @@ import pytest
 from tests.alignment.collecting import PHASE_ENDS
 from tests.monitoring.pipeline.feeds import configured
 from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.calibration import BestEstimate
+from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.monitoring.alerts import AlertBook
+from tlpe_stream.monitoring.deviation import deviation
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.report import Drift, LineReport
 
@@ -68,8 +71,18 @@ def test_each_phase_has_its_own_alert_which_names_its_channel_and_outlives_a_res
 
 def test_a_brief_deviation_raises_nothing():
     book = AlertBook([line("AB")])
-    deviation = Finding(AlertKind.PARAMETER_DEVIATION, None, None, "x is off.", "", False)
-    assert review(book, {"AB": [deviation]}, seconds=40) + review(book, {"AB": []}, 40) == []
+    found = Finding(AlertKind.PARAMETER_DEVIATION, None, None, "x is off.", "", False)
+    assert review(book, {"AB": [found]}, seconds=40) + review(book, {"AB": []}, 40) == []
+
+
+@pytest.mark.parametrize(
+    ("x_ohm", "after_s"), [(105.0, None), (106.0, 3900), (107.5, 60), (92.5, 60), (94.0, 3900)]
+)
+def test_a_marginal_deviation_waits_for_further_calibrations(x_ohm, after_s):
+    listed = LineConfig(name="AB", x_ohm=100)
+    found = deviation(listed, BestEstimate(x_ohm=Quantity.around(x_ohm, 3.0)), differed=False)
+    events = review(AlertBook([listed]), {"AB": [found] if found else []}, seconds=4000)
+    assert [event.time_s for event in events] == ([after_s] if after_s else [])
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,9 @@ from tlpe_stream.monitoring.report import LineReport
 FIRE_AFTER_S = {AlertKind.WIRING: 5.0, AlertKind.PARAMETER_DEVIATION: 60.0}
 """How long a finding must last. The other detectors have waited before they speak."""
 
+FIRE_IF_MARGINAL_AFTER_S = 3900.0
+"""By then the calibrator has solved twice more."""
+
 RESOLVE_AFTER_S = 60.0
 
 VOTE_WAIT_S = 30.0
@@ -160,7 +163,8 @@ class AlertBook:
             return []
         now_s = case.last_seen_s
         age_s = now_s - case.first_seen_s
-        if age_s < FIRE_AFTER_S.get(finding.kind, 0.0):
+        wait_s = FIRE_AFTER_S.get(finding.kind, 0.0)
+        if age_s < (FIRE_IF_MARGINAL_AFTER_S if finding.is_marginal else wait_s):
             return []
         if is_open_to_buses:
             finding, case.vote = self._ask_buses(page, finding)

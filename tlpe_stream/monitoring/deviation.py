@@ -15,6 +15,9 @@ Parameter: TypeAlias = Literal["r_ohm", "x_ohm", "b_siemens", "r0_ohm", "x0_ohm"
 _MARGIN = 1.4
 """One line in twenty lies outside its 95 % interval for good. Hardly any lies this far out."""
 
+_CLEAR_MARGIN = 2.0
+"""A live line is solved again and again, and a single solution may stray up to here."""
+
 _LOWERING = 0.8
 """A deviation that has been found stands until it falls to this share of its limit."""
 
@@ -61,7 +64,11 @@ def allowed_range(line: LineConfig, parameter: Parameter) -> tuple[float, float]
 
 
 def differs(
-    line: LineConfig, parameter: Parameter, measured: Quantity, differed: bool = False
+    line: LineConfig,
+    parameter: Parameter,
+    measured: Quantity,
+    differed: bool = False,
+    margin: float = _MARGIN,
 ) -> bool:
     """Whether the interval, with a margin, lies wholly outside the allowed range."""
     if not (allowed := allowed_range(line, parameter)):
@@ -70,7 +77,7 @@ def differs(
     reach = (
         measured.high - measured.value if measured.value < low else measured.value - measured.low
     )
-    limit = (high - low) / 2 + _MARGIN * reach
+    limit = (high - low) / 2 + margin * reach
     return abs(measured.value - (low + high) / 2) > limit * (_LOWERING if differed else 1)
 
 
@@ -97,18 +104,25 @@ def comparable(
 def deviation(
     line: LineConfig, best: BestEstimate, differed: bool, zero: ZeroSequence | None = None
 ) -> Finding | None:
-    symptoms = [
-        _symptom(traits, comparable(line, parameter, measured), getattr(line, parameter))
+    compared = [
+        (parameter, traits, comparable(line, parameter, measured))
         for measured, parameters in ((best, _TRAITS), (zero, _ZERO_TRAITS))
         if measured
         for parameter, traits in parameters.items()
-        if differs(line, parameter, comparable(line, parameter, measured), differed)
+    ]
+    symptoms = [
+        _symptom(traits, found, getattr(line, parameter))
+        for parameter, traits, found in compared
+        if differs(line, parameter, found, differed)
     ]
     if not symptoms:
         return None
+    is_clear = any(differs(line, p, found, margin=_CLEAR_MARGIN) for p, _, found in compared)
     kind = AlertKind.PARAMETER_DEVIATION
     advice = _ADVICE if line.coupled_with else f"{_ADVICE} {_PARALLEL_CIRCUIT}"
-    return Finding(kind, None, None, " ".join(symptoms), advice, at_one_end=False)
+    return Finding(
+        kind, None, None, " ".join(symptoms), advice, at_one_end=False, is_marginal=not is_clear
+    )
 
 
 def _symptom(traits: _Traits, measured: Quantity, database: float) -> str:

@@ -29,6 +29,8 @@ class Finding:
     """It began at one instant, so any line that shares the instrument must have seen it too."""
     phase: Phase | None = None
     """Where one phase alone is at fault."""
+    is_marginal: bool = False
+    """Chance gives as much now and then, so only further data can confirm it."""
 
     @property
     def text(self) -> str:
