@@ -5,6 +5,7 @@ import logging
 import math
 import time
 from collections.abc import Mapping
+from contextlib import suppress
 
 import numpy as np
 
@@ -22,12 +23,15 @@ log = logging.getLogger(__name__)
 
 _REST_PER_SOLVE = 20
 """However fast the data's time runs, solving takes no more than one part in this many."""
+_SMALL_FLEET, _SCRAPE_PATIENCE_S, _SENDING_S = 300, 30.0, 1.0
+"""With more lines a solve would hold up a scrape, so it starts once one has been sent."""
 _NO_BLOCKS = np.empty((0, 1))
 
 
 class InstrumentService:
     def __init__(self, pipeline: Pipeline, store: Store) -> None:
         self.solve_seconds = math.nan
+        self.was_scraped = asyncio.Event()
         self._pipeline, self._watch, self._store = pipeline, pipeline.instruments, store
         self._checkpoints = Cadence(CHECKPOINT_SPACING_S)
         self._first_s = self._recorded_s = math.nan
@@ -70,6 +74,11 @@ class InstrumentService:
 
     async def solve_if_due(self) -> None:
         """In a thread that is none of the refits', so that it holds up none of them."""
+        if len(self._pipeline.lines) > _SMALL_FLEET:
+            self.was_scraped.clear()
+            with suppress(TimeoutError):
+                await asyncio.wait_for(self.was_scraped.wait(), _SCRAPE_PATIENCE_S)
+            await asyncio.sleep(_SENDING_S)
         if not (solve := self._watch.due_solve()):
             return
         started_s = time.perf_counter()

@@ -62,6 +62,7 @@ async def _ready(request: web.Request) -> web.Response:
 async def _metrics(request: web.Request) -> web.Response:
     app = request.app
     body = await app[METRICS_THREAD].run(partial(app[EXPOSITION].of, app[DAEMON].status()))
+    app[DAEMON].instruments.was_scraped.set()
     return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 
 

@@ -37,7 +37,7 @@ from tools.benchmarks.fleet_daemon import (
 from tools.benchmarks.fleet_load import STATIONS_PER_STREAM, Load, Model
 from tools.daemon_process import DaemonProcess
 
-_SETTLING_S = 25
+_SETTLING_S, _COMPARED_S = 25, 60
 
 
 def benchmark(model: Model, lines: int, options: Namespace) -> None:
@@ -55,7 +55,7 @@ def benchmark(model: Model, lines: int, options: Namespace) -> None:
 def _compare(daemon: DaemonProcess, load: Load, options: Namespace) -> None:
     with ThreadPoolExecutor(1) as thread:
         other = thread.submit(_output_of_the_other, options)
-        readings = _measure(daemon, load, options.seconds, other.done)
+        readings = _measure(daemon, load, _COMPARED_S, other.done)
     print(f"\n{options.against}:{other.result()}\nThis one, in the same minute:")
     other_ms = float(re.search(r"CPU a refit +([\d.]+) ms", other.result())[1])
     print(f"{_report(readings, load.lines) / other_ms:.2f} times the other's time for each line")
@@ -112,7 +112,7 @@ def _lstsq_s() -> float:
 
 def _output_of_the_other(options: Namespace) -> str:
     with tempfile.TemporaryFile() as output:
-        arguments = ("--lines", options.other_lines, "--seconds", options.seconds)
+        arguments = ("--lines", options.other_lines, "--seconds", _COMPARED_S)
         run_module(options.against, "tools.benchmarks.fleet", *arguments, output=output)
         output.seek(0)
         return output.read().decode()

@@ -2,6 +2,7 @@ import pickle
 
 import numpy as np
 
+from tlpe_stream.estimation.block_rows import TIME
 from tlpe_stream.estimation.blocks import summarise
 from tlpe_stream.estimation.calibration.history import History, Rows
 from tlpe_stream.estimation.samples import Samples
@@ -28,3 +29,19 @@ def test_rows_that_are_added_in_place_leave_the_earlier_ones_as_they_were(monkey
     assert all(np.array_equal(rows.stored(), then) for rows, then in taken)
     expected = [Rows.of_block(block).merged().stored() for block in minutes[-153:-3]]
     assert np.array_equal(taken[-1][1], np.concatenate(expected))
+
+
+def test_an_old_swing_outlasts_the_steady_rows_around_it(monkeypatch):
+    monkeypatch.setattr("tlpe_stream.estimation.calibration.history.MAX_STEADY_ROWS", 20)
+    block = summarise(
+        Samples(np.arange(300) / 30, SimulatedLine(Scenario()).take(10).phasors), None
+    )
+    stored = np.repeat(Rows.of_block(block).merged().stored(), 10, axis=0)
+    stored[:, 0], stored[4, 3] = 60.0 * np.arange(10), 0.05
+    history = History()
+    history.restore(stored)
+    for minute in range(10, 50):
+        parts = block.parts[:2] + 60.0 * minute * (np.arange(TIME + 1) == TIME)
+        history.add(block._replace(time_s=60.0 * minute, swing=0.0, parts=parts))
+
+    assert (history.time_s // 60).tolist() == [4, *range(27, 50)]

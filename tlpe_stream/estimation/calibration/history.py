@@ -171,22 +171,34 @@ class History:
         settled_s = (block.time_s - _UNMERGED_S) // MINUTE_S * MINUTE_S
         if self._recent.time_s[0] < settled_s:
             old, self._recent = self._recent.split(settled_s)
-            self._settled = _bounded(self._settled_and(_by_minutes(old)), settled_s)
+            self._settle(_by_minutes(old), settled_s)
 
-    def _settled_and(self, new: Rows) -> Rows:
-        """Added in place where there is room, which spares copying two days for each minute."""
+    def _settle(self, new: Rows, now_s: float) -> None:
+        self._append(new)
+        self._settled = _bounded(self._settled, now_s)
+        self._append(NO_ROWS)  # onto a new shelf, if rows have gone from the middle
+
+    def _append(self, new: Rows) -> None:
+        """In place where there is room, which spares copying two days for each minute."""
         shelf, old = self._shelf, self._settled
         first, stop = self._shelved - len(old), self._shelved + len(new)
         fits = stop <= len(shelf) and new.values.shape[1] == shelf.values.shape[1]
-        if not (fits and np.may_share_memory(old.time_s, shelf.time_s)):
+        if not (np.may_share_memory(old.time_s, shelf.time_s) and (fits or not len(new))):
             new = old + new
             first, stop, size = 0, len(new), len(new) + _SPARE_ROWS
             values = paged_zeros((size, new.values.shape[1]), np.float32)
             shelf = Rows(paged_zeros((size,), np.float64), values)
-        added = slice(stop - len(new), stop)
-        shelf.time_s[added], shelf.values[added] = new.time_s, new.values
-        self._shelf, self._shelved = shelf, stop
-        return shelf[first:stop]
+        if len(new):
+            added = slice(stop - len(new), stop)
+            shelf.time_s[added], shelf.values[added] = new.time_s, new.values
+        self._shelf, self._shelved, self._settled = shelf, stop, shelf[first:stop]
+
+    def __getstate__(self) -> tuple[Rows, Rows]:
+        return self._settled, self._recent
+
+    def __setstate__(self, state: tuple[Rows, Rows]) -> None:
+        (self._settled, self._recent), self._shelf, self._shelved = state, NO_ROWS, 0
+        self._append(NO_ROWS)
 
     def remove(self, start_s: float, end_s: float = np.inf) -> None:
         """Drop every row that reaches into this span."""
@@ -208,8 +220,9 @@ class History:
         if len(stored):
             rows = Rows(stored[:, 0].copy(), stored[:, 1:].astype(np.float32))
             settled_s = (rows.time_s[-1] - _UNMERGED_S) // MINUTE_S * MINUTE_S
-            old, self._recent = rows.split(settled_s)
-            self._settled = _bounded(old, settled_s)
+            old, recent = rows.split(settled_s)
+            self._recent += recent  # a copy, which keeps none of the others alive
+            self._settle(old, settled_s)
 
 
 def _by_minutes(rows: Rows) -> Rows:

@@ -13,6 +13,7 @@ import numpy as np
 from tlpe_adapters.errors import InputError
 from tlpe_stream.estimation.calibration.history import same_width
 from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.estimation.paging import paged_zeros
 from tlpe_stream.monitoring.migration import upgraded_rows
 from tlpe_stream.service.store.file import DamagedStoreError
 
@@ -90,11 +91,17 @@ def load(connection: sqlite3.Connection, name: str, channels: str) -> Checkpoint
             upgraded_rows(np.frombuffer(zlib.decompress(packed), "<f8").reshape(-1, width))
             for width, packed in connection.execute(query, (line,))
         ]
-        blocks = np.concatenate(same_width(hours)) if hours else np.empty((0, 1))
+        blocks = _joined(same_width(hours)) if hours else np.empty((0, 1))
         wanted = blocks[np.searchsorted(blocks[:, 0], oldest_s) :]
         return Checkpoint(json.loads(zlib.decompress(state)), wanted, oldest_s)
     except (zlib.error, ValueError, TypeError) as error:
         raise DamagedStoreError(f"the state of line {name} is unreadable: {error}") from None
+
+
+def _joined(hours: Sequence[Floats]) -> Floats:
+    """Off the heap, since a whole fleet's are held at once."""
+    shape = sum(map(len, hours)), hours[0].shape[1]
+    return np.concatenate(hours, out=paged_zeros(shape, float))
 
 
 def chosen_lines(connection: sqlite3.Connection, names: Sequence[str]) -> Sequence[str]:
