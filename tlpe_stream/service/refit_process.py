@@ -1,6 +1,7 @@
 """A process that keeps some lines' workspaces, so that their refits need not share the GIL."""
 
 import asyncio
+import atexit
 import gc
 import logging
 import multiprocessing
@@ -53,6 +54,7 @@ class RefitProcess:
         self._process = context.Process(target=_serve, args=arguments)
         with theirs:
             self._process.start()
+        atexit.register(self._process.kill)  # Python would wait for it
         self._writer, self._reader = (
             ThreadPoolExecutor(1, "calls"),
             ThreadPoolExecutor(1, "results"),
@@ -95,6 +97,7 @@ class RefitProcess:
         self.has_ended = True
         self._process.kill()
         self._process.join()
+        atexit.unregister(self._process.kill)
         for thread in (self._writer, self._reader):
             thread.shutdown(cancel_futures=True)
         self._pipe.close()
