@@ -117,3 +117,15 @@ def test_its_saved_state_starts_the_next_fit_as_a_previous_result_would():
     assert pickle.loads(pickle.dumps(sliding)).fit(window) == sliding.fit(window)
     sliding.forget()
     assert sliding.fit(window) == fit(*window.phasors)
+
+
+def test_lines_that_start_together_take_turns_at_their_full_fits():
+    def full_fits(stagger):
+        sliding = SlidingFit(stagger=stagger)
+        results = [sliding.fit(window) for window in windows(samples, size=4000)]
+        return [n for n in range(60, 100) if results[n].mixtures is not results[n - 1].mixtures]
+
+    samples = from_the_field()
+    turns = [full_fits(stagger) for stagger in (0.0, 0.3, 0.6)]
+    assert all(set(np.diff(own)) == {11} for own in turns)
+    assert len({own[0] % 11 for own in turns}) == 3

@@ -40,8 +40,12 @@ class _Newest(NamedTuple):
 class SlidingFit:
     """Gives what `fit` does for each of a line's windows, within a small share of an interval."""
 
-    def __init__(self, start: LineParameters | None = None) -> None:
-        self._start = start
+    def __init__(self, start: LineParameters | None = None, stagger: float = 0.0) -> None:
+        """Once the window is full, two full fits come early by the share `stagger` of the wait.
+
+        Otherwise all lines that started together would have theirs together for ever.
+        """
+        self._start, self._stagger, self._is_full = start, stagger, False
         self._warm_start: Mapping[str, Any] | None = None
         self._solution: Solution | None = None
         self._newest = _Newest(np.nan, 0j)
@@ -86,6 +90,8 @@ class SlidingFit:
             is_in_blocks = samples >= _FEWEST_SAMPLES and len(solution.edges) == BATCHES + 1
             self._solution = solution if is_in_blocks and usable is phasors else None
             self._room = _MOST_REPLACED_SHARE * samples
+            if self._is_full:
+                self._room, self._stagger = self._room * (1 - self._stagger), 0.0
             self._outliers = samples - solution.learnt.noise.survivors
             self._block_samples = round(samples / BATCHES)
         return result
@@ -96,6 +102,8 @@ class SlidingFit:
             return None
         learnt, edges, sums = self._solution
         self._room -= max(gone, phasors.samples + gone - int(edges[-1]))
+        if gone and not self._is_full:
+            self._room, self._is_full = self._room * (1 - self._stagger), True
         if self._room < 0:
             return None
         edges, sums = self._resummed(learnt, phasors, edges - gone, sums)

@@ -35,7 +35,7 @@ class LineAnalysis:
         """Of the line's gains, from all of the network but this line."""
         self._watch = LineWatch(line, estimator.baseline_s)
         self._wiring = WiringWatch(line)
-        self._fit = SlidingFit(line.database)
+        self._fit = SlidingFit(line.database, self.calibrator.stagger)
         self._deviation: Finding | None = None
         self._deviates = False
         self._valid_from_s = -math.inf

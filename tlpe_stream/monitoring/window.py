@@ -24,7 +24,7 @@ class Window:
         self.grid = grid
         self.duration_s = duration_s
         self._slots = grid.slots_in(duration_s)
-        self._buffer = paged_zeros((4 * self._slots + self._slots // 12,), np.complex64)
+        self._buffer = paged_zeros((4 * self._slots + self._slots // 24,), np.complex64)
         self._offset = self._count = 0
         self._usable: NDArray[np.bool_] | None = None
         """By slot. None while the samples fill the latest slots, without a gap."""

@@ -77,6 +77,7 @@ class Pacer:
                     end_s = latest.time_s + seconds
                 sending.result()
         readings.append(self._read()[0])
+        self._speed = 1.1 * self._own_speed(readings[1], readings[-1])
         self._daemon.wait_for(lambda: not self._read()[1])
         return readings
 
@@ -115,8 +116,8 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--lines", type=int, default=1000)
-    parser.add_argument("--processes", type=int, default=1, help="for the refits, on two cores")
-    parser.add_argument("--turns", type=int, default=5)
+    parser.add_argument("--processes", type=int, default=2, help="for the refits, on two cores")
+    parser.add_argument("--turns", type=int, default=4)
     add_fleet_options(parser)
     parser.set_defaults(seconds=12)
     options = parser.parse_args()

@@ -60,7 +60,8 @@ class Calibrator:
         """The name only sets when this line is solved, so that many do not all fall together."""
         self._circuits, self.mutuals = len(coupled_with), MutualMemory(coupled_with)
         self._accuracy_class, self._equipment = accuracy_class, equipment
-        self._stagger = zlib.crc32(name.encode(errors="replace")) / 2**32
+        self.stagger = zlib.crc32(name.encode(errors="replace")) / 2**32
+        """From 0 to 1: the line's turn, for work that a fleet must not do all at once."""
         self._solve_every_s = solve_every_s
         self.history = History()
         self.state: LineState | None = None
@@ -85,7 +86,7 @@ class Calibrator:
         self._newest_s = block.time_s
         self._data_s += BLOCK_S
         if block.swing > _RECORD_SWING * self._largest_swing:
-            turn_s = self._stagger * _SPREAD_S_PER_ROW * len(self.history)
+            turn_s = self.stagger * _SPREAD_S_PER_ROW * len(self.history)
             self._due_s = min(self._due_s, block.time_s + _DISTURBANCE_S + turn_s)
         self._largest_swing = max(self._largest_swing, block.swing)
 
@@ -133,8 +134,8 @@ class Calibrator:
         )
         self._solved_s, self._solved_data_s = self._newest_s, self._data_s
         self._largest_swing = float(rows.swings.max(initial=0))
-        turn = math.floor(max(self._newest_s, 0) / self._solve_every_s + self._stagger) + 1
-        routine_s = (turn - self._stagger) * self._solve_every_s
+        turn = math.floor(max(self._newest_s, 0) / self._solve_every_s + self.stagger) + 1
+        routine_s = (turn - self.stagger) * self._solve_every_s
         self._due_s = min(self._due_s, routine_s) if self._due_s > self._newest_s else routine_s
         self.state = self._latest = None
         if not len(rows) or self.line_changed_s > rows.time_s[-1]:
