@@ -106,7 +106,7 @@ def test_a_network_prior_stays_one_object_though_each_refit_is_pickled(tmp_path,
 
 
 @pytest.mark.parametrize(
-    ("lines", "cores", "expected"), [(2000, 8, 0), (2001, 1, 0), (2001, 2, 2), (2001, 8, 2)]
+    ("lines", "cores", "expected"), [(2000, 8, 0), (2001, 1, 0), (2001, 2, 1), (2001, 8, 2)]
 )
 def test_only_a_large_fleet_on_several_cores_gets_processes(monkeypatch, lines, cores, expected):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(cores), raising=False)

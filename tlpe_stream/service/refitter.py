@@ -26,8 +26,8 @@ Result = TypeVar("Result")
 
 LINES_FOR_ONE_CORE = 2000
 """A three-phase line counts twice."""
-_PROCESSES = 2
-"""The daemon itself keeps about half of the work: two fill its pauses, and more would only wait."""
+_MOST_PROCESSES = 2
+"""The daemon itself keeps about half of the work, so more would only wait for it."""
 
 
 def processes_for(lines: Iterable[LineConfig], service: ServiceConfig) -> int:
@@ -35,7 +35,7 @@ def processes_for(lines: Iterable[LineConfig], service: ServiceConfig) -> int:
         return service.refit_processes
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     is_large = sum(1 + line.has_phases for line in lines) > LINES_FOR_ONE_CORE
-    return _PROCESSES if is_large and cores and cores > 1 else 0
+    return min(cores - 1, _MOST_PROCESSES) if is_large and cores else 0
 
 
 class Refitter:

@@ -116,7 +116,7 @@ def main() -> None:
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("--lines", type=int, default=1000)
-    parser.add_argument("--processes", type=int, default=2, help="for the refits, on two cores")
+    parser.add_argument("--processes", type=int, default=1, help="for the refits, on two cores")
     parser.add_argument("--turns", type=int, default=4)
     add_fleet_options(parser)
     parser.set_defaults(seconds=12)

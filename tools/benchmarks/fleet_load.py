@@ -104,18 +104,18 @@ class Load:
             self.frames_sent += len(frames)
 
     def send(self, seconds: int, speed: float = 1.0, stop: Event | None = None) -> None:
-        """One frame to a message, as from a device, at so many times real time."""
+        """Up to 30 messages a second, whatever the speed: in real time, one for each frame."""
         due_s, step_s = time.monotonic(), min(seconds, math.ceil(speed))
         for first_s in range(0, seconds, step_s):
             if stop and stop.is_set():
                 return
-            for frames in zip(*self._next_frames(min(step_s, seconds - first_s)), strict=True):
-                due_s += 1 / RATE_FPS / speed
-                if (early_s := due_s - time.monotonic()) > 0.5 / RATE_FPS:
-                    time.sleep(early_s)
-                for socket, frame in zip(self._sockets, frames, strict=True):
-                    socket.send(frame)
-                self.frames_sent += len(frames)
+            streams = self._next_frames(span_s := min(step_s, seconds - first_s))
+            for first in range(0, span_s * RATE_FPS, span_s):
+                due_s += span_s / RATE_FPS / speed
+                time.sleep(max(0.0, due_s - time.monotonic()))
+                for socket, frames in zip(self._sockets, streams, strict=True):
+                    socket.send(frames[first : first + span_s])
+                self.frames_sent += span_s * len(streams)
 
     def _next_frames(self, seconds: int) -> list[np.ndarray]:
         """[frame, byte] for each stream. Names are not in data frames, so many are alike."""
