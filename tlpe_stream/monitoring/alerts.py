@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field, replace
 from typing import Any, Literal, Protocol, TypeAlias
 
 from tlpe_stream.config import ChannelConfig, LineConfig
+from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
 from tlpe_stream.estimation.line_model import ENDS, PHASES, End, Measurand, Phase, other_end
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.report import LineReport
@@ -13,7 +14,7 @@ from tlpe_stream.monitoring.report import LineReport
 FIRE_AFTER_S = {AlertKind.WIRING: 5.0, AlertKind.PARAMETER_DEVIATION: 60.0}
 """How long a finding must last. The other detectors have waited before they speak."""
 
-FIRE_IF_MARGINAL_AFTER_S = 3900.0
+FIRE_IF_MARGINAL_AFTER_S = 2 * SOLVE_EVERY_S + 300.0
 """By then the calibrator has solved twice more."""
 
 RESOLVE_AFTER_S = 60.0

@@ -60,7 +60,6 @@ class Daemon:
         self._resets: set[str] = set()
         self._estimated_unix_s: dict[str, float] = {}
         self._skips_of_retired_lines = 0
-        self._will_start_due = False
 
     @property
     def is_stuck(self) -> bool:
@@ -186,12 +185,9 @@ class Daemon:
 
     def _ingest(self, source_name: str, batch: Batch) -> None:
         self.pipeline.ingest(source_name, batch)
-        if not self._will_start_due:  # once the other sources of this beat are in
-            self._will_start_due = True
-            asyncio.get_running_loop().call_soon(self._start_due)
+        asyncio.get_running_loop().call_soon(self._start_due)  # after this beat's other sources
 
     def _start_due(self) -> None:
-        self._will_start_due = False
         if self.instruments.advance():
             self._save_now.set()
         self._refitter.start_due()

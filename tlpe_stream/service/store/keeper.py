@@ -81,7 +81,7 @@ class Store:
         first = len(blocks) - len(times_s) + int(times_s.searchsorted(from_s))
         if first >= 0:
             # Rows that age out between kept ones are looked for as each hour begins.
-            is_same_hour = continues and saved_newest_s // 3600 == newest_s // 3600
+            is_same_hour = continues and hour_start_s(saved_newest_s) == hour_start_s(newest_s)
             hours_s = None if is_same_hour else np.unique(hour_start_s(times_s)).tolist()
             unsaved = blocks[first:].copy()
             self._unsaved.checkpoints[name] = Checkpoint(state, unsaved, oldest_s, hours_s)
