@@ -1,0 +1,1 @@
+"""Shows that a change left alerts, numbers and stored state as they were."""
