@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from tlpe_stream.estimation.gains import Evidence
+from tlpe_stream.estimation.gains import Likelihood
 from tlpe_stream.estimation.network import Link, normal_equations, solve_network
 
 PRIOR, LINK = 2e-3, 1e-4
@@ -12,7 +12,7 @@ DIFFERENCE = np.hstack([-np.eye(2), np.eye(2)])
 
 def difference(nodes, measured):
     return Link(
-        nodes, Evidence(DIFFERENCE.T @ DIFFERENCE / LINK**2, DIFFERENCE.T @ measured / LINK**2)
+        nodes, Likelihood(DIFFERENCE.T @ DIFFERENCE / LINK**2, DIFFERENCE.T @ measured / LINK**2)
     )
 
 
@@ -46,13 +46,13 @@ def test_the_solution_and_each_links_prior_equal_dense_algebra(monkeypatch, most
     mixing = np.random.default_rng(0).normal(0, 300, (3, 8))  # ratios with angles, and a node twice
     nodes = (4, 9, 4, 30)
     links.append(
-        Link(nodes, Evidence(mixing.T @ mixing, mixing.T @ mixing @ truth[nodes, :].ravel()))
+        Link(nodes, Likelihood(mixing.T @ mixing, mixing.T @ mixing @ truth[nodes, :].ravel()))
     )
 
     solution = solve_network(np.full(truth.shape, PRIOR), links)
 
     mean, covariance = by_hand(len(truth), links)
-    assert not any(solution.is_doubted)
+    assert not any(solution.is_bad_data)
     assert solution.mean.ravel() == pytest.approx(mean, abs=1e-10)
     assert solution.deviation.ravel() == pytest.approx(covariance.diagonal() ** 0.5, rel=1e-7)
     for place in (0, len(links) - 1):
@@ -71,7 +71,7 @@ def test_wrong_links_are_found_and_spoil_nothing():
     solution = solve_network(np.full(truth.shape, PRIOR), links)
 
     errors = solution.mean - truth
-    assert np.flatnonzero(solution.is_doubted).tolist() == wrong
+    assert np.flatnonzero(solution.is_bad_data).tolist() == wrong
     assert np.abs(errors - errors.mean(axis=0)).max() < 3 * LINK
 
 
@@ -81,7 +81,7 @@ def test_in_a_single_loop_the_wrong_link_cannot_be_told_so_all_intervals_widen()
 
     solution = solve_network(np.full((3, 2), 0.01), links)
 
-    assert all(solution.is_doubted)
+    assert all(solution.is_bad_data)
     assert (np.abs(solution.mean) < 2 * solution.deviation).all()
 
 
@@ -95,7 +95,9 @@ def test_an_instrument_far_out_of_its_class_does_not_pull_the_others():
 
 
 def test_loosened_evidence_has_the_added_variance():
-    loose = Evidence(np.diag([4.0, 0.0]), np.array([8.0, 0.0])).loosened(np.array([0.75, 1.0]))
+    loose = Likelihood(np.diag([4.0, 0.0]), np.array([8.0, 0.0])).down_weighted(
+        np.array([0.75, 1.0])
+    )
 
     assert loose.information == pytest.approx(np.diag([1.0, 0.0]))
     assert loose.gradient == pytest.approx([2.0, 0.0])
@@ -108,7 +110,9 @@ def test_a_link_of_impossible_strength_spoils_nothing(monkeypatch, most_dense, f
     truth, links = lattice()
     sound = solve_network(np.full(truth.shape, PRIOR), links)
     with np.errstate(invalid="ignore"):
-        odd = Evidence(links[0].evidence.information * factor, links[0].evidence.gradient * factor)
+        odd = Likelihood(
+            links[0].evidence.information * factor, links[0].evidence.gradient * factor
+        )
 
     solution = solve_network(np.full(truth.shape, PRIOR), [Link(links[0].nodes, odd), *links[1:]])
 

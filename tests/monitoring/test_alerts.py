@@ -8,8 +8,8 @@ from tests.monitoring.pipeline.feeds import configured
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
-from tlpe_stream.monitoring.alerts import AlertBook
-from tlpe_stream.monitoring.deviation import deviation
+from tlpe_stream.monitoring.alerts.table import AlertBook
+from tlpe_stream.monitoring.detectors.deviation import deviation
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.report import Drift, LineReport
 

@@ -8,8 +8,8 @@ from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.results import RESIDUALS
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.analysis import LineAnalysis
-from tlpe_stream.monitoring.drift.mixtures import mixture_density
-from tlpe_stream.monitoring.drift.watch import LineWatch
+from tlpe_stream.monitoring.detectors.line.mixtures import mixture_density
+from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.monitoring.estimates import estimate_recording
 from tlpe_stream.simulation import LINES, Scenario, SimulatedLine, events
 

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from tlpe_stream.config import Config
-from tlpe_stream.estimation.gains import Evidence
+from tlpe_stream.estimation.gains import Likelihood
 from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.alerts.incidents import gather
 from tlpe_stream.monitoring.findings import AlertKind
-from tlpe_stream.monitoring.instruments.incidents import gather
 from tlpe_stream.monitoring.instruments.network import NetworkSolve
-from tlpe_stream.monitoring.instruments.registry import instruments_of
 from tlpe_stream.monitoring.pipeline import Pipeline
+from tlpe_stream.monitoring.registry import instruments_of
 from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.simulation import Fleet, Scenario, varied_scenarios
 from tlpe_stream.simulation.events import GainStep
@@ -27,7 +27,7 @@ def line(name, near, far, **keys):
 def solved(lines, voltage_mismatches):
     config, weight = Config(lines=lines), 1e8
     evidence = [
-        Evidence(weight * MISMATCHES.T @ MISMATCHES, weight * MISMATCHES[0] * mismatch)
+        Likelihood(weight * MISMATCHES.T @ MISMATCHES, weight * MISMATCHES[0] * mismatch)
         for mismatch in voltage_mismatches
     ]
     pairs = list(zip(config.lines, evidence, strict=True))
@@ -49,7 +49,7 @@ def test_a_channel_that_two_lines_scale_differently_is_one_instrument():
 
     result = solved(lines, [0.002, 0.002 + np.log(1.01)])
 
-    assert not result.doubted_lines
+    assert not result.down_weighted_lines
     assert MISMATCHES[0] @ result.line_priors["b"].mean == pytest.approx(0.01195, abs=2e-5)
 
 

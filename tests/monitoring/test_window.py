@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tlpe_stream.alignment.grid import Grid, Segment
-from tlpe_stream.monitoring.window import Window
+from tlpe_stream.monitoring.scheduling.window import Window
 
 GRID = Grid(10.0)
 STEPS = st.tuples(

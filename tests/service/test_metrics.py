@@ -11,12 +11,12 @@ from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Misma
 from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance, Mixture, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.buses.report import BusReport
+from tlpe_stream.monitoring.alerts.incidents import Incident
+from tlpe_stream.monitoring.detectors.bus.report import BusReport
 from tlpe_stream.monitoring.findings import AlertKind
-from tlpe_stream.monitoring.instruments.incidents import Incident
 from tlpe_stream.monitoring.instruments.network import Gain, NetworkResult
-from tlpe_stream.monitoring.instruments.registry import instruments_of
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
+from tlpe_stream.monitoring.registry import instruments_of
 from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport, Shift
 from tlpe_stream.service.metrics import Exposition
 from tlpe_stream.service.routes import ROUTES

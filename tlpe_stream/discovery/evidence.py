@@ -26,7 +26,7 @@ from tlpe_stream.estimation.steady_fit import SteadyFit, fit_steady_line
 
 _AS_FOUND = assumptions.Instruments.of_class(None)
 # The deviation of a mismatch between two of the worse instruments.
-_MISMATCH = math.sqrt(2) * _AS_FOUND.stray_factor * _AS_FOUND.current.ratio
+_MISMATCH = math.sqrt(2) * _AS_FOUND.out_of_class_factor * _AS_FOUND.current.ratio
 _LIMIT = assumptions.LARGEST_MISMATCH
 # A reactor at one end reads as this much more mismatch. Measured.
 _ONE_REACTOR = 0.03

@@ -21,7 +21,7 @@ from tlpe_stream.estimation.block_rows import (
     fill_terms,
     screen,
 )
-from tlpe_stream.estimation.line_model import DROP, SERIES, TERMS, Complexes
+from tlpe_stream.estimation.line_model import DROP, SERIES, TERMS, Complexes, complex_median
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sequences.components import TO_SEQUENCES
 
@@ -126,7 +126,7 @@ def summarise(samples: Samples, weights: Complexes | None) -> Block | None:
     if weights is None:
         with np.errstate(all="ignore"):
             ratios = np.nan_to_num(rows[kept, DROP] / rows[kept, SERIES], posinf=0, neginf=0)
-        median = complex(np.median(ratios.real), np.median(ratios.imag)) if len(ratios) else 0j
+        median = complex(complex_median(ratios)) if len(ratios) else 0j
         weights = residual_weights(median, 0j)
     scatter = np.empty(2, complex)
     if not (kept_count := screen(rows, weights, kept, scatter)):

@@ -19,7 +19,7 @@ from tlpe_stream.estimation.line_model import Complexes
 _COPY_TOLERANCE = 1.5e-6
 
 
-class Comparison(NamedTuple):
+class VoltageRatio(NamedTuple):
     """One voltage's readings over another's."""
 
     samples: int
@@ -33,12 +33,14 @@ class Comparison(NamedTuple):
         return abs(self.log_ratio) + abs(self.scatter) < _COPY_TOLERANCE
 
 
-def compare(reference: Complexes, other: Complexes) -> Comparison | None:
+def compare(reference: Complexes, other: Complexes) -> VoltageRatio | None:
     """`other` over `reference`, where both have a value. None if fewer than two samples do."""
     samples, ratio, ratio_variance, angle_variance = _mean_ratio(reference, other)
     if samples < 2 or not 0 < abs(ratio) < math.inf:
         return None
-    return Comparison(samples, cmath.log(ratio), complex(ratio_variance**0.5, angle_variance**0.5))
+    return VoltageRatio(
+        samples, cmath.log(ratio), complex(ratio_variance**0.5, angle_variance**0.5)
+    )
 
 
 def witnesses(voltages: Complexes) -> list[list[int]]:

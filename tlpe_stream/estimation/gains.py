@@ -13,29 +13,29 @@ from tlpe_stream.estimation.line_model import Floats
 
 
 @dataclass(frozen=True)
-class Evidence:
+class Likelihood:
     """A log-likelihood of unknowns c, as gradient.c - c.information.c / 2. It holds no prior."""
 
     information: Floats
     gradient: Floats
 
-    def loosened(self, variances: Floats) -> "Evidence":
+    def down_weighted(self, variances: Floats) -> "Likelihood":
         """On unknowns that may each differ this much from those it was gathered on."""
         widening = np.eye(len(variances)) + self.information * variances
         both: Any = np.linalg.solve(widening, np.column_stack([self.information, self.gradient]))
-        return Evidence((both[:, :-1] + both[:, :-1].T) / 2, both[:, -1])
+        return Likelihood((both[:, :-1] + both[:, :-1].T) / 2, both[:, -1])
 
-    def __add__(self, other: "Evidence") -> "Evidence":
-        return Evidence(self.information + other.information, self.gradient + other.gradient)
+    def __add__(self, other: "Likelihood") -> "Likelihood":
+        return Likelihood(self.information + other.information, self.gradient + other.gradient)
 
-    def of(self, matrix: Floats, offset: Floats) -> "Evidence":
+    def of(self, matrix: Floats, offset: Floats) -> "Likelihood":
         """The same of other unknowns u, where c = matrix u + offset."""
         gradient = self.gradient - self.information @ offset
-        return Evidence(matrix.T @ self.information @ matrix, matrix.T @ gradient)
+        return Likelihood(matrix.T @ self.information @ matrix, matrix.T @ gradient)
 
 
 @dataclass(frozen=True)
-class Belief:
+class Gaussian:
     """A Gaussian prior or posterior."""
 
     mean: Floats
@@ -44,13 +44,13 @@ class Belief:
     def deviation(self, index: int) -> float:
         return float(self.covariance[index, index]) ** 0.5
 
-    def mapped(self, matrix: Floats, offset: Floats | float = 0.0) -> "Belief":
+    def mapped(self, matrix: Floats, offset: Floats | float = 0.0) -> "Gaussian":
         """That of matrix c + offset."""
-        return Belief(matrix @ self.mean + offset, matrix @ self.covariance @ matrix.T)
+        return Gaussian(matrix @ self.mean + offset, matrix @ self.covariance @ matrix.T)
 
-    def without_prior(self, deviations: Floats) -> Evidence:
+    def without_prior(self, deviations: Floats) -> Likelihood:
         """What is left when a prior about zero is taken out. Infinite deviations are none."""
         root = np.linalg.cholesky(self.covariance)
         shares, directions = np.linalg.eigh(np.eye(len(root)) - (root.T / deviations**2) @ root)
         axes = np.linalg.solve(root.T, directions[:, shares > 1e-6])
-        return Evidence(axes * shares[shares > 1e-6] @ axes.T, axes @ (axes.T @ self.mean))
+        return Likelihood(axes * shares[shares > 1e-6] @ axes.T, axes @ (axes.T @ self.mean))

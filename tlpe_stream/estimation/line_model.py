@@ -81,6 +81,11 @@ def other_end(end: End) -> End:
     return "to" if end == "from" else "from"
 
 
+def complex_median(values: Complexes) -> Any:
+    """Of the real and the imaginary parts apart, along the last axis."""
+    return np.median(values.real, axis=-1) + 1j * np.median(values.imag, axis=-1)
+
+
 def branch_terms(phasors: Complexes) -> Complexes:
     """(3, ...) drop, series and shunt, from (4, ...) phasors."""
     flat = phasors.reshape(4, -1)

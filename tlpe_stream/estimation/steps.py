@@ -5,13 +5,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from tlpe_stream.estimation.line_model import Complexes, Phase
+from tlpe_stream.estimation.stored_form import StoredForm
 
 
 @dataclass(frozen=True)
 class Step:
     time_s: float
     """The samples from here on are of the new state."""
-    doubt_s: float = 0.0
+    uncertainty_s: float = 0.0
     """Those of this long before may be of either."""
     is_sudden: bool = True
     """False if it came during a gap, or little by little."""
@@ -26,3 +27,10 @@ class Step:
     """The line itself is another, as when a reactor, a capacitor or a neighbour is switched."""
     phase: Phase | None = None
     """Where one phase alone has stepped, by three times what `gains` say."""
+
+
+STORED_STEP = StoredForm(
+    Step,
+    "time_s uncertainty_s is_sudden gains voltage_deviation current_deviation scale_deviation "
+    "of_line phase",
+)

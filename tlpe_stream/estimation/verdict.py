@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.assumptions import LARGEST_MISMATCH
+from tlpe_stream.estimation.assumptions import LARGEST_FITTED_VOLTAGE_RATIO, LARGEST_MISMATCH
 from tlpe_stream.estimation.line_model import Complexes, LineParameters
 from tlpe_stream.estimation.results import UNKNOWN, FitResult, FitStatus, Quantity
 
 MIN_SAMPLES = 5
 NEGATIVE_IMPEDANCE = "the series impedance comes out negative; check polarities, phases and clocks"
 _MAX_RELATIVE_X_HALF_WIDTH = 0.5
-_MAX_VOLTAGE_RATIO = 1.4
 _MAX_LOST_CURRENT_SHARE = 0.25
 # PMUs send single precision, so even noise-free data fix the parameters no better than this.
 _RESOLUTION = 1e-6
@@ -123,7 +122,7 @@ def undetermined(method: str, samples: int) -> FitResult:
 
 def _why_not_a_line(levels: Levels) -> str:
     from_v, to_v, carried_a, lost_a, scatter_a = levels
-    if max(from_v, to_v) > _MAX_VOLTAGE_RATIO * min(from_v, to_v):
+    if max(from_v, to_v) > LARGEST_FITTED_VOLTAGE_RATIO * min(from_v, to_v):
         return (
             f"the two ends' voltages are too far apart ({from_v:.4g} and {to_v:.4g} V); "
             "check ratios, units and line-to-line scaling"

@@ -7,18 +7,18 @@ from typing import Any
 from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.calibration import Calibrator
-from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sliding import SlidingFit
-from tlpe_stream.monitoring.deviation import deviation
-from tlpe_stream.monitoring.drift.watch import LineWatch
+from tlpe_stream.monitoring.detectors.deviation import deviation
+from tlpe_stream.monitoring.detectors.line_watch import LineWatch
+from tlpe_stream.monitoring.detectors.wiring.watch import SPAN_S, WiringWatch
 from tlpe_stream.monitoring.estimates import line_estimate, no_estimate, wiring_warning
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.migration import FORMAT, upgraded
 from tlpe_stream.monitoring.packing import packed, unpacked
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
-from tlpe_stream.monitoring.wiring.watch import SPAN_S, WiringWatch
 
 _HOPELESS_ERROR = 0.05
 
@@ -31,7 +31,7 @@ class LineAnalysis:
     def __init__(self, line: LineConfig, estimator: EstimatorConfig) -> None:
         self.line = line
         self.estimator = estimator
-        self.network_prior: Belief | None = None
+        self.network_prior: Gaussian | None = None
         """Of the line's gains, from all of the network but this line."""
         self._watch = LineWatch(line, estimator.baseline_s)
         self._wiring = WiringWatch(line)

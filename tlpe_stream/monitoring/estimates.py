@@ -14,10 +14,10 @@ from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.estimation.verdict import NEGATIVE_IMPEDANCE, refusal
-from tlpe_stream.monitoring.drift.watch import LineWatch
+from tlpe_stream.monitoring.detectors.line_watch import LineWatch
+from tlpe_stream.monitoring.detectors.wiring import diagnose, voltage_level_warnings
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.report import LineEstimate
-from tlpe_stream.monitoring.wiring import diagnose, voltage_level_warnings
 
 
 def estimate_recording(

@@ -1,17 +1,16 @@
 """Brings a line's stored state and rows from format 1 to the present one."""
 
 from collections.abc import Mapping
-from dataclasses import astuple
 from typing import Any
 
 import numpy as np
 
 from tlpe_stream.estimation.block_rows import ROTATION, TERM_COUNT
 from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
-from tlpe_stream.estimation.calibration.instruments import KnownSteps
+from tlpe_stream.estimation.calibration.instruments import STORED_KNOWN_STEPS, KnownSteps
 from tlpe_stream.estimation.line_model import Complexes, Floats, branch_terms
-from tlpe_stream.estimation.steps import Step
-from tlpe_stream.monitoring.drift.causes import CHANNELS_OF
+from tlpe_stream.estimation.steps import STORED_STEP, Step
+from tlpe_stream.monitoring.detectors.line.causes import CHANNELS_OF
 from tlpe_stream.monitoring.packing import packed, unpacked
 
 FORMAT = 2
@@ -51,8 +50,8 @@ def upgraded(state: Mapping[str, Any]) -> Mapping[str, Any]:
     noise["sums"], creep["unconfirmed"] = noise.pop("tallies"), creep.pop("unbooked")
     watch = {
         "calibrator": {
-            "steps": [astuple(step) for step in steps if step.time_s > -np.inf],
-            "all": astuple(known),
+            "steps": [STORED_STEP.as_list(step) for step in steps if step.time_s > -np.inf],
+            "all": STORED_KNOWN_STEPS.as_list(known),
         },
         "gains": {
             "errors": gains["ledger"],

@@ -20,14 +20,14 @@ from tlpe_adapters.batch import Batch, Drops
 from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.stream_clock import reordering_s
 from tlpe_stream.config import Config, LineConfig
-from tlpe_stream.monitoring.alerts import AlertBook, AlertEvent
+from tlpe_stream.monitoring.alerts.table import AlertBook, AlertEvent
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
-from tlpe_stream.monitoring.line_monitor import LineMonitor
-from tlpe_stream.monitoring.refit import Due, Outcome, Refit
-from tlpe_stream.monitoring.refit_pace import RefitPace
-from tlpe_stream.monitoring.schedule import patience_s
-from tlpe_stream.monitoring.silence import NEW_LINE, Standstill
+from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
+from tlpe_stream.monitoring.scheduling.refit import Due, Outcome, Refit
+from tlpe_stream.monitoring.scheduling.refit_pace import RefitPace
+from tlpe_stream.monitoring.scheduling.schedule import patience_s
+from tlpe_stream.monitoring.scheduling.silence import NEW_LINE, Standstill
 
 # Beyond one for each line. Lets an accelerated feed ride out a cold start; costs about 10 kB each.
 SPARE_REFITS = 1000
@@ -127,7 +127,7 @@ class Pipeline:
         if monitor.waiting:
             self._offer(monitor)
         if report := outcome.report:
-            evidence = report.estimate.best.gain_evidence if report.estimate else None
+            evidence = report.estimate.best.gain_likelihood if report.estimate else None
             found, is_watching = report.findings, report.drift.baseline_ready
             self.instruments.note_line(refit.line, report.time_s, evidence, found, is_watching)
         events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)

@@ -13,7 +13,7 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.estimation.samples import Samples
-from tlpe_stream.monitoring.drift.watch import LineWatch
+from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.monitoring.estimates import (
     estimate_recording,
     no_estimate,
@@ -22,7 +22,7 @@ from tlpe_stream.monitoring.estimates import (
 )
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
-from tlpe_stream.monitoring.phases.recorded import MiswiredSpans
+from tlpe_stream.monitoring.miswired_spans import MiswiredSpans
 from tlpe_stream.monitoring.replay import total_drops, with_sources
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 
@@ -149,7 +149,7 @@ class Survey:
             estimate = line.estimate(
                 "ls", "both"
             )  # the evidence is the calibrator's, by any method
-            evidence, findings = estimate.best.gain_evidence, line.watch.findings()
+            evidence, findings = estimate.best.gain_likelihood, line.watch.findings()
             self.instruments.note_line(estimate.line, 0.0, evidence, findings)
         self.instruments.solve_now()
         for line in self.lines:

@@ -12,7 +12,7 @@ from tlpe_stream.config.buses import STORED_PREFIX
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.refit import Outcome, Refit, Workspace
+from tlpe_stream.monitoring.scheduling.refit import Outcome, Refit, Workspace
 from tlpe_stream.service import systemd
 from tlpe_stream.service.feeds import Feed, Feeds, has_long_names
 from tlpe_stream.service.instruments import InstrumentService

@@ -20,7 +20,7 @@ from functools import partial
 from multiprocessing.connection import Connection
 from typing import Any, TypeAlias
 
-from tlpe_stream.monitoring.refit import Due, Outcome, Workspace
+from tlpe_stream.monitoring.scheduling.refit import Due, Outcome, Workspace
 from tlpe_stream.service.logs import ALWAYS, configure_logging
 from tlpe_stream.service.memory import RELEASE_MEMORY_EVERY_S, release_free_memory
 from tlpe_stream.service.warm_up import warm_up

@@ -12,7 +12,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
 
-from tlpe_stream.monitoring.refit import Outcome, Refit
+from tlpe_stream.monitoring.scheduling.refit import Outcome, Refit
 
 THREADS = 4
 BATCH = 128

@@ -14,9 +14,9 @@ from typing import TypeVar
 from tlpe_stream.config import LineConfig
 from tlpe_stream.config.service import ServiceConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.refit import Outcome, Refit, Workspace
+from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
+from tlpe_stream.monitoring.scheduling.refit import Outcome, Refit, Workspace
 from tlpe_stream.service.refit_process import RefitProcess
 from tlpe_stream.service.refit_threads import PATIENCE_S, RefitThreads
 

@@ -10,8 +10,8 @@ from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.pipeline import Pipeline
-from tlpe_stream.monitoring.refit import Saved, Workspace
 from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.monitoring.scheduling.refit import Saved, Workspace
 from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.store.history import ESTIMATE_SPACING_S, PastAlert, PastEstimate
 from tlpe_stream.service.store.keeper import Store

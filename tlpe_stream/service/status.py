@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 from tlpe_stream.config import LineConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
-from tlpe_stream.monitoring.line_monitor import LineMonitor
 from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import logging
 from collections.abc import Collection
 from weakref import WeakSet
 
-from tlpe_stream.monitoring.line_monitor import LineMonitor
+from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
 from tlpe_stream.service.feeds import Feed
 
 log = logging.getLogger(__name__)

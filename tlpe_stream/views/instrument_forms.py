@@ -10,8 +10,8 @@ from rich.text import Text
 
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.buses.report import BusReport
-from tlpe_stream.monitoring.instruments.incidents import Incident
+from tlpe_stream.monitoring.alerts.incidents import Incident
+from tlpe_stream.monitoring.detectors.bus.report import BusReport
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.text import printable, spreadsheet_cell
 from tlpe_stream.views.csv_form import number_cell
@@ -69,7 +69,7 @@ def bus_json(bus: BusReport, alerts: Sequence[AlertEvent]) -> dict[str, Any]:
     return {
         "bus": config.name,
         "baseline_ready": bus.baseline_ready,
-        "witnesses": [[config.voltages[k].label for k in group] for group in bus.witnesses],
+        "witnesses": [[config.voltages[k].label for k in group] for group in bus.independent_vts],
         "current_sum_share": number_json(bus.sum_share),
         "alerts": [alert_json(alert) for alert in alerts if alert.bus == config.name],
     }
@@ -117,7 +117,7 @@ def instruments_summary(report: InstrumentsReport, with_alerts: bool) -> Rendera
         notes.append(f"{more:,} more are left out. --factors writes them all.")
     notes += [
         f"Line {name}: the rest of the network contradicts it, so it counts for little here."
-        for name in sorted(report.network.doubted_lines)
+        for name in sorted(report.network.down_weighted_lines)
     ]
     alerts = map(alert_row, report.bus_alerts if with_alerts else ())
     return Group(table, *(Text(printable(note)) for note in notes), *alerts)

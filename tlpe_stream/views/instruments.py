@@ -8,12 +8,12 @@ from typing import NamedTuple
 from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.buses.pair import SMALLEST_STEP
-from tlpe_stream.monitoring.buses.report import BusReport
-from tlpe_stream.monitoring.instruments.incidents import suspected_channels
+from tlpe_stream.monitoring.alerts.incidents import suspected_channels
+from tlpe_stream.monitoring.detectors.bus.pair import SMALLEST_STEP
+from tlpe_stream.monitoring.detectors.bus.report import BusReport
 from tlpe_stream.monitoring.instruments.network import Gain
-from tlpe_stream.monitoring.instruments.registry import Instrument
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
+from tlpe_stream.monitoring.registry import Instrument
 
 STATES = {
     "compared": "It is compared with the others of its bus.",
@@ -97,7 +97,7 @@ def instrument_views(report: InstrumentsReport) -> Iterator[InstrumentView]:
                 yield InstrumentView(instrument, phase, gain, None, "no_bus", None, shown)
                 continue
             bus, place = on_bus
-            first = next((group[0] for group in bus.witnesses if place in group[1:]), None)
+            first = next((group[0] for group in bus.independent_vts if place in group[1:]), None)
             original = None if first is None else report.instruments[bus.keys[first]].name(phase)
             drift, state = bus.drifts.get((place, phase)), bus.states[place]
             yield InstrumentView(instrument, phase, gain, drift, state, original, shown)

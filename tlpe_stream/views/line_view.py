@@ -13,7 +13,7 @@ from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
-from tlpe_stream.monitoring.schedule import FIRST_ESTIMATE_AFTER_S
+from tlpe_stream.monitoring.scheduling.schedule import FIRST_ESTIMATE_AFTER_S
 from tlpe_stream.views.per_unit import Base
 from tlpe_stream.views.verdicts import Comparison, compare
 

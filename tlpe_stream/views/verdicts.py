@@ -9,8 +9,8 @@ from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
-from tlpe_stream.monitoring.deviation import Parameter as Field
-from tlpe_stream.monitoring.deviation import allowed_range, comparable, differs
+from tlpe_stream.monitoring.detectors.deviation import Parameter as Field
+from tlpe_stream.monitoring.detectors.deviation import allowed_range, comparable, differs
 from tlpe_stream.monitoring.report import LineEstimate
 
 

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.spatial import Delaunay
 
 from tlpe_stream.config import Config
-from tlpe_stream.estimation.gains import Evidence
-from tlpe_stream.monitoring.buses.report import BusEvidence, BusReport, Reading
+from tlpe_stream.estimation.gains import Likelihood
+from tlpe_stream.monitoring.detectors.bus.report import BusLikelihood, BusReport, RelativeGain
 from tlpe_stream.monitoring.instruments.network import NetworkSolve
-from tlpe_stream.monitoring.instruments.registry import instruments_of
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
+from tlpe_stream.monitoring.registry import instruments_of
 from tlpe_stream.service.metrics.of_instruments import InstrumentExposition
 
 MISMATCHES = np.hstack([-np.eye(4), np.eye(4)])
@@ -48,9 +48,9 @@ def planar_grid(lines: int) -> Config:
     return Config(lines=tables, buses=buses)
 
 
-def evidence(rows: np.ndarray, truth: np.ndarray) -> Evidence:
+def evidence(rows: np.ndarray, truth: np.ndarray) -> Likelihood:
     measured = rows @ truth + RANDOM.normal(0, LINK, len(rows))
-    return Evidence(rows.T @ rows / LINK**2, rows.T @ measured / LINK**2)
+    return Likelihood(rows.T @ rows / LINK**2, rows.T @ measured / LINK**2)
 
 
 def snapshot(config: Config) -> tuple[NetworkSolve, set[str]]:
@@ -70,10 +70,10 @@ def snapshot(config: Config) -> tuple[NetworkSolve, set[str]]:
     for bus in config.buses:
         keys, count = [channel.key for channel in bus.channels], len(bus.voltages)
         report = BusReport(bus, keys, ["compared"] * len(keys), [], [], {}, 0.001)
-        section = [Reading(k, complex(*truth[keys[k]]), 5e-5 + 1e-4j) for k in range(count)]
+        section = [RelativeGain(k, complex(*truth[keys[k]]), 5e-5 + 1e-4j) for k in range(count)]
         differences = np.kron(np.diff(np.eye(count + 1), axis=0), np.eye(2))
         buses.append(
-            BusEvidence(report, [section], {}, evidence(differences, errors(bus.currents)))
+            BusLikelihood(report, [section], {}, evidence(differences, errors(bus.currents)))
         )
     return NetworkSolve(0.0, instruments, lines, buses), wrong
 
@@ -105,7 +105,7 @@ def main() -> None:
     print(f"solve: {solved_s - started_s:.2f} s of processor time")
     print(f"metrics: {time.process_time() - solved_s:.2f} s, {size / 1e6:.1f} MB")
     print(f"longest wait of another thread: {1e3 * longest_wait_s(solve.run):.0f} ms")
-    found = result.doubted_lines
+    found = result.down_weighted_lines
     print(f"doubted: {len(found & wrong)} of {len(wrong)} wrong lines, {len(found - wrong)} others")
 
 

@@ -23,7 +23,7 @@ from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.fitting import as_phasors, fit_as_read
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.monitoring.drift.watch import LineWatch
+from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.simulation import (
     DRY,
     FLAT_LOAD,

@@ -23,7 +23,7 @@ from tlpe_adapters.zeromq import Publisher
 from tlpe_stream.config import Config
 from tlpe_stream.config.buses import STORED_PREFIX
 from tlpe_stream.estimation.calibration.history import Rows
-from tlpe_stream.monitoring.buses.pair import Pair
+from tlpe_stream.monitoring.detectors.bus.pair import Pair
 from tlpe_stream.monitoring.packing import unpacked
 from tlpe_stream.service.store import file, lines
 from tlpe_stream.simulation import Network, Scenario, events

@@ -9,11 +9,11 @@ import time
 import numpy as np
 
 from tlpe_stream.config import Config, LineConfig
-from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import I_FROM
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.estimation.samples import Samples
-from tlpe_stream.monitoring.drift.watch import LineWatch
+from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.monitoring.estimates import estimate_recording
 from tlpe_stream.monitoring.survey import Survey
 from tlpe_stream.simulation import DRY, WET, Network, Scenario
@@ -23,7 +23,7 @@ DAY_S, BRIEF_S = 86_400.0, 600.0
 LIGHT_LINES = 4
 
 
-def brief_estimate(line: LineConfig, samples: Samples, prior: Belief | None) -> Quantity:
+def brief_estimate(line: LineConfig, samples: Samples, prior: Gaussian | None) -> Quantity:
     """From the line's last few minutes only, in which its load has hardly varied."""
     samples, watch = samples.since(samples.time_s[-1] - BRIEF_S), LineWatch(line, None)
     watch.add(samples, samples)
@@ -70,7 +70,7 @@ def one_day(scenario: Scenario) -> dict[str, np.ndarray]:
             found[f"{quantity} {name}"] = np.abs([part(error - true), part(reach)]).T
         found[f"{quantity} ratio, uncorrected"] = np.abs([true.real, true.real * np.nan]).T
     error = 100 * found["voltage ratio"][:, 0].mean()
-    print(f"seed {scenario.seed}: {error:.3f} %; doubted: {sorted(report.network.doubted_lines)}")
+    print(f"seed {scenario.seed}: {error:.3f} %; bad: {sorted(report.network.down_weighted_lines)}")
     return found
 
 

@@ -69,7 +69,7 @@ def median_percent(values):
 
 def zero(runs):
     headings = "Error of z0", "± x0", "± r0", "± k0", "± b0", "Told: z0 / b0", "Held: r0 / x0 / b0"
-    table = Table("Evidence", *headings)
+    table = Table("Likelihood", *headings)
     cases = {
         "One fault, 60 frames/s": (1, 480, {"rate_fps": 60}),
         "Three faults": (3, 480, {"rate_fps": 60}),

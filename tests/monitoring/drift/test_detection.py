@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.monitoring.drift.creep import CHECK_INTERVAL_S
-from tlpe_stream.monitoring.drift.watch import LineWatch
+from tlpe_stream.monitoring.detectors.line.creep import CHECK_INTERVAL_S
+from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.simulation import (
     HEAVY_TAILS,
     LINES,

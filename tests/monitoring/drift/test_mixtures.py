@@ -2,7 +2,7 @@ import pytest
 from scipy.stats import norm
 
 from tlpe_stream.estimation.results import Mixture
-from tlpe_stream.monitoring.drift.mixtures import mixture_distance
+from tlpe_stream.monitoring.detectors.line.mixtures import mixture_distance
 
 
 @pytest.mark.parametrize("apart", [0, 0.5, 2, 40])

@@ -10,7 +10,7 @@ from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.blocks import BlockCutter, summarise
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.analysis import LineAnalysis
-from tlpe_stream.monitoring.phases.noise import PhaseNoiseWatch
+from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseWatch
 from tlpe_stream.simulation import NO_NOISE, TOWER_LINES, WET, Load, Scenario, SimulatedLine, events
 from tools.studies.detection import alerts_of
 from tools.studies.phases import FAULTS, inject, play

@@ -10,7 +10,7 @@ from tlpe_adapters.recordings import RecordingOptions, read_recordings
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sequences.components import POSITIVE, sequences_of
-from tlpe_stream.monitoring.phases.watch import StandingWatch
+from tlpe_stream.monitoring.detectors.phase.watch import StandingWatch
 from tlpe_stream.monitoring.survey import Survey
 from tlpe_stream.simulation import TOWER_LINES, Scenario, SimulatedLine, events, line_batch
 from tools.studies.detection import alerts_of

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 
-from tlpe_stream.estimation.gains import Evidence
+from tlpe_stream.estimation.gains import Likelihood
 from tlpe_stream.estimation.results import UNKNOWN, Impedance, Quantity
 
 DEVIATIONS_IN_95_PERCENT = 1.96
@@ -43,7 +43,7 @@ class BestEstimate:
     """The line's own, without its reactors."""
     corona_w: Quantity = UNKNOWN
     """The loss in all three phases."""
-    gain_evidence: Evidence | None = field(default=None, compare=False, repr=False)
+    gain_likelihood: Likelihood | None = field(default=None, compare=False, repr=False)
     """What the line's own data say of its gains. None where the line is in doubt."""
     mutual: tuple[Impedance, ...] = ()
     """To each coupled circuit. With any, r, x and b are this circuit's own."""

@@ -3,7 +3,7 @@
 import math
 import zlib
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows
 from tlpe_stream.estimation.calibration.induction import Induction, beside_known_circuits
-from tlpe_stream.estimation.calibration.instruments import KnownSteps
+from tlpe_stream.estimation.calibration.instruments import STORED_KNOWN_STEPS, KnownSteps
 from tlpe_stream.estimation.calibration.mutuals import MutualMemory
 from tlpe_stream.estimation.calibration.observations import (
     MAX_LINE_CHANGES,
@@ -23,10 +23,10 @@ from tlpe_stream.estimation.calibration.observations import (
 )
 from tlpe_stream.estimation.calibration.remarks import remarks
 from tlpe_stream.estimation.calibration.state import LineState
-from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Equipment, Floats
 from tlpe_stream.estimation.results import FitResult, FitStatus, Quantity
-from tlpe_stream.estimation.steps import Step
+from tlpe_stream.estimation.steps import STORED_STEP, Step
 
 SOLVE_EVERY_S = 1800.0
 _GROWTH = 2.0
@@ -67,7 +67,7 @@ class Calibrator:
         self.state: LineState | None = None
         self.steps: list[Step] = []
         self._known_steps = KnownSteps()
-        self._network: Belief | None = None
+        self._network: Gaussian | None = None
         self._latest: tuple[tuple[float, ...], BestEstimate] | None = None
         self._newest_s = self._solved_s = self._network_s = -math.inf
         self._data_s = self._solved_data_s = self._largest_swing = 0.0
@@ -108,7 +108,7 @@ class Calibrator:
         if len(self.history) < before and self._solved_s >= start_s:
             self._solved_s = -math.inf
 
-    def use_network(self, prior: Belief | None) -> None:
+    def use_network(self, prior: Gaussian | None) -> None:
         """Take the gains' prior from the rest of the network, or with None from their class."""
         is_recent = 0 <= self._newest_s - self._network_s < _NETWORK_EVERY_S
         if prior is self._network or (prior and self._network and is_recent):
@@ -214,14 +214,14 @@ class Calibrator:
 
     def saved_state(self) -> dict[str, Any]:
         return {
-            "steps": [astuple(step) for step in self.steps],
-            "all": astuple(self._known_steps),
+            "steps": [STORED_STEP.as_list(step) for step in self.steps],
+            "all": STORED_KNOWN_STEPS.as_list(self._known_steps),
             "mutuals": self.mutuals.saved_state(self._newest_s),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.steps = [Step(*step) for step in state["steps"]]
-        self._known_steps = KnownSteps(*state["all"])
+        self.steps = [STORED_STEP.restored(step) for step in state["steps"]]
+        self._known_steps = STORED_KNOWN_STEPS.restored(state["all"])
         self.mutuals.restore(state.get("mutuals", {}))
 
 

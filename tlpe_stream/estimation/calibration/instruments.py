@@ -13,13 +13,14 @@ import numpy as np
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.calibration.equipment import Arrangement
-from tlpe_stream.estimation.calibration.model_check import Doubts
+from tlpe_stream.estimation.calibration.model_check import ModelCheck
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Hypotheses, average
 from tlpe_stream.estimation.calibration.shunt import ct_curve
-from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, Floats
 from tlpe_stream.estimation.steps import Step
+from tlpe_stream.estimation.stored_form import StoredForm
 
 GAINS = 8
 _COUNT = 20
@@ -68,10 +69,15 @@ class KnownSteps:
         )
 
 
+STORED_KNOWN_STEPS = StoredForm(
+    KnownSteps, "log_gains voltage_variance current_variance scale_variance"
+)
+
+
 class Joint:
     """The evidence of both equations, in the unknowns above."""
 
-    def __init__(self, seen: Observations, series: Evidence, shunt: Evidence) -> None:
+    def __init__(self, seen: Observations, series: Likelihood, shunt: Likelihood) -> None:
         z, b = self._z, self._b = seen.apparent_impedance, seen.apparent_susceptance
         self._charging, self._current = seen.rough_charging, seen.rms_current
         self._resistance = seen.rough_resistance
@@ -95,7 +101,7 @@ class Joint:
         self.shunt = shunt.of(of_shunt, np.zeros(5))
 
     def hypotheses(
-        self, guesses: list[Arrangement], doubts: Doubts, calm_loss: float, reactors: float
+        self, guesses: list[Arrangement], check: ModelCheck, calm_loss: float, reactors: float
     ) -> Hypotheses:
         """Of all but the gains, by arrangement first. `reactors` are those that have been measured,
         and `calm_loss` is what the conductance may hold besides corona and their losses.
@@ -114,7 +120,7 @@ class Joint:
                 corona * (self._charging + in_reactors),
                 assumptions.REACTOR_LOSS * in_reactors / 2,
                 calm_loss,
-                doubts.lost_siemens,
+                check.lost_siemens,
             )
             chances.append(guess.chance * chance)
             means.append(
@@ -129,20 +135,20 @@ class Joint:
                 + guess.mismatch_deviation * UNEQUAL_SHUNTS
                 + loss * CALM_LOSS
                 + slope * np.abs(_SLOPE_ERROR)
-                + math.hypot(wander.ratio, 2 * doubts.unsteady_voltage) * _WANDER.real
-                + math.hypot(wander.angle, 2 * doubts.unsteady_voltage) * _WANDER.imag
-                + (self._curve + doubts.lost_siemens / self._current) * np.abs(_CURRENT_SLOPE_ERROR)
+                + math.hypot(wander.ratio, 2 * check.unsteady_voltage) * _WANDER.real
+                + math.hypot(wander.angle, 2 * check.unsteady_voltage) * _WANDER.imag
+                + (self._curve + check.lost_siemens / self._current) * np.abs(_CURRENT_SLOPE_ERROR)
             )
         return Hypotheses(np.array(chances), np.array(deviations), np.array(means))
 
 
 def believe(
-    evidence: Evidence,
+    evidence: Likelihood,
     others: Hypotheses,
     instruments: Instruments,
     steps: KnownSteps,
-    network: Belief | None,
-) -> tuple[Belief, Floats]:
+    network: Gaussian | None,
+) -> tuple[Gaussian, Floats]:
     """The posterior, and the weight of each of the hypotheses of the `others` than the gains."""
     transform, offset = UNIT.copy(), np.zeros(_COUNT)
     if network:
@@ -164,7 +170,7 @@ def believe(
     return belief.mapped(transform, offset), weights.reshape(len(others.chances), -1).sum(axis=1)
 
 
-def without_a_vague_angle(belief: Belief, steps: KnownSteps) -> Belief:
+def without_a_vague_angle(belief: Gaussian, steps: KnownSteps) -> Gaussian:
     """Leave the currents' angle uncorrected while its mismatch is within its own deviation.
 
     The field's spread is so wide that a hint would move b by several percent, to and fro. The
@@ -175,10 +181,10 @@ def without_a_vague_angle(belief: Belief, steps: KnownSteps) -> Belief:
     follows = belief.covariance @ weights
     variance = weights @ follows
     left_out = follows * found / max(variance, found**2, 1e-30)
-    return Belief(belief.mean - left_out, belief.covariance + np.outer(left_out, left_out))
+    return Gaussian(belief.mean - left_out, belief.covariance + np.outer(left_out, left_out))
 
 
-def gain_evidence(evidence: Evidence, others: Hypotheses, weights: Floats) -> Evidence:
+def gain_likelihood(evidence: Likelihood, others: Hypotheses, weights: Floats) -> Likelihood:
     """What the line's own data say of its gains, whatever the other unknowns are."""
     _, (deviations,), means = others.blended(weights)
     deviations[:GAINS] = 1.0
@@ -190,18 +196,22 @@ def gain_evidence(evidence: Evidence, others: Hypotheses, weights: Floats) -> Ev
     )
     gradient = scaled.gradient[:GAINS] - through_rest @ scaled.gradient[GAINS:]
     wander = deviations[np.abs(_WANDER) > 0] ** 2 / 2  # for each of the two voltages
-    return Evidence(information, gradient).loosened(np.tile([*wander, 0, 0], 2))
+    return Likelihood(information, gradient).down_weighted(np.tile([*wander, 0, 0], 2))
 
 
 def _class_hypotheses(instruments: Instruments, steps: KnownSteps) -> Hypotheses:
     """Any of the four may be a stray, or all may be worse than they are said to be."""
-    voltage, current, chance = instruments.voltage, instruments.current, instruments.stray_chance
+    voltage, current, chance = (
+        instruments.voltage,
+        instruments.current,
+        instruments.out_of_class_chance,
+    )
     usual = np.array([voltage.ratio, voltage.angle, current.ratio, current.angle] * 2)
     cases = [(chance, np.full(4, factor)) for factor, chance in assumptions.CLASS_FACTORS.items()][
         1:
     ]
     for strays in map(np.array, itertools.product([False, True], repeat=4)):
-        factors = np.where(strays, instruments.stray_factor, 1.0)
+        factors = np.where(strays, instruments.out_of_class_factor, 1.0)
         cases.append((math.prod(np.where(strays, chance, 1 - chance)), factors))
     chances, factors = map(np.array, zip(*(c for c in cases if c[0] > _LEAST_CHANCE), strict=True))
     stepped = np.tile(np.repeat([steps.voltage_variance, steps.current_variance], 2), 2) / 2

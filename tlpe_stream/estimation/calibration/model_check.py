@@ -9,7 +9,7 @@ from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.calibration import shunt
 from tlpe_stream.estimation.calibration.observations import Observations, moving_mean
-from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
 _SIGNIFICANT = 3.0
@@ -19,7 +19,7 @@ _MOST_CORONA = 3 * assumptions.CORONA_IN_RAIN
 
 
 @dataclass(frozen=True)
-class Doubts:
+class ModelCheck:
     lost_siemens: float = 0.0
     """What leaves the line between its ends, beyond what instruments and fair weather explain."""
     exceeds_corona: bool = False
@@ -36,7 +36,7 @@ def check_model(
     residuals: Complexes,
     instruments: Instruments,
     expected: list[tuple[float, float]],
-) -> Doubts:
+) -> ModelCheck:
     """`residuals` are the series and the shunt equation's. `expected` are the ratios of e_i that
     known steps and equipment may account for, with their deviations.
     """
@@ -73,12 +73,12 @@ def check_model(
         max(0.0, _slow_rms((drop * along).real) - wander - warming),
     )
     excess *= excess > assumptions.VOLTAGE_WANDER.ratio
-    return Doubts(
+    return ModelCheck(
         lost, is_large or unsteady > 0, unsteady > 0 or (is_large and is_separated), excess
     )
 
 
-def _conductance(belief: Belief, ratio: float, deviation: float) -> tuple[float, float]:
+def _conductance(belief: Gaussian, ratio: float, deviation: float) -> tuple[float, float]:
     """What is left of it, and its deviation, if e_i is about this ratio."""
     pull = belief.covariance[shunt.CONDUCTANCE, shunt.RATIO]
     doubt = belief.covariance[shunt.RATIO, shunt.RATIO] + deviation**2

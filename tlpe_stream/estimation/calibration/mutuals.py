@@ -10,7 +10,7 @@ import numpy as np
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Spread
 from tlpe_stream.estimation.calibration.best_estimate import with_deviation
-from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.estimation.results import Impedance
 
@@ -51,7 +51,7 @@ class Mutuals:
     def impedances_ohm(self) -> Complexes:
         return self.values[:, R] + 1j * self.values[:, X]
 
-    def updated(self, series: Belief, shunt: Belief) -> "Mutuals":
+    def updated(self, series: Gaussian, shunt: Gaussian) -> "Mutuals":
         """By what the two equations have found, as departures from these values."""
         changes = np.column_stack([series.mean.reshape(-1, 2), shunt.mean])
         variances = [series.covariance.diagonal().reshape(-1, 2), shunt.covariance.diagonal()]

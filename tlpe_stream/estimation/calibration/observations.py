@@ -48,7 +48,7 @@ def as_read_now(rows: Rows, steps: Sequence[Step]) -> tuple[Rows, Complexes]:
     """The rows that no step cuts through, and their halves with the later steps' gains on them."""
     steps = [step for step in steps if len(rows) and step.time_s > rows.time_s[0]]
     for step in steps:
-        rows = rows[(rows.end_s <= step.time_s - step.doubt_s) | (rows.time_s >= step.time_s)]
+        rows = rows[(rows.end_s <= step.time_s - step.uncertainty_s) | (rows.time_s >= step.time_s)]
     halves = rows.halves if len(rows) else np.empty((TERM_COUNT, 2, 0), complex)
     for step in steps:
         earlier = halves[:3, :, : rows.time_s.searchsorted(step.time_s)]

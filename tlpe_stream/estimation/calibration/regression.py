@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_adapters.compiling import in_place_kernel
-from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import Floats
 
 _RATES = 1.7 ** np.arange(20)
@@ -73,7 +73,7 @@ def regress(
     hypotheses: Hypotheses,
     rough: Floats | None,
     most_walking_rows: float = math.inf,
-) -> Belief:
+) -> Gaussian:
     """Fit equations that share their coefficients. The errors' sizes come from `rough` ones.
 
     Without those the walks are the slowest: a poor start would sustain its own errors as a walk.
@@ -84,7 +84,7 @@ def regress(
     return average(_evidence(np.asarray(moments), hypotheses.deviations.max(axis=0)), hypotheses)[0]
 
 
-def average(evidence: Evidence, hypotheses: Hypotheses) -> tuple[Belief, Floats]:
+def average(evidence: Likelihood, hypotheses: Hypotheses) -> tuple[Gaussian, Floats]:
     """The posterior over all hypotheses, and the weight that each earns by explaining the data."""
     chances, deviations, _ = hypotheses
     priors = np.broadcast_to(hypotheses.means, deviations.shape)
@@ -104,10 +104,10 @@ def average(evidence: Evidence, hypotheses: Hypotheses) -> tuple[Belief, Floats]
     weights /= weights.sum()
     mean = weights @ means
     within = np.tensordot(weights, covariances, axes=1)
-    return Belief(mean, within + (weights * (means - mean).T) @ (means - mean)), weights
+    return Gaussian(mean, within + (weights * (means - mean).T) @ (means - mean)), weights
 
 
-def _evidence(moments: Floats, typical: Floats) -> Evidence:
+def _evidence(moments: Floats, typical: Floats) -> Likelihood:
     """What the moments say of coefficients of about these typical sizes.
 
     Noise in a regressor looks like a varying load, and would give a confident, wrong answer on a
@@ -123,7 +123,7 @@ def _evidence(moments: Floats, typical: Floats) -> Evidence:
     reliability, axes = np.linalg.eigh(to_unit.T @ shared[1:, 1:] @ to_unit)
     trust = np.interp(reliability, _DOUBTFUL_RELIABILITY, [0.0, 1.0])
     factor = (directions * roots) @ axes * trust * reliability / typical[:, None]
-    return Evidence(factor @ factor.T, factor * trust @ (to_unit @ axes).T @ shared[1:, 0])
+    return Likelihood(factor @ factor.T, factor * trust @ (to_unit @ axes).T @ shared[1:, 0])
 
 
 def _moments(equation: Equation, coefficients: Floats | None, most_walking_rows: float) -> Floats:

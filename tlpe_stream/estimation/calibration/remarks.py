@@ -7,7 +7,7 @@ from functools import lru_cache
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments, Spread
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
-from tlpe_stream.estimation.calibration.model_check import Doubts
+from tlpe_stream.estimation.calibration.model_check import ModelCheck
 from tlpe_stream.estimation.calibration.mutuals import X
 from tlpe_stream.estimation.calibration.state import LineState
 
@@ -25,7 +25,7 @@ _NOT_YET_SEPARATED = (
 def remarks(
     best: BestEstimate, state: LineState, accuracy_class: float | None, volts: float
 ) -> Iterator[str]:
-    doubts = state.doubts
+    check = state.check
     if not best.calibrated:
         yield NOT_YET_CALIBRATED
     if (
@@ -33,24 +33,24 @@ def remarks(
         and (state.mutuals.deviations > state.induction.usual.deviations / 2)[:, X].any()
     ):
         yield _NOT_YET_SEPARATED
-    if doubts.unsteady_voltage:
+    if check.unsteady_voltage:
         outcome = (
             "intervals are widened" if math.isfinite(best.x_ohm.value) else "numbers are withheld"
         )
         yield (
-            f"The drop along the line moves by {doubts.unsteady_voltage:.2%} of the voltage more "
+            f"The drop along the line moves by {check.unsteady_voltage:.2%} of the voltage more "
             f"than its current explains, so the {outcome}. Likely causes are a wandering clock, a "
             "failing voltage transformer, a tap, or ends that belong to different lines."
         )
     if math.isfinite(best.x_ohm.value):
         yield from _on_resistance(best, state.implied_r_ohm)
-    if doubts.lost_siemens:
+    if check.lost_siemens:
         yield _on_loss(
-            doubts, 3 * volts**2 * doubts.lost_siemens, math.isfinite(best.b_siemens.value)
+            check, 3 * volts**2 * check.lost_siemens, math.isfinite(best.b_siemens.value)
         )
-    if not (doubts.exceeds_corona or doubts.unsteady_voltage):
+    if not (check.exceeds_corona or check.unsteady_voltage):
         yield from _beyond_class("voltage", best.voltage_mismatch, accuracy_class)
-    if not (doubts.lost_siemens or doubts.unsteady_voltage):
+    if not (check.lost_siemens or check.unsteady_voltage):
         yield from _beyond_class("current", best.current_mismatch, accuracy_class)
     if best.x_ohm.high < 0:
         yield "The line is capacitive overall, as with a large series capacitor."
@@ -69,14 +69,14 @@ def _on_resistance(best: BestEstimate, implied_r_ohm: float) -> Iterator[str]:
         yield f"The data cannot tell r{most}: the instruments' errors may outweigh its drop."
 
 
-def _on_loss(doubts: Doubts, lost_w: float, has_b: bool) -> str:
+def _on_loss(check: ModelCheck, lost_w: float, has_b: bool) -> str:
     outcome = "The interval of b is widened" if has_b else "b is withheld"
-    if doubts.is_tap:
+    if check.is_tap:
         return (
             f"A tapped load or generator of about {lost_w / 1e6:.3g} MW lies between the two ends. "
             f"{outcome}, and the intervals of r and x allow for the tap."
         )
-    if doubts.exceeds_corona:
+    if check.exceeds_corona:
         return (
             f"The currents at the two ends disagree by about {lost_w / 1e6:.3g} MW. That is a "
             f"tapped load or a ratio error, and the load has not varied enough to tell which. "

@@ -17,7 +17,7 @@ from tlpe_stream.estimation.calibration.design import Design
 from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Equation, regress
-from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import Complexes, Floats, series_current, true_terms
 
 _ROUNDS = 3
@@ -35,7 +35,7 @@ _R_AT_SWITCHING = 0.015
 class SeriesFit:
     """Its impedance is as read: the error that both ends share is still in it."""
 
-    evidence: Evidence
+    evidence: Likelihood
     """Of e_v's ratio and angle, and of R and X less their apparent values."""
     reactance_by_frequency: float
     """By how much more than in proportion X follows the frequency, as with a series capacitor."""
@@ -48,7 +48,7 @@ class SeriesFit:
     """What noise leaves in the drop along the current, times the number of samples in its mean."""
     switched_mismatch: float
     """What switching has added to e_v since the oldest row, by making the shunts unequal."""
-    mutuals: Belief
+    mutuals: Gaussian
     """Each coupled circuit's rm and xm in turn, less their priors' values."""
 
 
@@ -172,7 +172,7 @@ def _fit_in_rounds(
     equations: Callable[[Floats], list[Equation]],
     seen: Observations,
     reactance: int,
-) -> tuple[Belief, list[Equation]]:
+) -> tuple[Gaussian, list[Equation]]:
     """Also limits the pull of a false explanation to a fraction of a standard deviation.
 
     In a meshed grid the current itself answers to R. A smaller impedance, with a mismatch to make
@@ -181,7 +181,7 @@ def _fit_in_rounds(
     impedance so tightly that this does not matter. On a flat load it would shrink it to nothing.
     """
     hypotheses = design.hypotheses()
-    found = Belief(np.zeros(len(design)), np.diag(hypotheses.deviations[0] ** 2))
+    found = Gaussian(np.zeros(len(design)), np.diag(hypotheses.deviations[0] ** 2))
     if seen.line_changes or seen.gain_steps:  # or their jumps would pass for a storm
         found = regress(equations(found.mean), hypotheses.blended(), None)
     for rounds_left in reversed(range(_ROUNDS)):

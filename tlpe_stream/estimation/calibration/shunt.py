@@ -18,7 +18,7 @@ from tlpe_stream.estimation.calibration.design import Design
 from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations, moving_mean
 from tlpe_stream.estimation.calibration.regression import Equation, regress
-from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import BASE_VA_PER_PHASE, Complexes, Floats
 
 _MOST_ROUNDS = 4
@@ -38,11 +38,11 @@ RATIO, ANGLE, CONDUCTANCE, SUSCEPTANCE, REACTORS = range(5)
 class ShuntFit:
     """Its admittance is as read: the error that both ends share is still in it."""
 
-    belief: Belief
+    belief: Gaussian
     """Of e_i's RATIO and ANGLE, the CONDUCTANCE in the calmest hours, the SUSCEPTANCE less its
     apparent value, and the susceptance of any REACTORS, from how the whole follows the frequency.
     Its priors are all but flat."""
-    evidence: Evidence
+    evidence: Likelihood
     """The same without them."""
     delay_rad: float
     noise_mean: complex
@@ -52,7 +52,7 @@ class ShuntFit:
     """What the current transformers' curves add to G and B, for each unit of their mismatch."""
     calm_scatter: float
     """By how much the conductance still moves in its calmest hours."""
-    mutuals: Belief
+    mutuals: Gaussian
     """Each coupled circuit's bm, less its prior's value."""
 
     def denies_frequency(self, b_siemens: float) -> bool:
@@ -137,7 +137,7 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
 
 def _fit_in_rounds(
     design: Design, equations: Callable[[Floats], list[Equation]]
-) -> tuple[Belief, list[Equation]]:
+) -> tuple[Gaussian, list[Equation]]:
     """Rain throws the first round off, and each further one tells it better from the load."""
     hypotheses = design.hypotheses()
     found = regress(equations(np.zeros(len(design))), hypotheses.blended(), None)
@@ -173,7 +173,7 @@ def _add_curve_and_creep(design: Design, seen: Observations) -> None:
     design.vary_size(creeps, assumptions.CREEP_PER_DAY)
 
 
-def _curve_intercept(seen: Observations, found: Belief) -> float:
+def _curve_intercept(seen: Observations, found: Gaussian) -> float:
     """It counts as far as the load, and not the prior, has told e_i."""
     series = seen.series.mean(axis=0)
     curve, moves = series * ct_curve(seen.current, seen.rms_current), series - series.mean()

@@ -20,7 +20,7 @@ from tlpe_stream.estimation.calibration.mutuals import Mutuals
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.series import fit_series
 from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import (
     DROP,
     SERIES,
@@ -54,7 +54,7 @@ class LineState:
         instruments: Instruments,
         equipment: Equipment,
         steps: KnownSteps,
-        network: Belief | None,
+        network: Gaussian | None,
     ) -> None:
         self._instruments, self._steps = instruments, steps
         self._z, self._b = seen.apparent_impedance, seen.apparent_susceptance
@@ -75,12 +75,12 @@ class LineState:
         known = [guess for guess in self._guesses if guess.is_listed or guess.mismatch]
         expected = [(stepped - guess.mismatch, guess.mismatch_deviation) for guess in known]
         residuals = np.array([series_residuals, shunt_residuals])
-        self.doubts = check_model(seen, self._shunt, residuals, instruments, expected)
+        self.check = check_model(seen, self._shunt, residuals, instruments, expected)
         self._joint = Joint(seen, self._series.evidence, self._shunt.evidence)
         angle = math.hypot(instruments.unexplained_angle, math.sqrt(steps.scale_variance.imag))
         calm_loss = math.hypot(3 * self._shunt.calm_scatter, angle * self._b)
         self._others = self._joint.hypotheses(
-            self._guesses, self.doubts, calm_loss, self._shunt.clear_reactors_siemens
+            self._guesses, self.check, calm_loss, self._shunt.clear_reactors_siemens
         )
         self.use_network(network)
 
@@ -90,7 +90,7 @@ class LineState:
         trust = usual / (usual + found.covariance[shunt.RATIO, shunt.RATIO])
         return complex(*found.mean[:2]) * trust
 
-    def use_network(self, network: Belief | None) -> None:
+    def use_network(self, network: Gaussian | None) -> None:
         """Weigh the same evidence against the network's prior, or else against the class."""
         own = self._joint.series + self._joint.shunt
         priors = self._others, self._instruments, self._steps, network
@@ -101,7 +101,7 @@ class LineState:
         if self.implied_r_ohm < 0:
             usual = assumptions.USUAL_R_OVER_Z * abs(self._z)
             weight = resistance / usual**2
-            ordinary = Evidence(np.outer(weight, resistance), weight * (usual - self._z.real))
+            ordinary = Likelihood(np.outer(weight, resistance), weight * (usual - self._z.real))
             self._belief, weights = unknowns.believe(own + ordinary, *priors)
         if not (self._instruments.is_stated or network):
             self._belief = unknowns.without_a_vague_angle(self._belief, self._steps)
@@ -152,14 +152,14 @@ class LineState:
             self._shunt.noise_mean,
             self._shunt.noise_mean_deviation,
             self._charging + max(0.0, self._mean(unknowns.REACTORS).real),
-            self.doubts.lost_siemens * self.doubts.exceeds_corona,
-            self.doubts.lost_siemens,
+            self.check.lost_siemens * self.check.exceeds_corona,
+            self.check.lost_siemens,
             *self.mutuals.slopes(self.induction.neighbours.ratios, share),
         )
 
-    def _steady_parts(self, own: Evidence, weights: Floats) -> BestEstimate:
+    def _steady_parts(self, own: Likelihood, weights: Floats) -> BestEstimate:
         """All that does not depend on the window."""
-        doubts, tap_share = self.doubts, self.slopes.tap_siemens / self._current
+        check, tap_share = self.check, self.slopes.tap_siemens / self._current
         z = self._z + self._mean(unknowns.RESISTANCE + 1j * unknowns.REACTANCE)
         b = self._b + self._mean(unknowns.SUSCEPTANCE).real
         self._scale = cmath.exp(-self._common_error)
@@ -168,7 +168,7 @@ class LineState:
         usual = (self._instruments.voltage.angle**2 + self._instruments.current.angle**2) / 2
         narrowed = max(0.0, 1 - self._deviation(COMMON_ERROR.imag) ** 2 / usual)
         by_curve = self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio
-        by_loss = _LOSS_AS_ANGLE * doubts.lost_siemens * (not doubts.exceeds_corona)
+        by_loss = _LOSS_AS_ANGLE * check.lost_siemens * (not check.exceeds_corona)
         self._angle_by_shunt = math.hypot(narrowed * by_curve, by_loss) / self._charging
         stepped = math.sqrt(self._steps.scale_variance.real)
         neighbours, allowance = self.induction.neighbours, self.induction.allowance
@@ -179,7 +179,7 @@ class LineState:
             added_deviation.imag,
             self._deviation(unknowns.REACTANCE - (z * COMMON_ERROR).imag),
             abs(z) * math.hypot(allowance.ratio, stepped, _TAP_ON_X * tap_share),
-            2 * doubts.unsteady_voltage / self._current,
+            2 * check.unsteady_voltage / self._current,
         )
         guess_weights = weights.reshape(len(self._guesses), -1).sum(axis=1)
         likeliest = self._guesses[guess_weights.argmax()]
@@ -198,15 +198,15 @@ class LineState:
             self._deviation(unknowns.SUSCEPTANCE + b * COMMON_ERROR.real),
             math.hypot(stepped, allowance.angle) * b,
             self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.angle,
-            assumptions.TAP_REACTIVE_SHARE * doubts.lost_siemens,
+            assumptions.TAP_REACTIVE_SHARE * check.lost_siemens,
         )
-        is_vague = doubts.exceeds_corona and b_siemens.half_width > _VAGUEST_B * self._charging
-        if doubts.is_tap or is_vague:
+        is_vague = check.exceeds_corona and b_siemens.half_width > _VAGUEST_B * self._charging
+        if check.is_tap or is_vague:
             b_siemens = UNKNOWN
         found = self._shunt.belief
         reactors = with_deviation(found.mean[shunt.REACTORS], found.deviation(shunt.REACTORS))
         ratio, angle = self.voltage_mismatch
-        is_sound = not (doubts.exceeds_corona or doubts.unsteady_voltage)
+        is_sound = not (check.exceeds_corona or check.unsteady_voltage)
         return BestEstimate(
             UNKNOWN,
             x_ohm,
@@ -218,7 +218,7 @@ class LineState:
             (),
             own_charging(b_siemens, x_ohm.value, reactors, self._guesses, guess_weights),
             UNKNOWN,
-            unknowns.gain_evidence(own, self._others, weights) if is_sound else None,
+            unknowns.gain_likelihood(own, self._others, weights) if is_sound else None,
             self.mutuals.quantities(self._scale, allowance * abs(z)),
         )
 
@@ -236,7 +236,7 @@ class LineState:
 
     def over(self, halves: Complexes, counts: Floats, volts: float, span_s: float) -> BestEstimate:
         """The estimate with r and corona as the means over some rows."""
-        if self.doubts.unsteady_voltage > _HOPELESSLY_UNSTEADY:
+        if self.check.unsteady_voltage > _HOPELESSLY_UNSTEADY:
             return self.without_parameters()
         halves[FREQUENCY] *= self._has_frequency
         self.induction.free(halves)
@@ -292,7 +292,7 @@ class LineState:
 
     def _corona(self, terms: list[complex], volts: float) -> Quantity:
         """Any reactors' own losses are in it."""
-        if self.doubts.exceeds_corona:
+        if self.check.exceeds_corona:
             return UNKNOWN
         by_instruments = self._susceptance * COMMON_ERROR.imag
         amps = abs(terms[SERIES])

@@ -2,7 +2,7 @@
 
 A node is a transformer, with two unknowns: its ratio error and its angle error. A link is evidence
 on a few nodes, and so is each node's prior. Every link is tested against what all the others say.
-The worst of a neighbourhood is loosened until it fits, with any that the data cannot tell from it.
+The worst of a neighbourhood is down-weighted until it fits, with any that are as suspect.
 """
 
 from collections import defaultdict
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.special import chdtri
 
-from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.network.normal_equations import Indexes, NormalEquations
 
@@ -30,7 +30,7 @@ _STRONGEST = 1e12
 @dataclass(frozen=True)
 class Link:
     nodes: Sequence[int]
-    evidence: Evidence
+    evidence: Likelihood
     """On [2 * place among the nodes + (0 ratio, 1 angle)]."""
     trust: float = 0.0
     """Twice the logarithm of how much more rarely than a line's such a link is wrong."""
@@ -41,16 +41,16 @@ class Solution:
     mean: Floats
     """(nodes, 2)"""
     deviation: Floats
-    is_doubted: Sequence[bool]
+    is_bad_data: Sequence[bool]
     """For each link."""
-    without: Sequence[Belief]
+    without: Sequence[Gaussian]
     """For each link, what is known of its nodes from everything else."""
 
 
 class _Group:
     """Links of one size, each as rows @ unknowns = targets, with errors of unit variance."""
 
-    def __init__(self, nodes: Indexes, evidence: Evidence, trust: Floats) -> None:
+    def __init__(self, nodes: Indexes, evidence: Likelihood, trust: Floats) -> None:
         self.nodes = nodes
         self.unknowns = (2 * nodes[:, :, None] + np.arange(2)).reshape(len(nodes), -1)
         strengths, directions = np.linalg.eigh(evidence.information)
@@ -59,7 +59,7 @@ class _Group:
         belief = is_told * np.minimum(1, np.sqrt(_STRONGEST) / roots)
         self.rows = directions.mT * (roots * belief)[:, :, None]
         self.targets = _times(directions.mT, evidence.gradient) * belief / roots
-        self.is_doubted = np.zeros(len(nodes), bool)
+        self.is_bad_data = np.zeros(len(nodes), bool)
         self._limit = chdtri(np.maximum(is_told.sum(axis=1), 1), _FALSE_DOUBT_CHANCE) + trust
 
     def test(self, mean: Floats, covariance: Floats) -> Floats:
@@ -78,13 +78,13 @@ class _Group:
         scale = 1 / np.maximum(misfit, 2.0)
         self.rows[which] *= scale[:, None, None]
         self.targets[which] *= scale[:, None]
-        self.is_doubted |= which
+        self.is_bad_data |= which
 
-    def without_each(self) -> list[Belief]:
+    def without_each(self) -> list[Gaussian]:
         spread = self._covariance @ self._axes.mT
         means = self._mean - _times(spread, self._misfits)
         covariances = self._covariance + (spread / self._others_share[:, None, :]) @ spread.mT
-        return [Belief(*belief) for belief in zip(means, covariances, strict=True)]
+        return [Gaussian(*belief) for belief in zip(means, covariances, strict=True)]
 
 
 def solve_network(prior_deviations: Floats, links: Sequence[Link]) -> Solution:
@@ -93,7 +93,7 @@ def solve_network(prior_deviations: Floats, links: Sequence[Link]) -> Solution:
     by_size: dict[int, list[int]] = defaultdict(list)
     for place, link in enumerate(links):
         by_size[len(link.nodes)].append(place)
-    priors = Evidence(np.eye(2) / prior_deviations[:, None, :] ** 2, np.zeros((count, 2)))
+    priors = Likelihood(np.eye(2) / prior_deviations[:, None, :] ** 2, np.zeros((count, 2)))
     groups = [_Group(np.arange(count)[:, None], priors, np.zeros(count))]
     groups += [_group_of([links[place] for place in places]) for places in by_size.values()]
     equations = NormalEquations(2 * count, [group.unknowns for group in groups])
@@ -109,10 +109,10 @@ def solve_network(prior_deviations: Floats, links: Sequence[Link]) -> Solution:
         for group, excess, nearby in zip(groups, excesses, worst, strict=True):
             group.loosen((excess > 0) & ((excess > nearby - _TIE) | (rounds_left == 1)))
     found = {
-        place: (bool(is_doubted), belief)
+        place: (bool(is_bad_data), belief)
         for group, places in zip(groups[1:], by_size.values(), strict=True)
-        for place, is_doubted, belief in zip(
-            places, group.is_doubted, group.without_each(), strict=True
+        for place, is_bad_data, belief in zip(
+            places, group.is_bad_data, group.without_each(), strict=True
         )
     }
     return Solution(
@@ -124,7 +124,7 @@ def solve_network(prior_deviations: Floats, links: Sequence[Link]) -> Solution:
 
 
 def _group_of(links: Sequence[Link]) -> _Group:
-    evidence = Evidence(
+    evidence = Likelihood(
         np.array([link.evidence.information for link in links]),
         np.array([link.evidence.gradient for link in links]),
     )

@@ -20,7 +20,7 @@ import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments
-from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import PLACES, Complexes, Floats
 from tlpe_stream.estimation.sequences.components import (
     NEGATIVE,
@@ -60,10 +60,10 @@ class Priors:
 
 @dataclass(frozen=True)
 class ZeroFit:
-    impedance: Belief
+    impedance: Gaussian
     """Of (r0, x0)."""
-    charging: Belief
-    mutuals: tuple[Belief, ...]
+    charging: Gaussian
+    mutuals: tuple[Gaussian, ...]
 
 
 def fit_zero_sequence(observations: Sequence[Observation], priors: Priors) -> ZeroFit:
@@ -89,11 +89,11 @@ def fit_zero_sequence(observations: Sequence[Observation], priors: Priors) -> Ze
     slopes = (results[1:] - results[0]) / _STEP
     spread = slopes.T @ covariance @ slopes
     impedance, charging, *mutuals = (
-        Belief(results[0, k : k + 2], spread[k : k + 2, k : k + 2])
+        Gaussian(results[0, k : k + 2], spread[k : k + 2, k : k + 2])
         for k in range(0, results.shape[1], 2)
     )
     return ZeroFit(
-        impedance, Belief(charging.mean[:1], charging.covariance[:1, :1]), tuple(mutuals)
+        impedance, Gaussian(charging.mean[:1], charging.covariance[:1, :1]), tuple(mutuals)
     )
 
 
@@ -163,7 +163,7 @@ class _Model:
 def _gain_factors(priors: Priors) -> tuple[Floats, Floats]:
     """The roots of the covariances of twelve ratios and twelve angles, by phase, then channel."""
     instruments = priors.instruments
-    widening = 1 + instruments.stray_chance * (instruments.stray_factor**2 - 1)
+    widening = 1 + instruments.out_of_class_chance * (instruments.out_of_class_factor**2 - 1)
     alike = assumptions.PHASES_ALIKE
     phases = alike * np.ones((3, 3)) + (1 - alike) * np.eye(3)
     strays = np.kron(np.eye(3), np.diag(priors.stray_gains**2))

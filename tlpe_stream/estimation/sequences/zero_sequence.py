@@ -10,8 +10,8 @@ import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments
-from tlpe_stream.estimation.gains import Belief
-from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.gains import Gaussian
+from tlpe_stream.estimation.line_model import Complexes, Floats, complex_median
 from tlpe_stream.estimation.results import UNKNOWN, Impedance, Quantity
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sequences import observations
@@ -19,6 +19,7 @@ from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, ZERO
 from tlpe_stream.estimation.sequences.earth_faults import EarthFault, FaultFinder
 from tlpe_stream.estimation.sequences.unbalance import Unbalance
 from tlpe_stream.estimation.sequences.zero_fit import Priors, ZeroFit, fit_zero_sequence
+from tlpe_stream.estimation.stored_form import StoredForm
 
 MOST_FAULTS = 16
 """More would add nothing to what the instruments allow."""
@@ -45,6 +46,12 @@ _WIDEST = 0.5
 
 _NEW_LINE = 0.01
 """A change in the positive sequence that calls for a new solution."""
+
+_FAULT = StoredForm(
+    EarthFault,
+    "time_s change frames cycles_per_frame steady drop_noise_v current_noise_a neighbours",
+)
+_UNBALANCE = StoredForm(Unbalance, "patterns drop_variances shunt_variance changes span_s")
 
 
 @dataclass(frozen=True)
@@ -192,21 +199,21 @@ class ZeroSequenceEstimator:
     def saved_state(self) -> dict[str, Any]:
         """In JSON types, arrays and complex numbers."""
         return {
-            "faults": [vars(fault) for fault in self._faults],
-            "unbalance": self._unbalance and vars(self._unbalance),
+            "faults": [_FAULT.as_dict(fault) for fault in self._faults],
+            "unbalance": self._unbalance and _UNBALANCE.as_dict(self._unbalance),
             "unbalance_z1_ohm": self._unbalance_z1_ohm,
             "coupled_with": self._coupled_with,
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        """Evidence taken beside other coupled circuits than today's is of no use."""
+        """Likelihood taken beside other coupled circuits than today's is of no use."""
         if tuple(state["coupled_with"]) == self._coupled_with:
-            self._faults = [EarthFault(**fault) for fault in state["faults"]]
-            self._unbalance = state["unbalance"] and Unbalance(**state["unbalance"])
+            self._faults = [_FAULT.restored(fault) for fault in state["faults"]]
+            self._unbalance = state["unbalance"] and _UNBALANCE.restored(state["unbalance"])
             self._unbalance_z1_ohm, self._result = state["unbalance_z1_ohm"], None
 
 
-def compensation_factor(zero: Belief, positive: Impedance) -> tuple[Quantity, Quantity]:
+def compensation_factor(zero: Gaussian, positive: Impedance) -> tuple[Quantity, Quantity]:
     """The magnitude of k0, and its angle in degrees. The errors of z0 and z1 count as unrelated."""
     z0, z1 = complex(*zero.mean), complex(positive.r_ohm.value, positive.x_ohm.value)
     k0 = (z0 - z1) / (3 * z1)
@@ -237,8 +244,7 @@ def _is_of_line(fault: EarthFault, z1_ohm: complex, doubt_ohm: float) -> bool:
 
 
 def _median_ohm(faults: Sequence[EarthFault]) -> complex:
-    apparent = np.array([fault.apparent_ohm(ZERO) for fault in faults])
-    return complex(np.median(apparent.real), np.median(apparent.imag))
+    return complex(complex_median(np.array([fault.apparent_ohm(ZERO) for fault in faults])))
 
 
 def _stray_gains(steady: Complexes) -> Floats:
@@ -250,12 +256,12 @@ def _stray_gains(steady: Complexes) -> Floats:
     return np.minimum(1.5 * np.array([voltage, current, voltage, current]), 0.1)
 
 
-def _widened(impedance: Belief) -> Belief:
+def _widened(impedance: Gaussian) -> Gaussian:
     """By what no number of faults averages away."""
     r_ohm, x_ohm = impedance.mean
     seasons = np.diag(np.square([assumptions.SEASONS_R0 * r_ohm, assumptions.SEASONS_X0 * x_ohm]))
     shared = (assumptions.GAIN_AT_FAULT_CURRENT * math.hypot(r_ohm, x_ohm)) ** 2 * np.eye(2)
-    return Belief(impedance.mean, impedance.covariance + seasons + shared)
+    return Gaussian(impedance.mean, impedance.covariance + seasons + shared)
 
 
 def _charging(fit: ZeroFit, priors: Priors) -> Quantity:
@@ -264,5 +270,5 @@ def _charging(fit: ZeroFit, priors: Priors) -> Quantity:
     return b_siemens if is_told and b_siemens.half_width < abs(b_siemens.value) else UNKNOWN
 
 
-def _quantities(belief: Belief) -> list[Quantity]:
+def _quantities(belief: Gaussian) -> list[Quantity]:
     return [Quantity.around(mean, 1.96 * belief.deviation(k)) for k, mean in enumerate(belief.mean)]

@@ -5,11 +5,11 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from tlpe_stream.config import BusConfig
-from tlpe_stream.monitoring.alerts import RESOLVE_AFTER_S, AlertEvent
-from tlpe_stream.monitoring.buses.findings import Blame, BusFinding
-from tlpe_stream.monitoring.buses.monitor import BusMonitor
+from tlpe_stream.monitoring.alerts.table import RESOLVE_AFTER_S, AlertEvent
+from tlpe_stream.monitoring.detectors.bus.findings import Blame, BusFinding
 from tlpe_stream.monitoring.findings import AlertKind
-from tlpe_stream.monitoring.instruments.registry import Instrument
+from tlpe_stream.monitoring.registry import Instrument
+from tlpe_stream.monitoring.scheduling.bus_monitor import BusMonitor
 
 
 @dataclass

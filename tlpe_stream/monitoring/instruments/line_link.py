@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import End, Measurand
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 
@@ -18,9 +18,9 @@ _OF_GAINS = (AlertKind.GAIN_SHIFT, AlertKind.CLOCK_ERROR, AlertKind.WIRING)
 @dataclass
 class LineLink:
     config: LineConfig
-    prior: Belief | None = None
+    prior: Gaussian | None = None
     faults: tuple[Finding, ...] = ()
-    _evidence: Evidence | None = None
+    _evidence: Likelihood | None = None
     _evidence_s: float = math.nan
     _watched_s: float = math.nan
     _has_changed: bool = False
@@ -29,7 +29,7 @@ class LineLink:
     def note(
         self,
         time_s: float,
-        evidence: Evidence | None,
+        evidence: Likelihood | None,
         findings: Iterable[Finding],
         is_watching: bool,
     ) -> bool:
@@ -49,11 +49,11 @@ class LineLink:
     def withdraw_prior(self) -> None:
         self.prior, self._has_changed = None, True
 
-    def begin_solve(self, now_s: float) -> Evidence | None:
+    def begin_solve(self, now_s: float) -> Likelihood | None:
         self._has_changed = False
         return self._evidence if now_s - self._evidence_s < _KEEP_EVIDENCE_S else None
 
-    def end_solve(self, prior: Belief | None) -> None:
+    def end_solve(self, prior: Gaussian | None) -> None:
         self.prior = None if self.faults or self._has_changed else prior
 
     def is_watching(self, now_s: float) -> bool:

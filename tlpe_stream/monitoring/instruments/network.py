@@ -13,11 +13,11 @@ import numpy as np
 
 from tlpe_stream.config import ChannelConfig, LineConfig
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import PHASES, Floats, Measurand, Phase
 from tlpe_stream.estimation.network import Link, solve_network
-from tlpe_stream.monitoring.buses.report import BusEvidence
-from tlpe_stream.monitoring.instruments.registry import Instrument
+from tlpe_stream.monitoring.detectors.bus.report import BusLikelihood
+from tlpe_stream.monitoring.registry import Instrument
 
 # A bus's own voltage is a node like the transformers', of which nothing is known beforehand.
 _ANY_VOLTAGE = 1.0
@@ -30,7 +30,7 @@ _NEVER_AVERAGED = {
     "voltage": assumptions.VOLTAGE_WANDER * 0.5,
     "current": assumptions.CT_CURVE_MISMATCH,
 }
-_NOTHING = Evidence(np.zeros((8, 8)), np.zeros(8))
+_NOTHING = Likelihood(np.zeros((8, 8)), np.zeros(8))
 _CORRECTIONS = attrgetter("scale", "angle_deg", "line_to_line")
 _DIFFERENCE = np.array([[1.0, 0.0, -1.0, 0.0], [0.0, 1.0, 0.0, -1.0]])
 
@@ -47,10 +47,10 @@ class NetworkResult:
     time_s: float = math.nan
     gains: Mapping[tuple[str, Phase | None], Gain] = field(default_factory=dict)
     """By the channel's key. Absent for an instrument of which the data tell nothing."""
-    line_priors: Mapping[str, Belief] = field(default_factory=dict)
+    line_priors: Mapping[str, Gaussian] = field(default_factory=dict)
     """Each from everything but that line's own evidence."""
-    doubted_lines: frozenset[str] = frozenset()
-    """Those whose evidence the rest contradicts, and which were loosened until it did not."""
+    down_weighted_lines: frozenset[str] = frozenset()
+    """Those whose evidence the rest contradicts, and which were down_weighted until it did not."""
 
 
 @dataclass(frozen=True)
@@ -59,8 +59,8 @@ class NetworkSolve:
 
     time_s: float
     instruments: Mapping[str, Instrument]
-    lines: Sequence[tuple[LineConfig, Evidence | None]]
-    buses: Sequence[BusEvidence]
+    lines: Sequence[tuple[LineConfig, Likelihood | None]]
+    buses: Sequence[BusLikelihood]
 
     def run(self) -> NetworkResult:
         if not self.instruments:
@@ -80,18 +80,20 @@ class NetworkSolve:
             gains |= _phase_gains(bus, gains, self.instruments)
         priors, doubted = {}, set()
         for place, (line, _) in enumerate(self.lines):
-            if solution.is_doubted[place]:
+            if solution.is_bad_data[place]:
                 doubted.add(line.name)
             elif (offsets := graph.informed_lines.get(line.name)) is not None:
                 belief = solution.without[place]
-                priors[line.name] = Belief(belief.mean + offsets, belief.covariance)
+                priors[line.name] = Gaussian(belief.mean + offsets, belief.covariance)
         return NetworkResult(self.time_s, gains, priors, frozenset(doubted))
 
 
 class _Graph:
     """A node for each witness, and the links between them."""
 
-    def __init__(self, instruments: Mapping[str, Instrument], buses: Sequence[BusEvidence]) -> None:
+    def __init__(
+        self, instruments: Mapping[str, Instrument], buses: Sequence[BusLikelihood]
+    ) -> None:
         self.informed_lines: dict[str, Floats] = {}
         """The offsets of those that are to get a prior."""
         self._instruments = instruments
@@ -99,7 +101,9 @@ class _Graph:
         self._faults: dict[str, float] = defaultdict(float)
         for report in (bus.report for bus in buses):
             keys = report.keys
-            originals |= {keys[k]: keys[group[0]] for group in report.witnesses for k in group}
+            originals |= {
+                keys[k]: keys[group[0]] for group in report.independent_vts for k in group
+            }
             for finding in report.findings:
                 for channel in sum(finding.blame, ()):
                     self._faults[keys[channel]] += abs(finding.size) / (3 if finding.phase else 1)
@@ -112,26 +116,26 @@ class _Graph:
             _prior(copies, self._faults.get(key, 0.0)) for key, copies in members.items()
         ]
 
-    def line_link(self, line: LineConfig, evidence: Evidence | None) -> Link:
+    def line_link(self, line: LineConfig, evidence: Likelihood | None) -> Link:
         evidence = evidence or _NOTHING
         keys = [channel.key for channel in line.channels]
         # A line resolves less than its bus, and may not have noticed that a gain has moved.
         faults = [self._faults.get(key, 0.0) for key in keys]
         if any(faults):
-            evidence = evidence.loosened(np.repeat(faults, 2) ** 2)
+            evidence = evidence.down_weighted(np.repeat(faults, 2) ** 2)
         offsets = self._offsets(line.channels, keys)
         # A line that stands alone keeps its own prior, which has heavier tails.
         if not any(faults) and any(self._instruments[key].informs_a_line for key in keys):
             self.informed_lines[line.name] = offsets
         return self._link(keys, evidence, offsets)
 
-    def bus_links(self, bus: BusEvidence) -> Iterator[Link]:
+    def bus_links(self, bus: BusLikelihood) -> Iterator[Link]:
         config = bus.report.config
         for section in bus.sections:
             self.priors.append((_ANY_VOLTAGE, _ANY_VOLTAGE))
             for channel, level, deviation in section:
                 weighted = _DIFFERENCE.T / (deviation.real**2, deviation.imag**2)
-                evidence = Evidence(weighted @ _DIFFERENCE, weighted @ (level.real, level.imag))
+                evidence = Likelihood(weighted @ _DIFFERENCE, weighted @ (level.real, level.imag))
                 nodes = (self.nodes[bus.report.keys[channel]], len(self.priors) - 1)
                 yield Link(nodes, evidence, _TRUST_IN_A_BUS)
         if bus.currents:
@@ -146,9 +150,9 @@ class _Graph:
                 offsets[place] = cmath.log((own.correction / first.correction) ** 2) / 2
         return offsets.view(float)
 
-    def _link(self, keys: Sequence[str], evidence: Evidence, offsets: Floats) -> Link:
+    def _link(self, keys: Sequence[str], evidence: Likelihood, offsets: Floats) -> Link:
         gradient = evidence.gradient - evidence.information @ offsets
-        return Link([self.nodes[key] for key in keys], Evidence(evidence.information, gradient))
+        return Link([self.nodes[key] for key in keys], Likelihood(evidence.information, gradient))
 
 
 def _prior(copies: Sequence[Instrument], fault: float) -> tuple[float, float]:
@@ -161,9 +165,9 @@ def _prior(copies: Sequence[Instrument], fault: float) -> tuple[float, float]:
 @lru_cache
 def _spread(accuracy_class: float | None, quantity: Measurand) -> assumptions.Spread:
     usual = assumptions.Instruments.of_class(accuracy_class)
-    stray_factor = min(usual.stray_factor, _LARGEST_STRAY_FACTOR)
+    out_of_class_factor = min(usual.out_of_class_factor, _LARGEST_STRAY_FACTOR)
     spread = usual.voltage if quantity == "voltage" else usual.current
-    return spread * math.sqrt(1 + usual.stray_chance * (stray_factor**2 - 1))
+    return spread * math.sqrt(1 + usual.out_of_class_chance * (out_of_class_factor**2 - 1))
 
 
 def _gain(error: Sequence[float], deviation: Sequence[float], quantity: Measurand) -> Gain:
@@ -173,7 +177,7 @@ def _gain(error: Sequence[float], deviation: Sequence[float], quantity: Measuran
 
 
 def _phase_gains(
-    bus: BusEvidence,
+    bus: BusLikelihood,
     gains: Mapping[tuple[str, Phase | None], Gain],
     instruments: Mapping[str, Instrument],
 ) -> dict[tuple[str, Phase | None], Gain]:
@@ -192,7 +196,7 @@ def _phase_gains(
         priors = np.array([_prior([instruments[keys[channel]]], 0.0) for channel in sound])
         share = (1 - assumptions.PHASES_ALIKE) * 2 / 3
         variances = share * (priors**2).sum(axis=0) / len(sound) ** 2 + in_doubt**2
-        for group in report.witnesses:
+        for group in report.independent_vts:
             if group[0] in own and (whole := gains.get((keys[group[0]], None))):
                 parts = np.array([whole.deviation.real, whole.deviation.imag])
                 deviation = complex(*np.sqrt(parts**2 + variances))

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.buses.report import BusReport
-from tlpe_stream.monitoring.instruments.incidents import Incident
+from tlpe_stream.monitoring.alerts.incidents import Incident
+from tlpe_stream.monitoring.detectors.bus.report import BusReport
 from tlpe_stream.monitoring.instruments.network import NetworkResult
-from tlpe_stream.monitoring.instruments.registry import Instrument
+from tlpe_stream.monitoring.registry import Instrument
 
 
 @dataclass(frozen=True)

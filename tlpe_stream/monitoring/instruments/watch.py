@@ -11,16 +11,16 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.alignment.track import Track
 from tlpe_stream.config import Config
-from tlpe_stream.estimation.gains import Belief, Evidence
+from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.buses.monitor import BusMonitor
+from tlpe_stream.monitoring.alerts.incidents import Incident, gather
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 from tlpe_stream.monitoring.instruments.bus_alerts import BusAlerts, BusCase
-from tlpe_stream.monitoring.instruments.incidents import Incident, gather
 from tlpe_stream.monitoring.instruments.line_link import LineLink, are_alike
 from tlpe_stream.monitoring.instruments.network import NetworkResult, NetworkSolve
-from tlpe_stream.monitoring.instruments.registry import Instrument, instruments_of
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
+from tlpe_stream.monitoring.registry import Instrument, instruments_of
+from tlpe_stream.monitoring.scheduling.bus_monitor import BusMonitor
 
 log = logging.getLogger(__name__)
 
@@ -111,14 +111,14 @@ class InstrumentWatch:
         self,
         name: str,
         time_s: float,
-        evidence: Evidence | None,
+        evidence: Likelihood | None,
         findings: Iterable[Finding] = (),
         is_watching: bool = False,
     ) -> None:
         self._has_changed |= self._lines[name].note(time_s, evidence, findings, is_watching)
         self._note_time(time_s)
 
-    def prior_of(self, line_name: str) -> Belief | None:
+    def prior_of(self, line_name: str) -> Gaussian | None:
         return self._lines[line_name].prior
 
     def bus_of(self, key: str) -> str | None:
@@ -169,7 +169,7 @@ class InstrumentWatch:
         originals = {
             bus.keys[copy]: bus.keys[group[0]]
             for bus in buses
-            for group in bus.witnesses
+            for group in bus.independent_vts
             for copy in group[1:]
         }
         of_buses = [self._incident(name, case) for name, case in cases if case.alert.quantity]

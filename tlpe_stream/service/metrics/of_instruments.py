@@ -19,7 +19,7 @@ class InstrumentExposition:
 
     def of(self, report: InstrumentsReport, solve_seconds: float) -> bytes:
         solve = [("", solve_seconds)] if math.isfinite(solve_seconds) else []
-        doubted = [(_labels(line=name), 1) for name in sorted(report.network.doubted_lines)]
+        doubted = [(_labels(line=name), 1) for name in sorted(report.network.down_weighted_lines)]
         if report.instruments is not self._last.instruments:
             self._labels, self._gains = {}, []
         views = [(self._labels_of(view), view) for view in instrument_views(report)]

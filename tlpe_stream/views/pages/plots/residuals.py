@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlpe_stream.estimation.results import Mixture
-from tlpe_stream.monitoring.drift.mixtures import mixture_density
+from tlpe_stream.monitoring.detectors.line.mixtures import mixture_density
 from tlpe_stream.monitoring.histograms import ResidualHistogram
 from tlpe_stream.views.line_view import LineView
 from tlpe_stream.views.pages.plots.axes import Axis, Tick, polyline

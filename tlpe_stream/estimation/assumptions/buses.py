@@ -1,0 +1,25 @@
+"""The VTs and CTs of one bus. Limits are what healthy ones stay within."""
+
+from tlpe_stream.estimation.assumptions.instruments import Spread
+
+PAIR_LIMIT_PER_HZ, PAIR_LIMIT_PER_VOLTAGE = 4.5e-3, 0.04
+"""For two VTs' ratio and angle. Measured: up to 4e-3 a hertz, and 0.035 of a voltage swing."""
+EVERYDAY_VOLTAGE_SWING = 0.005
+"""A share of the voltage up to which it does not move them apart. Assumed."""
+PAIR_STILLNESS, PAIR_STILLNESS_PER_S = 1e-4 + 3e-4j, (1e-4 + 1e-4j) / 3600
+"""Limits for their ratio and angle within minutes, and how those grow. Assumed."""
+PAIR_DRIFT_LIMIT, PAIR_DRIFT_S = Spread(1.35e-3, 3e-3), 7200.0
+"""How far the weather moves one VT from the nearest of two others, and in how short a time.
+Simulated: at 20 ppm a kelvin in a typical year (NREL's TMY3, Greensboro), once in 10,000 days."""
+CREEP_LIMIT_OF_TWO = 2e-3
+"""The same, for a ratio against just one other. Simulated."""
+SEASON_S, SEASONAL_LIMIT = 10 * 86_400.0, 3.5e-3
+"""Drift that is slower than this is the season's, up to that ratio. Assumed."""
+LARGEST_PHASE_OFFSET = Spread(0.03, 0.035)
+"""Between two VTs, in one phase more than in the others. Measured: 1.4 % and 0.012."""
+BUSBAR_A = 1.0
+"""What a busbar and its VTs draw, unmetered. Measured in New England: 0.4 A."""
+CT_ERROR_BY_CURRENT, CT_WANDER_PER_H = 1.5e-3, 1e-3
+"""How a CT's error moves with its current's logarithm, and by the root of the hours. Assumed."""
+SUM_UNMODELLED = 5e-4
+"""What steady errors leave unexplained of the currents' sum, as a share of them. Assumed."""

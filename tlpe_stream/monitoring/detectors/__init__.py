@@ -1,0 +1,1 @@
+"""Each detector compares readings with what healthy instruments give, and reports findings."""

@@ -1,0 +1,142 @@
+"""Compares every pair of a bus's voltages, by phase where both have phases."""
+
+import itertools
+import math
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from tlpe_stream.config import ChannelConfig
+from tlpe_stream.estimation.bus_comparison import compare
+from tlpe_stream.estimation.line_model import PHASES, Phase
+from tlpe_stream.monitoring.detectors.bus.blocks import BLOCK_S, BusBlock, Signal
+from tlpe_stream.monitoring.detectors.bus.creep import creeps
+from tlpe_stream.monitoring.detectors.bus.findings import Blame, BusFinding, restored_findings
+from tlpe_stream.monitoring.detectors.bus.pair import Pair
+from tlpe_stream.monitoring.detectors.bus.phase_pairs import PhasePairs
+from tlpe_stream.monitoring.detectors.bus.standing import FEWEST_BLOCKS, standing_faults
+from tlpe_stream.monitoring.detectors.bus.steps import Steps
+
+_SLOW_CHECKS_S = 300.0
+_EARLY_BLOCKS = 12
+"""While a pair is younger than this, standing faults are looked for in every block."""
+
+
+class VoltageWatch:
+    def __init__(
+        self, voltages: Sequence[ChannelConfig], is_sound_on_a_line: Callable[[int], bool]
+    ) -> None:
+        with_phases = [place for place, v in enumerate(voltages) if v.has_phases]
+        self.by_phase: dict[Phase | None, PhasePairs] = {
+            None: PhasePairs(None, range(len(voltages)))
+        }
+        if with_phases:
+            self.by_phase |= {phase: PhasePairs(phase, with_phases) for phase in PHASES}
+        self._steps = Steps(
+            self.by_phase, [voltage.station for voltage in voltages], is_sound_on_a_line
+        )
+        self._standing: list[BusFinding] = []
+        self._creeps: list[BusFinding] = []
+        self._dead_blocks: Counter[Signal] = Counter()
+        self._checked_s = -math.inf
+
+    def add(self, recent: Sequence[BusBlock], baseline_s: float) -> None:
+        """Take in the last of these consecutive blocks."""
+        block = recent[-1]
+        if block.conditions is None:
+            return
+        is_early = False
+        for pairs in self.by_phase.values():
+            for channels in itertools.combinations(self._live(pairs, block), 2):
+                found = compare(*(block.readings[channel, pairs.phase] for channel in channels))
+                if not found:
+                    continue
+                arguments = (found, block.conditions, block.time_s, block.duration_s)
+                if pair := pairs.by_channels.get(channels):
+                    pair.add(*arguments)
+                else:
+                    pair = pairs.by_channels[channels] = Pair.starting(*arguments)
+                # A block early, so that the first block after the baseline is tested in full.
+                if pair.baseline is None and pair.learnt_s > baseline_s - 2 * BLOCK_S:
+                    pair.take_baseline()
+                is_early |= pair.blocks < _EARLY_BLOCKS
+        self._steps.review(recent, self._standing)
+        is_due = not 0 <= block.time_s - self._checked_s < _SLOW_CHECKS_S
+        if is_due or is_early:
+            self._standing = list(standing_faults(self.by_phase, block, bool(self._standing)))
+        if is_due:
+            known, self._checked_s = self._creeps, block.time_s
+            self._creeps = [
+                creep
+                for pairs in self.by_phase.values()
+                for creep in creeps(pairs, known, block.time_s, _SLOW_CHECKS_S)
+            ]
+
+    def _live(self, pairs: PhasePairs, block: BusBlock) -> list[int]:
+        live = []
+        for channel in pairs.channels:
+            if block.states[channel] != "live":
+                continue
+            size = block.magnitudes[channel, pairs.phase]
+            if pairs.phase and size <= block.dead_v:
+                self._dead_blocks[channel, pairs.phase] += 1
+            elif pairs.phase:
+                self._dead_blocks.pop((channel, pairs.phase), None)
+            lacks_phase = not pairs.phase and any(
+                block.magnitudes.get((channel, phase), math.inf) <= block.dead_v for phase in PHASES
+            )
+            if size > block.dead_v and not lacks_phase:
+                live.append(channel)
+        return live
+
+    def forget(self, channels: Sequence[int]) -> None:
+        """Learn these voltages anew, with their copies."""
+        whole = self.by_phase[None]
+        groups = whole.independent_vts(whole.channels)
+        renewed = {k for group in groups if not set(group).isdisjoint(channels) for k in group}
+        for pairs in self.by_phase.values():
+            pairs.forget(sorted(renewed), pairs.channels)
+        for findings in (self._steps.found, self._standing, self._creeps):
+            findings[:] = [f for f in findings if renewed.isdisjoint(sum(f.blame, ()))]
+
+    def findings(self) -> list[BusFinding]:
+        """The first for an instrument and a phase is the one that tells most."""
+        dead = [
+            BusFinding("dead_phase", "voltage", Blame((channel,)), phase, 0j)
+            for (channel, phase), blocks in self._dead_blocks.items()
+            if blocks >= FEWEST_BLOCKS
+        ]
+        stepped = {k for step in self._steps.found for k in sum(step.blame, ())}
+        standing = [f for f in self._standing if stepped.isdisjoint(sum(f.blame, ()))]
+        return [*dead, *self._steps.found, *standing, *self._creeps]
+
+    @property
+    def is_split(self) -> bool:
+        return any(pair.excursion for pair in self.by_phase[None].by_channels.values())
+
+    def state(self, channel: int, together: Sequence[tuple[Pair, int]], time_s: float) -> str:
+        """Of a live voltage, given its entry in `PhasePairs.together`."""
+        if current := [pair for pair, _ in together if pair.seen_s == time_s]:
+            return "learning" if all(pair.baseline is None for pair in current) else "compared"
+        pairs = (pair for _, pair, _ in self.by_phase[None].pairs_of(channel))
+        return "apart" if any(p.seen_s == time_s and not p.is_copy for p in pairs) else "alone"
+
+    def saved_state(self) -> dict[str, Any]:
+        return {
+            "pairs": [
+                [phase, channels, pair.saved_state()]
+                for phase, pairs in self.by_phase.items()
+                for channels, pair in pairs.by_channels.items()
+            ],
+            "findings": [
+                [finding.saved_state() for finding in findings]
+                for findings in (self._steps.found, self._standing, self._creeps)
+            ],
+            "dead_phases": list(self._dead_blocks.items()),
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        for phase, (reference, other), pair in state["pairs"]:
+            self.by_phase[phase].by_channels[reference, other] = Pair(**pair)
+        self._steps.found, self._standing, self._creeps = map(restored_findings, state["findings"])
+        self._dead_blocks = Counter({(k, phase): n for (k, phase), n in state["dead_phases"]})

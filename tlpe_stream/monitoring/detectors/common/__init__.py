@@ -1,0 +1,1 @@
+"""What the detectors of lines, phases and buses share."""

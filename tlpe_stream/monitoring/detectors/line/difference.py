@@ -1,0 +1,131 @@
+"""How far two stretches of a healthy line may differ in the residuals of its equations.
+
+A change of load leaves the residuals as they are. A change in an instrument or the line does not.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.block_rows import FREQUENCY, ROTATION
+from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.line_model import SERIES, Complexes, Floats, channels_of, with_gains
+
+_RESOLUTION = 1.5e-5
+_WANDER_S = 7200.0
+_CURVES = 3.0
+_SAG_S = 3600.0
+_LOSS_WANDER_S = 6 * 3600.0
+_UNEXPECTED_CORONA = 0.25
+"""Of what the onset of rain can do: more than that shows as a trend, and is allowed for as one."""
+
+
+class BlockMean(NamedTuple):
+    """The mean of some blocks."""
+
+    time_s: float
+    means: Complexes
+    """Of the `slopes.regressors`."""
+    variances: Floats
+    """What noise leaves in the real and imaginary parts of the two residuals."""
+
+    @property
+    def phasors(self) -> Complexes:
+        """(4,) over the mean voltage."""
+        return channels_of(self.means[:3])
+
+    def with_gains(self, gains: Complexes) -> "BlockMean":
+        means = np.concatenate([with_gains(self.means[:3], gains), self.means[3:]])
+        return self._replace(means=means)
+
+
+class Between(NamedTuple):
+    """What is known of the time between two stretches that follow one another."""
+
+    heat: float
+    """The squared series term, as the conductor's temperature has followed it."""
+    corona_siemens: float = 0.0
+    """By how much corona has risen, going by its trend on either side."""
+    corona_deviation: float = 0.0
+
+
+class Difference(NamedTuple):
+    """How the residuals of a later stretch differ from those of an earlier one."""
+
+    residuals: Complexes
+    """(2,) of the series and the shunt equation."""
+    whitener: Floats
+    """(4, 4) scales their real and imaginary parts so that a healthy line gives unit variance."""
+    before: BlockMean
+    after: BlockMean
+
+    @classmethod
+    def of(
+        cls, before: BlockMean, after: BlockMean, slopes: Slopes, between: Between | None = None
+    ) -> "Difference":
+        residuals = slopes.residuals(after.means - before.means)
+        if between:
+            residuals[1] -= between.corona_siemens
+        movements = np.array(_healthy_movements(before, after, slopes, between), complex).view(
+            float
+        )
+        covariance = movements.T @ movements + np.diag(before.variances + after.variances)
+        return cls(residuals, np.linalg.inv(np.linalg.cholesky(covariance)), before, after)
+
+    @property
+    def chi_square(self) -> float:
+        return float(np.sum((self.whitener @ self.residuals.view(float)) ** 2))
+
+
+def _healthy_movements(
+    before: BlockMean, after: BlockMean, slopes: Slopes, between: Between | None
+) -> list[tuple[complex, complex]]:
+    """Independent ways in which the two residuals move, each by one standard deviation."""
+    change = (after.means - before.means).tolist()
+    series, moved, retuned = complex(after.means[SERIES]), change[SERIES], abs(change[FREQUENCY])
+    apart_s, charging = abs(after.time_s - before.time_s), slopes.charging_siemens
+
+    unsettled, corona = 1.0, assumptions.CORONA_IN_RAIN * min(1, apart_s / assumptions.RAIN_ONSET_S)
+    corona *= charging
+    if between:
+        heats = (abs(series) ** 2, abs(series - moved) ** 2, between.heat)
+        unsettled = 1 - min(heats) / max(*heats, 1e-30)
+        corona = math.hypot(_UNEXPECTED_CORONA * corona, between.corona_deviation)
+    warming_per_s = assumptions.WEATHER_PER_S + assumptions.HEATING_PER_S * unsettled**1.5
+    warming = min(assumptions.WARMING, warming_per_s * apart_s)
+    wander = assumptions.VOLTAGE_WANDER.angle * min(1.0, apart_s / _WANDER_S)
+    clock = assumptions.CLOCK_WANDER_RAD * math.sqrt(min(1.0, apart_s / assumptions.CLOCK_WANDER_S))
+    z = slopes.impedance_ohm
+    # The farther the load has moved, the less a slope tells of the current transformers' curves.
+    relative_move = abs(moved) / (max(abs(series), abs(series - moved)) + 1e-15)
+    by_curve = _CURVES * assumptions.CT_CURVE_MISMATCH.angle * min(1.0, relative_move)
+    drop = math.hypot(
+        _RESOLUTION,
+        wander,
+        slopes.impedance_deviation * abs(moved),
+        slopes.induced_deviation(change),
+        slopes.frequency_deviations[0] * retuned,
+        abs(z) * slopes.tap_siemens / 3,
+    )
+    shunt = math.hypot(
+        math.hypot(_RESOLUTION, wander) * (abs(series) + charging) + 1e-15,
+        math.hypot(slopes.current_deviation, by_curve) * abs(moved),
+        slopes.frequency_deviations[1] * retuned,
+        slopes.noise_mean_deviation * abs(change[ROTATION]),
+        slopes.tap_siemens,
+        slopes.loss_siemens * min(1.0, math.sqrt(apart_s / _LOSS_WANDER_S)),
+    )
+    r_ohm = max(z.real, assumptions.LEAST_R_OVER_Z * abs(z))
+    return [
+        (drop, 0),
+        (1j * drop, 0),
+        (0, shunt),
+        (0, 1j * shunt),
+        (1j * clock, 1j * clock * series),
+        (warming * r_ohm * series, 0),
+        (assumptions.WARMING * r_ohm * moved, 0),
+        (0, corona),
+        (0, 1j * assumptions.SAG * min(1.0, apart_s / _SAG_S) * charging),
+    ]

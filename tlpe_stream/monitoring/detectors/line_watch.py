@@ -1,0 +1,211 @@
+"""Feeds a line's samples, block by block, to its calibrator and to every detector."""
+
+import cmath
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.assumptions import Instruments
+from tlpe_stream.estimation.blocks import BLOCK_S, Block, BlockCutter, summarise
+from tlpe_stream.estimation.calibration import BestEstimate, Calibrator
+from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
+from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.frame_changes import frame_changes
+from tlpe_stream.estimation.line_model import Measurand
+from tlpe_stream.estimation.results import FitResult, Mixture
+from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence, ZeroSequenceEstimator
+from tlpe_stream.estimation.steps import Step
+from tlpe_stream.monitoring.detectors.gains import GainWatch
+from tlpe_stream.monitoring.detectors.line.creep import CHECK_INTERVAL_S, CreepWatch
+from tlpe_stream.monitoring.detectors.line.mixtures import MixtureWatch
+from tlpe_stream.monitoring.detectors.line.noise import NoiseWatch
+from tlpe_stream.monitoring.detectors.line.step_scan import StepScan
+from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseWatch
+from tlpe_stream.monitoring.detectors.phase.watch import StandingWatch
+from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.packing import fields_of
+from tlpe_stream.monitoring.report import Drift, Shift
+
+_MIN_BASELINE_BLOCKS = 3
+_MIN_SAMPLES = 3
+"""In a block that the detectors are to look at."""
+_DAY_S = 86400.0
+_RECORDING_SOLVE_EVERY_S = 6 * 3600.0
+_SHORT_WINDOW_S = 60.0
+
+
+class LineWatch:
+    """Everything here is measured from one baseline. To reset that, make a new watch."""
+
+    def __init__(self, line: LineConfig, baseline_s: float | None) -> None:
+        """Without `baseline_s` it is for one estimate of a recording, and ignores the noise."""
+        self._is_live = baseline_s is not None
+        blocks = max(_MIN_BASELINE_BLOCKS, round((baseline_s or 1800) / BLOCK_S))
+        solve_every_s = SOLVE_EVERY_S if self._is_live else _RECORDING_SOLVE_EVERY_S
+        self.calibrator = Calibrator(
+            line.accuracy_class, line.equipment, line.name, solve_every_s, line.coupled_with
+        )
+        self._zero = ZeroSequenceEstimator(
+            Instruments.of_class(line.accuracy_class), line.coupled_with
+        )
+        self._cutter = BlockCutter()
+        self._slopes: Slopes | None = None
+        self._gains = GainWatch(blocks, len(line.coupled_with))
+        self._noise = NoiseWatch(blocks)
+        self.standing = StandingWatch(line.accuracy_class)
+        """To be shown all samples, those of a miswired line too."""
+        self._phase_noise = PhaseNoiseWatch(blocks)
+        self._creep = CreepWatch()
+        self._mixtures = MixtureWatch()
+        self._newest_s = self._next_creep_check_s = -math.inf
+
+    @property
+    def suspect_since_s(self) -> float | None:
+        """The start of a large step that is not yet confirmed."""
+        of_a_phase = self._gains.phase_scan.suspect_since_s
+        return self._gains.scan.suspect_since_s if of_a_phase is None else of_a_phase
+
+    @property
+    def known_error(self) -> float:
+        """How far gain and clock errors have moved the mismatches: a share, or radians."""
+        return sum(abs(cmath.log(error.mismatch)) for error in self._gains.errors.standing)
+
+    @property
+    def has_tap(self) -> bool:
+        return bool(self.calibrator.state and self.calibrator.state.check.is_tap)
+
+    def add(self, fresh: Samples, window: Samples) -> list[Step]:
+        """Take in samples not given before, and return the steps that they confirm.
+
+        The frame at which a step came is sought in the `window`.
+        """
+        if not len(fresh):
+            return []
+        if fresh.time_s[0] <= self._newest_s:  # the clock has gone back: treat that as a long gap
+            self._gains.recent.backdate(float(fresh.time_s[0]) - _DAY_S)
+            self._gains.scan, self._cutter = StepScan(), BlockCutter()
+            self._next_creep_check_s = -math.inf
+        self._newest_s = float(fresh.time_s[-1])
+        self._zero.add(fresh)
+        if not self._slopes:
+            self._keep_up()
+        self._gains.phase_scan.standing_gains = self.standing.gains
+        blocks = (self._summarise(samples) for samples in self._cutter.cut(fresh))
+        return [step for block in blocks if block and (step := self._add_block(block, window))]
+
+    def finish(self) -> None:
+        """A recording has ended: solve with all of it."""
+        if block := self._summarise(self._cutter.unfinished):
+            self.calibrator.add(block)
+        self._cutter = BlockCutter()
+        self.calibrator.solve()
+
+    def _summarise(self, samples: Samples | None) -> Block | None:
+        weights = self._slopes.weights if self._slopes else None
+        return summarise(samples, weights) if samples else None
+
+    def _add_block(self, block: Block, window: Samples) -> Step | None:
+        self.calibrator.add(block)
+        step, slopes = None, self._slopes
+        if not slopes:
+            self._keep_up()
+        if self._slopes and block.samples >= _MIN_SAMPLES:
+            if step := self._gains.add(block, self._slopes, window):
+                self.calibrator.take_step(step)
+                is_unlisted = step.phase and not self._gains.errors.standing
+                self._creep = CreepWatch() if step.of_line or is_unlisted else self._creep
+            elif slopes and self._is_live and self.suspect_since_s is None:
+                self._noise.add(frame_changes(block), slopes)
+                self._phase_noise.add(block, slopes.impedance_ohm)
+        if self._gains.scan.is_settled and self.suspect_since_s is None:
+            self._keep_up()  # any sooner, it would learn a step that is not yet understood
+        return step
+
+    def _keep_up(self) -> None:
+        self.calibrator.keep_up()
+        self._slopes = self.calibrator.state.slopes if self.calibrator.state else self._slopes
+
+    def discard_since(self, start_s: float) -> None:
+        """Forget the latest data, which have turned out to be wrong."""
+        recent = self._gains.recent
+        recent.keep(slice(int(recent.time_s.searchsorted(start_s))))
+        self._gains.scan, self._cutter = StepScan(), BlockCutter()
+        self._gains.phase_scan.keep_between(-math.inf, start_s)
+        self.calibrator.discard(start_s, math.inf)
+
+    def best_estimate(self, fit: FitResult, window: Samples) -> BestEstimate:
+        start_s, end_s = window.time_s[[0, -1]].tolist() if len(window) else (0.0, 0.0)
+        unfinished = self._cutter.unfinished
+        is_short = end_s - start_s < _SHORT_WINDOW_S or not self.calibrator.state
+        block = self._summarise(unfinished) if is_short and end_s >= self._newest_s else None
+        return self.calibrator.best_estimate(fit, start_s, end_s, block)
+
+    def zero_sequence(self, best: BestEstimate) -> ZeroSequence | None:
+        """None unless the line's samples have three phases."""
+        if not self._zero.has_phases:
+            return None
+        state = self.calibrator.state
+        if state and (unbalance := state.induction.unbalance):
+            self._zero.take_unbalance(unbalance, complex(0, best.x_ohm.value) + state.implied_r_ohm)
+        return self._zero.estimate(best.r_ohm, best.x_ohm, best.b_siemens)
+
+    def keep_rare_evidence(self, earlier: "LineWatch") -> None:
+        """What faults and outages have told of the line does not depend on a baseline."""
+        self._zero, self.calibrator.mutuals = earlier._zero, earlier.calibrator.mutuals
+
+    def look_for_creep(self, time_s: float) -> None:
+        if time_s >= self._next_creep_check_s and (state := self.calibrator.state):
+            self._next_creep_check_s = time_s + CHECK_INTERVAL_S
+            for creep in self._creep.check(state, self._gains.errors):
+                if self._gains.weigh_creep(creep, state.slopes) == "refuted":
+                    self._creep.begin_again(creep.part, state, self._gains.errors)
+
+    def drift(self, mixtures: Mapping[str, Mixture]) -> Drift:
+        progress = self._noise.baseline.progress
+        if progress < 1 or not self._slopes:
+            self._mixtures = MixtureWatch()
+            return Drift(progress)
+        noise = self._noise.residual_variances(self._slopes)
+        baselines, distances = self._mixtures.compare(mixtures, noise)
+        shift = {"voltage": self._shift("voltage"), "current": self._shift("current")}
+        of_phases = self._phase_noise.growth
+        return Drift(progress, baselines, self._noise.ratios(), shift, distances, of_phases)
+
+    def _shift(self, quantity: Measurand) -> Shift:
+        unconfirmed = cmath.exp(self._creep.unconfirmed[quantity == "current"])
+        ratio, angle = cmath.polar(self._gains.errors.mismatch(quantity) * unconfirmed)
+        return Shift(ratio, math.degrees(angle))
+
+    def findings(self) -> list[Finding]:
+        gains = self._gains
+        return [
+            *(f for f in self.standing.errors if not gains.is_known(f.quantity, f.phase)),
+            *(error.finding() for error in gains.errors.standing),
+            *self._phase_noise.findings(self._noise.findings()),
+        ]
+
+    def saved_state(self) -> dict[str, Any]:
+        """All but the calibrator's rows."""
+        return {
+            "calibrator": self.calibrator.saved_state(),
+            "gains": self._gains.saved_state(),
+            "noise": self._noise.saved_state(),
+            "phase_noise": self._phase_noise.saved_state(),
+            "creep": fields_of(self._creep),
+            "mixtures": self._mixtures.saved_state(),
+            "zero_sequence": self._zero.saved_state(),
+            "newest_s": self._newest_s,
+        }
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        self.calibrator.restore(state["calibrator"])
+        self._gains.restore(state["gains"])
+        self._noise.restore(state["noise"])
+        self._phase_noise.restore(state.get("phase_noise"))
+        self._creep = CreepWatch(**state["creep"])
+        self._mixtures.restore(state["mixtures"])
+        if zero := state.get("zero_sequence"):
+            self._zero.restore(zero)
+        self._newest_s = state["newest_s"]

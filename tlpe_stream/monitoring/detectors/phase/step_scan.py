@@ -1,0 +1,143 @@
+"""Looks for a step in one phase's gain, by comparing the latest blocks with those before them."""
+
+import cmath
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from tlpe_stream.estimation.block_rows import FREQUENCY
+from tlpe_stream.estimation.blocks import BLOCK_S, UNBALANCE, Block
+from tlpe_stream.estimation.line_model import DROP, PHASES, PLACES, SERIES, SHUNT, Complexes
+from tlpe_stream.estimation.sequences.components import POSITIVE
+from tlpe_stream.monitoring.detectors.line.causes import InstrumentChange
+from tlpe_stream.monitoring.detectors.line.step_scan import Detection
+from tlpe_stream.monitoring.detectors.phase.jumps import (
+    CHANNELS_OF,
+    CURRENT,
+    SMALLEST_STEP,
+    VOLTAGE,
+    BlockSeries,
+    Jump,
+    SequenceEquations,
+)
+from tlpe_stream.monitoring.detectors.phase.unbalance import IMPEDANCE_RATIOS, UNBALANCED
+
+_KEPT_BLOCKS = 20
+_FEWEST_BLOCKS = 3
+"""On each side of a step, which thus takes 30 to 40 s to confirm."""
+_PATIENT_BLOCKS = 9
+"""How long a step waits for evidence of its end."""
+
+
+class _Row(NamedTuple):
+    time_s: float
+    means: Complexes
+    extras: Complexes
+    residuals: Complexes
+    """(2 quantities, UNBALANCED), roughly."""
+
+
+class PhaseStepScan:
+    def __init__(self) -> None:
+        self.suspect_since_s: float | None = None
+        """When a step may have begun, until that is settled."""
+        self.standing_gains: Complexes = np.ones((3, 4), complex)
+        """(3 phases, 4 channels) errors that would otherwise be taken for the line's coupling."""
+        self._rows: deque[_Row] = deque(maxlen=_KEPT_BLOCKS)
+
+    def has_been_off(self, change: InstrumentChange) -> bool:
+        """Whether the phase that has changed is one with a standing error."""
+        channels = CHANNELS_OF[change.part == "current"]
+        phase = PHASES.index(change.phase)
+        return bool((self.standing_gains[phase, channels] != 1).any())
+
+    def keep_between(self, start_s: float, end_s: float) -> None:
+        self.suspect_since_s = None
+        kept = [row for row in self._rows if start_s <= row.time_s < end_s]
+        self._rows = deque(kept, _KEPT_BLOCKS)
+
+    def find(self, block: Block, impedance_ohm: complex) -> Detection | None:
+        """Call once for each new block."""
+        self.suspect_since_s, rows = None, self._rows
+        if block.source.phases is None:
+            return None
+        extras = block.extras()[0]
+        if rows and (len(extras) != len(rows[-1].extras) or block.time_s <= rows[-1].time_s):
+            rows.clear()
+        v_from, i_from, v_to, i_to = extras[:UNBALANCE].reshape(2, 4).T
+        drops = v_from - v_to - (impedance_ohm / 2 * IMPEDANCE_RATIOS) * (i_from - i_to)
+        rows.append(_Row(block.time_s, block.means, extras, np.array([drops, i_from + i_to])))
+        if len(rows) < _FEWEST_BLOCKS + 2 or not (moved := self._moved_quantities()):
+            return None
+        with np.errstate(all="ignore"):
+            blocks = self._stretch().divided(self.standing_gains)
+            found = (self._search(blocks, quantity, impedance_ohm) for quantity in moved)
+            return next(filter(None, found), None)
+
+    def _moved_quantities(self) -> list[int]:
+        """A quick look for half the smallest step, which spares most blocks the search."""
+        old, new = self._rows[max(0, len(self._rows) - _PATIENT_BLOCKS - 3)], self._rows[-1]
+        moves = np.abs(new.residuals - old.residuals).min(axis=1).tolist()
+        scales = (1.0, abs(new.means[SERIES]))
+        return [q for q in (CURRENT, VOLTAGE) if 3 * moves[q] > SMALLEST_STEP[q] / 2 * scales[q]]
+
+    def _stretch(self) -> BlockSeries:
+        time_s, means, extras, _ = map(np.array, zip(*self._rows, strict=True))
+        drop, series, shunt = means[:, [DROP, SERIES, SHUNT]].T
+        positive = np.array([1 + drop / 2, shunt / 2 + series, 1 - drop / 2, shunt / 2 - series])
+        rows = np.insert(extras[:, :UNBALANCE].reshape(-1, 2, 4), POSITIVE, positive.T, axis=1)
+        theirs = extras[:, UNBALANCE:].reshape(len(extras), 2, -1, 2)
+        return BlockSeries(
+            time_s, rows, (theirs[..., 0] - theirs[..., 1]) / 2, means[:, FREQUENCY].real
+        )
+
+    def _search(
+        self, blocks: BlockSeries, quantity: int, impedance_ohm: complex
+    ) -> Detection | None:
+        residuals = SequenceEquations(blocks.part(slice(_FEWEST_BLOCKS)), impedance_ohm).residuals(
+            blocks
+        )
+        at = _likeliest_block(residuals[quantity, UNBALANCED])
+        if at < _FEWEST_BLOCKS:
+            return None
+        noise = (np.abs(np.delete(np.diff(residuals), [at - 1, at], axis=2)) ** 2).mean(axis=2) / 2
+        before, after = blocks.part(slice(at)), blocks.part(slice(at + 1, None))
+        # Many blocks have less noise, but the last few have less change of load.
+        comparisons = (
+            SequenceEquations(before.part(slice(first, None)), impedance_ohm, noise)
+            for first in {0, at - _FEWEST_BLOCKS}
+        )
+        jumps = [jump for each in comparisons if (jump := each.jump(after, quantity))]
+        if not jumps:
+            return None
+        jump = min(jumps, key=lambda jump: (jump.end is None, jump.deviation))
+        if len(after.time_s) < (_PATIENT_BLOCKS if jump.end is None else _FEWEST_BLOCKS):
+            self.suspect_since_s = float(blocks.time_s[at])
+            return None
+        start_s, end_s = float(before.time_s[-1]) + BLOCK_S, float(after.time_s[0])
+        is_sudden, uncertainty_s = end_s - start_s < 2 * BLOCK_S, end_s - float(blocks.time_s[at])
+        return Detection(_change(jump), end_s, len(after.time_s), is_sudden, uncertainty_s)
+
+
+def _change(jump: Jump) -> InstrumentChange:
+    """What a phase's step does to the positive sequence."""
+    at_from, at_to = (1 + (gain - 1) / 3 for gain in jump.gains)
+    mismatch, log_odds = {
+        0: (1 / at_from, -math.inf),
+        1: (at_to, math.inf),
+        None: (cmath.sqrt(at_to / at_from), 0.0),
+    }[jump.end]
+    quantity = PLACES[jump.quantity][0]
+    return InstrumentChange(quantity, mismatch, log_odds, jump.deviation / 3, PHASES[jump.phase])
+
+
+def _likeliest_block(residuals: Complexes) -> int:
+    """Of (sequences, blocks), the one that best parts those before it from those after."""
+    centred = residuals - residuals.mean(axis=1, keepdims=True)
+    count = centred.shape[1]
+    places, sums = np.arange(1, count - 1), centred.cumsum(axis=1)
+    before, after = sums[:, :-2], sums[:, -1:] - sums[:, 1:-1]
+    explained = np.abs(before) ** 2 / places + np.abs(after) ** 2 / (count - 1 - places)
+    return int(places[(explained + np.abs(centred[:, 1:-1]) ** 2).sum(axis=0).argmax()])

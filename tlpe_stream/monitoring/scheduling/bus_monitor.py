@@ -1,0 +1,199 @@
+"""One bus, from its track's segments to its findings."""
+
+import math
+from collections import deque
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tlpe_stream.alignment.aligner import Aligner
+from tlpe_stream.alignment.grid import ROUNDING_S, Segment
+from tlpe_stream.config import BusConfig, EstimatorConfig
+from tlpe_stream.estimation.line_model import PHASES, Phase
+from tlpe_stream.monitoring.detectors.bus.blocks import BLOCK_S, BlockReader, BusBlock, Signal
+from tlpe_stream.monitoring.detectors.bus.currents import SumWatch
+from tlpe_stream.monitoring.detectors.bus.findings import BusFinding, by_instrument
+from tlpe_stream.monitoring.detectors.bus.pair import Pair
+from tlpe_stream.monitoring.detectors.bus.report import (
+    BusLikelihood,
+    BusReport,
+    drift,
+    sections,
+    unbalances,
+)
+from tlpe_stream.monitoring.detectors.bus.voltages import VoltageWatch
+from tlpe_stream.monitoring.packing import packed, unpacked
+from tlpe_stream.monitoring.scheduling.schedule import patience_s
+
+_FEWEST_SLOTS = 8
+_RECENT_BLOCKS = 4
+"""One before an excursion, and its first three."""
+
+
+class BusMonitor:
+    """The sink of its track. It hands each block's segments to `on_block`, to be added in turn."""
+
+    def __init__(
+        self,
+        bus: BusConfig,
+        estimator: EstimatorConfig,
+        place: int,
+        aligner: Aligner,
+        on_block: Callable[["BusMonitor", Sequence[Segment]], None],
+        is_sound_on_a_line: Callable[[str], bool],
+    ) -> None:
+        self.config, self.estimator = bus, estimator
+        self.keys = [channel.key for channel in bus.channels]
+        self.track = aligner.new_bus_track(bus.channels, self)
+        self.time_s = math.nan
+        """Of the last block."""
+        self.findings: Sequence[BusFinding] = ()
+        self.errors = 0
+        self._on_block = on_block
+        self._is_sound_on_a_line = is_sound_on_a_line
+        self._turn_s = place % BLOCK_S
+        self._segments: list[Segment] = []
+        self._absent_s = [0.0] * len(bus.channels)
+        self.reset_baseline()
+
+    def reset_baseline(self) -> None:
+        """Take the instruments as they are from now on for healthy, as after maintenance."""
+        self._reader = BlockReader(self.config)
+        self._voltages = VoltageWatch(
+            self.config.voltages, lambda channel: self._is_sound_on_a_line(self.keys[channel])
+        )
+        self._sums = self._new_sums()
+        self._recent: deque[BusBlock] = deque(maxlen=_RECENT_BLOCKS)
+        self._report: BusReport | None = None
+        self.findings = ()
+
+    def reset_channels(self, channels: Sequence[int]) -> None:
+        """The same for some channels only, so that the others' alerts stand."""
+        self._voltages.forget(channels)
+        if any(channel >= len(self.config.voltages) for channel in channels):
+            self._sums = self._new_sums()
+        self._report = None
+        self._gather_findings()
+
+    def _new_sums(self) -> list[SumWatch]:
+        bus = self.config
+        currents = range(len(bus.voltages), len(bus.channels))
+        has_phases = all(current.has_phases for current in bus.currents)
+        phases: tuple[Phase | None, ...] = (None, *PHASES) if has_phases else (None,)
+        return [SumWatch(currents, phase) for phase in phases if currents]
+
+    def next_cut_s(self, earliest_s: float) -> float:
+        blocks = math.ceil((earliest_s - ROUNDING_S - self._turn_s) / BLOCK_S)
+        return blocks * BLOCK_S + self._turn_s
+
+    def receive(self, segment: Segment, is_cut: bool) -> None:
+        if not len(segment) or not (self._segments or segment.usable.any() or self._recent):
+            return
+        last = self._segments[-1] if self._segments else segment
+        if self._segments and (last.grid, last.stop_slot) != (segment.grid, segment.first_slot):
+            self.finish()
+        self._segments.append(segment)
+        if is_cut and self._has_enough():
+            self.finish()
+
+    def finish(self) -> None:
+        """Pass on what there is, unless it is too short to be a block."""
+        if self._segments and self._has_enough():
+            self._on_block(self, self._segments)
+        self._segments = []
+
+    def _has_enough(self) -> bool:
+        least = max(_FEWEST_SLOTS, self._segments[0].grid.slots_in(BLOCK_S / 2))
+        return sum(map(len, self._segments)) >= least
+
+    def add(self, segments: Sequence[Segment]) -> None:
+        first, self.time_s, self._report = segments[0], segments[-1].end_s, None
+        phasors = np.concatenate([segment.phasors for segment in segments], axis=1)
+        block = self._reader.read(phasors, first.first_slot, first.grid.rate_fps, self.time_s)
+        self._recent.append(block)
+        self._absent_s = [
+            absent_s + block.duration_s if state == "no_data" else 0.0
+            for absent_s, state in zip(self._absent_s, block.states, strict=True)
+        ]
+        recent, baseline_s = list(self._recent), self.estimator.baseline_s
+        self._voltages.add(recent, baseline_s)
+        for watch in self._sums:
+            watch.add(recent, baseline_s, self._voltages.is_split)
+        self._gather_findings()
+
+    def lose_data(self, channels: Iterable[int]) -> None:
+        """Nothing has come for too long, of these channels at least."""
+        for channel in channels:
+            self._absent_s[channel] = math.inf
+        self._report = None
+        self._recent.clear()
+
+    def absent(self) -> list[int]:
+        """The channels that have had no usable data for too long."""
+        wait_s = patience_s(self.estimator, self.track.grid)
+        return [channel for channel, absent_s in enumerate(self._absent_s) if absent_s >= wait_s]
+
+    def why_absent(self, channel: int) -> str:
+        channels = self.config.channels
+        first = sum(len(earlier.weights) for earlier in channels[:channel])
+        if first in self.track.missing():
+            return self.track.why_not_found(channels[channel])
+        return (
+            f'"{channels[channel].label}" is missing, frozen, or flagged as invalid or '
+            "unsynchronised. Check the PMU and its feed"
+        )
+
+    def _gather_findings(self) -> None:
+        of_sums = [finding for watch in self._sums for finding in watch.findings()]
+        self.findings = tuple(by_instrument(self._voltages.findings() + of_sums))
+
+    def report(self) -> BusReport:
+        if self._report is None:
+            by_phase, whole = self._voltages.by_phase, self._voltages.by_phase[None]
+            together = {phase: each.together(self.time_s) for phase, each in by_phase.items()}
+            drifts: dict[Signal, complex] = {
+                (channel, phase): moved
+                for phase, by_channel in together.items()
+                for channel, pairs in by_channel.items()
+                if self._recent and (moved := drift(pairs)) is not None
+            }
+            self._report = BusReport(
+                self.config,
+                self.keys,
+                [self._state(channel, together[None]) for channel in range(len(self._absent_s))],
+                self.findings,
+                whole.independent_vts(whole.channels),
+                drifts,
+                self._sums[0].share if self._sums and self._recent else math.nan,
+                self.errors,
+            )
+        return self._report
+
+    def evidence(self) -> BusLikelihood:
+        return BusLikelihood(
+            self.report(),
+            sections(self._voltages.by_phase[None], self.time_s),
+            unbalances(self._voltages, self.time_s),
+            self._sums[0].on_gains() if self._sums else None,
+        )
+
+    def _state(self, channel: int, together: Mapping[int, Sequence[tuple[Pair, int]]]) -> str:
+        state = self._recent[-1].states[channel] if self._recent else "no_data"
+        if state != "live":
+            return state
+        if channel < len(self.config.voltages):
+            return self._voltages.state(channel, together[channel], self.time_s)
+        return self._sums[0].state(self.estimator.baseline_s)
+
+    def saved_state(self) -> dict[str, Any]:
+        """In JSON types."""
+        sums = [watch.saved_state() for watch in self._sums]
+        return packed({"voltages": self._voltages.saved_state(), "sums": sums})
+
+    def restore(self, state: Mapping[str, Any]) -> None:
+        state = unpacked(state)
+        self._voltages.restore(state["voltages"])
+        for watch, saved in zip(self._sums, state["sums"], strict=True):
+            watch.restore(saved)
+        self._gather_findings()
