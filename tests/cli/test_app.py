@@ -2,6 +2,7 @@
 
 import os
 import subprocess
+import sys
 from importlib.metadata import version
 from pathlib import Path
 
@@ -40,3 +41,8 @@ def test_a_closed_pipe_ends_a_command_quietly(tmp_path, unbuffered):
 def test_version_and_short_help(tlpe):
     assert tlpe("--version") == f"tlpe-stream {version('tlpe-stream')}\n"
     assert "--method" in tlpe("estimate", "-h")
+
+
+def test_the_command_line_starts_without_numba():
+    check = "import sys, tlpe_stream.cli.app; sys.exit('numba' in sys.modules)"
+    subprocess.run([sys.executable, "-c", check], check=True)

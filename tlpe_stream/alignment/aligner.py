@@ -14,7 +14,7 @@ from tlpe_stream.alignment.lanes import lanes_by_phasor
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import Address, Catalogue, Directory, addresses
 from tlpe_stream.alignment.screening import Flag, station_flags
-from tlpe_stream.alignment.slots import SlotTable, Tap, Taps
+from tlpe_stream.alignment.slots import SlotTable, Tap, as_arrays
 from tlpe_stream.alignment.stream_clock import Run, StreamClock, reordering_s
 from tlpe_stream.alignment.track import Sink, Track
 from tlpe_stream.config import ChannelConfig, LineConfig
@@ -37,7 +37,7 @@ class _Stream:
         self.heard_at_s = -np.inf
         self.newest_s = -np.inf
         self.is_routed = False
-        self.taps = Taps.of([])
+        self.taps = as_arrays([])
         self.rows = self.taps.row
         """Of all the tracks that it feeds."""
         self.paced_rows = self.rows
@@ -190,7 +190,7 @@ class Aligner:
                     self._feeds[row][place].append(stream)
                     if place == 0:
                         track.station_nominal_hz = positions[0].nominal_hz
-        stream.taps = Taps.of(taps)
+        stream.taps = as_arrays(taps)
         stream.rows = np.unique(stream.taps.row)
         stream.paced_rows = np.unique(stream.taps.row[stream.taps.is_own])
         stream.is_routed = True

@@ -1,6 +1,6 @@
-"""The kernels that put frames into the slot table's cells, and take them out again."""
+"""The slot table's arrays, and the kernels that put frames into its cells and take them out."""
 
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -8,9 +8,6 @@ from numpy.typing import NDArray
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.alignment.grid import STAMP_TOLERANCE_S
 from tlpe_stream.estimation.line_model import Floats
-
-if TYPE_CHECKING:
-    from tlpe_stream.alignment.slots import SlotTable, Taps
 
 # Bounds the wait for a late end: about two minutes at 30 frames/s, for up to 37 kB a lane.
 CAPACITY = 4096
@@ -35,10 +32,65 @@ _SAME_IN_ONE_STREAM = 2e-4
 _SAME_ACROSS_STREAMS = 2e-2
 
 
+class SlotArrays(NamedTuple):
+    """One row a track, each with a range of lanes."""
+
+    first_lane: NDArray[np.int64]
+    """(rows + 1,)"""
+    values: NDArray[np.complex64]
+    """(lanes, CAPACITY)"""
+    states: NDArray[np.uint8]
+    """(lanes, CAPACITY)"""
+    waits: NDArray[np.uint8]
+    """(lanes,) how long its row waits for each: one of the `WAIT_` constants."""
+    is_strict: NDArray[np.bool_]
+    """(lanes,) whether stamps must lie on the grid. Within one frame, lanes agree in any case."""
+    newest_slot: NDArray[np.int64]
+    """(lanes,) how far each has come."""
+    good_values: NDArray[np.int64]
+    """(lanes,) a running count."""
+    frequency_hz: NDArray[np.float32]
+    """(rows, CAPACITY) 0 where none is told. Rows that never get one take up no memory."""
+    frequency_ranks: NDArray[np.int64]
+    """Of the station whose frequency each row takes; 0 while none has left its nominal one."""
+    rate_fps: Floats
+    origin_s: Floats
+    first_slot: NDArray[np.int64]
+    """The oldest slot not yet taken."""
+    cells_used: NDArray[np.int64]
+    """All cells after so many are empty."""
+    grace_slots: NDArray[np.int64]
+    """How far a lane of `WAIT_A_WHILE` may lag and still be waited for."""
+    reached_slot: NDArray[np.int64]
+    """How far all the lanes that are waited for have come."""
+    ready_slot: NDArray[np.int64]
+    """Once `reached_slot` is this far, a segment can be taken."""
+    full_at_s: Floats
+    """A frame of this time or later does not fit until a segment is taken."""
+    refusals: NDArray[np.int64]
+    """(rows, 3) frames turned away since the last `collect_refusals`."""
+
+
+class Taps(NamedTuple):
+    """All that a stream feeds, as arrays."""
+
+    row: NDArray[np.int64]
+    place: NDArray[np.int64]
+    is_own: NDArray[np.bool_]
+    must_agree: NDArray[np.bool_]
+    frequency_rank: NDArray[np.int64]
+    nominal_hz: Floats
+    first_term: NDArray[np.int64]
+    """(taps + 1,) where each tap's part of the next three arrays begins."""
+    station: NDArray[np.int64]
+    column: NDArray[np.int64]
+    weight: NDArray[np.complex128]
+
+
 @in_place_kernel
 def file_frames(
-    table: "SlotTable",
-    taps: "Taps",
+    table: SlotArrays,
+    taps: Taps,
     time_s: Floats,
     repeats: NDArray[np.bool_],
     phasors: NDArray[np.complex128],

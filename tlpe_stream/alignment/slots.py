@@ -18,7 +18,6 @@ from tlpe_stream.alignment import cells
 from tlpe_stream.alignment.cells import CAPACITY, NEVER
 from tlpe_stream.alignment.lanes import Lane
 from tlpe_stream.alignment.routing import Position
-from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.paging import paged_zeros
 
 # Side by side, so that the cells of one refit interval fit one page.
@@ -30,44 +29,7 @@ _OF_ROWS = (
 )
 
 
-class SlotTable(NamedTuple):
-    """One row a track, each with a range of lanes."""
-
-    first_lane: NDArray[np.int64]
-    """(rows + 1,)"""
-    values: NDArray[np.complex64]
-    """(lanes, CAPACITY)"""
-    states: NDArray[np.uint8]
-    """(lanes, CAPACITY)"""
-    waits: NDArray[np.uint8]
-    """(lanes,) how long its row waits for each: one of the `cells.WAIT_` constants."""
-    is_strict: NDArray[np.bool_]
-    """(lanes,) whether stamps must lie on the grid. Within one frame, lanes agree in any case."""
-    newest_slot: NDArray[np.int64]
-    """(lanes,) how far each has come."""
-    good_values: NDArray[np.int64]
-    """(lanes,) a running count."""
-    frequency_hz: NDArray[np.float32]
-    """(rows, CAPACITY) 0 where none is told. Rows that never get one take up no memory."""
-    frequency_ranks: NDArray[np.int64]
-    """Of the station whose frequency each row takes; 0 while none has left its nominal one."""
-    rate_fps: Floats
-    origin_s: Floats
-    first_slot: NDArray[np.int64]
-    """The oldest slot not yet taken."""
-    cells_used: NDArray[np.int64]
-    """All cells after so many are empty."""
-    grace_slots: NDArray[np.int64]
-    """How far a lane of `cells.WAIT_A_WHILE` may lag and still be waited for."""
-    reached_slot: NDArray[np.int64]
-    """How far all the lanes that are waited for have come."""
-    ready_slot: NDArray[np.int64]
-    """Once `reached_slot` is this far, a segment can be taken."""
-    full_at_s: Floats
-    """A frame of this time or later does not fit until a segment is taken."""
-    refusals: NDArray[np.int64]
-    """(rows, 3) frames turned away since the last `collect_refusals`."""
-
+class SlotTable(cells.SlotArrays):
     @classmethod
     def empty(cls, lanes_by_row: Sequence[int]) -> "SlotTable":
         rows, lanes = len(lanes_by_row), sum(lanes_by_row)
@@ -182,34 +144,18 @@ class Tap(NamedTuple):
     """Of all the channel's phasors."""
 
 
-class Taps(NamedTuple):
-    """All that a stream feeds, as arrays."""
-
-    row: NDArray[np.int64]
-    place: NDArray[np.int64]
-    is_own: NDArray[np.bool_]
-    must_agree: NDArray[np.bool_]
-    frequency_rank: NDArray[np.int64]
-    nominal_hz: Floats
-    first_term: NDArray[np.int64]
-    """(taps + 1,) where each tap's part of the next three arrays begins."""
-    station: NDArray[np.int64]
-    column: NDArray[np.int64]
-    weight: NDArray[np.complex128]
-
-    @classmethod
-    def of(cls, taps: Sequence[Tap]) -> "Taps":
-        taps = sorted(taps, key=lambda tap: (tap.row, tap.place))
-        terms = [(tap.positions[k], weight) for tap in taps for k, weight in tap.lane.terms]
-        return cls(
-            np.array([tap.row for tap in taps], np.int64),
-            np.array([tap.place for tap in taps], np.int64),
-            np.array([tap.is_own for tap in taps], np.bool_),
-            np.array([tap.lane.must_agree for tap in taps], np.bool_),
-            np.array([tap.lane.frequency_rank for tap in taps], np.int64),
-            np.array([tap.positions[0].nominal_hz for tap in taps], np.float64),
-            np.cumsum([0, *(len(tap.lane.terms) for tap in taps)], dtype=np.int64),
-            np.array([position.station for position, _ in terms], np.int64),
-            np.array([position.column for position, _ in terms], np.int64),
-            np.array([weight for _, weight in terms], np.complex128),
-        )
+def as_arrays(taps: Sequence[Tap]) -> cells.Taps:
+    taps = sorted(taps, key=lambda tap: (tap.row, tap.place))
+    terms = [(tap.positions[k], weight) for tap in taps for k, weight in tap.lane.terms]
+    return cells.Taps(
+        np.array([tap.row for tap in taps], np.int64),
+        np.array([tap.place for tap in taps], np.int64),
+        np.array([tap.is_own for tap in taps], np.bool_),
+        np.array([tap.lane.must_agree for tap in taps], np.bool_),
+        np.array([tap.lane.frequency_rank for tap in taps], np.int64),
+        np.array([tap.positions[0].nominal_hz for tap in taps], np.float64),
+        np.cumsum([0, *(len(tap.lane.terms) for tap in taps)], dtype=np.int64),
+        np.array([position.station for position, _ in terms], np.int64),
+        np.array([position.column for position, _ in terms], np.int64),
+        np.array([weight for _, weight in terms], np.complex128),
+    )

@@ -43,17 +43,6 @@ def _refuse_a_misspelt_feed(source: str, config: Config) -> None:
         raise InputError(f'{source}: there is no such file or source. Did you mean "{names[0]}"?')
 
 
-def advice_on_silence(options: SourceOptions) -> str:
-    """The usual reasons why this kind of feed sends nothing."""
-    address = parse_address(options.url)
-    if address.is_zeromq:
-        return "Check that a publisher is there; a PMU or concentrator needs tcp:// instead."
-    if address.idcode is None:
-        return "Check that the device sends to this port; to command it, add ?idcode=N."
-    advice = f"Check the address, and that the stream's IDCODE is {address.idcode} (?idcode=N)."
-    return advice + " A ZeroMQ publisher needs zmq+tcp://." * (address.scheme == "tcp")
-
-
 def relay(
     source: Source,
     take: Callable[[list[bytes], list[bytes]], None],

@@ -11,38 +11,27 @@ from rich.table import Table
 
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.text_encoding import decode_text
-from tlpe_stream.cli.recorded import find_recordings
-from tlpe_stream.config import LineConfig, load_config
+from tlpe_stream.cli.progress import show_progress
+from tlpe_stream.config import Config, LineConfig, load_config
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.survey import Survey
 from tlpe_stream.network_model.candidates import MeasuredLine
 from tlpe_stream.network_model.circuits import Match
 from tlpe_stream.network_model.editing import Replaced, with_matches
+from tlpe_stream.offline.recording import find_recordings
 from tlpe_stream.text import printable
 
 
-def configured_lines(config: Path) -> Sequence[LineConfig]:
-    if lines := load_config(config).lines:
-        return lines
-    raise InputError(f"{config}: it has no [[lines]]. `tlpe inspect --draft` writes them.")
-
-
-def check_new(output: Path | None) -> None:
-    if output and output.exists():
-        raise InputError(f"{output}: exists already. Give --output a new name, or remove the file.")
-
-
-def measure(lines: Sequence[LineConfig], files: Sequence[Path], config: Path) -> list[MeasuredLine]:
-    measured = {line.name: MeasuredLine(line) for line in lines}
-    for recording in find_recordings(files, config) if files else ():
+def measure(config: Config, files: Sequence[Path]) -> list[MeasuredLine]:
+    measured = {line.name: MeasuredLine(line) for line in config.lines}
+    for recording in find_recordings(files, config, show_progress) if files else ():
         survey = Survey(recording.config.lines, recording.batches())
         recording.check_outcome([line.track for line in survey.lines])
         for line in survey.lines:
             estimate = line.estimate("egle", "both")
             best = estimate.best if estimate.fit.status is FitStatus.OK else None
             measured[estimate.line] = MeasuredLine(line.track.line, best, estimate.voltage_v)
-    buses = load_config(config).buses
-    return [replace(measured[line.name], buses=buses) for line in lines]
+    return [replace(measured[line.name], buses=config.buses) for line in config.lines]
 
 
 def save(

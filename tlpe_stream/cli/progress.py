@@ -1,25 +1,23 @@
-"""Reads recordings behind a progress bar on standard error."""
+"""Shows progress on standard error, if that is a terminal, and clears it afterwards."""
 
-from collections.abc import Iterator, Sequence
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 from rich.console import Console
 from rich.progress import BarColumn, DownloadColumn, Progress, TimeRemainingColumn
 
-from tlpe_adapters.batch import Batch, Drops
-from tlpe_adapters.recordings import RecordingOptions, read_recordings
+from tlpe_stream.offline.progress import OnBytes, Stage
 
 
-def read_with_progress(
-    paths: Sequence[Path], options: RecordingOptions, drops: Drops
-) -> Iterator[Batch]:
-    """As `read_recordings`. The bar shows only on a terminal, and is gone once reading ends."""
+@contextmanager
+def show_progress(stage: Stage) -> Iterator[OnBytes | None]:
     console = Console(stderr=True)
+    if stage != "Reading":
+        with console.status(stage):
+            yield None
+        return
     with Progress(
-        "Reading",
-        BarColumn(),
-        DownloadColumn(),
-        TimeRemainingColumn(),
+        *(stage, BarColumn(), DownloadColumn(), TimeRemainingColumn()),
         console=console,
         transient=True,
         # Results printed meanwhile must stay on standard output if that is a file or a pipe.
@@ -27,9 +25,4 @@ def read_with_progress(
         disable=not console.is_terminal,
     ) as progress:
         bar = progress.add_task("", total=None)
-        yield from read_recordings(
-            paths,
-            options,
-            drops,
-            lambda done, total: progress.update(bar, completed=done, total=total),
-        )
+        yield lambda done, total: progress.update(bar, completed=done, total=total)

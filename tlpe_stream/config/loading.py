@@ -15,8 +15,10 @@ from tlpe_stream.config.messages import describe_settings_error, describe_syntax
 MAX_BYTES = 16_000_000
 
 
-def load_config(path: Path) -> Config:
+def load_config(path: Path | None) -> Config:
     """Read and check a file. Relative paths in it start from the file's own folder."""
+    if path is None:
+        return Config()
     content = _read(path)
     text = decode_text(content, str(path))
     try:

@@ -8,7 +8,7 @@ import numpy as np
 
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
-from tlpe_stream.simulation.events import Effects
+from tlpe_stream.simulation.events import Effects, GainCreep
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.wander import Wander, interpolated, knots_around, log_uniform
 from tlpe_stream.simulation.weather import Weather
@@ -92,7 +92,7 @@ class Instruments:
         if self._clocks:
             gains.imag += self._clocks.angles_rad(time_s)[self._station_of]
         gains *= (self.steady_gains * self._by_phase(effects.gains))[..., None]
-        for creep in effects.creeps:
+        for creep in effects.of(GainCreep):
             per_day = np.zeros((3, 1))
             per_day[creep.phase_rows] = creep.per_day
             days = (time_s - creep.at_s) / _DAY_S

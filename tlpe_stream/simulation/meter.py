@@ -12,7 +12,7 @@ from tlpe_adapters.compiling import kernel
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
 from tlpe_stream.simulation.event_checks import check_meter_events
-from tlpe_stream.simulation.events import Effects, HeldRows, between_changes, in_force
+from tlpe_stream.simulation.events import EarthFault, Effects, HeldRows, between_changes, in_force
 from tlpe_stream.simulation.instruments import Instruments, Transformer
 from tlpe_stream.simulation.noise import NoiseSource
 from tlpe_stream.simulation.scenario import Scenario
@@ -102,7 +102,7 @@ class Meter:
         frames = Frames(elapsed_s, phasors, frequency_hz)
         if effects.outlier_share:
             self._spoil(phasors, effects.outlier_share)
-        for hold in effects.holds:
+        for hold in effects.of(HeldRows):
             self._hold(frames, hold)
         self._latest = Frames(elapsed_s[-1:], phasors[..., -1:].copy(), frequency_hz[:, -1:].copy())
         if effects.lost_share:
@@ -112,7 +112,9 @@ class Meter:
 
     def _readings(self, elapsed_s: Floats, effects: Effects) -> tuple[Complexes, Floats]:
         """Without noise. Where all is slow, the circuit is solved only once a second."""
-        is_each_solved = effects.is_swinging or effects.faults or self._scenario.rate_fps <= 1
+        is_each_solved = (
+            effects.is_swinging or effects.of(EarthFault) or self._scenario.rate_fps <= 1
+        )
         first_s = int(elapsed_s[0])
         knots_s = elapsed_s if is_each_solved else np.arange(first_s, int(elapsed_s[-1]) + 2.0)
         moments, true_phasors = self._physics(knots_s, effects)

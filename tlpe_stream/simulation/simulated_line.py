@@ -9,7 +9,7 @@ from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.simulation.circuit import Circuit, Terminals
 from tlpe_stream.simulation.conditions import Conditions, Moments
 from tlpe_stream.simulation.event_checks import check_line_events
-from tlpe_stream.simulation.events import Effects
+from tlpe_stream.simulation.events import EarthFault, Effects
 from tlpe_stream.simulation.instruments import Transformer
 from tlpe_stream.simulation.meter import Meter, chunk_spans
 from tlpe_stream.simulation.scenario import Scenario
@@ -88,7 +88,9 @@ class SimulatedLine:
     def _true_phasors(self, time_s: Floats, effects: Effects) -> tuple[Moments, Complexes]:
         moments, terminals = self._solve(time_s, effects)
         if isinstance(sources := self._sources, ThreePhaseSources):
-            changes = [sources.fault(f, moments, effects, terminals) for f in effects.faults]
+            changes = [
+                sources.fault(f, moments, effects, terminals) for f in effects.of(EarthFault)
+            ]
             terminals = sum(changes, terminals)
         return moments, terminals.channels(self.scenario.phases)
 

@@ -29,3 +29,13 @@ class SourceOptions(BaseModel):
         if self.curve_server_key and not parse_address(self.url).is_zeromq:
             raise ValueError("CURVE keys work only with a zmq+tcp:// URL")
         return self
+
+    def advice_on_silence(self) -> str:
+        """The usual reasons why this kind of feed sends nothing."""
+        address = parse_address(self.url)
+        if address.is_zeromq:
+            return "Check that a publisher is there; a PMU or concentrator needs tcp:// instead."
+        if address.idcode is None:
+            return "Check that the device sends to this port; to command it, add ?idcode=N."
+        advice = f"Check the address, and that the stream's IDCODE is {address.idcode} (?idcode=N)."
+        return advice + " A ZeroMQ publisher needs zmq+tcp://." * (address.scheme == "tcp")

@@ -27,12 +27,12 @@ def command(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
 ) -> None:
     """List channels and data quality, find the lines and buses, and draft a configuration."""
+    from tlpe_stream.cli import inspecting
     from tlpe_stream.cli.feeds import live_options
-    from tlpe_stream.cli.inspection import display
-    from tlpe_stream.cli.inspection.draft import Draft
-    from tlpe_stream.cli.inspection.gathering import gather_feed, gather_recordings
-    from tlpe_stream.config import Config, load_config
-    from tlpe_stream.discovery.grid import discover
+    from tlpe_stream.cli.progress import show_progress
+    from tlpe_stream.config import load_config
+    from tlpe_stream.offline.draft import Draft
+    from tlpe_stream.offline.inspection import inspect_feed, inspect_recordings
     from tlpe_stream.service.logs import configure_logging
 
     configure_logging("plain")
@@ -40,7 +40,7 @@ def command(
         raise InputError(f"{draft}: exists already. Give --draft a new name, or remove the file.")
     if draft:
         check_writable("--draft", draft)
-    settings = load_config(config) if config else Config()
+    settings = load_config(config)
     feeds = [feed for name in source if (feed := live_options(name, settings))]
     if feeds and len(source) > 1:
         raise InputError(
@@ -48,16 +48,15 @@ def command(
             "`tlpe record` them at the same time and inspect the files together."
         )
     if feeds:
-        gathered = gather_feed(feeds[0], seconds)
+        inspection = inspect_feed(feeds[0], seconds)
     else:
-        gathered = gather_recordings([Path(name) for name in source], settings.recording)
-    found = discover(gathered.streams)
-    drafted = Draft(gathered, found)
+        inspection = inspect_recordings(list(map(Path, source)), settings, show_progress)
+    drafted = Draft(inspection)
 
     if as_json:
-        print(json.dumps(display.as_json(gathered, found, drafted), allow_nan=False))
+        print(json.dumps(inspecting.as_json(inspection, drafted), allow_nan=False))
     else:
-        display.print_tables(gathered, found, drafted)
+        inspecting.print_tables(inspection, drafted)
     if draft:
         _save(draft, drafted.text())
     elif not as_json:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from tlpe_adapters.errors import InputError
 from tlpe_stream.cli.outputs import check_writable
 
 
@@ -28,15 +29,19 @@ def command(
 ) -> None:
     """Match each line to a branch of a network model, and write its values into -c."""
     from tlpe_stream.cli import matching
+    from tlpe_stream.config import load_config
     from tlpe_stream.network_model.matching import match_lines
     from tlpe_stream.network_model.reading import read_model
     from tlpe_stream.service.logs import configure_logging
 
     configure_logging("plain")
-    lines = matching.configured_lines(config)
-    matching.check_new(output)
+    settings = load_config(config)
+    if not settings.lines:
+        raise InputError(f"{config}: it has no [[lines]]. `tlpe inspect --draft` writes them.")
+    if output and output.exists():
+        raise InputError(f"{output}: exists already. Give --output a new name, or remove the file.")
     check_writable("--output" if output else "--config", output or config)
     network = read_model(model)
-    matches = match_lines(matching.measure(lines, files or [], config), network.branches)
+    matches = match_lines(matching.measure(settings, files or []), network.branches)
     replaced = matching.save(config, output or config, matches, network.base_mva)
-    matching.print_matches(lines, matches, replaced, output or config)
+    matching.print_matches(settings.lines, matches, replaced, output or config)

@@ -37,14 +37,14 @@ def command(
     from tlpe_adapters.zeromq import Publisher
     from tlpe_stream.cli.feeds import live_options
     from tlpe_stream.cli.publishing import publish_feed, publish_recordings
-    from tlpe_stream.config import Config, load_config
+    from tlpe_stream.config import load_config
     from tlpe_stream.service.logs import configure_logging
 
     if allow and not secret_key:
         raise InputError("--allow needs --secret-key. Make one with `tlpe keygen publisher`.")
     if math.isnan(speed):
         raise InputError("--speed must be a number, such as 10.")
-    settings = load_config(config) if config else Config()
+    settings = load_config(config)
     feeds = [feed for name in source if (feed := live_options(name, settings))]
     if feeds and (len(source) > 1 or speed != 1):
         raise InputError(f"{feeds[0].url}: a live feed is published alone, and without --speed.")

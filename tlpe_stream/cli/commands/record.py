@@ -31,12 +31,12 @@ def command(
     from tlpe_adapters.batch import Drops
     from tlpe_adapters.live import open_source
     from tlpe_adapters.recordings.recorder import Recorder
-    from tlpe_stream.cli.feeds import advice_on_silence, live_options, relay
-    from tlpe_stream.config import Config, load_config
+    from tlpe_stream.cli.feeds import live_options, relay
+    from tlpe_stream.config import load_config
     from tlpe_stream.service.logs import configure_logging
     from tlpe_stream.views.formatting import describe_drops
 
-    options = live_options(source, load_config(config) if config else Config())
+    options = live_options(source, load_config(config))
     if options is None:
         raise InputError(
             f"{source}: is not a live feed. Give a URL such as tcp://HOST:4712?idcode=7, "
@@ -51,6 +51,6 @@ def command(
         relay(feed, recorder.write, seconds)
     if not recorder.has_written:
         raise InputError(
-            f"{source}: sent no frame, so no file was written. {advice_on_silence(options)}"
+            f"{source}: sent no frame, so no file was written. {options.advice_on_silence()}"
         )
     log.info("stopped. Frames dropped: %s", describe_drops(drops))

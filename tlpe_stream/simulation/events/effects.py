@@ -6,18 +6,13 @@ import math
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Literal, TypeAlias
+from typing import Literal, TypeVar
 
 import numpy as np
 
 from tlpe_stream.estimation.line_model import Floats
 
-if TYPE_CHECKING:
-    from tlpe_stream.simulation.events.of_instruments import GainCreep, HeldRows
-    from tlpe_stream.simulation.events.of_lines import EarthFault
-
-End: TypeAlias = Literal["from", "to"]
-Phase: TypeAlias = Literal["a", "b", "c"]
+Kind = TypeVar("Kind")
 
 
 class Effects:
@@ -26,6 +21,7 @@ class Effects:
     def __init__(self, time_s: float, nominal_hz: float, stations: Mapping[str, str]) -> None:
         self.time_s, self.nominal_hz = time_s, nominal_hz
         self._stations = stations
+        self.events: list[Event] = []
         self.load_factor = 1.0
         self.is_swinging = False
         self.parameter_factors = np.ones(3)
@@ -34,16 +30,16 @@ class Effects:
         self.energised = True
         self.short_circuit = False
         self.neighbour: Literal["in service", "open", "earthed"] = "in service"
-        self.faults: list[EarthFault] = []
         self.split_buses: set[str] = set()
         self.gains = np.ones((3, len(stations)), complex)
-        self.creeps: list[GainCreep] = []
         self.swaps: list[tuple[int, list[int]]] = []
         self.noise_scale = np.ones((3, len(stations)))
         self.bimodal = np.zeros((3, len(stations)), bool)
         self.outlier_share = 0.0
-        self.holds: list[HeldRows] = []
         self.lost_share = 0.0
+
+    def of(self, kind: type[Kind]) -> list[Kind]:
+        return [event for event in self.events if isinstance(event, kind)]
 
     def column(self, channel: str) -> int:
         return list(self._stations).index(channel)
@@ -75,7 +71,7 @@ class Event:
         return self.at_s, self.until_s
 
     def apply(self, effects: Effects) -> None:
-        """Add this event's part to the effects in force."""
+        """Add this event's part to the effects in force. Some are read by `Effects.of` instead."""
 
 
 def in_force(
@@ -85,6 +81,7 @@ def in_force(
     for event in events:
         first_s, last_s = event.changes_s
         if first_s <= time_s < last_s:
+            effects.events.append(event)
             event.apply(effects)
     return effects
 

@@ -5,7 +5,8 @@ import math
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tlpe_stream.simulation.events.effects import Effects, End, Event, Phase
+from tlpe_stream.estimation.line_model import End, Phase
+from tlpe_stream.simulation.events.effects import Effects, Event
 
 _DEAD_GAIN = 5e-4
 
@@ -38,9 +39,6 @@ class GainStep(ChannelEvent):
 @dataclass(frozen=True)
 class GainCreep(ChannelEvent):
     per_day: float = 0.001
-
-    def apply(self, effects: Effects) -> None:
-        effects.creeps.append(self)
 
 
 @dataclass(frozen=True)
@@ -124,9 +122,6 @@ class HeldRows(Event):
     share: float = 0.18
     end: str = "to"
     """Or "both", for every station."""
-
-    def apply(self, effects: Effects) -> None:
-        effects.holds.append(self)
 
 
 @dataclass(frozen=True)

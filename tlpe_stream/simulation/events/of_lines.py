@@ -3,7 +3,8 @@
 from dataclasses import dataclass, field
 from typing import Literal
 
-from tlpe_stream.simulation.events.effects import Effects, End, Event, Phase
+from tlpe_stream.estimation.line_model import End, Phase
+from tlpe_stream.simulation.events.effects import Effects, Event
 
 _FILTER_REACH_S = 0.5
 
@@ -84,6 +85,3 @@ class EarthFault(Event):
     @property
     def changes_s(self) -> tuple[float, ...]:
         return self.at_s - _FILTER_REACH_S, self.until_s + _FILTER_REACH_S
-
-    def apply(self, effects: Effects) -> None:
-        effects.faults.append(self)

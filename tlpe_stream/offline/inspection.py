@@ -1,4 +1,4 @@
-"""Surveys a live feed for a while, or recordings to their end."""
+"""Surveys a live feed for a while, or recordings to their end, and finds lines and buses."""
 
 import asyncio
 import contextlib
@@ -14,13 +14,14 @@ from tlpe_adapters.batch import Batch, Drops
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.live import SourceOptions, open_source
 from tlpe_adapters.live.source import Source
-from tlpe_adapters.recordings import RecordingOptions
+from tlpe_adapters.recordings import RecordingOptions, read_recordings
+from tlpe_adapters.recordings.files import stem_of
 from tlpe_adapters.recordings.reading import recordings_in, with_guessed_columns
 from tlpe_adapters.squeezed_stamps import SqueezeWatch
-from tlpe_stream.cli.feeds import advice_on_silence
-from tlpe_stream.cli.progress import read_with_progress
-from tlpe_stream.cli.recorded import line_name_of
+from tlpe_stream.config import Config
+from tlpe_stream.discovery.grid import Discovered, discover
 from tlpe_stream.discovery.survey import StreamSurvey, StreamSurveys
+from tlpe_stream.offline.progress import Progress, no_progress
 from tlpe_stream.views.formatting import describe_drops
 
 log = logging.getLogger(__name__)
@@ -30,27 +31,36 @@ _CLOCK_FAULT = np.uint8(0x0F)
 
 
 @dataclass(frozen=True)
-class Gathered:
+class Inspection:
     name: str
     streams: list[StreamSurvey]
+    found: Discovered
     drops: Drops
     read_with: SourceOptions | RecordingOptions
     columns_are_guessed: bool = False
 
 
-def gather_recordings(paths: Sequence[Path], options: RecordingOptions) -> Gathered:
-    files = recordings_in(paths, options)
-    completed = with_guessed_columns(files, options)
-    survey, drops = StreamSurveys(), Drops()
-    clocks = _Clocks()
-    for batch in read_with_progress(files, completed, drops):
-        survey.add(clocks.checked(batch))
+def line_name_of(path: Path) -> str:
+    name = path.resolve().name if path.is_dir() else stem_of(path)
+    return name[:200].strip() or "line"
+
+
+def inspect_recordings(
+    paths: Sequence[Path], config: Config, progress: Progress = no_progress
+) -> Inspection:
+    files = recordings_in(paths, config.recording)
+    options = with_guessed_columns(files, config.recording)
+    survey, drops, clocks = StreamSurveys(), Drops(), _Clocks()
+    with progress("Reading") as on_bytes:
+        for batch in read_recordings(files, options, drops, on_bytes):
+            survey.add(clocks.checked(batch))
     if not survey.streams:
         raise InputError(f"{paths[0]}: it holds no data frames. Record or export it again.")
-    return Gathered(line_name_of(paths[0]), survey.streams, drops, completed, completed != options)
+    name, found = line_name_of(paths[0]), discover(survey.streams)
+    return Inspection(name, survey.streams, found, drops, options, options != config.recording)
 
 
-def gather_feed(options: SourceOptions, seconds: float) -> Gathered:
+def inspect_feed(options: SourceOptions, seconds: float) -> Inspection:
     survey, drops = StreamSurveys(), Drops()
     source = open_source(options, drops)
     log.info("listening to %s for %g s; Ctrl-C stops sooner", options.url, seconds)
@@ -61,9 +71,9 @@ def gather_feed(options: SourceOptions, seconds: float) -> Gathered:
     if not survey.streams:
         raise InputError(
             f"{options.url}: no data came (frames dropped: {describe_drops(drops)}). "
-            f"{advice_on_silence(options)} To wait longer, use --seconds."
+            f"{options.advice_on_silence()} To wait longer, use --seconds."
         )
-    return Gathered("line", survey.streams, drops, options)
+    return Inspection("line", survey.streams, discover(survey.streams), drops, options)
 
 
 async def _listen(source: Source, survey: StreamSurveys, seconds: float) -> None:

@@ -1,24 +1,21 @@
 """What `estimate` and `replay` share: which lines a set of files holds, and reading them."""
 
-import json
 import logging
-from collections import Counter
 from collections.abc import Generator, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
-from typing import Any
-
-from rich.console import Console
 
 from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Station
 from tlpe_adapters.errors import InputError
-from tlpe_adapters.recordings import separate_recordings
-from tlpe_adapters.recordings.files import stem_of
+from tlpe_adapters.recordings import read_recordings, separate_recordings
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import holds_one_line
 from tlpe_stream.alignment.track import Track
-from tlpe_stream.cli.progress import read_with_progress
-from tlpe_stream.config import Config, LineConfig, load_config
+from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.offline.inspection import line_name_of
+from tlpe_stream.offline.line_ends import only_line_in
+from tlpe_stream.offline.progress import Progress
+from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.views.formatting import describe_drops
 
 log = logging.getLogger(__name__)
@@ -29,10 +26,11 @@ _FILES_NAMED = 3
 class Recording:
     """Files that are read as one, and the configuration of the lines in them."""
 
-    def __init__(self, paths: Sequence[Path], config: Config, is_unconfigured: bool) -> None:
-        self.paths = paths
-        self.config = config
-        self.drops: Drops = Counter()
+    def __init__(
+        self, paths: Sequence[Path], config: Config, progress: Progress, is_unconfigured: bool
+    ) -> None:
+        self.paths, self.config, self._progress = paths, config, progress
+        self.drops = Drops()
         """Frames and rows that reached no line."""
         self._streams: set[tuple[Station, ...]] = set()
         self._must_stay_one_line = is_unconfigured
@@ -61,16 +59,15 @@ class Recording:
             yield batch
 
     def _read(self) -> Generator[Batch, None, None]:
-        yield from read_with_progress(self.paths, self.config.recording, self.drops)
+        with self._progress("Reading") as on_bytes:
+            yield from read_recordings(self.paths, self.config.recording, self.drops, on_bytes)
 
     def _find_ends(self, line: LineConfig) -> None:
-        from tlpe_stream.cli.line_ends import only_line_in
-
         is_one_station = len(self._first[0].layout.stations) == 1
         self._batches.close()
         self.drops.clear()
         self._first, self._batches = [], self._read()
-        found = only_line_in(self.paths, self.config.recording)
+        found = only_line_in(self.paths, self.config, self._progress)
         if found is None and self._must_stay_one_line:
             raise self._not_one_line(is_one_station and len(self.paths) == 2)
         self._must_stay_one_line = False
@@ -88,7 +85,7 @@ class Recording:
     def check_outcome(self, tracks: Sequence[LineTrack], buses: Sequence[Track] = ()) -> None:
         """Report what was skipped, and refuse a recording in which nothing was found."""
         if self.drops:
-            Console(stderr=True).out(f"Skipped while reading: {describe_drops(self.drops)}")
+            log.info("Skipped while reading: %s", describe_drops(self.drops), extra=ALWAYS)
         if any(track.is_routed for track in tracks) or any(bus.usable_samples for bus in buses):
             return
         if tracks:
@@ -117,15 +114,17 @@ class Recording:
         )
 
 
-def find_recordings(paths: Sequence[Path], config_path: Path | None) -> Iterator[Recording]:
+def find_recordings(
+    paths: Sequence[Path], config: Config, progress: Progress
+) -> Iterator[Recording]:
     """One recording, unless the files are one-line recordings of different lines."""
-    config = load_config(config_path) if config_path else Config()
     groups = separate_recordings(paths, config.recording)
     # A folder that holds one recording in several files gives it its name.
     is_folder = paths[0].is_dir() and len(groups) == 1 and len(groups[0]) > 1
     namesakes = [paths[0]] if is_folder else [group[0] for group in groups]
     if len(groups) == 1 and (config.lines or config.buses):
-        yield Recording(groups[0], _with_lines(config, _lines_in(namesakes[0], config)), False)
+        config = _with_lines(config, _lines_in(namesakes[0], config))
+        yield Recording(groups[0], config, progress, is_unconfigured=False)
         return
     names = list(map(line_name_of, namesakes))
     if len(set(names)) < len(names):
@@ -133,32 +132,18 @@ def find_recordings(paths: Sequence[Path], config_path: Path | None) -> Iterator
     for name in names:
         if config.lines and not _lines_named(config, name):
             log.warning(
-                '%s: "%s" gets no settings, since no [[lines]] table has that name and is '
+                '"%s" gets no settings, since no [[lines]] table has that name and is '
                 "without `from` and `to`.",
-                config_path,
                 name,
             )
     config = config.model_copy(update={"buses": ()})  # the files' channels have the same names
     for group, name in zip(groups, names, strict=True):
-        lines = _lines_named(config, name) or [_plain(name)]
-        yield Recording(group, _with_lines(config, lines), True)
-
-
-def print_json(document: dict[str, Any], indent: int | None = None) -> None:
-    print(json.dumps(document, indent=indent, allow_nan=False))
-
-
-def line_name_of(path: Path) -> str:
-    name = path.resolve().name if path.is_dir() else stem_of(path)
-    return name[:200].strip() or "line"
-
-
-def _plain(name: str) -> LineConfig:
-    return LineConfig(name=name)
+        lines = _lines_named(config, name) or [LineConfig(name=name)]
+        yield Recording(group, _with_lines(config, lines), progress, is_unconfigured=True)
 
 
 def _has_plain_channels(line: LineConfig) -> bool:
-    return line.fingerprint == _plain(line.name).fingerprint
+    return line.fingerprint == LineConfig(name=line.name).fingerprint
 
 
 def _lines_in(path: Path, config: Config) -> Sequence[LineConfig]:

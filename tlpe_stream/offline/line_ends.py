@@ -2,6 +2,7 @@
 
 import logging
 import re
+import tomllib
 from collections.abc import Iterator, Sequence
 from itertools import islice
 from pathlib import Path
@@ -10,9 +11,11 @@ from typing import Any
 import numpy as np
 
 from tlpe_adapters.batch import THREE_PHASE_LINE_STATIONS, Batch, Drops, Station
-from tlpe_adapters.recordings import RecordingOptions, read_recordings
-from tlpe_stream.cli.inspection.only_line import config_of_only_line
-from tlpe_stream.config import LineConfig
+from tlpe_adapters.recordings import read_recordings
+from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.offline.draft import Draft
+from tlpe_stream.offline.inspection import Inspection, inspect_recordings
+from tlpe_stream.offline.progress import Progress
 from tlpe_stream.views.per_unit import looks_line_to_line
 
 log = logging.getLogger(__name__)
@@ -23,9 +26,9 @@ _PHASE_LETTERS = ("ABC", "RYB", "RST", "123")
 _SEQUENCE_WORDS = re.compile(r"seq|pos|neg|zero", re.I)
 
 
-def only_line_in(paths: Sequence[Path], options: RecordingOptions) -> LineConfig | None:
+def only_line_in(paths: Sequence[Path], config: Config, progress: Progress) -> LineConfig | None:
     """As `inspect` finds it. Failing that, two terminals are a line, whose fault is then named."""
-    batches = list(islice(read_recordings(paths, options, Drops()), _FIRST_BATCHES))
+    batches = list(islice(read_recordings(paths, config.recording, Drops()), _FIRST_BATCHES))
     stations = list(dict.fromkeys(s for batch in batches for s in batch.layout.stations))
     stations.sort(key=lambda station: station.idcode)
     named = _by_names(stations)
@@ -33,13 +36,18 @@ def only_line_in(paths: Sequence[Path], options: RecordingOptions) -> LineConfig
         (s.name, s.channels) for s in THREE_PHASE_LINE_STATIONS
     ]:
         return named
-    config = config_of_only_line(paths, options)
-    found = config.lines[0] if config else None
+    found = _only_drafted_line(inspect_recordings(paths, config, progress))
     line = named if found is None or (named and _mends_phases(found, named)) else found
     if line:
         _announce(line)
         _warn_of_line_to_line(batches)
     return line
+
+
+def _only_drafted_line(inspection: Inspection) -> LineConfig | None:
+    if len(inspection.found.pairing.lines) != 1 or inspection.found.pairing.doubtful:
+        return None
+    return Config.model_validate(tomllib.loads(Draft(inspection).text()), by_name=False).lines[0]
 
 
 def _by_names(stations: Sequence[Station]) -> LineConfig | None:

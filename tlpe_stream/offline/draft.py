@@ -8,14 +8,13 @@ from typing import Any
 from tlpe_adapters.batch import LINE_STATIONS
 from tlpe_adapters.live import SourceOptions
 from tlpe_adapters.recordings import RecordingOptions
-from tlpe_stream.cli.inspection.gathering import Gathered
-from tlpe_stream.cli.inspection.toml_text import entries
 from tlpe_stream.discovery.buses import FoundBus
-from tlpe_stream.discovery.grid import Discovered
 from tlpe_stream.discovery.pairing import FoundLine
 from tlpe_stream.discovery.signals import Signal
 from tlpe_stream.discovery.terminals import Terminal
 from tlpe_stream.naming import shared_start
+from tlpe_stream.offline.inspection import Inspection
+from tlpe_stream.offline.toml_text import entries
 from tlpe_stream.text import printable
 from tlpe_stream.views.per_unit import looks_line_to_line
 
@@ -27,14 +26,13 @@ _MAX_NAME_PART = 90
 
 
 class Draft:
-    def __init__(self, gathered: Gathered, found: Discovered) -> None:
-        self._gathered = gathered
+    def __init__(self, inspection: Inspection) -> None:
+        self._inspection, found = inspection, inspection.found
         self._pairing = pairing = found.pairing
-        self._found_buses = found.buses
         # The same station in two streams is one station, so it counts once.
         places = {
             (channel.name.casefold(), channel.station.idcode, channel.index)
-            for stream in gathered.streams
+            for stream in inspection.streams
             for channel in stream.channels
         }
         self._name_counts = Counter(name for name, _, _ in places)
@@ -47,7 +45,7 @@ class Draft:
 
     def text(self) -> str:
         sections = [_PREAMBLE]
-        read_with = self._gathered.read_with
+        read_with = self._inspection.read_with
         if isinstance(read_with, SourceOptions):
             sections.append(["[[sources]]", *entries({"name": "feed", **_given(read_with)})])
         else:
@@ -57,7 +55,7 @@ class Draft:
         for table, doubt in self.doubtful:
             rows = ["[[lines]]", *entries(table)]
             sections.append([f"# Perhaps a line, but {doubt}.", *(f"# {row}" for row in rows)])
-        for table, bus in zip(self.buses, self._found_buses, strict=True):
+        for table, bus in zip(self.buses, self._inspection.found.buses, strict=True):
             copies = (", ".join(printable(copy.name) for copy in group) for group in bus.copies)
             notes = (f"# Copies, which count as one transformer: {names}" for names in copies)
             sections.append(["[[buses]]", *entries(table), *notes])
@@ -69,7 +67,7 @@ class Draft:
     def _recording(self, options: RecordingOptions) -> Iterator[list[str]]:
         settings = _given(options)
         channels = settings.pop("channels", None)
-        if self._gathered.columns_are_guessed:
+        if self._inspection.columns_are_guessed:
             yield ["# Columns and units are guessed from the headings and the size of the values."]
         if settings:
             yield ["[recording]", *entries(settings)]
@@ -84,7 +82,7 @@ class Draft:
         currents = [end.current.channels[0] for end in line.ends]
         stations = [current.station for current in currents]
         if [station.name for station in stations] == [station.name for station in LINE_STATIONS]:
-            name = self._gathered.name or "line"
+            name = self._inspection.name or "line"
         else:
             ends = (
                 [current.channel for current in currents] if len(set(stations)) == 1 else stations

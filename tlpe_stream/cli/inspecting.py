@@ -5,20 +5,20 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
-from tlpe_stream.cli.inspection.draft import Draft
-from tlpe_stream.cli.inspection.gathering import Gathered
 from tlpe_stream.discovery.buses import FoundBus
-from tlpe_stream.discovery.grid import Discovered
 from tlpe_stream.discovery.pairing import FoundLine
 from tlpe_stream.discovery.survey import SampledChannel, StreamSurvey
+from tlpe_stream.offline.draft import Draft
+from tlpe_stream.offline.inspection import Inspection
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import clock, describe_drops, is_date
 
 
-def as_json(gathered: Gathered, found: Discovered, draft: Draft) -> dict[str, Any]:
+def as_json(inspection: Inspection, draft: Draft) -> dict[str, Any]:
+    found = inspection.found
     return {
-        "streams": [_stream_json(stream) for stream in gathered.streams],
-        "dropped": dict(gathered.drops),
+        "streams": [_stream_json(stream) for stream in inspection.streams],
+        "dropped": dict(inspection.drops),
         "lines": draft.lines,
         "doubtful_lines": [{**line, "doubt": doubt} for line, doubt in draft.doubtful],
         "unpaired": [c.name for current in found.pairing.unpaired for c in current.channels],
@@ -31,13 +31,13 @@ def as_json(gathered: Gathered, found: Discovered, draft: Draft) -> dict[str, An
     }
 
 
-def print_tables(gathered: Gathered, found: Discovered, draft: Draft) -> None:
-    pairing = found.pairing
+def print_tables(inspection: Inspection, draft: Draft) -> None:
+    pairing, buses = inspection.found.pairing, inspection.found.buses
     console = Console(markup=False, emoji=False, highlight=False)
-    for stream in gathered.streams:
+    for stream in inspection.streams:
         console.print(_summary(stream), style="bold", soft_wrap=True)
         console.print(_channel_table(stream))
-    console.print(f"Skipped while reading: {describe_drops(gathered.drops)}.")
+    console.print(f"Skipped while reading: {describe_drops(inspection.drops)}.")
     console.print(
         f"Lines found: {len(pairing.lines)}. In doubt: {len(pairing.doubtful)}. "
         f"Currents unpaired: {len(pairing.unpaired)}."
@@ -46,8 +46,8 @@ def print_tables(gathered: Gathered, found: Discovered, draft: Draft) -> None:
         console.print(f"  {_describe(line)}", soft_wrap=True)
     for line, doubt in pairing.doubtful:
         console.print(f"  Perhaps {_describe(line)}, but {doubt}", soft_wrap=True)
-    console.print(f"Buses found: {len(found.buses)}.")
-    for table, bus in zip(draft.buses, found.buses, strict=True):
+    console.print(f"Buses found: {len(buses)}.")
+    for table, bus in zip(draft.buses, buses, strict=True):
         console.print(f"  {table['name']}: {_describe_bus(bus)}", soft_wrap=True)
 
 

@@ -1,0 +1,1 @@
+"""Estimates, replays and inspections without a daemon. Nothing is printed: notices are logged."""
