@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
+from tlpe_stream.estimation.assumptions import QUIETEST_NOISE
 
 # All assumed. ISO New England's ends, which are coarse, repeat for at most two frames.
 _NOISY_AFTER_FRAMES = 10
-_LEAST_NOISE = 1e-5
 _COARSE_FOR_FRAMES = 3000
 _LONGEST_CHANCE_FRAMES = 30
 _PLAIN_MOVE = 2e-3
@@ -32,7 +32,7 @@ class HoldScreen:
 
     def drop_held(self, phasors: NDArray[np.complex64], usable: NDArray[np.bool_]) -> int:
         """Clear `usable` where anything is held, and say in how many slots."""
-        return _drop_held(phasors, usable, self._values, self._counts)
+        return _drop_held(phasors, usable, self._values, self._counts, QUIETEST_NOISE)
 
     @property
     def held_rows(self) -> list[int]:
@@ -46,13 +46,14 @@ def _drop_held(
     usable: NDArray[np.bool_],
     values: NDArray[np.complex64],
     counts: NDArray[np.int64],
+    noise: float,
 ) -> int:
     dropped = 0
     for slot in range(len(usable)):
         if not usable[slot]:
             continue
         for row in range(len(values)):
-            _follow(phasors[row, slot], row, values, counts)
+            _follow(phasors[row, slot], row, values, counts, noise)
         _judge_end(0, 2, values, counts)
         _judge_end(2, 0, values, counts)
         held_frames = 0
@@ -70,7 +71,7 @@ def _drop_held(
 
 @inner_kernel
 def _follow(
-    value: complex, row: int, values: NDArray[np.complex64], counts: NDArray[np.int64]
+    value: complex, row: int, values: NDArray[np.complex64], counts: NDArray[np.int64], noise: float
 ) -> None:
     step = value - values[row, _LAST]
     is_noisy = counts[row, _ROUGH_STEPS] >= _NOISY_AFTER_FRAMES
@@ -81,7 +82,7 @@ def _follow(
     else:
         counts[row, _REPEATS] = counts[row, _IS_HELD] = 0
     if not is_noisy:
-        is_rough = step != 0 and abs(step - values[row, _LAST_STEP]) > _LEAST_NOISE * abs(value)
+        is_rough = step != 0 and abs(step - values[row, _LAST_STEP]) > noise * abs(value)
         counts[row, _ROUGH_STEPS] = counts[row, _ROUGH_STEPS] + 1 if is_rough else 0
     values[row, _LAST], values[row, _LAST_STEP] = value, step
 

@@ -17,11 +17,9 @@ from tlpe_stream.alignment.stream_clock import reordering_s
 from tlpe_stream.alignment.track import Feed, Sink, Track
 from tlpe_stream.alignment.zeros import combine_phases, drop_zeros
 from tlpe_stream.config import ChannelConfig, LineConfig
+from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import ENDS, PLACES, V_FROM, V_TO
 
-_USUAL_NOMINAL_HZ = (50.0, 60.0)
-# Assumed: no grid runs further than this from nominal, so such a reading is a fault of the PMU.
-_LARGEST_FREQUENCY_DEVIATION = 0.09
 _FREQUENCY_RANKS = {V_FROM: 2, V_TO: 1}
 _OF_ONE_CHANNEL = ("absent", "zero", "held", "unsynchronised", "invalid")
 
@@ -138,7 +136,7 @@ class LineTrack(Track):
     ) -> NDArray[np.float64]:
         hertz = row.real.astype(np.float64)
         if not self._told_nominal_hz:
-            for nominal_hz in _USUAL_NOMINAL_HZ:
+            for nominal_hz in assumptions.NOMINAL_HZ:
                 if 2 * np.count_nonzero(_is_near(hertz[usable], nominal_hz)) > usable.sum():
                     self._told_nominal_hz = nominal_hz
         hertz[~_is_near(hertz, self._nominal_hz)] = np.nan
@@ -233,4 +231,4 @@ def _rank(place: int, phase: int | None) -> int:
 
 
 def _is_near(hertz: NDArray[np.float64], nominal_hz: float) -> NDArray[np.bool_]:
-    return np.abs(hertz - nominal_hz) < _LARGEST_FREQUENCY_DEVIATION * nominal_hz
+    return np.abs(hertz - nominal_hz) < assumptions.LARGEST_REPORTED_OFFSET * nominal_hz

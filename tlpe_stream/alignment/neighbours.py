@@ -6,12 +6,8 @@ from numpy.typing import NDArray
 from tlpe_stream.alignment.lanes import Lane
 from tlpe_stream.config import EndConfig, LineConfig
 from tlpe_stream.config.channels import loosely
+from tlpe_stream.estimation.assumptions import LARGEST_PAIR_MISMATCH, OPEN_CIRCUIT_SIEMENS
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO
-
-# Assumed: the charging of 3 km of line, which is more than an open breaker's noise.
-_OPEN_SIEMENS = 1e-5
-# Assumed: two transformers on one bus agree this well.
-_SAME_BUS = 0.05
 
 
 class Neighbour:
@@ -46,7 +42,7 @@ class Neighbour:
         self._last = positive[:, -1:].copy()
         if np.count_nonzero(np.diff(own[I_FROM])) > own.shape[1] // 2:  # so these should move too
             told[:, repeats & (positive != 0)] = np.nan
-        is_open = (np.abs(positive) < _OPEN_SIEMENS * np.abs(own[V_FROM])).all(axis=0)
+        is_open = (np.abs(positive) < OPEN_CIRCUIT_SIEMENS * np.abs(own[V_FROM])).all(axis=0)
         # A circuit that is earthed at both ends still carries the zero sequence induced in it.
         currents[0][:, is_open] = 0
         if self._is_crossed is None:
@@ -92,7 +88,7 @@ def _is_crossed_by_data(
         float(np.median(np.abs(paired / voltages - 1).max(axis=0)))
         for paired in (its_voltages, its_voltages[::-1])
     )
-    if min(alike, crossed) > _SAME_BUS:
+    if min(alike, crossed) > LARGEST_PAIR_MISMATCH:
         return False
     if 2 * min(alike, crossed) < max(alike, crossed):
         return crossed < alike

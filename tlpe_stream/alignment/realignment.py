@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 
 from tlpe_stream.alignment.cells import CAPACITY
 from tlpe_stream.alignment.grid import Grid
+from tlpe_stream.estimation.assumptions import MISMATCH_IN_CLASS
 from tlpe_stream.estimation.line_model import I_FROM, Complexes, Floats
 
 Phasors: TypeAlias = NDArray[np.complex64]
@@ -34,7 +35,6 @@ _GOOD_MISFIT = 3.0
 _DECISIVE_GAIN = 25.0
 # Noise-free data still get this much room, relative to the signal.
 _LEAST_NOISE = 1e-4
-_INSTRUMENT_MISMATCH = 3e-3
 # Steps of a few seconds may leave no hole of their own length, so they are always tried.
 _USUAL_STEPS_S = (1, 2, 3, 4, 5)
 _LOST_SLOTS = 3
@@ -64,7 +64,7 @@ class _Relation:
         effects, causes = _effects_and_causes(pairs)
         # The factors hold the instruments' mismatch too, and so are exact only at their own load.
         load_change = np.abs(pairs[I_FROM]) / self.load_a - 1
-        room = _LEAST_NOISE**2 + (_INSTRUMENT_MISMATCH * load_change) ** 2
+        room = _LEAST_NOISE**2 + (MISMATCH_IN_CLASS * load_change) ** 2
         variances = self.variances + room * self.signal_powers
         return np.mean(np.abs(effects - self.factors * causes) ** 2 / variances, axis=0)
 

@@ -10,6 +10,7 @@ from typing import NamedTuple, TypeAlias
 from tlpe_adapters.batch import LINE_STATIONS, THREE_PHASE_LINE_STATIONS, Layout
 from tlpe_adapters.names import as_in_cfg2
 from tlpe_stream.config import ChannelConfig
+from tlpe_stream.config.channels import loosely
 
 Address: TypeAlias = str | tuple[int, int]
 """A loosely spelt "station/channel", or a station's IDCODE and a phasor's index in it."""
@@ -44,13 +45,8 @@ def holds_one_line(layout: Layout) -> bool:
 
 def addresses(channel: ChannelConfig) -> list[Address]:
     if channel.idcode is None:
-        return [_loosely(name) for name in channel.channel]
+        return [loosely(name) for name in channel.channel]
     return [(channel.idcode, index) for index in channel.index]
-
-
-def _loosely(name: str) -> str:
-    """Devices pad and capitalise names as they please."""
-    return "/".join(" ".join(part.split()) for part in name.casefold().split("/"))
 
 
 class Directory:
@@ -64,16 +60,16 @@ class Directory:
             for index, channel in enumerate(station.channels, start=1):
                 name = f"{station.name}/{channel.name}"
                 position = Position(name, place, column, station.nominal_hz)
-                self.positions[_loosely(position.name)].append(position)
+                self.positions[loosely(position.name)].append(position)
                 self.positions[station.idcode, index].append(position)
                 cut = f"{as_in_cfg2(station.name)}/{as_in_cfg2(channel.name)}"
                 short_name = layout.short_names[column] if layout.short_names else cut
                 if short_name != name:
-                    by_short_name[_loosely(short_name)].append(position)
+                    by_short_name[loosely(short_name)].append(position)
                 if "-" in channel.name:
                     # A COMTRADE channel that is named by a point tag also answers to TAG/V.
                     tag_name = f"{channel.name}/{_PLAIN_NAMES[channel.kind]}"
-                    by_short_name[_loosely(tag_name)].append(position)
+                    by_short_name[loosely(tag_name)].append(position)
                 column += 1
         for address, positions in by_short_name.items():
             self.positions.setdefault(address, positions)
@@ -90,7 +86,7 @@ class Directory:
         ]
         for column, (name, plain_name) in enumerate(names):
             position = Position(name, column // 2, column, layout.stations[column // 2].nominal_hz)
-            self.positions.setdefault(_loosely(plain_name), [position])
+            self.positions.setdefault(loosely(plain_name), [position])
 
     def find(self, channel: ChannelConfig) -> list[Position] | None:
         """One position for each of a channel's phasors, unless one is absent or ambiguous."""
@@ -129,8 +125,8 @@ class Catalogue:
         if channel.idcode is not None:
             return self._why_no_position(channel, channel.idcode)
         for name in channel.channel:
-            if _loosely(name) not in self._spellings:
-                return f'no stream carries "{name}" ({self._near_misses(_loosely(name))})'
+            if loosely(name) not in self._spellings:
+                return f'no stream carries "{name}" ({self._near_misses(loosely(name))})'
         return f'the three phases "{channel.label}" must come in one stream'
 
     def _why_no_position(self, channel: ChannelConfig, idcode: int) -> str:

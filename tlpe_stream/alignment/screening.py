@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 
 from tlpe_adapters.batch import FILLED_STAT, Batch
 from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.assumptions import DEAD_CHARGING_SHARE, LEAST_CHARGING_SIEMENS
+from tlpe_stream.estimation.assumptions import DEAD_VOLTAGE_SHARE as DEAD_VOLTAGE_SHARE
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO
 
 EXPLANATIONS = {
@@ -71,12 +73,6 @@ def station_flags(batch: Batch) -> NDArray[np.uint8]:
     return flags
 
 
-# A dead line picks up a few percent of its neighbours' voltage.
-DEAD_VOLTAGE_SHARE = 0.2
-# A live line draws at least its charging current. This share of it allows for a wrong database,
-# and the floor is the susceptance of about 300 m of line.
-_DEAD_CHARGING_SHARE = 0.1
-_LEAST_SUSCEPTANCE_SIEMENS = 1e-6
 # Without `nominal_kv` the last live voltage stands in, but not for ever: it might have been wrong.
 _REMEMBER_VOLTAGE_S = 3600.0
 
@@ -98,9 +94,7 @@ class OutageScreen:
             live_v = line.nominal_v
         else:
             live_v = self._live_v if abs(time_s - self._live_at_s) < _REMEMBER_VOLTAGE_S else 0.0
-        least_siemens = max(
-            _LEAST_SUSCEPTANCE_SIEMENS, _DEAD_CHARGING_SHARE * (line.b_siemens or 0)
-        )
+        least_siemens = max(LEAST_CHARGING_SIEMENS, DEAD_CHARGING_SHARE * (line.b_siemens or 0))
         live = (voltage > DEAD_VOLTAGE_SHARE * live_v) & (current > least_siemens * voltage)
         if not line.nominal_kv and live.any():
             self._live_v, self._live_at_s = float(voltage[live].min()), time_s

@@ -9,15 +9,13 @@ from tlpe_stream.config.buses import MOST_CHANNELS
 from tlpe_stream.discovery.signals import MIN_SAMPLES, Signal
 from tlpe_stream.discovery.terminals import Terminal
 from tlpe_stream.discovery.variation import Residual, block_means, is_ordinary, rms
+from tlpe_stream.estimation.assumptions import LARGEST_CURRENT_SUM, SUMMED_CT_ERROR
 from tlpe_stream.estimation.bus_comparison import unbalanced_share
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
 # Up to so many currents of no known line, every choice is tried: with either sign, or as they are.
 _MOST_SIGNED, _MOST_CHOSEN = 8, 13
 _MOST_TESTED = 32
-# What transformers as they are found leave of the largest current.
-_LARGEST_SUM = 0.025
-_GAIN_DEVIATION = 0.01
 _TWINS = 0.1
 # The share of the currents' variation that the sum may keep.
 _CLEARLY_CLOSED, _CLOSED_WITHIN_NOISE = 0.02, 0.5
@@ -63,7 +61,7 @@ def _misfit(currents: Complexes, signs: Floats, known: int) -> float:
     """Infinite unless these currents close."""
     members = (signs[:, None] * currents)[signs != 0]
     share = unbalanced_share(members)
-    if not share < _LARGEST_SUM or ((signs[known:] < 0).any() and _cancel_in_pairs(members)):
+    if not share < LARGEST_CURRENT_SUM or ((signs[known:] < 0).any() and _cancel_in_pairs(members)):
         return np.inf
     largest_a = max(map(rms, members))
     left = Residual.of(_without_gain_errors(members) / largest_a)
@@ -86,6 +84,6 @@ def _without_gain_errors(members: Complexes) -> Complexes:
     """What is left of the sum, once each current may be off by a likely gain."""
     total = members.sum(axis=0)
     gram = members.conj() @ members.T / len(total)
-    ridge = (total.std() / _GAIN_DEVIATION) ** 2 + 1e-12 * gram.diagonal().real.max()
+    ridge = (total.std() / SUMMED_CT_ERROR) ** 2 + 1e-12 * gram.diagonal().real.max()
     errors = np.linalg.solve(gram + ridge * np.eye(len(gram)), members.conj() @ total / len(total))
     return total - errors @ members

@@ -28,17 +28,7 @@ _AS_FOUND = assumptions.Instruments.of_class(None)
 # The deviation of a mismatch between two of the worse instruments.
 _MISMATCH = math.sqrt(2) * _AS_FOUND.out_of_class_factor * _AS_FOUND.current.ratio
 _LIMIT = assumptions.LARGEST_MISMATCH
-# A reactor at one end reads as this much more mismatch. Measured.
-_ONE_REACTOR = 0.03
-
-# About 1.5 km of line, which is within a substation, and 1,200 km.
-_LEAST_X_OHM, _LARGEST_X_OHM = 0.5, 500.0
-_LEAST_DROP = 0.0005
-# sqrt(x / b) of a cable is 30 ohm or so.
-_LEAST_SURGE_IMPEDANCE_OHM = 10.0
 _CABLE_COST = 3.0
-# Real power that may go missing, as a share of the flow: usually, and with a tapped load.
-_USUAL_LOSS, _LARGEST_LOSS = 0.003, 0.03
 _OPEN_SHARE = 0.02
 _STRAY_BLOCK_MEDIANS = 6.0
 
@@ -77,7 +67,8 @@ def weigh(phasors: Complexes, frequency_offset: Floats) -> Evidence | None:
     is_backwards = bool(fit.impedance_ohm.imag < 0)
     z, y = (complex(-v if is_backwards else v) for v in (fit.impedance_ohm, fit.admittance_siemens))
     flow_siemens = rms(terms[SERIES]) + abs(y) / 2
-    if not _LEAST_X_OHM < z.imag < _LARGEST_X_OHM or abs(z) * flow_siemens < _LEAST_DROP:
+    least_ohm, most_ohm = assumptions.X_RANGE_OHM
+    if not least_ohm < z.imag < most_ohm or abs(z) * flow_siemens < assumptions.LEAST_DROP:
         return None
 
     shunt = Residual.of(fit.shunt_residuals_siemens / flow_siemens)
@@ -102,7 +93,7 @@ def weigh(phasors: Complexes, frequency_offset: Floats) -> Evidence | None:
     if has_wrong_ratio and not (is_together and follows and _is_only_a_ratio(e_i)):
         return None
 
-    loss_siemens = assumptions.CORONA_IN_RAIN * abs(y) + _USUAL_LOSS * flow_siemens
+    loss_siemens = assumptions.CORONA_IN_RAIN * abs(y) + assumptions.USUAL_LOSS * flow_siemens
     is_cable = y.imag - 3 * unknown_siemens > z.imag / assumptions.SURGE_IMPEDANCE_OHM[0] ** 2
     squares = (abs(e_v) ** 2 + abs(e_i) ** 2) / _MISMATCH**2
     squares += y.real**2 / (loss_siemens**2 + unknown_siemens**2)
@@ -116,7 +107,7 @@ def weigh(phasors: Complexes, frequency_offset: Floats) -> Evidence | None:
         is_strong=is_strong,
         drop_follows_current=follows,
         is_beyond_one_bus=abs(drop.real) > _LIMIT.ratio or abs(drop.imag) > _LIMIT.angle,
-        has_charging=y.imag > 3 * unknown_siemens + _USUAL_LOSS * flow_siemens,
+        has_charging=y.imag > 3 * unknown_siemens + assumptions.USUAL_LOSS * flow_siemens,
         wrong_current_ratio=abs((2 + e_i) / (2 - e_i)) if has_wrong_ratio else None,
     )
 
@@ -145,7 +136,8 @@ def _is_wander(series: Residual) -> bool:
 
 
 def _is_possible(mismatch: complex) -> bool:
-    return abs(mismatch.real) < _LIMIT.ratio + _ONE_REACTOR and abs(mismatch.imag) < _LIMIT.angle
+    largest_ratio = _LIMIT.ratio + assumptions.ONE_REACTOR_MISMATCH
+    return abs(mismatch.real) < largest_ratio and abs(mismatch.imag) < _LIMIT.angle
 
 
 def _is_only_a_ratio(mismatch: complex) -> bool:
@@ -158,9 +150,9 @@ def _is_line(
 ) -> bool:
     """Reactors may take away all of the charging, and a little more."""
     slack_ohm = unknown_ohm + assumptions.LEAST_R_OVER_Z * abs(z)
-    slack_siemens = 3 * unknown_siemens + _LARGEST_LOSS * flow_siemens
+    slack_siemens = 3 * unknown_siemens + assumptions.LARGEST_LOSS * flow_siemens
     least_b = -z.imag / assumptions.SURGE_IMPEDANCE_OHM[1] ** 2
-    most_b = z.imag / _LEAST_SURGE_IMPEDANCE_OHM**2
+    most_b = z.imag / assumptions.LEAST_SURGE_IMPEDANCE_OHM**2
     return (
         -slack_ohm <= z.real <= z.imag + slack_ohm
         and abs(y.real) <= slack_siemens

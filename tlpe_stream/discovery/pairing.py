@@ -17,6 +17,7 @@ from tlpe_stream.discovery.terminals import (
     shortlisted,
     terminals_of,
 )
+from tlpe_stream.estimation.assumptions import UNLIKE_CIRCUITS
 
 STEADY_LOAD = "the load varied too little to rule out a coincidence; inspect a longer stretch"
 LOOKALIKES = "another terminal fits as well, as with parallel circuits; check which is which"
@@ -35,8 +36,6 @@ _CLEAR_COST = 4.5
 # Where all flows follow one load, only this tells a coincidence. It is a mismatch of about 6 %.
 _LARGEST_SURE_COST = 6.5
 _REVERSAL_COST = 3.0
-# No circuit has this many times the reactance of another beside it. Assumed.
-_UNLIKE_CIRCUITS = 8.0
 # What a line is worth against leaving its currents unpaired, in the same units.
 _WORTH = 40.0
 # So small that names only choose between pairings that the data leave open.
@@ -134,7 +133,7 @@ def _without_other_sequences(lines: list[FoundLine]) -> list[FoundLine]:
         if line.evidence.is_strong:
             least_ohm[line.voltages] = min(least_ohm[line.voltages], line.evidence.x_ohm)
     return [
-        line for line in lines if line.evidence.x_ohm < _UNLIKE_CIRCUITS * least_ohm[line.voltages]
+        line for line in lines if line.evidence.x_ohm < UNLIKE_CIRCUITS * least_ohm[line.voltages]
     ]
 
 

@@ -11,15 +11,8 @@ from tlpe_stream.discovery.variation import Residual, block_means, is_ordinary
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.naming import shared_start, words
 
-# Real transformers of one bus differ by up to 0.012 rad.
-_LARGEST_ANGLE_RAD = 0.02
 _SLOW_BLOCKS, _QUICK_BLOCKS = 12, 120
-# How far the ratio of slow blocks may move. Quiet real buses give up to 25 ppm in three minutes,
-# and wander with the temperature over hours.
-_STEADY_RATIO, _WANDER_S = 30e-6, 300.0
 _LARGEST_MOVEMENT = 2 * assumptions.VOLTAGE_WANDER.angle
-# In a swing, real buses give up to 0.033 of what the magnitude moves, and lines 0.046 or more.
-_SHARE_OF_MAGNITUDE = 0.035
 _NOISE_MARGIN = 2.5
 # Between stations, the magnitude must have moved this many times more than the ratio and its noise.
 # Less will do where the names begin alike, or the ratio is steadier than any two buses' is.
@@ -67,7 +60,7 @@ def _close_pairs(voltages: list[Signal]) -> list[tuple[Signal, Signal]]:
     step = max(len(voltages[0].values) // 200, 1)
     units = np.nan_to_num(np.exp(1j * np.angle([voltage.values[::step] for voltage in voltages])))
     log_v = np.log([voltage.magnitude for voltage in voltages])
-    is_close = np.abs(np.angle(units @ units.conj().T)) < _LARGEST_ANGLE_RAD
+    is_close = np.abs(np.angle(units @ units.conj().T)) < assumptions.LARGEST_PAIR_ANGLE_RAD
     is_close &= np.abs(log_v[:, None] - log_v) < assumptions.LARGEST_MISMATCH.ratio
     return [(voltages[i], voltages[j]) for i, j in np.argwhere(np.triu(is_close, 1))]
 
@@ -83,12 +76,12 @@ def _movement(one: Signal, other: Signal, duration_s: float) -> float | None:
     ratio, magnitude = block_means(shares, _SLOW_BLOCKS).std(axis=1)
     quick = block_means(shares[0], _QUICK_BLOCKS)
     noise = Residual.of(quick).noise * np.sqrt(min(_SLOW_BLOCKS / len(quick), 1))
-    wander = _STEADY_RATIO * np.sqrt(1 + duration_s / _WANDER_S)
-    allowed = min(max(_SHARE_OF_MAGNITUDE * magnitude, wander), _LARGEST_MOVEMENT)
+    wander = assumptions.PAIR_WANDER * np.sqrt(1 + duration_s / assumptions.PAIR_WANDER_S)
+    allowed = min(max(assumptions.PAIR_MOVE_PER_VOLTAGE * magnitude, wander), _LARGEST_MOVEMENT)
     is_steady = ratio < np.hypot(allowed, _NOISE_MARGIN * noise)
     if one.station == other.station:
         return float(ratio) if is_steady else None
     is_named_alike = len(words(shared_start([one.station.name, other.station.name]))) > 1
     blur = max(ratio, noise)
-    telling = _TELLING_IF_LIKELY if is_named_alike or blur < _STEADY_RATIO else _TELLING
+    telling = _TELLING_IF_LIKELY if is_named_alike or blur < assumptions.PAIR_WANDER else _TELLING
     return float(ratio) if is_steady and magnitude > telling * blur else None

@@ -10,19 +10,16 @@ from numpy.typing import NDArray
 from tlpe_adapters.batch import Station
 from tlpe_stream.config.channels import TURN_120
 from tlpe_stream.discovery.survey import Mask, Sample, SampledChannel, StreamSurvey
+from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
 MIN_SAMPLES = 30
 
 _MAX_SAMPLES = 1800
-# How far one phase may be from a balanced set's, and a device's own sequence from ours.
-_MAX_UNBALANCE = 0.25
+# How far a device's own positive sequence may be from ours.
 _SAME_SIGNAL = 0.01
-# Negative- and zero-sequence voltages, and dead buses, are far below a station's live ones.
-_LIVE_VOLTAGE_SHARE = 0.08
 _NEIGHBOURS = 12
 _PHASE_LETTERS = ("ABC", "RYB", "RST")
-_LARGEST_FREQUENCY_OFFSET = 0.1
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +95,7 @@ def _at_ticks(sample: Sample, ticks: NDArray[np.int64]) -> tuple[Complexes, Mask
 def _frequency_offset(streams: Sequence[StreamSurvey], ticks: NDArray[np.int64]) -> Floats:
     for stream in streams:
         sample = stream.sample
-        known = np.abs(sample.frequency_offset) < _LARGEST_FREQUENCY_OFFSET
+        known = np.abs(sample.frequency_offset) < assumptions.LARGEST_FREQUENCY_OFFSET
         if 2 * known.sum() > len(known):
             return np.interp(ticks, sample.ticks[known], sample.frequency_offset[known])
     return np.zeros(len(ticks))
@@ -118,9 +115,8 @@ def _signal(channel: SampledChannel, values: Complexes, is_held: Mask) -> Signal
 def _reduced(signals: list[Signal]) -> StationSignals:
     voltages = _positive_sequences([signal for signal in signals if signal.kind == "voltage"])
     currents = _positive_sequences([signal for signal in signals if signal.kind == "current"])
-    highest = max((voltage.magnitude for voltage in voltages), default=0.0)
-    live = [voltage for voltage in voltages if voltage.magnitude > _LIVE_VOLTAGE_SHARE * highest]
-    return StationSignals(live, currents)
+    idle_v = assumptions.IDLE_VOLTAGE_SHARE * max((v.magnitude for v in voltages), default=0.0)
+    return StationSignals([voltage for voltage in voltages if voltage.magnitude > idle_v], currents)
 
 
 def _positive_sequences(signals: list[Signal]) -> list[Signal]:
@@ -162,9 +158,9 @@ def _candidate_sets(signals: list[Signal]) -> Iterator[tuple[Signal, Signal, Sig
 
 def _is_balanced(a: Signal, b: Signal, c: Signal) -> bool:
     return (
-        abs(b.magnitude / a.magnitude - 1) < _MAX_UNBALANCE
-        and _deviation(b, a, 1 / TURN_120) < _MAX_UNBALANCE
-        and _deviation(c, a, TURN_120) < _MAX_UNBALANCE
+        abs(b.magnitude / a.magnitude - 1) < assumptions.UNBALANCE_OF_A_SET
+        and _deviation(b, a, 1 / TURN_120) < assumptions.UNBALANCE_OF_A_SET
+        and _deviation(c, a, TURN_120) < assumptions.UNBALANCE_OF_A_SET
     )
 
 

@@ -10,15 +10,13 @@ import numpy as np
 from tlpe_stream.discovery.same_bus import buses_of_station
 from tlpe_stream.discovery.signals import Signal, Signals
 from tlpe_stream.discovery.variation import block_means
+from tlpe_stream.estimation.assumptions import LARGEST_LOST_SHARE, LARGEST_VOLTAGE_RATIO
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.naming import circuit_in, words
 
 _MOST_VOLTAGES = 6
 _SHORTLIST = 6
 _ROWS_AT_ONCE = 512
-# Between a line's ends: of the voltages, and of the real powers as a share of the apparent.
-_LARGEST_VOLTAGE_RATIO = 1.3
-_LARGEST_POWER_GAP = 0.25
 _LEAST_CORRELATION = 0.9
 _WORDS_OF_A_LINE_NAME = 3
 
@@ -68,13 +66,13 @@ def shortlisted(terminals: Sequence[Terminal]) -> Iterator[tuple[Terminal, Termi
     pairs: set[tuple[int, int, int]] = set()
     for first in range(0, len(terminals), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
-        is_possible = np.abs(log_v[rows, None] - log_v) < np.log(_LARGEST_VOLTAGE_RATIO)
+        is_possible = np.abs(log_v[rows, None] - log_v) < np.log(LARGEST_VOLTAGE_RATIO)
         is_possible &= owners[rows, None] != owners
         correlation = shape[rows] @ shape.T
         for sign in (1, -1):
             gap = np.abs(level_w[rows, None] + sign * level_w)
             gap /= np.maximum(apparent_va[rows, None], apparent_va) + 1e-30
-            is_level = is_possible & (gap < _LARGEST_POWER_GAP)
+            is_level = is_possible & (gap < LARGEST_LOST_SHARE)
             is_shaped = is_possible & (-sign * correlation > _LEAST_CORRELATION)
             for distances in (
                 np.where(is_level, gap, np.inf),

@@ -22,13 +22,15 @@ VOLTS, TIME = 6, 7
 _RESIDUALS = 8
 COLUMNS = 10
 
+Nominal = tuple[float, float]
+"""The frequency in hertz, and the share by which a reported one may differ from it."""
+
 # In mean absolute deviations. Gaussian noise passes; faults, spikes and switching do not.
 _OUTLIER = 4.5
 _SCREENING_ROUNDS = 3
 # In median distances of a few samples, and as a share of the signal.
 _GROSS_ERROR, _FINEST_ERROR = 15.0, 1e-3
 _PROBES, _FEWEST_PROBES = 16, 4
-_LARGEST_FREQUENCY_OFFSET = 0.1
 _LONGEST_DERIVATIVE_S = 0.5
 
 # A swing is an rms share of the current, and must also stand this far out of the noise.
@@ -162,13 +164,13 @@ def _unmark_outliers(
 def average(
     time_s: Floats,
     reported_hz: Floats,
-    nominal_hz: float,
+    nominal: Nominal,
     rows: Complexes,
     kept: NDArray[np.bool_],
     means: Complexes,
 ) -> float:
     """Fill `means` with the whole, its halves and its quick parts. Return the swing."""
-    count = _differentiate(time_s, reported_hz, nominal_hz, rows, kept)
+    count = _differentiate(time_s, reported_hz, nominal, rows, kept)
     for first, stop in ((0, 1), (1, 3), (3, len(means))):
         _means_of_parts(rows, kept, count, means[first:stop])
     return _swing(means[3:], means[0])
@@ -176,12 +178,13 @@ def average(
 
 @inner_kernel
 def _differentiate(
-    time_s: Floats, reported_hz: Floats, nominal_hz: float, rows: Complexes, kept: NDArray[np.bool_]
+    time_s: Floats, reported_hz: Floats, nominal: Nominal, rows: Complexes, kept: NDArray[np.bool_]
 ) -> int:
     """Each kept sample's derivatives, from the one before. Return how many samples are kept.
 
     A reported frequency goes before the rotation, which some exports take out of their angles.
     """
+    nominal_hz, largest_offset = nominal
     count, before, shortest_s = 0, -1, math.inf
     for n in range(1, len(rows)):
         shortest_s = min(shortest_s, time_s[n] - time_s[n - 1])
@@ -198,7 +201,7 @@ def _differentiate(
             angle = cmath.phase(rows[before, ROTATION] * rows[n, ROTATION].conjugate())
             frequency = complex(2 * (growth - 1) / (growth + 1), angle) * per_turn
             change = (rows[n, SERIES] - rows[before, SERIES]) * per_turn
-        if len(reported_hz) and abs(reported_hz[n] / nominal_hz - 1) < _LARGEST_FREQUENCY_OFFSET:
+        if len(reported_hz) and abs(reported_hz[n] / nominal_hz - 1) < largest_offset:
             frequency = complex(reported_hz[n] / nominal_hz - 1, frequency.imag)
         rows[n, FREQUENCY], rows[n, SERIES_CHANGE] = frequency, change
         if count == 1:  # the first has no sample before it

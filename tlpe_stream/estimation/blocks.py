@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tlpe_stream.estimation.assumptions import LARGEST_FREQUENCY_OFFSET
 from tlpe_stream.estimation.block_rows import (
     COLUMNS,
     ROTATION,
@@ -150,7 +151,8 @@ def _averaged(
     pairs = min(kept_count // 2, max(1, round((time_s.item(-1) - time_s.item(0)) / 2 / part_s)))
     means = np.empty((2 * pairs + 3, TIME + 1), complex)
     reported_hz = np.array(() if reported_hz is None else reported_hz, float)
-    return average(time_s, reported_hz, float(samples.nominal_hz), rows, kept, means), means
+    nominal = float(samples.nominal_hz), LARGEST_FREQUENCY_OFFSET
+    return average(time_s, reported_hz, nominal, rows, kept, means), means
 
 
 def _is_blurred(parts: Complexes) -> bool:

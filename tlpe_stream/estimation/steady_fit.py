@@ -8,7 +8,6 @@ from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import Complexes, Floats
 
 _MISMATCH = assumptions.UNKNOWN_MISMATCH.ratio
-_LARGEST_FREQUENCY_EXPONENT = 10.0
 _ROUNDS = 2
 
 
@@ -21,7 +20,6 @@ class SteadyFit(NamedTuple):
     current_mismatch: Complexes
     series_misfit: Floats
     """The rms of what the series equation leaves, as a share of the voltage."""
-    shunt_misfit_siemens: Floats
     series_residuals: Complexes
     shunt_residuals_siemens: Complexes
 
@@ -39,11 +37,11 @@ def fit_steady_line(terms: Complexes, frequency_offset: Floats | float = 0.0) ->
     (z, voltage, _), series_misfit, series_left = _ridge(
         drop, [series * (1 + offset), -ones, offset], [np.inf, _MISMATCH, by_frequency]
     )
-    by_frequency_siemens = _LARGEST_FREQUENCY_EXPONENT * np.abs(shunt).mean(axis=-1) + 1e-12
-    (y, current, _), shunt_misfit, shunt_left = _ridge(
-        shunt, [ones, -series, offset], [np.inf, _MISMATCH, by_frequency_siemens]
+    by_frequency_siemens = assumptions.SHUNT_FREQUENCY_EXPONENT * np.abs(shunt).mean(axis=-1)
+    (y, current, _), _, shunt_left = _ridge(
+        shunt, [ones, -series, offset], [np.inf, _MISMATCH, by_frequency_siemens + 1e-12]
     )
-    return SteadyFit(z, y, voltage, current, series_misfit, shunt_misfit, series_left, shunt_left)
+    return SteadyFit(z, y, voltage, current, series_misfit, series_left, shunt_left)
 
 
 def _ridge(

@@ -7,14 +7,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.assumptions import LARGEST_FITTED_VOLTAGE_RATIO, LARGEST_MISMATCH
+from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import Complexes, LineParameters
 from tlpe_stream.estimation.results import UNKNOWN, FitResult, FitStatus, Quantity
 
 MIN_SAMPLES = 5
 NEGATIVE_IMPEDANCE = "the series impedance comes out negative; check polarities, phases and clocks"
 _MAX_RELATIVE_X_HALF_WIDTH = 0.5
-_MAX_LOST_CURRENT_SHARE = 0.25
 # PMUs send single precision, so even noise-free data fix the parameters no better than this.
 _RESOLUTION = 1e-6
 
@@ -96,8 +95,8 @@ def judged(
         return refusal(FitStatus.IMPLAUSIBLE, reason, method, samples)
     if not (x.half_width < _MAX_RELATIVE_X_HALF_WIDTH * abs(x.value) and b.half_width < math.inf):
         return undetermined(method, samples)
-    least_ohm = -max(abs(x.value), LARGEST_MISMATCH.ratio * 2 * levels.from_v / levels.carried_a)
-    if max(x.value, b.value) < 0 or r.high < least_ohm:
+    mismatch_ohm = assumptions.LARGEST_MISMATCH.ratio * 2 * levels.from_v / levels.carried_a
+    if max(x.value, b.value) < 0 or r.high < -max(abs(x.value), mismatch_ohm):
         return refusal(FitStatus.IMPLAUSIBLE, NEGATIVE_IMPEDANCE, method, samples)
     return FitResult(r, x, b, FitStatus.OK, "", method, samples, **details)
 
@@ -122,12 +121,12 @@ def undetermined(method: str, samples: int) -> FitResult:
 
 def _why_not_a_line(levels: Levels) -> str:
     from_v, to_v, carried_a, lost_a, scatter_a = levels
-    if max(from_v, to_v) > LARGEST_FITTED_VOLTAGE_RATIO * min(from_v, to_v):
+    if max(from_v, to_v) > assumptions.LARGEST_FITTED_VOLTAGE_RATIO * min(from_v, to_v):
         return (
             f"the two ends' voltages are too far apart ({from_v:.4g} and {to_v:.4g} V); "
             "check ratios, units and line-to-line scaling"
         )
-    if abs(lost_a) > _MAX_LOST_CURRENT_SHARE * carried_a and (
+    if abs(lost_a) > assumptions.LARGEST_LOST_SHARE * carried_a and (
         abs(lost_a) > 0.5 * carried_a or abs(lost_a) > 3 * scatter_a
     ):
         return (

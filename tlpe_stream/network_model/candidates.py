@@ -9,16 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from tlpe_stream.config import BusConfig, EndConfig, LineConfig
+from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.naming import circuit_in, words
 from tlpe_stream.network_model.branches import Branch, Bus
 from tlpe_stream.network_model.names import BusIndex
 
-# A 500 kV grid runs at up to 550 kV; the next standard level is further off than that.
-_LEVEL_TOLERANCE = 0.13
-# How far a model that is right may lie from an estimate's interval, as a share. Assumed.
-_R_TOLERANCE, _X_TOLERANCE, _B_TOLERANCE = 0.25, 0.02, 0.03
 _WIDEST_TELLING = 0.15
 _WHOLLY_OFF = 3.0
 _LEAST_NAME_SHARE = 0.5
@@ -59,18 +56,19 @@ class MeasuredLine:
     def is_at_level_of(self, part: Branch | Bus) -> bool:
         kv = self.voltage_v * math.sqrt(3) / 1e3
         kv = kv if kv > 0 else self.config.nominal_kv or part.nominal_kv
-        return abs(kv / part.nominal_kv - 1) < _LEVEL_TOLERANCE
+        return abs(kv / part.nominal_kv - 1) < assumptions.LEVEL_TOLERANCE
 
     def misfits(self, branch: Branch) -> tuple[float, float, float] | None:
         """Of r, x and b, where up to 1 is agreement. Switched equipment may be in or out."""
         if self.best is None:
             return None
-        r_ohm, x_ohm, b_siemens = branch.parameters
+        r, x, b = branch.parameters
         near, far = (mvar / branch.nominal_kv**2 for mvar in branch.reactors_mvar)
+        best, capacitor_ohm = self.best, branch.series_capacitor_ohm
         return (
-            _misfit(self.best.r_ohm, r_ohm, [0], _R_TOLERANCE),
-            _misfit(self.best.x_ohm, x_ohm, [0, branch.series_capacitor_ohm], _X_TOLERANCE),
-            _misfit(self.best.b_siemens, b_siemens, [0, near, far, near + far], _B_TOLERANCE),
+            _misfit(best.r_ohm, r, [0], assumptions.MODEL_R_ERROR),
+            _misfit(best.x_ohm, x, [0, capacitor_ohm], assumptions.MODEL_X_ERROR),
+            _misfit(best.b_siemens, b, [0, near, far, near + far], assumptions.MODEL_B_ERROR),
         )
 
     def agrees_with(self, branch: Branch) -> bool:
@@ -132,7 +130,7 @@ class Candidates:
         if line.best is None:
             return []
         x_ohm = line.best.x_ohm
-        reach = x_ohm.half_width + _X_TOLERANCE * np.abs(self._reactances[:, :1])
+        reach = x_ohm.half_width + assumptions.MODEL_X_ERROR * np.abs(self._reactances[:, :1])
         near = np.flatnonzero((np.abs(self._reactances - x_ohm.value) <= reach).any(axis=1))
         branches = (self._branches[place] for place in near.tolist())
         return [b for b in branches if line.is_at_level_of(b) and line.agrees_with(b)]

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from tlpe_adapters.errors import InputError
+from tlpe_stream.estimation.assumptions import SAME_LEVEL
 from tlpe_stream.estimation.line_model import LineParameters
 from tlpe_stream.network_model.branches import Branch, Bus, NetworkModel
 from tlpe_stream.network_model.files import OpenedModel, open_model
@@ -16,8 +17,6 @@ from tlpe_stream.network_model.sections import whole_lines
 
 log = logging.getLogger(__name__)
 
-# 380 kV meets 400 kV at some borders. A larger step is a transformer.
-_SAME_LEVEL = 0.1
 # PowSyBl gives a bus without a base voltage 1 kV.
 _NO_BASE_KV = 1.0
 _LEAST_SHUNT_MVAR = 0.01
@@ -41,7 +40,7 @@ def _is_line(branch: Branch) -> bool:
     near_kv, far_kv = (bus.nominal_kv for bus in branch.buses)
     return (
         near_kv > _NO_BASE_KV
-        and abs(far_kv / near_kv - 1) < _SAME_LEVEL
+        and abs(far_kv / near_kv - 1) < SAME_LEVEL
         and all(map(math.isfinite, branch.parameters))
         and branch.parameters.x_ohm != 0
     )

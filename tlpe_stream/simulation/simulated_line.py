@@ -88,9 +88,8 @@ class SimulatedLine:
     def _true_phasors(self, time_s: Floats, effects: Effects) -> tuple[Moments, Complexes]:
         moments, terminals = self._solve(time_s, effects)
         if isinstance(sources := self._sources, ThreePhaseSources):
-            changes = [
-                sources.fault(f, moments, effects, terminals) for f in effects.of(EarthFault)
-            ]
+            faults = effects.of(EarthFault)
+            changes = [sources.fault(fault, moments, effects, terminals) for fault in faults]
             terminals = sum(changes, terminals)
         return moments, terminals.channels(self.scenario.phases)
 

@@ -74,27 +74,27 @@ def command(
 ) -> None:
     """Write a simulated recording, and beside it the truth and a configuration that reads it."""
     from tlpe_stream import simulation
-    from tlpe_stream.cli import simulating
+    from tlpe_stream.cli.simulating import files, options, sources
 
-    duration_s = simulating.parse_duration(duration, "--duration")
+    duration_s = options.parse_duration(duration, "--duration")
     is_frames = output.suffix.lower() == ".c37"
     scenario = simulation.Scenario(
-        line=simulating.named_line(line, transposed),
+        line=options.named_line(line, transposed),
         seed=seed,
         rate_fps=rate,
-        load=simulating.LOADS[load],
+        load=options.LOADS[load],
         warming=simulation.Warming() if warming else simulation.NO_WARMING,
         grid=simulation.Grid() if rotation else simulation.Grid(frequency_wander_hz=0.0),
-        noise=simulating.NOISES[noise],
-        accuracy_class=simulating.parse_accuracy_class(accuracy_class),
-        events=tuple(simulating.parse_event(text, duration_s) for text in event or ()),
-        start_s=simulating.START_S,
-        field_effects=simulating.parse_effects(effects, warming),
+        noise=options.NOISES[noise],
+        accuracy_class=options.parse_accuracy_class(accuracy_class),
+        events=tuple(options.parse_event(text, duration_s) for text in event or ()),
+        start_s=files.START_S,
+        field_effects=options.parse_effects(effects, warming),
         frequency_channel=is_frames if frequency_channel is None else frequency_channel,
         three_phase=three_phase,
-        pmu_classes=simulating.PMU_CLASSES[pmu_classes],
-        neighbour_load=simulating.NEIGHBOUR_LOAD if neighbour_flow else None,
+        pmu_classes=options.PMU_CLASSES[pmu_classes],
+        neighbour_load=options.NEIGHBOUR_LOAD if neighbour_flow else None,
     )
-    equipment = simulating.equipment(from_reactor, to_reactor, series_capacitor, capacitor_at, tap)
-    source = simulating.source_of(scenario, equipment, lines, grid)
-    simulating.write_simulation(output, source, duration_s)
+    equipment = options.equipment(from_reactor, to_reactor, series_capacitor, capacitor_at, tap)
+    source = sources.source_of(scenario, equipment, lines, grid)
+    files.write_simulation(output, source, duration_s)

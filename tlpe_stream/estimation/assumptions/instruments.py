@@ -60,6 +60,8 @@ PMU_ERROR = 0.01
 """A limit. Source: the total vector error that IEEE C37.118.1 allows."""
 USUAL_MISMATCH = 0.015
 """Between a line's ends, in ratio and angle together. Assumed."""
+MISMATCH_IN_CLASS = 3e-3
+"""The same, for recognising a line's samples after a clock has stepped. Assumed."""
 UNKNOWN_MISMATCH = Spread(0.03, 0.015)
 """Wide enough for any that is no wiring error. Assumed."""
 LARGEST_MISMATCH = Spread(0.07, 0.03)
@@ -82,6 +84,8 @@ PHASE_WANDER_PER_ROOT_HOUR, LARGEST_PHASE_WANDER = 1e-4, 3e-4
 """The same of one phase against the other two. Assumed."""
 SEASONAL_WANDER = 6e-4
 """The same over a month. Assumed."""
+SLOWEST_GAIN_WALK, SLOWEST_ANGLE_WALK = 5e-7, 2e-7
+"""Of e_i, and of e_v's angle, per square root of a minute. The data may choose more. Assumed."""
 
 
 def voltage_wander(span_s: float) -> Spread:
@@ -103,13 +107,27 @@ Measured: 12 to 20 ppm. On a flat load it also keeps x, which grows a little as 
 warms, from passing for e_v."""
 CT_CURVE_EXPONENT = -0.3
 """A CT's magnetising error goes as the current to this power. Assumed."""
+CT_CURVE_LIGHTEST_LOAD = 0.05
+"""Of the usual current. Below it that error grows no further. Assumed."""
 CT_CURVE_MISMATCH = Spread(5e-4, 5.5e-4)
 """How much that error differs between the two ends, at the line's usual current. Assumed."""
 CT_CURVE_RANGE = 3.0
 """How many times that it may be, once the load has moved by its own size. Assumed."""
 CT_CURVE_SLOPE = 4e-4
 """What the two ends' common curve does to the drop's slope, as a share of z. Assumed."""
+LEAST_SLOPE_ERROR = 0.003
+"""Of that slope from all causes, for the detectors. Assumed."""
 CREEP_PER_DAY = {1e-4: 0.95, 1e-3: 0.04, 5e-3: 0.01}
 """The rates at which a ratio creeps, with assumed chances."""
 GAIN_AT_FAULT_CURRENT = 0.004
 """What all faults share of the CTs' error, beyond that at load. Assumed."""
+GAIN_IN_A_FAULT = 0.006
+"""Of each end's V / I in one fault, from remanence and a voltage far from rated. Assumed."""
+ALIASING = 0.07
+"""The same in a fault that shows in one frame, at less than a frame a cycle. Assumed."""
+FILTERS_AT_FULL_RATE, FILTERS_BELOW_IT = 0.01, 0.3
+"""Of the logarithm of the factor between the two ends' sums over a fault. Assumed."""
+FILTER_TAIL_S = 0.07
+"""How long before and after a fault a PMU's filter shows it. Assumed."""
+CT_LINEARITY = 0.0015
+"""Of the balance of a line's currents, as a share of them. Assumed."""

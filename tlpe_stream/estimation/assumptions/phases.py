@@ -15,6 +15,10 @@ GRID_VOLTAGE_UNBALANCE, GRID_CURRENT_UNBALANCE = 0.025, 0.15
 """The largest error in one phase that the grid's own unbalance can imitate at one end. Assumed."""
 LARGEST_UNBALANCE = 0.3
 """Of any phase, over the positive sequence. Measured: 0.09 in currents of 100 A or more."""
+UNBALANCE_OF_A_SET = 0.25
+"""The same, for finding which three phasors are phases A, B and C. Assumed."""
+MOST_INDEPENDENT_CHANGES = 30
+"""Of the unbalance. Part of its noise follows the currents, and does not average away. Assumed."""
 POSITIVE_WANDER_PER_ROOT_MINUTE = 2e-4
 """Clocks, warming and corona, which the other sequences are free of. Assumed."""
 
@@ -30,6 +34,8 @@ UNEVEN_R1, UNEVEN_R0 = 0.01, 0.008
 """Of z12 + conj(z21) and z02 + conj(z01), likewise, from the earth wires. Simulated."""
 SHUNT_COUPLING = 0.15
 """Of y01, as a share of the uncertainty of b0. Simulated."""
+CAPACITIVE_COUPLING, UNEVEN_CORONA = 0.06, 0.005
+"""What each puts into another sequence, as shares of the charging current. Assumed."""
 DROP_UNBALANCE, CHARGING_UNBALANCE = 0.08, 0.15
 """The most that an untransposed line adds to one phase, by the zero sequence. Simulated."""
 NEGATIVE_DROP_UNBALANCE, NEGATIVE_CHARGING_UNBALANCE = 0.36, 0.45
@@ -37,14 +43,28 @@ NEGATIVE_DROP_UNBALANCE, NEGATIVE_CHARGING_UNBALANCE = 0.36, 0.45
 
 Z0_OVER_Z1, Z0_OVER_Z1_DEVIATION, Z2_OVER_Z1_DEVIATION = 3.0, 1.0, 0.15
 """For the detectors of single phases. Assumed."""
+SEQUENCES_IN_COUPLING = (2.8 - 0.5j, 0.8, 0.02)
+"""The same three for an untransposed line's correction, which needs no better. Assumed."""
+Z0_OVER_Z1_RANGE, Z0_ANGLE_DEG = (1.5, 7.0), (55.0, 87.0)
+"""Limits for an overhead line's. Assumed."""
+INDUCTION_NEARBY = 0.025
+"""Of z0 from everyday unbalance, whose voltages are as small as other lines induce. Assumed."""
 B0_OVER_B1 = 0.65
 """Simulated."""
+B0_UNCERTAINTY = (0.5, 0.04)
+"""As a share of b1 and, since reactors can cancel b1 and leave b0, of 1 / |z0|. Assumed."""
 SEASONS_R0, SEASONS_X0 = 0.025, 0.003
 """How r0 and x0 move with the conductor's temperature and the soil's moisture. Assumed."""
 MUTUAL = (0.01, 0.05, 0.05)
 """Of two circuits' positive-sequence rm and xm as shares of |z|, and of bm as a share of b. The
 order of the phases on the tower decides their signs. Simulated."""
+MUTUAL_SCALE, MUTUAL_SLOPE = 0.015, 0.1
+"""Of zm, by the instruments' errors; and of the drop that it predicts, by unbalance. Assumed."""
+FLOATING_NEIGHBOUR = 0.1
+"""Of b, as a share of bm: an open circuit floats, while a database takes it as earthed. Assumed."""
 ZERO_MUTUAL = (0.5, Spread(0.2, 0.08))
 """The usual z0m over z0, and the spread of its real and imaginary part. Simulated."""
 ZERO_MUTUAL_OVER_Z1 = 2.0
 """The same over z1, for the detectors of single phases. Assumed."""
+NEIGHBOUR_CURRENT = 0.01
+"""Of the voltage that a coupled circuit induces, as a share of z0 times its currents. Assumed."""

@@ -9,20 +9,14 @@ from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.line_model import Equipment, Floats, unequal_shunts_mismatch
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 
-_USUAL_OVER_NOMINAL = 1.02
-_RATING = 0.04
-"""The deviation of a reactor from its rating, or of its rated voltage from the nominal one."""
-_EXPONENT = 0.02
-"""What instruments do to the reactors that the frequency shows, over the charging. Measured."""
-_SMALLEST_REACTOR = 0.08
 _VAGUEST_REACTORS = 0.1
-"""Both over the charging."""
+"""Over the charging."""
 _UNLIKELY = 0.025
 
 
 def reactors_in_service(equipment: Equipment, volts: float) -> list[tuple[float, ...]]:
     """Each way in which the two ends' may be switched, as positive siemens. The last has all."""
-    kv = equipment.nominal_kv or math.sqrt(3) * volts / 1e3 / _USUAL_OVER_NOMINAL
+    kv = equipment.nominal_kv or math.sqrt(3) * volts / 1e3 / assumptions.USUAL_OVER_NOMINAL
     ways = (sorted({0.0, mvar / kv**2}) for mvar in equipment.reactors_mvar)
     return list(itertools.product(*ways))
 
@@ -56,8 +50,9 @@ def arrangements(equipment: Equipment, seen: Observations, switched: float) -> l
         if len(ways) > 1 and not least < seen.apparent_susceptance + total < most:
             chance *= _UNLIKELY
         mismatch = unequal_shunts_mismatch(impedance, -1j * (from_end - to_end)).real
-        deviation = math.hypot(_RATING * total, 2 * _EXPONENT * (charging + total))
-        doubt = math.hypot(2 * _RATING * mismatch, by_capacitor)
+        by_instruments = 2 * assumptions.REACTORS_BY_FREQUENCY * (charging + total)
+        deviation = math.hypot(assumptions.REACTOR_RATING * total, by_instruments)
+        doubt = math.hypot(2 * assumptions.REACTOR_RATING * mismatch, by_capacitor)
         listed.append(Arrangement(chance, total, deviation, mismatch, doubt))
     chance = assumptions.UNLISTED_REACTORS / (2 if len(listed) == 1 else 20)
     one_sided = abs(unequal_shunts_mismatch(impedance, charging))
@@ -66,16 +61,8 @@ def arrangements(equipment: Equipment, seen: Observations, switched: float) -> l
         for size in (0.0, one_sided / 2)
     ]
     if switched:  # it was probably symmetrical before
-        unlisted.append(
-            Arrangement(
-                10 * chance if len(ways) == 1 else chance,
-                0.0,
-                2 * charging,
-                switched,
-                by_capacitor,
-                False,
-            )
-        )
+        chance *= 10 if len(ways) == 1 else 1
+        unlisted.append(Arrangement(chance, 0.0, 2 * charging, switched, by_capacitor, False))
     return listed + unlisted
 
 
@@ -100,17 +87,18 @@ def own_charging(
         sizes = [guess.reactors_siemens for guess in listed]
         return Quantity(
             b_siemens.value + best.reactors_siemens,
-            b_siemens.low + min(sizes) * (1 - 2 * _RATING),
-            b_siemens.high + max(sizes) * (1 + 2 * _RATING),
+            b_siemens.low + min(sizes) * (1 - 2 * assumptions.REACTOR_RATING),
+            b_siemens.high + max(sizes) * (1 + 2 * assumptions.REACTOR_RATING),
         )
     if not is_measured:
         return UNKNOWN
-    if reactors - 1.5 * measured.half_width > _SMALLEST_REACTOR * abs(total):
-        share = math.hypot(b_siemens.half_width / abs(b_siemens.value), 2 * _EXPONENT)
+    if reactors - 1.5 * measured.half_width > assumptions.SMALLEST_REACTOR * abs(total):
+        share = b_siemens.half_width / abs(b_siemens.value)
+        share = math.hypot(share, 2 * assumptions.REACTORS_BY_FREQUENCY)
         half_width = math.hypot(measured.half_width, min(share, 0.2) * total, b_siemens.half_width)
         return Quantity.around(b_siemens.value + reactors, half_width)
     hidden = reactors + measured.half_width
-    most = b_siemens.high + hidden * (hidden > _SMALLEST_REACTOR * abs(total))
+    most = b_siemens.high + hidden * (hidden > assumptions.SMALLEST_REACTOR * abs(total))
     return Quantity(b_siemens.value, b_siemens.low, most) if b_siemens.value > 0 else UNKNOWN
 
 

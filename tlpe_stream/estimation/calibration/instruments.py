@@ -201,15 +201,10 @@ def gain_likelihood(evidence: Likelihood, others: Hypotheses, weights: Floats) -
 
 def _class_hypotheses(instruments: Instruments, steps: KnownSteps) -> Hypotheses:
     """Any of the four may be a stray, or all may be worse than they are said to be."""
-    voltage, current, chance = (
-        instruments.voltage,
-        instruments.current,
-        instruments.out_of_class_chance,
-    )
+    voltage, current = instruments.voltage, instruments.current
+    chance = instruments.out_of_class_chance
     usual = np.array([voltage.ratio, voltage.angle, current.ratio, current.angle] * 2)
-    cases = [(chance, np.full(4, factor)) for factor, chance in assumptions.CLASS_FACTORS.items()][
-        1:
-    ]
+    cases = [(p, np.full(4, times)) for times, p in assumptions.CLASS_FACTORS.items() if times > 1]
     for strays in map(np.array, itertools.product([False, True], repeat=4)):
         factors = np.where(strays, instruments.out_of_class_factor, 1.0)
         cases.append((math.prod(np.where(strays, chance, 1 - chance)), factors))

@@ -8,19 +8,13 @@ from typing import Any
 import numpy as np
 
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.assumptions import Spread
+from tlpe_stream.estimation.assumptions import MUTUAL_SCALE, MUTUAL_SLOPE, Spread
 from tlpe_stream.estimation.calibration.best_estimate import with_deviation
 from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.estimation.results import Impedance
 
 R, X, B = range(3)
-
-_SCALE, _SLOPE = 0.015, 0.1
-"""Of zm, by the instruments' errors; and of the drop that it predicts, by unbalance. Assumed."""
-
-_FLOATING = 0.1
-"""Of b, as a share of bm: an open circuit floats, while a database takes it as earthed."""
 
 _FORGOTTEN = 1.5
 """A deviation this many times the least so far means that the telling rows have expired."""
@@ -61,8 +55,8 @@ class Mutuals:
         """The allowance is for the other sequences, which differ with each circuit's state."""
         return tuple(
             Impedance(
-                with_deviation(ohm.real, r, allowance_ohm.angle, _SCALE * abs(ohm)),
-                with_deviation(ohm.imag, x, allowance_ohm.ratio, _SCALE * abs(ohm)),
+                with_deviation(ohm.real, r, allowance_ohm.angle, MUTUAL_SCALE * abs(ohm)),
+                with_deviation(ohm.imag, x, allowance_ohm.ratio, MUTUAL_SCALE * abs(ohm)),
             )
             for ohm, (r, x, _) in zip(self.impedances_ohm * scale, self.deviations, strict=True)
         )
@@ -72,7 +66,8 @@ class Mutuals:
     ) -> tuple[Complexes, tuple[float, ...], Complexes]:
         """The last three fields of `Slopes`."""
         is_unseen, ohm = np.isnan(ratios), self.impedances_ohm * share
-        deviations = np.hypot(self.deviations[:, X], np.where(is_unseen, 1, _SLOPE) * np.abs(ohm))
+        by_unbalance = np.where(is_unseen, 1, MUTUAL_SLOPE) * np.abs(ohm)
+        deviations = np.hypot(self.deviations[:, X], by_unbalance)
         return ohm * ~is_unseen, tuple(deviations.tolist()), np.where(is_unseen, 0, ratios)
 
     def added(self, ratios: Complexes) -> tuple[complex, complex]:
@@ -90,12 +85,9 @@ class Mutuals:
 
     def taken_from_b(self, are_live: Floats) -> tuple[float, float]:
         """The same for b, given 1 for a live circuit and 0 for an open one."""
-        is_unknown, (values, deviations) = (
-            np.isnan(are_live),
-            (self.values.T[B], self.deviations.T[B]),
-        )
+        is_unknown, values, deviations = np.isnan(are_live), self.values.T[B], self.deviations.T[B]
         variance = deviations**2 @ (are_live != 0) + values**2 @ is_unknown
-        variance += np.sum((_FLOATING * values) ** 2)
+        variance += np.sum((assumptions.FLOATING_NEIGHBOUR * values) ** 2)
         return float(values @ (are_live == 1)), float(variance**0.5)
 
 
@@ -121,9 +113,8 @@ class MutualMemory:
             self.prior, self._best = lost.or_else(self.prior or lost), lost.or_else(best)
             return True
         is_better = told.deviations <= best.deviations
-        self._best = Mutuals(told.values, np.where(is_better, told.deviations, np.inf)).or_else(
-            best
-        )
+        better = Mutuals(told.values, np.where(is_better, told.deviations, np.inf))
+        self._best = better.or_else(best)
         return False
 
     def saved_state(self, newest_s: float) -> dict[str, Any]:

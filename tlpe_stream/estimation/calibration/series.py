@@ -21,14 +21,7 @@ from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import Complexes, Floats, series_current, true_terms
 
 _ROUNDS = 3
-_WARMING_AT_OTHER_LAGS = 0.004
-_SLOWEST_ANGLE_WALK = 2e-7  # radians per square root of a minute
 _TOLERATED_PULL = 0.7
-_QUICKEST_WEATHER_DAYS = 5 / 1440
-_UNLISTED_CAPACITOR = 0.5
-"""Over z. A line with one that is not configured is estimated all the same."""
-_R_AT_SWITCHING = 0.015
-"""By how much r may jump when the line is switched, as when it is a neighbour that is."""
 
 
 @dataclass(frozen=True)
@@ -67,7 +60,7 @@ def fit_series(
     design = Design(residual * align)
     mismatch = design.add_gain(-align * (1 + z * terms[2] / 4), UNKNOWN_MISMATCH)
     impedance = [design.add(amps, wide), design.add(reactive, wide)]
-    capacitor_ohm = max(capacitor_ohm, -3 * z.imag, _UNLISTED_CAPACITOR * abs(z))
+    capacitor_ohm = max(capacitor_ohm, -3 * z.imag, assumptions.UNLISTED_CAPACITOR * abs(z))
     by_frequency = [
         design.add(1j * amps * frequency, 2 * capacitor_ohm),
         *design.add_gain(-align * frequency, assumptions.MISMATCH_BY_FREQUENCY),
@@ -80,12 +73,12 @@ def fit_series(
     _add_warming_and_creep(design, seen, align, amps)
 
     # Within a disturbance, what seems to be weather is the instruments' own unrest.
-    is_brief = seen.age_days[0] < _QUICKEST_WEATHER_DAYS
+    is_brief = seen.age_days[0] < assumptions.QUICKEST_WEATHER_DAYS
     weather = assumptions.CALMEST_WEATHER, 2 * assumptions.CALMEST_WEATHER if is_brief else math.inf
     equations = seen.equations(
         design,
         [seen.rough_resistance * seen.current, np.ones(len(seen))],
-        [weather, (max(_SLOWEST_ANGLE_WALK, seen.unseen_clock_walk), math.inf)],
+        [weather, (max(assumptions.SLOWEST_ANGLE_WALK, seen.unseen_clock_walk), math.inf)],
         full_scale=1.0,
     )
     found, (along, across) = _fit_in_rounds(design, equations, seen, reactance=impedance[1])
@@ -117,7 +110,7 @@ def _add_steps(
     for step in seen.line_changes:
         before = seen.before(step)
         design.add(1j * amps * before, wide + abs(seen.apparent_impedance))
-        r_share = _R_AT_SWITCHING if step.is_sudden else 3 * assumptions.WARMING
+        r_share = assumptions.R_AT_SWITCHING if step.is_sudden else 3 * assumptions.WARMING
         design.add(amps * before, r_share * seen.rough_resistance)
         direction = seen.switched_mismatch(step)
         switchings.append(design.add(align * before * direction, UNKNOWN_MISMATCH.ratio))
@@ -144,16 +137,13 @@ def _add_warming_and_creep(
 ) -> None:
     """The shapes that R(t) and the gains may follow, each relative to the present."""
     z, r_ohm, lags = seen.apparent_impedance, seen.rough_resistance, assumptions.THERMAL_LAGS_MIN
+    at_other_lags = assumptions.WARMING_AT_OTHER_LAGS
     heats = [
-        design.add(r_ohm * amps * (heat - heat[:, -1:].mean()), _WARMING_AT_OTHER_LAGS * (lag > 1))
+        design.add(r_ohm * amps * (heat - heat[:, -1:].mean()), at_other_lags * (lag > 1))
         for lag, heat in zip(lags, seen.heats(list(lags)), strict=True)
     ]
-    design.vary(
-        [
-            (chance, {index: assumptions.WARMING_WITH_LOAD})
-            for index, chance in zip(heats, lags.values(), strict=True)
-        ]
-    )
+    cases = zip(lags.values(), heats, strict=True)
+    design.vary([(chance, {index: assumptions.WARMING_WITH_LOAD}) for chance, index in cases])
     for harmonic, size in enumerate(assumptions.DAILY_WARMING, start=1):
         wave = np.exp(2j * np.pi * harmonic * seen.age_days) - 1
         design.add(r_ohm * amps * wave.real, size)

@@ -22,9 +22,6 @@ from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import BASE_VA_PER_PHASE, Complexes, Floats
 
 _MOST_ROUNDS = 4
-_SLOWEST_GAIN_WALK = 5e-7  # per square root of a minute
-_LIGHTEST_LOAD = 0.05
-"""Of the usual current. Below it a transformer's error grows no further."""
 _CURVE_FITTED = 0.25
 """A day's load hardly shows a curve, so fitting all of it would only add noise. The estimate gets
 this share of its prior, and the intervals allow for the whole."""
@@ -71,7 +68,8 @@ class ShuntFit:
 
 def ct_curve(current: Floats, usual_current: float) -> Floats:
     """A current transformer's magnetising error, over that at the usual current, less one."""
-    return np.maximum(current / usual_current, _LIGHTEST_LOAD) ** assumptions.CT_CURVE_EXPONENT - 1
+    load = np.maximum(current / usual_current, assumptions.CT_CURVE_LIGHTEST_LOAD)
+    return load**assumptions.CT_CURVE_EXPONENT - 1
 
 
 def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Complexes]:
@@ -103,14 +101,9 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
 
     # What walks is corona in the real part, and a clock, which turns the current, in the other.
     reaches = [np.full(len(seen), reach.mean()), reach]
-    slowest = _SLOWEST_GAIN_WALK, max(_SLOWEST_GAIN_WALK, seen.unseen_clock_walk)
-    walks = [(rate, math.inf) for rate in slowest]
-    equations = seen.equations(
-        design,
-        reaches,
-        walks,
-        float(reach.mean()),
-    )
+    slowest = assumptions.SLOWEST_GAIN_WALK
+    walks = [(slowest, math.inf), (max(slowest, seen.unseen_clock_walk), math.inf)]
+    equations = seen.equations(design, reaches, walks, float(reach.mean()))
     found, (real, imag) = _fit_in_rounds(design, equations)
 
     residuals = real.errors(found.mean) + 1j * imag.errors(found.mean)

@@ -36,12 +36,7 @@ from tlpe_stream.estimation.results import UNKNOWN, Quantity
 _CALIBRATED = Instruments.of_class(assumptions.USUAL_CLASS).voltage * (0.25 * math.sqrt(2))
 _LIGHT_LOAD = 0.25  # of the rms current. Lighter rows count for less in the mean of r.
 _VAGUEST_B = 0.25
-_LOSS_AS_ANGLE = 0.2
-"""The root of the chance that a steady loss is none, but an angle error far outside the class."""
 _HOPELESSLY_UNSTEADY = 0.01
-
-# What a tap of this share of the flow does to z, as it may be anywhere along the line.
-_TAP_ON_R, _TAP_ON_X = 0.2, 0.35
 
 
 class LineState:
@@ -141,7 +136,7 @@ class LineState:
         ]
         return Slopes(
             (z + self.induction.slope_ohm) * share,
-            math.hypot(self._deviation(change), 0.003 * abs(z)),
+            math.hypot(self._deviation(change), assumptions.LEAST_SLOPE_ERROR * abs(z)),
             self._mean(self._joint.current),
             math.hypot(
                 self._deviation(self._joint.current), assumptions.CT_CURVE_MISMATCH.angle / 3
@@ -168,7 +163,7 @@ class LineState:
         usual = (self._instruments.voltage.angle**2 + self._instruments.current.angle**2) / 2
         narrowed = max(0.0, 1 - self._deviation(COMMON_ERROR.imag) ** 2 / usual)
         by_curve = self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio
-        by_loss = _LOSS_AS_ANGLE * check.lost_siemens * (not check.exceeds_corona)
+        by_loss = assumptions.LOSS_AS_ANGLE * check.lost_siemens * (not check.exceeds_corona)
         self._angle_by_shunt = math.hypot(narrowed * by_curve, by_loss) / self._charging
         stepped = math.sqrt(self._steps.scale_variance.real)
         neighbours, allowance = self.induction.neighbours, self.induction.allowance
@@ -178,7 +173,7 @@ class LineState:
             ((z - added_ohm) * self._scale).imag,
             added_deviation.imag,
             self._deviation(unknowns.REACTANCE - (z * COMMON_ERROR).imag),
-            abs(z) * math.hypot(allowance.ratio, stepped, _TAP_ON_X * tap_share),
+            abs(z) * math.hypot(allowance.ratio, stepped, assumptions.TAP_ON_X * tap_share),
             2 * check.unsteady_voltage / self._current,
         )
         guess_weights = weights.reshape(len(self._guesses), -1).sum(axis=1)
@@ -277,7 +272,7 @@ class LineState:
             self._instruments.unseen_angle,
             self._angle_by_shunt,
             math.sqrt(self._steps.scale_variance.imag),
-            _TAP_ON_R * self.slopes.tap_siemens / self._current,
+            assumptions.TAP_ON_R * self.slopes.tap_siemens / self._current,
         )
         r_ohm = with_deviation(
             (as_read * self._scale).real,

@@ -7,6 +7,7 @@ import numpy as np
 
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.mixtures.learning import Family, NoiseModel
+from tlpe_stream.estimation.stored_form import StoredForm
 
 # Ten minutes of refits at the default interval: by then the default window holds only new data.
 _REFITS_BETWEEN_SELECTIONS = 60
@@ -33,6 +34,9 @@ class Selection(NamedTuple):
         return worse or not 0.5 < growth < 2 or self.refits_since >= _REFITS_BETWEEN_SELECTIONS
 
 
+_SELECTION = StoredForm(Selection, "samples deviances refits_since")
+
+
 class WarmStart(NamedTuple):
     noise: str
     """Which form of EGLE wrote it: "both" or "currents"."""
@@ -45,7 +49,7 @@ class WarmStart(NamedTuple):
             "noise": self.noise,
             "coefficients": self.coefficients.tolist(),
             "models": [[m.family.value, m.components, m.deviance] for m in self.models],
-            "selection": list(self.selection),
+            "selection": _SELECTION.as_list(self.selection),
         }
 
     @classmethod
@@ -55,4 +59,4 @@ class WarmStart(NamedTuple):
             for family, components, deviance in saved["models"]
         ]
         coefficients = np.array(saved["coefficients"])
-        return cls(saved["noise"], coefficients, models, Selection(*saved["selection"]))
+        return cls(saved["noise"], coefficients, models, _SELECTION.restored(saved["selection"]))

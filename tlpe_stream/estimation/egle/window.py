@@ -9,7 +9,7 @@ from tlpe_stream.estimation.egle.equations import I_DIFF_IMAG, I_DIFF_REAL, V_SU
 from tlpe_stream.estimation.egle.kernels import Edges
 from tlpe_stream.estimation.egle.screening import NO_LIMITS, limits_of
 from tlpe_stream.estimation.intervals import even_edges
-from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.estimation.line_model import Floats, complex_median
 from tlpe_stream.estimation.verdict import Levels, Phasors, spread_indices
 
 _SINGLE_PRECISION = 1e-7
@@ -32,9 +32,9 @@ class Window:
         targets, regressors = rows[RESIDUALS], rows[REGRESSORS]
         through_a = regressors[I_DIFF_REAL] + 1j * regressors[I_DIFF_IMAG]
         loaded = np.abs(through_a) >= np.median(np.abs(through_a))
-        w = (targets[2] + 1j * targets[3])[loaded] / through_a[loaded]
+        w = complex_median((targets[2] + 1j * targets[3])[loaded] / through_a[loaded])
         beta = np.median(targets[1] / regressors[V_SUM])
-        return np.array([0.0, beta, 0.0, 0.0, np.median(w.real), np.median(w.imag)])
+        return np.array([0.0, beta, 0.0, 0.0, w.real, w.imag])
 
     def screened(self, coefficients: Floats) -> Residuals:
         some = Residuals(self._some, coefficients, NO_LIMITS).rows[RESIDUALS]

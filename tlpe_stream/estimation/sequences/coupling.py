@@ -17,12 +17,6 @@ from tlpe_stream.estimation.line_model import Complexes
 from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, ZERO, Terms
 from tlpe_stream.estimation.sequences.unbalance import Unbalance
 
-# Assumed, of overhead lines: z0 over z1, and its deviation. z10 I0 is too small to need better.
-_Z0_OVER_Z1 = (2.8 - 0.5j, 0.8)
-
-_UNEQUAL_PHASES = 0.002
-"""Of the share of I1 that sound current transformers read as another sequence. Assumed."""
-
 
 @dataclass(frozen=True)
 class Coupling:
@@ -45,15 +39,17 @@ def coupling_of(unbalance: Unbalance, z1_ohm: complex) -> Coupling | None:
     load_a, size_ohm = complex(load.series_current[POSITIVE]), abs(z1_ohm)
     if not (load_a and size_ohm):
         return None
-    z0_ohm = _Z0_OVER_Z1[0] * z1_ohm
+    z0_over_z1, z0_error, z2_error = assumptions.SEQUENCES_IN_COUPLING
+    z0_ohm = z0_over_z1 * z1_ohm
     sequences = (
-        (NEGATIVE, z1_ohm, 0.02, assumptions.NEGATIVE_COUPLING, assumptions.UNEVEN_R1),
-        (ZERO, z0_ohm, _Z0_OVER_Z1[1], assumptions.ZERO_COUPLING, assumptions.UNEVEN_R0),
+        (NEGATIVE, z1_ohm, z2_error, assumptions.NEGATIVE_COUPLING, assumptions.UNEVEN_R1),
+        (ZERO, z0_ohm, z0_error, assumptions.ZERO_COUPLING, assumptions.UNEVEN_R0),
     )
     mirrored, variance = [], 0.0
     for sequence, own_ohm, own_doubt, usual, uneven in sequences:
         share = complex(load.series_current[sequence]) / load_a
-        unequal = math.hypot(_UNEQUAL_PHASES, abs(load.shunt_current[sequence] / load_a) / 2)
+        lost = abs(load.shunt_current[sequence] / load_a)
+        unequal = math.hypot(assumptions.STANDING_UNBALANCE, lost / 2)
         seen_ohm = complex(load.drop[sequence]) / load_a - own_ohm * share
         error_ohm = math.hypot(
             unbalance.drop_noise(sequence, own_ohm) / abs(load_a),

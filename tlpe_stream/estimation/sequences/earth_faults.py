@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tlpe_stream.estimation.assumptions import FILTER_TAIL_S, LONGEST_FAULT_S
 from tlpe_stream.estimation.intervals import correlation_length
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, Floats
 from tlpe_stream.estimation.samples import Samples
@@ -26,16 +27,10 @@ from tlpe_stream.estimation.sequences.components import (
 _PICKUP_A = 10.0
 """Of zero-sequence current at both ends, over twice the everyday level."""
 
-_LONGEST_S = 1.0
-"""Backup protection clears a fault within this."""
-
-_MARGIN_S = 0.07
-"""Summed on either side, for the tails of the filters."""
-
 _STEADY_S = 0.5
-"""Beyond each margin: the readings from which the change is taken."""
+"""Beyond the filters' tails: the readings from which the change is taken."""
 
-_REACH_S = _MARGIN_S + _STEADY_S
+_REACH_S = FILTER_TAIL_S + _STEADY_S
 _LEAST_STEADY_FRAMES = 4
 _LONGEST_INTERVAL_S = 0.11
 """At under 10 frames/s, whole faults pass between frames."""
@@ -112,7 +107,7 @@ class FaultFinder:
         lowest_a = float(residual_a.min())
         is_quiet = residual_a.max() <= 2 * min(lowest_a, self._lowest_a) + _PICKUP_A
         needs_search, self._lowest_a = self._is_waiting or not is_quiet, lowest_a
-        keep_from_s = fresh.time_s[-1] - _LONGEST_S - 3 * _REACH_S
+        keep_from_s = fresh.time_s[-1] - LONGEST_FAULT_S - 3 * _REACH_S
         if self._tail and (needs_search or fresh.time_s[0] > keep_from_s):
             fresh = Samples.joined([self._tail, fresh])
         self._tail = Samples.joined([fresh.since(keep_from_s)])
@@ -125,7 +120,7 @@ class FaultFinder:
         raised_s = samples.time_s[residual_a > 2 * everyday_a + _PICKUP_A]
         faults, self._is_waiting = [], False
         for run_s in np.split(raised_s, np.flatnonzero(np.diff(raised_s) > _REACH_S) + 1):
-            if not len(run_s) or run_s[0] <= self._searched_s or np.ptp(run_s) > _LONGEST_S:
+            if not len(run_s) or run_s[0] <= self._searched_s or np.ptp(run_s) > LONGEST_FAULT_S:
                 continue
             if run_s[-1] + _REACH_S > samples.time_s[-1]:
                 self._is_waiting = True
@@ -148,7 +143,7 @@ def _residual_a(phases: Complexes) -> Floats:
 def _summed(samples: Samples, start_s: float, end_s: float) -> EarthFault | None:
     """None unless the line was in service and measured throughout, before and after."""
     time_s = samples.time_s - start_s
-    before, after = time_s < -_MARGIN_S, time_s > end_s - start_s + _MARGIN_S
+    before, after = time_s < -FILTER_TAIL_S, time_s > end_s - start_s + FILTER_TAIL_S
     during = ~(before | after)
     if samples.phases is None or min(before.sum(), after.sum()) < _LEAST_STEADY_FRAMES:
         return None

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tlpe_stream.estimation.assumptions import MOST_INDEPENDENT_CHANGES
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, ZERO, Terms
 
@@ -20,9 +21,6 @@ _LONGEST_SPAN_S = 600.0
 
 _LONGEST_MEAN_S = 60.0
 _LEAST_CHANGES = 8
-
-_MOST_INDEPENDENT_CHANGES = 30
-"""Part of the noise follows the currents, and more changes do not average that away. Assumed."""
 
 _NEIGHBOURING_CHANGES = 1.25
 """Two changes in a row share a mean, which widens errors by up to the root of 3 / 2."""
@@ -60,7 +58,7 @@ class Unbalance:
         return complex(terms.drop[sequence]) / current if current else 0j
 
     def _deviation(self, variance: float) -> float:
-        surplus = max(1.0, self.changes / _MOST_INDEPENDENT_CHANGES)
+        surplus = max(1.0, self.changes / MOST_INDEPENDENT_CHANGES)
         return _NEIGHBOURING_CHANGES * math.sqrt(variance / 2 * surplus)
 
     @property

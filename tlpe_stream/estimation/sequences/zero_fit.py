@@ -54,8 +54,8 @@ class Priors:
 
     @property
     def b0_deviation(self) -> float:
-        # Reactors can cancel b1, and leave b0 as it is.
-        return math.hypot(0.5 * self.b1_siemens, 0.04 / abs(self.z0_ohm))
+        of_b1, over_z0 = assumptions.B0_UNCERTAINTY
+        return math.hypot(of_b1 * self.b1_siemens, over_z0 / abs(self.z0_ohm))
 
 
 @dataclass(frozen=True)

@@ -206,7 +206,7 @@ class ZeroSequenceEstimator:
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        """Likelihood taken beside other coupled circuits than today's is of no use."""
+        """What was seen beside other coupled circuits than today's is of no use."""
         if tuple(state["coupled_with"]) == self._coupled_with:
             self._faults = [_FAULT.restored(fault) for fault in state["faults"]]
             self._unbalance = state["unbalance"] and _UNBALANCE.restored(state["unbalance"])

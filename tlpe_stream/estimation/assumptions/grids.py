@@ -1,0 +1,22 @@
+"""A grid's frequency and voltage, its lines out of service, and its planning model."""
+
+NOMINAL_HZ = (50.0, 60.0)
+"""Source: the two for which IEEE C37.118.2 provides."""
+LARGEST_FREQUENCY_OFFSET, LARGEST_REPORTED_OFFSET = 0.1, 0.09
+"""Limits, as shares of nominal: for blocks and discovery, and for screening a PMU's. Assumed."""
+USUAL_OVER_NOMINAL = 1.02
+"""Of a grid's voltage. Assumed."""
+LEVEL_TOLERANCE, SAME_LEVEL = 0.13, 0.1
+"""Limits, as shares: for a voltage about its level, since a 500 kV grid runs at up to 550 kV; and
+between the levels of a line's ends, since 380 kV meets 400 kV at some borders. Assumed."""
+DEAD_VOLTAGE_SHARE, IDLE_VOLTAGE_SHARE = 0.2, 0.08
+"""Limits, over a live voltage: for a dead line, which picks up a few percent from its neighbours;
+and in discovery for a dead bus or another sequence. Assumed."""
+DEAD_CHARGING_SHARE = 0.1
+"""A live line draws its charging current. This share of it allows for a wrong database. Assumed."""
+LEAST_CHARGING_SIEMENS, OPEN_CIRCUIT_SIEMENS = 1e-6, 1e-5
+"""With less current a line is open, or a coupled circuit: 300 m and 3 km of charging. Assumed."""
+LONGEST_FAULT_S = 1.0
+"""Backup protection clears a fault within this. Assumed."""
+MODEL_R_ERROR, MODEL_X_ERROR, MODEL_B_ERROR = 0.25, 0.02, 0.03
+"""Limits for how far a model that is right lies from an estimate's interval, as shares. Assumed."""
