@@ -102,7 +102,7 @@ def test_the_period_ends_at_the_newest_data(period, points):
 def test_a_conductor_that_a_reload_has_added_has_no_temperature_until_the_next_refit():
     line = replace(line_in("ok"), report=report_with())
 
-    assert "Conductor temperature No estimate" in words_in(line_page(line, [], [], "day"))
+    assert "conductor temperature No estimate" in words_in(line_page(line, [], [], "day"))
 
 
 def test_each_source_tells_its_health():

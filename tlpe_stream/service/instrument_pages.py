@@ -1,8 +1,7 @@
 """The status page's list of instruments, and each one's history."""
 
 import math
-import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 from tlpe_stream.config.channels import loosely
 from tlpe_stream.estimation.results import Quantity
@@ -19,7 +18,7 @@ from tlpe_stream.views.instruments import (
 )
 from tlpe_stream.views.pages.overview import ROWS_SHOWN, Selection
 from tlpe_stream.views.pages.rendering import render
-from tlpe_stream.views.pages.trend import Trend
+from tlpe_stream.views.pages.trend import PERIODS_S, Trend
 
 _SERIES = ("ratio", "angle_deg", "drift_ratio", "drift_angle_deg")
 
@@ -27,13 +26,9 @@ _SERIES = ("ratio", "angle_deg", "drift_ratio", "drift_angle_deg")
 def instruments_page(selection: Selection, report: InstrumentsReport) -> str:
     search = loosely(selection.search)
     views = [view for view in instrument_views(report) if _matches(view, search)]
+    rows = worst_first(views)[: None if selection.is_whole else ROWS_SHOWN]
     return render(
-        "instruments.html",
-        selection=selection,
-        report=report,
-        rows=worst_first(views)[: None if selection.is_whole else ROWS_SHOWN],
-        matching=len(views),
-        now_s=time.time(),
+        "instruments.html", selection=selection, report=report, rows=rows, matching=len(views)
     )
 
 
@@ -51,26 +46,15 @@ def instrument_page(
     time_s: float,
     past: Sequence[PastGain],
     events: Sequence[PastAlert],
-    event_count: int,
     period: str,
-    periods_s: Mapping[str, float],
 ) -> str:
     """`events` are those of its bus, and `time_s` is that of the last solve."""
     rows = [*past, *([past_gain(time_s, view)] if math.isfinite(time_s) else [])]
     trend = Trend(_SERIES)
     for row in rows:
-        if 0 <= rows[-1].time_s - row.time_s <= periods_s[period]:
+        if 0 <= rows[-1].time_s - row.time_s <= PERIODS_S[period]:
             trend.add(row.time_s, _quantities(row))
-    return render(
-        "instrument.html",
-        view=view,
-        trend=trend,
-        period=period,
-        periods=periods_s,
-        events=events,
-        event_count=event_count,
-        now_s=time.time(),
-    )
+    return render("instrument.html", view=view, trend=trend, period=period, events=events)
 
 
 def _quantities(row: PastGain) -> dict[str, Quantity]:

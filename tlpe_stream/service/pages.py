@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -10,7 +10,7 @@ from aiohttp import web
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.config.buses import STORED_PREFIX
-from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.instrument_pages import find_view, instrument_page, instruments_page
@@ -20,11 +20,8 @@ from tlpe_stream.service.store.history import PastAlert, PastEstimate
 from tlpe_stream.views.line_view import LineView
 from tlpe_stream.views.pages.overview import Listing, Selection
 from tlpe_stream.views.pages.rendering import render
-from tlpe_stream.views.pages.trend import MISMATCHES, Trend, quantities
-
-PERIODS_S = {"hour": 3600.0, "day": 86400.0, "week": 7 * 86400.0, "all": math.inf}
-USUAL_PERIOD = "day"
-EVENTS_SHOWN = 20
+from tlpe_stream.views.pages.trend import PERIODS_S, USUAL_PERIOD, Trend, quantities
+from tlpe_stream.views.quantities import MISMATCHES, Form, Published, columns
 
 
 def add_pages(app: web.Application, daemon: Daemon) -> None:
@@ -50,13 +47,12 @@ class _Pages:
     async def line(self, request: web.Request) -> web.Response:
         daemon, name = self._daemon, request.query.get("name", "")
         if name not in daemon.pipeline.lines:
-            page = partial(render, "unknown_line.html", name=name, now_s=time.time())
+            page = partial(render, "unknown_line.html", name=name)
             return await self._answer(page, status=404)
-        line, period = daemon.line_status(name), request.query.get("period", "")
+        line = daemon.line_status(name)
         past = await daemon.store.history(name, PastEstimate)
         events = await daemon.store.history(name, PastAlert)
-        period = period if period in PERIODS_S else USUAL_PERIOD
-        return await self._answer(partial(line_page, line, past, events, period))
+        return await self._answer(partial(line_page, line, past, events, _period(request)))
 
     async def instruments(self, request: web.Request) -> web.Response:
         selection = Selection(request.query.get("q", ""), is_whole="all" in request.query)
@@ -67,19 +63,21 @@ class _Pages:
         store, report = self._daemon.store, self._daemon.pipeline.instruments_report()
         view = await self._thread.run(partial(find_view, report, request.query.get("channel", "")))
         if view is None:
-            page = partial(render, "instrument.html", view=None, now_s=time.time())
+            page = partial(render, "instrument.html", view=None)
             return await self._answer(page, status=404)
         past, bus = await store.gain_history(view.channel), view.instrument.bus
         events = await store.history(STORED_PREFIX + bus, PastAlert) if bus else []
-        period = request.query.get("period", "")
-        period = period if period in PERIODS_S else USUAL_PERIOD
-        history = (report.network.time_s, past, events[-EVENTS_SHOWN:], len(events))
-        return await self._answer(partial(instrument_page, view, *history, period, PERIODS_S))
+        history = (report.network.time_s, past, events, _period(request))
+        return await self._answer(partial(instrument_page, view, *history))
 
     async def _answer(self, page: Callable[[], str], status: int = 200) -> web.Response:
         text = await self._thread.run(page)
         headers = {"Cache-Control": "no-store"}
         return web.Response(text=text, status=status, content_type="text/html", headers=headers)
+
+
+def _period(request: web.Request) -> str:
+    return period if (period := request.query.get("period", "")) in PERIODS_S else USUAL_PERIOD
 
 
 def overview_page(
@@ -104,11 +102,8 @@ def line_page(
         line=_view(line),
         trend=_trend(line, past, PERIODS_S[period]),
         period=period,
-        periods=PERIODS_S,
-        events=events[-EVENTS_SHOWN:],
-        event_count=len(events),
+        events=events,
         last_estimate_unix_s=line.last_estimate_unix_s,
-        now_s=time.time(),
     )
 
 
@@ -119,32 +114,29 @@ def _view(line: LineStatus) -> LineView:
 
 def _trend(line: LineStatus, past: Sequence[PastEstimate], period_s: float) -> Trend:
     """The period ends at the newest data, whose time need not be this machine's."""
-    trend = Trend()
+    trend, stored = Trend(), columns(Form.HISTORY)
     newest_s = line.report.time_s if line.report else past[-1].time_s if past else 0.0
     for row in past:
         if 0 <= newest_s - row.time_s <= period_s:
-            trend.add(row.time_s, _stored_quantities(row, line.config))
+            trend.add(row.time_s, _stored_quantities(row, stored, line.config))
     if line.report:
         trend.add(line.report.time_s, quantities(line.report.estimate))
     return trend
 
 
-def _stored_quantities(row: PastEstimate, line: LineConfig) -> dict[str, Quantity]:
-    """The store keeps intervals for r, x and b only. The temperature's follows from r's."""
-    found = {
-        "r_ohm": _quantity(row.r_ohm, row.r_low_ohm, row.r_high_ohm),
-        "x_ohm": _quantity(row.x_ohm, row.x_low_ohm, row.x_high_ohm),
-        "b_siemens": _quantity(row.b_siemens, row.b_low_siemens, row.b_high_siemens),
-    }
-    if wire := line.conductor:
+def _stored_quantities(
+    row: PastEstimate, stored: Mapping[str, tuple[Published, str]], line: LineConfig
+) -> dict[str, Quantity]:
+    parts = {q.key: dict.fromkeys(("value", "low", "high"), math.nan) for q, _ in stored.values()}
+    for column, (quantity, part) in stored.items():
+        if (number := getattr(row, column)) is not None:
+            parts[quantity.key][part] = number
+    found = {key: Quantity(**numbers) for key, numbers in parts.items()}
+    if wire := line.conductor:  # the temperature's interval is not stored, but follows from r's
         reference = (wire.r_ohm, wire.temperature_c, wire.material)
         found["temperature_c"] = conductor_temperature(found["r_ohm"], *reference)
     # Exactly 1 is the assumption made before calibration. Without its interval it would pass for
     # a measurement, and the first real one for a fault.
-    if row.x_ohm is not None and row.voltage_ratio != 1:
-        found |= {name: _quantity(getattr(row, name), None, None) for name in MISMATCHES}
+    if row.x_ohm is None or row.voltage_ratio == 1:
+        found |= {mismatch.key: UNKNOWN for mismatch in MISMATCHES}
     return found
-
-
-def _quantity(*numbers: float | None) -> Quantity:
-    return Quantity(*(math.nan if number is None else number for number in numbers))

@@ -16,6 +16,7 @@ from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.store.history import ESTIMATE_SPACING_S, PastAlert, PastEstimate
 from tlpe_stream.service.store.keeper import Store
 from tlpe_stream.service.store.lines import Checkpoint
+from tlpe_stream.views.quantities import Form, cells
 
 log = logging.getLogger(__name__)
 
@@ -105,15 +106,4 @@ def past_alert(event: AlertEvent) -> PastAlert:
 
 
 def past_estimate(report: LineReport) -> PastEstimate:
-    best, temperature = report.estimate.best, report.estimate.temperature
-    voltage, current = best.voltage_mismatch, best.current_mismatch
-    parameters = (best.r_ohm, best.x_ohm, best.b_siemens)
-    mismatches = (voltage.ratio, voltage.angle_deg, current.ratio, current.angle_deg)
-    return PastEstimate._make(
-        [
-            report.time_s,
-            *(number for q in parameters for number in (q.value, q.low, q.high)),
-            *(quantity.value for quantity in mismatches),
-            temperature.value if temperature else None,
-        ]
-    )
+    return PastEstimate(time_s=report.time_s, **cells(Form.HISTORY, report.estimate))

@@ -1,28 +1,26 @@
 """Lines as branches of the network model: which of them differ, and their corrected values."""
 
-import csv
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import TextIO
 
 from tlpe_stream.estimation.results import Quantity
-from tlpe_stream.text import spreadsheet_cell
-from tlpe_stream.views.csv_form import number_cell
+from tlpe_stream.views.csv_form import Row, write_rows
 from tlpe_stream.views.line_view import LineView
-from tlpe_stream.views.verdicts import PARAMETERS, Comparison, Verdict
+from tlpe_stream.views.quantities import PARAMETERS
+from tlpe_stream.views.verdicts import Comparison, Verdict
 
-_SYMBOLS = [parameter.symbol for parameter in PARAMETERS]
 _KEYS = ("from_bus", "to_bus", "circuit", "id", "name")
 
 COLUMNS = (
     *_KEYS,
-    *(f"{symbol}_pu" for symbol in _SYMBOLS),
+    *(f"{p.symbol}_pu" for p in PARAMETERS),
     "base_mva",
     "base_kv",
-    *(parameter.field for parameter in PARAMETERS),
+    *(parameter.key for parameter in PARAMETERS),
     "corrected",
-    *(f"{symbol}_{kind}_pu" for symbol in _SYMBOLS for kind in ("model", "low", "high")),
+    *(f"{p.symbol}_{kind}_pu" for p in PARAMETERS for kind in ("model", "low", "high")),
     "line",
     "doubt",
 )
@@ -74,9 +72,7 @@ def describe_difference(line: LineView) -> str:
 
 def write_corrections(table: BranchTable, output: TextIO) -> None:
     """A row for each branch that differs. A value that was not found wrong stays the model's."""
-    writer = csv.DictWriter(output, COLUMNS, lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(map(_corrected_row, table.differing))
+    write_rows(COLUMNS, map(_corrected_row, table.differing), output)
 
 
 def _wrong(line: LineView) -> list[Comparison]:
@@ -89,35 +85,35 @@ def _disagreement(line: LineView) -> tuple[float, float]:
     return worst, x_off if math.isfinite(x_off) else -1.0
 
 
-def _corrected_row(line: LineView) -> dict[str, str]:
+def _corrected_row(line: LineView) -> Row:
     config, wrong = line.config, _wrong(line)
-    row = {key: spreadsheet_cell(getattr(config.branch, key)) for key in (*_KEYS, "doubt")}
-    row["line"] = spreadsheet_cell(config.name)
+    row: Row = {key: getattr(config.branch, key) for key in (*_KEYS, "doubt")}
+    row["line"] = config.name
     row["corrected"] = " ".join(comparison.parameter.symbol for comparison in wrong)
     base = line.bases[0] if config.nominal_kv else None
     if base:
-        row |= {"base_mva": number_cell(base.mva), "base_kv": number_cell(base.kv)}
+        row |= {"base_mva": base.mva, "base_kv": base.kv}
     for comparison in line.comparisons:
-        field, symbol = comparison.parameter.field, comparison.parameter.symbol
+        field, symbol = comparison.parameter.key, comparison.parameter.symbol
         listed = math.nan if getattr(config, field) is None else getattr(config, field)
         own = _without_equipment(line, comparison)
         value = own.value if comparison in wrong else listed
-        row[field] = number_cell(value)
+        row[field] = value
         if base:
             cells = {"": value, "model_": listed, "low_": own.low, "high_": own.high}
             for kind, number in cells.items():
-                row[f"{symbol}_{kind}pu"] = number_cell(base.per_unit(field, number))
+                row[f"{symbol}_{kind}pu"] = base.per_unit(field, number)
     return row
 
 
 def _without_equipment(line: LineView, comparison: Comparison) -> Quantity:
     """A verdict goes by whichever reading is nearer the model, which a wrong entry may mislead."""
     config, best = line.config, comparison.best
-    if comparison.parameter.field == "x_ohm" and config.series_capacitor_ohm:
+    if comparison.parameter.key == "x_ohm" and config.series_capacitor_ohm:
         # The interval reaches down to a capacitor that was bypassed.
         ohm = config.series_capacitor_ohm
         return Quantity(best.value + ohm, best.low, best.high + ohm)
     has_reactors = config.from_end.reactor_mvar or config.to_end.reactor_mvar
-    if comparison.parameter.field == "b_siemens" and has_reactors and line.estimate:
+    if comparison.parameter.key == "b_siemens" and has_reactors and line.estimate:
         return line.estimate.best.charging_siemens
     return comparison.compared

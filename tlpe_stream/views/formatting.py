@@ -1,11 +1,9 @@
 """Numbers and times in words, alike in a terminal and on a page."""
 
 import math
-from collections.abc import Iterator
 from datetime import UTC, datetime
 
 from tlpe_adapters.batch import Drops
-from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
 
 _DIGITS = (3, 7)
@@ -38,20 +36,6 @@ def plus_minus(quantity: Quantity, scale: float = 1.0) -> str:
 def percent_off(ratio: Quantity) -> Quantity:
     """A ratio near 1, as the percentage by which it exceeds 1."""
     return Quantity(*(100 * (number - 1) for number in (ratio.value, ratio.low, ratio.high)))
-
-
-def describe_temperature(temperature_c: Quantity) -> str:
-    if not math.isfinite(temperature_c.value):
-        return "too uncertain to tell"
-    return f"{plus_minus(temperature_c)} °C"
-
-
-def shunt_details(best: BestEstimate) -> Iterator[tuple[str, str]]:
-    """The line's own charging where it has reactors, and its corona loss, as far as known."""
-    if abs(best.charging_siemens.value - best.b_siemens.value) > 0:
-        yield "Charging without the reactors", f"{plus_minus(best.charging_siemens, 1e6)} uS"
-    if best.calibrated and math.isfinite(best.corona_w.value):
-        yield "Corona loss", f"{plus_minus(best.corona_w, 1e-3)} kW"
 
 
 def describe_drops(drops: Drops) -> str:

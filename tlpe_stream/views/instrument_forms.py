@@ -1,6 +1,5 @@
 """Instruments, buses and incidents as JSON, as correction factors, and for a terminal."""
 
-import csv
 import math
 from collections.abc import Iterable, Sequence
 from typing import Any, TextIO
@@ -13,8 +12,8 @@ from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alerts.incidents import Incident
 from tlpe_stream.monitoring.detectors.bus.report import BusReport
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
-from tlpe_stream.text import printable, spreadsheet_cell
-from tlpe_stream.views.csv_form import number_cell
+from tlpe_stream.text import printable
+from tlpe_stream.views.csv_form import Row, write_rows
 from tlpe_stream.views.formatting import percent_off, plus_minus
 from tlpe_stream.views.instruments import (
     InstrumentView,
@@ -89,19 +88,15 @@ def incident_json(incident: Incident) -> dict[str, Any]:
 
 def write_factors(views: Iterable[InstrumentView], output: TextIO) -> None:
     """What to multiply each reading by, and to add to its angle. Empty where that is not known."""
-    writer = csv.writer(output, lineterminator="\n")
-    writer.writerow(FACTOR_COLUMNS)
-    for view in views:
-        (ratio, angle), instrument = ratio_and_angle(view.gain), view.instrument
-        names = (view.channel, instrument.quantity, view.phase, instrument.bus)
-        numbers = [1 / ratio.value, 1 / ratio.high, 1 / ratio.low]
-        numbers += [-angle.value, -angle.high, -angle.low]
-        notes = (view.copy_of, " ".join(dict.fromkeys(alert.kind for alert in view.alerts)))
-        writer.writerow([*_cells(names), *map(number_cell, numbers), *_cells(notes)])
+    write_rows(FACTOR_COLUMNS, map(_factors_row, views), output)
 
 
-def _cells(texts: Iterable[str | None]) -> list[str]:
-    return [spreadsheet_cell(text or "") for text in texts]
+def _factors_row(view: InstrumentView) -> Row:
+    (ratio, angle), instrument = ratio_and_angle(view.gain), view.instrument
+    names = view.channel, instrument.quantity, view.phase, instrument.bus
+    factors = 1 / ratio.value, 1 / ratio.high, 1 / ratio.low, -angle.value, -angle.high, -angle.low
+    notes = view.copy_of, " ".join(dict.fromkeys(alert.kind for alert in view.alerts))
+    return dict(zip(FACTOR_COLUMNS, (*names, *factors, *notes), strict=True))
 
 
 def instruments_summary(report: InstrumentsReport, with_alerts: bool) -> RenderableType:

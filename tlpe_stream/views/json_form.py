@@ -3,33 +3,23 @@
 import math
 from typing import Any
 
-from tlpe_stream.estimation.calibration import BestEstimate
+import numpy as np
+
 from tlpe_stream.estimation.results import FitResult, Quantity
-from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
+from tlpe_stream.views.quantities import QUANTITIES
 
 
 def line_json(estimate: LineEstimate) -> dict[str, Any]:
-    fit, best, temperature = estimate.fit, estimate.best, estimate.temperature
-    mismatches = {"voltage": best.voltage_mismatch, "current": best.current_mismatch}
+    fit = estimate.fit
     return {
         "line": estimate.line,
         "samples": int(estimate.samples),
         "method": fit.method,
         "status": str(fit.status),
-        **_parameters(best),
-        "charging_siemens": quantity_json(best.charging_siemens),
-        "corona_w": quantity_json(best.corona_w),
-        "uncorrected": _parameters(fit),
+        **_published(estimate),
         "noise": _noise(fit),
-        "mismatch": {
-            name: {"ratio": quantity_json(found.ratio), "angle_deg": quantity_json(found.angle_deg)}
-            for name, found in mismatches.items()
-        },
-        "calibrated": bool(best.calibrated),
-        "temperature_c": temperature and quantity_json(temperature),
-        **_zero_sequence(estimate.zero_sequence or ZeroSequence()),
         "mutual": {name: _mutual(estimate, name) for name in estimate.mutual},
         "warnings": list(estimate.warnings),
     }
@@ -57,26 +47,22 @@ def alert_json(alert: AlertEvent) -> dict[str, Any]:
     }
 
 
-def _parameters(source: BestEstimate | FitResult) -> dict[str, Any]:
-    return {name: quantity_json(getattr(source, name)) for name in ("r_ohm", "x_ohm", "b_siemens")}
+def _published(estimate: LineEstimate) -> dict[str, Any]:
+    document: dict[str, Any] = {}
+    for quantity in QUANTITIES:
+        *outer_keys, key = (quantity.json or quantity.key).split(".")
+        table = document
+        for outer_key in outer_keys:
+            table = table.setdefault(outer_key, {})
+        table[key] = _found_json(quantity.found_in(estimate))
+    return document
 
 
-def _zero_sequence(zero: ZeroSequence) -> dict[str, Any]:
-    return {
-        "zero_sequence": {
-            "r_ohm": quantity_json(zero.r0_ohm),
-            "x_ohm": quantity_json(zero.x0_ohm),
-            "b_siemens": quantity_json(zero.b0_siemens),
-        },
-        "k0": {
-            "magnitude": quantity_json(zero.k0_magnitude),
-            "angle_deg": quantity_json(zero.k0_angle_deg),
-        },
-        "zero_sequence_evidence": {
-            "earth_faults": zero.earth_faults,
-            "unbalance": zero.from_unbalance,
-        },
-    }
+def _found_json(found: Quantity | float | None) -> object:
+    if isinstance(found, Quantity):
+        return quantity_json(found)
+    # A flag or a count stays one, also where it is NumPy's.
+    return np.asarray(found).item() if found is not None and math.isfinite(found) else None
 
 
 def _mutual(estimate: LineEstimate, circuit: str) -> dict[str, Any]:

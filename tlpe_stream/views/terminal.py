@@ -13,30 +13,20 @@ from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import (
-    clock,
-    describe_drops,
-    describe_temperature,
-    plus_minus,
-    shunt_details,
-)
+from tlpe_stream.views.formatting import clock, describe_drops, plus_minus
 from tlpe_stream.views.per_unit import Base, describe_bases
+from tlpe_stream.views.quantities import PARAMETERS, Parameter, summarised
 from tlpe_stream.views.sequences import describe_evidence, describe_impedance, describe_k0
-from tlpe_stream.views.verdicts import (
-    PARAMETERS,
-    Comparison,
-    Parameter,
-    compare,
-    compare_zero_sequence,
-)
+from tlpe_stream.views.verdicts import Comparison, compare, compare_zero_sequence
 
 
 def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> RenderableType:
     parts: list[RenderableType] = [_title(estimate, drops, f"fitted by {estimate.fit.method}")]
     if estimate.fit.status is FitStatus.OK:
         bases = Base.fitting(line, estimate.voltage_v)
-        parts += [_parameter_table(line, estimate, bases), *map(Text, _details(estimate, bases))]
-        parts += [*map(Text, _coupled_circuits(estimate)), *_zero_sequence(line, estimate)]
+        sentences = [*_details(line, estimate, bases), *_coupled_circuits(estimate)]
+        parts += [_parameter_table(line, estimate, bases), *map(Text, sentences)]
+        parts += _zero_sequence(line, estimate)
     else:
         parts.append(Text(f"No estimate: {estimate.fit.status.replace('_', ' ')}.", "bold red"))
     return Group(*parts, _warnings(estimate.warnings))
@@ -47,7 +37,7 @@ def method_comparison(estimates: Sequence[LineEstimate], drops: Drops) -> Render
     table = plain_table("Method", *map(_heading, PARAMETERS))
     warnings = list(estimates[0].warnings)
     for fit in (estimate.fit for estimate in estimates):
-        cells = (plus_minus(getattr(fit, p.field), p.scale) for p in PARAMETERS)
+        cells = (plus_minus(getattr(fit, p.key), p.unit.scale) for p in PARAMETERS)
         table.add_row(fit.method, *cells)
         if fit.reason and fit.reason != estimates[0].fit.reason:
             warnings.append(f"{fit.method}: {fit.reason}")
@@ -63,8 +53,8 @@ def estimate_row(report: LineReport, name_width: int) -> Text:
     if estimate.fit.status is not FitStatus.OK:
         return row.append(f"  no estimate: {estimate.fit.status.replace('_', ' ')}", "yellow")
     for parameter in PARAMETERS:
-        figure = plus_minus(getattr(estimate.best, parameter.field), parameter.scale)
-        row.append(f"  {parameter.symbol} {figure} {parameter.ascii_unit}")
+        figure = plus_minus(getattr(estimate.best, parameter.key), parameter.unit.scale)
+        row.append(f"  {parameter.symbol} {figure} {parameter.unit.in_terminal}")
     return row
 
 
@@ -81,7 +71,7 @@ def _title(estimate: LineEstimate, drops: Drops, how: str) -> Text:
 
 
 def _heading(parameter: Parameter) -> str:
-    return f"{parameter.symbol}, {parameter.ascii_unit}"
+    return f"{parameter.symbol}, {parameter.unit.in_terminal}"
 
 
 def plain_table(first: str, *others: str) -> Table:
@@ -102,10 +92,10 @@ def _parameter_table(line: LineConfig, estimate: LineEstimate, bases: Sequence[B
         parameter, best = comparison.parameter, comparison.best
         table.add_row(
             _heading(parameter),
-            plus_minus(best, parameter.scale),
-            plus_minus(getattr(estimate.fit, parameter.field), parameter.scale),
+            plus_minus(best, parameter.unit.scale),
+            plus_minus(getattr(estimate.fit, parameter.key), parameter.unit.scale),
             *(
-                f"{base.per_unit(parameter.field, best.value):#.4g}".replace("nan", "-")
+                f"{base.per_unit(parameter.key, best.value):#.4g}".replace("nan", "-")
                 for base in bases
             ),
             *[_against_database(comparison)] * has_database,
@@ -117,10 +107,10 @@ def _against_database(comparison: Comparison) -> str:
     if comparison.database is None:
         return "-"
     verdict = comparison.verdict.replace("_", " ")
-    return f"{comparison.database * comparison.parameter.scale:.5g} ({verdict})"
+    return f"{comparison.database * comparison.parameter.unit.scale:.5g} ({verdict})"
 
 
-def _details(estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
+def _details(line: LineConfig, estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
     yield "Intervals are 95 %. The best estimate's include the instruments' errors."
     yield describe_bases(bases)
     best = estimate.best
@@ -128,9 +118,8 @@ def _details(estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
         for name, found in (("Voltage", best.voltage_mismatch), ("Current", best.current_mismatch)):
             ratio, angle = plus_minus(found.ratio), plus_minus(found.angle_deg)
             yield f"{name} gain, to end over from end: {ratio} at {angle} degrees."
-    yield from (f"{name}: {figure}." for name, figure in shunt_details(best))
-    if estimate.temperature:
-        yield f"Average conductor temperature: {describe_temperature(estimate.temperature)}."
+    for quantity in summarised(line, estimate):
+        yield f"{quantity.title}: {quantity.describe(estimate, quantity.unit.in_terminal)}."
 
 
 def _coupled_circuits(estimate: LineEstimate) -> Iterator[str]:
@@ -147,7 +136,7 @@ def _zero_sequence(line: LineConfig, estimate: LineEstimate) -> Iterator[Rendera
         has_database = any(comparison.database for comparison in comparisons)
         table = plain_table("Zero sequence", "Best estimate", *["Database"] * has_database)
         for comparison in comparisons:
-            figure = plus_minus(comparison.best, comparison.parameter.scale)
+            figure = plus_minus(comparison.best, comparison.parameter.unit.scale)
             verdict = [_against_database(comparison)] * has_database
             table.add_row(_heading(comparison.parameter), figure, *verdict)
         yield table

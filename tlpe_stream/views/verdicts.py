@@ -9,35 +9,9 @@ from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
-from tlpe_stream.monitoring.detectors.deviation import Parameter as Field
 from tlpe_stream.monitoring.detectors.deviation import allowed_range, comparable, differs
 from tlpe_stream.monitoring.report import LineEstimate
-
-
-@dataclass(frozen=True)
-class Parameter:
-    field: Field
-    symbol: str
-    name: str
-    unit: str
-    ascii_unit: str
-    scale: float
-    """From ohms or siemens to `unit`."""
-    widest_agreement: float
-    """A wider half interval, as a share of the value, is too vague to confirm a database."""
-
-
-PARAMETERS = (
-    Parameter("r_ohm", "r", "Resistance", "Ω", "ohm", 1.0, 0.10),
-    Parameter("x_ohm", "x", "Reactance", "Ω", "ohm", 1.0, 0.05),
-    Parameter("b_siemens", "b", "Charging susceptance", "µS", "uS", 1e6, 0.05),
-)
-
-ZERO_SEQUENCE_PARAMETERS = (
-    Parameter("r0_ohm", "r0", "Resistance", "Ω", "ohm", 1.0, 0.25),
-    Parameter("x0_ohm", "x0", "Reactance", "Ω", "ohm", 1.0, 0.10),
-    Parameter("b0_siemens", "b0", "Susceptance", "µS", "uS", 1e6, 0.25),
-)
+from tlpe_stream.views.quantities import PARAMETERS, ZERO_SEQUENCE_PARAMETERS, Parameter
 
 
 class Verdict(StrEnum):
@@ -70,10 +44,8 @@ def compare(
     return _compare(line, PARAMETERS, estimate.best if estimate else None, has_deviated)
 
 
-def compare_zero_sequence(
-    line: LineConfig, zero: ZeroSequence, has_deviated: bool = False
-) -> list[Comparison]:
-    return _compare(line, ZERO_SEQUENCE_PARAMETERS, zero, has_deviated)
+def compare_zero_sequence(line: LineConfig, zero: ZeroSequence) -> list[Comparison]:
+    return _compare(line, ZERO_SEQUENCE_PARAMETERS, zero, has_deviated=False)
 
 
 def _compare(
@@ -84,12 +56,12 @@ def _compare(
 ) -> list[Comparison]:
     comparisons = []
     for parameter in parameters:
-        best = getattr(measured, parameter.field) if measured else UNKNOWN
-        database = getattr(line, parameter.field) or None  # 0 stands for "neglected"
-        compared = comparable(line, parameter.field, measured) if measured and database else best
+        best = getattr(measured, parameter.key) if measured else UNKNOWN
+        database = getattr(line, parameter.key) or None  # 0 stands for "neglected"
+        compared = comparable(line, parameter.key, measured) if measured and database else best
         verdict, reason = _judge(line, parameter, compared, has_deviated)
         if math.isfinite(compared.value) and compared.value != best.value:
-            own = f"{compared.value * parameter.scale:.4g} {parameter.unit}"
+            own = f"{compared.value * parameter.unit.scale:.4g} {parameter.unit.symbol}"
             reason = f"Without its equipment the line has {own}. {reason}"
         comparisons.append(Comparison(parameter, best, database, verdict, reason, compared))
     return comparisons
@@ -100,11 +72,11 @@ def _judge(
 ) -> tuple[Verdict, str]:
     if not math.isfinite(best.value):
         return Verdict.CANNOT_TELL, "There is no estimate to compare."
-    if not (allowed := allowed_range(line, parameter.field)):
-        return Verdict.CANNOT_TELL, f"No database value is given: set {parameter.field}."
-    database, (low, high) = getattr(line, parameter.field), allowed
+    if not (allowed := allowed_range(line, parameter.key)):
+        return Verdict.CANNOT_TELL, f"No database value is given: set {parameter.key}."
+    database, (low, high) = getattr(line, parameter.key), allowed
     tolerance = f"{100 * (high - database) / abs(database):.0f} %"
-    if differs(line, parameter.field, best, has_deviated):
+    if differs(line, parameter.key, best, has_deviated):
         return Verdict.DIFFERS, f"The whole interval is over {tolerance} from it."
     if not best.half_width <= parameter.widest_agreement * abs(database):
         width = f"±{100 * best.half_width / abs(database):.1f} % of the database's value"

@@ -22,7 +22,7 @@ def blocks(first, last):
 
 
 def estimate(time_s):
-    return PastEstimate(time_s, *[1.0] * 13, float("nan"))
+    return PastEstimate(time_s=time_s, current_angle_deg=1.0, temperature_c=float("nan"))
 
 
 def session(folder, *steps, lines=LINES, days=14):
@@ -187,7 +187,7 @@ def test_export_keeps_names_as_text_and_unknowns_empty(tmp_path):
     assert row.startswith(
         '"\'=cmd|""x""\\n\\x1b[31m\'); DROP TABLE lines; --",1970-01-02T00:00:00Z,'
     )
-    assert row.endswith(",1.0,")
+    assert row.split("Z,")[1].strip(",") == "1.0"
 
 
 def test_export_names_the_line_that_was_meant(tmp_path):

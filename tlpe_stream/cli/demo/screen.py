@@ -13,7 +13,7 @@ from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.service.status import LineStatus, Status
-from tlpe_stream.views.verdicts import PARAMETERS
+from tlpe_stream.views.quantities import PARAMETERS
 
 
 def introduction(endpoint: str, speed: float) -> str:
@@ -29,7 +29,7 @@ def screen(grid: DemoGrid, status: Status, url: str) -> Group:
         "Line", "", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
     )
     for parameter in PARAMETERS:
-        table.add_column(f"{parameter.symbol} ({parameter.ascii_unit})", no_wrap=True)
+        table.add_column(f"{parameter.symbol} ({parameter.unit.in_terminal})", no_wrap=True)
     table.add_column("State")
     for line in status.lines:
         if line.report and line.state == "ok":
@@ -47,8 +47,8 @@ def screen(grid: DemoGrid, status: Status, url: str) -> Group:
 
 def _add_rows(table: Table, grid: DemoGrid, line: LineStatus, report: LineReport) -> None:
     best, truth = report.estimate.best, grid.truth(report)
-    estimates = [_with_interval(getattr(best, p.field), p.scale) for p in PARAMETERS]
-    truths = [f"{getattr(truth, p.field) * p.scale:7.2f}" for p in PARAMETERS]
+    estimates = [_with_interval(getattr(best, p.key), p.unit.scale) for p in PARAMETERS]
+    truths = [f"{getattr(truth, p.key) * p.unit.scale:7.2f}" for p in PARAMETERS]
     table.add_row(line.config.name, "estimate", *estimates, _state(line, report))
     table.add_row("", "truth", *truths, style="dim")
 

@@ -74,6 +74,7 @@ class Database:
             with connection:
                 if channels is not self._adopted:
                     lines.adopt(connection, channels, time.time(), self._history_days * 86_400)
+                    history.add_missing_columns(connection)
                 for name, checkpoint in changes.checkpoints.items():
                     lines.save(connection, name, checkpoint)
                 for name, row in changes.past:

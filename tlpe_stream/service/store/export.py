@@ -17,10 +17,11 @@ def export_csv(folder: Path, names: Sequence[str], kind: type[Any], output: Text
     writer = csv.writer(output, lineterminator="\n")
     with visit(folder) as connection:
         names = chosen_lines(connection, names)
-        writer.writerow(["line", "time", *kind._fields[1:]])
+        writer.writerow(["line", "time", *history.columns_of(kind)[1:]])
         for name in names:
             # A line is read whole before it is written: a stalled pipe must not lock the store.
-            for time_s, *values in history.read(connection, name, kind):
+            for row in history.read(connection, name, kind):
+                time_s, *values = vars(row).values()
                 writer.writerow(map(_cell, [name, _date(time_s), *values]))
 
 

@@ -1,9 +1,12 @@
 """Past estimates and alerts, bounded for each line."""
 
 import sqlite3
-from typing import NamedTuple, TypeVar
+from dataclasses import dataclass, fields
+from types import SimpleNamespace
+from typing import TypeVar
 
 from tlpe_stream.service.store.lines import CURRENT_LINE
+from tlpe_stream.views.quantities import Form, columns
 
 ESTIMATE_SPACING_S = 60.0
 ESTIMATES_A_DAY = 1440
@@ -13,27 +16,12 @@ THINNING = 10
 ALERTS_KEPT = 1000
 
 
-class PastEstimate(NamedTuple):
-    """The best estimate with its 95 % interval. None where the data could not tell."""
-
-    time_s: float
-    r_ohm: float | None
-    r_low_ohm: float | None
-    r_high_ohm: float | None
-    x_ohm: float | None
-    x_low_ohm: float | None
-    x_high_ohm: float | None
-    b_siemens: float | None
-    b_low_siemens: float | None
-    b_high_siemens: float | None
-    voltage_ratio: float | None
-    voltage_angle_deg: float | None
-    current_ratio: float | None
-    current_angle_deg: float | None
-    temperature_c: float | None
+class PastEstimate(SimpleNamespace):
+    """`time_s`, and a number for each of the history's columns. None where it is undetermined."""
 
 
-class PastAlert(NamedTuple):
+@dataclass(frozen=True)
+class PastAlert:
     time_s: float
     state: str
     kind: str
@@ -47,6 +35,24 @@ Past = TypeVar("Past", PastEstimate, PastAlert)
 _TABLES = {PastEstimate: "estimates", PastAlert: "alerts"}
 
 
+def columns_of(kind: type[Past]) -> list[str]:
+    if kind is PastEstimate:
+        return ["time_s", *columns(Form.HISTORY)]
+    return [field.name for field in fields(PastAlert)]
+
+
+def add_missing_columns(connection: sqlite3.Connection) -> None:
+    """A part of saving, not of opening, so that a store on a full disk still opens."""
+    present = _present_columns(connection, "estimates")
+    for column in columns(Form.HISTORY):
+        if column not in present:
+            connection.execute(f'ALTER TABLE estimates ADD COLUMN "{column}" REAL')
+
+
+def _present_columns(connection: sqlite3.Connection, table: str) -> set[str]:
+    return {name for _, name, *_ in connection.execute(f"PRAGMA table_info({table})")}
+
+
 def append(
     connection: sqlite3.Connection, name: str, row: PastEstimate | PastAlert, days_kept: int
 ) -> None:
@@ -55,7 +61,9 @@ def append(
     (serial,) = connection.execute(
         f"SELECT coalesce(max(serial) + 1, 0) FROM {table} WHERE line = ?", (line,)
     ).fetchone()
-    connection.execute(f"INSERT INTO {table} VALUES (?, ?{', ?' * len(row)})", (line, serial, *row))
+    cells = {"line": line, "serial": serial, **vars(row)}
+    names, marks = ", ".join(f'"{column}"' for column in cells), ", ".join("?" * len(cells))
+    connection.execute(f"INSERT INTO {table} ({names}) VALUES ({marks})", list(cells.values()))
     kept = days_kept * ESTIMATES_A_DAY if isinstance(row, PastEstimate) else ALERTS_KEPT
     connection.execute(f"DELETE FROM {table} WHERE line = ? AND serial <= ?", (line, serial - kept))
     day_old = serial - ESTIMATES_A_DAY
@@ -64,6 +72,10 @@ def append(
 
 
 def read(connection: sqlite3.Connection, name: str, kind: type[Past]) -> list[Past]:
-    """A current line's past, oldest first."""
-    query = f"SELECT * FROM {_TABLES[kind]} WHERE line = {CURRENT_LINE} ORDER BY serial"
-    return [kind._make(row[2:]) for row in connection.execute(query, (name,))]
+    """A current line's past, oldest first. A column that the store still lacks reads as None."""
+    wanted, present = columns_of(kind), _present_columns(connection, _TABLES[kind])
+    names = ", ".join(f'"{column}"' if column in present else "NULL" for column in wanted)
+    query = f"SELECT {names} FROM {_TABLES[kind]} WHERE line = {CURRENT_LINE} ORDER BY serial"
+    return [
+        kind(**dict(zip(wanted, row, strict=True))) for row in connection.execute(query, (name,))
+    ]

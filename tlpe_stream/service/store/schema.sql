@@ -29,24 +29,11 @@ CREATE TABLE blocks (
 );
 
 -- The two histories are pruned by serial number, so that no jump of a clock can empty them.
+-- The estimates' other columns are those of views/quantities.py. A save adds any that are missing.
 CREATE TABLE estimates (
     line INTEGER NOT NULL REFERENCES lines ON DELETE CASCADE,
     serial INTEGER NOT NULL,
     time_s REAL NOT NULL,
-    r_ohm REAL,
-    r_low_ohm REAL,
-    r_high_ohm REAL,
-    x_ohm REAL,
-    x_low_ohm REAL,
-    x_high_ohm REAL,
-    b_siemens REAL,
-    b_low_siemens REAL,
-    b_high_siemens REAL,
-    voltage_ratio REAL,
-    voltage_angle_deg REAL,
-    current_ratio REAL,
-    current_angle_deg REAL,
-    temperature_c REAL,
     PRIMARY KEY (line, serial)
 ) WITHOUT ROWID;
 

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import math
+import time
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
@@ -13,28 +14,21 @@ from markupsafe import Markup
 
 from tlpe_stream.alignment.screening import EXPLANATIONS
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import (
-    clock,
-    describe_drops,
-    describe_temperature,
-    is_date,
-    percent_off,
-    plus_minus,
-    shunt_details,
-)
+from tlpe_stream.views.formatting import clock, describe_drops, is_date, percent_off, plus_minus
 from tlpe_stream.views.instruments import STATES
 from tlpe_stream.views.pages.plots.over_time import time_plot
 from tlpe_stream.views.pages.plots.residuals import residual_plots
-from tlpe_stream.views.pages.trend import quantities
+from tlpe_stream.views.pages.trend import PERIODS_S, quantities
 from tlpe_stream.views.per_unit import describe_bases
+from tlpe_stream.views.quantities import MISMATCHES, PARAMETERS, summarised
 from tlpe_stream.views.sequences import describe_evidence, describe_impedance, describe_k0
-from tlpe_stream.views.verdicts import PARAMETERS, compare_zero_sequence
+from tlpe_stream.views.verdicts import compare_zero_sequence
 
 _DURATION_UNITS = (("days", 86400), ("h", 3600), ("min", 60))
 
 
 def render(template: str, **context: Any) -> str:
-    return _environment().get_template(template).render(context)
+    return _environment().get_template(template).render({"now_s": time.time(), **context})
 
 
 @cache
@@ -55,26 +49,19 @@ def _environment() -> jinja2.Environment:
         policy=_content_policy(style, script),
         version=version("tlpe-stream"),
         PARAMETERS=PARAMETERS,
+        PERIODS=PERIODS_S,
+        MISMATCHES=MISMATCHES,
         INSTRUMENT_STATES=STATES,
         DROP_EXPLANATIONS=EXPLANATIONS,
-        compare_zero_sequence=compare_zero_sequence,
-        quantities=quantities,
-        time_plot=time_plot,
-        residual_plots=residual_plots,
     )
+    functions = compare_zero_sequence, quantities, summarised, time_plot, residual_plots
+    filters = describe_bases, describe_drops, describe_evidence, describe_impedance, describe_k0
+    environment.globals.update({function.__name__: function for function in functions})
     environment.filters.update(
+        {function.__name__: function for function in (*filters, percent_off, plus_minus)},
         grouped="{:,}".format,
-        describe_bases=describe_bases,
-        describe_drops=describe_drops,
-        describe_evidence=describe_evidence,
-        describe_impedance=describe_impedance,
-        describe_k0=describe_k0,
-        describe_temperature=describe_temperature,
-        shunt_details=shunt_details,
         duration=_duration,
         moment=_moment,
-        percent_off=percent_off,
-        plus_minus=plus_minus,
         signed=_signed,
         words=lambda name: name.replace("_", " "),
     )

@@ -1,6 +1,5 @@
 """The report on a recording: one page that needs nothing else."""
 
-import time
 from collections import defaultdict, deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
@@ -97,7 +96,6 @@ class Report:
             branches=BranchTable.of(chapter.line for chapter in self._chapters),
             networks=self._networks,
             most_plotted=MOST_LINES_PLOTTED,
-            now_s=time.time(),
         )
 
 

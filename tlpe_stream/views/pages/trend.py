@@ -9,9 +9,10 @@ from numpy.typing import NDArray
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.monitoring.report import LineEstimate
+from tlpe_stream.views.quantities import QUANTITIES, as_quantity
 
-MISMATCHES = ("voltage_ratio", "voltage_angle_deg", "current_ratio", "current_angle_deg")
-SERIES = ("r_ohm", "x_ohm", "b_siemens", "temperature_c", *MISMATCHES)
+PERIODS_S = {"hour": 3600.0, "day": 86400.0, "week": 7 * 86400.0, "all": math.inf}
+USUAL_PERIOD = "day"
 
 MOST_POINTS = 300
 """About one for every third pixel. A trend takes 60 kB."""
@@ -20,21 +21,18 @@ _LOWS, _HIGHS = slice(2, None, 3), slice(3, None, 3)
 
 
 def quantities(estimate: LineEstimate) -> dict[str, Quantity]:
-    """By the names in SERIES. Without parameters, the mismatches are not known to hold either."""
-    best = estimate.best
-    if not math.isfinite(best.x_ohm.value):
+    """Those with a history. Without parameters, the others are not known to hold either."""
+    if not math.isfinite(estimate.best.x_ohm.value):
         return {}
-    voltage, current = best.voltage_mismatch, best.current_mismatch
-    line = (best.r_ohm, best.x_ohm, best.b_siemens, estimate.temperature or UNKNOWN)
-    mismatches = (voltage.ratio, voltage.angle_deg, current.ratio, current.angle_deg)
-    return dict(zip(SERIES, (*line, *mismatches), strict=True))
+    return {q.key: as_quantity(q.found_in(estimate)) for q in QUANTITIES if q.is_stored}
 
 
 class Trend:
     """When full, each stretch of time keeps its last value and the envelope of its intervals."""
 
-    def __init__(self, names: Sequence[str] = SERIES) -> None:
-        self._names = names
+    def __init__(self, names: Sequence[str] = ()) -> None:
+        """Without names, it is a line's."""
+        self._names = names = names or [q.key for q in QUANTITIES if q.is_stored]
         self._rows = np.empty((MOST_POINTS, 1 + 3 * len(names)))
         self._count = 0
         self._stretch_s = 1.0
