@@ -175,7 +175,7 @@ def line_panels() -> list:
             for name, suffix, unit in PARAMETERS
         ),
         graph(
-            "Gain mismatch, to end over from end",
+            "Ratio mismatch, to end over from end",
             "percentunit",
             {"{{quantity}}": f"{of_line('mismatch_ratio', 'quantity')} - 1"},
         ),
@@ -202,7 +202,7 @@ def line_panels() -> list:
             {"{{quantity}}, {{end}} end": of_line("noise_growth_ratio", "quantity", "end")},
         ).min(0),
         graph(
-            "Gain mismatch since the baseline",
+            "Ratio mismatch since the baseline",
             "percentunit",
             {"{{quantity}}": f"{of_line('mismatch_drift_ratio', 'quantity')} - 1"},
         ),

@@ -31,13 +31,13 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning, line: b, kind: gain_shift, quantity: voltage, end: to}
             exp_annotations:
-              summary: An instrument's gain has shifted.
-              description: "Line b: the voltage gain at the to end has shifted. It is phase C."
+              summary: A VT's or CT's ratio error has changed.
+              description: "Line b: the ratio error of the voltage at the to end has changed. It is phase C."
               runbook: docs/alerts.md#gain_shift
           - exp_labels: {severity: warning, line: c, kind: gain_shift, quantity: current}
             exp_annotations:
-              summary: An instrument's gain has shifted.
-              description: "Line c: the current gain at one end has shifted."
+              summary: A VT's or CT's ratio error has changed.
+              description: "Line c: the ratio error of the current at one end has changed."
               runbook: docs/alerts.md#gain_shift
       - alertname: TlpeClockError
         eval_time: 1m
@@ -262,7 +262,7 @@ tests:
               description: "Job tlpe: no shard reports 1 of the configured lines."
               runbook: docs/alerts.md#tlpelinesunwatched
 
-  - name: a transformer that five lines of two shards share notifies once
+  - name: a VT that five lines of two shards share notifies once
     interval: 1m
     input_series:
       - {series: 'tlpe_line_alert{job="tlpe",instance="0",line="a",kind="gain_shift",quantity="voltage",end="to"}', values: 1x5}

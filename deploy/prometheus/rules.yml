@@ -24,10 +24,10 @@ groups:
         expr: tlpe_line_alert{kind="gain_shift"} == 1 unless tlpe_line_alert_in_incident
         labels: {severity: warning}
         annotations:
-          summary: An instrument's gain has shifted.
+          summary: A VT's or CT's ratio error has changed.
           description: >-
-            Line {{ $labels.line }}: the {{ or $labels.quantity "measurement" }} gain at
-            {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has shifted.
+            Line {{ $labels.line }}: the ratio error of the {{ or $labels.quantity "measurement" }} at
+            {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has changed.
             {{- range printf "tlpe_line_phase_alert{line=%q,kind=%q,quantity=%q,end=%q}"
             $labels.line $labels.kind $labels.quantity $labels.end | query | sortByLabel "phase" }}
             It is phase {{ .Labels.phase | toUpper }}.{{ end }}

@@ -86,7 +86,7 @@ def test_the_report_gives_verdicts_and_counts_what_was_dropped(tlpe, recording, 
 
     assert printed.startswith("{")
     words = words_in(tmp_path / "out.html")
-    assert re.search("<a>.*Resistance.*Cannot be told.*Reactance.*Agrees.*Charging.*Differs", words)
+    assert re.search("<a>.*Resistance.*Inconclusive.*Reactance.*Agrees.*Charging.*Differs", words)
     assert "Usable 2,655 From 2023-11-14 22:13:20 UTC to 2023-11-14 22:14:50 UTC" in words
     assert "Dropped: unsynchronised 45 A PMU reports that its clock is unlocked" in words
     assert (tmp_path / "out.html").read_text().count('role="img"') == 3 + 4
@@ -124,7 +124,7 @@ def test_only_the_worst_lines_are_plotted(tlpe, recording, tmp_path, monkeypatch
 
     _, wrong, sound = (tmp_path / "out.html").read_text().split("<article")
     assert "wrong" in wrong and "over time" in wrong
-    assert "Cannot be told" in sound and "<svg role" not in sound
+    assert "Inconclusive" in sound and "<svg role" not in sound
 
 
 @COMMANDS

@@ -65,7 +65,8 @@ def test_the_injected_faults_fire_their_rules_and_no_other(demo, ask):
         "TlpeParameterDeviation": MISRECORDED_LINE,
     }
     assert alerts["TlpeGainShift"]["annotations"]["description"] == (
-        f"Line {FAULTY_LINE}: the voltage gain at the to end has shifted. It is phase B."
+        f"Line {FAULTY_LINE}: the ratio error of the voltage at the to end has changed. "
+        "It is phase B."
     )
     rules = [rule for group in ask("rules")["groups"] for rule in group["rules"]]
     assert [rule["lastError"] for rule in rules if "lastError" in rule] == []

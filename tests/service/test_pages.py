@@ -15,7 +15,7 @@ from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.service.pages import line_page, overview_page
 from tlpe_stream.service.saving import past_estimate
 from tlpe_stream.service.status import LineStatus, SourceStatus, Status
-from tlpe_stream.views.pages.overview import Selection
+from tlpe_stream.views.pages.overview import RowFilter
 
 NOW_S = 1.7e9
 STATES = [
@@ -46,7 +46,7 @@ def line_in(state, alert=None, **report_fields):
 
 def overview(lines=(), sources=(), **changes):
     status = Status(lines, sources, "0/1", 0, 0, 0, 10.0, 10.0, None, 0, None)
-    return overview_page(Selection(), replace(status, **changes), NOW_S, True, 30.0)
+    return overview_page(RowFilter(), replace(status, **changes), NOW_S, True, 30.0)
 
 
 def words_in(page):

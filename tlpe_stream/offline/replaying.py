@@ -53,7 +53,7 @@ class Replay:
         pipeline.instruments.solve_now()
         for name, line in pipeline.lines.items():
             alerts = pipeline.alerts.firing(name)
-            view = LineView.of_refit(line.config, line_state(line), line.report, line.drops, alerts)
+            view = LineView(line.config, line_state(line), line.report, line.drops, alerts)
             self.results.by_method.append([view])
             chapters.append(Chapter(view, line.track, histories[name]))
         self.results.add(recording, chapters, pipeline.instruments_report())

@@ -14,7 +14,7 @@ from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.service.logs import ALWAYS, log_alert
 from tlpe_stream.service.saving import CHECKPOINT_SPACING_S, Cadence, past_alert
-from tlpe_stream.service.store.instruments import SPACING_S, PastGain
+from tlpe_stream.service.store.instruments import SPACING_S, PastInstrument
 from tlpe_stream.service.store.keeper import Store
 from tlpe_stream.service.store.lines import Checkpoint
 from tlpe_stream.views.instruments import InstrumentView, instrument_views
@@ -89,20 +89,20 @@ class InstrumentService:
         if not abs(solve.time_s - self._recorded_s) < spacing_s:
             self._recorded_s = solve.time_s
             report = self._pipeline.instruments_report()
-            self._store.record_gains(await asyncio.to_thread(_past_gains, report))
+            self._store.record_instruments(await asyncio.to_thread(_past_instruments, report))
         await asyncio.sleep(min(_REST_PER_SOLVE * self.solve_seconds, 30.0))
 
     def _checkpoint(self, name: str) -> None:
         self._store.checkpoint(STORED_PREFIX + name, self._watch.saved_state(name), _NO_BLOCKS)
 
 
-def past_gain(time_s: float, view: InstrumentView) -> PastGain:
+def past_instrument(time_s: float, view: InstrumentView) -> PastInstrument:
     values = (*(view.gain or (None, None)), view.drift)
     pairs = ((None, None) if value is None else (value.real, value.imag) for value in values)
-    return PastGain._make([time_s, *(part for pair in pairs for part in pair)])
+    return PastInstrument._make([time_s, *(part for pair in pairs for part in pair)])
 
 
-def _past_gains(report: InstrumentsReport) -> list[tuple[str, PastGain]]:
+def _past_instruments(report: InstrumentsReport) -> list[tuple[str, PastInstrument]]:
     time_s = report.network.time_s
     views = instrument_views(report)
-    return [(view.channel, past_gain(time_s, view)) for view in views if view.gain]
+    return [(view.channel, past_instrument(time_s, view)) for view in views if view.gain]

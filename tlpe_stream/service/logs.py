@@ -38,7 +38,7 @@ class _Period:
 
 
 class RepeatLimiter(logging.Filter):
-    """Holds back repeats. The next record to pass tells their number, as `repeats`."""
+    """Holds back repeats. The next record to pass carries their number, as `repeats`."""
 
     def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__()

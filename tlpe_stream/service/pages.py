@@ -3,11 +3,11 @@
 import math
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 from functools import partial
 
 from aiohttp import web
 
+from tlpe_adapters.batch import Drops
 from tlpe_stream.config import LineConfig
 from tlpe_stream.config.buses import STORED_PREFIX
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
@@ -18,10 +18,10 @@ from tlpe_stream.service.render_thread import RenderThread
 from tlpe_stream.service.status import LineStatus, Status
 from tlpe_stream.service.store.history import PastAlert, PastEstimate
 from tlpe_stream.views.line_view import LineView
-from tlpe_stream.views.pages.overview import Listing, Selection
+from tlpe_stream.views.pages.overview import Listing, RowFilter
 from tlpe_stream.views.pages.rendering import render
 from tlpe_stream.views.pages.trend import PERIODS_S, USUAL_PERIOD, Trend, quantities
-from tlpe_stream.views.quantities import MISMATCHES, Form, Published, columns
+from tlpe_stream.views.quantities import MISMATCHES, QUANTITIES
 
 
 def add_pages(app: web.Application, daemon: Daemon) -> None:
@@ -39,10 +39,10 @@ class _Pages:
 
     async def overview(self, request: web.Request) -> web.Response:
         daemon, query = self._daemon, request.query
-        selection = Selection(query.get("q", ""), query.get("show", ""), "all" in query)
+        row_filter = RowFilter(query.get("q", ""), query.get("show", ""), "all" in query)
         silent_after_s = daemon.config.estimator.data_loss_after_s
         snapshot = (daemon.status(), time.time(), daemon.is_ready, silent_after_s)
-        return await self._answer(partial(overview_page, selection, *snapshot))
+        return await self._answer(partial(overview_page, row_filter, *snapshot))
 
     async def line(self, request: web.Request) -> web.Response:
         daemon, name = self._daemon, request.query.get("name", "")
@@ -55,9 +55,9 @@ class _Pages:
         return await self._answer(partial(line_page, line, past, events, _period(request)))
 
     async def instruments(self, request: web.Request) -> web.Response:
-        selection = Selection(request.query.get("q", ""), is_whole="all" in request.query)
+        row_filter = RowFilter(request.query.get("q", ""), is_whole="all" in request.query)
         report = self._daemon.pipeline.instruments_report()
-        return await self._answer(partial(instruments_page, selection, report))
+        return await self._answer(partial(instruments_page, row_filter, report))
 
     async def instrument(self, request: web.Request) -> web.Response:
         store, report = self._daemon.store, self._daemon.pipeline.instruments_report()
@@ -65,7 +65,7 @@ class _Pages:
         if view is None:
             page = partial(render, "instrument.html", view=None)
             return await self._answer(page, status=404)
-        past, bus = await store.gain_history(view.channel), view.instrument.bus
+        past, bus = await store.instrument_history(view.channel), view.instrument.bus
         events = await store.history(STORED_PREFIX + bus, PastAlert) if bus else []
         history = (report.network.time_s, past, events, _period(request))
         return await self._answer(partial(instrument_page, view, *history))
@@ -81,12 +81,12 @@ def _period(request: web.Request) -> str:
 
 
 def overview_page(
-    selection: Selection, status: Status, now_s: float, is_ready: bool, silent_after_s: float
+    row_filter: RowFilter, status: Status, now_s: float, is_ready: bool, silent_after_s: float
 ) -> str:
     return render(
         "overview.html",
-        selection=selection,
-        listing=Listing.of([_view(line) for line in status.lines], selection),
+        row_filter=row_filter,
+        listing=Listing.of([_view(line) for line in status.lines], row_filter),
         status=status,
         now_s=now_s,
         is_ready=is_ready,
@@ -108,13 +108,13 @@ def line_page(
 
 
 def _view(line: LineStatus) -> LineView:
-    view = LineView.of_refit(line.config, line.state, line.report, line.drops, line.alerts)
-    return replace(view, missing_channels=line.missing_channels) if line.missing_channels else view
+    drops = Drops(line.drops)
+    return LineView(line.config, line.state, line.report, drops, line.alerts, line.missing_channels)
 
 
 def _trend(line: LineStatus, past: Sequence[PastEstimate], period_s: float) -> Trend:
     """The period ends at the newest data, whose time need not be this machine's."""
-    trend, stored = Trend(), columns(Form.HISTORY)
+    trend, stored = Trend(), {q.key: q.columns for q in QUANTITIES if q.is_stored}
     newest_s = line.report.time_s if line.report else past[-1].time_s if past else 0.0
     for row in past:
         if 0 <= newest_s - row.time_s <= period_s:
@@ -125,13 +125,10 @@ def _trend(line: LineStatus, past: Sequence[PastEstimate], period_s: float) -> T
 
 
 def _stored_quantities(
-    row: PastEstimate, stored: Mapping[str, tuple[Published, str]], line: LineConfig
+    row: PastEstimate, stored: Mapping[str, Sequence[str]], line: LineConfig
 ) -> dict[str, Quantity]:
-    parts = {q.key: dict.fromkeys(("value", "low", "high"), math.nan) for q, _ in stored.values()}
-    for column, (quantity, part) in stored.items():
-        if (number := getattr(row, column)) is not None:
-            parts[quantity.key][part] = number
-    found = {key: Quantity(**numbers) for key, numbers in parts.items()}
+    known = {column: number for column, number in vars(row).items() if number is not None}
+    found = {key: Quantity(*(known.get(c, math.nan) for c in own)) for key, own in stored.items()}
     if wire := line.conductor:  # the temperature's interval is not stored, but follows from r's
         reference = (wire.r_ohm, wire.temperature_c, wire.material)
         found["temperature_c"] = conductor_temperature(found["r_ohm"], *reference)

@@ -1,4 +1,4 @@
-"""The daemon as a process: signals, reloads, and what systemd is told."""
+"""The daemon as a process: signals, reloads, and notices to systemd."""
 
 import asyncio
 import contextlib

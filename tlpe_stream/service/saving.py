@@ -4,6 +4,7 @@ import logging
 import math
 import zlib
 from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from functools import partial
 
 from tlpe_stream.estimation.results import FitStatus
@@ -100,9 +101,7 @@ class Cadence:
 
 
 def past_alert(event: AlertEvent) -> PastAlert:
-    return PastAlert(
-        event.time_s, event.state, event.kind, event.quantity, event.end, event.message
-    )
+    return PastAlert(*(getattr(event, field.name) for field in fields(PastAlert)))
 
 
 def past_estimate(report: LineReport) -> PastEstimate:

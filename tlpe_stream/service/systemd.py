@@ -1,4 +1,4 @@
-"""Tells systemd how the daemon is doing, as sd_notify(3) does. Does nothing without systemd."""
+"""Reports the daemon's state to systemd, as sd_notify(3) does. Does nothing without systemd."""
 
 import logging
 import os

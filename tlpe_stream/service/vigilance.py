@@ -15,7 +15,7 @@ _TICKS_FOR_ALL_STREAMS = 2
 
 
 class MissingChannels:
-    """Tells of a misspelt channel at once. The `data_loss` alert waits, to be sure of it."""
+    """Reports a misspelt channel at once. The `data_loss` alert waits, to be sure of it."""
 
     def __init__(self) -> None:
         self._has_frames = False

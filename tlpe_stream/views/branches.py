@@ -49,9 +49,9 @@ class BranchTable:
 
     @property
     def summary(self) -> str:
-        """Tells a branch that was found right from one that could not be judged."""
+        """Distinguishes a branch that was found right from one that could not be judged."""
         unjudged = sum(
-            all(comparison.verdict is Verdict.CANNOT_TELL for comparison in line.comparisons)
+            all(comparison.verdict is Verdict.INCONCLUSIVE for comparison in line.comparisons)
             for line in self.others
         )
         sentences = [f"Branches that differ from the model: {len(self.differing)} of {len(self)}."]
@@ -67,7 +67,7 @@ def describe_difference(line: LineView) -> str:
     assert branch
     offs = ", ".join(f"{c.parameter.symbol} {c.deviation_percent:+.1f} %" for c in _wrong(line))
     name = f"{branch.name} ({branch.id})" if branch.name else branch.id
-    return f"{name}: measured {offs}" + " (match in doubt)" * bool(branch.doubt)
+    return f"{name}: measured {offs}" + " (uncertain match)" * bool(branch.doubt)
 
 
 def write_corrections(table: BranchTable, output: TextIO) -> None:
@@ -107,7 +107,7 @@ def _corrected_row(line: LineView) -> Row:
 
 
 def _without_equipment(line: LineView, comparison: Comparison) -> Quantity:
-    """A verdict goes by whichever reading is nearer the model, which a wrong entry may mislead."""
+    """A verdict goes by whichever value is nearer the model, which a wrong entry may mislead."""
     config, best = line.config, comparison.best
     if comparison.parameter.key == "x_ohm" and config.series_capacitor_ohm:
         # The interval reaches down to a capacitor that was bypassed.

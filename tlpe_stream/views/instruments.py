@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
+from tlpe_stream.estimation.calibration.best_estimate import DEVIATIONS_IN_95_PERCENT
 from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.monitoring.alerts import AlertEvent
@@ -25,7 +26,6 @@ STATES = {
     "no_bus": "It is on no bus, so only its lines speak for it.",
 }
 
-_DEVIATIONS_IN_95_PERCENT = 1.96
 _EVERY_PHASE: tuple[Phase | None, ...] = (None, *PHASES)
 
 
@@ -35,7 +35,7 @@ class InstrumentView(NamedTuple):
     """None for a single channel, and for the positive sequence of three."""
     gain: Gain | None
     drift: complex | None
-    """The logarithm of its gain over the rest of its bus, since the baseline."""
+    """Its change in ratio error (real) and phase-angle error against its bus, as a logarithm."""
     state: str
     copy_of: str | None
     alerts: Sequence[AlertEvent]
@@ -67,7 +67,7 @@ class InstrumentView(NamedTuple):
 
 
 def half_widths(gain: Gain) -> complex:
-    return _DEVIATIONS_IN_95_PERCENT * gain.deviation
+    return DEVIATIONS_IN_95_PERCENT * gain.deviation
 
 
 def ratio_and_angle(gain: Gain | None) -> tuple[Quantity, Quantity]:

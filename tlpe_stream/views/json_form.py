@@ -1,4 +1,4 @@
-"""The JSON that scripts rely on. What the data cannot tell is null."""
+"""The JSON that scripts rely on. What is undetermined is null."""
 
 import math
 from typing import Any

@@ -1,10 +1,10 @@
 """One line as the pages and the CSV show it, whether it is live or from a recording."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, partial
 
 from tlpe_adapters.batch import Drops
 from tlpe_stream.alignment.line_track import LineTrack
@@ -32,38 +32,33 @@ class Condition:
     explanation: str = ""
 
 
+_no_estimate = partial(Condition, Group.NO_ESTIMATE)
+
 CONDITIONS = {
     "alert": Condition(Group.ALERTING, "Alert"),
-    "error": Condition(
-        Group.NO_ESTIMATE,
+    "error": _no_estimate(
         "Fit failed",
         "The last refit ended in an internal error, which is in the log. The next one tries again.",
     ),
-    "overdue": Condition(
-        Group.NO_ESTIMATE,
+    "overdue": _no_estimate(
         "Refit overdue",
         "A refit is stuck, or the daemon is far behind, so no estimate is up to date.",
     ),
-    "no_data": Condition(
-        Group.NO_ESTIMATE,
-        "No data",
-        "Usable data have stopped or never came, so no estimate is up to date.",
+    "no_data": _no_estimate(
+        "No data", "Usable data have stopped or never came, so no estimate is up to date."
     ),
-    FitStatus.IMPLAUSIBLE: Condition(
-        Group.NO_ESTIMATE,
-        "Implausible",
-        "The readings fit no transmission line, so no numbers are given.",
+    FitStatus.IMPLAUSIBLE: _no_estimate(
+        "Implausible", "The readings fit no transmission line, so no numbers are given."
     ),
-    FitStatus.NOT_CONVERGED: Condition(
-        Group.NO_ESTIMATE, "Not converged", "The fit did not settle, so no numbers are given."
+    FitStatus.NOT_CONVERGED: _no_estimate(
+        "Not converged", "The fit did not settle, so no numbers are given."
     ),
-    FitStatus.UNDETERMINED: Condition(
-        Group.NO_ESTIMATE,
+    FitStatus.UNDETERMINED: _no_estimate(
         "Undetermined",
         "Many different lines fit these readings equally well, so no numbers are given.",
     ),
-    FitStatus.TOO_FEW_SAMPLES: Condition(
-        Group.NO_ESTIMATE, "Too few samples", "There are too few usable samples for a fit."
+    FitStatus.TOO_FEW_SAMPLES: _no_estimate(
+        "Too few samples", "There are too few usable samples for a fit."
     ),
     "waiting": Condition(
         Group.WARMING_UP,
@@ -88,27 +83,21 @@ class LineView:
     config: LineConfig
     state: str
     """As in `tlpe_line_state`."""
-    estimate: LineEstimate | None
+    report: LineReport | None
+    """Of the latest refit."""
     drops: Drops
-    report: LineReport | None = None
-    """The refit that gave the estimate. A survey of a whole recording has none."""
     alerts: Sequence[AlertEvent] = ()
     missing_channels: str | None = None
+    surveyed: LineEstimate | None = None
+    """The estimate over a whole recording, which has no refits."""
 
     @classmethod
     def of_survey(cls, track: LineTrack, estimate: LineEstimate) -> "LineView":
-        return cls(track.line, estimate.fit.status, estimate, track.drops)
+        return cls(track.line, estimate.fit.status, None, track.drops, surveyed=estimate)
 
-    @classmethod
-    def of_refit(
-        cls,
-        config: LineConfig,
-        state: str,
-        report: LineReport | None,
-        drops: Mapping[str, int],
-        alerts: Sequence[AlertEvent],
-    ) -> "LineView":
-        return cls(config, state, report.estimate if report else None, Drops(drops), report, alerts)
+    @property
+    def estimate(self) -> LineEstimate | None:
+        return self.report.estimate if self.report else self.surveyed
 
     @property
     def has_numbers(self) -> bool:

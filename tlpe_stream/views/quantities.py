@@ -79,6 +79,11 @@ class Published:
         return attrgetter(self.source.removeprefix(f"{self.record}."))
 
     @property
+    def columns(self) -> tuple[str, str, str]:
+        """For its value, and the low and high ends of its interval."""
+        return self.key, qualified(self.key, "low"), qualified(self.key, "high")
+
+    @property
     def is_stored(self) -> bool:
         return Form.HISTORY in self.forms
 
@@ -239,10 +244,10 @@ def columns(form: Form) -> dict[str, tuple[Published, str]]:
     """Those of the CSV or the history, each with its quantity and "value", "low" or "high"."""
     bounds = Form.STORED_BOUNDS if form is Form.HISTORY else Form.BOUNDS
     return {
-        quantity.key if part == "value" else qualified(quantity.key, part): (quantity, part)
+        column: (quantity, part)
         for quantity in QUANTITIES
-        if form in quantity.forms
-        for part in (("value", "low", "high") if bounds in quantity.forms else ("value",))
+        for column, part in zip(quantity.columns, ("value", "low", "high"), strict=True)
+        if form in quantity.forms and (part == "value" or bounds in quantity.forms)
     }
 
 

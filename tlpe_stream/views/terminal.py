@@ -16,7 +16,7 @@ from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import clock, describe_drops, plus_minus
 from tlpe_stream.views.per_unit import Base, describe_bases
 from tlpe_stream.views.quantities import PARAMETERS, Parameter, summarised
-from tlpe_stream.views.sequences import describe_evidence, describe_impedance, describe_k0
+from tlpe_stream.views.sequences import describe_basis, describe_impedance, describe_k0
 from tlpe_stream.views.verdicts import Comparison, compare, compare_zero_sequence
 
 
@@ -106,18 +106,18 @@ def _parameter_table(line: LineConfig, estimate: LineEstimate, bases: Sequence[B
 def _against_database(comparison: Comparison) -> str:
     if comparison.database is None:
         return "-"
-    verdict = comparison.verdict.replace("_", " ")
-    return f"{comparison.database * comparison.parameter.unit.scale:.5g} ({verdict})"
+    database = comparison.database * comparison.parameter.unit.scale
+    return f"{database:.5g} ({comparison.verdict.name.lower()})"
 
 
 def _details(line: LineConfig, estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
     yield "Intervals are 95 %. The best estimate's include the instruments' errors."
     yield describe_bases(bases)
     best = estimate.best
-    if best.calibrated and best.history_s:  # exact instruments have no mismatch to tell
+    if best.calibrated and best.history_s:  # exact instruments have no mismatch
         for name, found in (("Voltage", best.voltage_mismatch), ("Current", best.current_mismatch)):
             ratio, angle = plus_minus(found.ratio), plus_minus(found.angle_deg)
-            yield f"{name} gain, to end over from end: {ratio} at {angle} degrees."
+            yield f"{name} mismatch, to end over from end: {ratio} at {angle} degrees."
     for quantity in summarised(line, estimate):
         yield f"{quantity.title}: {quantity.describe(estimate, quantity.unit.in_terminal)}."
 
@@ -141,7 +141,7 @@ def _zero_sequence(line: LineConfig, estimate: LineEstimate) -> Iterator[Rendera
             table.add_row(_heading(comparison.parameter), figure, *verdict)
         yield table
         yield Text(f"Residual compensation k0 = (z0 - z1) / 3 z1: {describe_k0(zero)}.")
-    yield Text(describe_evidence(zero))
+    yield Text(describe_basis(zero))
 
 
 def _warnings(warnings: Sequence[str]) -> Table:

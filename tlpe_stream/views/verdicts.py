@@ -1,4 +1,4 @@
-"""Each parameter against the database: it agrees, it differs, or the data cannot tell."""
+"""Each parameter against the database: it agrees, it differs, or the test is inconclusive."""
 
 import math
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from tlpe_stream.views.quantities import PARAMETERS, ZERO_SEQUENCE_PARAMETERS, P
 class Verdict(StrEnum):
     AGREES = "agrees"
     DIFFERS = "differs"
-    CANNOT_TELL = "cannot_tell"
+    INCONCLUSIVE = "cannot_tell"
 
 
 @dataclass(frozen=True)
@@ -71,18 +71,18 @@ def _judge(
     line: LineConfig, parameter: Parameter, best: Quantity, has_deviated: bool
 ) -> tuple[Verdict, str]:
     if not math.isfinite(best.value):
-        return Verdict.CANNOT_TELL, "There is no estimate to compare."
+        return Verdict.INCONCLUSIVE, "There is no estimate to compare."
     if not (allowed := allowed_range(line, parameter.key)):
-        return Verdict.CANNOT_TELL, f"No database value is given: set {parameter.key}."
+        return Verdict.INCONCLUSIVE, f"No database value is given: set {parameter.key}."
     database, (low, high) = getattr(line, parameter.key), allowed
     tolerance = f"{100 * (high - database) / abs(database):.0f} %"
     if differs(line, parameter.key, best, has_deviated):
         return Verdict.DIFFERS, f"The whole interval is over {tolerance} from it."
     if not best.half_width <= parameter.widest_agreement * abs(database):
         width = f"±{100 * best.half_width / abs(database):.1f} % of the database's value"
-        return Verdict.CANNOT_TELL, f"The interval ({width}) is too wide to judge by."
+        return Verdict.INCONCLUSIVE, f"The interval ({width}) is too wide to judge by."
     if database in best:
         return Verdict.AGREES, "The interval holds the database's value."
     if low <= best.value <= high:
         return Verdict.AGREES, f"The estimate is within {tolerance} of it."
-    return Verdict.CANNOT_TELL, f"The estimate is over {tolerance} off, but not for certain."
+    return Verdict.INCONCLUSIVE, f"The estimate is over {tolerance} off, but not for certain."

@@ -15,7 +15,7 @@ from tlpe_stream.service.pages import line_page, overview_page
 from tlpe_stream.service.saving import past_estimate
 from tlpe_stream.service.status import LineStatus, Status
 from tlpe_stream.simulation import Fleet, Scenario, varied_scenarios
-from tlpe_stream.views.pages.overview import Selection
+from tlpe_stream.views.pages.overview import RowFilter
 
 LINES = 1000
 STORED_ESTIMATES = 3312
@@ -47,7 +47,7 @@ def main() -> None:
     past = [past_estimate(replace(line.report, time_s=now_s - 60 * age)) for age in ages]
 
     def overview(**selection):
-        return lambda: overview_page(Selection(**selection), status, now_s, True, 30.0)
+        return lambda: overview_page(RowFilter(**selection), status, now_s, True, 30.0)
 
     answers = {
         "/metrics": lambda: Exposition().of(status),

@@ -19,7 +19,7 @@ Subject: TypeAlias = Callable[[LineStatus], Any]
 """Gives the part of a line's status that some metrics describe, or None if it has no such part."""
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(frozen=True)
 class LineMetric:
     name: str
     """What follows `tlpe_line_`."""
@@ -65,10 +65,8 @@ class LineExposition:
         self._written = {line.config.name: self._renewed(line) for line in lines}
         texts = {}
         for place, group in enumerate(self._groups.values()):
-            columns = zip(
-                *(written[place].texts for written in self._written.values()), strict=True
-            )
-            for (metric, _), column in zip(group, columns, strict=False):
+            rows = (written[place].texts for written in self._written.values())
+            for (metric, _), column in zip(group, zip(*rows, strict=True), strict=False):
                 texts[metric.name] = "".join(column).encode()
         families = ((text, texts.get(name, b"")) for name, text in self._heads.items())
         return b"".join(chain.from_iterable(families))

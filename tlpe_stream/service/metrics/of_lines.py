@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from math import radians
 from operator import attrgetter
+from typing import Any
 
 from tlpe_stream.estimation.line_model import CHANNELS, PHASES, PLACES, Floats
 from tlpe_stream.estimation.results import FitResult, Mixture
@@ -12,10 +13,15 @@ from tlpe_stream.service.status import LineStatus
 
 _FIT, _DRIFT = of_estimate("estimate.fit"), of_estimate("drift")
 _MIXTURES, _REPORT = of_estimate("estimate.fit.mixtures"), attrgetter("report")
+_OF_ALERT = ("kind", "quantity", "end")
 
 
-def _status(line: LineStatus) -> LineStatus:
+def _whole(line: LineStatus) -> LineStatus:
     return line
+
+
+def _of_status(name: str, meaning: str, read: Callable[[Any], Series], *labels: str) -> LineMetric:
+    return LineMetric(name, meaning, _whole, read, labels)
 
 
 def _shift(name: str, meaning: str, read: Callable[[Shift], float]) -> LineMetric:
@@ -54,17 +60,19 @@ def _mixture(name: str, meaning: str, field: str, residuals: str) -> LineMetric:
     return LineMetric(f"mixture_{name}", meaning, _MIXTURES, read, labels)
 
 
-def _alerts(line: LineStatus) -> Series:
-    # A vote can give two findings the same end, and a series must not appear twice.
-    return {(a.kind, a.quantity or "", a.end or ""): 1 for a in line.alerts}.items()
+def _alerts(name: str, meaning: str, *labels: str) -> LineMetric:
+    def read(line: LineStatus) -> Series:
+        # A vote can give two findings the same end, and a series must not appear twice.
+        alerts = (alert for alert in line.alerts if alert.phase or "phase" not in labels)
+        return {
+            tuple(getattr(alert, label) or "" for label in labels): 1 for alert in alerts
+        }.items()
+
+    return _of_status(name, meaning, read, *labels)
 
 
-def _phase_alerts(line: LineStatus) -> Series:
-    """Apart from `_alerts`, since further labels there would break queries that match on them."""
-    alerts = [a for a in line.alerts if a.phase]
-    return {
-        (a.kind, a.quantity or "", a.end or "", a.phase or "", a.channel or ""): 1 for a in alerts
-    }.items()
+def _drops(line: LineStatus) -> Series:
+    return [((reason,), count) for reason, count in sorted(line.drops.items())]
 
 
 LINE_METRICS = (
@@ -104,37 +112,17 @@ LINE_METRICS = (
         _REPORT,
         one("drift.baseline_ready"),
     ),
-    LineMetric(
-        "state",
-        "1 for the line's present state.",
-        _status,
-        lambda line: [((line.state,), 1)],
-        ("state",),
-    ),
-    LineMetric("alert", "1 for each firing alert.", _status, _alerts, ("kind", "quantity", "end")),
-    LineMetric(
-        "phase_alert",
-        "1 for each firing alert that names a phase.",
-        _status,
-        _phase_alerts,
-        ("kind", "quantity", "end", "phase", "channel"),
-    ),
     LineMetric("window_samples", "Samples in the last fit.", _REPORT, one("estimate.samples")),
-    LineMetric(
+    _of_status("state", "1 for the line's present state.", lambda s: [((s.state,), 1)], "state"),
+    _alerts("alert", "1 for each firing alert.", *_OF_ALERT),
+    # Apart, since further labels on the one above would break queries that match on them.
+    _alerts("phase_alert", "1 for each alert with a phase.", *_OF_ALERT, "phase", "channel"),
+    _of_status(
         "last_estimate_timestamp_seconds",
         "When the last good estimate was made, by this machine's clock.",
-        _status,
         one("last_estimate_unix_s"),
     ),
-    LineMetric(
-        "fit_duration_seconds", "How long the last refit took.", _status, one("fit_seconds")
-    ),
-    LineMetric("fit_errors_total", "Refits that raised an exception.", _status, one("fit_errors")),
-    LineMetric(
-        "samples_dropped_total",
-        "Samples not used.",
-        _status,
-        lambda line: [((reason,), count) for reason, count in sorted(line.drops.items())],
-        ("reason",),
-    ),
+    _of_status("fit_duration_seconds", "How long the last refit took.", one("fit_seconds")),
+    _of_status("fit_errors_total", "Refits that raised an exception.", one("fit_errors")),
+    _of_status("samples_dropped_total", "Samples not used.", _drops, "reason"),
 )

@@ -38,12 +38,11 @@ def _family(members: Sequence[Published]) -> Iterator[LineMetric]:
     first, readers = members[0], [(tuple(q.labels.values()), q.read) for q in members]
 
     def read(record: Any) -> _Quantities:
-        return [(labels, as_quantity(reader(record))) for labels, reader in readers]
+        return [(own, as_quantity(reader(record))) for own, reader in readers]
 
-    subject, scale = of_estimate(f"estimate.{first.record}".rstrip(".")), first.unit.to_metric
-    value, bounds = _with_bounds(
-        first.metric, first.meaning, subject, read, (*first.labels,), scale
-    )
+    subject, labels = of_estimate(f"estimate.{first.record}".rstrip(".")), tuple(first.labels)
+    scale = first.unit.to_metric
+    value, bounds = _with_bounds(first.metric, first.meaning, subject, read, labels, scale)
     yield from (value, bounds) if Form.BOUNDS in first.forms else (value,)
     if isinstance(first, Parameter):
         meaning = f"The configured {first.key}."
@@ -52,13 +51,11 @@ def _family(members: Sequence[Published]) -> Iterator[LineMetric]:
 
 def _mutual(name: str, field: str) -> tuple[LineMetric, LineMetric]:
     def read(estimate: LineEstimate) -> _Quantities:
+        zero = {circuit: estimate.zero_mutual(circuit) for circuit in estimate.mutual}
         return [
-            ((circuit, sequence), getattr(impedance, field))
-            for circuit, mutual in estimate.mutual.items()
-            for sequence, impedance in (
-                ("positive", mutual),
-                ("zero", estimate.zero_mutual(circuit)),
-            )
+            ((circuit, sequence), getattr(impedances[circuit], field))
+            for circuit in estimate.mutual
+            for sequence, impedances in (("positive", estimate.mutual), ("zero", zero))
         ]
 
     labels = ("circuit", "sequence")

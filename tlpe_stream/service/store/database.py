@@ -13,7 +13,7 @@ from pathlib import Path
 from tlpe_adapters.errors import InputError
 from tlpe_stream.service.store import file, history, instruments, lines
 from tlpe_stream.service.store.history import Past, PastAlert, PastEstimate
-from tlpe_stream.service.store.instruments import PastGain
+from tlpe_stream.service.store.instruments import PastInstrument
 from tlpe_stream.service.store.lines import Checkpoint
 
 log = logging.getLogger(__name__)
@@ -25,14 +25,14 @@ STORE_ERRORS = (sqlite3.Error, OSError)
 
 
 @dataclass
-class Changes:
+class Transaction:
     """What one transaction writes."""
 
     checkpoints: dict[str, Checkpoint] = field(default_factory=dict)
     past: deque[tuple[str, PastEstimate | PastAlert]] = field(
         default_factory=lambda: deque(maxlen=MOST_UNSAVED_ROWS)
     )
-    gains: Sequence[tuple[str, PastGain]] = ()
+    instruments: Sequence[tuple[str, PastInstrument]] = ()
     """Of the latest solve only, by channel."""
 
 
@@ -66,7 +66,7 @@ class Database:
             return {}
         return {name: checkpoint for name, checkpoint in found.items() if checkpoint}
 
-    def write(self, channels: Mapping[str, str], changes: Changes) -> list[str]:
+    def write(self, channels: Mapping[str, str], changes: Transaction) -> list[str]:
         """Write all of the changes or none. Return the lines whose baseline is to be reset."""
         try:
             connection = self._connected()
@@ -79,8 +79,8 @@ class Database:
                     lines.save(connection, name, checkpoint)
                 for name, row in changes.past:
                     history.append(connection, name, row, self._history_days)
-                if changes.gains:
-                    instruments.append(connection, changes.gains, self._history_days)
+                if changes.instruments:
+                    instruments.append(connection, changes.instruments, self._history_days)
                 resets = lines.take_reset_requests(connection)
         except STORE_ERRORS as error:
             if file.is_damage(error):
@@ -93,7 +93,7 @@ class Database:
     def read(self, name: str, kind: type[Past]) -> list[Past]:
         return history.read(self._connected(), name, kind)
 
-    def read_gains(self, channel: str) -> list[PastGain]:
+    def read_instrument(self, channel: str) -> list[PastInstrument]:
         return instruments.read(self._connected(), channel)
 
     def close(self) -> None:

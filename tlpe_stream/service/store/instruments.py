@@ -27,8 +27,8 @@ _SCHEMA = (
 )
 
 
-class PastGain(NamedTuple):
-    """None where the data could not tell."""
+class PastInstrument(NamedTuple):
+    """None where it is undetermined."""
 
     time_s: float
     log_ratio: float | None
@@ -40,7 +40,7 @@ class PastGain(NamedTuple):
 
 
 def append(
-    connection: sqlite3.Connection, rows: Iterable[tuple[str, PastGain]], days_kept: int
+    connection: sqlite3.Connection, rows: Iterable[tuple[str, PastInstrument]], days_kept: int
 ) -> None:
     """One solve's rows, by channel. They share a serial, so those of a retired channel age too."""
     for statement in _SCHEMA:
@@ -49,7 +49,7 @@ def append(
         "SELECT coalesce(max(serial) + 1, 0) FROM instruments"
     ).fetchone()
     connection.executemany(
-        f"INSERT OR REPLACE INTO instruments VALUES (?, ?{', ?' * len(PastGain._fields)})",
+        f"INSERT OR REPLACE INTO instruments VALUES (?, ?{', ?' * len(PastInstrument._fields)})",
         ((channel, serial, *row) for channel, row in rows),
     )
     connection.execute("DELETE FROM instruments WHERE serial <= ?", (serial - days_kept * _A_DAY,))
@@ -57,9 +57,9 @@ def append(
         connection.execute("DELETE FROM instruments WHERE serial = ?", (serial - _A_DAY,))
 
 
-def read(connection: sqlite3.Connection, channel: str) -> list[PastGain]:
+def read(connection: sqlite3.Connection, channel: str) -> list[PastInstrument]:
     """Oldest first."""
     if not connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'instruments'").fetchone():
         return []
     query = "SELECT * FROM instruments WHERE channel = ? ORDER BY serial"
-    return [PastGain._make(row[2:]) for row in connection.execute(query, (channel,))]
+    return [PastInstrument._make(row[2:]) for row in connection.execute(query, (channel,))]

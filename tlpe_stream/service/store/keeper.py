@@ -13,10 +13,10 @@ import numpy as np
 from tlpe_adapters.errors import InputError
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.service.logs import ALWAYS
-from tlpe_stream.service.store.database import STORE_ERRORS, Changes, Database
+from tlpe_stream.service.store.database import STORE_ERRORS, Database, Transaction
 from tlpe_stream.service.store.file import is_damage
 from tlpe_stream.service.store.history import Past, PastAlert, PastEstimate
-from tlpe_stream.service.store.instruments import PastGain
+from tlpe_stream.service.store.instruments import PastInstrument
 from tlpe_stream.service.store.lines import Checkpoint, hour_start_s
 
 log = logging.getLogger(__name__)
@@ -39,7 +39,7 @@ class Store:
         self._thread = ThreadPoolExecutor(1, "store")
         self._writing = asyncio.Lock()
         self._channels: Mapping[str, str] = {}
-        self._unsaved = Changes()
+        self._unsaved = Transaction()
         self._saved_span_s: dict[str, tuple[float, float]] = {}
         """For each line, the times of its oldest and newest block on disk."""
 
@@ -53,7 +53,7 @@ class Store:
             if self._database.files_set_aside > set_aside_before:
                 self._begin_new_file()
             self._channels = dict(channels)
-            unsaved, self._unsaved = self._unsaved, Changes()
+            unsaved, self._unsaved = self._unsaved, Transaction()
             self._unsaved.checkpoints |= {n: c for n, c in unsaved.checkpoints.items() if n in kept}
             self._unsaved.past.extend(entry for entry in unsaved.past if entry[0] in kept)
             self._saved_span_s = {n: span for n, span in self._saved_span_s.items() if n in kept}
@@ -90,13 +90,13 @@ class Store:
     def record(self, name: str, row: PastEstimate | PastAlert) -> None:
         self._unsaved.past.append((name, row))
 
-    def record_gains(self, rows: Sequence[tuple[str, PastGain]]) -> None:
-        self._unsaved.gains = rows
+    def record_instruments(self, rows: Sequence[tuple[str, PastInstrument]]) -> None:
+        self._unsaved.instruments = rows
 
     async def flush(self) -> list[str]:
         """Write what is queued. Return the lines that `tlpe reset-baseline` has named."""
         async with self._writing:
-            changes, self._unsaved = self._unsaved, Changes()
+            changes, self._unsaved = self._unsaved, Transaction()
             if self.problem and not changes.checkpoints and not changes.past:
                 return []  # writing nothing would succeed, and prove nothing
             try:
@@ -114,8 +114,8 @@ class Store:
         """A line's saved estimates or alerts, oldest first. Empty if the store is unreadable."""
         return await self._read(self._database.read, name, kind)
 
-    async def gain_history(self, channel: str) -> list[PastGain]:
-        return await self._read(self._database.read_gains, channel)
+    async def instrument_history(self, channel: str) -> list[PastInstrument]:
+        return await self._read(self._database.read_instrument, channel)
 
     async def _read(self, read: Callable[..., list[Result]], *arguments: object) -> list[Result]:
         try:
@@ -133,13 +133,13 @@ class Store:
             newest_s = checkpoint.blocks[-1, 0] if len(checkpoint.blocks) else math.inf
             self._saved_span_s[name] = (checkpoint.oldest_block_s, newest_s)
 
-    def _put_back(self, changes: Changes, error: Exception) -> None:
+    def _put_back(self, changes: Transaction, error: Exception) -> None:
         self.problem = str(error)
         self.errors += 1
         log.error("Cannot save to %s: %s. Estimating goes on.", self.folder, error)
         changes.checkpoints |= self._unsaved.checkpoints
         changes.past.extend(self._unsaved.past)
-        changes.gains = self._unsaved.gains or changes.gains
+        changes.instruments = self._unsaved.instruments or changes.instruments
         self._unsaved = changes
         if is_damage(error):
             self._begin_new_file()

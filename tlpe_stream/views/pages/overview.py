@@ -12,7 +12,7 @@ ROWS_SHOWN = 100
 
 
 @dataclass(frozen=True)
-class Selection:
+class RowFilter:
     search: str = ""
     group: str = ""
     is_whole: bool = False
@@ -30,11 +30,11 @@ class Listing:
     """Of all lines, whatever is selected."""
 
     @classmethod
-    def of(cls, lines: Sequence[LineView], selection: Selection) -> "Listing":
+    def of(cls, lines: Sequence[LineView], row_filter: RowFilter) -> "Listing":
         counts = Counter(line.condition.group for line in lines)
-        if selection.group:
-            lines = [line for line in lines if line.condition.group == selection.group]
-        if selection.search:
-            lines = [line for line in lines if line.matches(selection.search)]
-        rows = sorted(lines, key=severity)[: None if selection.is_whole else ROWS_SHOWN]
+        if row_filter.group:
+            lines = [line for line in lines if line.condition.group == row_filter.group]
+        if row_filter.search:
+            lines = [line for line in lines if line.matches(row_filter.search)]
+        rows = sorted(lines, key=severity)[: None if row_filter.is_whole else ROWS_SHOWN]
         return cls(rows, len(lines), {group: counts[group] for group in Group})

@@ -21,7 +21,7 @@ from tlpe_stream.views.pages.plots.residuals import residual_plots
 from tlpe_stream.views.pages.trend import PERIODS_S, quantities
 from tlpe_stream.views.per_unit import describe_bases
 from tlpe_stream.views.quantities import MISMATCHES, PARAMETERS, summarised
-from tlpe_stream.views.sequences import describe_evidence, describe_impedance, describe_k0
+from tlpe_stream.views.sequences import describe_basis, describe_impedance, describe_k0
 from tlpe_stream.views.verdicts import compare_zero_sequence
 
 _DURATION_UNITS = (("days", 86400), ("h", 3600), ("min", 60))
@@ -55,7 +55,7 @@ def _environment() -> jinja2.Environment:
         DROP_EXPLANATIONS=EXPLANATIONS,
     )
     functions = compare_zero_sequence, quantities, summarised, time_plot, residual_plots
-    filters = describe_bases, describe_drops, describe_evidence, describe_impedance, describe_k0
+    filters = describe_bases, describe_drops, describe_basis, describe_impedance, describe_k0
     environment.globals.update({function.__name__: function for function in functions})
     environment.filters.update(
         {function.__name__: function for function in (*filters, percent_off, plus_minus)},

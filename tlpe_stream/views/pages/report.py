@@ -25,7 +25,7 @@ MOST_EVENTS = 50
 
 
 @dataclass
-class History:
+class LinePast:
     """What is kept of a line's past for its plots. It does not grow with the recording."""
 
     trend: Trend = field(default_factory=Trend)
@@ -41,11 +41,11 @@ class History:
             self.trend.add(event.time_s, quantities(event.estimate))
 
 
-class Histories(defaultdict[str, History]):
+class Histories(defaultdict[str, LinePast]):
     """By the line's name."""
 
     def __init__(self) -> None:
-        super().__init__(History)
+        super().__init__(LinePast)
 
     def add(self, event: LineReport | AlertEvent) -> None:
         if name := event.line if isinstance(event, AlertEvent) else event.estimate.line:
@@ -56,8 +56,8 @@ class Histories(defaultdict[str, History]):
 class Chapter:
     line: LineView
     track: LineTrack
-    """Tells how many samples were usable, and from when to when."""
-    history: History = field(default_factory=History)
+    """For the number of usable samples, and their span."""
+    history: LinePast = field(default_factory=LinePast)
     stretches: Iterable[LineReport] = ()
     """More for the history, fitted only if the line is among those plotted."""
 
@@ -65,7 +65,7 @@ class Chapter:
 class Report:
     def __init__(self, command: Literal["estimate", "replay"]) -> None:
         self._command = command
-        self._readings: list[tuple[list[str], Drops]] = []
+        self._recordings: list[tuple[list[str], Drops]] = []
         self._chapters: list[Chapter] = []
         self._networks: list[tuple[InstrumentsReport, list[InstrumentView]]] = []
 
@@ -79,7 +79,7 @@ class Report:
         """Files that were read as one, the frames and rows that reached no line, and the lines."""
         if instruments and instruments.is_network:
             self._networks.append((instruments, worst_first(instrument_views(instruments))))
-        self._readings.append(([path.name for path in paths], drops))
+        self._recordings.append(([path.name for path in paths], drops))
         self._chapters = sorted([*self._chapters, *chapters], key=_worst_first)
         for chapter in self._chapters[:MOST_LINES_PLOTTED]:
             for stretch in chapter.stretches:
@@ -91,7 +91,7 @@ class Report:
         return render(
             "report.html",
             command=self._command,
-            readings=self._readings,
+            recordings=self._recordings,
             chapters=self._chapters,
             branches=BranchTable.of(chapter.line for chapter in self._chapters),
             networks=self._networks,
