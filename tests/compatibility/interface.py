@@ -1,8 +1,9 @@
 """Lists what programs can rely on, as this version really offers it: one name to a row.
 
-python -m tests.compatibility.interface > tests/compatibility/released-VERSION.txt
+python -m tests.compatibility.interface > tests/compatibility/released-COMMIT.txt
 """
 
+import csv
 import dataclasses
 import inspect
 import json
@@ -11,26 +12,36 @@ import sys
 import tomllib
 from contextlib import chdir
 from enum import Enum
+from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import get_args
 from urllib.error import HTTPError
 
+import tomli_w
 import typer
 from typer.testing import CliRunner
 
 import tlpe_stream
+from tests.compatibility.choices import simulator_choices
+from tests.service.test_metrics import steady_text
 from tlpe_adapters.zeromq import Publisher
 from tlpe_stream.cli.app import app
 from tlpe_stream.config import Config
-from tools.daemon_process import DaemonProcess, source_table
+from tools.daemon_process import DaemonProcess, Scrape, source_table
 
-FORMAT_1 = Path(__file__).parents[1] / "service" / "store" / "format_1"
+STORES = Path(__file__).parents[1] / "service" / "store"
 ROUTES = (
     *("GET /", "GET /line?name=38-65", "GET /metrics", "GET /api/v1/lines", "GET /api/v1/alerts"),
-    *("GET /-/healthy", "GET /-/ready", "POST /api/v1/lines/38-65/reset-baseline"),
+    *("GET /instruments", "GET /instrument?channel=B01/VB-L01"),
+    *("GET /api/v1/instruments", "GET /api/v1/instruments.csv", "GET /-/healthy", "GET /-/ready"),
+    *("POST /api/v1/lines/38-65/reset-baseline", "POST /api/v1/buses/B01/reset-baseline"),
 )
 PASSWORD = "a password for the test"
+_AWAITED = {
+    "format_1": ("tlpe_line_samples_dropped_total", "tlpe_refit_interval_seconds"),
+    "format_2": ("tlpe_incident", "tlpe_instrument_gain_ratio", "tlpe_instrument_drift_ratio"),
+}
 
 
 def options():
@@ -55,6 +66,8 @@ def configuration_keys():
         yield from (f"{path} = {choice}" for choice in node.get("enum", ()))
         for inner in (*node.get("anyOf", ()), *filter(None, [node.get("items")])):
             yield from keys(inner, path)
+        if isinstance(by_name := node.get("additionalProperties"), dict):
+            yield from keys(by_name, f"{path}.NAME")
         for key, inner in node.get("properties", {}).items():
             yield f"{path}.{key}"
             yield from keys(inner, f"{path}.{key}")
@@ -114,48 +127,78 @@ def _columns(subject, text):
     return (f"csv {subject} {place} {heading}" for place, heading in enumerate(headings, start=1))
 
 
-def outputs_of_commands():
-    _tlpe("simulate", "-o", "line.csv", "--duration", "20s")
-    yield from _columns("simulate", Path("line.csv").read_text())
-    for truth in Path().glob("line*.json"):
-        yield from json_keys("simulate", json.loads(truth.read_text()))
-    for command in ("estimate", "inspect"):
-        yield from json_keys(command, json.loads(_tlpe(command, "line.csv", "--json")))
-    for row in _tlpe("replay", "line.csv", "--json").splitlines():
+def _of_recording(name, *simulated):
+    """The JSON of each command that takes a recording."""
+    _tlpe("simulate", "-o", name, *simulated)
+    config = Path(name).with_suffix(".toml")
+    yield from json_keys("simulate", json.loads(config.with_suffix(".truth.json").read_text()))
+    yield from json_keys("inspect", json.loads(_tlpe("inspect", name, "--json")))
+    yield from json_keys("estimate", json.loads(_tlpe("estimate", name, "-c", config, "--json")))
+    for row in _tlpe("replay", name, "-c", config, "--json").splitlines():
         yield from json_keys("replay", json.loads(row))
+
+
+def outputs_of_commands():
+    yield from _of_recording("line.csv", "--duration", "20s")
+    yield from _columns("simulate", Path("line.csv").read_text())
     yield from _columns("estimate", _tlpe("estimate", "line.csv", "--csv"))
+    for row in csv.DictReader(
+        _tlpe("estimate", "line.csv", "--csv", "--method", "all").splitlines()
+    ):
+        yield f"option tlpe estimate --method {row['method']}"
+    double = ("--line", "double-345", "--three-phase", "--accuracy-class", 0)
+    yield from _of_recording(
+        "double.c37", *double, "--duration", "30s", "--event", "earth_fault,at=10s"
+    )
+    yield from _of_recording("grid.c37", "--grid", "--lines", 9, "--duration", "20s", "--rate", 10)
+    _tlpe(
+        "simulate", "-o", "phases.csv", "--three-phase", "--frequency-channel", "--duration", "1s"
+    )
+    yield from _columns("simulate --three-phase", Path("phases.csv").read_text())
+    config = tomllib.loads(Path("line.toml").read_text())
+    config["lines"][0]["branch"] = "38-65-1"
+    Path("line.toml").write_text(tomli_w.dumps(config))
+    for command in ("estimate", "replay"):
+        files = {flag: Path(f"{command}{flag}.csv") for flag in ("--factors", "--corrected")}
+        printed = _tlpe(command, "line.csv", "-c", "line.toml", "--csv", *chain(*files.items()))
+        yield from _columns(command, printed)
+        for flag, path in files.items():
+            yield from _columns(f"{command} {flag}", path.read_text())
 
 
-def outputs_of_the_daemon():
-    """The released store gives it a baseline, a calibration and an alert, and so every metric."""
-    Path("state").mkdir()
-    shutil.copy(FORMAT_1 / "tlpe.sqlite", "state")
-    Path("password").write_text(PASSWORD)
-    config = tomllib.loads((FORMAT_1 / "lines.toml").read_text())
-    # A temperature is given only where r is known well.
-    config["lines"][0] |= {"conductor": {"r_ohm": 10.0}, "accuracy_class": 0.05}
+def outputs_of_the_daemon(store, until_s, **of_its_line):
+    """A released store gives it a baseline, a calibration and alerts."""
+    state = Path(store, "state")
+    state.mkdir(parents=True)
+    shutil.copy(STORES / store / "tlpe.sqlite", state)
+    Path(store, "password").write_text(PASSWORD)
+    config = tomllib.loads((STORES / store / "lines.toml").read_text())
+    config["lines"][0] |= of_its_line
     config["service"] = {"log_format": "json", "password_file": "password"}
-    frames = (FORMAT_1 / "sequel.c37").read_bytes()
+    frames = (STORES / store / "sequel.c37").read_bytes()
     with Publisher("tcp://127.0.0.1:*") as publisher:
         config["sources"] = [source_table(publisher.endpoint)]
-        with DaemonProcess(Path.cwd(), config) as daemon:
+        with DaemonProcess(Path.cwd() / store, config) as daemon:
             daemon.headers = {"Authorization": f"Bearer {PASSWORD}"}
             daemon.wait_until_ready()
             assert publisher.wait_for_subscriber(60)
             publisher.forward([b"no frame", frames, frames[-1000:]], [])
-            daemon.wait_for(lambda: daemon.scrape().series("tlpe_line_samples_dropped_total"))
-            daemon.wait_for_data_time(7215)
-            daemon.wait_for(lambda: daemon.scrape().series("tlpe_refit_interval_seconds"))
+            daemon.wait_for_data_time(until_s)
+            for name in _AWAITED[store]:
+                daemon.wait_for(lambda name=name: daemon.scrape().series(name))
             yield from _served(daemon)
     for row in daemon.log.splitlines():
         yield from json_keys("log", json.loads(row))
-    yield from _columns("history", _tlpe("history", "--state-dir", "state"))
-    yield from _columns("history --alerts", _tlpe("history", "--state-dir", "state", "--alerts"))
+    yield from _columns("history", _tlpe("history", "--state-dir", state))
+    yield from _columns("history --alerts", _tlpe("history", "--state-dir", state, "--alerts"))
+
+
+def _metrics(scrape):
+    return (f"metric {s.name}{{{','.join(sorted(s.labels))}}}" for s in scrape.samples)
 
 
 def _served(daemon):
-    for sample in daemon.scrape().samples:
-        yield f"metric {sample.name}{{{','.join(sorted(sample.labels))}}}"
+    yield from _metrics(daemon.scrape())
     for route in ROUTES:
         method, path = route.split()
         try:
@@ -163,14 +206,25 @@ def _served(daemon):
         except HTTPError:
             continue
         yield f"route {route}"
-        if method == "GET" and path.startswith("/api/"):
+        if path.endswith(".csv"):
+            yield from _columns(path, answer)
+        elif method == "GET" and path.startswith("/api/"):
             yield from json_keys(path, json.loads(answer))
 
 
 def offered():
     with TemporaryDirectory() as folder, chdir(folder):
-        outputs = {*outputs_of_commands(), *outputs_of_the_daemon()}
-    return {*options(), *configuration_keys(), *python_names(), *outputs}
+        # A temperature is given only where r is known well.
+        of_line = {"conductor": {"r_ohm": 10.0}, "accuracy_class": 0.05}
+        outputs = {
+            *simulator_choices(),
+            *outputs_of_commands(),
+            *outputs_of_the_daemon("format_1", 7215, **of_line),
+            *outputs_of_the_daemon("format_2", 1_767_225_600 + 728),
+        }
+    # The golden status has the metrics that take hours, or an earth fault, to appear.
+    rare = _metrics(Scrape(steady_text()))
+    return {*options(), *configuration_keys(), *python_names(), *outputs, *rare}
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ import pytest
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.config.service import ServiceConfig
 from tlpe_stream.estimation.calibration import Calibrator
-from tlpe_stream.estimation.gains import Belief
+from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.service.daemon import Daemon
@@ -93,7 +93,7 @@ def test_a_process_that_dies_asks_for_a_restart(tmp_path, caplog):
 
 def test_a_network_prior_stays_one_object_though_each_refit_is_pickled(tmp_path, monkeypatch):
     pipeline, used = Pipeline(configured(tmp_path, 0, slice(1))), []
-    first, second = (Belief(np.zeros(8), scale * np.eye(8)) for scale in (1.0, 2.0))
+    first, second = (Gaussian(np.zeros(8), scale * np.eye(8)) for scale in (1.0, 2.0))
     priors = iter([first] * 3 + [second] * 3 + [None] * 20)
     monkeypatch.setattr(pipeline.instruments, "prior_of", lambda _: next(priors))
     monkeypatch.setattr(Calibrator, "use_network", lambda _, prior: used.append(prior))

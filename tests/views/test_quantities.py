@@ -25,6 +25,7 @@ from tlpe_stream.service.metrics import Exposition
 from tlpe_stream.service.pages import line_page
 from tlpe_stream.service.saving import past_estimate
 from tlpe_stream.service.store.export import export_csv
+from tlpe_stream.service.store.file import open_or_create
 from tlpe_stream.service.store.history import PastEstimate
 from tlpe_stream.service.store.keeper import Store
 from tlpe_stream.views.csv_form import write_csv
@@ -112,6 +113,8 @@ def test_a_released_store_takes_it_and_opens_on_a_full_disk(line, tmp_path, fixt
     shutil.copy(STORES / fixture / "tlpe.sqlite", tmp_path)
     (config,) = Config(**tomllib.loads((STORES / fixture / "lines.toml").read_text())).lines
     name, output = config.name, io.StringIO()
+
+    open_or_create(tmp_path).close()  # the step from format 1 to 2 does need room
 
     async def run():
         store = Store(tmp_path, 14)
