@@ -45,7 +45,7 @@ def test_a_folder_of_two_ends_is_a_line_and_takes_settings_by_its_name(tlpe, tmp
 def test_two_terminals_that_fit_no_line_have_their_fault_named(tlpe, tmp_path):
     line = only_line(tlpe, save_ends(tmp_path / "ends", exports.PHASORS * [1, 1, 1, 2], "ABC"))
     assert line["x_ohm"]["value"] is None
-    assert "current ratio" in line["warnings"][0]
+    assert "CT ratio" in line["warnings"][0]
 
 
 def test_line_to_line_voltages_are_pointed_out(tlpe, tmp_path, monkeypatch, caplog):

@@ -5,17 +5,22 @@ import pytest
 
 from tests.alignment.collecting import PHASE_ENDS
 from tests.monitoring.pipeline.feeds import configured
-from tlpe_stream.config import LineConfig
+from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
-from tlpe_stream.monitoring.alerts.table import AlertBook
-from tlpe_stream.monitoring.detectors.deviation import deviation
-from tlpe_stream.monitoring.findings import AlertKind, Finding
-from tlpe_stream.monitoring.report import Drift, LineReport
+from tlpe_stream.monitoring.alerts import messages
+from tlpe_stream.monitoring.alerts.table import AlarmTable
+from tlpe_stream.monitoring.detectors.deviation import DeviationDetector
+from tlpe_stream.monitoring.findings import Cause, Finding
+from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport
 
-NOISE = Finding(AlertKind.NOISE_DRIFT, "current", "to", "It is noisy.", "Look at it.")
-STEP = Finding(AlertKind.GAIN_SHIFT, "voltage", None, "It stepped.", "Look at it.", sudden=True)
-CREEP = replace(STEP, sudden=False)
+NOISE = Finding.at(Cause.NOISE_LEVEL, "current", "to", size=2.0)
+STEP = Finding.at(Cause.STEP, "voltage", None, size=0.002)
+CREEP = replace(STEP, cause=Cause.CREEP)
+
+
+def table(lines):
+    return AlarmTable(Config(lines=tuple(lines)))
 
 
 def line(name):
@@ -35,9 +40,9 @@ def review(book, findings, start_s=0, seconds=60):
 
 
 def test_an_alert_fires_once_and_resolves_once():
-    book = AlertBook([line("AB")])
+    book = table([line("AB")])
     (fired,) = review(book, {"AB": [NOISE]})
-    assert fired.message == "Line AB, to end (B/AB): It is noisy. Look at it."
+    assert fired.message.startswith("Line AB, to end (B/AB): The current's noise is 2.0 times")
     assert review(book, {"AB": []}, 60, seconds=30) == []
     assert review(book, {"AB": [NOISE]}, 90) == []
     assert book.firing("AB") == [fired]
@@ -47,15 +52,15 @@ def test_an_alert_fires_once_and_resolves_once():
 
 
 def test_a_firing_alert_shows_the_present_figures():
-    book = AlertBook([line("AB")])
+    book = table([line("AB")])
     (fired,) = review(book, {"AB": [NOISE]})
-    assert review(book, {"AB": [replace(NOISE, symptom="It is worse.")]}, 60) == []
-    assert book.firing("AB") == [replace(fired, message=fired.message.replace("noisy", "worse"))]
+    assert review(book, {"AB": [replace(NOISE, size=3.0)]}, 60) == []
+    assert book.firing("AB") == [replace(fired, message=fired.message.replace("2.0", "3.0"))]
 
 
 def test_each_phase_has_its_own_alert_which_names_its_channel_and_outlives_a_restart():
     lines = configured(PHASE_ENDS).lines
-    book, restarted = AlertBook(lines), AlertBook(lines)
+    book, restarted = table(lines), table(lines)
     findings = {"north-1": [replace(NOISE, phase="a"), replace(NOISE, phase="c"), NOISE]}
     fired = review(book, findings)
     assert [(a.phase, a.channel) for a in fired] == [
@@ -70,8 +75,8 @@ def test_each_phase_has_its_own_alert_which_names_its_channel_and_outlives_a_res
 
 
 def test_a_brief_deviation_raises_nothing():
-    book = AlertBook([line("AB")])
-    found = Finding(AlertKind.PARAMETER_DEVIATION, None, None, "x is off.", "", False)
+    book = table([line("AB")])
+    found = Finding(Cause.DATABASE_DIFFERS)
     assert review(book, {"AB": [found]}, seconds=40) + review(book, {"AB": []}, 40) == []
 
 
@@ -80,8 +85,9 @@ def test_a_brief_deviation_raises_nothing():
 )
 def test_a_marginal_deviation_waits_for_further_calibrations(x_ohm, after_s):
     listed = LineConfig(name="AB", x_ohm=100)
-    found = deviation(listed, BestEstimate(x_ohm=Quantity.around(x_ohm, 3.0)), differed=False)
-    events = review(AlertBook([listed]), {"AB": [found] if found else []}, seconds=4000)
+    detector, best = DeviationDetector(listed), BestEstimate(x_ohm=Quantity.around(x_ohm, 3.0))
+    detector.update(LineEstimate("AB", 0, None, best, None, (), 0.0))
+    events = review(table([listed]), {"AB": detector.findings()}, seconds=4000)
     assert [event.time_s for event in events] == ([after_s] if after_s else [])
 
 
@@ -93,37 +99,52 @@ def test_a_marginal_deviation_waits_for_further_calibrations(x_ohm, after_s):
         ({"AB": [CREEP], "BC": []}, None),  # the other line may yet see it
         ({"AB": [STEP], "AB2": [STEP]}, None),
         ({"AB": [STEP], "AC": [], "BD": []}, None),
-        ({"AB": [STEP], "BC": [replace(STEP, end="to")]}, None),
-        ({"AB": [replace(STEP, quantity="current")], "BC": []}, None),
+        ({"AB": [STEP], "BC": [Finding.at(Cause.STEP, "voltage", "to")]}, None),
+        ({"AB": [Finding.at(Cause.STEP, "current", None)], "BC": []}, None),
     ],
 )
 def test_lines_that_share_a_voltage_vote(findings, end):
-    book = AlertBook(map(line, findings))
+    book = table(map(line, findings))
     (alert,) = (event for event in review(book, findings) if event.line == "AB")
     assert alert.end == end
-    assert ("cannot tell which end" in alert.message) == (end is None)
+    assert ("cannot show which end" in alert.message) == (end is None)
 
 
 def test_a_line_without_data_vouches_for_nothing():
-    book = AlertBook([line("AB"), line("BC")])
+    book = table([line("AB"), line("BC")])
     review(book, {"BC": []})
     book.data_loss("BC", 60, "No data.")
     assert [alert.end for alert in review(book, {"AB": [STEP]}, 60)] == [None]
 
 
 def test_a_late_vote_replaces_the_alert():
-    book = AlertBook([line("AB"), line("BC")])
+    book = table([line("AB"), line("BC")])
     review(book, {"AB": [CREEP], "BC": []})
     events = [e for e in review(book, {"AB": [CREEP], "BC": [CREEP]}, 60) if e.line == "AB"]
     assert [(event.state, event.end) for event in events] == [("resolved", None), ("firing", "to")]
 
 
 def test_firing_alerts_outlive_a_restart_and_a_reload():
-    book, restarted = AlertBook([line("AB")]), AlertBook([line("AB")])
+    book, restarted = table([line("AB")]), table([line("AB")])
     fired = review(book, {"AB": [NOISE]}) + book.data_loss("AB", 60, "No data.")
     restarted.restore("AB", json.loads(json.dumps(book.saved_state("AB"))))
-    restarted.reconfigure([line("AB"), line("CD")])
+    restarted.follow(Config(lines=(line("AB"), line("CD"))))
     assert restarted.firing("AB") == fired
     assert restarted.data_loss("AB", 70, "Still none.") == []
     assert review(restarted, {"AB": [NOISE]}, 5000) == []
     assert [event.state for event in restarted.data_loss("AB", 5060, None)] == ["resolved"]
+
+
+def test_the_size_is_that_of_the_end_that_a_vote_names():
+    (alert,) = review(table([line("AB"), line("BC")]), {"AB": [STEP], "BC": []})
+    assert "the from end reads 0.20 % low against the to end" in alert.message
+
+
+@pytest.mark.parametrize("cause", Cause)
+def test_every_cause_has_a_message(cause):
+    figures = {"nominal_kv": 345, "aligned_v": [1e5, 1.1e5, 1e5]}
+    if cause is Cause.DATABASE_DIFFERS:
+        figures = {"x_ohm": Quantity.around(110, 1)}
+    finding = Finding.at(cause, "voltage", "to", size=0.01 + 0.01j, figures=figures)
+    text = messages.on_line(finding, LineConfig(name="AB", x_ohm=100))
+    assert text.count(". ") >= 1 and "None" not in text and "{" not in text

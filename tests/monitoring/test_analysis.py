@@ -109,7 +109,7 @@ def test_a_miswired_line_has_no_numbers_until_it_is_mended():
 
     whole = estimated(samples.between(200, 350))
     assert math.isnan(whole.fit.x_ohm.value)
-    assert "current ratio is wrong" in whole.warnings[0]
+    assert [(f.cause, f.quantity) for f in whole.findings] == [("wrong_ratio", "current")]
 
 
 def test_line_to_line_voltages_at_both_ends_are_suspected_without_a_configuration():

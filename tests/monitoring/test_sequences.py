@@ -110,7 +110,7 @@ def test_faults_outlast_a_restart_and_a_new_baseline_and_are_held_against_the_da
     assert zero.earth_faults == after.estimate.zero_sequence.earth_faults == 3
     assert all(value in getattr(zero, key) for key, value in right.items())
     assert zero.x0_ohm.value == pytest.approx(true.x_ohm, rel=0.02)
-    assert "zero-sequence reactance" in after.findings[0].symptom
+    assert list(after.findings[0].figures) == ["x0_ohm"]
 
 
 def holds(report, truth):
@@ -194,6 +194,6 @@ def test_without_the_key_the_line_is_as_operated_and_no_instrument_is_blamed(nam
     reports = refits(analysis_of(**own_values(truth)), alone(samples))
 
     assert kinds(reports) == {"parameter_deviation"}
-    assert "parallel circuit" in reports[-1].findings[0].advice
+    assert "x_ohm" in reports[-1].findings[0].figures
     as_operated = truth.x_ohm + truth.mutual.x_ohm
     assert reports[-1].estimate.best.x_ohm.value == pytest.approx(as_operated, rel=0.01)

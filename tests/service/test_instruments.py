@@ -9,7 +9,7 @@ import aiohttp
 import pytest
 from typer.testing import CliRunner
 
-from tests.monitoring.buses.substation import Substation
+from tests.monitoring.detectors.bus.substation import Substation
 from tlpe_adapters.zeromq import Publisher
 from tlpe_stream.cli.app import app
 from tlpe_stream.config import Config

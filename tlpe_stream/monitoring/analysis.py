@@ -11,11 +11,10 @@ from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sliding import SlidingFit
-from tlpe_stream.monitoring.detectors.deviation import deviation
+from tlpe_stream.monitoring.detectors.deviation import DeviationDetector
 from tlpe_stream.monitoring.detectors.line_watch import LineWatch
-from tlpe_stream.monitoring.detectors.wiring.watch import SPAN_S, WiringWatch
-from tlpe_stream.monitoring.estimates import line_estimate, no_estimate, wiring_warning
-from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.detectors.wiring.detector import WiringDetector, WiringInput
+from tlpe_stream.monitoring.estimates import line_estimate, miswired, no_estimate
 from tlpe_stream.monitoring.migration import FORMAT, upgraded
 from tlpe_stream.monitoring.packing import packed, unpacked
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
@@ -23,7 +22,9 @@ from tlpe_stream.monitoring.report import LineEstimate, LineReport
 _HOPELESS_ERROR = 0.05
 
 _SUSPECT = "The readings have just changed. Until that is understood, this is the line before it."
-_HOPELESS = "A gain or a clock is too far off to estimate the line. Mend it, or reset the baseline."
+_HOPELESS = (
+    "A gain or a clock is too far off to estimate the line. Repair it, or reset the baseline."
+)
 _CHANGED = "The line itself changed {minutes:.0f} min ago. These are its values since then."
 
 
@@ -34,10 +35,9 @@ class LineAnalysis:
         self.network_prior: Gaussian | None = None
         """Of the line's gains, from all of the network but this line."""
         self._watch = LineWatch(line, estimator.baseline_s)
-        self._wiring = WiringWatch(line)
+        self._wiring = WiringDetector(line)
         self._fit = SlidingFit(line.database, self.calibrator.stagger)
-        self._deviation: Finding | None = None
-        self._deviates = False
+        self._deviation = DeviationDetector(line)
         self._valid_from_s = -math.inf
         """Earlier samples are of another line, or were read by other instruments."""
 
@@ -52,16 +52,15 @@ class LineAnalysis:
         """
         if len(window):
             self._take_in(window, fresh)
-        fault = self._wiring.fault
-        if fault:
-            estimate = no_estimate(self.line, window, wiring_warning(fault.finding), self._watch)
+        if faults := self._wiring.findings():
+            estimate = miswired(self.line, window, faults[0], self._watch)
         elif self._watch.known_error > _HOPELESS_ERROR:
             estimate = no_estimate(self.line, window, _HOPELESS, self._watch)
         else:
             estimate = self._estimate(time_s, window)
-        standing = [fault and fault.finding, *self._watch.findings(), self._deviation]
+        findings = (*faults, *self._watch.findings(), *self._deviation.findings())
         drift = self._watch.drift(estimate.fit.mixtures)
-        return LineReport(time_s, estimate, drift, tuple(filter(None, standing)))
+        return LineReport(time_s, estimate, drift, findings)
 
     def reset_baseline(self) -> None:
         """Take the instruments as they are from now on for healthy, as after maintenance."""
@@ -72,13 +71,15 @@ class LineAnalysis:
         newest_s = float(window.time_s[-1])
         if newest_s < self._valid_from_s:  # the clock has gone back
             self._valid_from_s = -math.inf
-        self._watch.standing.check(fresh)
-        if self._wiring.check(window, self._watch.has_tap, self._watch.standing.fault):
-            self._watch.discard_since(newest_s - SPAN_S - BLOCK_S)
+        self._watch.standing.update(fresh)
+        self._wiring.update(WiringInput(window, self._watch.has_tap, self._watch.standing.fault))
+        if self._wiring.was_miswired:
+            span_s = self._wiring.settings.span_s
+            self._watch.discard_since(newest_s - span_s - BLOCK_S)
             # Most of the span is of the new state, so only its last quarter is certain to be.
-            self._valid_from_s = newest_s - SPAN_S / 4
+            self._valid_from_s = newest_s - span_s / 4
             fresh = fresh.since(self._valid_from_s)
-        if self._wiring.fault:
+        if self._wiring.findings():
             return
         for step in self._watch.add(fresh, window):
             self._valid_from_s = max(self._valid_from_s, step.time_s)
@@ -98,10 +99,7 @@ class LineAnalysis:
         estimate = line_estimate(self.line, window, self._fit.fit(window), self._watch, warnings)
         if estimate.fit.status is FitStatus.OK:
             self._watch.look_for_creep(time_s)
-            self._deviation = deviation(
-                self.line, estimate.best, self._deviates, estimate.zero_sequence
-            )
-            self._deviates = bool(self._deviation)
+            self._deviation.update(estimate)
         return estimate
 
     def saved_state(self) -> dict[str, Any]:
@@ -110,7 +108,7 @@ class LineAnalysis:
             "format": FORMAT,
             "fit": self._fit.saved_state(),
             "watch": packed(self._watch.saved_state()),
-            "deviates": self._deviates,
+            "deviates": self._deviation.saved_state(),
             "valid_from_s": self._valid_from_s,
         }
 
@@ -118,4 +116,5 @@ class LineAnalysis:
         state = upgraded(state)
         self._fit.restore(state["fit"])
         self._watch.restore(unpacked(state["watch"]))
-        self._deviates, self._valid_from_s = state["deviates"], state["valid_from_s"]
+        self._deviation.restore(state["deviates"])
+        self._valid_from_s = state["valid_from_s"]

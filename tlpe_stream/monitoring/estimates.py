@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import chain, repeat
 from typing import Literal
 
@@ -14,6 +15,7 @@ from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.estimation.verdict import NEGATIVE_IMPEDANCE, refusal
+from tlpe_stream.monitoring.alerts import messages
 from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.monitoring.detectors.wiring import diagnose, voltage_level_warnings
 from tlpe_stream.monitoring.findings import Finding
@@ -28,7 +30,8 @@ def estimate_recording(
     noise: Literal["both", "currents"] = "both",
 ) -> LineEstimate:
     """One estimate over some of a recording, all of which the watch has been given already."""
-    warnings = [recording_warning(found) for found in watch.findings()]
+    findings = watch.findings()
+    warnings = [recording_warning(found, line) for found in findings]
     fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
     changed_s = watch.calibrator.line_changed_s
     if not fault and len(samples) and samples.time_s[0] < changed_s < samples.time_s[-1]:
@@ -39,21 +42,24 @@ def estimate_recording(
         samples, warnings = samples.since(changed_s), [changed, *warnings]
         fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
     if fault:
-        return no_estimate(line, samples, wiring_warning(fault.finding), watch, method)
+        return miswired(line, samples, fault.finding, watch, method)
     result = fit_as_read(as_phasors(*samples.phasors), method, line.database, noise)
-    return line_estimate(line, samples, result, watch, warnings)
+    return replace(line_estimate(line, samples, result, watch, warnings), findings=tuple(findings))
 
 
-def recording_warning(finding: Finding) -> str:
-    return f"During the recording{_place(finding)}: {finding.text}"
+def recording_warning(finding: Finding, line: LineConfig) -> str:
+    return f"During the recording{_place(finding)}: {messages.on_line(finding, line)}"
 
 
 def _place(finding: Finding) -> str:
     return f" at the {finding.end} end" if finding.end else ""
 
 
-def wiring_warning(finding: Finding) -> str:
-    return f"Wiring fault{_place(finding)}. {finding.text}"
+def miswired(
+    line: LineConfig, window: Samples, fault: Finding, watch: LineWatch, method: str = "egle"
+) -> LineEstimate:
+    reason = f"Wiring fault{_place(fault)}. {messages.on_line(fault, line)}"
+    return replace(no_estimate(line, window, reason, watch, method), findings=(fault,))
 
 
 def no_estimate(
@@ -71,7 +77,7 @@ def line_estimate(
     warnings: Iterable[str] = (),
 ) -> LineEstimate:
     best = watch.best_estimate(result, window)
-    # Only a known capacitor, or the load's own swings, tell a capacitive line from a wrong clock.
+    # Only a known capacitor, or the load's own swings, show that a line is capacitive.
     if best.x_ohm.value < 0 and not (line.may_be_capacitive or best.calibrated):
         reason = f"{NEGATIVE_IMPEDANCE}, or set `series_capacitor_ohm`"
         return no_estimate(line, window, reason, watch, result.method)

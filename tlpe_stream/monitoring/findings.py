@@ -1,9 +1,11 @@
-"""What one refit found wrong with a line. The alert book decides when that is worth an alert."""
+"""What a detector found wrong, in numbers. `alerts` decides whether to alert, and in what words."""
 
-from dataclasses import dataclass
-from enum import StrEnum
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from enum import StrEnum, auto
+from typing import Any, Literal, NamedTuple, TypeAlias
 
-from tlpe_stream.estimation.line_model import End, Measurand, Phase
+from tlpe_stream.estimation.line_model import PLACES, End, Measurand, Phase
 
 
 class AlertKind(StrEnum):
@@ -15,25 +17,126 @@ class AlertKind(StrEnum):
     DATA_LOSS = "data_loss"
 
 
-@dataclass(frozen=True)
-class Finding:
-    kind: AlertKind
-    quantity: Measurand | None
-    end: End | None
-    symptom: str
-    """What is wrong and by how much, in words that stay true whichever end is to blame."""
-    advice: str
-    at_one_end: bool = True
-    """False where there is no end to name, as for the line's own parameters."""
-    sudden: bool = False
-    """It began at one instant, so any line that shares the instrument must have seen it too."""
-    phase: Phase | None = None
-    """Where one phase alone is at fault."""
-    is_marginal: bool = False
-    """Chance gives as much now and then, so only further data can confirm it."""
+class Cause(StrEnum):
+    """Stores hold the values, so those stay as they are."""
+
+    STEP = "step"
+    CREEP = "creep"
+    """Or any other change whose instant was not seen."""
+    OFFSET = "offset"
+    """An error that has been there all along."""
+    CLOCK_STEP = "clock"
+    CLOCK_CREEP = "clock_creep"
+    GROSS_ERROR = auto()
+    WRONG_RATIO = auto()
+    PHASES_DISAGREE = auto()
+    NEUTRAL_SHIFT = auto()
+    NOISE_LEVEL = auto()
+    NOISE_SPIKES = auto()
+    NOISE_BIMODAL = auto()
+    DEAD = auto()
+    REVERSED = "reversed"
+    PHASES_SWAPPED = auto()
+    PHASE_ORDER = auto()
+    PHASE_SHIFT = auto()
+    LINE_TO_LINE = auto()
+    QUANTITIES_SWAPPED = auto()
+    OFF_NOMINAL = auto()
+    NOT_ONE_LINE = auto()
+    OPEN_SUM = "open_sum"
+    DATABASE_DIFFERS = auto()
+
+
+_CAUSES = {
+    AlertKind.GAIN_SHIFT: "step creep offset phases_disagree neutral_shift",
+    AlertKind.CLOCK_ERROR: "clock clock_creep",
+    AlertKind.NOISE_DRIFT: "noise_level noise_spikes noise_bimodal",
+    AlertKind.PARAMETER_DEVIATION: "database_differs",
+}
+_KINDS = {Cause(cause): kind for kind, causes in _CAUSES.items() for cause in causes.split()}
+"""All other causes are of the kind `wiring`."""
+
+GAIN_CAUSES = frozenset(
+    map(Cause, ["step", "creep", "offset", "clock", "clock_creep", "gross_error", "wrong_ratio"])
+)
+"""Their size is the logarithm of the suspects' gain against their rivals'."""
+
+NamedBy: TypeAlias = Literal["bus", "lines_agree", "lines_see_nothing"]
+
+
+class Suspects(NamedTuple):
+    """Channels, by their places among a line's or a bus's."""
+
+    channels: tuple[int, ...] = ()
+    """They moved as one: copies of one VT, or the channels of one PMU."""
+    rivals: tuple[int, ...] = ()
+    """Those that may be at fault instead."""
+
+    @classmethod
+    def at(cls, quantity: Measurand | None, end: End | Literal["both"] | None) -> "Suspects":
+        """On a line. Without a quantity it is both; without an end, the to end or its rival."""
+        if end is None:
+            return cls(cls.at(quantity, "to").channels, cls.at(quantity, "from").channels)
+        places = enumerate(PLACES)
+        return cls(tuple(n for n, (q, e) in places if quantity in (q, None) and end in (e, "both")))
+
+    @classmethod
+    def restored(cls, state: Any) -> "Suspects":
+        return cls(*map(tuple, state))
 
     @property
-    def text(self) -> str:
-        """The finding in full, without the line's name."""
-        doubt = " The data cannot tell which end is at fault." * (self.at_one_end and not self.end)
-        return f"{self.symptom}{doubt} {self.advice}".rstrip()
+    def all(self) -> tuple[int, ...]:
+        return self.channels + self.rivals
+
+    def overlap(self, other: "Suspects") -> bool:
+        return not set(self.all).isdisjoint(other.all)
+
+
+@dataclass(frozen=True)
+class Finding:
+    cause: Cause
+    quantity: Measurand | None = None
+    suspects: Suspects = Suspects()
+    phase: Phase | None = None
+    """Where one phase alone is at fault."""
+    size: complex = 0j
+    """See GAIN_CAUSES. Noise has a factor or a change of kurtosis, a phase shift its angle as the
+    imaginary part, and the others a share."""
+    figures: Mapping[str, Any] = field(default_factory=dict)
+    """Further numbers that bear it out, by names with units."""
+    alternative: "Finding | None" = None
+    """Another that fits the readings as well."""
+    is_marginal: bool = False
+    """Chance gives as much now and then, so only further data can confirm it."""
+    named_by: NamedBy | None = None
+    """What decided between the suspects and their rivals, if the detector could not."""
+
+    @classmethod
+    def at(
+        cls, cause: Cause, quantity: Measurand | None, end: End | None, **fields: Any
+    ) -> "Finding":
+        """At one end of a line, or with None at either."""
+        return cls(cause, quantity, Suspects.at(quantity, end), **fields)
+
+    @property
+    def kind(self) -> AlertKind:
+        return _KINDS.get(self.cause, AlertKind.WIRING)
+
+    @property
+    def end(self) -> End | None:
+        """Of a line's finding."""
+        ends = {PLACES[channel][1] for channel in self.suspects.all}
+        return ends.pop() if len(ends) == 1 else None
+
+    @property
+    def is_sudden(self) -> bool:
+        """It began at one instant, so any line that shares the instrument must have seen it too."""
+        return self.cause in (Cause.STEP, Cause.CLOCK_STEP)
+
+    def blaming(self, channels: tuple[int, ...], named_by: NamedBy | None = None) -> "Finding":
+        """With these as the only suspects, if they are one of its two sides."""
+        if not (self.suspects.rivals and channels in self.suspects):
+            return self
+        is_turned = channels == self.suspects.rivals and self.cause in GAIN_CAUSES
+        size = -self.size if is_turned else self.size
+        return replace(self, suspects=Suspects(channels), size=size, named_by=named_by)

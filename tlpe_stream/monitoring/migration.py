@@ -1,4 +1,4 @@
-"""Brings a line's stored state and rows from format 1 to the present one."""
+"""Brings a line's stored state and rows from earlier formats to the present one."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -11,12 +11,17 @@ from tlpe_stream.estimation.calibration.instruments import STORED_KNOWN_STEPS, K
 from tlpe_stream.estimation.line_model import Complexes, Floats, branch_terms
 from tlpe_stream.estimation.steps import STORED_STEP, Step
 from tlpe_stream.monitoring.detectors.line.causes import CHANNELS_OF
+from tlpe_stream.monitoring.findings import Suspects
 from tlpe_stream.monitoring.packing import packed, unpacked
 
 FORMAT = 2
 
 _ROW_LENGTH_1 = 17
 _UNKNOWN_STEP = 0.01
+_VOTES = {
+    "The other instruments of its bus see the same.": "bus",
+    "Other lines that use this voltage see the same.": "lines_agree",
+}
 
 
 def upgraded_rows(stored: Floats) -> Floats:
@@ -66,14 +71,31 @@ def upgraded(state: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**state, "format": FORMAT, "watch": packed(watch), "valid_from_s": valid_from_s}
 
 
+def upgraded_alarm(saved: Any) -> dict[str, Any]:
+    """Formats 1 and 2 had one list for a line's alarm, and another for a bus's."""
+    if isinstance(saved, dict):
+        return dict(saved)
+    if len(saved) == 3:
+        alert, suspects, last_seen_s = saved
+        identity = None if alert["kind"] == "data_loss" else suspects
+        alarm = {"first_seen_s": alert["time_s"], "last_seen_s": last_seen_s, "alert": alert}
+    else:
+        (_, _, identity, *_), alarm = saved[0], dict(saved[1])
+        alert, vote = alarm["alert"], alarm.pop("vote", "")
+        suspects = Suspects.at(alert["quantity"], alert["end"])
+        alarm["named_by"] = _VOTES.get(vote, "lines_see_nothing" if vote else None)
+    key = alert["kind"], alert["quantity"], alert.get("phase"), identity
+    return alarm | {"key": key, "suspects": suspects}
+
+
 def _gains_of(errors: list[list[Any]]) -> tuple[Complexes, KnownSteps]:
     """An error of unknown end was divided out at the to end."""
     total, known = np.ones(4, complex), KnownSteps()
     for part, end, mismatch, _ in errors:
         powers = np.outer([-1, 0] if end == "from" else [0, 1], CHANNELS_OF[part]).ravel()
         total *= mismatch**powers
-        doubt = np.log(mismatch) * (end is None and part in ("voltage", "current"))
-        known += Step(0.0, gains=mismatch**powers, scale_deviation=complex(doubt))
+        uncertainty = np.log(mismatch) * (end is None and part in ("voltage", "current"))
+        known += Step(0.0, gains=mismatch**powers, scale_deviation=complex(uncertainty))
     return total, known
 
 

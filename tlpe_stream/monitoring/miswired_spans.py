@@ -17,7 +17,7 @@ class MiswiredSpans:
         """Whether these samples are sound. A fault may have begun in the last, or end in these."""
         standing, (start_s, end_s) = self._watch.standing, fresh.time_s[[0, -1]].tolist()
         known = standing.fault
-        standing.check(fresh)
+        standing.update(fresh)
         if known:
             self._spans[-1] = self._spans[-1][0], end_s, standing.fault or known
         elif standing.fault:

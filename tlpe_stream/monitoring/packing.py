@@ -8,11 +8,6 @@ import numpy as np
 _PLAIN = frozenset([float, int, bool, str, type(None)])
 
 
-def fields_of(record: Any) -> dict[str, Any]:
-    """`dataclasses.asdict` without its deep copy, which `packed` makes anyway."""
-    return {name: getattr(record, name) for name in record.__dataclass_fields__}
-
-
 def packed(value: Any) -> Any:
     """Tuples become lists. Real arrays are kept in single precision, which is ample for noise."""
     if isinstance(value, complex):

@@ -20,7 +20,8 @@ from tlpe_adapters.batch import Batch, Drops
 from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.stream_clock import reordering_s
 from tlpe_stream.config import Config, LineConfig
-from tlpe_stream.monitoring.alerts.table import AlertBook, AlertEvent
+from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.alerts.table import AlarmTable
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
 from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
@@ -40,8 +41,8 @@ class Pipeline:
         """Without `may_skip`, the caller bounds the queue by running refits as they fall due."""
         self.lines: dict[str, LineMonitor] = {}
         self._aligner = Aligner()
-        self.instruments = InstrumentWatch(self._aligner)
-        self.alerts = AlertBook(config.lines, self.instruments)
+        self.alerts = AlarmTable(config)
+        self.instruments = InstrumentWatch(self._aligner, self.alerts)
         self.pace = RefitPace()
         self._may_skip = may_skip
         self._startable: list[tuple[float, float, int, LineMonitor]] = []
@@ -63,7 +64,6 @@ class Pipeline:
         `whole` is the configuration of all shards, where `config` is one's share of it.
         """
         self._aligner.keep_sources({source.name for source in config.sources})
-        self.alerts.reconfigure(config.lines)
         self._follow(config, whole)
 
     def ingest(self, source_name: str, batch: Batch) -> None:
@@ -127,9 +127,8 @@ class Pipeline:
         if monitor.waiting:
             self._offer(monitor)
         if report := outcome.report:
-            evidence = report.estimate.best.gain_likelihood if report.estimate else None
-            found, is_watching = report.findings, report.drift.baseline_ready
-            self.instruments.note_line(refit.line, report.time_s, evidence, found, is_watching)
+            likelihood = report.estimate.best.gain_likelihood if report.estimate else None
+            self.instruments.note_line(refit.line, report.time_s, likelihood, report.findings)
         events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
         return events + self.alerts.review(refit.line, outcome.report) if outcome.report else events
 

@@ -1,4 +1,4 @@
-"""Each instrument transformer of a configuration, and the lines and the bus that use it."""
+"""Each VT and CT of a configuration, and the lines and the bus that use it."""
 
 from dataclasses import dataclass, field
 
@@ -8,7 +8,7 @@ from tlpe_stream.estimation.line_model import PHASES, PLACES, End, Measurand, Ph
 
 @dataclass
 class Instrument:
-    """One transformer, or a set of three."""
+    """One VT or CT, or a set of three."""
 
     channel: ChannelConfig
     """As it is first given. Its gain is that of the readings with these corrections."""

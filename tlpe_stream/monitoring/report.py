@@ -28,6 +28,8 @@ class LineEstimate:
     """None without three phases at both ends."""
     mutual: Mapping[str, Impedance] = field(default_factory=dict)
     """In the positive sequence, by the names in `coupled_with`."""
+    findings: tuple[Finding, ...] = ()
+    """Those of a whole recording. A live line's are in its `LineReport`."""
 
     def zero_mutual(self, circuit: str) -> Impedance:
         return (self.zero_sequence or ZeroSequence()).mutual.get(circuit, Impedance())

@@ -13,12 +13,12 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.monitoring.alerts.table import AlarmTable
 from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.monitoring.estimates import (
     estimate_recording,
-    no_estimate,
+    miswired,
     recording_warning,
-    wiring_warning,
 )
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
@@ -94,13 +94,15 @@ class LineSurvey:
     ) -> LineEstimate:
         line, (sound, fault) = self.track.line, self._miswired.without_faults(samples)
         if fault and not len(sound):
-            return no_estimate(line, samples, wiring_warning(fault), self.watch, method)
+            return miswired(line, samples, fault, self.watch, method)
         estimate = estimate_recording(line, sound, self.watch, method, noise)
         if not fault:
             return estimate
         left_out = f"That cost {100 - 100 * len(sound) / len(samples):.0f} % of the samples."
-        warning = f"{recording_warning(fault)} {left_out}"
-        return replace(estimate, warnings=(warning, *estimate.warnings))
+        warning = f"{recording_warning(fault, line)} {left_out}"
+        return replace(
+            estimate, warnings=(warning, *estimate.warnings), findings=(fault, *estimate.findings)
+        )
 
     def _samples_by_time(self) -> Samples:
         samples = self._samples()
@@ -130,8 +132,9 @@ class Survey:
         aligner = Aligner()
         max_samples = min(MAX_SAMPLES_PER_LINE, MAX_SAMPLES_IN_ALL // max(len(lines), 1))
         self.lines = [LineSurvey(line, aligner, max_samples) for line in lines]
-        self.instruments = InstrumentWatch(aligner)
-        self.instruments.follow(config or Config(lines=tuple(lines)))
+        config = config or Config(lines=tuple(lines))
+        self.instruments = InstrumentWatch(aligner, AlarmTable(config))
+        self.instruments.follow(config)
         aligner.set_tracks([*(line.track for line in self.lines), *self.instruments.tracks])
         for source, batch in with_sources(batches):
             aligner.ingest(source, batch)
@@ -146,11 +149,9 @@ class Survey:
     def solve_network(self) -> InstrumentsReport:
         """Before the lines' estimates, which then have the rest of the network as their prior."""
         for line in self.lines:
-            estimate = line.estimate(
-                "ls", "both"
-            )  # the evidence is the calibrator's, by any method
-            evidence, findings = estimate.best.gain_likelihood, line.watch.findings()
-            self.instruments.note_line(estimate.line, 0.0, evidence, findings)
+            estimate = line.estimate("ls", "both")  # any method gives the same likelihood
+            likelihood, findings = estimate.best.gain_likelihood, line.watch.findings()
+            self.instruments.note_line(estimate.line, 0.0, likelihood, findings)
         self.instruments.solve_now()
         for line in self.lines:
             line.watch.calibrator.use_network(self.instruments.prior_of(line.track.line.name))

@@ -10,8 +10,8 @@ from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alerts.incidents import suspected_channels
-from tlpe_stream.monitoring.detectors.bus.pair import SMALLEST_STEP
 from tlpe_stream.monitoring.detectors.bus.report import BusReport
+from tlpe_stream.monitoring.detectors.bus.settings import VoltageSettings
 from tlpe_stream.monitoring.instruments.network import Gain
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.registry import Instrument
@@ -110,7 +110,7 @@ def worst_first(views: Iterable[InstrumentView]) -> list[InstrumentView]:
         drift = abs(view.drift.real) if view.drift else 0.0
         sure = abs(view.gain.error.real) - half_widths(view.gain).real if view.gain else -math.inf
         is_named = any(alert.channel == view.channel for alert in view.alerts)
-        notable_drift = drift * (drift > 2 * SMALLEST_STEP.real)
+        notable_drift = drift * (drift > 2 * VoltageSettings().smallest_step.real)
         return is_named, bool(view.alerts), notable_drift, view.state == "no_data", sure
 
     return sorted(views, key=severity, reverse=True)

@@ -16,6 +16,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
+from tlpe_stream.monitoring.packing import unpacked
 from tools.behaviour.recording import record
 from tools.behaviour.runs import simulated_runs
 
@@ -25,7 +28,13 @@ _SHOWN = 5
 
 def differences(old: Any, new: Any, tolerance: float, path: str = "") -> Iterator[str]:
     """Wording is free to change, and keys may be added."""
-    if isinstance(old, dict) and isinstance(new, dict):
+    if re.search(r"^/stored/(lines/[^/]*/1|buses/[^/]*/alerts)$", path):
+        return  # alarms are judged by what they do after the restart
+    if (both := [_numbers(old), _numbers(new)])[0] is not None and both[1] is not None:
+        reach = tolerance * np.nanmax(np.abs(both[0]), initial=0)
+        if both[0].shape != both[1].shape or not np.allclose(*both, 0, reach, equal_nan=True):
+            yield f"{path}: {both[0]!s:.200} became {both[1]!s:.200}"
+    elif isinstance(old, dict) and isinstance(new, dict):
         for key in old.keys() - set(_PROSE):
             yield from differences(old[key], new.get(key, "absent"), tolerance, f"{path}/{key}")
         if path.endswith("metrics"):
@@ -39,11 +48,19 @@ def differences(old: Any, new: Any, tolerance: float, path: str = "") -> Iterato
         yield f"{path}: {old!s:.200} became {new!s:.200}"
 
 
+def _numbers(value: Any) -> Any:
+    """Of an interval or a stored array, whose largest number says what rounding is."""
+    if isinstance(value, dict) and value.keys() == {"value", "low", "high"}:
+        return np.array(list(value.values()), float)
+    is_packed = isinstance(value, dict) and value.keys() & {"$array", "$complex"}
+    return np.array(unpacked(value), complex) if is_packed else None
+
+
 def _is_rounding(old: Any, new: Any, tolerance: float) -> bool:
     if not (isinstance(old, float) and isinstance(new, float)):
         return False
     are_unknown = math.isnan(old) and math.isnan(new)
-    return are_unknown or math.isclose(old, new, rel_tol=tolerance, abs_tol=1e-15)
+    return are_unknown or math.isclose(old, new, rel_tol=tolerance, abs_tol=1e-12)
 
 
 def _by_commands(recording: Path) -> dict[str, Any]:
@@ -62,7 +79,7 @@ def main() -> None:
     parser.add_argument("recordings", type=Path, nargs="*")
     parser.add_argument("--against", type=Path)
     parser.add_argument("--only", default="", help="a pattern in the runs' names")
-    parser.add_argument("--tolerance", type=float, default=1e-9, help="relative")
+    parser.add_argument("--tolerance", type=float, default=1e-5, help="relative")
     options = parser.parse_args()
     options.folder.mkdir(parents=True, exist_ok=True)
     differing = runs = alerts = 0

@@ -52,7 +52,7 @@ class Calibrator:
     def __init__(
         self,
         accuracy_class: float | None,
-        equipment: Equipment = Equipment(),  # noqa: B008
+        equipment: Equipment = Equipment(),
         name: str = "",
         solve_every_s: float = SOLVE_EVERY_S,
         coupled_with: Sequence[str] = (),

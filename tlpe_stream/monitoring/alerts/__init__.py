@@ -1,5 +1,5 @@
 """From findings to alerts: attribution, the alarm table, the messages, and incidents."""
 
-from tlpe_stream.monitoring.alerts.table import AlertEvent
+from tlpe_stream.monitoring.alerts.events import AlertEvent
 
 __all__ = ["AlertEvent"]

@@ -20,7 +20,7 @@ _OF_INSTRUMENTS = (
 @dataclass(frozen=True)
 class Incident:
     suspects: Sequence[Instrument]
-    """Several where the data cannot tell, and none where a bus's currents fail to sum."""
+    """Several where the data cannot show which, and none where a bus's currents fail to sum."""
     keys: frozenset[str]
     """Of the suspects' channels, and of those that moved with them."""
     bus: str | None
@@ -50,16 +50,16 @@ def gather(
     """
     incidents = list(of_buses)
     by_key = {key: incident for incident in incidents for key in incident.keys}
-    in_doubt: dict[frozenset[str], list[AlertEvent]] = {}
+    undecided: dict[frozenset[str], list[AlertEvent]] = {}
     suspected = [(suspected_channels(line, alert), alert) for line, alert in line_alerts]
-    # Clocks come late, since a station's would take in every other fault of its transformers.
+    # Clocks come late, since a station's would take in every other fault of its VTs.
     suspected.sort(key=lambda entry: (len(entry[0]), entry[1].kind is AlertKind.CLOCK_ERROR))
     for own_keys, alert in suspected:
         keys = [originals.get(key, key) for key in own_keys]
         if known := next((by_key[key] for key in keys if key in by_key), None):
             known.alerts.append(alert)
         elif len(keys) > 1:
-            in_doubt.setdefault(frozenset(keys), []).append(alert)
+            undecided.setdefault(frozenset(keys), []).append(alert)
         elif keys:
             instrument = instruments[keys[0]]
             if alert.kind is AlertKind.CLOCK_ERROR:
@@ -70,7 +70,7 @@ def gather(
                     by_key.setdefault(key, incidents[-1])
     incidents += [
         Incident([instruments[key] for key in sorted(keys)], keys, None, alerts)
-        for keys, alerts in in_doubt.items()
+        for keys, alerts in undecided.items()
         if len({alert.line for alert in alerts}) > 1  # parallel circuits
     ]
     for incident in incidents:

@@ -1,268 +1,166 @@
-"""Turns each refit's findings into alerts that fire once and resolve once."""
+"""The alarm table: the one place where findings become alerts, which fire once and resolve once."""
 
-from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import asdict, dataclass, field, replace
-from typing import Any, Literal, Protocol, TypeAlias
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, TypeAlias
 
-from tlpe_stream.config import ChannelConfig, LineConfig
-from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
-from tlpe_stream.estimation.line_model import ENDS, PHASES, End, Measurand, Phase, other_end
-from tlpe_stream.monitoring.findings import AlertKind, Finding
+from tlpe_stream.config import Config
+from tlpe_stream.config.buses import STORED_PREFIX
+from tlpe_stream.estimation.stored_form import StoredForm
+from tlpe_stream.monitoring.alerts import messages
+from tlpe_stream.monitoring.alerts.attribution import Attribution
+from tlpe_stream.monitoring.alerts.events import STORED_ALERT, AlertEvent
+from tlpe_stream.monitoring.alerts.subjects import BusSubject, LineSubject
+from tlpe_stream.monitoring.findings import AlertKind, Finding, NamedBy, Suspects
+from tlpe_stream.monitoring.migration import upgraded_alarm
 from tlpe_stream.monitoring.report import LineReport
-
-FIRE_AFTER_S = {AlertKind.WIRING: 5.0, AlertKind.PARAMETER_DEVIATION: 60.0}
-"""How long a finding must last. The other detectors have waited before they speak."""
-
-FIRE_IF_MARGINAL_AFTER_S = 2 * SOLVE_EVERY_S + 300.0
-"""By then the calibrator has solved twice more."""
 
 RESOLVE_AFTER_S = 60.0
 
-VOTE_WAIT_S = 30.0
-"""Lines are refitted in turn, so the others that share a voltage need time to have their say."""
-
-_Key: TypeAlias = tuple[AlertKind, Measurand | None, End | None, Phase | None]
+_Key: TypeAlias = tuple[Hashable, ...]
 _DATA_LOSS: _Key = (AlertKind.DATA_LOSS, None, None, None)
 
 
-@dataclass(frozen=True)
-class AlertEvent:
-    time_s: float
-    line: str | None
-    """None only for an instrument of no line."""
-    state: Literal["firing", "resolved"]
-    kind: AlertKind
-    quantity: Measurand | None
-    end: End | None
-    message: str
-    phase: Phase | None = None
-    channel: str | None = None
-    """The one phasor at fault, as "STATION/CHANNEL"."""
-    bus: str | None = None
-
-    @property
-    def subject(self) -> str:
-        return " ".join(filter(None, [self.quantity, self.kind.replace("_", " ")]))
-
-
-class Buses(Protocol):
-    """What the buses know of a line's channels, which are given by key."""
-
-    def bus_of(self, key: str) -> str | None: ...
-
-    def suspects(self, key: str, kind: AlertKind) -> bool: ...
-
-
 @dataclass
-class _Case:
+class Alarm:
     """A finding, from when it is first seen until its alert resolves."""
 
     first_seen_s: float
     last_seen_s: float
     alert: AlertEvent | None = None
-    vote: str = ""
-    """Why other lines named the end, if they did."""
+    """None while it is pending."""
+    suspects: Suspects = Suspects()
+    named_by: NamedBy | None = None
+
+
+_STORED_ALARM = StoredForm(Alarm, "first_seen_s last_seen_s alert suspects named_by")
 
 
 @dataclass
-class _Page:
-    line: LineConfig
-    cases: dict[_Key, _Case] = field(default_factory=dict)
-    """By what the line itself found, which stays the same when a vote names the end."""
-    findings: tuple[Finding, ...] = ()
-    watching: bool = False
-    """The line has data and a baseline, so its silence speaks for its instruments."""
+class _Row:
+    """The alarms of one line or bus."""
 
-    def instrument(self, quantity: Measurand, end: End) -> ChannelConfig:
-        terminal = self.line.from_end if end == "from" else self.line.to_end
-        return terminal.voltage if quantity == "voltage" else terminal.current
+    subject: LineSubject | BusSubject
+    alarms: dict[_Key, Alarm] = field(default_factory=dict)
 
-    def channel(self, quantity: Measurand, end: End) -> str:
-        return self.instrument(quantity, end).label
-
-    def phasor(
-        self, quantity: Measurand | None, end: End | None, phase: Phase | None
-    ) -> str | None:
-        if not (quantity and end):
-            return None
-        instrument = self.instrument(quantity, end)
-        if instrument.has_phases:
-            return instrument.labels[PHASES.index(phase)] if phase else None
-        # Only a line that names no channels has phases without them: FROM/VA for FROM/V.
-        return instrument.label + (phase or "").upper()
-
-
-class AlertBook:
-    """The alerts of all lines. Times are the data's own."""
-
-    def __init__(self, lines: Iterable[LineConfig], buses: Buses | None = None) -> None:
-        self._pages: dict[str, _Page] = {}
-        self._buses = buses
-        self.reconfigure(lines)
-
-    def reconfigure(self, lines: Iterable[LineConfig]) -> None:
-        """Keep the alerts of the lines whose channels are unchanged, and forget the others."""
-        old_pages, self._pages = self._pages, {}
-        self._users: dict[str, list[tuple[_Page, End]]] = defaultdict(list)
-        for line in lines:
-            old = old_pages.get(line.name)
-            is_same = old and old.line.fingerprint == line.fingerprint
-            page = replace(old, line=line) if old and is_same else _Page(line)
-            self._pages[line.name] = page
-            for end in ENDS:
-                self._users[page.channel("voltage", end)].append((page, end))
-
-    def firing(self, line_name: str) -> list[AlertEvent]:
-        return [case.alert for case in self._pages[line_name].cases.values() if case.alert]
-
-    def review(self, line_name: str, report: LineReport) -> list[AlertEvent]:
-        page, now_s = self._pages[line_name], report.time_s
-        page.findings, page.watching = report.findings, report.drift.baseline_ready
-        found = {(f.kind, f.quantity, f.end, f.phase): f for f in report.findings}
+    def review(self, findings: Sequence[Finding], now_s: float) -> list[AlertEvent]:
+        found = {(f.kind, f.quantity, f.phase, self.subject.identity(f)): f for f in findings}
         events = []
-        for key in [key for key in page.cases if key not in found and key != _DATA_LOSS]:
-            case = page.cases[key]
-            if not case.alert or not 0 <= now_s - case.last_seen_s < RESOLVE_AFTER_S:
-                events += _close(page, key, now_s)
+        for key in [key for key in self.alarms if key not in found and key != _DATA_LOSS]:
+            alarm = self.alarms[key]
+            is_replaced = any(self.subject.replaces(new, alarm.suspects) for new in findings)
+            is_recent = 0 <= now_s - alarm.last_seen_s < RESOLVE_AFTER_S
+            if is_replaced or not (alarm.alert and is_recent):
+                events += self._resolved(self.alarms.pop(key), now_s, is_replaced)
         for key, finding in found.items():
-            case = page.cases.setdefault(key, _Case(now_s, now_s))
-            case.first_seen_s, case.last_seen_s = min(case.first_seen_s, now_s), now_s
-            events += self._pursue(page, case, finding)
+            alarm = self.alarms.setdefault(key, Alarm(now_s, now_s))
+            alarm.first_seen_s, alarm.last_seen_s = min(alarm.first_seen_s, now_s), now_s
+            events += self._pursue(alarm, finding)
         return events
 
-    def data_loss(self, line_name: str, time_s: float, message: str | None) -> list[AlertEvent]:
-        """Say why a line has no usable data, or with None that it has."""
-        page = self._pages[line_name]
-        if message is None:
-            return _close(page, _DATA_LOSS, time_s)
-        page.watching = False
-        if _DATA_LOSS in page.cases:
-            return []
-        message = f"Line {line_name}: {message}"
-        alert = AlertEvent(time_s, line_name, "firing", AlertKind.DATA_LOSS, None, None, message)
-        page.cases[_DATA_LOSS] = _Case(time_s, time_s, alert)
-        return [alert]
+    def note_data_loss(
+        self, alert: AlertEvent | None, now_s: float, absent: Sequence[int] = ()
+    ) -> list[AlertEvent]:
+        """With None the data are back, which needs no confirming."""
+        alarm = self.alarms.get(_DATA_LOSS)
+        if not alert:
+            return self._resolved(self.alarms.pop(_DATA_LOSS), now_s, False) if alarm else []
+        alert = self._placed(alert)
+        shown = replace(alarm.alert, message=alert.message) if alarm and alarm.alert else alert
+        self.alarms[_DATA_LOSS] = Alarm(shown.time_s, now_s, shown, Suspects(tuple(absent)))
+        return [] if alarm else [alert]
 
-    def saved_state(self, line_name: str) -> list[Any]:
-        cases = self._pages[line_name].cases
-        return [[key, asdict(case)] for key, case in cases.items() if case.alert]
-
-    def restore(self, line_name: str, state: Iterable[tuple[list[Any], Mapping[str, Any]]]) -> None:
-        cases = self._pages[line_name].cases
-        for (kind, quantity, end, *_), case in state:
-            alert = AlertEvent(**{**case["alert"], "kind": AlertKind(kind)})
-            cases[alert.kind, quantity, end, alert.phase] = _Case(**{**case, "alert": alert})
-
-    def _pursue(self, page: _Page, case: _Case, finding: Finding) -> list[AlertEvent]:
+    def _pursue(self, alarm: Alarm, finding: Finding) -> list[AlertEvent]:
         """Fire when it is time, and fire afresh if a late vote names the end."""
-        if case.alert:  # the figures move on, though the alert stays the same
-            present = _firing(page, replace(finding, end=case.alert.end), case.vote, 0.0)
-            case.alert = replace(case.alert, message=present.message)
-        is_open_to_buses = finding.at_one_end and not finding.end and self._has_bus(page, finding)
-        if case.alert and (case.alert.end or not (is_open_to_buses or _is_open_to_vote(finding))):
-            return []
-        now_s = case.last_seen_s
-        age_s = now_s - case.first_seen_s
-        wait_s = FIRE_AFTER_S.get(finding.kind, 0.0)
-        if age_s < (FIRE_IF_MARGINAL_AFTER_S if finding.is_marginal else wait_s):
-            return []
-        if is_open_to_buses:
-            finding, case.vote = self._ask_buses(page, finding)
-            if not finding.end and age_s < VOTE_WAIT_S:
+        now_s = alarm.last_seen_s
+        if alarm.alert:  # the figures move on, though the alert stays the same
+            named = finding.blaming(alarm.suspects.channels, alarm.named_by)
+            present = self.subject.alert(named if alarm.named_by else finding, now_s)
+            alarm.alert = replace(alarm.alert, message=self._placed(present).message)
+            if alarm.alert.end:
                 return []
-        if _is_open_to_vote(finding) and any(any(self._peers(page, end)) for end in ENDS):
-            if age_s < VOTE_WAIT_S:
-                return []
-            finding, case.vote = self._put_to_vote(page, finding)
-        if case.alert and not finding.end:
+        confirmed = self.subject.confirmed(finding, now_s - alarm.first_seen_s)
+        if not confirmed or (alarm.alert and confirmed is finding):
             return []
-        superseded = case.alert
-        case.alert = _firing(page, finding, case.vote, now_s)
-        if finding.end and self._buses:
-            key = page.instrument(finding.quantity or "voltage", finding.end).key
-            case.alert = replace(case.alert, bus=self._buses.bus_of(key))
-        if not superseded:
-            return [case.alert]
-        message = f"Line {page.line.name}: the next alert replaces this one, and names the end."
-        return [replace(superseded, time_s=now_s, state="resolved", message=message), case.alert]
+        superseded = self._resolved(alarm, now_s, is_replaced=True)
+        alarm.alert = self._placed(self.subject.alert(confirmed, now_s))
+        alarm.suspects, alarm.named_by = confirmed.suspects, confirmed.named_by
+        return [*superseded, alarm.alert]
 
-    def _has_bus(self, page: _Page, finding: Finding) -> bool:
-        keys = (page.instrument(finding.quantity or "voltage", end).key for end in ENDS)
-        return self._buses is not None and any(map(self._buses.bus_of, keys))
+    def _resolved(self, alarm: Alarm, now_s: float, is_replaced: bool) -> list[AlertEvent]:
+        if not alarm.alert:
+            return []
+        text = messages.resolved(alarm.alert.subject, is_replaced)
+        return [self._placed(replace(alarm.alert, time_s=now_s, state="resolved", message=text))]
 
-    def _ask_buses(self, page: _Page, finding: Finding) -> tuple[Finding, str]:
-        keys = {end: page.instrument(finding.quantity or "voltage", end).key for end in ENDS}
-        ends = [
-            end for end in ENDS if self._buses and self._buses.suspects(keys[end], finding.kind)
+    def _placed(self, alert: AlertEvent) -> AlertEvent:
+        return replace(alert, message=f"{self.subject.place(alert)}: {alert.message}")
+
+
+class AlarmTable:
+    """Rows go by the names that the store gives lines and buses. Times are the data's own."""
+
+    def __init__(self, config: Config) -> None:
+        self.attribution = Attribution()
+        self._rows: dict[str, _Row] = {}
+        self.follow(config)
+
+    def follow(self, config: Config, whole: Config | None = None) -> None:
+        """Keep the alarms of the lines and buses whose channels are unchanged."""
+        self.attribution.follow(config, whole)
+        rows = {line.name: _Row(LineSubject(line, self.attribution)) for line in config.lines}
+        for bus in config.buses:
+            rows[STORED_PREFIX + bus.name] = _Row(BusSubject(bus, self.attribution))
+        for name, row in rows.items():
+            old = self._rows.get(name)
+            if old and old.subject.config.fingerprint == row.subject.config.fingerprint:
+                row.alarms = old.alarms
+        self._rows = rows
+
+    def alarms(self, name: str) -> list[tuple[AlertEvent, Suspects]]:
+        return [(a.alert, a.suspects) for a in self._rows[name].alarms.values() if a.alert]
+
+    def firing(self, name: str) -> list[AlertEvent]:
+        return [alarm.alert for alarm in self._rows[name].alarms.values() if alarm.alert]
+
+    def review(self, line_name: str, report: LineReport) -> list[AlertEvent]:
+        time_s, findings = report.time_s, report.findings
+        self.attribution.note_line(line_name, time_s, findings, report.drift.baseline_ready)
+        return self._rows[line_name].review(findings, time_s)
+
+    def data_loss(self, line_name: str, time_s: float, reason: str | None) -> list[AlertEvent]:
+        """Say why a line has no usable data, or with None that it has."""
+        alert = None
+        if reason is not None:
+            self.attribution.note_data_loss(line_name)
+            alert = AlertEvent(time_s, line_name, "firing", AlertKind.DATA_LOSS, None, None, reason)
+        return self._rows[line_name].note_data_loss(alert, time_s)
+
+    def review_bus(self, name: str, absent: Mapping[int, str], time_s: float) -> list[AlertEvent]:
+        """`absent` says why channels have no data. Lines report the loss of their own."""
+        row, bus = self._rows[STORED_PREFIX + name], self.attribution.buses[name]
+        events = row.review([self.attribution.of_bus(name, f) for f in bus.findings], time_s)
+        own = {k: self.attribution.instruments[bus.keys[k]] for k in absent}
+        unused, alert = [k for k in absent if not own[k].uses], None
+        if unused:
+            text = messages.bus_data_loss([absent[k] for k in unused])
+            channel = own[unused[0]].name() if len(unused) == 1 else None
+            kind = AlertKind.DATA_LOSS
+            alert = AlertEvent(time_s, None, "firing", kind, None, None, text, None, channel, name)
+        return events + row.note_data_loss(alert, time_s, unused)
+
+    def saved_state(self, name: str) -> list[dict[str, Any]]:
+        return [
+            _STORED_ALARM.as_dict(alarm) | {"key": key, "alert": STORED_ALERT.as_dict(alarm.alert)}
+            for key, alarm in self._rows[name].alarms.items()
+            if alarm.alert
         ]
-        if len(ends) != 1:
-            return finding, ""
-        return replace(finding, end=ends[0]), "The other instruments of its bus see the same."
 
-    def _peers(self, page: _Page, end: End) -> Iterator[tuple[_Page, End]]:
-        """The other lines that use this end's voltage, each with the end at which it does."""
-        far_voltage = page.channel("voltage", other_end(end))
-        for peer, peer_end in self._users[page.channel("voltage", end)]:
-            # A parallel circuit shares both voltages, and so knows no more than this line.
-            if peer.channel("voltage", other_end(peer_end)) != far_voltage:
-                yield peer, peer_end
-
-    def _put_to_vote(self, page: _Page, finding: Finding) -> tuple[Finding, str]:
-        votes = {
-            end: sum(_vote(peer, peer_end, finding) for peer, peer_end in self._peers(page, end))
-            for end in ENDS
-        }
-        end = max(ENDS, key=votes.__getitem__)
-        if votes[end] > 0 >= votes[other_end(end)]:
-            reason = "Other lines that use this voltage see the same."
-        elif votes[end] == 0 > votes[other_end(end)]:
-            reason = f"Other lines that use the {other_end(end)} end's voltage see nothing."
-        else:
-            return finding, ""
-        return replace(finding, end=end), reason
-
-
-def _is_open_to_vote(finding: Finding) -> bool:
-    """Lines that share a voltage share its instrument and its clock, but not their currents."""
-    is_shared = finding.quantity == "voltage" or finding.kind is AlertKind.CLOCK_ERROR
-    return is_shared and finding.at_one_end and not finding.end
-
-
-def _vote(peer: _Page, shared_end: End, finding: Finding) -> int:
-    """1 if the peer blames the voltage that it shares, -1 if it vouches for it, or else 0."""
-    for own in peer.findings:
-        is_same_phase = own.phase == finding.phase or not (own.phase and finding.phase)
-        if (own.kind, own.quantity) == (finding.kind, finding.quantity) and is_same_phase:
-            return 0 if own.end == other_end(shared_end) else 1
-    would_see_it = finding.sudden and peer.watching and (peer.line.has_phases or not finding.phase)
-    return -1 if would_see_it and not peer.findings else 0
-
-
-def _firing(page: _Page, finding: Finding, vote: str, time_s: float) -> AlertEvent:
-    quantity, end, phase = finding.quantity, finding.end, finding.phase
-    text = replace(finding, symptom=f"{finding.symptom} {vote}".rstrip()).text
-    message = f"{_place(page, quantity, end, phase)}: {text}"
-    channel = page.phasor(quantity, end, phase)
-    return AlertEvent(
-        time_s, page.line.name, "firing", finding.kind, quantity, end, message, phase, channel
-    )
-
-
-def _close(page: _Page, key: _Key, time_s: float) -> list[AlertEvent]:
-    case = page.cases.pop(key, None)
-    if not case or not (alert := case.alert):
-        return []
-    place = _place(page, alert.quantity, alert.end, alert.phase)
-    message = f"{place}: The {alert.subject} alert has cleared."
-    return [replace(alert, time_s=time_s, state="resolved", message=message)]
-
-
-def _place(page: _Page, quantity: Measurand | None, end: End | None, phase: Phase | None) -> str:
-    place = f"Line {page.line.name}" + f", {end} end" * bool(end)
-    if phase:
-        place += f", phase {phase.upper()}"
-    if not end:
-        return place
-    channel = page.phasor(quantity, end, phase) or page.channel(quantity or "voltage", end)
-    return f"{place} ({channel})"
+    def restore(self, name: str, state: Iterable[Any]) -> None:
+        for saved in map(upgraded_alarm, state):
+            kind, quantity, phase, identity = saved.pop("key")
+            identity = Suspects.restored(identity) if isinstance(identity, list) else identity
+            saved["alert"] = STORED_ALERT.restored(saved["alert"] | {"kind": AlertKind(kind)})
+            saved["suspects"] = Suspects.restored(saved["suspects"])
+            key = AlertKind(kind), quantity, phase, identity
+            self._rows[name].alarms[key] = _STORED_ALARM.restored(saved)

@@ -11,21 +11,19 @@ from tlpe_stream.estimation.blocks import BLOCK_S, Block, BlockCutter, summarise
 from tlpe_stream.estimation.calibration import BestEstimate, Calibrator
 from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
 from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.frame_changes import frame_changes
 from tlpe_stream.estimation.line_model import Measurand
 from tlpe_stream.estimation.results import FitResult, Mixture
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence, ZeroSequenceEstimator
 from tlpe_stream.estimation.steps import Step
-from tlpe_stream.monitoring.detectors.gains import GainWatch
-from tlpe_stream.monitoring.detectors.line.creep import CHECK_INTERVAL_S, CreepWatch
-from tlpe_stream.monitoring.detectors.line.mixtures import MixtureWatch
-from tlpe_stream.monitoring.detectors.line.noise import NoiseWatch
-from tlpe_stream.monitoring.detectors.line.step_scan import StepScan
-from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseWatch
-from tlpe_stream.monitoring.detectors.phase.watch import StandingWatch
+from tlpe_stream.monitoring.detectors.gains import GainDetector
+from tlpe_stream.monitoring.detectors.line.blocks import LineBlock
+from tlpe_stream.monitoring.detectors.line.creep import CreepDetector
+from tlpe_stream.monitoring.detectors.line.mixtures import MixtureDrift
+from tlpe_stream.monitoring.detectors.line.noise import NoiseDetector
+from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseDetector
+from tlpe_stream.monitoring.detectors.phase.standing_detector import StandingDetector
 from tlpe_stream.monitoring.findings import Finding
-from tlpe_stream.monitoring.packing import fields_of
 from tlpe_stream.monitoring.report import Drift, Shift
 
 _MIN_BASELINE_BLOCKS = 3
@@ -52,13 +50,13 @@ class LineWatch:
         )
         self._cutter = BlockCutter()
         self._slopes: Slopes | None = None
-        self._gains = GainWatch(blocks, len(line.coupled_with))
-        self._noise = NoiseWatch(blocks)
-        self.standing = StandingWatch(line.accuracy_class)
+        self._gains = GainDetector(blocks, len(line.coupled_with))
+        self._noise = NoiseDetector(blocks)
+        self.standing = StandingDetector(line.accuracy_class)
         """To be shown all samples, those of a miswired line too."""
-        self._phase_noise = PhaseNoiseWatch(blocks)
-        self._creep = CreepWatch()
-        self._mixtures = MixtureWatch()
+        self._phase_noise = PhaseNoiseDetector(blocks)
+        self._creep = CreepDetector(self._gains.errors)
+        self._mixtures = MixtureDrift()
         self._newest_s = self._next_creep_check_s = -math.inf
 
     @property
@@ -70,7 +68,7 @@ class LineWatch:
     @property
     def known_error(self) -> float:
         """How far gain and clock errors have moved the mismatches: a share, or radians."""
-        return sum(abs(cmath.log(error.mismatch)) for error in self._gains.errors.standing)
+        return sum(abs(step.size) for step in self._gains.errors.steps)
 
     @property
     def has_tap(self) -> bool:
@@ -85,7 +83,8 @@ class LineWatch:
             return []
         if fresh.time_s[0] <= self._newest_s:  # the clock has gone back: treat that as a long gap
             self._gains.recent.backdate(float(fresh.time_s[0]) - _DAY_S)
-            self._gains.scan, self._cutter = StepScan(), BlockCutter()
+            self._gains.restart_scan()
+            self._cutter = BlockCutter()
             self._next_creep_check_s = -math.inf
         self._newest_s = float(fresh.time_s[-1])
         self._zero.add(fresh)
@@ -112,13 +111,15 @@ class LineWatch:
         if not slopes:
             self._keep_up()
         if self._slopes and block.samples >= _MIN_SAMPLES:
-            if step := self._gains.add(block, self._slopes, window):
+            self._gains.update(new := LineBlock(block, self._slopes, window))
+            if step := self._gains.new_step:
                 self.calibrator.take_step(step)
-                is_unlisted = step.phase and not self._gains.errors.standing
-                self._creep = CreepWatch() if step.of_line or is_unlisted else self._creep
+                is_unlisted = step.phase and not self._gains.errors.steps
+                if step.of_line or is_unlisted:
+                    self._creep = CreepDetector(self._gains.errors)
             elif slopes and self._is_live and self.suspect_since_s is None:
-                self._noise.add(frame_changes(block), slopes)
-                self._phase_noise.add(block, slopes.impedance_ohm)
+                self._noise.update(new)
+                self._phase_noise.update(new)
         if self._gains.scan.is_settled and self.suspect_since_s is None:
             self._keep_up()  # any sooner, it would learn a step that is not yet understood
         return step
@@ -131,7 +132,8 @@ class LineWatch:
         """Forget the latest data, which have turned out to be wrong."""
         recent = self._gains.recent
         recent.keep(slice(int(recent.time_s.searchsorted(start_s))))
-        self._gains.scan, self._cutter = StepScan(), BlockCutter()
+        self._gains.restart_scan()
+        self._cutter = BlockCutter()
         self._gains.phase_scan.keep_between(-math.inf, start_s)
         self.calibrator.discard(start_s, math.inf)
 
@@ -157,15 +159,16 @@ class LineWatch:
 
     def look_for_creep(self, time_s: float) -> None:
         if time_s >= self._next_creep_check_s and (state := self.calibrator.state):
-            self._next_creep_check_s = time_s + CHECK_INTERVAL_S
-            for creep in self._creep.check(state, self._gains.errors):
+            self._next_creep_check_s = time_s + self._creep.settings.check_every_s
+            self._creep.update(state)
+            for creep in self._creep.proposed:
                 if self._gains.weigh_creep(creep, state.slopes) == "refuted":
-                    self._creep.begin_again(creep.part, state, self._gains.errors)
+                    self._creep.begin_again(creep.part, state)
 
     def drift(self, mixtures: Mapping[str, Mixture]) -> Drift:
         progress = self._noise.baseline.progress
         if progress < 1 or not self._slopes:
-            self._mixtures = MixtureWatch()
+            self._mixtures = MixtureDrift()
             return Drift(progress)
         noise = self._noise.residual_variances(self._slopes)
         baselines, distances = self._mixtures.compare(mixtures, noise)
@@ -182,8 +185,9 @@ class LineWatch:
         gains = self._gains
         return [
             *(f for f in self.standing.errors if not gains.is_known(f.quantity, f.phase)),
-            *(error.finding() for error in gains.errors.standing),
-            *self._phase_noise.findings(self._noise.findings()),
+            *gains.findings(),
+            *(f for f in self._noise.findings() if not self._phase_noise.explains(f)),
+            *self._phase_noise.findings(),
         ]
 
     def saved_state(self) -> dict[str, Any]:
@@ -193,7 +197,7 @@ class LineWatch:
             "gains": self._gains.saved_state(),
             "noise": self._noise.saved_state(),
             "phase_noise": self._phase_noise.saved_state(),
-            "creep": fields_of(self._creep),
+            "creep": self._creep.saved_state(),
             "mixtures": self._mixtures.saved_state(),
             "zero_sequence": self._zero.saved_state(),
             "newest_s": self._newest_s,
@@ -204,7 +208,7 @@ class LineWatch:
         self._gains.restore(state["gains"])
         self._noise.restore(state["noise"])
         self._phase_noise.restore(state.get("phase_noise"))
-        self._creep = CreepWatch(**state["creep"])
+        self._creep.restore(state["creep"])
         self._mixtures.restore(state["mixtures"])
         if zero := state.get("zero_sequence"):
             self._zero.restore(zero)

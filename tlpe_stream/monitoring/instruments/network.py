@@ -1,4 +1,4 @@
-"""From what lines and buses know to each transformer's own error, and back to the lines."""
+"""From what lines and buses know to each VT's and CT's own error, and back to the lines."""
 
 import cmath
 import math
@@ -19,7 +19,7 @@ from tlpe_stream.estimation.network import Link, solve_network
 from tlpe_stream.monitoring.detectors.bus.report import BusLikelihood
 from tlpe_stream.monitoring.registry import Instrument
 
-# A bus's own voltage is a node like the transformers', of which nothing is known beforehand.
+# A bus's own voltage is a node like the VTs', of which nothing is known beforehand.
 _ANY_VOLTAGE = 1.0
 # Two voltages on one bus are compared with no model at all: assumed 150 times more rarely wrong.
 _TRUST_IN_A_BUS = 10.0
@@ -48,9 +48,9 @@ class NetworkResult:
     gains: Mapping[tuple[str, Phase | None], Gain] = field(default_factory=dict)
     """By the channel's key. Absent for an instrument of which the data tell nothing."""
     line_priors: Mapping[str, Gaussian] = field(default_factory=dict)
-    """Each from everything but that line's own evidence."""
+    """Each from everything but that line's own likelihood."""
     down_weighted_lines: frozenset[str] = frozenset()
-    """Those whose evidence the rest contradicts, and which were down_weighted until it did not."""
+    """Those that the rest contradicts, and which were down-weighted until it did not."""
 
 
 @dataclass(frozen=True)
@@ -66,30 +66,32 @@ class NetworkSolve:
         if not self.instruments:
             return NetworkResult(self.time_s)
         graph = _Graph(self.instruments, self.buses)
-        links = [graph.line_link(line, evidence) for line, evidence in self.lines]
+        links = [graph.line_link(line, likelihood) for line, likelihood in self.lines]
         links += [link for bus in self.buses for link in graph.bus_links(bus)]
         solution = solve_network(np.array(graph.priors), links)
-        told = {node for link in links if link.evidence.information.any() for node in link.nodes}
+        observed = {
+            node for link in links if link.evidence.information.any() for node in link.nodes
+        }
         errors, deviations = solution.mean.tolist(), solution.deviation.tolist()
         gains: dict[tuple[str, Phase | None], Gain] = {
             (key, None): _gain(errors[node], deviations[node], self.instruments[key].quantity)
             for key, node in graph.nodes.items()
-            if node in told
+            if node in observed
         }
         for bus in self.buses:
             gains |= _phase_gains(bus, gains, self.instruments)
-        priors, doubted = {}, set()
+        priors, bad_data = {}, set()
         for place, (line, _) in enumerate(self.lines):
             if solution.is_bad_data[place]:
-                doubted.add(line.name)
+                bad_data.add(line.name)
             elif (offsets := graph.informed_lines.get(line.name)) is not None:
-                belief = solution.without[place]
-                priors[line.name] = Gaussian(belief.mean + offsets, belief.covariance)
-        return NetworkResult(self.time_s, gains, priors, frozenset(doubted))
+                prior = solution.without[place]
+                priors[line.name] = Gaussian(prior.mean + offsets, prior.covariance)
+        return NetworkResult(self.time_s, gains, priors, frozenset(bad_data))
 
 
 class _Graph:
-    """A node for each witness, and the links between them."""
+    """A node for each independent VT and each CT, and the links between them."""
 
     def __init__(
         self, instruments: Mapping[str, Instrument], buses: Sequence[BusLikelihood]
@@ -105,7 +107,7 @@ class _Graph:
                 keys[k]: keys[group[0]] for group in report.independent_vts for k in group
             }
             for finding in report.findings:
-                for channel in sum(finding.blame, ()):
+                for channel in finding.suspects.all:
                     self._faults[keys[channel]] += abs(finding.size) / (3 if finding.phase else 1)
         members: dict[str, list[Instrument]] = defaultdict(list)
         for key, instrument in instruments.items():
@@ -116,18 +118,18 @@ class _Graph:
             _prior(copies, self._faults.get(key, 0.0)) for key, copies in members.items()
         ]
 
-    def line_link(self, line: LineConfig, evidence: Likelihood | None) -> Link:
-        evidence = evidence or _NOTHING
+    def line_link(self, line: LineConfig, likelihood: Likelihood | None) -> Link:
+        likelihood = likelihood or _NOTHING
         keys = [channel.key for channel in line.channels]
         # A line resolves less than its bus, and may not have noticed that a gain has moved.
         faults = [self._faults.get(key, 0.0) for key in keys]
         if any(faults):
-            evidence = evidence.down_weighted(np.repeat(faults, 2) ** 2)
+            likelihood = likelihood.down_weighted(np.repeat(faults, 2) ** 2)
         offsets = self._offsets(line.channels, keys)
         # A line that stands alone keeps its own prior, which has heavier tails.
         if not any(faults) and any(self._instruments[key].informs_a_line for key in keys):
             self.informed_lines[line.name] = offsets
-        return self._link(keys, evidence, offsets)
+        return self._link(keys, likelihood, offsets)
 
     def bus_links(self, bus: BusLikelihood) -> Iterator[Link]:
         config = bus.report.config
@@ -135,9 +137,9 @@ class _Graph:
             self.priors.append((_ANY_VOLTAGE, _ANY_VOLTAGE))
             for channel, level, deviation in section:
                 weighted = _DIFFERENCE.T / (deviation.real**2, deviation.imag**2)
-                evidence = Likelihood(weighted @ _DIFFERENCE, weighted @ (level.real, level.imag))
+                likelihood = Likelihood(weighted @ _DIFFERENCE, weighted @ (level.real, level.imag))
                 nodes = (self.nodes[bus.report.keys[channel]], len(self.priors) - 1)
-                yield Link(nodes, evidence, _TRUST_IN_A_BUS)
+                yield Link(nodes, likelihood, _TRUST_IN_A_BUS)
         if bus.currents:
             keys = bus.report.keys[len(config.voltages) :]
             yield self._link(keys, bus.currents, self._offsets(config.currents, keys))
@@ -150,9 +152,9 @@ class _Graph:
                 offsets[place] = cmath.log((own.correction / first.correction) ** 2) / 2
         return offsets.view(float)
 
-    def _link(self, keys: Sequence[str], evidence: Likelihood, offsets: Floats) -> Link:
-        gradient = evidence.gradient - evidence.information @ offsets
-        return Link([self.nodes[key] for key in keys], Likelihood(evidence.information, gradient))
+    def _link(self, keys: Sequence[str], likelihood: Likelihood, offsets: Floats) -> Link:
+        gradient = likelihood.gradient - likelihood.information @ offsets
+        return Link([self.nodes[key] for key in keys], Likelihood(likelihood.information, gradient))
 
 
 def _prior(copies: Sequence[Instrument], fault: float) -> tuple[float, float]:
@@ -181,12 +183,12 @@ def _phase_gains(
     gains: Mapping[tuple[str, Phase | None], Gain],
     instruments: Mapping[str, Instrument],
 ) -> dict[tuple[str, Phase | None], Gain]:
-    """The bus's own unbalance is not known, so the sound transformers' is taken to average 0."""
+    """The bus's own unbalance is not known, so the sound VTs' is taken to average 0."""
     report, keys = bus.report, bus.report.keys
     found: dict[tuple[str, Phase | None], Gain] = {}
     in_one_phase = [finding for finding in report.findings if finding.phase]
-    faulty = {k for f in in_one_phase if not f.blame.rivals for k in f.blame.suspects}
-    in_doubt = max((abs(f.size) / 2 for f in in_one_phase if f.blame.rivals), default=0.0)
+    faulty = {k for f in in_one_phase if not f.suspects.rivals for k in f.suspects.channels}
+    unattributed = max((abs(f.size) / 2 for f in in_one_phase if f.suspects.rivals), default=0.0)
     for phase in PHASES:
         own = {channel: size for (channel, p), size in bus.unbalances.items() if p == phase}
         sound = [channel for channel in own if channel not in faulty]
@@ -195,7 +197,7 @@ def _phase_gains(
         shared = sum(own[channel] for channel in sound) / len(sound)
         priors = np.array([_prior([instruments[keys[channel]]], 0.0) for channel in sound])
         share = (1 - assumptions.PHASES_ALIKE) * 2 / 3
-        variances = share * (priors**2).sum(axis=0) / len(sound) ** 2 + in_doubt**2
+        variances = share * (priors**2).sum(axis=0) / len(sound) ** 2 + unattributed**2
         for group in report.independent_vts:
             if group[0] in own and (whole := gains.get((keys[group[0]], None))):
                 parts = np.array([whole.deviation.real, whole.deviation.imag])

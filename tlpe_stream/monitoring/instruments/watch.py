@@ -11,12 +11,14 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.alignment.track import Track
 from tlpe_stream.config import Config
+from tlpe_stream.config.buses import STORED_PREFIX
 from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.alerts.attribution import gain_faults
 from tlpe_stream.monitoring.alerts.incidents import Incident, gather
-from tlpe_stream.monitoring.findings import AlertKind, Finding
-from tlpe_stream.monitoring.instruments.bus_alerts import BusAlerts, BusCase
-from tlpe_stream.monitoring.instruments.line_link import LineLink, are_alike
+from tlpe_stream.monitoring.alerts.table import AlarmTable
+from tlpe_stream.monitoring.findings import AlertKind, Finding, Suspects
+from tlpe_stream.monitoring.instruments.line_link import LineLink
 from tlpe_stream.monitoring.instruments.network import NetworkResult, NetworkSolve
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.registry import Instrument, instruments_of
@@ -29,15 +31,14 @@ _SOLVE_AT_FIRST_EVERY_S = 10.0
 
 
 class InstrumentWatch:
-    def __init__(self, aligner: Aligner) -> None:
+    def __init__(self, aligner: Aligner, alarms: AlarmTable) -> None:
         self.buses: dict[str, BusMonitor] = {}
         self.network = NetworkResult()
         self.instruments: dict[str, Instrument] = {}
         self.informs_lines = False
         """Whether a solve can tell any line what it does not know by itself."""
         self._aligner = aligner
-        self._everywhere: dict[str, Instrument] = {}
-        self._alerts: dict[str, BusAlerts] = {}
+        self._alarms, self._attribution = alarms, alarms.attribution
         self._lines: dict[str, LineLink] = {}
         self._blocks: list[tuple[float, int, BusMonitor, Sequence[Segment]]] = []
         self._tickets = itertools.count()
@@ -48,10 +49,10 @@ class InstrumentWatch:
     def follow(self, config: Config, whole: Config | None = None) -> None:
         """Take this shard's share of the whole. Unchanged buses keep their baselines and alerts."""
         self.instruments = instruments_of(config)
-        self._everywhere = instruments_of(whole) if whole else self.instruments
+        self._alarms.follow(config, whole)
         self.informs_lines = any(each.informs_a_line for each in self.instruments.values())
-        buses, alerts, lines = self.buses, self._alerts, self._lines
-        self.buses, self._alerts, self._lines = {}, {}, {}
+        buses, lines, self.buses, self._lines = self.buses, self._lines, {}, {}
+        self._attribution.buses = self.buses
         for place, bus in enumerate(config.buses):
             monitor = buses.get(bus.name)
             if monitor is None or monitor.config.fingerprint != bus.fingerprint:
@@ -63,9 +64,8 @@ class InstrumentWatch:
                     self._enqueue,
                     self._is_sound_on_a_line,
                 )
-                alerts[bus.name] = BusAlerts()
             monitor.config, monitor.estimator = bus, config.estimator
-            self.buses[bus.name], self._alerts[bus.name] = monitor, alerts[bus.name]
+            self.buses[bus.name] = monitor
         for line in config.lines:
             known = lines.get(line.name)
             if known is None or known.config.fingerprint != line.fingerprint:
@@ -111,28 +111,14 @@ class InstrumentWatch:
         self,
         name: str,
         time_s: float,
-        evidence: Likelihood | None,
-        findings: Iterable[Finding] = (),
-        is_watching: bool = False,
+        likelihood: Likelihood | None,
+        findings: Sequence[Finding] = (),
     ) -> None:
-        self._has_changed |= self._lines[name].note(time_s, evidence, findings, is_watching)
+        self._has_changed |= self._lines[name].note(time_s, likelihood, len(gain_faults(findings)))
         self._note_time(time_s)
 
     def prior_of(self, line_name: str) -> Gaussian | None:
         return self._lines[line_name].prior
-
-    def bus_of(self, key: str) -> str | None:
-        return self._everywhere[key].bus
-
-    def suspects(self, key: str, kind: AlertKind) -> bool:
-        """Whether its bus blames this channel, alone or as one of several."""
-        bus = self.instruments[key].bus
-        return bus is not None and any(
-            self.buses[bus].keys[channel] == key
-            for finding in self.buses[bus].findings
-            if are_alike(finding.kind, kind)
-            for channel in sum(finding.blame, ())
-        )
 
     def due_solve(self) -> NetworkSolve | None:
         """Often at first and after a change, and then every few minutes."""
@@ -149,7 +135,7 @@ class InstrumentWatch:
     def _snapshot(self) -> NetworkSolve:
         self._solved_s, self._has_changed = self._now_s, False
         lines = [(line.config, line.begin_solve(self._now_s)) for line in self._lines.values()]
-        buses = [monitor.evidence() for monitor in self.buses.values()]
+        buses = [monitor.likelihood() for monitor in self.buses.values()]
         return NetworkSolve(self._now_s, self.instruments, lines, buses)
 
     def complete(self, solve: NetworkSolve, result: NetworkResult) -> None:
@@ -162,8 +148,8 @@ class InstrumentWatch:
     def report(self, line_alerts: Iterable[AlertEvent]) -> InstrumentsReport:
         """Given the lines' firing alerts."""
         buses = [monitor.report() for monitor in self.buses.values()]
-        cases = [
-            (name, case) for name, book in self._alerts.items() for case in book.cases.values()
+        alarms = [
+            alarm for name in self.buses for alarm in self._alarms.alarms(STORED_PREFIX + name)
         ]
         of_lines = [(self._lines[alert.line].config, alert) for alert in line_alerts if alert.line]
         originals = {
@@ -172,9 +158,9 @@ class InstrumentWatch:
             for group in bus.independent_vts
             for copy in group[1:]
         }
-        of_buses = [self._incident(name, case) for name, case in cases if case.alert.quantity]
-        incidents = gather(of_buses, of_lines, self._everywhere, originals)
-        alerts = [case.alert for _, case in cases]
+        of_buses = [self._incident(alert, suspects) for alert, suspects in alarms if alert.quantity]
+        incidents = gather(of_buses, of_lines, self._attribution.instruments, originals)
+        alerts = [alert for alert, _ in alarms]
         return InstrumentsReport(self.instruments, self.network, buses, alerts, incidents, of_lines)
 
     def reset_bus(self, name: str) -> None:
@@ -193,15 +179,15 @@ class InstrumentWatch:
         return buses
 
     def saved_state(self, bus_name: str) -> dict[str, Any]:
-        monitor, alerts = self.buses[bus_name], self._alerts[bus_name]
-        return {"bus": monitor.saved_state(), "alerts": alerts.saved_state()}
+        alarms = self._alarms.saved_state(STORED_PREFIX + bus_name)
+        return {"bus": self.buses[bus_name].saved_state(), "alerts": alarms}
 
     def restore(self, bus_name: str, state: Mapping[str, Any]) -> None:
         self.buses[bus_name].restore(state["bus"])
-        self._alerts[bus_name].restore(state["alerts"])
-        for case in self._alerts[bus_name].cases.values():
-            if case.alert.kind is AlertKind.DATA_LOSS:
-                self.buses[bus_name].lose_data(case.blame.suspects)
+        self._alarms.restore(STORED_PREFIX + bus_name, state["alerts"])
+        for alert, suspects in self._alarms.alarms(STORED_PREFIX + bus_name):
+            if alert.kind is AlertKind.DATA_LOSS:
+                self.buses[bus_name].lose_data(suspects.channels)
 
     def _enqueue(self, monitor: BusMonitor, segments: Sequence[Segment]) -> None:
         heapq.heappush(self._blocks, (segments[-1].end_s, next(self._tickets), monitor, segments))
@@ -211,8 +197,7 @@ class InstrumentWatch:
         self._first_s = self._first_s if self._first_s <= time_s else time_s
 
     def _review(self, monitor: BusMonitor, time_s: float) -> None:
-        alerts = self._alerts[monitor.config.name]
-        if events := alerts.review(monitor, self._everywhere, self._is_blamed_by_a_line, time_s):
+        if events := self._alarms.review_bus(monitor.config.name, monitor.absent(), time_s):
             self._events += events
             self._note_change(monitor)
 
@@ -223,20 +208,10 @@ class InstrumentWatch:
                 self._lines[name].withdraw_prior()
 
     def _is_sound_on_a_line(self, key: str) -> bool:
-        lines = [self._lines[name] for name, _ in self.instruments[key].uses]
-        are_watching = (line.is_watching(self._now_s) for line in lines)
-        return any(are_watching) and not any(line.faults for line in lines)
+        return self._attribution.vouches_for(key, self._now_s)
 
-    def _is_blamed_by_a_line(self, instrument: Instrument, kind: AlertKind) -> bool:
-        return any(
-            self._lines[name].blames(kind, instrument.quantity, end)
-            for name, end in instrument.uses
-            if name in self._lines
-        )
-
-    def _incident(self, bus_name: str, case: BusCase) -> Incident:
-        own, (suspects, rivals) = self.buses[bus_name].keys, case.blame
-        named = suspects[:1] + (rivals[:1] if case.alert.quantity == "voltage" else rivals)
-        keys = frozenset(own[channel] for channel in suspects + rivals)
-        instruments = [self._everywhere[own[channel]] for channel in sorted(named)]
-        return Incident(instruments, keys, bus_name, [case.alert])
+    def _incident(self, alert: AlertEvent, suspects: Suspects) -> Incident:
+        own, (channels, rivals) = self.buses[alert.bus or ""].keys, suspects
+        named = channels[:1] + (rivals[:1] if alert.quantity == "voltage" else rivals)
+        instruments = [self._attribution.instruments[own[channel]] for channel in sorted(named)]
+        return Incident(instruments, frozenset(own[k] for k in suspects.all), alert.bus, [alert])

@@ -11,9 +11,15 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import ROUNDING_S, Segment
 from tlpe_stream.config import BusConfig, EstimatorConfig
 from tlpe_stream.estimation.line_model import PHASES, Phase
-from tlpe_stream.monitoring.detectors.bus.blocks import BLOCK_S, BlockReader, BusBlock, Signal
-from tlpe_stream.monitoring.detectors.bus.currents import SumWatch
-from tlpe_stream.monitoring.detectors.bus.findings import BusFinding, by_instrument
+from tlpe_stream.monitoring.detectors.bus.blocks import (
+    BLOCK_S,
+    BlockReader,
+    BusBlock,
+    BusInput,
+    Signal,
+)
+from tlpe_stream.monitoring.detectors.bus.currents import SumDetector
+from tlpe_stream.monitoring.detectors.bus.findings import by_instrument, graded
 from tlpe_stream.monitoring.detectors.bus.pair import Pair
 from tlpe_stream.monitoring.detectors.bus.report import (
     BusLikelihood,
@@ -22,7 +28,8 @@ from tlpe_stream.monitoring.detectors.bus.report import (
     sections,
     unbalances,
 )
-from tlpe_stream.monitoring.detectors.bus.voltages import VoltageWatch
+from tlpe_stream.monitoring.detectors.bus.voltages import VoltageDetector
+from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.packing import packed, unpacked
 from tlpe_stream.monitoring.scheduling.schedule import patience_s
 
@@ -48,7 +55,7 @@ class BusMonitor:
         self.track = aligner.new_bus_track(bus.channels, self)
         self.time_s = math.nan
         """Of the last block."""
-        self.findings: Sequence[BusFinding] = ()
+        self.findings: Sequence[Finding] = ()
         self.errors = 0
         self._on_block = on_block
         self._is_sound_on_a_line = is_sound_on_a_line
@@ -60,7 +67,7 @@ class BusMonitor:
     def reset_baseline(self) -> None:
         """Take the instruments as they are from now on for healthy, as after maintenance."""
         self._reader = BlockReader(self.config)
-        self._voltages = VoltageWatch(
+        self._voltages = VoltageDetector(
             self.config.voltages, lambda channel: self._is_sound_on_a_line(self.keys[channel])
         )
         self._sums = self._new_sums()
@@ -76,12 +83,12 @@ class BusMonitor:
         self._report = None
         self._gather_findings()
 
-    def _new_sums(self) -> list[SumWatch]:
+    def _new_sums(self) -> list[SumDetector]:
         bus = self.config
         currents = range(len(bus.voltages), len(bus.channels))
         has_phases = all(current.has_phases for current in bus.currents)
         phases: tuple[Phase | None, ...] = (None, *PHASES) if has_phases else (None,)
-        return [SumWatch(currents, phase) for phase in phases if currents]
+        return [SumDetector(currents, phase) for phase in phases if currents]
 
     def next_cut_s(self, earliest_s: float) -> float:
         blocks = math.ceil((earliest_s - ROUNDING_S - self._turn_s) / BLOCK_S)
@@ -117,9 +124,9 @@ class BusMonitor:
             for absent_s, state in zip(self._absent_s, block.states, strict=True)
         ]
         recent, baseline_s = list(self._recent), self.estimator.baseline_s
-        self._voltages.add(recent, baseline_s)
-        for watch in self._sums:
-            watch.add(recent, baseline_s, self._voltages.is_split)
+        self._voltages.update(BusInput(recent, baseline_s))
+        for detector in self._sums:
+            detector.update(BusInput(recent, baseline_s, self._voltages.is_split))
         self._gather_findings()
 
     def lose_data(self, channels: Iterable[int]) -> None:
@@ -129,12 +136,16 @@ class BusMonitor:
         self._report = None
         self._recent.clear()
 
-    def absent(self) -> list[int]:
-        """The channels that have had no usable data for too long."""
+    def absent(self) -> dict[int, str]:
+        """The channels that have had no usable data for too long, and why."""
         wait_s = patience_s(self.estimator, self.track.grid)
-        return [channel for channel, absent_s in enumerate(self._absent_s) if absent_s >= wait_s]
+        return {
+            k: self._why_absent(k)
+            for k, absent_s in enumerate(self._absent_s)
+            if absent_s >= wait_s
+        }
 
-    def why_absent(self, channel: int) -> str:
+    def _why_absent(self, channel: int) -> str:
         channels = self.config.channels
         first = sum(len(earlier.weights) for earlier in channels[:channel])
         if first in self.track.missing():
@@ -145,8 +156,8 @@ class BusMonitor:
         )
 
     def _gather_findings(self) -> None:
-        of_sums = [finding for watch in self._sums for finding in watch.findings()]
-        self.findings = tuple(by_instrument(self._voltages.findings() + of_sums))
+        of_sums = [finding for detector in self._sums for finding in detector.findings()]
+        self.findings = tuple(map(graded, by_instrument(self._voltages.findings() + of_sums)))
 
     def report(self) -> BusReport:
         if self._report is None:
@@ -170,7 +181,7 @@ class BusMonitor:
             )
         return self._report
 
-    def evidence(self) -> BusLikelihood:
+    def likelihood(self) -> BusLikelihood:
         return BusLikelihood(
             self.report(),
             sections(self._voltages.by_phase[None], self.time_s),
@@ -188,12 +199,12 @@ class BusMonitor:
 
     def saved_state(self) -> dict[str, Any]:
         """In JSON types."""
-        sums = [watch.saved_state() for watch in self._sums]
+        sums = [detector.saved_state() for detector in self._sums]
         return packed({"voltages": self._voltages.saved_state(), "sums": sums})
 
     def restore(self, state: Mapping[str, Any]) -> None:
         state = unpacked(state)
         self._voltages.restore(state["voltages"])
-        for watch, saved in zip(self._sums, state["sums"], strict=True):
-            watch.restore(saved)
+        for detector, saved in zip(self._sums, state["sums"], strict=True):
+            detector.restore(saved)
         self._gather_findings()

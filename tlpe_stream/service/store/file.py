@@ -18,7 +18,7 @@ from pathlib import Path
 from tlpe_adapters.errors import InputError
 
 FILE_NAME = "tlpe.sqlite"
-VERSION = 2
+VERSION = 3
 APPLICATION_ID = int.from_bytes(b"TLPE")
 BUSY_TIMEOUT_S = 10.0
 _IDLE_LOG_BYTES = 16 << 20
@@ -30,7 +30,7 @@ class DamagedStoreError(sqlite3.DatabaseError):
 
 
 class StoreLockedError(InputError):
-    """Another program holds the store. That passes, so nothing is to be mended."""
+    """Another program holds the store. That passes, so nothing is to be repaired."""
 
 
 def is_lock(error: Exception) -> bool:
@@ -119,7 +119,7 @@ def try_journal_mode(connection: sqlite3.Connection, mode: str) -> bool:
 def empty_log(connection: sqlite3.Connection) -> None:
     """Move what no reader still needs into the main file, and forget the cached pages.
 
-    The next write then reads that file, and so meets any damage while memory can still mend it.
+    The next write then reads that file, and so meets any damage while memory can still repair it.
     """
     with suppress(sqlite3.Error):  # what is committed is safe in the log
         connection.execute(f"PRAGMA journal_size_limit = {_IDLE_LOG_BYTES}").fetchall()

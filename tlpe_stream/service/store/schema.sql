@@ -1,4 +1,4 @@
--- Version 2 of the store. A change here needs a higher VERSION and a migration in file.py.
+-- Version 3 of the store. A change here needs a higher VERSION and a migration in file.py.
 
 -- The same name with other channels is another line. The one not in use is retired.
 CREATE TABLE lines (
@@ -19,7 +19,7 @@ CREATE TABLE states (
 );
 
 -- The calibrator's blocks, an hour to a row: `width` little-endian doubles each, with time first.
--- Rows and states that version 1 wrote may remain: monitoring/migration.py reads them.
+-- Rows and states that earlier versions wrote may remain: monitoring/migration.py reads them.
 CREATE TABLE blocks (
     line INTEGER NOT NULL REFERENCES lines ON DELETE CASCADE,
     hour_s REAL NOT NULL,

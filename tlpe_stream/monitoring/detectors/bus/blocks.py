@@ -12,6 +12,7 @@ import numpy as np
 
 from tlpe_stream.alignment.screening import DEAD_VOLTAGE_SHARE
 from tlpe_stream.config import BusConfig
+from tlpe_stream.estimation.assumptions import LEAST_ACCURATE_VOLTAGE
 from tlpe_stream.estimation.line_model import PHASES, Complexes, Floats, Phase
 
 BLOCK_S = 10.0
@@ -22,8 +23,6 @@ Signal: TypeAlias = tuple[int, Phase | None]
 ChannelState: TypeAlias = Literal["live", "de_energised", "no_data"]
 
 _POSITIVE_SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)).astype(np.complex64) / 3
-# A transformer is accurate only near its rated voltage.
-_LEAST_ENERGISED_SHARE = 0.7
 _FORGET_LIVE_VOLTAGE_S = 86_400.0
 _FASTEST_LEVEL_CHANGE = 1.01
 _SWING_HZ, _SWING_LASTS_S = 0.1, 120.0
@@ -32,7 +31,7 @@ _OPEN_SHARE, _JUMP_SHARE = 0.01, 0.3
 
 
 class Conditions(NamedTuple):
-    """What a healthy transformer's error depends on, and can be read from the bus itself."""
+    """What a healthy VT's error depends on, and can be read from the bus itself."""
 
     offset_hz: float
     log_voltage: float
@@ -56,7 +55,7 @@ class BusBlock:
     has_switching: bool
     """A voltage has come or gone, or a current has jumped."""
     is_swinging: bool
-    """The frequency is moving fast. At a low rate, its size cannot then be told from the angles."""
+    """The frequency is moving fast. At a low rate, the angles do not then show its size."""
 
 
 def joined(blocks: Sequence[BusBlock], signal: Signal) -> Complexes:
@@ -139,7 +138,7 @@ class BlockReader:
         """The bus's voltage, or 0 if it has none."""
         if abs(time_s - self._live_at_s) > _FORGET_LIVE_VOLTAGE_S:
             self._live_v = 0.0
-        energised = [size for size in sizes if size > _LEAST_ENERGISED_SHARE * self._live_v]
+        energised = [size for size in sizes if size > LEAST_ACCURATE_VOLTAGE * self._live_v]
         if not energised:
             return 0.0
         level_v = statistics.median_high(energised)
@@ -184,3 +183,12 @@ def _offset_hz(voltage: Complexes, rate_fps: float) -> float:
     if cmath.isnan(turn):
         turn = complex(np.nansum(voltage[:-1].conj() * voltage[1:]))
     return cmath.phase(turn) * rate_fps / math.tau
+
+
+class BusInput(NamedTuple):
+    """What a bus's detectors are given."""
+
+    recent: Sequence[BusBlock]
+    """Consecutive, and ending with the new one."""
+    baseline_s: float
+    is_split: bool = False

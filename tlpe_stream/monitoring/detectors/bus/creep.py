@@ -1,36 +1,41 @@
-"""What has moved too slowly to be a step, and further than the weather moves a transformer."""
+"""What has moved too slowly to be a step, and further than the weather moves a VT."""
 
 import math
 from collections.abc import Sequence
 
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.monitoring.detectors.bus.findings import BusFinding
 from tlpe_stream.monitoring.detectors.bus.pair import Pair
 from tlpe_stream.monitoring.detectors.bus.phase_pairs import PhasePairs
-
-_HOLDS_DOWN_TO = 0.5
+from tlpe_stream.monitoring.detectors.bus.settings import VoltageSettings
+from tlpe_stream.monitoring.findings import Cause, Finding
 
 
 def creeps(
-    pairs: PhasePairs, known: Sequence[BusFinding], time_s: float, elapsed_s: float
-) -> list[BusFinding]:
-    """This pairs's creeps, given those found the last time."""
+    pairs: PhasePairs,
+    known: Sequence[Finding],
+    time_s: float,
+    elapsed_s: float,
+    settings: VoltageSettings,
+) -> list[Finding]:
+    """This phase's creeps, given those found the last time."""
 
     def difference(one: int, other: int) -> complex | None:
         pair = pairs.pair(one, other)
         return _creep(pair) if pair and pair.is_together(time_s) else None
 
     found = [
-        BusFinding("creep", "voltage", blame, pairs.phase, size)
-        for blame, size in pairs.odd_ones(difference, _is_beyond_weather)
-        if not blame.rivals or abs(size.real) > assumptions.CREEP_LIMIT_OF_TWO
+        Finding(Cause.CREEP, "voltage", suspects, pairs.phase, size)
+        for suspects, size in pairs.odd_ones(difference, _is_beyond_weather)
+        if not suspects.rivals or abs(size.real) > assumptions.CREEP_LIMIT_OF_TWO
     ]
     for old in known:
-        if old.phase == pairs.phase and _still_holds(pairs, old):
-            others = [new for new in found if not _overlap(new, old)]
-            is_named = any(_overlap(new, old) and not new.blame.rivals for new in found)
+        if old.phase == pairs.phase and _still_holds(pairs, old, settings):
+            others = [new for new in found if not new.suspects.overlap(old.suspects)]
+            is_named = any(
+                new.suspects.overlap(old.suspects) and not new.suspects.rivals for new in found
+            )
             found = found if is_named else [*others, old]
-    _follow_seasons(pairs, {k for creep in found for k in creep.blame.suspects}, elapsed_s)
+    _follow_seasons(pairs, {k for creep in found for k in creep.suspects.channels}, elapsed_s)
     return found
 
 
@@ -42,18 +47,16 @@ def _is_beyond_weather(size: complex) -> bool:
     return abs(size.real) > assumptions.PAIR_DRIFT_LIMIT.ratio
 
 
-def _overlap(one: BusFinding, other: BusFinding) -> bool:
-    return not set(sum(one.blame, ())).isdisjoint(sum(other.blame, ()))
-
-
-def _still_holds(pairs: PhasePairs, old: BusFinding) -> bool:
-    """Also while the suspect cannot be compared: nothing says that it has been mended."""
+def _still_holds(pairs: PhasePairs, old: Finding, settings: VoltageSettings) -> bool:
+    """Also while the suspect cannot be compared: nothing says that it has been repaired."""
     sizes = [
         math.copysign(1, old.size.real) * sign * size.real
-        for partner, pair, sign in pairs.pairs_of(old.blame.suspects[0])
-        if partner not in old.blame.suspects and (size := _creep(pair)) is not None
+        for partner, pair, sign in pairs.pairs_of(old.suspects.channels[0])
+        if partner not in old.suspects.channels and (size := _creep(pair)) is not None
     ]
-    return max(sizes, default=0.0) > _HOLDS_DOWN_TO * assumptions.PAIR_DRIFT_LIMIT.ratio
+    return (
+        max(sizes, default=0.0) > settings.creep_holds_down_to * assumptions.PAIR_DRIFT_LIMIT.ratio
+    )
 
 
 def _follow_seasons(pairs: PhasePairs, suspects: set[int], elapsed_s: float) -> None:

@@ -1,4 +1,4 @@
-"""Tells a transformer's step from switching, by how two voltages behave after they have parted.
+"""Distinguishes a VT's step from switching, by how two voltages behave after they have parted.
 
 A failed capacitor element changes a ratio, a clock changes an angle, and either then stays put.
 Two halves of a split bus differ in both, mostly in angle, and follow the load. The more a
@@ -11,23 +11,16 @@ from dataclasses import dataclass
 from statistics import median
 from typing import Literal, TypeAlias
 
+from tlpe_stream.estimation.assumptions import PAIR_STILLNESS_PER_S
+from tlpe_stream.monitoring.detectors.bus.settings import VoltageSettings
 from tlpe_stream.monitoring.detectors.common.parts import within
 
 Jumped: TypeAlias = Literal["reference", "other", "both"]
 
-QUICK_S, CLOCK_S, DOUBTFUL_S, LIKE_A_SPLIT_S = 25.0, 60.0, 1800.0, 6 * 3600.0
-"""How long an excursion must hold still, in the order of its likeness to a split."""
-
-RESTLESS_RATIO_S = 300.0
-"""How long a ratio alone may be off without holding still."""
-
 FEWEST_BLOCKS = 3
 
-# Up to these, the other part of a change counts as not having moved.
-_ANGLE_PER_RATIO, _RATIO_PER_ANGLE = 0.1, 0.02
 # These may hold samples from before the change, and its transient.
 _UNSETTLED_BLOCKS = 2
-_STILL_PER_S = (1e-4 + 1e-4j) / 3600
 _TREND_BLOCKS, _LATEST_BLOCKS = 12, 5
 
 
@@ -48,7 +41,8 @@ class Mean:
 class Excursion:
     """Changes are measured from the level that the pair had before."""
 
-    def __init__(self, follows_gap: bool) -> None:
+    def __init__(self, follows_gap: bool, settings: VoltageSettings) -> None:
+        self._settings = settings
         self.overall = Mean()
         self.still = Mean()
         """The latest blocks that agree with one another."""
@@ -65,7 +59,7 @@ class Excursion:
     def add(
         self, change: complex, duration_s: float, wander: complex, noise: complex, is_rough: bool
     ) -> None:
-        """`wander` and `noise` are the most that each may move a block of healthy transformers.
+        """`wander` and `noise` are the most that each may move a block of healthy VTs.
 
         A rough block's samples scatter far more than usual, so it does not hold still.
         """
@@ -73,8 +67,8 @@ class Excursion:
         self.overall.add(change, duration_s)
         if self.overall.blocks > _UNSETTLED_BLOCKS:
             ratio, angle = abs(change.real), abs(change.imag)
-            self._angle_has_moved |= angle > _ANGLE_PER_RATIO * ratio + tolerance.imag
-            self._ratio_has_moved |= ratio > _RATIO_PER_ANGLE * angle + tolerance.real
+            self._angle_has_moved |= angle > self._settings.angle_per_ratio * ratio + tolerance.imag
+            self._ratio_has_moved |= ratio > self._settings.ratio_per_angle * angle + tolerance.real
         if is_rough or self._has_moved(change, wander, noise):
             is_onset = self.overall.blocks <= _UNSETTLED_BLOCKS + 1
             is_jump = not within(change - self._latest[-1], tolerance)
@@ -88,7 +82,7 @@ class Excursion:
         """From the still blocks: at once, or by a trend that single blocks are too noisy for."""
         still = self.still
         self._trend += (change - self._trend) / min(still.blocks + 1, _TREND_BLOCKS)
-        wander += _STILL_PER_S * still.duration_s
+        wander += PAIR_STILLNESS_PER_S * still.duration_s
         has_jumped = not within(change - still.value, wander + noise)
         has_crept = not within(self._trend - still.value, wander + noise / 3)
         return bool(still.blocks) and (has_jumped or (has_crept and still.blocks > _TREND_BLOCKS))
@@ -110,14 +104,16 @@ class Excursion:
         is_calm = not self.is_disturbed and self.jumped != "both"
         if self.still.blocks >= FEWEST_BLOCKS and self.began_abruptly:
             needed_s = self._stillness_needed_s(is_calm, may_be_a_clock)
-            if self.still.duration_s >= (QUICK_S if is_in_one_phase else needed_s):
+            if self.still.duration_s >= (
+                self._settings.still_ratio_s if is_in_one_phase else needed_s
+            ):
                 return True
         is_no_split = is_in_one_phase or (is_calm and not self._angle_has_moved)
-        return is_no_split and self._off_s >= RESTLESS_RATIO_S
+        return is_no_split and self._off_s >= self._settings.restless_ratio_s
 
     def _stillness_needed_s(self, is_calm: bool, may_be_a_clock: bool) -> float:
         if not self._angle_has_moved:
-            return QUICK_S if is_calm else DOUBTFUL_S
+            return self._settings.still_ratio_s if is_calm else self._settings.still_if_disturbed_s
         if may_be_a_clock and not self._ratio_has_moved:
-            return CLOCK_S if is_calm else DOUBTFUL_S
-        return LIKE_A_SPLIT_S
+            return self._settings.still_clock_s if is_calm else self._settings.still_if_disturbed_s
+        return self._settings.still_like_a_split_s

@@ -2,13 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.bus_comparison import VoltageRatio
+from tlpe_stream.estimation.stored_form import StoredForm
 from tlpe_stream.monitoring.detectors.bus.blocks import BLOCK_S, Conditions
 from tlpe_stream.monitoring.detectors.bus.excursion import FEWEST_BLOCKS, Excursion
-from tlpe_stream.monitoring.detectors.bus.findings import GROSS
+from tlpe_stream.monitoring.detectors.bus.settings import GROSS, VoltageSettings
 from tlpe_stream.monitoring.detectors.common.parts import (
     larger,
     roots,
@@ -17,18 +17,9 @@ from tlpe_stream.monitoring.detectors.common.parts import (
     within,
     wrapped,
 )
-from tlpe_stream.monitoring.packing import fields_of
-
-SMALLEST_STEP = 3e-4 + 1e-3j
-"""Above what weather and two locked clocks do within minutes."""
 
 _LEVEL_S, _SMOOTH_S, _NOISE_BLOCKS = 120.0, 1200.0, 100
-_STILL = 1e-4 + 3e-4j
-# In deviations of a block: to open an excursion, to break a still run, and to confirm a mean.
-_OPENS, _MOVES, _CONFIRMS = 2.0, 4.5, 6.0
 _ROUGH, _LEAST_ROUGH = 3.0, 5e-5 + 5e-5j
-_BRIEF_S, _REJOINS_S, _REJOINS_UNNOTICED_S = 120.0, 300.0, 3600.0
-_EVERYDAY_SWING = 0.005
 _LEAST_VARIANCE = assumptions.RESOLUTION**2 * (1 + 1j)
 
 
@@ -56,6 +47,7 @@ class Pair:
     seasonal: complex = 0j
     """How far from the baseline the weather is taken to have moved it."""
     is_copy: bool = False
+    settings: VoltageSettings = VoltageSettings()
 
     def __post_init__(self) -> None:
         self.excursion: Excursion | None = None
@@ -78,7 +70,10 @@ class Pair:
         usual = self._usual_deviation(found.samples)
         allowance = self._allowance(now)
         self._deviation = usual
-        self._limit = roots(squares(larger(SMALLEST_STEP, _OPENS * usual)) + squares(allowance))
+        self._limit = roots(
+            squares(larger(self.settings.smallest_step, self.settings.deviations_to_open * usual))
+            + squares(allowance)
+        )
         is_rough = not within(found.scatter, _ROUGH * roots(self.scatter) + _LEAST_ROUGH)
         if self.excursion is None:
             limit = self._limit + (self._weather(time_s) if follows_gap else 0)
@@ -89,12 +84,18 @@ class Pair:
                     self.level, change = self.level + change, 0j
                 self._follow(0j if is_rough else change, now, duration_s)
                 return
-            self.excursion = Excursion(follows_gap)
+            self.excursion = Excursion(follows_gap, self.settings)
         elif follows_gap:
             self.excursion.interrupt()
-        self.excursion.add(change, duration_s, _STILL + allowance, _MOVES * usual, is_rough)
+        self.excursion.add(
+            change,
+            duration_s,
+            assumptions.PAIR_STILLNESS + allowance,
+            self.settings.deviations_to_move * usual,
+            is_rough,
+        )
         if self._has_rejoined(self.excursion):
-            if self.excursion.overall.duration_s > _BRIEF_S:
+            if self.excursion.overall.duration_s > self.settings.brief_s:
                 self.level, change = self.level + self.excursion.still.value, 0j
             self.excursion = None
             self._follow(change, now, duration_s)
@@ -106,7 +107,9 @@ class Pair:
     @property
     def is_quiet(self) -> bool:
         """Whether blocks differ no more than noise and clocks make them."""
-        return within(roots(self.variance), 2 * roots(self.scatter) + 2 * _STILL)
+        return within(
+            roots(self.variance), 2 * roots(self.scatter) + 2 * assumptions.PAIR_STILLNESS
+        )
 
     @property
     def seems_split(self) -> bool:
@@ -120,7 +123,7 @@ class Pair:
 
     def is_together(self, time_s: float) -> bool:
         """Whether the two have lately been seen to measure one voltage."""
-        return abs(time_s - self.followed_s) <= _BRIEF_S and not self.seems_split
+        return abs(time_s - self.followed_s) <= self.settings.brief_s and not self.seems_split
 
     def is_off(self) -> bool:
         """Whether the present excursion is beyond both noise and healthy wander."""
@@ -144,35 +147,46 @@ class Pair:
     def deviation(self, time_s: float) -> complex:
         """Of `ratio`. An excursion that is not yet understood may turn out to be a step."""
         noise = self.variance * 2 / min(self.blocks, 2 * _LEVEL_S / BLOCK_S)
-        doubt = squares(self.recent) if self.excursion else 0
-        return roots(noise + doubt + squares(self._weather(time_s) / 4) + squares(_STILL / 3))
+        pending = squares(self.recent) if self.excursion else 0
+        return roots(
+            noise
+            + pending
+            + squares(self._weather(time_s) / 4)
+            + squares(assumptions.PAIR_STILLNESS / 3)
+        )
 
     def _significant(self, blocks: int) -> complex:
         # Neighbouring blocks are correlated, and the level has an error of its own.
         share = 2 / blocks + 2 / min(self.blocks, 2 * _LEVEL_S / BLOCK_S)
-        return larger(self._limit, _CONFIRMS * math.sqrt(share) * self._deviation)
+        return larger(
+            self._limit, self.settings.deviations_to_confirm * math.sqrt(share) * self._deviation
+        )
 
     def _has_rejoined(self, excursion: Excursion) -> bool:
         still = excursion.still
-        if excursion.overall.duration_s <= _BRIEF_S:
+        if excursion.overall.duration_s <= self.settings.brief_s:
             return bool(still.blocks) and within(still.value, 0.75 * self._limit)
-        if still.duration_s < _REJOINS_S:
+        if still.duration_s < self.settings.rejoins_s:
             return False
         # Two halves pass through agreement now and then, but only closing gets there at once.
-        has_closed = excursion.began_abruptly or still.duration_s >= _REJOINS_UNNOTICED_S
+        has_closed = (
+            excursion.began_abruptly or still.duration_s >= self.settings.rejoins_unnoticed_s
+        )
         unseen_s = self.seen_s - still.duration_s * excursion.began_abruptly
         reach = self._significant(still.blocks) + has_closed * self._weather(unseen_s)
         return within(still.value, reach)
 
     def _weather(self, time_s: float) -> complex:
-        """The most that healthy transformers may have drifted apart since they were followed."""
+        """The most that healthy VTs may have drifted apart since they were followed."""
         most = assumptions.PAIR_DRIFT_LIMIT
         share = min(abs(time_s - self.followed_s) / assumptions.PAIR_DRIFT_S, 1.0)
         return share * complex(most.ratio, most.angle)
 
     def _allowance(self, now: Conditions) -> complex:
         by_frequency = assumptions.PAIR_LIMIT_PER_HZ * abs(now.offset_hz - self.offset_hz)
-        swing = max(abs(now.log_voltage - self.log_voltage) - _EVERYDAY_SWING, 0.0)
+        swing = max(
+            abs(now.log_voltage - self.log_voltage) - assumptions.EVERYDAY_VOLTAGE_SWING, 0.0
+        )
         by_voltage = assumptions.PAIR_LIMIT_PER_VOLTAGE * swing
         return (by_frequency + by_voltage) * (1 + 1j)
 
@@ -200,6 +214,10 @@ class Pair:
         slow_weight = max(1 / self.blocks, min(duration_s / _SMOOTH_S, 0.25))
         self.smooth += slow_weight * (self.level - self.smooth)
 
-    def saved_state(self) -> dict[str, Any]:
-        """An excursion is not kept. It is found again, as after any gap."""
-        return fields_of(self)
+
+STORED_PAIR = StoredForm(
+    Pair,
+    "level smooth scatter offset_hz log_voltage seen_s variance blocks learnt_s followed_s "
+    "baseline stepped seasonal is_copy",
+)
+"""An excursion is not kept. It is found again, as after any gap."""

@@ -4,8 +4,8 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 
 from tlpe_stream.estimation.line_model import Phase
-from tlpe_stream.monitoring.detectors.bus.findings import Blame
 from tlpe_stream.monitoring.detectors.bus.pair import Pair
+from tlpe_stream.monitoring.findings import Suspects
 
 
 class PhasePairs:
@@ -25,7 +25,7 @@ class PhasePairs:
                 yield partner, pair, 1 if partner < channel else -1
 
     def together(self, time_s: float) -> dict[int, list[tuple[Pair, int]]]:
-        """Each channel's pairs with the other witnesses of its voltage, signed as in `pairs_of`."""
+        """Each channel's pairs with the VTs that measure its voltage, signed as in `pairs_of`."""
         found: dict[int, list[tuple[Pair, int]]] = {channel: [] for channel in self.channels}
         for (reference, other), pair in sorted(self.by_channels.items()):
             if not pair.is_copy and pair.is_together(time_s):
@@ -51,10 +51,10 @@ class PhasePairs:
 
     def odd_ones(
         self, difference: Callable[[int, int], complex | None], is_odd: Callable[[complex], bool]
-    ) -> Iterator[tuple[Blame, complex]]:
-        """The witnesses that differ from all they can be compared with, and by how much at least.
+    ) -> Iterator[tuple[Suspects, complex]]:
+        """The VTs that differ from all they can be compared with, and by how much at least.
 
-        `difference` is the second channel's from the first, or None where that cannot be told.
+        `difference` is the second channel's from the first, or None where that is undetermined.
         """
         groups = self.independent_vts(self.channels)
         found: dict[tuple[int, ...], dict[tuple[int, ...], complex]] = {g: {} for g in groups}
@@ -67,8 +67,8 @@ class PhasePairs:
             least, first = min(sizes.values(), key=abs), next(iter(sizes))
             if len(sizes) == 1:
                 if len(found[first]) == 1 and group > first:
-                    yield Blame(group, first), least
+                    yield Suspects(group, first), least
             elif all((size * least.conjugate()).real > 0 for size in sizes.values()) and any(
                 not is_odd(size) for partner in sizes for size in found[partner].values()
             ):
-                yield Blame(group), least
+                yield Suspects(group), least

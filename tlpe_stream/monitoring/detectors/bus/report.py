@@ -8,10 +8,10 @@ from tlpe_stream.config import BusConfig
 from tlpe_stream.estimation.gains import Likelihood
 from tlpe_stream.estimation.line_model import PHASES
 from tlpe_stream.monitoring.detectors.bus.blocks import Signal
-from tlpe_stream.monitoring.detectors.bus.findings import BusFinding
 from tlpe_stream.monitoring.detectors.bus.pair import Pair
 from tlpe_stream.monitoring.detectors.bus.phase_pairs import PhasePairs
-from tlpe_stream.monitoring.detectors.bus.voltages import VoltageWatch
+from tlpe_stream.monitoring.detectors.bus.voltages import VoltageDetector
+from tlpe_stream.monitoring.findings import Finding
 
 
 class RelativeGain(NamedTuple):
@@ -28,7 +28,7 @@ class BusReport:
     keys: Sequence[str]
     states: Sequence[str]
     """Each channel's: "compared", "learning", "alone", "apart", "de_energised" or "no_data"."""
-    findings: Sequence[BusFinding]
+    findings: Sequence[Finding]
     independent_vts: Sequence[tuple[int, ...]]
     drifts: Mapping[Signal, complex]
     sum_share: float
@@ -44,7 +44,7 @@ class BusReport:
 class BusLikelihood:
     report: BusReport
     sections: Sequence[Sequence[RelativeGain]]
-    """The witnesses that have been seen to measure one voltage."""
+    """The independent VTs that have been seen to measure one voltage."""
     unbalances: Mapping[Signal, complex]
     """Each phase's gain over its positive sequence's, plus an unknown that the bus shares."""
     currents: Likelihood | None
@@ -57,7 +57,7 @@ def drift(together: Sequence[tuple[Pair, int]]) -> complex | None:
         for pair, sign in together
         if pair.baseline is not None
     ]
-    # The smaller of the middle two, or one bad partner would show in a sound transformer.
+    # The smaller of the middle two, or one bad partner would show in a sound VT.
     return sorted(drifts, key=abs)[(len(drifts) - 1) // 2] if drifts else None
 
 
@@ -88,7 +88,7 @@ def _weight(section: Sequence[RelativeGain]) -> tuple[int, float]:
     return len(section), -sum(abs(reading.deviation) for reading in section)
 
 
-def unbalances(watch: VoltageWatch, time_s: float) -> dict[Signal, complex]:
+def unbalances(watch: VoltageDetector, time_s: float) -> dict[Signal, complex]:
     if PHASES[0] not in watch.by_phase:
         return {}
     found: dict[Signal, complex] = {}

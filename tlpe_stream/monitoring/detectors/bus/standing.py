@@ -10,52 +10,50 @@ import numpy as np
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.monitoring.detectors.bus.blocks import BusBlock
-from tlpe_stream.monitoring.detectors.bus.findings import GROSS, Blame, BusFinding
-from tlpe_stream.monitoring.detectors.bus.pair import Pair
 from tlpe_stream.monitoring.detectors.bus.phase_pairs import PhasePairs
+from tlpe_stream.monitoring.detectors.bus.settings import GROSS, VoltageSettings
 from tlpe_stream.monitoring.detectors.common.parts import within, wrapped
-
-FEWEST_BLOCKS = 4
-_HOLDS_DOWN_TO = 0.8
-"""The share of a limit below which a standing fault has gone."""
+from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 
 
 def standing_faults(
-    by_phase: Mapping[Phase | None, PhasePairs], block: BusBlock, is_known: bool
-) -> Iterator[BusFinding]:
+    by_phase: Mapping[Phase | None, PhasePairs],
+    block: BusBlock,
+    is_known: bool,
+    settings: VoltageSettings,
+) -> Iterator[Finding]:
     """`is_known` if there were some the last time."""
-    share = _HOLDS_DOWN_TO if is_known else 1.0
+    share = settings.standing_holds_down_to if is_known else 1.0
     whole = by_phase[None]
 
     def whole_offset(one: int, other: int) -> complex | None:
         pair = whole.pair(one, other)
-        return pair.ratio if _is_settled(pair) and pair else None
+        is_settled = pair and pair.blocks >= settings.standing_blocks and pair.is_quiet
+        return pair.ratio if pair and is_settled else None
 
-    for blame, size in whole.odd_ones(whole_offset, lambda size: is_offset(size / share)):
-        yield BusFinding("offset", "voltage", blame, None, size)
+    for suspects, size in whole.odd_ones(whole_offset, lambda size: is_offset(size / share)):
+        yield Finding(Cause.OFFSET, "voltage", suspects, None, size)
     for phase in PHASES:
         if phase in by_phase:
             yield from _bad_phases(by_phase, phase, block, share)
 
 
 def is_offset(level: complex) -> bool:
-    """Whether two transformers differ more than any healthy ones, and more than a split bus."""
+    """Whether two VTs differ more than any healthy ones, and more than a split bus."""
     is_ratio = abs(level.real) > max(assumptions.LARGEST_MISMATCH.ratio, abs(level.imag))
     return is_ratio or not within(level, GROSS)
 
 
-def _is_settled(pair: Pair | None) -> bool:
-    return pair is not None and pair.blocks >= FEWEST_BLOCKS and pair.is_quiet
-
-
 def _bad_phases(
     by_phase: Mapping[Phase | None, PhasePairs], phase: Phase, block: BusBlock, share: float
-) -> Iterator[BusFinding]:
+) -> Iterator[Finding]:
     """A split moves all three phases alike, so each is measured from their median."""
 
     def offset(one: int, other: int) -> complex | None:
         pairs = [by_phase[each].pair(one, other) for each in PHASES]
-        levels = [pair.level for pair in pairs if pair and pair.blocks >= FEWEST_BLOCKS]
+        levels = [
+            pair.level for pair in pairs if pair and pair.blocks >= pair.settings.standing_blocks
+        ]
         if len(levels) < len(PHASES):
             return None
         changes = [wrapped(levels[PHASES.index(phase)] - level) for level in levels]
@@ -64,14 +62,14 @@ def _bad_phases(
 
     most = assumptions.LARGEST_PHASE_OFFSET
     limit = share * complex(most.ratio, most.angle)
-    for blame, size in by_phase[phase].odd_ones(offset, lambda size: not within(size, limit)):
-        if blame.rivals:
-            own, rival = (abs(_unbalance(block, side[0], phase)) for side in blame)
+    for suspects, size in by_phase[phase].odd_ones(offset, lambda size: not within(size, limit)):
+        if suspects.rivals:
+            own, rival = (abs(_unbalance(block, side[0], phase)) for side in suspects)
             if rival < min(own, abs(size)) / 2:
-                blame = Blame(blame.suspects)
+                suspects = Suspects(suspects.channels)
             elif own < min(rival, abs(size)) / 2:
-                blame, size = Blame(blame.rivals), -size
-        yield BusFinding("offset", "voltage", blame, phase, size)
+                suspects, size = Suspects(suspects.rivals), -size
+        yield Finding(Cause.OFFSET, "voltage", suspects, phase, size)
 
 
 def _unbalance(block: BusBlock, channel: int, phase: Phase) -> complex:

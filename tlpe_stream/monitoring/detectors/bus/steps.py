@@ -2,23 +2,20 @@
 
 import itertools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.monitoring.detectors.bus.blocks import BusBlock, joined
-from tlpe_stream.monitoring.detectors.bus.excursion import DOUBTFUL_S, Excursion, Mean
-from tlpe_stream.monitoring.detectors.bus.findings import Blame, BusFinding
+from tlpe_stream.monitoring.detectors.bus.excursion import Excursion, Mean
 from tlpe_stream.monitoring.detectors.bus.instant import who_jumped
-from tlpe_stream.monitoring.detectors.bus.pair import SMALLEST_STEP, Pair
+from tlpe_stream.monitoring.detectors.bus.pair import Pair
 from tlpe_stream.monitoring.detectors.bus.phase_pairs import PhasePairs
+from tlpe_stream.monitoring.detectors.bus.settings import VoltageSettings
 from tlpe_stream.monitoring.detectors.bus.standing import is_offset
+from tlpe_stream.monitoring.detectors.common.accepted import AcceptedSteps
 from tlpe_stream.monitoring.detectors.common.parts import within, wrapped
-
-_UNDONE_SHARE = 0.25
-"""What may be left of a step, after another that undoes it."""
-_SEEN_BY_MOST_LINES, _SEEN_BY_ANY_LINE = 1.5e-3, 4e-3
+from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 
 
 class Steps:
@@ -27,14 +24,15 @@ class Steps:
         by_phase: Mapping[Phase | None, PhasePairs],
         stations: Sequence[object],
         is_sound_on_a_line: Callable[[int], bool],
+        settings: VoltageSettings,
     ) -> None:
         """`stations` is equal for the voltages that share a PMU, and so a clock."""
-        self.found: list[BusFinding] = []
+        self.found, self._settings = AcceptedSteps(), settings
         self._is_sound_on_a_line = is_sound_on_a_line
         self._by_phase = by_phase
         self._stations = stations
 
-    def review(self, recent: Sequence[BusBlock], standing: Sequence[BusFinding]) -> None:
+    def review(self, recent: Sequence[BusBlock], standing: Sequence[Finding]) -> None:
         """Look at each pair that has left its level. `recent` ends with the newest block."""
         departed = [
             (pairs, channels, pair)
@@ -70,7 +68,7 @@ class Steps:
         changes = [
             abs(other.recent) for other in of_phases if other and other.seen_s == pair.seen_s
         ]
-        is_beyond_unbalance = not within(pair.recent, SMALLEST_STEP)
+        is_beyond_unbalance = not within(pair.recent, self._settings.smallest_step)
         return len(changes) == 3 and is_beyond_unbalance and min(changes) < abs(pair.recent) / 4
 
     def _take(
@@ -78,7 +76,7 @@ class Steps:
         pairs: PhasePairs,
         channels: tuple[int, int],
         excursion: Excursion,
-        standing: Sequence[BusFinding],
+        standing: Sequence[Finding],
     ) -> None:
         pair, size = pairs.by_channels[channels], excursion.size.value
         stayed, moved = _sides(pairs, channels, size)
@@ -86,54 +84,64 @@ class Steps:
             return
         is_closer = abs(wrapped(pair.level + size)) < abs(pair.ratio) / 2
         was_off = is_offset(pair.ratio) or any(
-            not set(channels).isdisjoint(fault.blame.suspects) for fault in standing
+            not set(channels).isdisjoint(fault.suspects.channels) for fault in standing
         )
-        may_have_closed = abs(size.imag) > abs(size.real) and abs(size.real) > SMALLEST_STEP.real
+        may_have_closed = (
+            abs(size.imag) > abs(size.real) and abs(size.real) > self._settings.smallest_step.real
+        )
         if pair.baseline is None or (is_closer and (was_off or may_have_closed)):
             pairs.forget(stayed, moved)
             return
         may_be_split = not self._is_in_one_phase(pairs, channels, pair)
         is_angle = abs(size.real) < abs(size.imag) / 10
-        blame = self._blame(pairs, stayed, moved, excursion, is_angle)
-        if blame is None or (may_be_split and self._is_vouched_for(blame, excursion.size)):
+        suspects = self._suspects(pairs, stayed, moved, excursion, is_angle)
+        if suspects is None or (may_be_split and self._is_vouched_for(suspects, excursion.size)):
             return
-        size = size if blame.suspects == moved else -size
-        _shift(pairs, blame, size)
-        is_clock = is_angle and self._is_whole_station(blame.suspects)
-        self._note(BusFinding("clock" if is_clock else "step", "voltage", blame, pairs.phase, size))
+        size = size if suspects.channels == moved else -size
+        _shift(pairs, suspects, size)
+        is_clock = is_angle and self._is_whole_station(suspects.channels)
+        step = Finding(
+            Cause.CLOCK_STEP if is_clock else Cause.STEP, "voltage", suspects, pairs.phase, size
+        )
+        self.found.accept(
+            step,
+            lambda old: (
+                (old.phase, old.suspects.channels[0]) == (step.phase, step.suspects.channels[0])
+            ),
+        )
 
-    def _blame(
+    def _suspects(
         self,
         pairs: PhasePairs,
         stayed: tuple[int, ...],
         moved: tuple[int, ...],
         excursion: Excursion,
         is_angle: bool,
-    ) -> Blame | None:
-        """The instant outranks the majority, which may be several PMUs on one transformer."""
+    ) -> Suspects | None:
+        """The instant outranks the majority, which may be several PMUs on one VT."""
         sides = (stayed, moved)
-        witnesses = [len(pairs.independent_vts(side)) for side in sides]
+        vts = [len(pairs.independent_vts(side)) for side in sides]
         stations = [len({self._stations[channel] for channel in side}) for side in sides]
-        are_single = [
-            witnesses[place] == 1 or self._is_whole_station(sides[place]) for place in (0, 1)
-        ]
+        are_single = [vts[place] == 1 or self._is_whole_station(sides[place]) for place in (0, 1)]
         if excursion.jumped in ("reference", "other"):
             place = excursion.jumped == "other"
-            if are_single[place] or witnesses[not place] == 1:
-                return Blame(sides[place])
+            if are_single[place] or vts[not place] == 1:
+                return Suspects(sides[place])
         if not any(are_single):
-            return None  # several transformers on each side: the bus has split
+            return None  # several VTs on each side: the bus has split
         is_clock = is_angle and (self._is_whole_station(stayed) or self._is_whole_station(moved))
-        counts = stations if is_clock else witnesses
+        counts = stations if is_clock else vts
         if min(counts) == 1 < max(counts):
-            return Blame(sides[counts.index(1)])
-        return Blame(moved, stayed) if max(counts) == 1 else None
+            return Suspects(sides[counts.index(1)])
+        return Suspects(moved, stayed) if max(counts) == 1 else None
 
-    def _is_vouched_for(self, blame: Blame, change: Mean) -> bool:
+    def _is_vouched_for(self, suspects: Suspects, change: Mean) -> bool:
         """A line would see a large step of its own voltage. If it does not, this is switching."""
-        size, is_young = abs(change.value), change.duration_s < DOUBTFUL_S
-        are_vouched = (any(map(self._is_sound_on_a_line, side)) for side in blame if side)
-        return size > (_SEEN_BY_MOST_LINES if is_young else _SEEN_BY_ANY_LINE) and all(are_vouched)
+        size, is_young = abs(change.value), change.duration_s < self._settings.still_if_disturbed_s
+        are_vouched = (any(map(self._is_sound_on_a_line, side)) for side in suspects if side)
+        return size > (
+            self._settings.seen_by_most_lines if is_young else self._settings.seen_by_any_line
+        ) and all(are_vouched)
 
     def _is_whole_station(self, channels: Sequence[int]) -> bool:
         own = {self._stations[channel] for channel in channels}
@@ -144,23 +152,18 @@ class Steps:
         self, pairs: PhasePairs, stayed: tuple[int, ...], moved: tuple[int, ...], size: complex
     ) -> bool:
         """A step that undoes an earlier one is its repair, whichever side seems to have made it."""
-        for old in self.found:
-            for side, own_size in ((moved, size), (stayed, -size)):
-                if old.phase == pairs.phase and set(side) <= set(old.blame.suspects):
-                    left = wrapped(old.size + own_size)
-                    if within(left, SMALLEST_STEP) or abs(left) < _UNDONE_SHARE * abs(old.size):
-                        self.found.remove(old)
-                        _shift(pairs, old.blame._replace(suspects=side), own_size)
-                        return True
+        for old, (side, own_size) in itertools.product(
+            self.found, ((moved, size), (stayed, -size))
+        ):
+            left, limits = wrapped(old.size + own_size), self._settings
+            is_gone = within(left, limits.smallest_step) or abs(
+                left
+            ) < limits.left_after_repair * abs(old.size)
+            if is_gone and old.phase == pairs.phase and set(side) <= set(old.suspects.channels):
+                self.found.remove(old)
+                _shift(pairs, old.suspects._replace(channels=side), own_size)
+                return True
         return False
-
-    def _note(self, new: BusFinding) -> None:
-        """Steps of the same channels add up, which bounds the list."""
-        for place, old in enumerate(self.found):
-            if old.phase == new.phase and old.blame.suspects[0] == new.blame.suspects[0]:
-                self.found[place] = replace(new, size=wrapped(old.size + new.size))
-                return
-        self.found.append(new)
 
 
 def _examine(
@@ -191,15 +194,20 @@ def _sides(
         if partner != other and pair.seen_s == seen_s:
             change = -sign * pair.recent
             side = [stayed, moved][int(np.argmin([abs(change), abs(change - size)]))]
-            if min(abs(change), abs(change - size)) < max(abs(size), abs(SMALLEST_STEP)) * 0.75:
+            if (
+                min(abs(change), abs(change - size))
+                < max(abs(size), abs(pair.settings.smallest_step)) * 0.75
+            ):
                 side.append(partner)
     return tuple(sorted(stayed)), tuple(sorted(moved))
 
 
-def _shift(pairs: PhasePairs, blame: Blame, size: complex) -> None:
-    others = [channel for channel in pairs.channels if channel not in blame.suspects]
-    if blame.rivals:  # what the step does to the pairs with a third is not known
-        pairs.forget(sum(blame, ()), [channel for channel in others if channel not in blame.rivals])
-    for suspect, other in itertools.product(blame.suspects, others):
+def _shift(pairs: PhasePairs, suspects: Suspects, size: complex) -> None:
+    others = [channel for channel in pairs.channels if channel not in suspects.channels]
+    if suspects.rivals:  # what the step does to the pairs with a third is not known
+        pairs.forget(
+            suspects.all, [channel for channel in others if channel not in suspects.rivals]
+        )
+    for suspect, other in itertools.product(suspects.channels, others):
         if pair := pairs.pair(suspect, other):
             pair.take_step(size if other < suspect else -size)

@@ -1,4 +1,4 @@
-"""One block's sum of a bus's currents, and what many of them tell of the transformers' errors."""
+"""One block's sum of a bus's currents, and what many of them tell of the CTs' errors."""
 
 from collections.abc import Sequence
 from typing import NamedTuple

@@ -2,30 +2,37 @@
 
 import itertools
 import math
-from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from tlpe_stream.config import ChannelConfig
 from tlpe_stream.estimation.bus_comparison import compare
 from tlpe_stream.estimation.line_model import PHASES, Phase
-from tlpe_stream.monitoring.detectors.bus.blocks import BLOCK_S, BusBlock, Signal
+from tlpe_stream.monitoring.detectors.bus.blocks import BLOCK_S, BusBlock, BusInput, Signal
 from tlpe_stream.monitoring.detectors.bus.creep import creeps
-from tlpe_stream.monitoring.detectors.bus.findings import Blame, BusFinding, restored_findings
-from tlpe_stream.monitoring.detectors.bus.pair import Pair
+from tlpe_stream.monitoring.detectors.bus.findings import restored_findings, saved_findings
+from tlpe_stream.monitoring.detectors.bus.pair import STORED_PAIR, Pair
 from tlpe_stream.monitoring.detectors.bus.phase_pairs import PhasePairs
-from tlpe_stream.monitoring.detectors.bus.standing import FEWEST_BLOCKS, standing_faults
+from tlpe_stream.monitoring.detectors.bus.settings import VoltageSettings
+from tlpe_stream.monitoring.detectors.bus.standing import standing_faults
 from tlpe_stream.monitoring.detectors.bus.steps import Steps
+from tlpe_stream.monitoring.detectors.common.debounce import Debounce
+from tlpe_stream.monitoring.detectors.common.detector import Detector
+from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 
 _SLOW_CHECKS_S = 300.0
 _EARLY_BLOCKS = 12
 """While a pair is younger than this, standing faults are looked for in every block."""
 
 
-class VoltageWatch:
+class VoltageDetector(Detector[BusInput]):
     def __init__(
-        self, voltages: Sequence[ChannelConfig], is_sound_on_a_line: Callable[[int], bool]
+        self,
+        voltages: Sequence[ChannelConfig],
+        is_sound_on_a_line: Callable[[int], bool],
+        settings: VoltageSettings = VoltageSettings(),
     ) -> None:
+        self.settings: VoltageSettings = settings
         with_phases = [place for place, v in enumerate(voltages) if v.has_phases]
         self.by_phase: dict[Phase | None, PhasePairs] = {
             None: PhasePairs(None, range(len(voltages)))
@@ -33,16 +40,15 @@ class VoltageWatch:
         if with_phases:
             self.by_phase |= {phase: PhasePairs(phase, with_phases) for phase in PHASES}
         self._steps = Steps(
-            self.by_phase, [voltage.station for voltage in voltages], is_sound_on_a_line
+            self.by_phase, [voltage.station for voltage in voltages], is_sound_on_a_line, settings
         )
-        self._standing: list[BusFinding] = []
-        self._creeps: list[BusFinding] = []
-        self._dead_blocks: Counter[Signal] = Counter()
+        self._standing: list[Finding] = []
+        self._creeps: list[Finding] = []
+        self._dead: dict[Signal, Debounce] = {}
         self._checked_s = -math.inf
 
-    def add(self, recent: Sequence[BusBlock], baseline_s: float) -> None:
-        """Take in the last of these consecutive blocks."""
-        block = recent[-1]
+    def update(self, new: BusInput) -> None:
+        recent, baseline_s, block = new.recent, new.baseline_s, new.recent[-1]
         if block.conditions is None:
             return
         is_early = False
@@ -56,6 +62,7 @@ class VoltageWatch:
                     pair.add(*arguments)
                 else:
                     pair = pairs.by_channels[channels] = Pair.starting(*arguments)
+                    pair.settings = self.settings
                 # A block early, so that the first block after the baseline is tested in full.
                 if pair.baseline is None and pair.learnt_s > baseline_s - 2 * BLOCK_S:
                     pair.take_baseline()
@@ -63,13 +70,15 @@ class VoltageWatch:
         self._steps.review(recent, self._standing)
         is_due = not 0 <= block.time_s - self._checked_s < _SLOW_CHECKS_S
         if is_due or is_early:
-            self._standing = list(standing_faults(self.by_phase, block, bool(self._standing)))
+            self._standing = list(
+                standing_faults(self.by_phase, block, bool(self._standing), self.settings)
+            )
         if is_due:
             known, self._checked_s = self._creeps, block.time_s
             self._creeps = [
                 creep
                 for pairs in self.by_phase.values()
-                for creep in creeps(pairs, known, block.time_s, _SLOW_CHECKS_S)
+                for creep in creeps(pairs, known, block.time_s, _SLOW_CHECKS_S, self.settings)
             ]
 
     def _live(self, pairs: PhasePairs, block: BusBlock) -> list[int]:
@@ -79,9 +88,10 @@ class VoltageWatch:
                 continue
             size = block.magnitudes[channel, pairs.phase]
             if pairs.phase and size <= block.dead_v:
-                self._dead_blocks[channel, pairs.phase] += 1
+                dead = Debounce(self.settings.standing_blocks)
+                self._dead.setdefault((channel, pairs.phase), dead).update(True)
             elif pairs.phase:
-                self._dead_blocks.pop((channel, pairs.phase), None)
+                self._dead.pop((channel, pairs.phase), None)
             lacks_phase = not pairs.phase and any(
                 block.magnitudes.get((channel, phase), math.inf) <= block.dead_v for phase in PHASES
             )
@@ -97,17 +107,17 @@ class VoltageWatch:
         for pairs in self.by_phase.values():
             pairs.forget(sorted(renewed), pairs.channels)
         for findings in (self._steps.found, self._standing, self._creeps):
-            findings[:] = [f for f in findings if renewed.isdisjoint(sum(f.blame, ()))]
+            findings[:] = [f for f in findings if renewed.isdisjoint(f.suspects.all)]
 
-    def findings(self) -> list[BusFinding]:
-        """The first for an instrument and a phase is the one that tells most."""
+    def findings(self) -> list[Finding]:
+        """The first for an instrument and a phase is the most telling."""
         dead = [
-            BusFinding("dead_phase", "voltage", Blame((channel,)), phase, 0j)
-            for (channel, phase), blocks in self._dead_blocks.items()
-            if blocks >= FEWEST_BLOCKS
+            Finding(Cause.DEAD, "voltage", Suspects((channel,)), phase)
+            for (channel, phase), debounce in self._dead.items()
+            if debounce.is_raised
         ]
-        stepped = {k for step in self._steps.found for k in sum(step.blame, ())}
-        standing = [f for f in self._standing if stepped.isdisjoint(sum(f.blame, ()))]
+        stepped = {k for step in self._steps.found for k in step.suspects.all}
+        standing = [f for f in self._standing if stepped.isdisjoint(f.suspects.all)]
         return [*dead, *self._steps.found, *standing, *self._creeps]
 
     @property
@@ -124,19 +134,22 @@ class VoltageWatch:
     def saved_state(self) -> dict[str, Any]:
         return {
             "pairs": [
-                [phase, channels, pair.saved_state()]
+                [phase, channels, STORED_PAIR.as_dict(pair)]
                 for phase, pairs in self.by_phase.items()
                 for channels, pair in pairs.by_channels.items()
             ],
-            "findings": [
-                [finding.saved_state() for finding in findings]
-                for findings in (self._steps.found, self._standing, self._creeps)
-            ],
-            "dead_phases": list(self._dead_blocks.items()),
+            "findings": [*map(saved_findings, (self._steps.found, self._standing, self._creeps))],
+            "dead_phases": [(signal, dead.count) for signal, dead in self._dead.items()],
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         for phase, (reference, other), pair in state["pairs"]:
-            self.by_phase[phase].by_channels[reference, other] = Pair(**pair)
-        self._steps.found, self._standing, self._creeps = map(restored_findings, state["findings"])
-        self._dead_blocks = Counter({(k, phase): n for (k, phase), n in state["dead_phases"]})
+            self.by_phase[phase].by_channels[reference, other] = STORED_PAIR.restored(pair)
+            self.by_phase[phase].by_channels[reference, other].settings = self.settings
+        self._steps.found[:], self._standing, self._creeps = map(
+            restored_findings, state["findings"]
+        )
+        self._dead = {
+            (k, phase): Debounce.after(self.settings.standing_blocks, count)
+            for (k, phase), count in state["dead_phases"]
+        }

@@ -6,9 +6,11 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
+from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import MEAN_VOLTAGE, SERIES, TERMS, Complexes, End, Phase
 from tlpe_stream.monitoring.detectors.line.difference import Difference
+from tlpe_stream.monitoring.detectors.line.settings import GainSettings
 
 Part: TypeAlias = Literal["voltage", "current", "clock", "both"]
 """What went wrong at one end. "both" is a gain error that voltage and current share."""
@@ -23,24 +25,10 @@ CHANNELS_OF: dict[Part, tuple[bool, bool]] = {
 # Chi-squares added to the misfit: a clock has one unknown, a gain two, and "both" is rare.
 _HANDICAP: dict[Part, float] = {"clock": 0.0, "voltage": 4.0, "current": 4.0, "both": 16.0}
 
-SIGNIFICANT = 40.0
-"""The chi-square that a cause must explain. Noise does so twice in a billion tries."""
-
-_POOR_FIT = 20.0
 _DECISIVE_LOG_ODDS = 2.5
 """Twelve to one, after every allowance for what a healthy line does."""
 
-# An instrument can mimic a switched capacitor or reactor, but seldom errs this much in angle
-# alone, and never changes the flow.
-_SWITCHED_SHARE = 0.03
-_UNLIKELY_ERROR = 0.008
-_FLOW_JUMP = 0.05
-
-# Switching a circuit on the same towers moves x and b by a few percent, in opposite directions.
-_PARALLEL_SHARES = (0.008, 0.2)
 _ADJOINING_S = 600.0
-_CLEAR_LEAD = 6.0
-"""No transformer moves both x and b. Noise makes it seem to, by this much, once in 100 times."""
 
 
 @dataclass(frozen=True)
@@ -84,11 +72,11 @@ class _Fit(NamedTuple):
 
 
 def explain(
-    difference: Difference, slopes: Slopes, across_gap: bool = False
+    difference: Difference, slopes: Slopes, settings: GainSettings, across_gap: bool = False
 ) -> InstrumentChange | LineChange | None:
     """None if a healthy line could differ this much."""
     total = difference.chi_square
-    if not total > SIGNIFICANT:
+    if not total > settings.chi2_to_explain:
         return None
     fits = {part: _fit_ends(difference, slopes, part) for part in CHANNELS_OF}
     misfits = {part: min(fit.misfit for fit in ends) for part, ends in fits.items()}
@@ -99,49 +87,61 @@ def explain(
         part, best.mismatch, (at_from.misfit - at_to.misfit) / 2, best.deviation
     )
 
-    needed_lead = _CLEAR_LEAD if part in ("voltage", "current") else _POOR_FIT
-    if _is_parallel_circuit(difference, slopes, best.misfit - needed_lead):
+    needed_lead = (
+        settings.chi2_clear_lead if part in ("voltage", "current") else settings.chi2_poor_fit
+    )
+    if _is_parallel_circuit(difference, slopes, best.misfit - needed_lead, settings):
         return LineChange()
-    tolerable = _POOR_FIT + 0.01 * total
+    tolerable = settings.chi2_poor_fit + 0.01 * total
     line_misfit = _line_misfit(difference, slopes)
     lead = best.misfit - line_misfit
-    if line_misfit < tolerable and _line_is_likelier(difference, change, lead, across_gap):
+    if line_misfit < tolerable and _line_is_likelier(
+        difference, change, lead, across_gap, settings
+    ):
         return LineChange()
     if best.misfit > tolerable:
-        if change.size > _UNLIKELY_ERROR:
+        if change.size > settings.unlikely_error:
             return LineChange()
         change = InstrumentChange(part, best.mismatch, 0.0, change.size / 2)
-    return change if total - best.misfit > SIGNIFICANT else None
+    return change if total - best.misfit > settings.chi2_to_explain else None
 
 
-def _is_parallel_circuit(difference: Difference, slopes: Slopes, misfit_to_beat: float) -> bool:
+def _is_parallel_circuit(
+    difference: Difference, slopes: Slopes, misfit_to_beat: float, settings: GainSettings
+) -> bool:
     """Near the line's natural load a clock looks the same, but leaves the flow as it was."""
     before, after = (complex(s.means[SERIES]) for s in (difference.before, difference.after))
     signatures = [[1j * abs(slopes.impedance_ohm) * after, 0], [0, 1j * slopes.charging_siemens]]
     (x_share, b_share), misfit = _least_squares(difference, list(np.array(signatures)))
-    least, most = _PARALLEL_SHARES
+    least, most = assumptions.PARALLEL_SWITCHING
     if not (least < abs(x_share) < most and abs(b_share) < most):
         return False
-    if misfit > _POOR_FIT + 0.05 * difference.chi_square:
+    if misfit > settings.chi2_poor_fit + 0.05 * difference.chi_square:
         return False
     is_sudden = difference.after.time_s - difference.before.time_s < _ADJOINING_S
-    if is_sudden and abs(after - before) > 2 * _FLOW_JUMP * max(abs(before), abs(after)):
+    if is_sudden and abs(after - before) > 2 * settings.flow_jump * max(abs(before), abs(after)):
         return True
     return -b_share * np.sign(x_share) > least and misfit < misfit_to_beat
 
 
 def _line_is_likelier(
-    difference: Difference, change: InstrumentChange, lead: float, across_gap: bool
+    difference: Difference,
+    change: InstrumentChange,
+    lead: float,
+    across_gap: bool,
+    settings: GainSettings,
 ) -> bool:
     """`lead` is by how much a change in the line fits better."""
-    if lead > _POOR_FIT:
+    if lead > settings.chi2_poor_fit:
         return True
     if change.part == "clock":  # a line would have to move x and b in just the right proportion
         return False
     before, after = (complex(s.means[SERIES]) for s in (difference.before, difference.after))
-    flow_jumped = abs(after - before) > (_FLOW_JUMP + change.size) * max(abs(before), abs(after))
+    flow_jumped = abs(after - before) > (settings.flow_jump + change.size) * max(
+        abs(before), abs(after)
+    )
     logarithm = cmath.log(change.mismatch)
-    least_angle = 0.0 if across_gap else _UNLIKELY_ERROR  # lines are worked on during gaps
+    least_angle = 0.0 if across_gap else settings.unlikely_error  # lines are worked on during gaps
     return flow_jumped or abs(logarithm.imag) > max(least_angle, abs(logarithm.real) / 2)
 
 
@@ -183,7 +183,7 @@ def _line_misfit(difference: Difference, slopes: Slopes) -> float:
         *([one] for one in (series, shunt, *reactors, *capacitors)),
     ):
         shares, misfit = _least_squares(difference, signatures)
-        if min(map(abs, shares)) > _SWITCHED_SHARE:
+        if min(map(abs, shares)) > assumptions.SMALLEST_SWITCHING:
             misfits.append(misfit)
     return min(misfits)
 

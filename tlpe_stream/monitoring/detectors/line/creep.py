@@ -1,102 +1,105 @@
 """Watches the calibrator's mismatches for a creep over days.
 
 A slow change in a voltage's ratio looks much like a conductor warming, and only the calibrator,
-with a day of load behind it, can tell the two apart. A creep has no instant to look at, and what
+with a day of load behind it, can distinguish the two. A creep has no instant to look at, and what
 it does to x and b is less than the weather does, so one line's data cannot name its end.
 """
 
 import cmath
 import math
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tlpe_stream.estimation.calibration.state import LineState
 from tlpe_stream.estimation.line_model import Measurand
+from tlpe_stream.monitoring.detectors.common.debounce import Debounce
+from tlpe_stream.monitoring.detectors.common.detector import Detector
 from tlpe_stream.monitoring.detectors.line.causes import InstrumentChange, Part
 from tlpe_stream.monitoring.detectors.line.gain_errors import GainErrors
-
-SMALLEST_CREEP = 0.0013
-"""Of gain, or in radians. Healthy instruments move by up to about 0.1 % with the weather."""
-
-CHECK_INTERVAL_S = 300.0
+from tlpe_stream.monitoring.detectors.line.settings import CreepSettings
+from tlpe_stream.monitoring.findings import Finding
 
 _MEASURANDS: tuple[Measurand, Measurand] = ("voltage", "current")
-_LEARNING_CHECKS = 288  # a day
-_EARLY_CHECKS = 36
-_LASTING_CHECKS = 36
-"""Three hours each. Anything quicker is no creep, and is left to the test against the baseline."""
-
-_MARGIN = 1.25
-"""On 95 % intervals, for a test that is repeated all year."""
 
 
-class _Reading(NamedTuple):
+class _Mismatch(NamedTuple):
     """The logarithm of a mismatch's ratio, or its angle, less the errors that are known."""
 
     value: float
     half_width: float
 
 
-@dataclass
-class CreepWatch:
-    references: list[_Reading] = field(default_factory=list)
-    """The voltages' ratio and angle, then the currents'."""
-    checks: int = 0
-    lasted: list[int] = field(default_factory=lambda: [0, 0])
-    unconfirmed: list[complex] = field(default_factory=lambda: [0j, 0j])
-    """The logarithms of how far the mismatches have moved, beyond the known errors."""
+class CreepDetector(Detector[LineState]):
+    """It proposes. The gain detector weighs each creep against the readings, and keeps it."""
 
-    def __post_init__(self) -> None:
-        self.references = [_Reading(*reference) for reference in self.references]
+    def __init__(self, errors: GainErrors, settings: CreepSettings = CreepSettings()) -> None:
+        self.settings: CreepSettings = settings
+        self.proposed: list[InstrumentChange] = []
+        self.unconfirmed = [0j, 0j]
+        """The logarithms of how far the mismatches have moved, beyond the known errors."""
+        self._errors, self._checks = errors, 0
+        self._references: list[_Mismatch] = []
+        """The voltages' ratio and angle, then the currents'."""
+        self._lasting = [Debounce(settings.lasting_checks) for _ in _MEASURANDS]
 
-    def check(self, state: LineState, errors: GainErrors) -> list[InstrumentChange]:
-        readings = _readings(state, errors)
-        if not all(math.isfinite(number) for reading in readings for number in reading):
-            return []
-        self._learn(readings)
-        changes = []
+    def update(self, state: LineState) -> None:
+        self.proposed, now = [], _mismatches(state, self._errors)
+        if not all(math.isfinite(number) for mismatch in now for number in mismatch):
+            return
+        self._learn(now)
         for index, quantity in enumerate(_MEASURANDS):
-            pairs = [(self.references[n], readings[n]) for n in (2 * index, 2 * index + 1)]
-            ratio, angle = (_significant_move(*pair) for pair in pairs)
+            parts = (self._move(self._references[n], now[n]) for n in (2 * index, 2 * index + 1))
             # A tapped load moves both mismatches as it likes.
-            moved = self.unconfirmed[index] = complex(ratio, angle) * (not state.check.lost_siemens)
-            self.lasted[index] = self.lasted[index] + 1 if abs(moved) > SMALLEST_CREEP else 0
-            if self.lasted[index] >= _LASTING_CHECKS:
-                changes.append(InstrumentChange(quantity, cmath.exp(moved)))
-                self.lasted[index], self.unconfirmed[index] = 0, 0j
-        return changes
+            moved = self.unconfirmed[index] = complex(*parts) * (not state.check.lost_siemens)
+            if self._lasting[index].update(abs(moved) > self.settings.smallest):
+                self.proposed.append(InstrumentChange(quantity, cmath.exp(moved)))
+                self._lasting[index].update(False)
+                self.unconfirmed[index] = 0j
 
-    def begin_again(self, part: Part, state: LineState, errors: GainErrors) -> None:
-        """The early readings of this mismatch have turned out to be wrong."""
+    def findings(self) -> list[Finding]:
+        return []
+
+    def begin_again(self, part: Part, state: LineState) -> None:
+        """The early values of this mismatch have turned out to be wrong."""
         both = slice(2, 4) if part == "current" else slice(0, 2)
-        self.references[both] = _readings(state, errors)[both]
+        self._references[both] = _mismatches(state, self._errors)[both]
 
-    def _learn(self, readings: list[_Reading]) -> None:
-        """Prefer a sharper reading that agrees. After the first day, only a far sharper one."""
-        self.checks += 1
-        self.references = readings if self.checks <= _EARLY_CHECKS else self.references or readings
-        sharper = 0.7 if self.checks <= _LEARNING_CHECKS else 0.5
-        self.references = [
-            new
-            if new.half_width < sharper * old.half_width and not _significant_move(old, new)
-            else old
-            for old, new in zip(self.references, readings, strict=True)
+    def _learn(self, now: list[_Mismatch]) -> None:
+        """Prefer a sharper value that agrees. After the first day, only a far sharper one."""
+        self._checks += 1
+        earlier = now if self._checks <= self.settings.early_checks else self._references or now
+        sharper = 0.7 if self._checks <= self.settings.learning_checks else 0.5
+        self._references = [
+            new if new.half_width < sharper * old.half_width and not self._move(old, new) else old
+            for old, new in zip(earlier, now, strict=True)
         ]
 
+    def _move(self, old: _Mismatch, new: _Mismatch) -> float:
+        """0 unless it is significant."""
+        moved, reach = new.value - old.value, math.hypot(old.half_width, new.half_width)
+        return moved if abs(moved) > self.settings.interval_margin * reach else 0.0
 
-def _readings(state: LineState, errors: GainErrors) -> list[_Reading]:
+    def saved_state(self) -> dict[str, Any]:
+        return {
+            "references": self._references,
+            "checks": self._checks,
+            "lasted": [each.count for each in self._lasting],
+            "unconfirmed": self.unconfirmed,
+        }
+
+    def restore(self, state: Any) -> None:
+        self._references = [_Mismatch(*reference) for reference in state["references"]]
+        self._checks, self.unconfirmed = state["checks"], state["unconfirmed"]
+        self._lasting = [Debounce.after(self.settings.lasting_checks, n) for n in state["lasted"]]
+
+
+def _mismatches(state: LineState, errors: GainErrors) -> list[_Mismatch]:
     readings = []
     for quantity, (ratio, angle) in zip(
         _MEASURANDS, (state.voltage_mismatch, state.current_mismatch), strict=True
     ):
         known = cmath.log(errors.mismatch(quantity))
         readings += [
-            _Reading(ratio.value - known.real, ratio.half_width),
-            _Reading(angle.value - known.imag, angle.half_width),
+            _Mismatch(ratio.value - known.real, ratio.half_width),
+            _Mismatch(angle.value - known.imag, angle.half_width),
         ]
     return readings
-
-
-def _significant_move(old: _Reading, new: _Reading) -> float:
-    moved = new.value - old.value
-    return moved if abs(moved) > _MARGIN * math.hypot(old.half_width, new.half_width) else 0.0

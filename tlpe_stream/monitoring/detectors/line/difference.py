@@ -1,4 +1,4 @@
-"""How far two stretches of a healthy line may differ in the residuals of its equations.
+"""How far two block means of a healthy line may differ in the residuals of its equations.
 
 A change of load leaves the residuals as they are. A change in an instrument or the line does not.
 """
@@ -13,11 +13,6 @@ from tlpe_stream.estimation.block_rows import FREQUENCY, ROTATION
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import SERIES, Complexes, Floats, channels_of, with_gains
 
-_RESOLUTION = 1.5e-5
-_WANDER_S = 7200.0
-_CURVES = 3.0
-_SAG_S = 3600.0
-_LOSS_WANDER_S = 6 * 3600.0
 _UNEXPECTED_CORONA = 0.25
 """Of what the onset of rain can do: more than that shows as a trend, and is allowed for as one."""
 
@@ -42,7 +37,7 @@ class BlockMean(NamedTuple):
 
 
 class Between(NamedTuple):
-    """What is known of the time between two stretches that follow one another."""
+    """What is known of the time between two block means that follow one another."""
 
     heat: float
     """The squared series term, as the conductor's temperature has followed it."""
@@ -52,7 +47,7 @@ class Between(NamedTuple):
 
 
 class Difference(NamedTuple):
-    """How the residuals of a later stretch differ from those of an earlier one."""
+    """How the residuals of a later block mean differ from those of an earlier one."""
 
     residuals: Complexes
     """(2,) of the series and the shunt equation."""
@@ -95,14 +90,16 @@ def _healthy_movements(
         corona = math.hypot(_UNEXPECTED_CORONA * corona, between.corona_deviation)
     warming_per_s = assumptions.WEATHER_PER_S + assumptions.HEATING_PER_S * unsettled**1.5
     warming = min(assumptions.WARMING, warming_per_s * apart_s)
-    wander = assumptions.VOLTAGE_WANDER.angle * min(1.0, apart_s / _WANDER_S)
+    wander = assumptions.VOLTAGE_WANDER.angle * min(1.0, apart_s / assumptions.LINEAR_WANDER_S)
     clock = assumptions.CLOCK_WANDER_RAD * math.sqrt(min(1.0, apart_s / assumptions.CLOCK_WANDER_S))
     z = slopes.impedance_ohm
-    # The farther the load has moved, the less a slope tells of the current transformers' curves.
+    # The farther the load has moved, the less a slope tells of the CTs' curves.
     relative_move = abs(moved) / (max(abs(series), abs(series - moved)) + 1e-15)
-    by_curve = _CURVES * assumptions.CT_CURVE_MISMATCH.angle * min(1.0, relative_move)
+    by_curve = (
+        assumptions.CT_CURVE_RANGE * assumptions.CT_CURVE_MISMATCH.angle * min(1.0, relative_move)
+    )
     drop = math.hypot(
-        _RESOLUTION,
+        assumptions.UNEXPLAINED_CHANGE,
         wander,
         slopes.impedance_deviation * abs(moved),
         slopes.induced_deviation(change),
@@ -110,12 +107,12 @@ def _healthy_movements(
         abs(z) * slopes.tap_siemens / 3,
     )
     shunt = math.hypot(
-        math.hypot(_RESOLUTION, wander) * (abs(series) + charging) + 1e-15,
+        math.hypot(assumptions.UNEXPLAINED_CHANGE, wander) * (abs(series) + charging) + 1e-15,
         math.hypot(slopes.current_deviation, by_curve) * abs(moved),
         slopes.frequency_deviations[1] * retuned,
         slopes.noise_mean_deviation * abs(change[ROTATION]),
         slopes.tap_siemens,
-        slopes.loss_siemens * min(1.0, math.sqrt(apart_s / _LOSS_WANDER_S)),
+        slopes.loss_siemens * min(1.0, math.sqrt(apart_s / assumptions.LOSS_WANDER_S)),
     )
     r_ohm = max(z.real, assumptions.LEAST_R_OVER_Z * abs(z))
     return [
@@ -127,5 +124,5 @@ def _healthy_movements(
         (warming * r_ohm * series, 0),
         (assumptions.WARMING * r_ohm * moved, 0),
         (0, corona),
-        (0, 1j * assumptions.SAG * min(1.0, apart_s / _SAG_S) * charging),
+        (0, 1j * assumptions.SAG * min(1.0, apart_s / assumptions.SAG_S) * charging),
     ]

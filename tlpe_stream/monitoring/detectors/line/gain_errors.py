@@ -1,104 +1,85 @@
-"""The gain and clock errors that have come about since the baseline, until they are undone."""
+"""The gain and clock errors that have come about on a line since its baseline."""
 
 import cmath
 import math
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
+from typing import Any
 
-from tlpe_stream.estimation.line_model import End, Measurand, Phase, other_end
+from tlpe_stream.estimation.line_model import End, Measurand, Phase
+from tlpe_stream.monitoring.detectors.common.accepted import AcceptedSteps
 from tlpe_stream.monitoring.detectors.line.causes import CHANNELS_OF, InstrumentChange, Part
-from tlpe_stream.monitoring.detectors.phase.wording import stepped
-from tlpe_stream.monitoring.findings import AlertKind, Finding
-
-_MENDED = 0.001
-"""What may remain of an error that has been put right."""
-
-_RESET = "If this was intended, reset the baseline."
-_ADVICE: dict[Part, str] = {
-    "voltage": "Check the voltage transformer's capacitor stack, burden, fuses and connections.",
-    "current": "Check the current transformer's burden and connections, and the PMU's input.",
-    "both": "Check the PMU's settings and its analogue inputs.",
-    "clock": "Check the PMU's time source: antenna, lock, holdover and cable delay.",
-}
-
+from tlpe_stream.monitoring.findings import AlertKind, Cause, Finding
 
 _CERTAIN = {"from": -math.inf, "to": math.inf, None: 0.0}
 
 
-@dataclass(frozen=True)
-class GainError:
-    part: Part
-    end: End | None
-    mismatch: complex
-    sudden: bool
-    phase: Phase | None = None
-
-    def undoing(self) -> InstrumentChange:
-        return InstrumentChange(self.part, 1 / self.mismatch, _CERTAIN[self.end], phase=self.phase)
-
-    def finding(self) -> Finding:
-        kind = AlertKind.CLOCK_ERROR if self.part == "clock" else AlertKind.GAIN_SHIFT
-        quantity = self.part if self.part in ("voltage", "current") else None
-        advice = f"{_ADVICE[self.part]} {_RESET}"
-        symptom = self._symptom()
-        if self.phase:
-            symptom = stepped(self.part, self.phase, self.end, self.mismatch)
-        return Finding(
-            kind, quantity, self.end, symptom, advice, sudden=self.sudden, phase=self.phase
-        )
-
-    def _symptom(self) -> str:
-        here = self.end or "to"
-        gain = self.mismatch if here == "to" else 1 / self.mismatch
-        ratio, angle = abs(gain) - 1, cmath.phase(gain)
-        moved = "has stepped" if self.sudden else "has shifted"
-        turned = f"{'leads' if angle > 0 else 'lags'} by {abs(math.degrees(angle)):.2f} degrees"
-        against = f"Against the {other_end(here)} end, the {here} end now"
-        if self.part == "clock":
-            at_60_hz, at_50_hz = (abs(angle) / math.tau / hz * 1e6 for hz in (60, 50))
-            return (
-                f"A clock {moved} by {at_60_hz:.1f} microseconds ({at_50_hz:.1f} at 50 Hz). "
-                f"{against} {turned}, in voltage and current alike."
-            )
-        parts = [f"reads {abs(ratio) * 100:.2f} % {'high' if ratio > 0 else 'low'}", turned]
-        shown = [
-            p
-            for p, size in zip(parts, (ratio, angle), strict=True)
-            if abs(size) > 0.3 * abs(gain - 1)
-        ]
-        subject = "voltage and current" if self.part == "both" else self.part
-        return f"The gain of the {subject} {moved}. {against} {' and '.join(shown or parts)}."
-
-
-@dataclass
 class GainErrors:
-    standing: list[GainError] = field(default_factory=list)
+    def __init__(self, left_after_repair: float) -> None:
+        self.steps = AcceptedSteps()
+        """Their sizes are in the positive sequence, in which one phase counts for a third."""
+        self._left_after_repair = left_after_repair
+
+    def findings(self) -> list[Finding]:
+        return [
+            replace(step, size=cmath.log(3 * cmath.exp(step.size) - 2)) if step.phase else step
+            for step in self.steps
+        ]
 
     def add(self, change: InstrumentChange, is_sudden: bool) -> InstrumentChange:
         """Return the change, at the end of the error that it undoes if there is one."""
-        if old := self.remove_if_undone_by(change):
+        if old := self.withdraw_if_undone_by(change):
             return replace(change, to_end_log_odds=_CERTAIN[old.end])
-        error = GainError(change.part, change.end, change.mismatch, is_sudden, change.phase)
-        for old in self.standing:
-            is_elsewhere = error.end not in (old.end, None) and old.end and is_sudden
-            if (old.part, old.phase) == (error.part, error.phase) and not is_elsewhere:
-                self.standing.remove(old)
-                error = replace(old, mismatch=old.mismatch * error.mismatch)
-                break
-        self.standing.append(error)
+
+        def is_same(old: Finding) -> bool:
+            is_elsewhere = change.end not in (old.end, None) and old.end and is_sudden
+            return (part_of(old), old.phase) == (change.part, change.phase) and not is_elsewhere
+
+        old = self.steps.find(is_same)
+        end, is_sudden = (old.end, old.is_sudden) if old else (change.end, is_sudden)
+        self.steps.accept(
+            _step(change.part, end, change.mismatch, is_sudden, change.phase), is_same
+        )
         return change
 
-    def remove_if_undone_by(self, change: InstrumentChange) -> GainError | None:
-        for old in self.standing:
-            left = abs(cmath.log(old.mismatch * change.mismatch))
-            limit = max(_MENDED, change.size / 100)
+    def withdraw_if_undone_by(self, change: InstrumentChange) -> Finding | None:
+        def is_undone(old: Finding) -> bool:
+            left = abs(cmath.log(mismatch_of(old) * change.mismatch))
+            limit = max(self._left_after_repair, change.size / 100)
             if old.phase and change.phase:
-                limit = max(_MENDED / 3, change.size / 5) * (old.phase == change.phase)
-            if old.part == change.part and left < min(change.size, limit):
-                self.standing.remove(old)
-                return old
-        return None
+                limit = max(self._left_after_repair / 3, change.size / 5)
+                limit *= old.phase == change.phase
+            return part_of(old) == change.part and left < min(change.size, limit)
+
+        return self.steps.withdraw(is_undone)
 
     def mismatch(self, quantity: Measurand) -> complex:
-        which = quantity == "current"
-        hits = (error.mismatch for error in self.standing if CHANNELS_OF[error.part][which])
-        return math.prod(hits, start=1 + 0j)
+        hits = (step for step in self.steps if CHANNELS_OF[part_of(step)][quantity == "current"])
+        return math.prod(map(mismatch_of, hits), start=1 + 0j)
+
+    def saved_state(self) -> list[Any]:
+        return [[part_of(s), s.end, mismatch_of(s), s.is_sudden, s.phase] for s in self.steps]
+
+    def restore(self, state: list[Any]) -> None:
+        self.steps = AcceptedSteps(_step(*error) for error in state)
+
+
+def undoing(step: Finding) -> InstrumentChange:
+    mismatch = 1 / mismatch_of(step)
+    return InstrumentChange(part_of(step), mismatch, _CERTAIN[step.end], phase=step.phase)
+
+
+def part_of(step: Finding) -> Part:
+    return step.quantity or ("clock" if step.kind is AlertKind.CLOCK_ERROR else "both")
+
+
+def mismatch_of(step: Finding) -> complex:
+    return cmath.exp(-step.size if step.end == "from" else step.size)
+
+
+def _step(
+    part: Part, end: End | None, mismatch: complex, is_sudden: bool, phase: Phase | None = None
+) -> Finding:
+    causes = (Cause.CLOCK_CREEP, Cause.CLOCK_STEP) if part == "clock" else (Cause.CREEP, Cause.STEP)
+    size = cmath.log(1 / mismatch if end == "from" else mismatch)
+    quantity = part if part in ("voltage", "current") else None
+    return Finding.at(causes[is_sudden], quantity, end, phase=phase, size=size)

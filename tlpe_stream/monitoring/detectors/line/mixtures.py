@@ -35,7 +35,7 @@ def scaled_mixture(mixture: Mixture, factor: float) -> Mixture:
     )
 
 
-class MixtureWatch:
+class MixtureDrift:
     """Compares each fit's mixtures with the first that came after the baseline."""
 
     def __init__(self) -> None:

@@ -11,7 +11,7 @@ _UNSEEN_CHANGE = 0.05
 drop, at a time that is not known."""
 
 
-class NeighbourWatch:
+class CoupledCircuits:
     def __init__(self, circuits: int) -> None:
         self.currents: Complexes = np.zeros(circuits, complex)
         """Each one's series term in the latest block. An unseen one keeps its share of the flow."""

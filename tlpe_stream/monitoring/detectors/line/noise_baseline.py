@@ -13,10 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_adapters.compiling import in_place_kernel
+from tlpe_stream.estimation.assumptions import QUIETEST_NOISE
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.monitoring.detectors.line.noise_readings import (
     CURRENTS,
-    QUIETEST,
     SERIES,
     Levels,
     standard_errors,
@@ -123,7 +123,9 @@ class NoiseBaseline:
         blocks = sums[:, _BLOCKS]
         signals = np.maximum(sums[:, _SIGNAL] / blocks, _LOWEST_A**2)
         errors = np.sqrt(sums[:, _ERROR_SQUARED]) / blocks
-        typical = np.maximum(sums[:, _VALUE] / blocks, np.maximum(errors, QUIETEST**2 * signals))
+        typical = np.maximum(
+            sums[:, _VALUE] / blocks, np.maximum(errors, QUIETEST_NOISE**2 * signals)
+        )
         return _Summary(bands, typical, typical + 2 * errors, signals)
 
 

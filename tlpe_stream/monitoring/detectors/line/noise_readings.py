@@ -11,15 +11,13 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_adapters.compiling import in_place_kernel
+from tlpe_stream.estimation.assumptions import QUIETEST_NOISE
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.frame_changes import RR, XR, XX, XXRR, Changes
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, Floats
 
 SERIES = 10
 VOLTAGES, CURRENTS = 8, 9
-
-QUIETEST = 1e-5
-"""Of the signal. Less is the rounding of a simulation, and no instrument's noise."""
 
 _NEIGHBOURS_CORRELATE = 1.2
 """Widens standard errors, since successive changes share a frame."""
@@ -29,7 +27,7 @@ class Levels(NamedTuple):
     """(SERIES,) variances of the noise's change from frame to frame."""
 
     values: Floats
-    doubts: Floats
+    background: Floats
     """The variance that all else gives each value: other channels' noise, the grid's movement."""
     leakage: Floats
     """How much of each value may be movement that imperfect slopes let through."""
@@ -43,11 +41,9 @@ def levels(changes: Changes, slopes: Slopes) -> Levels | None:
     now = Levels(
         np.empty(SERIES), np.empty(SERIES), np.empty(SERIES), np.empty(SERIES), changes.pairs
     )
-    doubts_in_slopes = float(slopes.impedance_deviation), float(slopes.current_deviation)
+    of_slopes = float(slopes.impedance_deviation), float(slopes.current_deviation)
     impedance_ohm = float(abs(slopes.impedance_ohm))
-    total = _fill_levels(
-        changes.moments, changes.mean_squares, impedance_ohm, *doubts_in_slopes, *now[:4]
-    )
+    total = _fill_levels(changes.moments, changes.mean_squares, impedance_ohm, *of_slopes, *now[:4])
     return now if math.isfinite(total) else None
 
 
@@ -59,11 +55,11 @@ def _fill_levels(
     impedance_deviation: float,
     current_deviation: float,
     values: Floats,
-    doubts: Floats,
+    background: Floats,
     leakage: Floats,
     signals: Floats,
 ) -> float:
-    """Return the sum of all values and doubts."""
+    """Return the sum of all values and background."""
     xx, rr, xr = moments[XX], moments[RR], moments[XR]
     drop, shunt = rr[0] + rr[1], rr[2] + rr[3]
     from_currents = impedance_ohm * impedance_ohm / 4 * shunt
@@ -72,31 +68,31 @@ def _fill_levels(
     in_shunt = current_deviation * current_deviation * movement
 
     values[VOLTAGES], values[CURRENTS] = drop - from_currents, shunt
-    doubts[VOLTAGES], doubts[CURRENTS] = 2 * abs(drop * from_currents), 0.0
+    background[VOLTAGES], background[CURRENTS] = 2 * abs(drop * from_currents), 0.0
     leakage[VOLTAGES], leakage[CURRENTS] = 4 * in_drop, 4 * in_shunt
     signals[VOLTAGES] = mean_squares[V_FROM]
     signals[CURRENTS] = (mean_squares[I_FROM] + mean_squares[I_TO]) / 2
-    total = drop + shunt + doubts[VOLTAGES]
+    total = drop + shunt + background[VOLTAGES]
     for n in range(8):
         channel = n // 2
-        values[n], doubts[n] = xr[n], xx[n] * rr[n] - xr[n] * xr[n]
+        values[n], background[n] = xr[n], xx[n] * rr[n] - xr[n] * xr[n]
         leakage[n] = math.sqrt(xx[n] * (in_shunt if channel % 2 else in_drop))
         signals[n] = mean_squares[channel]
-        total += values[n] + doubts[n]
+        total += values[n] + background[n]
     return total
 
 
 def standard_errors(levels: Levels, variances: Floats) -> Floats:
     """Of the values, if the noise's true variances were these."""
     errors = np.empty(SERIES)
-    _fill_errors(levels.doubts, levels.pairs, variances, errors)
+    _fill_errors(levels.background, levels.pairs, variances, errors)
     return errors
 
 
 @in_place_kernel
-def _fill_errors(doubts: Floats, pairs: int, variances: Floats, errors: Floats) -> None:
+def _fill_errors(background: Floats, pairs: int, variances: Floats, errors: Floats) -> None:
     for n in range(SERIES):
-        scatter = doubts[n] + 2 * variances[n] * variances[n]
+        scatter = background[n] + 2 * variances[n] * variances[n]
         errors[n] = _NEIGHBOURS_CORRELATE * math.sqrt(scatter / pairs)
 
 
@@ -117,7 +113,10 @@ def _fill_kurtoses(
 ) -> None:
     for n in range(8):
         products = moments[XX, n] * moments[RR, n]
-        shared, quietest = moments[XR, n] * moments[XR, n] + 1e-60, QUIETEST * QUIETEST * signals[n]
+        shared, quietest = (
+            moments[XR, n] * moments[XR, n] + 1e-60,
+            QUIETEST_NOISE * QUIETEST_NOISE * signals[n],
+        )
         kurtoses[n] = (moments[XXRR, n] - products) / shared - 2
         errors[n] = _NEIGHBOURS_CORRELATE * 2 * (products / shared + 1) / math.sqrt(count)
         errors[n] += 10 * quietest * quietest / shared

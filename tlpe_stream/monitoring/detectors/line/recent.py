@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from tlpe_stream.estimation.assumptions import USUAL_THERMAL_LAG_S
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration.slopes import Slopes, regressors
 from tlpe_stream.estimation.line_model import SERIES, Complexes, Floats
@@ -19,7 +20,7 @@ _PRIOR_BLOCKS = 6
 _NOISE_MARGIN = 1.25
 _PRIOR_CORRELATED_FRAMES = 30
 _HALVES = np.array([-1, -1, -1, 1, 1, 1]) / np.sqrt(6)
-_WARMING_BLOCKS = 90  # a conductor takes about a quarter of an hour to follow its load
+_WARMING_BLOCKS = USUAL_THERMAL_LAG_S / BLOCK_S
 _WANDER_BETWEEN = 3.0
 """A residual that wanders within a stretch goes on doing so, and no mean averages that out."""
 _TREND_BLOCKS = 18

@@ -15,7 +15,6 @@ from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.steps import Step
 from tlpe_stream.monitoring.detectors.line.causes import (
     CHANNELS_OF,
-    SIGNIFICANT,
     InstrumentChange,
     LineChange,
     explain,
@@ -23,14 +22,8 @@ from tlpe_stream.monitoring.detectors.line.causes import (
 from tlpe_stream.monitoring.detectors.line.difference import Difference
 from tlpe_stream.monitoring.detectors.line.instants import step_instant, to_end_log_odds
 from tlpe_stream.monitoring.detectors.line.recent import RecentBlocks
+from tlpe_stream.monitoring.detectors.line.settings import GainSettings
 
-SMALLEST_STEP = 0.0012
-"""Of gain, or in radians: 3 microseconds at 60 Hz. Healthy instruments move by less."""
-
-_SMALLEST_CORRECTED = 0.0006
-"""Of a voltage. Such a step raises no alert, but would move r by several percent."""
-
-_LARGE_STEP = 0.005
 _MISPLACED = 0.1
 """The root of the chance that a step is at the other end than the one named."""
 _LARGE_DROP = 0.15
@@ -41,12 +34,6 @@ _SPANS = (3, 6, 12, 24, 48)
 _LOOKBACK = _SPANS[0] + 2
 _MIN_BLOCKS_BEFORE = 2
 _CONTEXT_BLOCKS = 7
-
-_AMPLE_LOG_ODDS = 5.0
-_PATIENCE_BLOCKS = 24
-"""How long to gather evidence on the end of a current's step, before alerting without it."""
-_RAIN_GROWTH, _RAIN_BLOCKS = 2.0, 15
-"""A loss that no longer looks like a step, and has grown so much so soon, is a shower's onset."""
 
 
 @dataclass(frozen=True)
@@ -77,7 +64,8 @@ class Detection:
 
 
 class StepScan:
-    def __init__(self) -> None:
+    def __init__(self, settings: GainSettings) -> None:
+        self._settings = settings
         self._undecided: Detection | None = None
         self.suspect_since_s: float | None = None
         """When the readings began to look very different, until that is settled."""
@@ -91,24 +79,31 @@ class StepScan:
     ) -> Detection | None:
         """Call once for each new block."""
         scatter = recent.scatter.copy()  # contiguous at any length, so compiled only once
-        spans, odd_blocks = _worth_a_look(residuals, scatter, recent.persistence, recent.rows)
-        self.suspect_since_s = _suspect_since(recent, odd_blocks, residuals, slopes)
+        settings = self._settings
+        smallest = settings.smallest_corrected, settings.smallest_step, settings.large_step
+        limits = (*smallest, settings.chi2_to_explain)
+        spans, odd_blocks = _worth_a_look(
+            residuals, scatter, recent.persistence, recent.rows, limits
+        )
+        self.suspect_since_s = _suspect_since(recent, odd_blocks, residuals, slopes, settings)
         if undecided := self._undecided:
             span = undecided.blocks_after + 1
-            step = _examine(recent, residuals, slopes, window, span)
+            step = _examine(recent, residuals, slopes, window, span, settings)
             growth = 0.0 if step else _growth_of_loss(residuals, span, slopes)
-            if growth > _RAIN_GROWTH:
+            if growth > settings.rain_growth:
                 self._undecided = None
                 return None
-            can_wait = bool(step) or (growth > 0 and span < _RAIN_BLOCKS)
+            can_wait = bool(step) or (growth > 0 and span < settings.rain_blocks)
             return self._decided(step or replace(undecided, blocks_after=span), can_wait)
         for bit, span in enumerate(_SPANS if spans else ()):
-            if spans >> bit & 1 and (step := _examine(recent, residuals, slopes, window, span)):
+            if spans >> bit & 1 and (
+                step := _examine(recent, residuals, slopes, window, span, settings)
+            ):
                 return self._decided(step, can_wait=True)
         return None
 
     def _decided(self, step: Detection, can_wait: bool) -> Detection | None:
-        if can_wait and _needs_more_evidence(step):
+        if can_wait and _needs_more_evidence(step, self._settings):
             self._undecided = step
             return None
         self._undecided = self.suspect_since_s = None
@@ -117,13 +112,18 @@ class StepScan:
 
 @in_place_kernel
 def _worth_a_look(
-    residuals: Complexes, scatter: Complexes, persistence: Floats, means: Complexes
+    residuals: Complexes,
+    scatter: Complexes,
+    persistence: Floats,
+    means: Complexes,
+    limits: tuple[float, float, float, float],
 ) -> tuple[int, int]:
     """A quick test that nearly all healthy blocks fail.
 
     Returns a bit for each of _SPANS over which the residuals have moved by enough, beyond their
     noise. Then how many of the latest blocks lie as far out as after a large step, if any do.
     """
+    of_voltage, of_current, large_step, chi2_to_explain = limits
     series, half_shunt = means[-1, SERIES], means[-1, SHUNT] * 0.5
     currents = _size(half_shunt + series), _size(half_shunt - series)
     sizes = 1.0, max(min(currents), max(currents) / 4, 1e-12)
@@ -142,9 +142,9 @@ def _worth_a_look(
             moved, noise = new - old, new_noise + old_noise
             chi_square += moved.real**2 / (persistence[2 * which] * noise.real + 1e-30)
             chi_square += moved.imag**2 / (persistence[2 * which + 1] * noise.imag + 1e-30)
-            smallest = SMALLEST_STEP if which else _SMALLEST_CORRECTED
-            is_large |= _size(moved) > 0.7 * sizes[which] * (smallest if bit else _LARGE_STEP)
-        spans += (is_large and chi_square > SIGNIFICANT) << bit
+            smallest = of_current if which else of_voltage
+            is_large |= _size(moved) > 0.7 * sizes[which] * (smallest if bit else large_step)
+        spans += (is_large and chi_square > chi2_to_explain) << bit
 
     anchor, odd_blocks, newest = max(0, count - 1 - _LOOKBACK), 0, 0.0
     for block in range(count - 1, anchor, -1):
@@ -153,7 +153,7 @@ def _worth_a_look(
             moved = residuals[block, which] - residuals[anchor, which]
             distance = max(distance, _size(moved) / sizes[which])
         newest = distance if block == count - 1 else newest
-        odd_blocks += newest >= _LARGE_STEP and distance > newest / 20
+        odd_blocks += newest >= large_step and distance > newest / 20
     return spans, odd_blocks
 
 
@@ -174,31 +174,42 @@ def _mean(
 
 
 def _suspect_since(
-    recent: RecentBlocks, odd_blocks: int, residuals: Complexes, slopes: Slopes
+    recent: RecentBlocks,
+    odd_blocks: int,
+    residuals: Complexes,
+    slopes: Slopes,
+    settings: GainSettings,
 ) -> float | None:
     if not odd_blocks:
         return None
     lookback = min(_LOOKBACK, len(recent) - 1)
     earlier, later = slice(-lookback - 1, -lookback), slice(-1, None)
-    if recent.difference(earlier, later, residuals, slopes).chi_square < SIGNIFICANT:
+    if recent.difference(earlier, later, residuals, slopes).chi_square < settings.chi2_to_explain:
         return None
     return float(recent.time_s[-odd_blocks])
 
 
 def _examine(
-    recent: RecentBlocks, residuals: Complexes, slopes: Slopes, window: Samples, span: int
+    recent: RecentBlocks,
+    residuals: Complexes,
+    slopes: Slopes,
+    window: Samples,
+    span: int,
+    settings: GainSettings,
 ) -> Detection | None:
     both = slice(-2 * span - 1, None)
     earlier, later = slice(both.start, -span - 1), slice(-span, None)
     difference = recent.difference(earlier, later, residuals, slopes)
-    if difference.chi_square < SIGNIFICANT or not _is_a_step(residuals[both], difference, span):
+    if difference.chi_square < settings.chi2_to_explain or not _is_a_step(
+        residuals[both], difference, span
+    ):
         return None
-    cause = explain(difference, slopes, across_gap=not _is_in_plain_view(recent, span))
+    cause = explain(difference, slopes, settings, across_gap=not _is_in_plain_view(recent, span))
     if cause is None:
         return None
     if isinstance(cause, InstrumentChange):
         is_seen = cause.part == "voltage" and _is_in_plain_view(recent, span)
-        if cause.size < (_SMALLEST_CORRECTED if is_seen else SMALLEST_STEP):
+        if cause.size < (settings.smallest_corrected if is_seen else settings.smallest_step):
             return None
     return _pinpointed(cause, difference, recent, slopes, window, span)
 
@@ -222,12 +233,12 @@ def _pinpointed(
     samples = window.between(time_s[0], time_s[-1] + BLOCK_S)
     if not sudden or not len(samples) or samples.time_s[0] > time_s[-span - 1]:
         return Detection(cause, float(time_s[-span]), span, sudden)
-    instant, doubt = step_instant(samples, difference, slopes)
-    earliest_s, latest_s = samples.time_s.take([instant - doubt, instant + doubt], mode="clip")
+    instant, leeway = step_instant(samples, difference, slopes)
+    earliest_s, latest_s = samples.time_s.take([instant - leeway, instant + leeway], mode="clip")
     if earliest_s > time_s[-span]:  # the later blocks are not all after it yet
         return None
     if isinstance(cause, InstrumentChange):
-        log_odds = cause.to_end_log_odds + to_end_log_odds(samples, instant, doubt, cause)
+        log_odds = cause.to_end_log_odds + to_end_log_odds(samples, instant, leeway, cause)
         cause = replace(cause, to_end_log_odds=log_odds)
     return Detection(cause, float(latest_s), span, sudden, float(latest_s - earliest_s))
 
@@ -256,13 +267,13 @@ def _growth_of_loss(residuals: Complexes, span: int, slopes: Slopes) -> float:
     return last / first if 0 < first < CORONA_IN_RAIN * slopes.charging_siemens else 0.0
 
 
-def _needs_more_evidence(step: Detection) -> bool:
+def _needs_more_evidence(step: Detection, settings: GainSettings) -> bool:
     """A current's end shows faintly in the drop, and more clearly with every block."""
     cause = step.cause
     return (
         isinstance(cause, InstrumentChange)
         and cause.part == "current"
-        and abs(cause.to_end_log_odds) < _AMPLE_LOG_ODDS
-        and cause.size < _LARGE_STEP
-        and step.blocks_after < _PATIENCE_BLOCKS
+        and abs(cause.to_end_log_odds) < settings.ample_log_odds
+        and cause.size < settings.large_step
+        and step.blocks_after < settings.patience_blocks
     )

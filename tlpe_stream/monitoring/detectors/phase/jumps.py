@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.assumptions import MISMATCH_BY_FREQUENCY
+from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, Floats
 from tlpe_stream.estimation.sequences.components import (
     POSITIVE,
@@ -17,9 +17,9 @@ from tlpe_stream.estimation.sequences.components import (
     ZERO,
     Terms,
 )
+from tlpe_stream.monitoring.detectors.phase.settings import PhaseStepSettings
 from tlpe_stream.monitoring.detectors.phase.unbalance import (
     BALANCED,
-    COUPLING,
     IMPEDANCE_RATIO_DEVIATIONS,
     IMPEDANCE_RATIOS,
     PATTERNS,
@@ -29,29 +29,15 @@ from tlpe_stream.monitoring.detectors.phase.unbalance import (
 
 VOLTAGE, CURRENT = range(2)
 CHANNELS_OF = ((V_FROM, V_TO), (I_FROM, I_TO))
-SMALLEST_STEP = (0.0012, 0.003)
 
-# Standard deviations, all assumed.
-_STANDING_UNBALANCE = 0.002
-"""In a sequence, from the phases' own steady errors."""
-_MISMATCH = 0.015
 _MISJUDGED_COUPLING = 0.35
 """A phase that has been off all along is taken for coupling, and must not make a step of it."""
-_WANDER_PER_ROOT_HOUR, _LARGEST_WANDER = 1e-4, 3e-4
-_POSITIVE_WANDER_PER_ROOT_MINUTE = 2e-4
-"""Clocks, warming and corona, which the other sequences are free of."""
-_CORONA_PER_MINUTE = 0.004
-_ZERO_SEQUENCE_MUTUAL = 2.0
-"""Between circuits on one tower, over the positive-sequence impedance."""
 _LEAST_DEVIATION = 1e-5
 _CORRELATION = 1.5
 """By how much blocks' errors average out more slowly than independent ones."""
 
-_SIGNIFICANT, _SIGNIFICANT_IN_EACH = 5.5, 2.5
 _MODEL_ERROR = np.array([0.15, 0.35, 0.15])
 """How far each sequence may be from a pure step, as a share of it."""
-_WORST_MISFIT = 16.0
-_END_ODDS = math.log(200)
 _TAILS = 6.0
 """Degrees of freedom of the grid's own jumps in unbalance."""
 
@@ -103,14 +89,15 @@ class SequenceEquations:
         self._impedances_ohm = np.insert(IMPEDANCE_RATIOS, POSITIVE, 1) * impedance_ohm
         # What is left of each drop is coupling, which follows the load, or the phases' own errors.
         left = terms.drop - self._impedances_ohm * terms.series_current
-        prior_ohm = COUPLING * abs(impedance_ohm)
-        spread = math.hypot(prior_ohm * abs(self._series), _STANDING_UNBALANCE)
+        prior_ohm = assumptions.NEGATIVE_COUPLING * abs(impedance_ohm)
+        spread = math.hypot(prior_ohm * abs(self._series), assumptions.STANDING_UNBALANCE)
         self._coupling_ohm = left * self._series.conjugate() * (prior_ohm / spread) ** 2
-        self._coupling_doubt_ohm = np.hypot(
-            prior_ohm * _STANDING_UNBALANCE / spread, _MISJUDGED_COUPLING * abs(self._coupling_ohm)
+        self._coupling_deviation_ohm = np.hypot(
+            prior_ohm * assumptions.STANDING_UNBALANCE / spread,
+            _MISJUDGED_COUPLING * abs(self._coupling_ohm),
         )
         self._coupling_ohm[POSITIVE] = 0
-        self._coupling_doubt_ohm[POSITIVE] = _MISMATCH / self.current_siemens
+        self._coupling_deviation_ohm[POSITIVE] = assumptions.USUAL_MISMATCH / self.current_siemens
 
     def residuals(self, stretch: BlockSeries) -> Complexes:
         """(2 quantities, 3 sequences, blocks) as shares, which a sound line keeps steady."""
@@ -129,17 +116,21 @@ class SequenceEquations:
         scatter = sum(side.var(axis=2) * side.shape[2] for side in sides) / max(sum(counts) - 2, 1)
         noise = _CORRELATION * np.maximum(scatter, self._noise) * (1 / counts[0] + 1 / counts[1])
         apart_s = abs(after.time_s.mean() - self.before.time_s.mean())
-        wander = min(_WANDER_PER_ROOT_HOUR * math.sqrt(apart_s / 3600), _LARGEST_WANDER)
-        variances = noise + self._doubts(after) ** 2 + wander**2 + _LEAST_DEVIATION**2
-        # Each phase's capacitive transformer follows the frequency in its own way.
+        wander = min(
+            assumptions.PHASE_WANDER_PER_ROOT_HOUR * math.sqrt(apart_s / 3600),
+            assumptions.LARGEST_PHASE_WANDER,
+        )
+        variances = noise + self._by_coefficients(after) ** 2 + wander**2 + _LEAST_DEVIATION**2
+        # Each phase's CVT follows the frequency in its own way.
         swing = after.frequency_offset.mean() - self.before.frequency_offset.mean()
-        variances[VOLTAGE] += (MISMATCH_BY_FREQUENCY.angle * swing) ** 2
-        variances[:, POSITIVE] += _POSITIVE_WANDER_PER_ROOT_MINUTE**2 * apart_s / 60
-        corona = _CORONA_PER_MINUTE * min(apart_s / 60, 10) * abs(self._shunt)
+        variances[VOLTAGE] += (assumptions.MISMATCH_BY_FREQUENCY.angle * swing) ** 2
+        variances[:, POSITIVE] += assumptions.POSITIVE_WANDER_PER_ROOT_MINUTE**2 * apart_s / 60
+        corona = assumptions.CORONA_IN_RAIN * abs(self._shunt)
+        corona *= min(apart_s / assumptions.QUICK_RAIN_ONSET_S, 1)
         variances[CURRENT, POSITIVE] += (corona / self.current_siemens) ** 2
         return np.sqrt(variances)
 
-    def _doubts(self, after: BlockSeries) -> Floats:
+    def _by_coefficients(self, after: BlockSeries) -> Floats:
         """What is not known of the coefficients, times the change in what they multiply."""
         terms = after.terms
         series = np.abs(terms.series_current.mean(axis=1) - self._terms.series_current)
@@ -147,25 +138,35 @@ class SequenceEquations:
         theirs = after.neighbours.mean(axis=0) - self.before.neighbours.mean(axis=0)
         their_flow, their_zero = np.nansum(np.abs(theirs), axis=1)
         unknown_ohm = np.insert(IMPEDANCE_RATIO_DEVIATIONS, POSITIVE, 0) * abs(self._impedance_ohm)
-        drop = np.hypot(self._coupling_doubt_ohm * series[POSITIVE], unknown_ohm * series)
+        drop = np.hypot(self._coupling_deviation_ohm * series[POSITIVE], unknown_ohm * series)
         others = series[UNBALANCED].sum() + their_flow
-        drop = np.hypot(drop, COUPLING * abs(self._impedance_ohm) * others)
-        drop[ZERO] += _ZERO_SEQUENCE_MUTUAL * abs(self._impedance_ohm) * their_zero
-        mismatches = _STANDING_UNBALANCE + abs(self._terms.shunt_current) / self.current_siemens / 2
-        mismatches[POSITIVE] = _MISMATCH
-        shunt = mismatches * series[POSITIVE] + _MISMATCH * series + abs(self._shunt) * voltage
+        drop = np.hypot(drop, assumptions.NEGATIVE_COUPLING * abs(self._impedance_ohm) * others)
+        drop[ZERO] += assumptions.ZERO_MUTUAL_OVER_Z1 * abs(self._impedance_ohm) * their_zero
+        mismatches = (
+            assumptions.STANDING_UNBALANCE
+            + abs(self._terms.shunt_current) / self.current_siemens / 2
+        )
+        mismatches[POSITIVE] = assumptions.USUAL_MISMATCH
+        shunt = (
+            mismatches * series[POSITIVE]
+            + assumptions.USUAL_MISMATCH * series
+            + abs(self._shunt) * voltage
+        )
         return np.array([drop, shunt / self.current_siemens])
 
-    def jump(self, after: BlockSeries, quantity: int) -> Jump | None:
+    def jump(self, after: BlockSeries, quantity: int, settings: PhaseStepSettings) -> Jump | None:
         """None unless one phase of this quantity explains all that has changed."""
         change, deviations = self.change(after), self.deviations(after)
         error = PhaseError.behind(change[quantity, UNBALANCED])
         spreads = 3 * deviations[quantity, UNBALANCED]
         scores = np.abs(error.measures) / spreads
-        if not (scores.min() > _SIGNIFICANT_IN_EACH and math.hypot(*scores) > _SIGNIFICANT):
+        if not (
+            scores.min() > settings.deviations_in_each
+            and math.hypot(*scores) > settings.deviations_in_all
+        ):
             return None
         size = complex(np.average(error.measures, weights=spreads**-2))
-        if abs(size) < SMALLEST_STEP[quantity]:
+        if abs(size) < settings.smallest_steps[quantity]:
             return None
         deviations[quantity] = np.hypot(deviations[quantity], _MODEL_ERROR * abs(size) / 3)
         # A current's error reaches the drop through z, and a voltage's the shunt through y.
@@ -178,9 +179,12 @@ class SequenceEquations:
             misfits, (_TAILS + 2) / 2 * np.log1p(2 * np.array(own_misfits) / _TAILS).sum(1)
         )
         end = int(costs.argmin())
-        if misfits[end] > _WORST_MISFIT or min(own_misfits[end]) > _WORST_MISFIT:
+        if (
+            misfits[end] > settings.chi2_worst_fit
+            or min(own_misfits[end]) > settings.chi2_worst_fit
+        ):
             return None
-        is_named = costs[1 - end] - costs[end] > _END_ODDS
+        is_named = costs[1 - end] - costs[end] > math.log(settings.odds_to_name_an_end)
         deviation = float((spreads**-2).sum() ** -0.5) * abs(gains[end] - 1) / abs(size)
         return Jump(quantity, error.phase, gains, end if is_named else None, deviation)
 
@@ -200,9 +204,13 @@ class SequenceEquations:
         gains[phase, channel] = 1 / (
             1 - excess / (TO_PHASES[phase] @ after.rows.mean(0)[:, channel])
         )
-        mended = after.divided(gains)
-        misfit = float(((np.abs(self.change(mended)) / deviations) ** 2).sum())
-        return complex(gains[phase, channel]), misfit, self._grid_jump(mended, quantity, abs(size))
+        corrected = after.divided(gains)
+        misfit = float(((np.abs(self.change(corrected)) / deviations) ** 2).sum())
+        return (
+            complex(gains[phase, channel]),
+            misfit,
+            self._grid_jump(corrected, quantity, abs(size)),
+        )
 
     def _grid_jump(self, after: BlockSeries, quantity: int, size: float) -> Floats:
         """(2,) how the grid's own unbalance would have had to jump, in its usual mean squares."""

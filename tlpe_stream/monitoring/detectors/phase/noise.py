@@ -2,56 +2,51 @@
 
 A phase's change from frame to frame, less the mean of all three, holds its own noise and the
 grid's changing unbalance. The line's residual in that phase holds no unbalance, so what the two
-share is noise. A rise in all three phases alike is left to the watch on the positive sequence.
+share is noise. A rise in all three phases alike is left to the detector of the positive sequence.
 """
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
+from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.block_rows import ROTATION
-from tlpe_stream.estimation.blocks import Block
 from tlpe_stream.estimation.line_model import PHASES, PLACES, Complexes, Floats
-from tlpe_stream.monitoring.detectors.phase.unbalance import BALANCED, COUPLING
-from tlpe_stream.monitoring.findings import AlertKind, Finding
+from tlpe_stream.monitoring.detectors.common.debounce import Debounce
+from tlpe_stream.monitoring.detectors.common.detector import Detector
+from tlpe_stream.monitoring.detectors.line.blocks import LineBlock
+from tlpe_stream.monitoring.detectors.phase.settings import PhaseNoiseSettings
+from tlpe_stream.monitoring.detectors.phase.unbalance import BALANCED
+from tlpe_stream.monitoring.findings import Cause, Finding
 
-# As variances: noise must grow by 55 % to raise an alarm, and fall back to 25 % to end it.
-_RAISING, _LOWERING = 2.4, 1.56
-_PERIOD_FRAMES, _PERIOD_BLOCKS = 120, 2
-_PERIODS = 3
-"""In a row, to raise an alarm or to end one."""
-_AFTERMATH_PERIODS = 15
-"""The watch on the positive sequence takes longer to calm down."""
-_LEAST_NOISE = 2e-5
-"""As a share. A PMU's resolution is about this, and less is not worth a visit."""
-_LEAST_SHARE = 0.1
-"""Of the channel's own changes, so that noise is not judged where it is lost among the grid's."""
-_LARGEST_FRAME = 0.2
-"""Of a period's sum. More is a fault or a switching, and the period is passed over."""
-
-_ADVICE = "Check that phase's secondary wiring, its shield and earthing, and the PMU's input."
 _UNTURN = BALANCED.conj()
 
 
-class PhaseNoiseWatch:
+class PhaseNoiseDetector(Detector[LineBlock]):
     """Arrays are (3 phases, 4 channels)."""
 
-    def __init__(self, baseline_blocks: int) -> None:
+    def __init__(
+        self, baseline_blocks: int, settings: PhaseNoiseSettings = PhaseNoiseSettings()
+    ) -> None:
+        self.settings: PhaseNoiseSettings = settings
         self.growth: Floats | None = None
         """Each phase's noise over the other two's, against the same at the baseline."""
         self._baseline_blocks = baseline_blocks
         self._baseline, self._learnt_blocks, self._learnt_periods = np.zeros((3, 4)), 0, 0
-        self._alarms = np.zeros((3, 4), np.bool_)
-        self._runs = np.zeros((3, 4), np.int64)
-        """Periods in a row that speak against the state of each alarm."""
+        self._alarms = [Debounce(settings.periods, settings.periods) for _ in range(12)]
         self._sums, self._frames, self._blocks = np.zeros((5, 3, 4)), 0, 0
         self._explains_for = np.zeros(4, np.int64)
         """Periods for which a channel's noise as a whole is put down to one of its phases."""
 
-    def add(self, block: Block, impedance_ohm: complex) -> None:
+    @property
+    def _are_raised(self) -> NDArray[np.bool_]:
+        return np.reshape([alarm.is_raised for alarm in self._alarms], (3, 4))
+
+    def update(self, new: LineBlock) -> None:
+        block = new.block
         if (phases := block.source.phases) is None:
             return
         self._frames += _add_changes(
@@ -59,20 +54,25 @@ class PhaseNoiseWatch:
             block.rows,
             block.kept,
             _UNTURN,
-            complex(impedance_ohm),
+            complex(new.slopes.impedance_ohm),
             self._sums,
         )
         self._blocks += 1
-        if self._frames >= _PERIOD_FRAMES and self._blocks >= _PERIOD_BLOCKS:
+        if (
+            self._frames >= self.settings.period_frames
+            and self._blocks >= self.settings.period_blocks
+        ):
             _, own, _, _, largest = self._sums
-            if (largest.max(axis=0) <= _LARGEST_FRAME * own.max(axis=0)).all():
+            if (largest.max(axis=0) <= self.settings.largest_frame * own.max(axis=0)).all():
                 self._judge(self._log_ratios())
             self._sums[:], self._frames, self._blocks = 0, 0, 0
 
     def _log_ratios(self) -> Floats:
         shared, own, sizes, of_flow, _ = self._sums
-        floor = _LEAST_NOISE**2 * sizes + _LEAST_SHARE * own.min(axis=0)
-        floor += COUPLING**2 * of_flow + 1e-300
+        floor = assumptions.QUIETEST_PHASE_NOISE**2 * sizes + self.settings.least_share * own.min(
+            axis=0
+        )
+        floor += assumptions.NEGATIVE_COUPLING**2 * of_flow + 1e-300
         variances = np.maximum(3 * shared - shared.sum(axis=0) / 2, 0) + floor
         # One phase's rise also scatters what is found of the other two, so they count together.
         ratios = 2 * variances / (variances.sum(axis=0) - variances + floor)
@@ -81,46 +81,54 @@ class PhaseNoiseWatch:
         return np.log(ratios / np.maximum(loadings, 1))
 
     def _judge(self, log_ratios: Floats) -> None:
-        if self._learnt_blocks < self._baseline_blocks or self._learnt_periods < _PERIODS:
+        if (
+            self._learnt_blocks < self._baseline_blocks
+            or self._learnt_periods < self.settings.periods
+        ):
             self._learnt_blocks += self._blocks
             self._learnt_periods += 1
             self._baseline += (log_ratios - self._baseline) / self._learnt_periods
             return
         # A phase that was the quietest is not at fault for catching up with the others.
         variance_growth = np.exp(log_ratios - np.maximum(self._baseline, 0))
-        objects = np.where(self._alarms, variance_growth < _LOWERING, variance_growth > _RAISING)
-        self._runs = (self._runs + 1) * objects
-        self._alarms ^= self._runs >= _PERIODS
-        self._runs %= _PERIODS
-        explains_for = np.maximum(self._runs > 0, _AFTERMATH_PERIODS * self._alarms).max(axis=0)
+        for alarm, growth in zip(self._alarms, variance_growth.ravel().tolist(), strict=True):
+            alarm.update(
+                growth
+                > (
+                    self.settings.lowering_variance
+                    if alarm.is_raised
+                    else self.settings.raising_variance
+                )
+            )
+        are_seen = np.reshape([alarm.is_seen for alarm in self._alarms], (3, 4))
+        explains_for = np.maximum(are_seen, self.settings.aftermath_periods * self._are_raised).max(
+            axis=0
+        )
         self._explains_for = np.maximum(explains_for, self._explains_for - 1)
         growth = np.exp((log_ratios - self._baseline) / 2)
         self.growth = growth if self.growth is None else np.sqrt(growth * self.growth)
 
-    def findings(self, of_channels: Iterable[Finding]) -> Iterator[Finding]:
-        """Its own, and those on whole channels that no one phase explains."""
-        for finding in of_channels:
-            fits = [q == finding.quantity and finding.end in (end, None) for q, end in PLACES]
-            if not self._explains_for[fits].any():
-                yield finding
-        if self.growth is None or not self._alarms.any():
-            return
-        for phase, channel in np.argwhere(self._alarms).tolist():
-            quantity, end = PLACES[channel]
-            symptom = (
-                f"Against the other two phases, the noise in phase {'ABC'[phase]} of the "
-                f"{quantity} is {max(self.growth[phase, channel], 1):.1f} times its baseline."
+    def explains(self, finding: Finding) -> bool:
+        """Whether the noise of a whole channel is put down to one of its phases."""
+        return bool(self._explains_for[list(finding.suspects.all)].any())
+
+    def findings(self) -> list[Finding]:
+        if (growth := self.growth) is None:
+            return []
+        raised = (divmod(n, 4) for n, alarm in enumerate(self._alarms) if alarm.is_raised)
+        return [
+            Finding.at(
+                Cause.NOISE_LEVEL, *PLACES[k], phase=PHASES[p], size=max(growth.item(p, k), 1)
             )
-            yield Finding(
-                AlertKind.NOISE_DRIFT, quantity, end, symptom, _ADVICE, phase=PHASES[phase]
-            )
+            for p, k in raised
+        ]
 
     def saved_state(self) -> dict[str, Any] | None:
         if not self._learnt_periods:
             return None
         return {
             "baseline": [self._baseline, self._learnt_blocks, self._learnt_periods],
-            "alarms": self._alarms,
+            "alarms": self._are_raised,
             "growth": self.growth,
         }
 
@@ -128,8 +136,10 @@ class PhaseNoiseWatch:
         if not state:
             return
         self._baseline, self._learnt_blocks, self._learnt_periods = state["baseline"]
-        self._alarms, self.growth = state["alarms"], state["growth"]
-        self._explains_for[self._alarms.any(axis=0)] = _AFTERMATH_PERIODS
+        self.growth = state["growth"]
+        for alarm, is_raised in zip(self._alarms, state["alarms"].ravel().tolist(), strict=True):
+            alarm.is_raised = is_raised
+        self._explains_for[self._are_raised.any(axis=0)] = self.settings.aftermath_periods
         if self.growth is not None:  # a finished baseline stands, whatever is configured since
             self._baseline_blocks = 0
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import V_FROM, V_TO, Complexes, Floats
+from tlpe_stream.estimation.line_model import V_FROM, V_TO, Complexes, Floats, complex_median
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.detectors.phase.unbalance import BALANCED
 
@@ -54,7 +54,7 @@ def typical(phases: Complexes) -> Typical:
     turned = phases.astype(complex) * np.exp(-1j * np.angle(reference))
     aligned = turned / BALANCED[:, None, None]
     unbalance = aligned - aligned.mean(axis=0)
-    centre = np.median(unbalance.real, axis=2) + 1j * np.median(unbalance.imag, axis=2)
+    centre = complex_median(unbalance)
     distances = np.abs(unbalance - centre[..., None]).mean(axis=0)
     sizes = np.median(np.abs(aligned).max(axis=0), axis=1, keepdims=True) + 1e-30
     nearest = (distances / sizes).sum(axis=0).argsort()[: phases.shape[2] // 2 + 1]

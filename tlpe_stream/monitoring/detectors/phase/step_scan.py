@@ -16,19 +16,15 @@ from tlpe_stream.monitoring.detectors.line.step_scan import Detection
 from tlpe_stream.monitoring.detectors.phase.jumps import (
     CHANNELS_OF,
     CURRENT,
-    SMALLEST_STEP,
     VOLTAGE,
     BlockSeries,
     Jump,
     SequenceEquations,
 )
+from tlpe_stream.monitoring.detectors.phase.settings import PhaseStepSettings
 from tlpe_stream.monitoring.detectors.phase.unbalance import IMPEDANCE_RATIOS, UNBALANCED
 
 _KEPT_BLOCKS = 20
-_FEWEST_BLOCKS = 3
-"""On each side of a step, which thus takes 30 to 40 s to confirm."""
-_PATIENT_BLOCKS = 9
-"""How long a step waits for evidence of its end."""
 
 
 class _Row(NamedTuple):
@@ -40,7 +36,8 @@ class _Row(NamedTuple):
 
 
 class PhaseStepScan:
-    def __init__(self) -> None:
+    def __init__(self, settings: PhaseStepSettings = PhaseStepSettings()) -> None:
+        self.settings = settings
         self.suspect_since_s: float | None = None
         """When a step may have begun, until that is settled."""
         self.standing_gains: Complexes = np.ones((3, 4), complex)
@@ -69,21 +66,28 @@ class PhaseStepScan:
         v_from, i_from, v_to, i_to = extras[:UNBALANCE].reshape(2, 4).T
         drops = v_from - v_to - (impedance_ohm / 2 * IMPEDANCE_RATIOS) * (i_from - i_to)
         rows.append(_Row(block.time_s, block.means, extras, np.array([drops, i_from + i_to])))
-        if len(rows) < _FEWEST_BLOCKS + 2 or not (moved := self._moved_quantities()):
+        if len(rows) < self.settings.fewest_blocks + 2 or not (moved := self._moved_quantities()):
             return None
         with np.errstate(all="ignore"):
-            blocks = self._stretch().divided(self.standing_gains)
+            blocks = self._series().divided(self.standing_gains)
             found = (self._search(blocks, quantity, impedance_ohm) for quantity in moved)
             return next(filter(None, found), None)
 
     def _moved_quantities(self) -> list[int]:
         """A quick look for half the smallest step, which spares most blocks the search."""
-        old, new = self._rows[max(0, len(self._rows) - _PATIENT_BLOCKS - 3)], self._rows[-1]
+        old, new = (
+            self._rows[max(0, len(self._rows) - self.settings.patience_blocks - 3)],
+            self._rows[-1],
+        )
         moves = np.abs(new.residuals - old.residuals).min(axis=1).tolist()
         scales = (1.0, abs(new.means[SERIES]))
-        return [q for q in (CURRENT, VOLTAGE) if 3 * moves[q] > SMALLEST_STEP[q] / 2 * scales[q]]
+        return [
+            q
+            for q in (CURRENT, VOLTAGE)
+            if 3 * moves[q] > self.settings.smallest_steps[q] / 2 * scales[q]
+        ]
 
-    def _stretch(self) -> BlockSeries:
+    def _series(self) -> BlockSeries:
         time_s, means, extras, _ = map(np.array, zip(*self._rows, strict=True))
         drop, series, shunt = means[:, [DROP, SERIES, SHUNT]].T
         positive = np.array([1 + drop / 2, shunt / 2 + series, 1 - drop / 2, shunt / 2 - series])
@@ -96,24 +100,28 @@ class PhaseStepScan:
     def _search(
         self, blocks: BlockSeries, quantity: int, impedance_ohm: complex
     ) -> Detection | None:
-        residuals = SequenceEquations(blocks.part(slice(_FEWEST_BLOCKS)), impedance_ohm).residuals(
-            blocks
-        )
+        residuals = SequenceEquations(
+            blocks.part(slice(self.settings.fewest_blocks)), impedance_ohm
+        ).residuals(blocks)
         at = _likeliest_block(residuals[quantity, UNBALANCED])
-        if at < _FEWEST_BLOCKS:
+        if at < self.settings.fewest_blocks:
             return None
         noise = (np.abs(np.delete(np.diff(residuals), [at - 1, at], axis=2)) ** 2).mean(axis=2) / 2
         before, after = blocks.part(slice(at)), blocks.part(slice(at + 1, None))
         # Many blocks have less noise, but the last few have less change of load.
         comparisons = (
             SequenceEquations(before.part(slice(first, None)), impedance_ohm, noise)
-            for first in {0, at - _FEWEST_BLOCKS}
+            for first in {0, at - self.settings.fewest_blocks}
         )
-        jumps = [jump for each in comparisons if (jump := each.jump(after, quantity))]
+        jumps = [
+            jump for each in comparisons if (jump := each.jump(after, quantity, self.settings))
+        ]
         if not jumps:
             return None
         jump = min(jumps, key=lambda jump: (jump.end is None, jump.deviation))
-        if len(after.time_s) < (_PATIENT_BLOCKS if jump.end is None else _FEWEST_BLOCKS):
+        if len(after.time_s) < (
+            self.settings.patience_blocks if jump.end is None else self.settings.fewest_blocks
+        ):
             self.suspect_since_s = float(blocks.time_s[at])
             return None
         start_s, end_s = float(before.time_s[-1]) + BLOCK_S, float(after.time_s[0])

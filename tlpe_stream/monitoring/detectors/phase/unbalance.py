@@ -11,17 +11,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import Complexes
 from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, TO_PHASES, ZERO
 
 BALANCED = TO_PHASES[:, POSITIVE]
 UNBALANCED = [ZERO, NEGATIVE]
 
-IMPEDANCE_RATIOS = np.array([3.0, 1.0])
-"""Each of UNBALANCED's series impedance over the positive sequence's. Assumed."""
-IMPEDANCE_RATIO_DEVIATIONS = np.array([1.0, 0.15])
-COUPLING = 0.06
-"""Their drop for each unit of the positive sequence's. Assumed: a flat tower's reaches 0.09."""
+IMPEDANCE_RATIOS = np.array([assumptions.Z0_OVER_Z1, 1.0])
+"""Each of UNBALANCED's series impedance over the positive sequence's."""
+IMPEDANCE_RATIO_DEVIATIONS = np.array(
+    [assumptions.Z0_OVER_Z1_DEVIATION, assumptions.Z2_OVER_Z1_DEVIATION]
+)
 
 PATTERNS = TO_PHASES[:, UNBALANCED].conj() * BALANCED[:, None] / 3
 """(phases, 2) what an error of 1 in a phase adds to UNBALANCED, for a positive sequence of 1."""

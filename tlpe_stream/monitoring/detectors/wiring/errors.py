@@ -1,101 +1,82 @@
-"""The slips that are made in commissioning, each as the gains that it puts on the four channels."""
+"""The errors that are made in commissioning, each as the gains that it puts on the channels."""
 
 import cmath
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
+from itertools import product
 from typing import NamedTuple
 
 from tlpe_stream.estimation.line_model import ENDS, End, Measurand
+from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 
 
-class Slip(NamedTuple):
-    name: str
+class WiringError(NamedTuple):
+    cause: Cause
     quantity: Measurand | None
-    end: End | None
-    gains: tuple[complex, ...]
-    symptom: str
-    advice: str
+    suspects: Suspects
+    gain: complex
+    """Of the suspects."""
     rarity: int = 0
-    """Of slips that fit equally well, the least rare is named."""
+    """Of errors that fit equally well, the least rare is named."""
+
+    @property
+    def gains(self) -> tuple[complex, ...]:
+        return tuple(self.gain if channel in self.suspects.channels else 1 for channel in range(4))
+
+    @property
+    def family(self) -> tuple[Cause, Measurand | None, int, int]:
+        """The same for errors that differ only in their end or their sign."""
+        degrees = round(abs(math.degrees(cmath.phase(self.gain))))
+        size = degrees * (self.cause is Cause.PHASE_SHIFT)
+        return self.cause, self.quantity, len(self.suspects.channels), size
+
+    @property
+    def is_like_a_tap(self) -> bool:
+        return (self.cause, self.quantity) == (Cause.WRONG_RATIO, "current")
+
+    def finding(self, is_ambiguous: bool = False, other: Finding | None = None) -> Finding:
+        found = Finding(self.cause, self.quantity, self.suspects, None, cmath.log(self.gain))
+        suspects = Suspects.at(self.quantity, None) if is_ambiguous else self.suspects
+        is_turned = is_ambiguous and found.end == "from" and self.cause is Cause.WRONG_RATIO
+        return replace(
+            found, suspects=suspects, size=found.size * (-1) ** is_turned, alternative=other
+        )
 
 
-def _at(end: End, voltage: complex = 1, current: complex = 1) -> tuple[complex, ...]:
-    return (voltage, current, 1, 1) if end == "from" else (1, 1, voltage, current)
+def _at(
+    cause: Cause, quantity: Measurand | None, end: End | None, gain: complex, rarity: int = 0
+) -> WiringError:
+    return WiringError(cause, quantity, Suspects.at(quantity, end), gain, rarity)
 
 
-def _turn(degrees: float) -> complex:
+def _shift(degrees: float) -> complex:
     return cmath.rect(1, math.radians(degrees))
 
 
-_REVERSE = "Check the polarity, or set `reversed = true` on that channel."
-_PHASES = "Check which phases are wired and named there, or correct it with `angle_deg`."
-
-
-def _common_slips() -> Iterator[Slip]:
-    for end in ENDS:
-        symptom = "The current is reversed: it must be positive when it flows into the line."
-        yield Slip("reversed", "current", end, _at(end, current=-1), symptom, _REVERSE)
-    for end in ENDS:
-        yield Slip("reversed", "voltage", end, _at(end, -1), "The voltage is reversed.", _REVERSE)
-    for end in ENDS:
-        for degrees in (0, 30, -30):
-            turned = f", and turned by {degrees} degrees" if degrees else ""
-            remedy = f" and `angle_deg = {-degrees}`" if degrees else ""
-            yield Slip(
-                "line-to-line",
-                "voltage",
-                end,
-                _at(end, math.sqrt(3) * _turn(degrees)),
-                f"The voltage is line-to-line: 1.73 times the other end's{turned}.",
-                f"Set `line_to_line = true`{remedy} on that channel.",
-            )
-    symptom = "The currents at both ends are reversed: each must be positive into the line."
-    advice = "Check both polarities, and that each end's voltage is paired with its own current."
-    yield Slip("both reversed", "current", None, (1, -1, 1, -1), symptom, advice)
-    for size in (120, 30, 180, 60, 150):
-        yield from _shifts(size)
-
-
-def _shifts(size: int) -> Iterator[Slip]:
-    for degrees in {size, -size} - {-180}:
-        # Turning one whole end forwards is the same as turning the other back.
-        gain = _turn(degrees)
-        symptom = (
-            f"The to end's voltage and current are both turned by {degrees} degrees "
-            "against the from end's."
-        )
-        if size == 120:
-            symptom += " One end's phases are rotated: its A is the other's B or C."
-        gains, rarity = _at("to", gain, gain), 2 * (size in (60, 150))
-        yield Slip(f"end by {size}", None, None, gains, symptom, _PHASES, rarity)
-    if size not in (30, 120):
-        return
+def _common_errors() -> Iterator[WiringError]:
+    yield from (_at(Cause.REVERSED, "current", end, -1) for end in ENDS)
+    yield from (_at(Cause.REVERSED, "voltage", end, -1) for end in ENDS)
+    for end, degrees in product(ENDS, (0, 30, -30)):
+        yield _at(Cause.LINE_TO_LINE, "voltage", end, math.sqrt(3) * _shift(degrees))
+    yield WiringError(Cause.REVERSED, "current", Suspects.at("current", "both"), -1)
     quantities: tuple[Measurand, ...] = ("voltage", "current")
-    for quantity in quantities:
-        for end in ENDS:
-            for degrees in (size, -size):
-                symptom = f"The {quantity} is turned by {size} degrees."
-                symptom += " Its phases are rotated." * (size == 120)
-                gains = _at(end, **{quantity: _turn(degrees)})
-                yield Slip(f"by {size}", quantity, end, gains, symptom, _PHASES, rarity=2)
+    for size in (120, 30, 180, 60, 150):
+        # Shifting one whole end forwards is the same as shifting the other back.
+        for degrees in {size, -size} - {-180}:
+            yield _at(Cause.PHASE_SHIFT, None, None, _shift(degrees), 2 * (size in (60, 150)))
+        for quantity, end, degrees in product(quantities, ENDS, (size, -size)):
+            if size in (30, 120):
+                yield _at(Cause.PHASE_SHIFT, quantity, end, _shift(degrees), rarity=2)
 
 
-COMMON_SLIPS = tuple(_common_slips())
+COMMON_ERRORS = tuple(_common_errors())
 
 
-def ratio_slips(quantity: Measurand, to_over_from: float) -> Iterator[Slip]:
-    """A wrong ratio at either end, of this size."""
-    high, low = ("to", "from") if to_over_from > 1 else ("from", "to")
+def wrong_ratios(quantity: Measurand, to_over_from: float) -> Iterator[WiringError]:
+    """At either end, of this size."""
     factor = max(to_over_from, 1 / to_over_from)
-    about = f"about {factor:.3g}" if quantity == "voltage" else f"{factor:.3g}"
-    symptom = f"A {quantity} ratio is wrong: the {high} end reads {about} times the {low} end."
-    advice = (
-        "Check the transformer's tap against the PMU's ratio and units, or correct it with `scale`."
-    )
-    if quantity == "current":
-        advice += " A load tapped off the line looks the same."
-    is_a_tap = abs(Fraction(factor).limit_denominator(6) / factor - 1) < 0.01
-    rarity = 1 if is_a_tap else 3
+    is_another_tap = abs(Fraction(factor).limit_denominator(6) / factor - 1) < 0.01
     for end, gain in zip(ENDS, (1 / to_over_from, to_over_from), strict=True):
-        yield Slip("ratio", quantity, end, _at(end, **{quantity: gain}), symptom, advice, rarity)
+        yield _at(Cause.WRONG_RATIO, quantity, end, gain, 1 if is_another_tap else 3)

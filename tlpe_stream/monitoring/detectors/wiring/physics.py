@@ -9,26 +9,21 @@ import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Spread
-from tlpe_stream.estimation.line_model import DROP, MEAN_VOLTAGE, SERIES, SHUNT, TERMS, Complexes
+from tlpe_stream.estimation.line_model import (
+    DROP,
+    MEAN_VOLTAGE,
+    SERIES,
+    SHUNT,
+    TERMS,
+    Complexes,
+    complex_median,
+)
 
 _PIECES = 12
 _SAMPLES_A_PIECE = 100
 
-_MAX_VOLTAGE_RATIO = 1.3
-_MAX_ANGLE_RAD = math.radians(60)
-USUAL_ANGLE_RAD = math.radians(28)
-_MAX_R_OVER_X = 2.0
-_MAX_SURGE_IMPEDANCE_OHM = 800.0
-"""Overhead lines have 250 to 450 ohm, and cables less."""
 _MAX_LOSS, _USUAL_LOSS = 5 * assumptions.CORONA_IN_RAIN, assumptions.CORONA_IN_RAIN
 """The shunt conductance over the susceptance."""
-_MAX_X_TIMES_B = 1.5
-"""That of 1,000 km of line."""
-
-
-_BY_FREQUENCY = 0.02
-"""How far a disturbance moves the susceptance of a line with reactors, from piece to piece."""
-
 _WEIGHTS = np.vstack([TERMS, MEAN_VOLTAGE]).astype(complex)
 
 
@@ -73,7 +68,7 @@ class OperatingPoint:
         return abs(cmath.phase(self.v_from * self.v_to.conjugate()))
 
 
-def readings(phasors: Complexes) -> list[OperatingPoint]:
+def operating_points(phasors: Complexes) -> list[OperatingPoint]:
     """The means of short runs spread over (4, n) phasors, turned by the from end's voltage."""
     count = phasors.shape[1]
     pieces = min(_PIECES, max(1, count // 5))
@@ -82,7 +77,7 @@ def readings(phasors: Complexes) -> list[OperatingPoint]:
     some = phasors[:, (starts[:, None] + np.arange(length)).ravel()].astype(complex)
     some = (some * np.exp(-1j * np.angle(some[0]))).reshape(4, pieces, length)
     # Medians would not keep the linear laws between the channels, so they only pick the samples.
-    medians = np.median(some.real, axis=2) + 1j * np.median(some.imag, axis=2)
+    medians = complex_median(some)
     distances = np.abs(some - medians[..., None])
     usual = (distances <= 6 * np.median(distances, axis=2)[..., None] + 1e-9).all(axis=0)
     usual |= ~usual.any(axis=1)[:, None]
@@ -97,50 +92,58 @@ def readings(phasors: Complexes) -> list[OperatingPoint]:
     ]
 
 
-def is_possible(reading: OperatingPoint, allowed: Allowance) -> bool:
-    """Whether some line gives this reading."""
-    if not (reading.v_from and reading.v_to):
+def is_possible(point: OperatingPoint, allowed: Allowance) -> bool:
+    """Whether some line gives this operating point."""
+    if not (point.v_from and point.v_to):
         return False
-    ratio = abs(reading.v_from / reading.v_to)
-    if max(ratio, 1 / ratio) > _MAX_VOLTAGE_RATIO or reading.angle_rad > _MAX_ANGLE_RAD:
+    ratio = abs(point.v_from / point.v_to)
+    if (
+        max(ratio, 1 / ratio) > assumptions.LARGEST_VOLTAGE_RATIO
+        or point.angle_rad > assumptions.LARGEST_ANGLE_RAD
+    ):
         return False
-    volts, amperes = abs(reading.voltage), abs(reading.series_current)
-    z, y = reading.impedance, reading.admittance
-    current_error = _current_error(reading, allowed)
+    volts, amperes = abs(point.voltage), abs(point.series_current)
+    z, y = point.impedance, point.admittance
+    current_error = _current_error(point, allowed)
     y_error, tap = current_error / volts, allowed.tap_share * amperes / volts
     if abs(y.real) > y_error + _MAX_LOSS * abs(y.imag) and not 0 < y.real < tap:
         return False
     if amperes < 2 * current_error:  # with next to no flow, z can be anything
         return True
-    r_error, x_error = _impedance_errors(reading, allowed, abs(z) * current_error)
+    r_error, x_error = _impedance_errors(point, allowed, abs(z) * current_error)
     x_ohm = abs(z.imag) if allowed.is_capacitive and y.imag > 0 else z.imag
-    if x_ohm < -x_error or not -r_error <= z.real <= _MAX_R_OVER_X * max(x_ohm, 0) + r_error:
+    if (
+        x_ohm < -x_error
+        or not -r_error <= z.real <= assumptions.LARGEST_R_OVER_X * max(x_ohm, 0) + r_error
+    ):
         return False
-    return (z.imag - x_error) * (y.imag - y_error) < _MAX_X_TIMES_B
+    return (z.imag - x_error) * (y.imag - y_error) < assumptions.LARGEST_X_TIMES_B
 
 
-def is_usual(reading: OperatingPoint, allowed: Allowance) -> bool:
+def is_usual(point: OperatingPoint, allowed: Allowance) -> bool:
     """Possible, and what a line of no great length gives in fair weather, without a reactor."""
-    if not is_possible(reading, allowed) or reading.angle_rad > USUAL_ANGLE_RAD:
+    if not is_possible(point, allowed) or point.angle_rad > assumptions.USUAL_ANGLE_RAD:
         return False
-    y, y_error = reading.admittance, _current_error(reading, allowed) / abs(reading.voltage)
-    least_x_ohm = reading.impedance.imag - _impedance_errors(reading, allowed, 0.0)[1]
-    is_charged = y.imag + y_error >= max(0.0, least_x_ohm) / _MAX_SURGE_IMPEDANCE_OHM**2
+    y, y_error = point.admittance, _current_error(point, allowed) / abs(point.voltage)
+    least_x_ohm = point.impedance.imag - _impedance_errors(point, allowed, 0.0)[1]
+    is_charged = (
+        y.imag + y_error >= max(0.0, least_x_ohm) / assumptions.LARGEST_SURGE_IMPEDANCE_OHM**2
+    )
     return is_charged and abs(y.real) <= y_error + _USUAL_LOSS * abs(y.imag)
 
 
-def _current_error(reading: OperatingPoint, allowed: Allowance) -> float:
-    amperes = max(abs(reading.i_from), abs(reading.i_to))
-    return allowed.mismatch.ratio * amperes + reading.current_noise
+def _current_error(point: OperatingPoint, allowed: Allowance) -> float:
+    amperes = max(abs(point.i_from), abs(point.i_to))
+    return allowed.mismatch.ratio * amperes + point.current_noise
 
 
 def _impedance_errors(
-    reading: OperatingPoint, allowed: Allowance, more_v: float
+    point: OperatingPoint, allowed: Allowance, more_v: float
 ) -> tuple[float, float]:
     """What the voltages' errors can do to r and to x."""
-    per_share = reading.voltage / reading.series_current
+    per_share = point.voltage / point.series_current
     ratio, angle = allowed.mismatch.ratio, allowed.mismatch.angle
-    noise = (reading.voltage_noise + more_v) / abs(reading.series_current)
+    noise = (point.voltage_noise + more_v) / abs(point.series_current)
     real, imag = abs(per_share.real), abs(per_share.imag)
     return math.hypot(ratio * real, angle * imag) + noise, math.hypot(
         ratio * imag, angle * real
@@ -158,7 +161,9 @@ def unshared_movement(pieces: list[OperatingPoint]) -> tuple[float, float]:
     sums = [volts * piece.admittance for piece in pieces]
     differences = [volts * piece.series_current / piece.voltage for piece in pieces]
     moves = np.diff([sums, differences])
-    reactive = np.maximum(np.abs(moves[0].imag) - _BY_FREQUENCY * abs(sums[0].imag), 0)
+    reactive = np.maximum(
+        np.abs(moves[0].imag) - assumptions.SHUNT_BY_FREQUENCY * abs(sums[0].imag), 0
+    )
     moves[0] = moves[0].real + 1j * reactive
     in_sum, in_difference = np.median(np.abs(moves), axis=1).tolist()
     return in_sum, in_difference

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from tests.monitoring.buses.substation import Substation, brief
+from tests.monitoring.detectors.bus.substation import Substation, brief
 from tlpe_stream.monitoring.replay import replay
 
 DAY_S = 86_400
@@ -17,23 +17,23 @@ def named(channel, kind="gain_shift"):
     ("voltages", "channel"), [(3, "S0/V"), (3, "S2/V"), (2, "S0/V"), (2, "S1/V")]
 )
 def test_a_step_is_named_within_a_minute_by_majority_or_by_its_instant(voltages, channel):
-    alerts = Substation(voltages).spoil(channel, 1.0005, 103.3).alerts()
+    station = Substation(voltages).spoil(channel, 1.0005, 103.3)
+    alerts = station.alerts()
 
     assert brief(alerts) == named(channel)
     assert 103.3 < alerts[0].time_s < 163.3
     assert (alerts[0].bus, alerts[0].line) == ("north", None)
-    assert "+0.05" in alerts[0].message or "+0.049" in alerts[0].message
+    assert station.findings[0].size.real == pytest.approx(5e-4, abs=2e-5)
 
 
-def test_copies_are_one_witness_and_do_not_outvote_a_sound_transformer():
+def test_copies_are_one_vt_and_do_not_outvote_a_sound_one():
     station = Substation(3).spoil("S0/V", 1.001, 100).spoil("S0/V S1/V", np.nan, 98, 102)
     station.readings["S2/V"] = station.readings["S0/V"]
 
     (alert,) = station.alerts()
 
     assert alert.channel is None
-    assert "S0/V = S2/V" in alert.message
-    assert "The culprit is one of these two" in alert.message
+    assert sorted(station.findings[0].suspects) == [(0, 2), (1,)]
 
 
 def test_the_instant_outranks_two_pmus_on_one_transformer():

@@ -63,7 +63,10 @@ class Substation:
         return Pipeline(Config(buses=[self.table], estimator={"baseline": 60}), may_skip=False)
 
     def alerts(self):
-        return list(replay(self.pipeline(), [self.batch()]))
+        pipeline = self.pipeline()
+        alerts = list(replay(pipeline, [self.batch()]))
+        self.findings = pipeline.instruments.buses["north"].findings
+        return alerts
 
 
 def brief(alerts):

@@ -30,25 +30,25 @@ def phasors(line=LINES["38-65"], gains=(1, 1, 1, 1), seconds=60, **scenario):
 
 @pytest.mark.parametrize("line", ["38-65", "8-9", "47-69", "89-92"])
 @pytest.mark.parametrize(
-    ("gains", "quantity", "end", "words"),
+    ("gains", "quantity", "end", "cause", "size"),
     [
-        ((1, -1, 1, 1), "current", "from", "is reversed"),
-        ((1, 1, 1, -1), "current", "to", "is reversed"),
-        ((1, -1, 1, -1), "current", None, "both ends are reversed"),
-        ((ROOT_3, 1, 1, 1), "voltage", "from", "line-to-line"),
-        ((1, 1, ROOT_3 * turn(30), 1), "voltage", "to", "turned by 30"),
-        ((1, 1, 1, 1.5), "current", None, "the to end reads 1.5"),
-        ((1, 1, 1e-3, 1), "voltage", None, "ratio is wrong"),
-        ((1, 1, turn(30), turn(30)), None, None, "turned by 30"),
-        ((turn(30), turn(30), 1, 1), None, None, "turned by -30"),
-        ((1, 1, turn(120), turn(120)), None, None, "turned by 120"),
-        ((1, turn(120), 1, 1), "current", "from", "120 degrees"),
+        ((1, -1, 1, 1), "current", "from", "reversed", -1),
+        ((1, 1, 1, -1), "current", "to", "reversed", -1),
+        ((1, -1, 1, -1), "current", None, "reversed", -1),
+        ((ROOT_3, 1, 1, 1), "voltage", "from", "line_to_line", ROOT_3),
+        ((1, 1, ROOT_3 * turn(30), 1), "voltage", "to", "line_to_line", ROOT_3 * turn(30)),
+        ((1, 1, 1, 1.5), "current", None, "wrong_ratio", 1.5),
+        ((1, 1, 1e-3, 1), "voltage", None, "wrong_ratio", 1e-3),
+        ((1, 1, turn(30), turn(30)), None, None, "phase_shift", turn(30)),
+        ((turn(30), turn(30), 1, 1), None, None, "phase_shift", turn(-30)),
+        ((1, 1, turn(120), turn(120)), None, None, "phase_shift", turn(120)),
+        ((1, turn(120), 1, 1), "current", "from", "phase_shift", turn(120)),
     ],
 )
-def test_a_slip_is_named(line, gains, quantity, end, words):
+def test_a_wiring_error_is_named(line, gains, quantity, end, cause, size):
     finding = diagnose(UNKNOWN, phasors(LINES[line], gains)).finding
     assert (finding.quantity, finding.end) == (quantity, end)
-    assert words in finding.symptom
+    assert (finding.cause, np.exp(finding.size)) == (cause, pytest.approx(size, rel=0.07))
 
 
 @pytest.mark.parametrize(
@@ -56,7 +56,7 @@ def test_a_slip_is_named(line, gains, quantity, end, words):
 )
 def test_a_voltage_and_current_that_are_swapped_are_named(order, end):
     finding = diagnose(UNKNOWN, phasors()[list(order)]).finding
-    assert (finding.end, "swapped" in finding.advice) == (end, True)
+    assert (finding.end, finding.cause) == (end, "quantities_swapped")
 
 
 def test_kilovolts_taken_for_volts_get_a_warning_unless_the_voltage_is_confirmed():
@@ -74,7 +74,8 @@ def test_the_database_names_the_end_of_a_wrong_ratio():
 def test_line_to_line_voltage_at_both_ends_shows_only_against_the_nominal_voltage():
     both = phasors(gains=(ROOT_3, 1, ROOT_3, 1))
     assert diagnose(UNKNOWN, both) is None
-    assert "line-to-line" in diagnose(LineConfig(name="line", nominal_kv=345), both).finding.advice
+    finding = diagnose(LineConfig(name="line", nominal_kv=345), both).finding
+    assert (finding.cause, finding.size) == ("off_nominal", pytest.approx(ROOT_3, rel=0.07))
 
 
 @pytest.mark.parametrize("other", ["38-65", "8-9", "26-30"])
@@ -83,7 +84,7 @@ def test_the_ends_of_two_lines_are_not_taken_for_one(other):
         phasors(LINES[name], seconds=600, seed=seed, grid=Grid(seed=0), from_bus="bus")
         for seed, name in enumerate(["38-65", other])
     )
-    assert "one line" in diagnose(UNKNOWN, np.vstack([one[:2], two[2:]])).finding.symptom
+    assert diagnose(UNKNOWN, np.vstack([one[:2], two[2:]])).finding.cause == "not_one_line"
 
 
 ODD_LINES = [

@@ -1,13 +1,12 @@
 """Small versions of tools/studies/detection.py, and what the detectors make of other events."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.monitoring.detectors.line.creep import CHECK_INTERVAL_S
+from tlpe_stream.monitoring.detectors.line.settings import CreepSettings
 from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.simulation import (
     HEAVY_TAILS,
@@ -31,7 +30,7 @@ def watched(samples, baseline_s=BASELINE_S):
     for end_s in np.arange(60, samples.time_s[-1] + 60, 60):
         steps += watch.add(samples.between(end_s - 60, end_s), samples.between(end_s - 600, end_s))
         for finding in watch.findings():
-            found.setdefault((finding.kind, finding.quantity, finding.end), finding.symptom)
+            found.setdefault((finding.kind, finding.quantity, finding.end), finding)
     return watch, steps, found
 
 
@@ -53,7 +52,7 @@ def test_a_creep_is_found_within_a_day_of_passing_its_limit(per_day):
     for samples in SimulatedLine(scenario).chunks(3 * 86400, chunk_s=6 * 3600):
         watch.add(samples, samples)
         for check in range(24):
-            watch.look_for_creep(samples.time_s[0] + check * CHECK_INTERVAL_S)
+            watch.look_for_creep(samples.time_s[0] + check * CreepSettings().check_every_s)
     assert [(f.quantity, f.end) for f in watch.findings()] == [("voltage", None)] * (per_day > 0)
     assert per_day < watch.known_error < 0.0035 or not per_day
 
@@ -123,7 +122,8 @@ def test_a_gain_step_stands_until_it_is_undone():
     step = events.GainStep(500, "v_from", 0.997, lasts_s=3600)
     samples = simulated(step, seconds=4500, rate_fps=10)
     watch, *_ = watched(samples.between(0, 4000))
-    assert re.search(r"the from end now reads 0.(29|30|31) % low", watch.findings()[0].symptom)
+    (step,) = watch.findings()
+    assert (step.end, step.size.real) == ("from", pytest.approx(-0.003, abs=1.5e-4))
     assert watch.drift({}).shift["voltage"].ratio == pytest.approx(1 / 0.997, abs=2e-4)
     assert watched(samples)[0].findings() == []
 

@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.blocks import BlockCutter, summarise
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.analysis import LineAnalysis
-from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseWatch
+from tlpe_stream.monitoring.detectors.line.blocks import LineBlock
+from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseDetector
 from tlpe_stream.simulation import NO_NOISE, TOWER_LINES, WET, Load, Scenario, SimulatedLine, events
 from tools.studies.detection import alerts_of
 from tools.studies.phases import FAULTS, inject, play
@@ -54,7 +56,7 @@ def test_a_step_is_measured_and_corrected_for():
         return report.estimate.best.r_ohm.value, report.findings
 
     stepped_ohm, (finding,) = last(events.GainStep(204, "v_from", 1.015, phase="a"))
-    assert "It now reads 1.5 % high" in finding.symptom
+    assert np.exp(finding.size.real) == pytest.approx(1.015, abs=5e-4)
     assert stepped_ohm == pytest.approx(last()[0], rel=0.05)  # uncorrected, it is 35 % off
 
 
@@ -89,10 +91,10 @@ def test_a_phase_that_carries_more_than_the_others_may_be_noisier():
     phases = samples.phases.copy()
     phases[1, 1::2, 500:] *= 2.5
     phases *= 1 + np.random.default_rng(0).normal(0, 1e-3, phases.shape)
-    watch = PhaseNoiseWatch(baseline_blocks=6)
+    watch = PhaseNoiseDetector(baseline_blocks=6)
     for part in BlockCutter().cut(replace(samples, phases=phases)):
-        watch.add(summarise(part, None), 0j)
-    assert list(watch.findings([])) == []
+        watch.update(LineBlock(summarise(part, None), SimpleNamespace(impedance_ohm=0j), part))
+    assert watch.findings() == []
     assert watch.growth.max() < 1.3
 
 

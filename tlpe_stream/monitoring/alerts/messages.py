@@ -1,0 +1,306 @@
+"""The catalogue of messages: for each cause, what is wrong and what to do."""
+
+import cmath
+import math
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.line_model import End, Phase, other_end
+from tlpe_stream.monitoring.findings import Cause, Finding
+
+_WORTH_SAYING = 0.25
+"""Of a whole error, for its ratio or its angle."""
+
+_INSTRUMENT = {"voltage": "VT", "current": "CT", None: "PMU"}
+_CHECK = {
+    "voltage": "Check the VT's capacitor stack, burden, fuses and connections.",
+    "current": "Check the CT's tap, burden, test switch and connections, and the PMU's input.",
+    None: "Check the PMU's settings and its analogue inputs.",
+}
+_RESET = "If this was intended, reset the baseline."
+_CHECK_NOISE = "Check the secondary wiring, its shield and earthing, and the PMU's input."
+_CHECK_PHASES = "Check which phases are wired and named there, or correct it with `angle_deg`."
+_NAMED_BY = {
+    "bus": "The other instruments of its bus see the same.",
+    "lines_agree": "Other lines that use this voltage see the same.",
+    "lines_see_nothing": "Other lines that use the far end's voltage see nothing.",
+    None: "",
+}
+_PARAMETERS = {
+    "r_ohm": "resistance",
+    "x_ohm": "reactance",
+    "b_siemens": "charging susceptance",
+    "r0_ohm": "zero-sequence resistance",
+    "x0_ohm": "zero-sequence reactance",
+    "b0_siemens": "zero-sequence susceptance",
+}
+
+
+class _Setting(NamedTuple):
+    """Where a finding was made, and what its two sides are called there."""
+
+    suspect: str
+    reference: str
+    line: LineConfig | None = None
+
+
+class _Text(NamedTuple):
+    symptom: str
+    advice: str
+
+
+def on_line(finding: Finding, line: LineConfig) -> str:
+    end = finding.end or "to"
+    setting = _Setting(f"the {end} end", f"the {other_end(end)} end", line)
+    return _in_full(finding, setting, "The data cannot show which end is at fault.")
+
+
+def on_bus(finding: Finding, suspects: Sequence[str], rivals: Sequence[str]) -> str:
+    """Given the channels' names."""
+    joint = " = " if finding.quantity == "voltage" else " or "
+    others = f"the bus's other {_INSTRUMENT[finding.quantity]}s"
+    setting = _Setting(joint.join(suspects), joint.join(rivals) or others)
+    return _in_full(finding, setting, "The data cannot show which of them is at fault.")
+
+
+def place(subject: str, end: End | None, phase: Phase | None, channel: str | None) -> str:
+    parts = [subject, end and f"{end} end", phase and f"phase {phase.upper()}"]
+    return ", ".join(filter(None, parts)) + (f" ({channel})" if channel else "")
+
+
+def resolved(subject: str, is_replaced: bool) -> str:
+    return f"The {subject} alert {'is replaced by another' if is_replaced else 'has cleared'}."
+
+
+def bus_data_loss(reasons: Sequence[str]) -> str:
+    first, *others = dict.fromkeys(reasons)
+    more = f" The same goes for {len(others)} more." * bool(others)
+    return f"A channel is without usable data: {first}.{more}"
+
+
+def reads(log_gain: complex) -> str:
+    """Such as "reads 0.20 % high", with the phase-angle error where that matters."""
+    ratio, angle_rad = math.expm1(log_gain.real), log_gain.imag
+    least, parts = _WORTH_SAYING * math.hypot(ratio, angle_rad), []
+    if abs(ratio) >= least:
+        parts.append(f"{_rounded(100 * abs(ratio))} % {'high' if ratio > 0 else 'low'}")
+    if abs(angle_rad) >= least:
+        way = "leading" if angle_rad > 0 else "lagging"
+        parts.append(f"{_rounded(math.degrees(abs(angle_rad)))} degrees {way}")
+    return f"reads {' and '.join(parts)}"
+
+
+def _rounded(number: float) -> str:
+    return f"{number:.{3 if number < 0.1 else 2 if number < 1 else 1 if number < 10 else 0}f}"
+
+
+def _in_full(finding: Finding, setting: _Setting, undecided: str) -> str:
+    symptom, advice = _CATALOGUE[finding.cause](finding, setting)
+    parts = [symptom, undecided if finding.suspects.rivals else _NAMED_BY[finding.named_by], advice]
+    if other := finding.alternative:
+        parts.append(f"This would fit too: {_CATALOGUE[other.cause](other, setting).symptom}")
+    return " ".join(filter(None, parts))
+
+
+def _phases_of(finding: Finding, whole: str) -> str:
+    """Such as "Phase B of the voltage"."""
+    phases = " and ".join(map(str.upper, finding.figures.get("phases", finding.phase or "")))
+    if not phases:
+        return whole[0].upper() + whole[1:]
+    return f"Phase{'s' * (len(phases) > 1)} {phases} of {whole}"
+
+
+def _gain_error(finding: Finding, setting: _Setting) -> _Text:
+    cause, reference = finding.cause, setting.reference
+    is_change = cause in (Cause.STEP, Cause.CREEP)
+    verb = {Cause.STEP: "has stepped", Cause.CREEP: "has drifted"}.get(cause, "is out of class")
+    if finding.phase and setting.line and not is_change:
+        reference = f"{reference} and " * bool(finding.suspects.rivals) + "the other two phases"
+    symptom = f"{_phases_of(finding, f'a {_INSTRUMENT[finding.quantity]}')} {verb}: "
+    symptom += f"{setting.suspect} {reads(finding.size)} against {reference}."
+    advice = _CHECK[finding.quantity] + f" {_RESET}" * is_change
+    if cause is Cause.GROSS_ERROR:
+        advice += " Check too its ratio, its polarity and the order of its phases."
+    if finding.quantity == "current" and not setting.line:
+        advice += " An unmetered load on the bus looks the same."
+    return _Text(symptom, advice)
+
+
+def _clock(finding: Finding, setting: _Setting) -> _Text:
+    at_60_hz, at_50_hz = (abs(finding.size.imag) / math.tau / hz * 1e6 for hz in (60, 50))
+    return _Text(
+        f"A clock has {'stepped' if finding.is_sudden else 'drifted'} by {at_60_hz:.1f} "
+        f"microseconds ({at_50_hz:.1f} at 50 Hz): {setting.suspect} {reads(finding.size)} against "
+        f"{setting.reference}.",
+        f"Check the PMU's time source: antenna, lock, holdover and cable delay. {_RESET}",
+    )
+
+
+def _noise(finding: Finding, _: _Setting) -> _Text:
+    size, noise = finding.size.real, f"The {finding.quantity}'s noise"
+    if finding.phase:
+        noise = f"Against the other two, the noise in phase {finding.phase.upper()}"
+    if finding.cause is Cause.NOISE_LEVEL:
+        return _Text(f"{noise} is {size:.1f} times its baseline.", _CHECK_NOISE)
+    how = "jumps or spikes" if finding.cause is Cause.NOISE_SPIKES else "sits at two levels"
+    symptom = (
+        f"{noise} has changed shape, as if it now {how}: its kurtosis has moved by {size:+.1f}."
+    )
+    return _Text(symptom, _CHECK_NOISE)
+
+
+def _miswired(finding: Finding, setting: _Setting) -> _Text:
+    """Dead, reversed or swapped."""
+    figures, quantity = finding.figures, finding.quantity
+    verb = "are" if "phases" in figures else "is"
+    state = finding.cause.removeprefix("phases_")
+    at_both = setting.line and not (finding.end or finding.suspects.rivals)
+    symptom = _phases_of(finding, f"the {quantity or 'voltage and current'}")
+    symptom += f" {verb} {state}{' at both ends' * bool(at_both)}"
+    if "far_v" in figures:
+        symptom += (
+            f": it reads {figures['own_v'] / 1e3:.2g} kV against the other end's "
+            f"{figures['far_v'] / 1e3:.3g} kV, while the line carries {figures['current_a']:.0f} A"
+        )
+    advice = "Check the secondary wiring, or list the phases as they are wired."
+    if finding.cause is Cause.DEAD and quantity == "current":
+        advice = "Check for a shorted secondary or a test switch left open, and for an open pole."
+    elif finding.cause is Cause.DEAD:
+        advice = "Check the VT's fuses, miniature breakers and leads, and where it is connected."
+    elif finding.cause is Cause.REVERSED and (finding.phase or "phases" in figures):
+        advice = "Check the polarity of the secondary wiring."
+    elif finding.cause is Cause.REVERSED:
+        advice = "Check the polarity, or set `reversed = true` on that channel."
+        if quantity == "current":
+            advice += " A current is positive when it flows from the bus into the line."
+    return _Text(f"{symptom}.", advice)
+
+
+def _phase_shift(finding: Finding, _: _Setting) -> _Text:
+    degrees = round(math.degrees(finding.size.imag))
+    symptom = f"The {finding.quantity} is shifted by {abs(degrees)} degrees."
+    if not finding.quantity:
+        symptom = (
+            f"The to end's voltage and current are both shifted by {degrees} degrees against the "
+            "from end's."
+        )
+    rotated = " One end's phases are rotated: its A is the other's B or C."
+    return _Text(symptom + rotated * (abs(degrees) == 120), _CHECK_PHASES)
+
+
+def _line_to_line(finding: Finding, _: _Setting) -> _Text:
+    degrees = round(math.degrees(finding.size.imag))
+    shifted = f", and shifted by {degrees} degrees" * bool(degrees)
+    remedy = f" and `angle_deg = {-degrees}`" * bool(degrees)
+    return _Text(
+        f"The voltage is line-to-line: 1.73 times the other end's{shifted}.",
+        f"Set `line_to_line = true`{remedy} on that channel.",
+    )
+
+
+def _wrong_ratio(finding: Finding, _: _Setting) -> _Text:
+    end, is_voltage = finding.end or "to", finding.quantity == "voltage"
+    high = end if finding.size.real > 0 else other_end(end)
+    return _Text(
+        f"A {_INSTRUMENT[finding.quantity]} ratio is wrong: the {high} end reads "
+        f"{'about ' * is_voltage}{math.exp(abs(finding.size.real)):.3g} times the "
+        f"{other_end(high)} end.",
+        "Check its tap against the PMU's ratio and units, or correct it with `scale`."
+        + " A load tapped off the line looks the same." * (not is_voltage),
+    )
+
+
+def _off_nominal(finding: Finding, _: _Setting) -> _Text:
+    ratio, nominal_kv = finding.size.real, finding.figures["nominal_kv"]
+    advice = "Check `nominal_kv`, and the voltages' ratios and units; correct those with `scale`."
+    return _Text(
+        f"Both voltages are {ratio:.3g} times what {nominal_kv:g} kV gives to neutral.",
+        "They look line-to-line: set `line_to_line = true` on both." if 1.5 < ratio < 2 else advice,
+    )
+
+
+def _neutral_shift(finding: Finding, _: _Setting) -> _Text:
+    aligned_v = finding.figures["aligned_v"]
+    a, b, c = (abs(voltage) / 1e3 for voltage in aligned_v)
+    shifts_deg = [math.degrees(cmath.phase(voltage / sum(aligned_v))) for voltage in aligned_v]
+    worst = max(shifts_deg, key=abs)
+    return _Text(
+        f"The voltages' star point is displaced by {100 * finding.size.real:.1f} %: phases A, B "
+        f"and C read {a:.3g}, {b:.3g} and {c:.3g} kV, with {'ABC'[shifts_deg.index(worst)]} "
+        f"shifted by {worst:+.1f} degrees, while the other end's are balanced. The positive "
+        "sequence is not affected.",
+        "Check the secondary neutral for a break, a loose terminal or a second earth.",
+    )
+
+
+def _database(finding: Finding, setting: _Setting) -> _Text:
+    symptoms = []
+    for parameter, found in finding.figures.items():
+        database = getattr(setting.line, parameter)
+        unit, scale = ("ohm", 1.0) if parameter.endswith("ohm") else ("uS", 1e6)
+        numbers = (found.value, found.low, found.high, database)
+        value, low, high, listed = (f"{number * scale:.4g}" for number in numbers)
+        percent = 100 * (found.value - database) / abs(database)
+        symptoms.append(
+            f"The {_PARAMETERS[parameter]} is {value} {unit} ({low} to {high}), "
+            f"{abs(percent):.1f} % {'above' if percent > 0 else 'below'} the database's {listed}."
+        )
+    advice = (
+        "Check the database entry and its units, any series capacitor or shunt reactor that is not "
+        "configured, and the VT and CT ratios at both ends; then review the relay settings that "
+        "rest on it."
+    )
+    if not (setting.line and setting.line.coupled_with):
+        advice += (
+            " A parallel circuit on the same towers changes x and b by a few percent, and the zero "
+            "sequence by far more. If the line has one, name it in `coupled_with`."
+        )
+    return _Text(" ".join(symptoms), advice)
+
+
+def _fixed(symptom: str, advice: str) -> Callable[[Finding, _Setting], _Text]:
+    """The texts may hold {quantity}, {instrument} and {size}."""
+
+    def filled(finding: Finding, _: _Setting) -> _Text:
+        quantity, size = finding.quantity, abs(finding.size)
+        words = {"quantity": quantity, "instrument": _INSTRUMENT[quantity], "size": 100 * size}
+        return _Text(symptom.format_map(words), advice.format_map(words))
+
+    return filled
+
+
+_CATALOGUE: dict[Cause, Callable[[Finding, _Setting], _Text]] = {
+    **dict.fromkeys([Cause.STEP, Cause.CREEP, Cause.OFFSET, Cause.GROSS_ERROR], _gain_error),
+    **dict.fromkeys([Cause.CLOCK_STEP, Cause.CLOCK_CREEP], _clock),
+    **dict.fromkeys([Cause.NOISE_LEVEL, Cause.NOISE_SPIKES, Cause.NOISE_BIMODAL], _noise),
+    **dict.fromkeys([Cause.DEAD, Cause.REVERSED, Cause.PHASES_SWAPPED], _miswired),
+    Cause.PHASE_SHIFT: _phase_shift,
+    Cause.LINE_TO_LINE: _line_to_line,
+    Cause.WRONG_RATIO: _wrong_ratio,
+    Cause.OFF_NOMINAL: _off_nominal,
+    Cause.NEUTRAL_SHIFT: _neutral_shift,
+    Cause.DATABASE_DIFFERS: _database,
+    Cause.PHASES_DISAGREE: _fixed(
+        "The {quantity}'s three phases disagree between the ends, as if one were off by "
+        "{size:.2g} %. The data cannot show which phase.",
+        "Compare each phase with another {instrument}'s, and check the neutral.",
+    ),
+    Cause.PHASE_ORDER: _fixed(
+        "The phases rotate in the order A, C, B in every channel.",
+        "List them in that order, so that their positive sequence is the grid's.",
+    ),
+    Cause.QUANTITIES_SWAPPED: _fixed(
+        "The current has the size of a voltage, and the voltage that of a current.",
+        "Check whether `voltage` and `current` are swapped.",
+    ),
+    Cause.NOT_ONE_LINE: _fixed(
+        "The two ends do not look like one line: what enters at one does not leave at the other.",
+        "Check that all four channels belong to this line, that no load is tapped off it, and "
+        "that both clocks are right.",
+    ),
+    Cause.OPEN_SUM: _fixed(
+        "The currents leave {size:.0f} % of the largest over, where they should sum to zero.",
+        "Check that every feeder is listed, and each one's ratio and polarity.",
+    ),
+}

@@ -1,0 +1,87 @@
+"""What an alert is about, a line or a bus, and the little in which their alerts differ."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass
+
+from tlpe_stream.config import BusConfig, LineConfig
+from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
+from tlpe_stream.estimation.line_model import PHASES
+from tlpe_stream.monitoring.alerts import messages
+from tlpe_stream.monitoring.alerts.attribution import Attribution
+from tlpe_stream.monitoring.alerts.events import AlertEvent
+from tlpe_stream.monitoring.findings import AlertKind, Finding, Suspects
+
+FIRE_AFTER_S = {AlertKind.WIRING: 5.0, AlertKind.PARAMETER_DEVIATION: 60.0}
+"""How long a line's finding must last. The other detectors have waited before they report."""
+FIRE_IF_MARGINAL_AFTER_S = 2 * SOLVE_EVERY_S + 300.0
+"""By then the calibrator has solved twice more."""
+
+
+@dataclass
+class LineSubject:
+    config: LineConfig
+    attribution: Attribution
+
+    def identity(self, finding: Finding) -> Hashable:
+        """The end that the line itself found, which stays the same when a vote names one."""
+        return finding.end
+
+    def confirmed(self, finding: Finding, age_s: float) -> Finding | None:
+        """As it is to be alerted on, or None if it is too early."""
+        wait_s = FIRE_AFTER_S.get(finding.kind, 0.0)
+        if age_s < (FIRE_IF_MARGINAL_AFTER_S if finding.is_marginal else wait_s):
+            return None
+        return self.attribution.of_line(self.config.name, finding, age_s)
+
+    def replaces(self, finding: Finding, earlier: Suspects) -> bool:
+        return False
+
+    def place(self, alert: AlertEvent) -> str:
+        end, label = alert.end, None
+        if end:
+            label = self.config.channels[Suspects.at(alert.quantity, end).channels[0]].label
+        return messages.place(f"Line {alert.line}", end, alert.phase, alert.channel or label)
+
+    def alert(self, finding: Finding, time_s: float) -> AlertEvent:
+        """Without its place in the message."""
+        quantity, end, phase, name, bus = finding.quantity, finding.end, finding.phase, None, None
+        if end:
+            channel = self.config.channels[finding.suspects.channels[0]]
+            bus = self.attribution.instruments[channel.key].bus
+            if quantity and channel.has_phases:
+                name = channel.labels[PHASES.index(phase)] if phase else None
+            elif quantity:  # a line that names no channels has FROM/VA for FROM/V
+                name = channel.label + (phase or "").upper()
+        text, line = messages.on_line(finding, self.config), self.config.name
+        return AlertEvent(
+            time_s, line, "firing", finding.kind, quantity, end, text, phase, name, bus
+        )
+
+
+@dataclass
+class BusSubject:
+    config: BusConfig
+    attribution: Attribution
+
+    def identity(self, finding: Finding) -> Hashable:
+        return finding.suspects
+
+    def confirmed(self, finding: Finding, age_s: float) -> Finding | None:
+        return finding
+
+    def replaces(self, finding: Finding, earlier: Suspects) -> bool:
+        return finding.suspects.overlap(earlier)
+
+    def place(self, alert: AlertEvent) -> str:
+        return messages.place(f"Bus {alert.bus}", None, alert.phase, alert.channel)
+
+    def alert(self, finding: Finding, time_s: float) -> AlertEvent:
+        own = [self.attribution.instruments[channel.key] for channel in self.config.channels]
+        suspects, phase = finding.suspects, finding.phase
+        names, rivals = ([own[channel].name(phase) for channel in side] for side in suspects)
+        line, end = next((use for k in suspects.all for use in own[k].uses), (None, None))
+        end, name = (end, names[0]) if names and not rivals else (None, None)
+        text, kind, bus = messages.on_bus(finding, names, rivals), finding.kind, self.config.name
+        return AlertEvent(
+            time_s, line, "firing", kind, finding.quantity, end, text, phase, name, bus
+        )

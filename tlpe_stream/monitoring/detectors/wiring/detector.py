@@ -1,0 +1,43 @@
+"""Diagnoses a live line's wiring as seldom as is safe."""
+
+import math
+from typing import NamedTuple
+
+from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.monitoring.detectors.common.detector import Detector
+from tlpe_stream.monitoring.detectors.wiring.diagnosis import WiringFault, diagnose, looks_sound
+from tlpe_stream.monitoring.detectors.wiring.settings import WiringSettings
+from tlpe_stream.monitoring.findings import Finding
+
+
+class WiringInput(NamedTuple):
+    window: Samples
+    has_tap: bool
+    of_phases: Finding | None
+    """A fault that the phases show explains whatever the positive sequence does."""
+
+
+class WiringDetector(Detector[WiringInput]):
+    def __init__(self, line: LineConfig, settings: WiringSettings = WiringSettings()) -> None:
+        self.settings: WiringSettings = settings
+        self.was_miswired = False
+        """Whether the last span held a fault, which may have ended by now."""
+        self._line, self._diagnosed_s = line, -math.inf
+        self._fault: WiringFault | None = None
+
+    def update(self, new: WiringInput) -> None:
+        (window, has_tap, of_phases), known, settings = new, self._fault, self.settings
+        now_s = float(window.time_s[-1])
+        is_due = not 0 <= now_s - self._diagnosed_s < settings.routine_s
+        if of_phases:
+            self._fault = WiringFault(of_phases)
+        elif known or is_due or not looks_sound(self._line, window.phasors[:, -1], has_tap):
+            if now_s - window.time_s[0] >= settings.span_s:
+                self._diagnosed_s = now_s
+            phasors = window.since(now_s - settings.span_s).phasors
+            self._fault = diagnose(self._line, phasors, known, has_tap, settings)
+        self.was_miswired = bool(self._fault or known)
+
+    def findings(self) -> list[Finding]:
+        return [self._fault.finding] if self._fault else []
