@@ -186,15 +186,15 @@ class LineTrack(Track):
         if reason == "held" and (rows := self._holds.held_rows):
             channels = [row for row in rows if row < 4]
             culprit = self._named(channels or [row - 4 for row in rows], not channels)
-            return f"{culprit} is frozen: {EXPLANATIONS[reason]}"
-        if reason in _OF_ONE_CHANNEL and self._last_lacking:
+        elif reason in _OF_ONE_CHANNEL and self._last_lacking:
             culprit = self._named(self._last_lacking, self._has_phases)
-            if reason == "held":
-                return f"{culprit} is frozen: {EXPLANATIONS[reason]}"
-            if reason == "zero" and {lane % 4 for lane in self._last_lacking} <= {V_FROM, V_TO}:
-                return f"{culprit} is dead while current flows: {EXPLANATIONS[reason]}"
-            return f"at {culprit}, {EXPLANATIONS[reason]}"
-        return EXPLANATIONS[reason]
+        else:
+            return EXPLANATIONS[reason]
+        if reason == "held":
+            return f"{culprit} is frozen: {EXPLANATIONS[reason]}"
+        if reason == "zero" and {lane % 4 for lane in self._last_lacking} <= {V_FROM, V_TO}:
+            return f"{culprit} is dead while current flows: {EXPLANATIONS[reason]}"
+        return f"at {culprit}, {EXPLANATIONS[reason]}"
 
     def _named(self, lanes: Sequence[int], are_phases: bool) -> str:
         """The smallest part of the line's instruments that has all these lanes."""

@@ -87,11 +87,7 @@ def _summary(stream: StreamSurvey) -> str:
     start_s = stream.first_ns / 1e9
     start = clock(start_s) + " UTC" * is_date(start_s)
     faults = _faults(
-        stream,
-        {
-            "absent": stream.absent_frames,
-            "repeated or out of order": stream.out_of_sequence,
-        },
+        stream, {"absent": stream.absent_frames, "repeated or out of order": stream.out_of_sequence}
     )
     return (
         f"Stream {stream.layout.idcode}: {stream.frames:,} frames at {stream.layout.rate_fps:g} "

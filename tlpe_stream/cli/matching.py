@@ -9,7 +9,7 @@ from rich import box
 from rich.console import Console
 from rich.table import Table
 
-from tlpe_adapters.errors import InputError
+from tlpe_adapters.errors import InputError, writing_to
 from tlpe_adapters.recordings.text_encoding import decode_text
 from tlpe_stream.cli.progress import show_progress
 from tlpe_stream.config import Config, LineConfig, load_config
@@ -41,13 +41,9 @@ def save(
     content, target = config.read_bytes(), target.resolve()
     text, replaced = with_matches(decode_text(content, str(config)), matches, base_mva)
     draft = target.with_name(f"{target.name}.new")
-    try:
-        with draft.open(
-            "x", encoding="utf-8", newline="\r\n" if b"\r" in content else "\n"
-        ) as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"{draft}: cannot write: {error.strerror}.") from None
+    newline = "\r\n" if b"\r" in content else "\n"
+    with writing_to(draft), draft.open("x", encoding="utf-8", newline=newline) as file:
+        file.write(text)
     try:
         load_config(draft)
         shutil.copymode(config, draft)

@@ -12,6 +12,12 @@ def check_writable(option: str, path: Path) -> None:
         raise InputError(f"{option} {path}: name a file in an existing, writable folder.")
 
 
+def check_new(option: str, path: Path) -> None:
+    if path.exists():
+        raise InputError(f"{path}: exists already. Give {option} a new name, or remove the file.")
+    check_writable(option, path)
+
+
 def check_replaceable(option: str, path: Path, columns: Sequence[str]) -> None:
     """In `--option a.csv b.csv`, the name was forgotten and a recording is at stake."""
     check_writable(option, path)

@@ -7,7 +7,7 @@ from typing import NamedTuple, TextIO
 
 import typer
 
-from tlpe_adapters.errors import InputError
+from tlpe_adapters.errors import InputError, writing_to
 from tlpe_stream.cli.outputs import check_replaceable, check_writable
 from tlpe_stream.config import Config
 from tlpe_stream.offline.results import Results
@@ -58,9 +58,6 @@ class ResultFiles(NamedTuple):
 
 @contextmanager
 def _writing(option: str, path: Path, what_is: str) -> Iterator[TextIO]:
-    try:
-        with path.open("w", encoding="utf-8", newline="") as file:
-            yield file
-    except OSError as error:
-        raise InputError(f"{option} {path}: cannot write it: {error.strerror}.") from None
+    with writing_to(f"{option} {path}"), path.open("w", encoding="utf-8", newline="") as file:
+        yield file
     typer.echo(f"{what_is} in {printable(str(path))}", err=True)

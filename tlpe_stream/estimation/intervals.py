@@ -13,6 +13,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.estimation.results import COVERAGE_FACTOR
 
 BATCHES = 64
 _MAX_COSINES = 32
@@ -40,7 +41,7 @@ def half_widths(
     powers = amplitudes.T.dot(amplitudes).diagonal().tolist()
     factor = _ALLOWANCE * _student_t(count) ** 2 / count
     return [
-        math.sqrt(factor * power + 1.96**2 * prior)
+        math.sqrt(factor * power + COVERAGE_FACTOR**2 * prior)
         for power, prior in zip(powers, prior_variances or [0.0] * quantities, strict=True)
     ]
 

@@ -10,6 +10,9 @@ import numpy as np
 
 from tlpe_stream.estimation.line_model import CHANNELS, Complexes, LineParameters, circuit_laws
 
+COVERAGE_FACTOR = 1.96
+"""Standard uncertainties in half a 95 % interval."""
+
 
 @dataclass(frozen=True)
 class Quantity:
@@ -32,6 +35,11 @@ class Quantity:
 
 
 UNKNOWN = Quantity(math.nan, math.nan, math.nan)
+
+
+def with_uncertainty(value: float, *uncertainties: float) -> Quantity:
+    """From independent standard uncertainties."""
+    return Quantity.around(value, COVERAGE_FACTOR * math.hypot(*uncertainties))
 
 
 class Impedance(NamedTuple):

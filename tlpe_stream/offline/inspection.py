@@ -50,10 +50,10 @@ def inspect_recordings(
 ) -> Inspection:
     files = recordings_in(paths, config.recording)
     options = with_guessed_columns(files, config.recording)
-    survey, drops, clocks = StreamSurveys(), Drops(), _Clocks()
+    survey, drops = _Surveys(), Drops()
     with progress("Reading") as on_bytes:
         for batch in read_recordings(files, options, drops, on_bytes):
-            survey.add(clocks.checked(batch))
+            survey.add(batch)
     if not survey.streams:
         raise InputError(f"{paths[0]}: it holds no data frames. Record or export it again.")
     name, found = line_name_of(paths[0]), discover(survey.streams)
@@ -61,7 +61,7 @@ def inspect_recordings(
 
 
 def inspect_feed(options: SourceOptions, seconds: float) -> Inspection:
-    survey, drops = StreamSurveys(), Drops()
+    survey, drops = _Surveys(), Drops()
     source = open_source(options, drops)
     log.info("listening to %s for %g s; Ctrl-C stops sooner", options.url, seconds)
     # ZeroMQ cannot use the loop that Windows has by default.
@@ -77,27 +77,27 @@ def inspect_feed(options: SourceOptions, seconds: float) -> Inspection:
 
 
 async def _listen(source: Source, survey: StreamSurveys, seconds: float) -> None:
-    clocks = _Clocks()
     with contextlib.suppress(TimeoutError):
         async with contextlib.aclosing(source.batches()) as batches, asyncio.timeout(seconds):
             async for batch in batches:
-                survey.add(clocks.checked(batch))
+                survey.add(batch)
 
 
-class _Clocks:
+class _Surveys(StreamSurveys):
     """Names the streams whose stamps cannot be right, and counts such frames as unsynchronised."""
 
     def __init__(self) -> None:
+        super().__init__()
         self._watches: dict[int, SqueezeWatch] = {}
         self._named: set[int] = set()
 
-    def checked(self, batch: Batch) -> Batch:
-        idcode = batch.layout.idcode
+    def add(self, batch: Batch) -> None:
+        idcode, stations = batch.layout.idcode, batch.layout.stations
         watch = self._watches.setdefault(idcode, SqueezeWatch(batch.layout.rate_fps))
         squeezed = watch.review(batch.time_ns) if len(batch) else None
-        if squeezed is None or not squeezed.any():
-            return batch
-        if idcode not in self._named:
-            self._named.add(idcode)
-            log.warning('At "%s", %s.', batch.layout.stations[0].name, squeezed_stamps.EXPLANATION)
-        return replace(batch, time_quality=batch.time_quality | squeezed * _CLOCK_FAULT)
+        if squeezed is not None and squeezed.any():
+            if idcode not in self._named:
+                self._named.add(idcode)
+                log.warning('At "%s", %s.', stations[0].name, squeezed_stamps.EXPLANATION)
+            batch = replace(batch, time_quality=batch.time_quality | squeezed * _CLOCK_FAULT)
+        super().add(batch)

@@ -16,7 +16,7 @@ from tlpe_adapters.c37118 import encode_config, encode_data
 from tlpe_adapters.c37118.envelope import HEADER_BYTES, FrameType, seal
 from tlpe_adapters.c37118.splitter import Splitter
 from tlpe_adapters.config_frame import decoder_for
-from tlpe_adapters.errors import InputError
+from tlpe_adapters.errors import InputError, writing_to
 
 log = logging.getLogger(__name__)
 
@@ -68,16 +68,13 @@ def explained(
 
 def write_frames(path: Path, batches: Iterable[Batch]) -> None:
     announced: dict[int, Layout] = {}
-    try:
-        with path.open("wb") as file:
-            file.write(SIGNATURE)
-            for batch in batches:
-                if announced.get(batch.layout.idcode) is not batch.layout:
-                    announced[batch.layout.idcode] = batch.layout
-                    file.write(encode_config(batch.layout))
-                file.write(encode_data(batch))
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
+    with writing_to(path), path.open("wb") as file:
+        file.write(SIGNATURE)
+        for batch in batches:
+            if announced.get(batch.layout.idcode) is not batch.layout:
+                announced[batch.layout.idcode] = batch.layout
+                file.write(encode_config(batch.layout))
+            file.write(encode_data(batch))
 
 
 def _refuse_newer_format(head: bytes, name: str) -> None:

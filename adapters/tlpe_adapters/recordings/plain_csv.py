@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import LINE_STATIONS, THREE_PHASE_LINE_STATIONS, Batch
-from tlpe_adapters.errors import InputError
+from tlpe_adapters.errors import writing_to
 
 PLAIN_PHASORS = ("v_from", "i_from", "v_to", "i_to")
 PLAIN_HEADER = ",".join(["time", *(f"{name}_mag,{name}_ang" for name in PLAIN_PHASORS)])
@@ -19,13 +19,10 @@ def write_plain_csv(path: Path, batches: Iterable[Batch]) -> None:
     import polars as pl
 
     open_file = gzip.open if path.suffix.lower() == ".gz" else open
-    try:
-        with open_file(path, "wb") as file:
-            for number, batch in enumerate(batches):
-                rows = pl.DataFrame(_columns(batch))
-                file.write(rows.write_csv(include_header=number == 0).encode())
-    except OSError as error:
-        raise InputError(f"{path}: cannot write: {error.strerror}.") from error
+    with writing_to(path), open_file(path, "wb") as file:
+        for number, batch in enumerate(batches):
+            rows = pl.DataFrame(_columns(batch))
+            file.write(rows.write_csv(include_header=number == 0).encode())
 
 
 def _columns(batch: Batch) -> dict[str, NDArray[np.float64]]:

@@ -7,7 +7,7 @@ import zmq
 from zmq.auth.certs import load_certificate
 from zmq.utils import z85
 
-from tlpe_adapters.errors import InputError
+from tlpe_adapters.errors import InputError, writing_to
 
 _KEY_CHARACTERS = 40
 
@@ -56,8 +56,6 @@ def _is_key(text: bytes) -> bool:
 
 
 def _create(path: Path, content: bytes, mode: int) -> None:
-    try:
-        with os.fdopen(os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode), "wb") as file:
-            file.write(content)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
+    flags = os.O_WRONLY | os.O_CREAT | os.O_EXCL
+    with writing_to(path), os.fdopen(os.open(path, flags, mode), "wb") as file:
+        file.write(content)

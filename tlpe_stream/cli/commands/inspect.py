@@ -7,8 +7,8 @@ from typing import Annotated
 
 import typer
 
-from tlpe_adapters.errors import InputError
-from tlpe_stream.cli.outputs import check_writable
+from tlpe_adapters.errors import InputError, writing_to
+from tlpe_stream.cli.outputs import check_new
 from tlpe_stream.text import printable
 
 
@@ -36,10 +36,8 @@ def command(
     from tlpe_stream.service.logs import configure_logging
 
     configure_logging("plain")
-    if draft and draft.exists():
-        raise InputError(f"{draft}: exists already. Give --draft a new name, or remove the file.")
     if draft:
-        check_writable("--draft", draft)
+        check_new("--draft", draft)
     settings = load_config(config)
     feeds = [feed for name in source if (feed := live_options(name, settings))]
     if feeds and len(source) > 1:
@@ -58,17 +56,10 @@ def command(
     else:
         inspecting.print_tables(inspection, drafted)
     if draft:
-        _save(draft, drafted.text())
+        with writing_to(draft), draft.open("x", encoding="utf-8") as file:
+            file.write(drafted.text())
+        print(f"Saved the drafted configuration as {printable(str(draft))}.", file=sys.stderr)
     elif not as_json:
         print(
             f"\nA configuration to start from; --draft FILE saves it.\n\n{drafted.text()}", end=""
         )
-
-
-def _save(path: Path, text: str) -> None:
-    try:
-        with path.open("x", encoding="utf-8") as file:
-            file.write(text)
-    except OSError as error:
-        raise InputError(f"{path}: cannot write: {error.strerror}.") from error
-    print(f"Saved the drafted configuration as {printable(str(path))}.", file=sys.stderr)

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.cli.outputs import check_writable
+from tlpe_stream.cli.outputs import check_new, check_writable
 
 
 def command(
@@ -38,9 +38,10 @@ def command(
     settings = load_config(config)
     if not settings.lines:
         raise InputError(f"{config}: it has no [[lines]]. `tlpe inspect --draft` writes them.")
-    if output and output.exists():
-        raise InputError(f"{output}: exists already. Give --output a new name, or remove the file.")
-    check_writable("--output" if output else "--config", output or config)
+    if output:
+        check_new("--output", output)
+    else:
+        check_writable("--config", config)
     network = read_model(model)
     matches = match_lines(matching.measure(settings, files or []), network.branches)
     replaced = matching.save(config, output or config, matches, network.base_mva)

@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import math
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -11,12 +10,13 @@ from rich.console import Console
 from rich.progress import track
 
 from tlpe_adapters.batch import Batch
-from tlpe_adapters.errors import InputError
+from tlpe_adapters.errors import InputError, writing_to
 from tlpe_adapters.recordings import write_plain_csv
 from tlpe_adapters.recordings.frames import write_frames
 from tlpe_stream.cli.simulating.sources import PlainLine, Source
 from tlpe_stream.cli.simulating.truth_file import truth_document
 from tlpe_stream.simulation import Network
+from tlpe_stream.simulation.meter import chunk_spans
 from tlpe_stream.simulation.power_flow import PowerFlowError
 from tlpe_stream.text import printable
 
@@ -49,8 +49,10 @@ def write_simulation(path: Path, source: Source, duration_s: float) -> None:
         raise
 
     document["recording_bytes"] = path.stat().st_size
-    _write_text(truth_path, json.dumps(document, indent=1))
-    _write_text(config_path, _CONFIG_HEADER + tomli_w.dumps(config))
+    texts = json.dumps(document, indent=1), _CONFIG_HEADER + tomli_w.dumps(config)
+    for target, text in zip((truth_path, config_path), texts, strict=True):
+        with writing_to(target):
+            target.write_text(text, encoding="utf-8", errors="replace")
     for truth in document["lines"]:
         print(
             f"{printable(truth['line'])}: r {truth['r_ohm']:.5g} ohm, x {truth['x_ohm']:.5g} ohm, "
@@ -92,15 +94,6 @@ def _refuse_to_replace_a_real_recording(path: Path, truth_path: Path) -> None:
 
 def _batches(source: Source, duration_s: float, chunk_s: float) -> Iterator[Batch]:
     console = Console(stderr=True)
-    chunks = range(math.ceil(duration_s / chunk_s))
-    for number in track(
-        chunks, "Simulating", console=console, transient=True, disable=not console.is_terminal
-    ):
-        yield from source.take(min(chunk_s, duration_s - number * chunk_s))
-
-
-def _write_text(path: Path, text: str) -> None:
-    try:
-        path.write_text(text, encoding="utf-8", errors="replace")
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}.") from error
+    spans_s, is_hidden = list(chunk_spans(duration_s, chunk_s)), not console.is_terminal
+    for span_s in track(spans_s, "Simulating", console=console, transient=True, disable=is_hidden):
+        yield from source.take(span_s)

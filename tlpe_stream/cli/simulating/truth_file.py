@@ -9,6 +9,7 @@ import numpy as np
 from tlpe_stream.cli.simulating.sources import Source
 from tlpe_stream.estimation.line_model import CHANNELS
 from tlpe_stream.simulation import Network, Truth
+from tlpe_stream.simulation.meter import chunk_spans
 
 _FORMAT = 1
 _SPAN_S = 600
@@ -18,9 +19,7 @@ _AVERAGED = ("r_ohm", "corona_w")
 def truth_document(source: Source, duration_s: float) -> dict[str, Any]:
     """For each line: the means of r and corona, and the rest as at the end; then by stretch."""
     stretches: dict[str, list[dict[str, Any]]] = {}
-    spans_s = [
-        min(_SPAN_S, duration_s - start) for start in range(0, math.ceil(duration_s), _SPAN_S)
-    ]
+    spans_s = list(chunk_spans(duration_s, _SPAN_S))
     for span_s, end_s in zip(spans_s, np.cumsum(spans_s).tolist(), strict=True):
         for name, truth in source.truths(end_s, span_s).items():
             stretch = {"time": source.scenario.start_s + end_s, **_line_json(truth)}

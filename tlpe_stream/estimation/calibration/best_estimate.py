@@ -6,8 +6,6 @@ from dataclasses import dataclass, field
 from tlpe_stream.estimation.gains import Likelihood
 from tlpe_stream.estimation.results import UNKNOWN, Impedance, Quantity
 
-DEVIATIONS_IN_95_PERCENT = 1.96
-
 
 @dataclass(frozen=True)
 class Mismatch:
@@ -47,7 +45,3 @@ class BestEstimate:
     """What the line's own data say of its gains. None where the line is in doubt."""
     mutual: tuple[Impedance, ...] = ()
     """To each coupled circuit. With any, r, x and b are this circuit's own."""
-
-
-def with_deviation(value: float, *deviations: float) -> Quantity:
-    return Quantity.around(value, DEVIATIONS_IN_95_PERCENT * math.hypot(*deviations))

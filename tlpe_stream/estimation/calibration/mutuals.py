@@ -9,10 +9,9 @@ import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import MUTUAL_SCALE, MUTUAL_SLOPE, Spread
-from tlpe_stream.estimation.calibration.best_estimate import with_deviation
 from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Complexes, Floats
-from tlpe_stream.estimation.results import Impedance
+from tlpe_stream.estimation.results import Impedance, with_uncertainty
 
 R, X, B = range(3)
 
@@ -55,8 +54,8 @@ class Mutuals:
         """The allowance is for the other sequences, which differ with each circuit's state."""
         return tuple(
             Impedance(
-                with_deviation(ohm.real, r, allowance_ohm.angle, MUTUAL_SCALE * abs(ohm)),
-                with_deviation(ohm.imag, x, allowance_ohm.ratio, MUTUAL_SCALE * abs(ohm)),
+                with_uncertainty(ohm.real, r, allowance_ohm.angle, MUTUAL_SCALE * abs(ohm)),
+                with_uncertainty(ohm.imag, x, allowance_ohm.ratio, MUTUAL_SCALE * abs(ohm)),
             )
             for ohm, (r, x, _) in zip(self.impedances_ohm * scale, self.deviations, strict=True)
         )

@@ -11,7 +11,7 @@ from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.block_rows import FREQUENCY, SERIES_CHANGE
 from tlpe_stream.estimation.calibration import instruments as unknowns
 from tlpe_stream.estimation.calibration import shunt
-from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch, with_deviation
+from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.calibration.equipment import arrangements, own_charging
 from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.instruments import COMMON_ERROR, Joint, KnownSteps
@@ -31,7 +31,7 @@ from tlpe_stream.estimation.line_model import (
     series_current,
     true_terms,
 )
-from tlpe_stream.estimation.results import UNKNOWN, Quantity
+from tlpe_stream.estimation.results import UNKNOWN, Quantity, with_uncertainty
 
 _CALIBRATED = Instruments.of_class(assumptions.USUAL_CLASS).voltage * (0.25 * math.sqrt(2))
 _LIGHT_LOAD = 0.25  # of the rms current. Lighter rows count for less in the mean of r.
@@ -117,7 +117,7 @@ class LineState:
         return math.sqrt(max(0.0, np.vdot(weights, self._belief.covariance.dot(weights)).real))
 
     def _quantity(self, weights: Floats) -> Quantity:
-        return with_deviation(self._mean(weights).real, self._deviation(weights))
+        return with_uncertainty(self._mean(weights).real, self._deviation(weights))
 
     def _parts(self, gain: Complexes) -> tuple[Quantity, Quantity]:
         return self._quantity(gain.real), self._quantity(gain.imag)
@@ -169,7 +169,7 @@ class LineState:
         neighbours, allowance = self.induction.neighbours, self.induction.allowance
         added_ohm, added_deviation = self.mutuals.added(neighbours.ratios)
         taken_siemens, taken_deviation = self.mutuals.taken_from_b(neighbours.are_live)
-        x_ohm = with_deviation(
+        x_ohm = with_uncertainty(
             ((z - added_ohm) * self._scale).imag,
             added_deviation.imag,
             self._deviation(unknowns.REACTANCE - (z * COMMON_ERROR).imag),
@@ -186,7 +186,7 @@ class LineState:
                 self._mean(unknowns.UNEQUAL_SHUNTS).real,
             )
         )
-        b_siemens = with_deviation(
+        b_siemens = with_uncertainty(
             (b + taken_siemens - by_listed) / abs(self._scale),
             (by_any - by_listed) / 1.5,
             taken_deviation,
@@ -199,7 +199,7 @@ class LineState:
         if check.is_tap or is_vague:
             b_siemens = UNKNOWN
         found = self._shunt.belief
-        reactors = with_deviation(found.mean[shunt.REACTORS], found.deviation(shunt.REACTORS))
+        reactors = with_uncertainty(found.mean[shunt.REACTORS], found.deviation(shunt.REACTORS))
         ratio, angle = self.voltage_mismatch
         is_sound = not (check.exceeds_corona or check.unsteady_voltage)
         return BestEstimate(
@@ -274,7 +274,7 @@ class LineState:
             math.sqrt(self._steps.scale_variance.imag),
             assumptions.TAP_ON_R * self.slopes.tap_siemens / self._current,
         )
-        r_ohm = with_deviation(
+        r_ohm = with_uncertainty(
             (as_read * self._scale).real,
             self._deviation((by_mismatch - as_read * COMMON_ERROR).real),
             math.sqrt(noise_variance),
@@ -294,7 +294,7 @@ class LineState:
         curve = shunt.ct_curve(np.asarray(amps), self._current)
         # The charging current's own loss in the conductors is in a long line's pi section too.
         in_conductors = self._impedance.real * self._charging**2 / 12
-        siemens = with_deviation(
+        siemens = with_uncertainty(
             terms[SHUNT].real - self._susceptance * self._common_error.imag - in_conductors,
             self._deviation((self._joint.current * terms[SERIES]).real - by_instruments),
             amps * float(curve) * assumptions.CT_CURVE_MISMATCH.ratio,

@@ -15,12 +15,7 @@ from tlpe_stream.estimation.egle.screening import limits_of
 from tlpe_stream.estimation.egle.warm_start import Selection, WarmStart
 from tlpe_stream.estimation.egle.window import Window
 from tlpe_stream.estimation.line_model import Floats, LineParameters
-from tlpe_stream.estimation.mixtures.learning import (
-    Effort,
-    NoiseModel,
-    refined,
-    selected,
-)
+from tlpe_stream.estimation.mixtures.learning import Effort, NoiseModel, refined, selected
 from tlpe_stream.estimation.regression import (
     admittances_of,
     line_from_admittances,

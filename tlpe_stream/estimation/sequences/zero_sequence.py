@@ -12,7 +12,7 @@ from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Complexes, Floats, complex_median
-from tlpe_stream.estimation.results import UNKNOWN, Impedance, Quantity
+from tlpe_stream.estimation.results import COVERAGE_FACTOR, UNKNOWN, Impedance, Quantity
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sequences import observations
 from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, ZERO, Terms
@@ -218,9 +218,9 @@ def compensation_factor(zero: Gaussian, positive: Impedance) -> tuple[Quantity, 
     z0, z1 = complex(*zero.mean), complex(positive.r_ohm.value, positive.x_ohm.value)
     k0 = (z0 - z1) / (3 * z1)
     by_z0, by_z1 = 1 / (z0 - z1), -z0 / (z1 * (z0 - z1))  # the slopes of log k0
-    z1_covariance = np.diag([(part.half_width / 1.96) ** 2 for part in positive])
+    z1_covariance = np.diag([(part.half_width / COVERAGE_FACTOR) ** 2 for part in positive])
     covariance = _times(by_z0, zero.covariance) + _times(by_z1, z1_covariance)
-    share, radians = 1.96 * np.sqrt(np.diag(covariance))
+    share, radians = COVERAGE_FACTOR * np.sqrt(np.diag(covariance))
     if not max(share, radians) < 1:
         return UNKNOWN, UNKNOWN
     angle_deg = Quantity.around(math.degrees(cmath.phase(k0)), math.degrees(radians))
@@ -271,4 +271,5 @@ def _charging(fit: ZeroFit, priors: Priors) -> Quantity:
 
 
 def _quantities(belief: Gaussian) -> list[Quantity]:
-    return [Quantity.around(mean, 1.96 * belief.deviation(k)) for k, mean in enumerate(belief.mean)]
+    half_widths = COVERAGE_FACTOR * np.sqrt(belief.covariance.diagonal())
+    return list(map(Quantity.around, belief.mean, half_widths))
