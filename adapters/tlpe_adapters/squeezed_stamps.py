@@ -22,7 +22,7 @@ _ROUNDING_NS = 1_100_000
 
 
 def are_squeezed(time_ns: NDArray[np.int64]) -> NDArray[np.bool_]:
-    """For each stamp, in any order. It takes two such seconds in a row to tell."""
+    """For each stamp, in any order. It takes two such seconds in a row."""
     distinct_ns = time_ns if (np.diff(time_ns) > 0).all() else np.unique(time_ns)
     first = np.flatnonzero(np.r_[True, np.diff(distinct_ns // SECOND_NS) > 0])
     counts = np.diff(first, append=len(distinct_ns))

@@ -136,7 +136,7 @@ def test_wrong_settings_name_the_line_the_key_and_a_remedy(load, right, wrong, m
 
 
 def test_many_problems_are_listed_together_but_not_all(load):
-    with pytest.raises(InputError, match=r"(?s)25 settings need mending.*and 15 more$"):
+    with pytest.raises(InputError, match=r"(?s)25 settings need correcting.*and 15 more$"):
         load("".join(f'[[lines]]\nname = "{n}"\nr_ohm = -1\n' for n in range(25)))
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tlpe_stream.estimation.bus_comparison import compare, unbalanced_share, witnesses
+from tlpe_stream.estimation.bus_comparison import compare, independent_vts, unbalanced_share
 
 TURNING = 2e5 * np.exp(0.01j * np.arange(600))
 
@@ -35,7 +35,7 @@ def test_absent_zero_and_held_values_are_left_out():
 def test_copies_are_one_witness():
     voltages = np.array([noisy(1, 0), noisy(1, 1), noisy(1, 0), noisy(1.0005, 0)])
 
-    assert witnesses(voltages) == [[0, 2], [1], [3]]
+    assert independent_vts(voltages) == [[0, 2], [1], [3]]
 
 
 def test_the_sum_is_given_as_a_share_of_the_largest_current():

@@ -56,7 +56,7 @@ def test_three_commands_list_just_the_three_wrong_branches(tlpe, recording, writ
     is_raw = name.endswith(".raw")
 
     tlpe("inspect", recording, "--draft", "tlpe.toml")
-    assert "Matched: 30. In doubt: 0." in tlpe("model", model, *[recording] * is_raw)
+    assert "Matched: 30. Uncertain: 0." in tlpe("model", model, *[recording] * is_raw)
     tlpe("estimate", recording, "-c", "tlpe.toml", "--report", "r.html", "--corrected", "c.csv")
 
     listed = Path("r.html").read_text().split('id="branches"')[1].split("<details>")[0]

@@ -14,7 +14,7 @@ from tlpe_stream.alignment.lanes import lanes_by_phasor
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import Address, Catalogue, Directory, addresses
 from tlpe_stream.alignment.screening import Flag, station_flags
-from tlpe_stream.alignment.slots import SlotTable, Tap, as_arrays
+from tlpe_stream.alignment.slots import Binding, SlotTable, as_arrays
 from tlpe_stream.alignment.stream_clock import Run, StreamClock, reordering_s
 from tlpe_stream.alignment.track import Sink, Track
 from tlpe_stream.config import ChannelConfig, LineConfig
@@ -32,13 +32,13 @@ class _Stream:
         self.clock = StreamClock(layout.rate_fps, drops)
         self.stamps = SqueezeWatch(layout.rate_fps)
         self.grid = self.clock.grid
-        """The one that its lines have been told."""
+        """The one that its lines are on."""
         self.has_spoken = True
         self.heard_at_s = -np.inf
         self.newest_s = -np.inf
         self.is_routed = False
-        self.taps = as_arrays([])
-        self.rows = self.taps.row
+        self.bindings = as_arrays([])
+        self.rows = self.bindings.row
         """Of all the tracks that it feeds."""
         self.paced_rows = self.rows
         """Of those whose own lanes it feeds, and whose time therefore follows its own."""
@@ -119,9 +119,11 @@ class Aligner:
                 stream.has_spoken, stream.heard_at_s = False, now_s
         for key, stream in list(self._streams.items()):
             if now_s - stream.heard_at_s > _SILENT_WAITS * reordering_s(stream.grid.rate_fps):
-                taps = zip(stream.taps.row, stream.taps.place, strict=True)
-                are_live = (any(s.heard_at_s == now_s for s in self._feeds[r][c]) for r, c in taps)
-                if len(stream.taps.row) and all(are_live):
+                bindings = zip(stream.bindings.row, stream.bindings.place, strict=True)
+                are_live = (
+                    any(s.heard_at_s == now_s for s in self._feeds[r][c]) for r, c in bindings
+                )
+                if len(stream.bindings.row) and all(are_live):
                     self._forget(key)
 
     def ingest(self, source: str, batch: Batch) -> None:
@@ -143,11 +145,11 @@ class Aligner:
             self._file(stream, run)
 
     def awaits_a_new_stream(self, track: Track) -> bool:
-        """Whether a channel that it lacks is in a stream with too few frames to be believed yet."""
+        """Whether a channel that it lacks is in a stream with too few frames to be accepted yet."""
         return any(self._is_in_a_new_stream(track.lanes[lane].channel) for lane in track.missing())
 
     def release_held(self, row: int) -> None:
-        """Stop awaiting witnesses for a track's streams, because its feed has paused."""
+        """Judge the pending frames of a track's streams now, because its feed has paused."""
         for stream in dict.fromkeys(stream for feeds in self._feeds[row] for stream in feeds):
             self._release(stream)
 
@@ -155,7 +157,7 @@ class Aligner:
         """Pass on all that is left of a recording."""
         for stream in self._streams.values():
             self._release(stream)
-            stream.clock.discard_held()
+            stream.clock.discard_pending()
         for track in self.tracks:
             track.flush(is_final=True)
 
@@ -172,7 +174,7 @@ class Aligner:
         stream = _Stream(layout, self.stream_drops[key[0]])
         if earlier := self._streams.get(key):
             self._release(earlier)
-            earlier.clock.discard_held()
+            earlier.clock.discard_pending()
             self._unroute(earlier)
             stream.clock.continue_from(earlier.clock)
             stream.newest_s, stream.rows = earlier.newest_s, earlier.rows
@@ -180,24 +182,24 @@ class Aligner:
         return stream
 
     def _route(self, stream: _Stream) -> None:
-        taps = []
+        bindings = []
         for address in stream.directory.positions:
             for row, place in self._wanted.get(address, ()):
                 track = self.tracks[row]
                 lane = track.lanes[place]
                 if positions := stream.directory.find(lane.channel):
-                    taps.append(Tap(row, place, lane, place < track.own_lanes, positions))
+                    bindings.append(Binding(row, place, lane, place < track.own_lanes, positions))
                     self._feeds[row][place].append(stream)
                     if place == 0:
                         track.station_nominal_hz = positions[0].nominal_hz
-        stream.taps = as_arrays(taps)
-        stream.rows = np.unique(stream.taps.row)
-        stream.paced_rows = np.unique(stream.taps.row[stream.taps.is_own])
+        stream.bindings = as_arrays(bindings)
+        stream.rows = np.unique(stream.bindings.row)
+        stream.paced_rows = np.unique(stream.bindings.row[stream.bindings.is_own])
         stream.is_routed = True
 
     def _unroute(self, stream: _Stream) -> None:
         self._catalogue = None
-        for row, place in zip(stream.taps.row, stream.taps.place, strict=True):
+        for row, place in zip(stream.bindings.row, stream.bindings.place, strict=True):
             self._feeds[row][place].remove(stream)
 
     def _connect(self, rows: Sequence[int]) -> None:
@@ -238,7 +240,7 @@ class Aligner:
             full_at_s = table.full_at_s[paced].min(initial=np.inf)
             part = slice(start, np.searchsorted(reached_s, full_at_s))
             file_frames(
-                table, stream.taps, run.time_s[part], run.repeats[part],
+                table, stream.bindings, run.time_s[part], run.repeats[part],
                 phasors[part], flags[part], frequency_hz[part],
             )  # fmt: skip
             start = part.stop

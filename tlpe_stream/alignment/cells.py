@@ -50,7 +50,7 @@ class SlotArrays(NamedTuple):
     good_values: NDArray[np.int64]
     """(lanes,) a running count."""
     frequency_hz: NDArray[np.float32]
-    """(rows, CAPACITY) 0 where none is told. Rows that never get one take up no memory."""
+    """(rows, CAPACITY) 0 where none is reported. Rows that never get one take up no memory."""
     frequency_ranks: NDArray[np.int64]
     """Of the station whose frequency each row takes; 0 while none has left its nominal one."""
     rate_fps: Floats
@@ -71,7 +71,7 @@ class SlotArrays(NamedTuple):
     """(rows, 3) frames turned away since the last `collect_refusals`."""
 
 
-class Taps(NamedTuple):
+class Bindings(NamedTuple):
     """All that a stream feeds, as arrays."""
 
     row: NDArray[np.int64]
@@ -81,7 +81,7 @@ class Taps(NamedTuple):
     frequency_rank: NDArray[np.int64]
     nominal_hz: Floats
     first_term: NDArray[np.int64]
-    """(taps + 1,) where each tap's part of the next three arrays begins."""
+    """(bindings + 1,) where each binding's part of the next three arrays begins."""
     station: NDArray[np.int64]
     column: NDArray[np.int64]
     weight: NDArray[np.complex128]
@@ -90,7 +90,7 @@ class Taps(NamedTuple):
 @in_place_kernel
 def file_frames(
     table: SlotArrays,
-    taps: Taps,
+    bindings: Bindings,
     time_s: Floats,
     repeats: NDArray[np.bool_],
     phasors: NDArray[np.complex128],
@@ -101,19 +101,23 @@ def file_frames(
 
     All frames must be earlier than `full_at_s` of the rows whose own lanes they feed.
     """
-    for tap in range(len(taps.row)):
-        row = taps.row[tap]
-        lane = table.first_lane[row] + taps.place[tap]
+    for binding in range(len(bindings.row)):
+        row = bindings.row[binding]
+        lane = table.first_lane[row] + bindings.place[binding]
         values, states = table.values[lane], table.states[lane]
         rate_fps, origin_s = table.rate_fps[row], table.origin_s[row]
         first_slot, newest_slot = table.first_slot[row], table.newest_slot[lane]
         cells_used = table.cells_used[row]
         leeway = min(STAMP_TOLERANCE_S * rate_fps, 0.25) if table.is_strict[lane] else 1.0
-        terms = slice(taps.first_term[tap], taps.first_term[tap + 1])
-        stations, columns, weights = taps.station[terms], taps.column[terms], taps.weight[terms]
-        is_own, must_agree = taps.is_own[tap], taps.must_agree[tap]
-        once_a_frame = is_own and (tap == 0 or taps.row[tap - 1] != row)
-        rank = taps.frequency_rank[tap] if len(frequency_hz) else 0
+        terms = slice(bindings.first_term[binding], bindings.first_term[binding + 1])
+        stations, columns, weights = (
+            bindings.station[terms],
+            bindings.column[terms],
+            bindings.weight[terms],
+        )
+        is_own, must_agree = bindings.is_own[binding], bindings.must_agree[binding]
+        once_a_frame = is_own and (binding == 0 or bindings.row[binding - 1] != row)
+        rank = bindings.frequency_rank[binding] if len(frequency_hz) else 0
         for frame in range(len(time_s)):
             position = (time_s[frame] - origin_s) * rate_fps
             slot = int(np.floor(position + 0.5))
@@ -135,7 +139,7 @@ def file_frames(
                 if rank and rank >= table.frequency_ranks[row] and state == _GOOD:
                     hertz = frequency_hz[frame, stations[0]]
                     # Senders that do not measure the frequency put the nominal one in its place.
-                    if hertz > 0 and hertz != taps.nominal_hz[tap]:
+                    if hertz > 0 and hertz != bindings.nominal_hz[binding]:
                         table.frequency_ranks[row] = rank
                     if rank == table.frequency_ranks[row]:
                         table.frequency_hz[row, cell] = hertz
@@ -144,7 +148,7 @@ def file_frames(
             else:
                 table.refusals[row, _DUPLICATE] += once_a_frame
         table.newest_slot[lane], table.cells_used[row] = newest_slot, cells_used
-        if tap + 1 == len(taps.row) or taps.row[tap + 1] != row:
+        if binding + 1 == len(bindings.row) or bindings.row[binding + 1] != row:
             lanes = slice(table.first_lane[row], table.first_lane[row + 1])
             table.reached_slot[row] = _reached_slot(
                 table.newest_slot[lanes], table.waits[lanes], table.grace_slots[row]
@@ -172,7 +176,7 @@ def _read(
     columns: NDArray[np.int64],
     weights: NDArray[np.complex128],
 ) -> tuple[complex, int]:
-    """One tap's value in one frame, and the worst state among its phasors."""
+    """One binding's value in one frame, and the worst state among its phasors."""
     value, state, zeros = 0j, _GOOD, 0
     for term in range(len(columns)):
         phasor = phasors[frame, columns[term]]

@@ -1,4 +1,4 @@
-"""Tells values that a device or an exporter has held over from values that happen to repeat.
+"""Distinguishes values that a device or an exporter has held from those that happen to repeat.
 
 A held value is an exact repeat, but so is a sound one where the resolution is coarse, or where
 there is no noise. An end is therefore held when its voltage and its current both repeat, and

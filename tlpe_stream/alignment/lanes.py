@@ -13,7 +13,7 @@ class Lane(NamedTuple):
     must_agree: bool = False
     """Whether two different values for one instant discredit each other, as voltages do."""
     frequency_rank: int = 0
-    """The track takes the frequency of the station with the highest rank that tells one."""
+    """The track takes the frequency of the station with the highest rank that reports one."""
     is_zero_sequence: bool = False
     """Of three phases, in place of their positive sequence."""
 

@@ -52,7 +52,7 @@ class LineTrack(Track):
         self._outages, self._holds = OutageScreen(), HoldScreen(self._own_rows - 1)
         self._realigner: Realigner | None = None
         self._zero_frames = np.zeros(len(lanes), np.int64)
-        self._told_nominal_hz: float | None = None
+        self._measured_nominal_hz: float | None = None
         self._last_lacking: list[int] = []
         """The lanes that had no value in the latest segment without a sample."""
 
@@ -100,7 +100,7 @@ class LineTrack(Track):
             combine_phases(lanes, own[CHANNEL_ROWS])
         if self._realigner:
             own, drops["misaligned"] = self._realigner.review(own, drops["conflict"])
-            if self._realigner.shift_slots:  # there is no telling whose clock they go by
+            if self._realigner.shift_slots:  # it is unknown whose clock they go by
                 theirs[:] = np.nan
         phasors = own[CHANNEL_ROWS]
         usable = self._outages.is_live(self.line, phasors, grid.time_s(first_slot + slots))
@@ -129,16 +129,16 @@ class LineTrack(Track):
 
     @property
     def _nominal_hz(self) -> float:
-        return self.line.nominal_hz or self._told_nominal_hz or self.station_nominal_hz
+        return self.line.nominal_hz or self._measured_nominal_hz or self.station_nominal_hz
 
     def _plausible_frequency(
         self, row: NDArray[np.complex64], usable: NDArray[np.bool_]
     ) -> NDArray[np.float64]:
         hertz = row.real.astype(np.float64)
-        if not self._told_nominal_hz:
+        if not self._measured_nominal_hz:
             for nominal_hz in assumptions.NOMINAL_HZ:
                 if 2 * np.count_nonzero(_is_near(hertz[usable], nominal_hz)) > usable.sum():
-                    self._told_nominal_hz = nominal_hz
+                    self._measured_nominal_hz = nominal_hz
         hertz[~_is_near(hertz, self._nominal_hz)] = np.nan
         return hertz
 

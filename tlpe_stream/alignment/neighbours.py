@@ -36,12 +36,12 @@ class Neighbour:
         if not (self.lanes and own.shape[1]):
             return currents
         positive = theirs[:2]
-        told = currents[: 1 + self._has_zero_sequence]
-        told[:] = theirs[: 2 * len(told)].reshape(told.shape)
+        given = currents[: 1 + self._has_zero_sequence]
+        given[:] = theirs[: 2 * len(given)].reshape(given.shape)
         repeats = positive == np.hstack([self._last, positive[:, :-1]])
         self._last = positive[:, -1:].copy()
         if np.count_nonzero(np.diff(own[I_FROM])) > own.shape[1] // 2:  # so these should move too
-            told[:, repeats & (positive != 0)] = np.nan
+            given[:, repeats & (positive != 0)] = np.nan
         is_open = (np.abs(positive) < OPEN_CIRCUIT_SIEMENS * np.abs(own[V_FROM])).all(axis=0)
         # A circuit that is earthed at both ends still carries the zero sequence induced in it.
         currents[0][:, is_open] = 0
@@ -82,7 +82,7 @@ def _is_crossed_by_data(
     its_currents: NDArray[np.complex64],
     its_voltages: NDArray[np.complex64],
 ) -> bool | None:
-    """Circuits that share no bus are taken as configured. None until the data can tell."""
+    """Circuits that share no bus are taken as configured. None while undetermined."""
     voltages = own[[V_FROM, V_TO]]
     alike, crossed = (
         float(np.median(np.abs(paired / voltages - 1).max(axis=0)))

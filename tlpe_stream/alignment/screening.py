@@ -78,7 +78,7 @@ _REMEMBER_VOLTAGE_S = 3600.0
 
 
 class OutageScreen:
-    """Tells when a line is out of service, whichever side of the breakers its voltage is taken."""
+    """Detects a line out of service, whichever side of the breakers its voltage is taken."""
 
     def __init__(self) -> None:
         self._live_v = 0.0

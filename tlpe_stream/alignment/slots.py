@@ -119,11 +119,11 @@ class SlotTable(cells.SlotArrays):
         return faults
 
     def read_frequency(self, row: int, hertz: NDArray[np.complex64]) -> bool:
-        """Copy that of a row's oldest slots, if any of its stations tells one, before `take`."""
+        """Copy that of a row's oldest slots, if any of its stations reports one, before `take`."""
         hertz[:] = np.nan
         if self.frequency_ranks[row]:
-            told = self.frequency_hz[row, : len(hertz)]
-            np.copyto(hertz, told, where=told > 0)
+            reported = self.frequency_hz[row, : len(hertz)]
+            np.copyto(hertz, reported, where=reported > 0)
         return bool(self.frequency_ranks[row])
 
     def collect_refusals(self, row: int) -> dict[str, int]:
@@ -132,7 +132,7 @@ class SlotTable(cells.SlotArrays):
         return {reason: count for reason, count in counts if count}
 
 
-class Tap(NamedTuple):
+class Binding(NamedTuple):
     """Where a stream carries one lane of one row."""
 
     row: int
@@ -144,17 +144,19 @@ class Tap(NamedTuple):
     """Of all the channel's phasors."""
 
 
-def as_arrays(taps: Sequence[Tap]) -> cells.Taps:
-    taps = sorted(taps, key=lambda tap: (tap.row, tap.place))
-    terms = [(tap.positions[k], weight) for tap in taps for k, weight in tap.lane.terms]
-    return cells.Taps(
-        np.array([tap.row for tap in taps], np.int64),
-        np.array([tap.place for tap in taps], np.int64),
-        np.array([tap.is_own for tap in taps], np.bool_),
-        np.array([tap.lane.must_agree for tap in taps], np.bool_),
-        np.array([tap.lane.frequency_rank for tap in taps], np.int64),
-        np.array([tap.positions[0].nominal_hz for tap in taps], np.float64),
-        np.cumsum([0, *(len(tap.lane.terms) for tap in taps)], dtype=np.int64),
+def as_arrays(bindings: Sequence[Binding]) -> cells.Bindings:
+    bindings = sorted(bindings, key=lambda binding: (binding.row, binding.place))
+    terms = [
+        (binding.positions[k], weight) for binding in bindings for k, weight in binding.lane.terms
+    ]
+    return cells.Bindings(
+        np.array([binding.row for binding in bindings], np.int64),
+        np.array([binding.place for binding in bindings], np.int64),
+        np.array([binding.is_own for binding in bindings], np.bool_),
+        np.array([binding.lane.must_agree for binding in bindings], np.bool_),
+        np.array([binding.lane.frequency_rank for binding in bindings], np.int64),
+        np.array([binding.positions[0].nominal_hz for binding in bindings], np.float64),
+        np.cumsum([0, *(len(binding.lane.terms) for binding in bindings)], dtype=np.int64),
         np.array([position.station for position, _ in terms], np.int64),
         np.array([position.column for position, _ in terms], np.int64),
         np.array([weight for _, weight in terms], np.complex128),

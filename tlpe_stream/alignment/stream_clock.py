@@ -1,4 +1,4 @@
-"""Decides which of a stream's time stamps to believe.
+"""Decides which of a stream's time stamps to accept.
 
 A stamp within two seconds of the newest is taken as it is: frames may come out of order. One
 further off is judged by the frames that follow it. If they bear it out, the stream had a gap or
@@ -16,7 +16,7 @@ from tlpe_stream.alignment.grid import STAMP_TOLERANCE_S, Grid
 from tlpe_stream.estimation.line_model import Floats
 
 _REORDERING_S = 2.0
-_FEWEST_WITNESSES = 2
+_FEWEST_FOLLOWERS = 2
 
 _NEWEST, _REPEAT, _WENT_BACK, _FUTURE, _LATE = range(5)
 
@@ -28,7 +28,7 @@ def reordering_s(rate_fps: float) -> float:
 
 @dataclass(frozen=True)
 class Run:
-    """Believed frames, with no backward jump of the clock between them."""
+    """Accepted frames, with no backward jump of the clock between them."""
 
     batch: Batch
     time_s: Floats
@@ -45,41 +45,41 @@ class StreamClock:
         self._rate_fps = rate_fps
         self._drops = drops
         self._tolerance_s = reordering_s(rate_fps)
-        self._witnesses = max(_FEWEST_WITNESSES, round(self._tolerance_s * rate_fps))
+        self._followers = max(_FEWEST_FOLLOWERS, round(self._tolerance_s * rate_fps))
         self._newest_s = -np.inf
-        self._held: Batch | None = None
+        self._pending: Batch | None = None
 
     def continue_from(self, earlier: "StreamClock") -> None:
         """Take over from the clock of the stream's earlier layout, so that a jump is still seen."""
         self._newest_s = earlier._newest_s
 
     def admit(self, batch: Batch) -> list[Run]:
-        """The frames that can be believed by now. Those that await witnesses are held."""
-        frames = Batch.joined([self._held, batch]) if self._held else batch
-        return self._judge(frames, self._witnesses)
+        """The frames that can be accepted by now. Those that await followers are pending."""
+        frames = Batch.joined([self._pending, batch]) if self._pending else batch
+        return self._judge(frames, self._followers)
 
     def release(self) -> list[Run]:
-        """Judge the held frames by the few witnesses there are, because no more are coming."""
-        return self._judge(self._held, _FEWEST_WITNESSES) if self._held else []
+        """Judge the pending frames by the few followers there are, because no more are coming."""
+        return self._judge(self._pending, _FEWEST_FOLLOWERS) if self._pending else []
 
-    def discard_held(self) -> None:
-        if self._held:
-            self._drops["unconfirmed_stamp"] += len(self._held)
-        self._held = None
+    def discard_pending(self) -> None:
+        if self._pending:
+            self._drops["unconfirmed_stamp"] += len(self._pending)
+        self._pending = None
 
-    def _judge(self, batch: Batch, witnesses: int) -> list[Run]:
+    def _judge(self, batch: Batch, followers: int) -> list[Run]:
         time_s = batch.time_ns / 1e9
         verdicts = np.zeros(len(batch), np.uint8)
         judged, self._newest_s = _judge_stamps(
-            time_s, self._newest_s, self._tolerance_s, witnesses, verdicts
+            time_s, self._newest_s, self._tolerance_s, followers, verdicts
         )
         # Taken by index, so that the copy does not keep a large batch alive.
-        self._held = batch[np.arange(judged, len(batch))] if judged < len(batch) else None
+        self._pending = batch[np.arange(judged, len(batch))] if judged < len(batch) else None
         verdicts = verdicts[:judged]
         if not judged:
             return []
-        self._find_grid(time_s, verdicts < _FUTURE, witnesses)
-        if not self._held and verdicts.max() <= _REPEAT:
+        self._find_grid(time_s, verdicts < _FUTURE, followers)
+        if not self._pending and verdicts.max() <= _REPEAT:
             return [Run(batch, time_s, verdicts == _REPEAT, went_back=False)]
         return self._runs(batch, time_s, verdicts)
 
@@ -87,19 +87,19 @@ class StreamClock:
         for verdict, reason in ((_FUTURE, "future_stamp"), (_LATE, "late")):
             if count := int(np.count_nonzero(verdicts == verdict)):
                 self._drops[reason] += count
-        believed = np.flatnonzero(verdicts < _FUTURE)
-        pieces = np.split(believed, np.flatnonzero(verdicts[believed] == _WENT_BACK))
+        accepted = np.flatnonzero(verdicts < _FUTURE)
+        pieces = np.split(accepted, np.flatnonzero(verdicts[accepted] == _WENT_BACK))
         return [
             Run(batch[i], time_s[i], verdicts[i] == _REPEAT, verdicts[i[0]] == _WENT_BACK)
             for i in pieces
             if len(i)
         ]
 
-    def _find_grid(self, time_s: Floats, believed: NDArray[np.bool_], witnesses: int) -> None:
-        if not self._has_begun and believed.any():
-            first = int(np.argmax(believed))
-            self.grid, self._has_begun = self._grid_of(time_s[first : first + witnesses + 1]), True
-        elif self.grid.origin_s and not self.grid.holds(time_s[-witnesses:]).any():
+    def _find_grid(self, time_s: Floats, accepted: NDArray[np.bool_], followers: int) -> None:
+        if not self._has_begun and accepted.any():
+            first = int(np.argmax(accepted))
+            self.grid, self._has_begun = self._grid_of(time_s[first : first + followers + 1]), True
+        elif self.grid.origin_s and not self.grid.holds(time_s[-followers:]).any():
             # A clock that started unlocked has found the standard grid.
             self.grid = Grid(self._rate_fps)
 
@@ -118,18 +118,20 @@ def _judge_stamps(
     time_s: Floats,
     newest_s: float,
     tolerance_s: float,
-    witnesses: int,
+    followers: int,
     verdicts: NDArray[np.uint8],
 ) -> tuple[int, float]:
-    """Fill in `verdicts`. Returns how many frames could be judged, and the newest time believed."""
+    """Fill in `verdicts`. Returns how many frames could be judged, and the newest time accepted."""
     reach_s = tolerance_s + STAMP_TOLERANCE_S  # so that no stamp on the grid is a borderline case
     for frame in range(len(time_s)):
         lead_s = time_s[frame] - newest_s
         if abs(lead_s) <= reach_s:
             verdict = _NEWEST if lead_s > STAMP_TOLERANCE_S else _REPEAT
         else:
-            verdict = _hear_witnesses(time_s[frame : frame + witnesses + 1], newest_s, reach_s)
-            if frame + witnesses >= len(time_s) and verdict < _FUTURE:
+            verdict = _verdict_by_followers(
+                time_s[frame : frame + followers + 1], newest_s, reach_s
+            )
+            if frame + followers >= len(time_s) and verdict < _FUTURE:
                 return frame, newest_s
         verdicts[frame] = verdict
         if verdict in (_NEWEST, _WENT_BACK):
@@ -138,12 +140,12 @@ def _judge_stamps(
 
 
 @inner_kernel
-def _hear_witnesses(time_s: Floats, newest_s: float, reach_s: float) -> int:
+def _verdict_by_followers(time_s: Floats, newest_s: float, reach_s: float) -> int:
     """The verdict on the far-off stamp `time_s[0]`, from those after it."""
     is_ahead = time_s[0] > newest_s
-    for witness_s in time_s[1:]:
-        if witness_s < time_s[0] - reach_s:
+    for follower_s in time_s[1:]:
+        if follower_s < time_s[0] - reach_s:
             return _FUTURE if is_ahead else _LATE
-        if not is_ahead and witness_s >= newest_s - reach_s:
+        if not is_ahead and follower_s >= newest_s - reach_s:
             return _LATE
     return _NEWEST if is_ahead else _WENT_BACK

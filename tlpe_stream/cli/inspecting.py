@@ -39,7 +39,7 @@ def print_tables(inspection: Inspection, draft: Draft) -> None:
         console.print(_channel_table(stream))
     console.print(f"Skipped while reading: {describe_drops(inspection.drops)}.")
     console.print(
-        f"Lines found: {len(pairing.lines)}. In doubt: {len(pairing.doubtful)}. "
+        f"Lines found: {len(pairing.lines)}. Uncertain: {len(pairing.doubtful)}. "
         f"Currents unpaired: {len(pairing.unpaired)}."
     )
     for line in pairing.lines:
@@ -150,4 +150,4 @@ def _describe(line: FoundLine) -> str:
     near, far = (
         printable(end.current.name) + (" (reversed)" if end.reversed else "") for end in line.ends
     )
-    return f"{near} to {far}, x about {line.evidence.x_ohm:.3g} ohm"
+    return f"{near} to {far}, x about {line.fit.x_ohm:.3g} ohm"

@@ -77,7 +77,7 @@ def print_matches(
         console.print(f"{printable(name)}: {key} was {old:.7g}, and is now {new:.7g}.")
     doubtful, unmatched = sum(bool(m.doubt) for m in matches.values()), len(lines) - len(matches)
     console.print(
-        f"Matched: {len(matches) - doubtful}. In doubt: {doubtful}. Unmatched: {unmatched}. "
+        f"Matched: {len(matches) - doubtful}. Uncertain: {doubtful}. Unmatched: {unmatched}. "
         f"Saved as {printable(str(saved))}."
     )
     if doubtful or unmatched:
@@ -89,4 +89,4 @@ def print_matches(
 def _outcome(match: Match) -> str:
     if not match.doubt:
         return "sure"
-    return f"in doubt{'' if match.has_sure_values else ', values not taken'}: {match.doubt}"
+    return f"uncertain{'' if match.has_sure_values else ', values not taken'}: {match.doubt}"

@@ -1,4 +1,4 @@
-"""Says what is wrong with a configuration file, where, and how to mend it."""
+"""Says what is wrong with a configuration file, where, and how to correct it."""
 
 import difflib
 import re
@@ -73,7 +73,7 @@ def describe_settings_error(path: Path, document: dict[str, Any], error: Validat
     listed = problems[:_MAX_LISTED]
     if len(problems) > _MAX_LISTED:
         listed.append(f"and {len(problems) - _MAX_LISTED} more")
-    return "\n  ".join([f"{path}: {len(problems)} settings need mending:", *listed])
+    return "\n  ".join([f"{path}: {len(problems)} settings need correcting:", *listed])
 
 
 def _causes(details: list[ErrorDetails]) -> list[ErrorDetails]:

@@ -33,7 +33,7 @@ class ServiceConfig(Table):
 
 
 def host_and_port(listen: str) -> tuple[str, int]:
-    """Split HOST:PORT. The host is never implied, so that no slip opens every interface."""
+    """Split HOST:PORT. The host is never implied, so that no mistake opens every interface."""
     try:
         parts = urlsplit(f"//{listen}")
         if parts.hostname and parts.port is not None and parts.netloc == listen:

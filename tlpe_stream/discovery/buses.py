@@ -9,7 +9,7 @@ from tlpe_stream.discovery.pairing import ONE_BUS, Pairing
 from tlpe_stream.discovery.same_bus import buses_of_station, voltages_by_bus
 from tlpe_stream.discovery.signals import Signal, Signals
 from tlpe_stream.discovery.terminals import Terminal
-from tlpe_stream.estimation.bus_comparison import witnesses
+from tlpe_stream.estimation.bus_comparison import independent_vts
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ def find_buses(signals: Signals, pairing: Pairing) -> list[FoundBus]:
     for group in groups:
         currents = _closed_currents(group, signals, ends)
         if len(group) > 1 or currents:
-            rows = witnesses(np.array([voltage.values for voltage in group]))
+            rows = independent_vts(np.array([voltage.values for voltage in group]))
             copies = [[group[row] for row in same] for same in rows if len(same) > 1]
             buses.append(FoundBus(group, copies, currents))
     return buses
@@ -45,6 +45,6 @@ def _closed_currents(
     currents = [current for station in stations for current in station.currents]
     of_lines = [ends[c] for c in currents if c in ends and ends[c].voltage in group]
     has_other_buses = any(set(station.voltages) - set(group) for station in stations)
-    if has_other_buses and not of_lines:  # nothing tells which bus a sum would be of
+    if has_other_buses and not of_lines:  # nothing shows which bus a sum would be of
         return []
     return closed_sum(group[0], of_lines, [current for current in currents if current not in ends])

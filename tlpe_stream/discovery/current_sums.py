@@ -8,7 +8,7 @@ import numpy as np
 from tlpe_stream.config.buses import MOST_CHANNELS
 from tlpe_stream.discovery.signals import MIN_SAMPLES, Signal
 from tlpe_stream.discovery.terminals import Terminal
-from tlpe_stream.discovery.variation import Residual, block_means, is_ordinary, rms
+from tlpe_stream.discovery.variation import Residual, group_means, is_ordinary, rms
 from tlpe_stream.estimation.assumptions import LARGEST_CURRENT_SUM, SUMMED_CT_ERROR
 from tlpe_stream.estimation.bus_comparison import unbalanced_share
 from tlpe_stream.estimation.line_model import Complexes, Floats
@@ -34,7 +34,7 @@ def closed_sum(
     currents = currents[:, np.isfinite(currents).all(axis=0)]
     if currents.shape[1] < MIN_SAMPLES:
         return []
-    currents = block_means(currents[:, is_ordinary(currents)])
+    currents = group_means(currents[:, is_ordinary(currents)])
     known = [-1.0 if end.reversed else 1.0 for end in of_lines]
     choices = np.array([[*known, *signs] for signs in _signs(len(others))])
     choices = choices[(np.count_nonzero(choices, axis=1) >= 2)]
@@ -64,7 +64,7 @@ def _misfit(currents: Complexes, signs: Floats, known: int) -> float:
     if not share < LARGEST_CURRENT_SUM or ((signs[known:] < 0).any() and _cancel_in_pairs(members)):
         return np.inf
     largest_a = max(map(rms, members))
-    left = Residual.of(_without_gain_errors(members) / largest_a)
+    left = Residual.of(_without_ct_errors(members) / largest_a)
     unexplained = left.size / (members.std(axis=1).max() / largest_a + 1e-12)
     # Of many choices, some sum to little by chance. Taking all as they are is only one choice.
     is_as_given = (signs[known:] == 1).all()
@@ -80,7 +80,7 @@ def _cancel_in_pairs(members: Complexes) -> bool:
     return any(unbalanced_share(np.array(pair)) < _TWINS for pair in combinations(members, 2))
 
 
-def _without_gain_errors(members: Complexes) -> Complexes:
+def _without_ct_errors(members: Complexes) -> Complexes:
     """What is left of the sum, once each current may be off by a likely gain."""
     total = members.sum(axis=0)
     gram = members.conj() @ members.T / len(total)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlpe_stream.discovery.assignment import best_matching, rival_groups
-from tlpe_stream.discovery.evidence import Evidence, weigh
+from tlpe_stream.discovery.pair_fit import PairFit, fit_pair
 from tlpe_stream.discovery.signals import Signal, Signals
 from tlpe_stream.discovery.terminals import (
     Terminal,
@@ -25,7 +25,7 @@ OTHER_WAY = "only if the lookalikes above are paired the other way"
 ONE_BUS = "its voltages are so close that both ends may be in one substation"
 FAR_OFF = "its instruments would have to be further off than real ones usually are"
 WRONG_RATIO = (
-    "one current reads {:.2f} times the other; check the transformers' ratios, and that both are "
+    "one current reads {:.2f} times the other; check the CT ratios, and that both are "
     "on one circuit"
 )
 
@@ -33,7 +33,7 @@ WRONG_RATIO = (
 _CLEAR_MISFIT = 2.0
 # The logarithm of the odds, about 100 to 1, at which one pairing rules out another.
 _CLEAR_COST = 4.5
-# Where all flows follow one load, only this tells a coincidence. It is a mismatch of about 6 %.
+# Where all flows follow one load, only this shows a coincidence. It is a mismatch of about 6 %.
 _LARGEST_SURE_COST = 6.5
 _REVERSAL_COST = 3.0
 # What a line is worth against leaving its currents unpaired, in the same units.
@@ -46,7 +46,7 @@ _CLEAR_HINT = 0.5
 @dataclass(frozen=True, eq=False)
 class FoundLine:
     ends: tuple[Terminal, Terminal]
-    evidence: Evidence
+    fit: PairFit
 
     @property
     def currents(self) -> frozenset[Signal]:
@@ -110,8 +110,8 @@ def _rank(line: FoundLine) -> tuple[bool, bool, int]:
 
     So a current is tried the other way round only if it has no partner as it is.
     """
-    evidence = line.evidence
-    return evidence.wrong_current_ratio is not None, not evidence.is_strong, line.reversals
+    fit = line.fit
+    return fit.wrong_current_ratio is not None, not fit.is_strong, line.reversals
 
 
 def _candidates(signals: Signals) -> list[FoundLine]:
@@ -119,9 +119,9 @@ def _candidates(signals: Signals) -> list[FoundLine]:
     options: dict[tuple[Signal, bool, Signal, bool], list[FoundLine]] = defaultdict(list)
     for ends in shortlisted(terminals_of(signals)):
         phasors = [[e.voltage.values, e.current.values * (-1 if e.reversed else 1)] for e in ends]
-        if evidence := weigh(np.concatenate(phasors), signals.frequency_offset):
-            near, far = (e._replace(reversed=e.reversed != evidence.is_backwards) for e in ends)
-            if _is_worth_listing(line := FoundLine((near, far), evidence)):
+        if fit := fit_pair(np.concatenate(phasors), signals.frequency_offset):
+            near, far = (e._replace(reversed=e.reversed != fit.is_backwards) for e in ends)
+            if _is_worth_listing(line := FoundLine((near, far), fit)):
                 options[near.current, near.reversed, far.current, far.reversed].append(line)
     return _without_other_sequences([_best_voltages(lines) for lines in options.values()])
 
@@ -130,37 +130,35 @@ def _without_other_sequences(lines: list[FoundLine]) -> list[FoundLine]:
     """A line's zero- or negative-sequence current follows its flow, like a weak second circuit."""
     least_ohm: dict[frozenset[Signal], float] = defaultdict(lambda: np.inf)
     for line in lines:
-        if line.evidence.is_strong:
-            least_ohm[line.voltages] = min(least_ohm[line.voltages], line.evidence.x_ohm)
-    return [
-        line for line in lines if line.evidence.x_ohm < UNLIKE_CIRCUITS * least_ohm[line.voltages]
-    ]
+        if line.fit.is_strong:
+            least_ohm[line.voltages] = min(least_ohm[line.voltages], line.fit.x_ohm)
+    return [line for line in lines if line.fit.x_ohm < UNLIKE_CIRCUITS * least_ohm[line.voltages]]
 
 
 def _is_worth_listing(line: FoundLine) -> bool:
     """Two circuits that leave one bus look like a line with one current reversed."""
-    evidence, (near, far) = line.evidence, line.ends
-    if line.reversals and (evidence.wrong_current_ratio or not evidence.is_strong):
+    fit, (near, far) = line.fit, line.ends
+    if line.reversals and (fit.wrong_current_ratio or not fit.is_strong):
         return False
-    if evidence.is_beyond_one_bus:
+    if fit.is_beyond_one_bus:
         return True
     if line.reversals:
-        return evidence.drop_follows_current and evidence.has_charging
+        return fit.drop_follows_current and fit.has_charging
     is_one_station = near.voltage.station == far.voltage.station
-    return evidence.drop_follows_current or evidence.has_charging or not is_one_station
+    return fit.drop_follows_current or fit.has_charging or not is_one_station
 
 
 def _best_voltages(lines: list[FoundLine]) -> FoundLine:
-    """Two transformers on one bus fit alike; the names then tell which goes with the current."""
-    least_cost = min(line.evidence.cost for line in lines)
-    lines = [line for line in lines if line.evidence.cost < least_cost + 2 * _CLEAR_COST]
-    best = min(line.evidence.series.size for line in lines)
-    alike = [line for line in lines if line.evidence.series.smooth <= _CLEAR_MISFIT * best]
+    """Two VTs on one bus fit alike; the names then show which goes with the current."""
+    least_cost = min(line.fit.cost for line in lines)
+    lines = [line for line in lines if line.fit.cost < least_cost + 2 * _CLEAR_COST]
+    best = min(line.fit.series.size for line in lines)
+    alike = [line for line in lines if line.fit.series.smooth <= _CLEAR_MISFIT * best]
     return max(
         alike,
         key=lambda line: (
             sum(likeness(end.voltage, end.current) for end in line.ends),
-            -line.evidence.cost,
+            -line.fit.cost,
         ),
     )
 
@@ -170,23 +168,23 @@ def _undominated(lines: list[FoundLine]) -> list[FoundLine]:
     best: dict[Signal, float] = defaultdict(lambda: np.inf)
     for line in lines:
         for current in line.currents:
-            best[current] = min(best[current], line.evidence.shunt.size)
+            best[current] = min(best[current], line.fit.shunt.size)
     return [
         line
         for line in lines
-        if line.evidence.shunt.smooth < _CLEAR_MISFIT * min(best[c] for c in line.currents)
+        if line.fit.shunt.smooth < _CLEAR_MISFIT * min(best[c] for c in line.currents)
     ]
 
 
 def _decide(rivals: list[FoundLine]) -> Iterator[tuple[FoundLine, str | None]]:
     """The likeliest way to pair a group's currents, and where another way is nearly as likely."""
     pairs = [line.currents for line in rivals]
-    evidence = rivals[0].evidence
+    fit = rivals[0].fit
     # A wrong ratio's cost has no bound, but each such pair is still worth listing.
-    worths = np.maximum(_WORTH - np.array([line.evidence.cost for line in rivals]), 1.0)
+    worths = np.maximum(_WORTH - np.array([line.fit.cost for line in rivals]), 1.0)
     hints = np.array([line.hint for line in rivals])
     chosen = best_matching(pairs, worths + _NAME_WORTH * hints)
-    if not evidence.is_strong or evidence.wrong_current_ratio:
+    if not fit.is_strong or fit.wrong_current_ratio:
         yield from ((rivals[place], None) for place in chosen)
         return
     other_ways: set[int] = set()
@@ -203,20 +201,18 @@ def _decide(rivals: list[FoundLine]) -> Iterator[tuple[FoundLine, str | None]]:
 
 def _own_doubt(line: FoundLine, is_only_pair: bool) -> str | None:
     """Coincidences come of trying many pairs, so the only pair of a source needs less proof."""
-    evidence = line.evidence
-    if evidence.wrong_current_ratio:
-        return WRONG_RATIO.format(
-            max(evidence.wrong_current_ratio, 1 / evidence.wrong_current_ratio)
-        )
-    if line.reversals and not evidence.is_beyond_one_bus:
+    fit = line.fit
+    if fit.wrong_current_ratio:
+        return WRONG_RATIO.format(max(fit.wrong_current_ratio, 1 / fit.wrong_current_ratio))
+    if line.reversals and not fit.is_beyond_one_bus:
         return ONE_BUS
     if is_only_pair:
         return None
-    if not evidence.is_strong:
+    if not fit.is_strong:
         return STEADY_LOAD
-    if evidence.cost + _REVERSAL_COST * bool(line.reversals) > _LARGEST_SURE_COST:
+    if fit.cost + _REVERSAL_COST * bool(line.reversals) > _LARGEST_SURE_COST:
         return FAR_OFF
-    is_apart = evidence.is_beyond_one_bus or evidence.drop_follows_current or evidence.has_charging
+    is_apart = fit.is_beyond_one_bus or fit.drop_follows_current or fit.has_charging
     has_bays = any(
         sum(channel.kind == "current" for channel in end.current.station.channels)
         > len(end.current.channels)

@@ -7,16 +7,16 @@ import numpy as np
 
 from tlpe_stream.config.buses import MOST_CHANNELS
 from tlpe_stream.discovery.signals import MIN_SAMPLES, Signal
-from tlpe_stream.discovery.variation import Residual, block_means, is_ordinary
+from tlpe_stream.discovery.variation import Residual, group_means, is_ordinary
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.naming import shared_start, words
 
-_SLOW_BLOCKS, _QUICK_BLOCKS = 12, 120
+_SLOW_GROUPS, _QUICK_GROUPS = 12, 120
 _LARGEST_MOVEMENT = 2 * assumptions.VOLTAGE_WANDER.angle
 _NOISE_MARGIN = 2.5
 # Between stations, the magnitude must have moved this many times more than the ratio and its noise.
 # Less will do where the names begin alike, or the ratio is steadier than any two buses' is.
-_TELLING, _TELLING_IF_LIKELY = 8.0, 2.0
+_CONCLUSIVE, _CONCLUSIVE_IF_LIKELY = 8.0, 2.0
 
 
 def buses_of_station(
@@ -73,9 +73,9 @@ def _movement(one: Signal, other: Signal, duration_s: float) -> float | None:
     reference = one.values[known]
     shares = np.array([other.values[known] / reference, np.abs(reference) / one.magnitude])
     shares = shares[:, is_ordinary(shares[:1])]
-    ratio, magnitude = block_means(shares, _SLOW_BLOCKS).std(axis=1)
-    quick = block_means(shares[0], _QUICK_BLOCKS)
-    noise = Residual.of(quick).noise * np.sqrt(min(_SLOW_BLOCKS / len(quick), 1))
+    ratio, magnitude = group_means(shares, _SLOW_GROUPS).std(axis=1)
+    quick = group_means(shares[0], _QUICK_GROUPS)
+    noise = Residual.of(quick).noise * np.sqrt(min(_SLOW_GROUPS / len(quick), 1))
     wander = assumptions.PAIR_WANDER * np.sqrt(1 + duration_s / assumptions.PAIR_WANDER_S)
     allowed = min(max(assumptions.PAIR_MOVE_PER_VOLTAGE * magnitude, wander), _LARGEST_MOVEMENT)
     is_steady = ratio < np.hypot(allowed, _NOISE_MARGIN * noise)
@@ -83,5 +83,7 @@ def _movement(one: Signal, other: Signal, duration_s: float) -> float | None:
         return float(ratio) if is_steady else None
     is_named_alike = len(words(shared_start([one.station.name, other.station.name]))) > 1
     blur = max(ratio, noise)
-    telling = _TELLING_IF_LIKELY if is_named_alike or blur < assumptions.PAIR_WANDER else _TELLING
-    return float(ratio) if is_steady and magnitude > telling * blur else None
+    margin = (
+        _CONCLUSIVE_IF_LIKELY if is_named_alike or blur < assumptions.PAIR_WANDER else _CONCLUSIVE
+    )
+    return float(ratio) if is_steady and magnitude > margin * blur else None

@@ -129,14 +129,14 @@ def _positive_sequences(signals: list[Signal]) -> list[Signal]:
             values = (a.values + TURN_120 * b.values + TURN_120**2 * c.values) / 3
             combined.append(Signal(a.channels + b.channels + c.channels, values, a.magnitude))
     for signal in combined:
-        twin = next((s for s in singles if _deviation(s, signal, 1) < _SAME_SIGNAL), None)
+        twin = next((s for s in singles if _ratio_misfit(s, signal, 1) < _SAME_SIGNAL), None)
         if twin:
             singles.remove(twin)
     return sorted(singles + combined, key=lambda signal: signal.channels[0].column)
 
 
 def _sets_by_name(signals: list[Signal]) -> Iterator[tuple[Signal, Signal, Signal]]:
-    """A small current, or a voltage with a dead phase, is too unbalanced to be told otherwise."""
+    """A small current, or a voltage with a dead phase, is too unbalanced to be found otherwise."""
     by_name = {signal.channels[0].channel.name.upper(): signal for signal in signals}
     for name, first in by_name.items():
         for place, letter in enumerate(name):
@@ -159,8 +159,8 @@ def _candidate_sets(signals: list[Signal]) -> Iterator[tuple[Signal, Signal, Sig
 def _is_balanced(a: Signal, b: Signal, c: Signal) -> bool:
     return (
         abs(b.magnitude / a.magnitude - 1) < assumptions.UNBALANCE_OF_A_SET
-        and _deviation(b, a, 1 / TURN_120) < assumptions.UNBALANCE_OF_A_SET
-        and _deviation(c, a, TURN_120) < assumptions.UNBALANCE_OF_A_SET
+        and _ratio_misfit(b, a, 1 / TURN_120) < assumptions.UNBALANCE_OF_A_SET
+        and _ratio_misfit(c, a, TURN_120) < assumptions.UNBALANCE_OF_A_SET
     )
 
 
@@ -170,7 +170,7 @@ def _lags(leading: Signal, lagging: Signal) -> bool:
     return bool(turn.real > abs(turn.imag))
 
 
-def _deviation(signal: Signal, reference: Signal, expected_ratio: complex) -> float:
+def _ratio_misfit(signal: Signal, reference: Signal, expected_ratio: complex) -> float:
     known = np.isfinite(signal.values) & np.isfinite(reference.values)
     errors = np.abs(signal.values[known] / reference.values[known] - expected_ratio)
     return float(np.quantile(errors, 0.8)) if len(errors) else np.inf

@@ -9,7 +9,7 @@ import numpy as np
 
 from tlpe_stream.discovery.same_bus import buses_of_station
 from tlpe_stream.discovery.signals import Signal, Signals
-from tlpe_stream.discovery.variation import block_means
+from tlpe_stream.discovery.variation import group_means
 from tlpe_stream.estimation.assumptions import LARGEST_LOST_SHARE, LARGEST_VOLTAGE_RATIO
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.naming import circuit_in, words
@@ -38,7 +38,7 @@ def terminals_of(signals: Signals) -> list[Terminal]:
 
 
 def _voltages_for(current: Signal, buses: list[list[Signal]]) -> list[Signal]:
-    """One of each bus, as its transformers fit alike. Names and columns choose among them."""
+    """One of each bus, as its VTs fit alike. Names and columns choose among them."""
     column = current.channels[0].column
 
     def distance(voltage: Signal) -> int:
@@ -87,14 +87,14 @@ def shortlisted(terminals: Sequence[Terminal]) -> Iterator[tuple[Terminal, Termi
 
 
 def _typical_power(terminal: Terminal) -> np.ndarray:
-    """Block means, with gaps bridged, and clipped so that no glitch decides who is nearest."""
+    """Group means, with gaps bridged, and clipped so that no glitch decides who is nearest."""
     power = terminal.voltage.values * terminal.current.values.conj()
     known = np.flatnonzero(np.isfinite(power))
     if not len(known):
-        return block_means(np.zeros(max(len(power), 3), complex))
+        return group_means(np.zeros(max(len(power), 3), complex))
     power = np.interp(np.arange(max(len(power), 3)), known, power[known])
     low, high = np.quantile(power.real, [0.05, 0.95])
-    return block_means(np.clip(power.real, 2 * low - high, 2 * high - low) + 1j * power.imag)
+    return group_means(np.clip(power.real, 2 * low - high, 2 * high - low) + 1j * power.imag)
 
 
 def _smallest(distances: Floats, count: int) -> Iterator[tuple[int, int]]:

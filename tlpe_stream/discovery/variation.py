@@ -1,4 +1,4 @@
-"""Tells what moves with the grid from what is only noise."""
+"""Distinguishes what moves with the grid from what is only noise."""
 
 from typing import Any, NamedTuple
 
@@ -7,19 +7,19 @@ from numpy.typing import NDArray
 
 from tlpe_stream.estimation.assumptions import RESOLUTION
 
-_SHORTEST_BLOCK = 3
-_FEWEST_BLOCKS_TO_JUDGE = 25
-# Of white noise, the step from block to block explains all, within about 5 % for 100 blocks.
+_SHORTEST_GROUP = 3
+_FEWEST_GROUPS_TO_JUDGE = 25
+# Of white noise, the step from group to group explains all, within about 5 % for 100 groups.
 _SURELY_NOISE, _PERHAPS_NOISE = 0.8, 0.6
 
 
 class Residual(NamedTuple):
-    """What a fit leaves of block means, as a share of the signal."""
+    """What a fit leaves of group means, as a share of the signal."""
 
     size: float
     noise: float
-    """The part that changes from one block to the next."""
-    blocks: int
+    """The part that changes from one group to the next."""
+    groups: int
 
     @classmethod
     def of(cls, shares: NDArray[Any]) -> "Residual":
@@ -33,16 +33,16 @@ class Residual(NamedTuple):
 
     @property
     def is_surely_noise(self) -> bool:
-        return self.blocks >= _FEWEST_BLOCKS_TO_JUDGE and self.noise > _SURELY_NOISE * self.size
+        return self.groups >= _FEWEST_GROUPS_TO_JUDGE and self.noise > _SURELY_NOISE * self.size
 
     @property
     def could_be_noise(self) -> bool:
         return self.noise > _PERHAPS_NOISE * self.size
 
 
-def block_means(values: NDArray[Any], blocks: int = 100) -> NDArray[Any]:
+def group_means(values: NDArray[Any], groups: int = 100) -> NDArray[Any]:
     """Along the last axis. They keep the load's variation, and lose most noise."""
-    length = max(values.shape[-1] // blocks, _SHORTEST_BLOCK)
+    length = max(values.shape[-1] // groups, _SHORTEST_GROUP)
     whole = values[..., : values.shape[-1] // length * length]
     return whole.reshape(*values.shape[:-1], -1, length).mean(axis=-1)
 

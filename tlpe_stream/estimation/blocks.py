@@ -156,5 +156,5 @@ def _averaged(
 
 
 def _is_blurred(parts: Complexes) -> bool:
-    """Whether a row's halves would share too little of the swing to tell it from noise."""
+    """Whether a row's halves would share too little of the swing to distinguish it from noise."""
     return bool(np.diff(parts).var() > _MOST_UNSHARED * 2 * parts.var())

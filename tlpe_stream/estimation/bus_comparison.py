@@ -1,8 +1,8 @@
-"""Compares the channels of one bus over a stretch of samples.
+"""Compares the channels of one bus over some samples.
 
-Its voltage transformers all see one voltage, so the ratio of two readings is the ratio of their
-gains. Its currents sum to zero. A complex logarithm holds the ratio's part and the angle's, and so
-does each scatter here: the real part is that of the magnitude, and the imaginary that of the angle.
+Its VTs all see one voltage, so the ratio of two readings is the ratio of their gains. Its currents
+sum to zero, by Kirchhoff's current law. A complex logarithm holds the ratio's part and the angle's,
+and so does each scatter here: the real part is that of the magnitude, the imaginary of the angle.
 """
 
 import cmath
@@ -25,11 +25,11 @@ class VoltageRatio(NamedTuple):
     samples: int
     log_ratio: complex
     scatter: complex
-    """The deviation of single samples."""
+    """The standard deviation of single samples."""
 
     @property
     def is_copy(self) -> bool:
-        """Whether both are the same readings, and so one witness."""
+        """Whether both are the same readings, and so one VT."""
         return abs(self.log_ratio) + abs(self.scatter) < _COPY_TOLERANCE
 
 
@@ -43,7 +43,7 @@ def compare(reference: Complexes, other: Complexes) -> VoltageRatio | None:
     )
 
 
-def witnesses(voltages: Complexes) -> list[list[int]]:
+def independent_vts(voltages: Complexes) -> list[list[int]]:
     """The rows of (channels, samples), with copies of one another grouped."""
     first = list(range(len(voltages)))
     for i, j in itertools.combinations(range(len(voltages)), 2):

@@ -1,4 +1,4 @@
-"""Gaussian evidence and beliefs, and the gains about which a line and a network exchange them.
+"""Gaussian likelihoods and posteriors, which a line and the network exchange about its gains.
 
 A gain is the reading over the truth. Its logarithm has two parts, the ratio error and the angle
 error in radians, so a line has eight: [2 * channel + (0 ratio, 1 angle)] in the order of CHANNELS.
@@ -48,9 +48,9 @@ class Gaussian:
         """That of matrix c + offset."""
         return Gaussian(matrix @ self.mean + offset, matrix @ self.covariance @ matrix.T)
 
-    def without_prior(self, deviations: Floats) -> Likelihood:
-        """What is left when a prior about zero is taken out. Infinite deviations are none."""
+    def without_prior(self, uncertainties: Floats) -> Likelihood:
+        """What is left when a prior about zero is taken out. Infinite uncertainties are none."""
         root = np.linalg.cholesky(self.covariance)
-        shares, directions = np.linalg.eigh(np.eye(len(root)) - (root.T / deviations**2) @ root)
+        shares, directions = np.linalg.eigh(np.eye(len(root)) - (root.T / uncertainties**2) @ root)
         axes = np.linalg.solve(root.T, directions[:, shares > 1e-6])
         return Likelihood(axes * shares[shares > 1e-6] @ axes.T, axes @ (axes.T @ self.mean))

@@ -1,6 +1,6 @@
 """95 % intervals that hold when the noise is correlated in time.
 
-An estimate's error is a sum of one influence per stretch of data. The variance of such a sum is
+An estimate's error is a sum of one influence per group of samples. The variance of such a sum is
 the influences' spectrum near zero frequency, which the first few cosines of the window measure.
 Each cosine is one degree of freedom of Student's t.
 """
@@ -15,7 +15,7 @@ from scipy.special import stdtrit
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.results import COVERAGE_FACTOR
 
-BATCHES = 64
+GROUPS = 64
 _MAX_COSINES = 32
 # The fit itself absorbs about two cosines, and uneven influences leave fewer degrees of freedom.
 _ALLOWANCE = 1.1
@@ -32,12 +32,12 @@ def half_widths(
     influences: Floats, independent_samples: float, prior_variances: Sequence[float] | None = None
 ) -> list[float]:
     """Half the interval of each quantity, from its row of influences in time order."""
-    if influences.shape[1] > 2 * BATCHES:
+    if influences.shape[1] > 2 * GROUPS:
         influences = np.add.reduceat(influences, even_edges(influences.shape[1])[:-1], axis=1)
-    quantities, batches = influences.shape
+    quantities, groups = influences.shape
     # With three independent samples to a cosine, an AR(1) spectrum is still within a tenth.
-    count = int(max(2, min(_MAX_COSINES, batches - 2, independent_samples / 3)))
-    amplitudes = _cosines(batches)[:count].dot(influences.T)
+    count = int(max(2, min(_MAX_COSINES, groups - 2, independent_samples / 3)))
+    amplitudes = _cosines(groups)[:count].dot(influences.T)
     powers = amplitudes.T.dot(amplitudes).diagonal().tolist()
     factor = _ALLOWANCE * _student_t(count) ** 2 / count
     return [
@@ -47,10 +47,10 @@ def half_widths(
 
 
 @lru_cache(maxsize=16)
-def even_edges(samples: int, batches: int = BATCHES) -> np.ndarray:
-    """The bounds of up to `batches` stretches of nearly equal length. Callers share them."""
-    batches = min(batches, samples)
-    return np.arange(batches + 1) * samples // batches
+def even_edges(samples: int, groups: int = GROUPS) -> np.ndarray:
+    """The bounds of up to `groups` runs of nearly equal length. Callers share them."""
+    groups = min(groups, samples)
+    return np.arange(groups + 1) * samples // groups
 
 
 @cache
@@ -59,6 +59,6 @@ def _student_t(degrees_of_freedom: int) -> float:
 
 
 @cache
-def _cosines(batches: int) -> Floats:
-    phases = np.outer(np.arange(1, _MAX_COSINES + 1), np.arange(batches) + 0.5)
-    return np.sqrt(2) * np.cos(np.pi * phases / batches)
+def _cosines(groups: int) -> Floats:
+    phases = np.outer(np.arange(1, _MAX_COSINES + 1), np.arange(groups) + 0.5)
+    return np.sqrt(2) * np.cos(np.pi * phases / groups)

@@ -68,7 +68,7 @@ class LineParameters(NamedTuple):
 
 
 class Equipment(NamedTuple):
-    """What lies between the instrument transformers besides the line, and may be switched out."""
+    """What lies between the VTs and CTs besides the line, and may be switched out."""
 
     reactors_mvar: tuple[float, float] = (0.0, 0.0)
     """At the from end and the to end."""

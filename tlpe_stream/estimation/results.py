@@ -16,7 +16,7 @@ COVERAGE_FACTOR = 1.96
 
 @dataclass(frozen=True)
 class Quantity:
-    """A value and its 95 % interval. All three are NaN where the data cannot tell."""
+    """A value and its 95 % interval. All three are NaN where it is undetermined."""
 
     value: float
     low: float
@@ -62,7 +62,7 @@ class FitStatus(StrEnum):
     UNDETERMINED = "undetermined"
     """The data fit many lines equally well, as when no current flows."""
     IMPLAUSIBLE = "implausible"
-    """The data fit no pi section, as with a reversed current transformer."""
+    """The data fit no pi section, as with a reversed CT."""
     NOT_CONVERGED = "not_converged"
 
 

@@ -1,7 +1,7 @@
 """EGLE on a window that slides, at the cost of the samples that come and go.
 
-A full fit leaves the sums over its blocks, and what it learnt of the noise. While that holds, a
-refit sums only the window's two ends again, and takes one Newton step on all the blocks.
+A full fit leaves the sums over its groups, and what it learnt of the noise. While that holds, a
+refit sums only the window's two ends again, and takes one Newton step on all the groups.
 """
 
 from collections.abc import Mapping
@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.egle.blocks import NoiseLevels, Residuals
+from tlpe_stream.estimation.egle.groups import NoiseLevels, Residuals
 from tlpe_stream.estimation.egle.kernels import Edges
 from tlpe_stream.estimation.egle.newton import Step
 from tlpe_stream.estimation.egle.solver import Learnt, Solution, fit_egle
 from tlpe_stream.estimation.egle.warm_start import WarmStart
 from tlpe_stream.estimation.fitting import as_phasors, usable_part
-from tlpe_stream.estimation.intervals import BATCHES
+from tlpe_stream.estimation.intervals import GROUPS
 from tlpe_stream.estimation.line_model import Floats, LineParameters
 from tlpe_stream.estimation.results import FitResult
 from tlpe_stream.estimation.samples import Samples
@@ -27,7 +27,7 @@ _MOST_VARIANCE_RATIO = 1.2
 _MOST_NEW_OUTLIERS_SHARE = 0.005
 _MOST_STEP_ERRORS = 6.0
 
-_FEWEST_SAMPLES = 4 * BATCHES
+_FEWEST_SAMPLES = 4 * GROUPS
 
 
 class _Newest(NamedTuple):
@@ -53,7 +53,7 @@ class SlidingFit:
         """Since the last full fit."""
         self._room = 0.0
         """How many more samples may come, or go, before the next."""
-        self._block_samples = self._outliers = 0
+        self._group_samples = self._outliers = 0
 
     def fit(self, window: Samples) -> FitResult:
         """Where windows overlap in time, they must hold the same samples."""
@@ -87,13 +87,13 @@ class SlidingFit:
             return undetermined("egle", samples)
         if solution:
             self.restore(solution.learnt.warm_start)
-            is_in_blocks = samples >= _FEWEST_SAMPLES and len(solution.edges) == BATCHES + 1
-            self._solution = solution if is_in_blocks and usable is phasors else None
+            is_in_groups = samples >= _FEWEST_SAMPLES and len(solution.edges) == GROUPS + 1
+            self._solution = solution if is_in_groups and usable is phasors else None
             self._room = _MOST_REPLACED_SHARE * samples
             if self._is_full:
                 self._room, self._stagger = self._room * (1 - self._stagger), 0.0
             self._outliers = samples - solution.learnt.noise.survivors
-            self._block_samples = round(samples / BATCHES)
+            self._group_samples = round(samples / GROUPS)
         return result
 
     def _slide(self, time_s: Floats, phasors: Phasors) -> FitResult | None:
@@ -130,11 +130,11 @@ class SlidingFit:
     def _resummed(
         self, learnt: Learnt, phasors: Phasors, edges: Edges, sums: Floats
     ) -> tuple[Edges, Floats]:
-        """The oldest block that is left and the newest are summed again, with all that follows."""
+        """The oldest group that is left and the newest are summed again, with all that follows."""
         oldest, samples = int(edges.searchsorted(0, "right")), phasors.samples
         head_stop, tail_start = int(edges[oldest]), int(edges[-2])
         head_edges = np.array([0, head_stop])
-        tail_edges = np.arange(tail_start, samples + self._block_samples, self._block_samples)
+        tail_edges = np.arange(tail_start, samples + self._group_samples, self._group_samples)
         tail_edges[-1] = samples
         head = _sums(learnt, phasors.take(slice(head_stop + 1)), head_edges)
         tail = _sums(learnt, phasors.take(slice(tail_start, None)), tail_edges - tail_start)
@@ -155,6 +155,6 @@ class SlidingFit:
 
 def _sums(learnt: Learnt, phasors: Phasors, edges: Edges) -> Floats:
     residuals = Residuals(phasors, learnt.coefficients, learnt.limits)
-    sums = residuals.block_sums(edges)
+    sums = residuals.group_sums(edges)
     residuals.sum_pulls(learnt.pulls, edges, sums)
     return sums

@@ -45,13 +45,13 @@ def fit_steady_line(terms: Complexes, frequency_offset: Floats | float = 0.0) ->
 
 
 def _ridge(
-    observed: Complexes, columns: list[Complexes], deviations: list[Floats | float]
+    observed: Complexes, columns: list[Complexes], uncertainties: list[Floats | float]
 ) -> tuple[Complexes, Floats, Complexes]:
-    """The misfit is taken as slow, so that more samples do not outweigh the prior deviations."""
+    """The misfit is taken as slow, so that more samples do not outweigh the prior uncertainties."""
     design = np.stack(columns, axis=-1)
     gram = design.conj().mT @ design / observed.shape[-1]
     gradient = design.conj().mT @ observed[..., None] / observed.shape[-1]
-    precisions = np.stack(np.broadcast_arrays(*deviations), axis=-1) ** -2.0
+    precisions = np.stack(np.broadcast_arrays(*uncertainties), axis=-1) ** -2.0
     floor = 1e-12 * np.abs(np.diagonal(gram, axis1=-2, axis2=-1)) + 1e-40
     misfit = np.zeros(observed.shape[:-1])
     for _ in range(_ROUNDS):

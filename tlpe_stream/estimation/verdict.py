@@ -115,7 +115,7 @@ def too_few_samples(method: str, samples: int) -> FitResult:
 
 
 def undetermined(method: str, samples: int) -> FitResult:
-    reason = "too little current flows through the line to tell its impedance from the noise"
+    reason = "too little current flows through the line to determine its impedance"
     return refusal(FitStatus.UNDETERMINED, reason, method, samples)
 
 

@@ -22,7 +22,7 @@ class Branch:
     circuit: str
     """Empty where the format has no such key."""
     parameters: LineParameters
-    """With the line's own charging, as far as the file tells it from reactors."""
+    """With the line's own charging, as far as the file distinguishes it from reactors."""
     reactors_mvar: tuple[float, float] = (0.0, 0.0)
     """What the shunts on the line's side of each breaker absorb at nominal voltage."""
     series_capacitor_ohm: float = 0.0

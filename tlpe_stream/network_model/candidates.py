@@ -16,7 +16,7 @@ from tlpe_stream.naming import circuit_in, words
 from tlpe_stream.network_model.branches import Branch, Bus
 from tlpe_stream.network_model.names import BusIndex
 
-_WIDEST_TELLING = 0.15
+_WIDEST_CONCLUSIVE = 0.15
 _WHOLLY_OFF = 3.0
 _LEAST_NAME_SHARE = 0.5
 _SHORTEST_OWN_NAME = 4
@@ -73,8 +73,8 @@ class MeasuredLine:
 
     def agrees_with(self, branch: Branch) -> bool:
         """An estimate that is vague enough to fit most branches bears none of them out."""
-        telling = (self.best.x_ohm, self.best.b_siemens) if self.best else ()
-        is_sharp = any(q.half_width < _WIDEST_TELLING * abs(q.value) for q in telling)
+        decisive = (self.best.x_ohm, self.best.b_siemens) if self.best else ()
+        is_sharp = any(q.half_width < _WIDEST_CONCLUSIVE * abs(q.value) for q in decisive)
         return is_sharp and max(self.misfits(branch) or [math.inf]) <= 1
 
     def distance_to(self, branch: Branch) -> float:
@@ -95,7 +95,7 @@ def _misfit(measured: Quantity, listed: float, less: list[float], tolerance: flo
 
 
 class Candidates:
-    """Gives branches turned so that their first bus is the line's from end, where names tell."""
+    """Gives branches turned so that their first bus is the line's from end, where names show it."""
 
     def __init__(self, branches: Sequence[Branch]) -> None:
         self._branches = branches
@@ -142,7 +142,7 @@ class Candidates:
         return branch.reversed() if self.direction(line, branch) < 0 else branch
 
     def direction(self, line: MeasuredLine, branch: Branch) -> float:
-        """Above 0 if names put the branch's first bus at the from end; 0 if they do not tell."""
+        """Above 0 if names put the branch's first bus at the from end; 0 if undetermined."""
         near, far = line.stations
         # A terminal that is named after its line has its own station first.
         for texts in ((near, far), (_front(near), _front(far)), (_front(line.config.name), "")):

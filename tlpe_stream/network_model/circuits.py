@@ -1,4 +1,4 @@
-"""Tells parallel circuits apart, by their numbers or else by the estimates."""
+"""Distinguishes parallel circuits, by their numbers or else by the estimates."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,7 +22,7 @@ class Match:
     """Turned so that its first bus is the line's from end."""
     doubt: str = ""
     has_sure_values: bool = True
-    """Doubt between parallel circuits need not touch the values."""
+    """A mix-up of parallel circuits need not change the values."""
 
 
 def deal_circuits(lines: list[MeasuredLine], routes: list[Route]) -> Iterator[Match]:

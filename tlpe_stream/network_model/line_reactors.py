@@ -1,4 +1,4 @@
-"""Tells a line's reactors from a bus's, in a model that has its substations' switches."""
+"""Distinguishes a line's reactors from a bus's, in a model that has its substations' switches."""
 
 from collections import defaultdict
 from typing import Any

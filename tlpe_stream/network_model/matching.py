@@ -1,4 +1,4 @@
-"""Decides which of a model's branches each line is, and says so where that is in doubt.
+"""Decides which of a model's branches each line is, and says so where that is uncertain.
 
 The values that are being checked cannot be what decides, or a wrong entry would be passed over
 for some right one elsewhere. So names come first. The estimate then breaks ties, and places the

@@ -25,14 +25,14 @@ class BusIndex:
         counts: Counter[str] = Counter()
         buses = list(dict.fromkeys(buses))
         for bus in buses:
-            names = [_telling_words(name, bus) for name in bus.names]
+            names = [_distinctive_words(name, bus) for name in bus.names]
             counts.update({word for name in names for word in name})
             for name in (name for name in names if any(map(_is_text, name))):
                 for word in {*filter(_is_text, name), "".join(name)}:
                     self._by_word[word].append((bus, name))
             if number := _number_of(bus, names):
                 self._by_number[number].add(bus)
-        # A word that many buses share tells little, and so does a suffix such as "V2".
+        # A word that many buses share counts for little, and so does a suffix such as "V2".
         self._weights = {
             word: math.log((len(buses) + 1) / count) * (1 if _is_text(word) else _SUFFIX_WEIGHT)
             for word, count in counts.items()
@@ -67,7 +67,7 @@ class BusIndex:
         return [k for k in known if _abbreviates(word, k) or _abbreviates(k, word)]
 
 
-def _telling_words(name: str, bus: Bus) -> list[str]:
+def _distinctive_words(name: str, bus: Bus) -> list[str]:
     idle = _FILLERS | {f"{bus.nominal_kv:.0f}"}
     return [word for word in words(name) if word not in idle]
 

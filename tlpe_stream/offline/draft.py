@@ -1,4 +1,4 @@
-"""Writes what was found as a configuration file, with every doubt in a comment."""
+"""Writes what was found as a configuration file, with all that is uncertain in comments."""
 
 import math
 from collections import Counter
@@ -57,7 +57,7 @@ class Draft:
             sections.append([f"# Perhaps a line, but {doubt}.", *(f"# {row}" for row in rows)])
         for table, bus in zip(self.buses, self._inspection.found.buses, strict=True):
             copies = (", ".join(printable(copy.name) for copy in group) for group in bus.copies)
-            notes = (f"# Copies, which count as one transformer: {names}" for names in copies)
+            notes = (f"# Copies, which count as one VT: {names}" for names in copies)
             sections.append(["[[buses]]", *entries(table), *notes])
         if self._pairing.unpaired:
             names = (f"#   {printable(current.name)}" for current in self._pairing.unpaired)

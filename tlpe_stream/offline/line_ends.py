@@ -37,7 +37,7 @@ def only_line_in(paths: Sequence[Path], config: Config, progress: Progress) -> L
     ]:
         return named
     found = _only_drafted_line(inspect_recordings(paths, config, progress))
-    line = named if found is None or (named and _mends_phases(found, named)) else found
+    line = named if found is None or (named and _reorders_some_phases(found, named)) else found
     if line:
         _announce(line)
         _warn_of_line_to_line(batches)
@@ -92,7 +92,7 @@ def _phase_sets(names: dict[int, str]) -> Iterator[tuple[list[int], re.Pattern[s
                     yield [places[phase] for phase in phases], sequence
 
 
-def _mends_phases(found: LineConfig, named: LineConfig) -> bool:
+def _reorders_some_phases(found: LineConfig, named: LineConfig) -> bool:
     """Phases that are out of order in only some channels are a fault, which must not be hidden."""
     orders = {frozenset(channel.labels): channel.labels for channel in named.channels}
     changed = [orders.get(frozenset(c.labels), c.labels) != c.labels for c in found.channels]
@@ -108,7 +108,7 @@ def _announce(line: LineConfig) -> None:
 
 
 def _warn_of_line_to_line(batches: Sequence[Batch]) -> None:
-    """The fit cannot tell, and r and x would be 1.73 times too large."""
+    """The fit cannot detect it, and r and x would be 1.73 times too large."""
     batch = batches[0]
     kinds = [channel.kind for station in batch.layout.stations for channel in station.channels]
     magnitudes = np.nan_to_num(np.abs(batch.phasors[:1000, np.equal(kinds, "voltage")]))

@@ -21,33 +21,3 @@ from tlpe_stream.simulation.scenario import (
 from tlpe_stream.simulation.simulated_line import SimulatedLine
 from tlpe_stream.simulation.streams import line_batch
 from tlpe_stream.simulation.truth import Truth
-
-__all__ = [
-    "DRY",
-    "FLAT_LOAD",
-    "HEAVY_TAILS",
-    "LINES",
-    "NO_NOISE",
-    "NO_WARMING",
-    "OTHER_LINES",
-    "PAPER_LINES",
-    "REVERSING_LOAD",
-    "STILL_GRID",
-    "TOWER_LINES",
-    "WET",
-    "FieldEffects",
-    "Fleet",
-    "Grid",
-    "Line",
-    "Load",
-    "MixtureNoise",
-    "Network",
-    "PolarNoise",
-    "Scenario",
-    "SimulatedLine",
-    "Truth",
-    "Warming",
-    "events",
-    "line_batch",
-    "varied_scenarios",
-]

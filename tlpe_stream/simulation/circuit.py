@@ -16,7 +16,7 @@ from tlpe_stream.simulation.sequences import component
 from tlpe_stream.simulation.tap import Tap
 
 _INDUCED_VOLTAGE_PU = 0.002
-_STRAY_AMPERES = 0.05
+_LEAKAGE_AMPERES = 0.05
 _SMALL_STEP_S = 1e-4
 _SMALL_STEP_HZ = 0.01
 
@@ -56,8 +56,8 @@ class Circuit:
         """`voltages_at` gives the voltages some seconds after each of the moments."""
         voltages = voltages_at(0.0)
         if not effects.energised:  # what neighbouring circuits induce
-            stray = voltages * (_STRAY_AMPERES / self.line.base_volts)
-            return Terminals(voltages * _INDUCED_VOLTAGE_PU, stray)
+            leakage = voltages * (_LEAKAGE_AMPERES / self.line.base_volts)
+            return Terminals(voltages * _INDUCED_VOLTAGE_PU, leakage)
         if effects.short_circuit:
             sagged = voltages * np.array([[0.6], [0.5]])
             return Terminals(sagged, sagged / (complex(self.line.r_ohm, self.line.x_ohm) / 2))
@@ -81,7 +81,7 @@ class Circuit:
         corona_siemens: Floats,
         extra_hz: float = 0.0,
     ) -> Complexes:
-        """As the instrument transformers carry them. They are linear in the voltages."""
+        """As the VTs and CTs carry them. They are linear in the voltages."""
         frequency_pu = 1 + (moments.offset_hz + extra_hz) / self._nominal_hz
         section = self.section(effects, frequency_pu, moments.resistance_factor, corona_siemens)
         return self._currents(section, frequency_pu, effects, voltages)
@@ -128,7 +128,7 @@ class Circuit:
         if self.coupling:
             carrying = 3 if effects.neighbour == "open" else self._conductors
             currents = self.coupling.currents(section, frequency_pu, voltages, carrying)
-            if effects.neighbour == "earthed":  # on the line's side of its current transformers
+            if effects.neighbour == "earthed":  # on the line's side of its CTs
                 currents[NEIGHBOUR] = 0
             return currents
         series = (voltages[:, 0] - voltages[:, 1]) / section.series_ohm

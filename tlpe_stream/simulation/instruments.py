@@ -1,4 +1,4 @@
-"""Instrument transformers and PMU clocks: each one's gain, the reading over the truth."""
+"""VTs, CTs and PMU clocks: each one's gain, the reading over the truth."""
 
 import math
 from collections.abc import Sequence
@@ -23,7 +23,7 @@ _FIELD_DEGREES_OF_FREEDOM = 3.5
 _FIELD_VOLTAGE_RATIO = 0.0065
 _FIELD_CURRENT_RATIO = 0.0036
 _FIELD_ANGLE_RAD = math.radians(0.2)
-_FIELD_LARGEST_SCALES = 12  # beyond this a transformer counts as faulty, which is an event
+_FIELD_LARGEST_SCALES = 12  # beyond this an instrument counts as faulty, which is an event
 
 # The sizes from here on are assumed.
 _RATIO_PER_K = (5e-6, 40e-6)
@@ -49,8 +49,8 @@ _CLOCK_CORRELATION_S = (300.0, 7200.0)
 
 
 @dataclass(frozen=True)
-class Transformer:
-    """The transformer of one channel, or its three where there are phases."""
+class Instrument:
+    """The VT or CT of one channel, or its three where there are phases."""
 
     channel: str
     station: str
@@ -60,18 +60,18 @@ class Transformer:
 
 
 class Instruments:
-    def __init__(self, scenario: Scenario, transformers: Sequence[Transformer]) -> None:
+    def __init__(self, scenario: Scenario, instruments: Sequence[Instrument]) -> None:
         self._scenario = scenario
-        self._channels = [transformer.channel for transformer in transformers]
-        is_voltage = np.array([transformer.is_voltage for transformer in transformers])
-        stations = list(dict.fromkeys(transformer.station for transformer in transformers))
-        self._station_of = np.array([stations.index(t.station) for t in transformers])
+        self._channels = [instrument.channel for instrument in instruments]
+        is_voltage = np.array([instrument.is_voltage for instrument in instruments])
+        stations = list(dict.fromkeys(instrument.station for instrument in instruments))
+        self._station_of = np.array([stations.index(t.station) for t in instruments])
         self._voltages, self._currents = np.flatnonzero(is_voltage), np.flatnonzero(~is_voltage)
         self.steady_gains = _steady_gains(scenario, is_voltage)
         """(phases, channels) before any event, at 20 C, nominal frequency and rated current."""
 
         asked, shape = scenario.field_effects, (scenario.phases, len(self._voltages), 1)
-        usual_amperes = np.array([t.usual_amperes for t in transformers if not t.is_voltage])
+        usual_amperes = np.array([t.usual_amperes for t in instruments if not t.is_voltage])
         self._temperature_drift = (
             _TemperatureDrift(scenario, len(stations), shape) if asked.vt_temperature else None
         )
@@ -119,7 +119,7 @@ def _steady_gains(scenario: Scenario, is_voltage: Floats) -> Complexes:
 
 
 def _errors_per_hz(seed: int, shape: tuple[int, ...]) -> Complexes:
-    """A capacitor voltage transformer is tuned to nominal frequency, and lags above it."""
+    """A CVT is tuned to nominal frequency, and lags above it."""
     random = np.random.default_rng([seed, 431])
     least, most = np.log(_LAG_ARC_MINUTES_PER_HZ)
     lag_rad = _ARC_MINUTE * np.exp(random.uniform(least, most, shape))
@@ -127,7 +127,7 @@ def _errors_per_hz(seed: int, shape: tuple[int, ...]) -> Complexes:
 
 
 class _TemperatureDrift:
-    """A capacitor voltage transformer's divider follows the air at its station, late."""
+    """A CVT's divider follows the air at its station, late."""
 
     def __init__(self, scenario: Scenario, stations: int, shape: tuple[int, ...]) -> None:
         random = np.random.default_rng([scenario.seed, 430])
@@ -151,7 +151,7 @@ class _TemperatureDrift:
 
 
 class _Curve:
-    """A current transformer reads low and leads by its magnetising current.
+    """A CT reads low and leads by its magnetising current.
 
     That is a greater share of a small current. The turns make up for it at the rated current.
     """

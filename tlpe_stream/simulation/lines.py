@@ -32,7 +32,7 @@ class Line:
     corona_siemens: float = 0.0
     """A steady shunt conductance, in total."""
     from_reactor_mvar: float = 0.0
-    """Like the capacitor, it lies between the instrument transformers."""
+    """Like the capacitor, it lies between the VTs and CTs."""
     to_reactor_mvar: float = 0.0
     series_capacitor_ohm: float = 0.0
     capacitor_at: Literal["from", "middle", "to"] = "middle"

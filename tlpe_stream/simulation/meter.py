@@ -13,7 +13,7 @@ from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
 from tlpe_stream.simulation.event_checks import check_meter_events
 from tlpe_stream.simulation.events import EarthFault, Effects, HeldRows, between_changes, in_force
-from tlpe_stream.simulation.instruments import Instruments, Transformer
+from tlpe_stream.simulation.instruments import Instrument, Instruments
 from tlpe_stream.simulation.noise import NoiseSource
 from tlpe_stream.simulation.scenario import Scenario
 
@@ -44,15 +44,15 @@ class Meter:
     """All the PMUs of a scenario. Their frames do not depend on the sizes of the chunks taken."""
 
     def __init__(
-        self, scenario: Scenario, transformers: Sequence[Transformer], physics: Physics
+        self, scenario: Scenario, instruments: Sequence[Instrument], physics: Physics
     ) -> None:
         self.elapsed_s = 0.0
-        self.instruments = Instruments(scenario, transformers)
+        self.instruments = Instruments(scenario, instruments)
         self._scenario, self._physics = scenario, physics
-        self._station_of = {t.channel: t.station for t in transformers}
+        self._station_of = {t.channel: t.station for t in instruments}
         check_meter_events(scenario, self._station_of)
         self.stations = list(dict.fromkeys(self._station_of.values()))
-        is_voltage = [transformer.is_voltage for transformer in transformers] * scenario.phases
+        is_voltage = [instrument.is_voltage for instrument in instruments] * scenario.phases
         self._noise = NoiseSource(scenario.noise, scenario.line, scenario.seed, is_voltage)
         self._outliers, self._losses, self._holds, self._frequency_noise = (
             np.random.default_rng([scenario.seed, stream]) for stream in (200, 201, 203, 204)

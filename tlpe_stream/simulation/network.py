@@ -11,7 +11,7 @@ from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
 from tlpe_stream.simulation.events import Effects
 from tlpe_stream.simulation.fleet import line_settings
-from tlpe_stream.simulation.instruments import Transformer
+from tlpe_stream.simulation.instruments import Instrument
 from tlpe_stream.simulation.mesh import USUAL_LINES, Mesh
 from tlpe_stream.simulation.meshed_lines import MeshedLines
 from tlpe_stream.simulation.meter import Meter, chunk_spans
@@ -24,7 +24,7 @@ from tlpe_stream.simulation.truth import Truth, seconds_before, truth_of
 class Network:
     """Buses B01, B02... are stations, joined by lines L01, L02... The scenario's `line` is unused.
 
-    Events and `gains` name a transformer as "B01/V-L01", without a phase's letter.
+    Events and `gains` name a VT or CT as "B01/V-L01", without a phase's letter.
     """
 
     def __init__(
@@ -40,13 +40,13 @@ class Network:
         self._points = [p for bus in range(len(self.mesh.buses)) for p in points_at(self.mesh, bus)]
         self._measured = [point for point in self._points if point.copy_of is None]
         self.copies = {self._label(p): self._source(p) for p in self._points if p.copy_of}
-        """The transformer that each copied channel repeats."""
-        transformers = [
-            Transformer(self._label(p), self.mesh.buses[p.bus], p.is_voltage, scenario.line.amperes)
+        """The instrument that each copied channel repeats."""
+        instruments = [
+            Instrument(self._label(p), self.mesh.buses[p.bus], p.is_voltage, scenario.line.amperes)
             for p in self._measured
         ]
-        self._columns = {t.channel: column for column, t in enumerate(transformers)}
-        self._meter = Meter(scenario, transformers, self._true_phasors)
+        self._columns = {t.channel: column for column, t in enumerate(instruments)}
+        self._meter = Meter(scenario, instruments, self._true_phasors)
         self._stream_map = StreamMap()
         self._named = {point: self._connect(point) for point in self._points}
         self._stream_map.deal(streams, scenario)

@@ -1,4 +1,4 @@
-"""The positive-sequence circuit between a line's instrument transformers."""
+"""The positive-sequence circuit between a line's VTs and CTs."""
 
 from dataclasses import dataclass
 

@@ -10,7 +10,7 @@ from tlpe_stream.simulation.circuit import Circuit, Terminals
 from tlpe_stream.simulation.conditions import Conditions, Moments
 from tlpe_stream.simulation.event_checks import check_line_events
 from tlpe_stream.simulation.events import EarthFault, Effects
-from tlpe_stream.simulation.instruments import Transformer
+from tlpe_stream.simulation.instruments import Instrument
 from tlpe_stream.simulation.meter import Meter, chunk_spans
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.sequences import ZERO, component
@@ -36,13 +36,13 @@ class SimulatedLine:
             if scenario.phases == 3
             else BalancedSources(scenario)
         )
-        transformers = [
-            Transformer(f"{quantity}_{end}{circuit}", end, quantity == "v", scenario.line.amperes)
+        instruments = [
+            Instrument(f"{quantity}_{end}{circuit}", end, quantity == "v", scenario.line.amperes)
             for circuit in ("", "_2")[: scenario.circuits]
             for end in ("from", "to")
             for quantity in "vi"
         ]
-        self.meter = Meter(scenario, transformers, self._true_phasors)
+        self.meter = Meter(scenario, instruments, self._true_phasors)
         self.gains = self.meter.instruments.steady_gains.mean(axis=0)[:4]
         """Each channel's steady complex gain, before any event."""
 

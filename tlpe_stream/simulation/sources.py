@@ -99,14 +99,16 @@ class ThreePhaseSources(BalancedSources):
             size = log_uniform(random, _SHORT_CIRCUIT_AMPERES) / scenario.line.base_volts
             positive = cmath.rect(size, -math.radians(random.uniform(*_SOURCE_ANGLE_DEG)))
             zero = positive / random.uniform(*_ZERO_OVER_POSITIVE_OHM)
-            block = positive * np.eye(3) + (zero - positive) / 3
-            self._siemens[first : first + 3, first : first + 3] = block
+            admittances = positive * np.eye(3) + (zero - positive) / 3
+            self._siemens[first : first + 3, first : first + 3] = admittances
         self._nodes_by_switching: dict[object, _Nodes] = {}
 
     def voltages(self, moments: Moments, effects: Effects) -> Complexes:
         nodes, count = self._nodes(effects), len(moments.time_s)
-        held = self.at_buses(moments, effects)[:, None] * self._unbalance.phases(moments)
-        return (nodes.to_terminals @ nodes.response @ held.reshape(-1, count)).reshape(-1, 2, count)
+        imposed = self.at_buses(moments, effects)[:, None] * self._unbalance.phases(moments)
+        return (nodes.to_terminals @ nodes.response @ imposed.reshape(-1, count)).reshape(
+            -1, 2, count
+        )
 
     def fault(
         self, fault: EarthFault, moments: Moments, effects: Effects, before: Terminals

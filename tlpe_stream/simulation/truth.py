@@ -14,7 +14,7 @@ from tlpe_stream.simulation.sequences import POSITIVE, ZERO, own_term
 
 @dataclass(frozen=True)
 class Truth:
-    """The pi section between the instrument transformers, at nominal frequency.
+    """The pi section between the VTs and CTs, at nominal frequency.
 
     On a double circuit, these are the circuit's own values.
     """

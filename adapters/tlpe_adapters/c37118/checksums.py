@@ -2,7 +2,7 @@
 
 The format has no escaping, so any 0xAA may start a frame of up to 64 kB. Summing each candidate
 afresh would take quadratic time on damaged input. A CRC is linear, though: from the running CRC
-of the whole buffer, that of any stretch follows with one multiplication.
+of the whole buffer, that of any span follows with one multiplication.
 
 Constants that reach another kernel are given a numba type, or it would be compiled twice.
 """
@@ -21,7 +21,7 @@ Bytes: TypeAlias = NDArray[np.uint8]
 Words: TypeAlias = NDArray[np.uint16]
 
 DATA, INTACT, BAD_CRC, CORRUPT, TRUNCATED = range(5)
-"""Verdicts on a stretch of bytes. DATA is an intact data frame, and INTACT any other sound frame.
+"""Verdicts on a span of bytes. DATA is an intact data frame, and INTACT any other sound frame.
 One with BAD_CRC has all the bytes that its header promises."""
 
 LOST = -1
@@ -48,7 +48,7 @@ _POWERS_OF_X8 = _powers_of_x8()
 def scan(
     data: Bytes, due: int, final: bool, running: Words, found: NDArray[np.int64]
 ) -> tuple[int, int, int]:
-    """Fill `found` with a column (offset, size, verdict, IDCODE) for each frame or damaged stretch.
+    """Fill `found` with a column (offset, size, verdict, IDCODE) for each frame or damaged span.
 
     `due` is the offset at which a frame should start, and `running` is scratch space, one longer
     than the data. Returns the number of columns, the bytes used up, and the new `due`.
@@ -123,7 +123,7 @@ def _step(crc: int, byte: int) -> int:
 
 @kernel
 def _crc_holds(running: Words, offset: int, size: int) -> bool:
-    """CRC(stretch) = running[end] + (running[start] + seed) x^(8 size), modulo the polynomial."""
+    """CRC(span) = running[end] + (running[start] + seed) x^(8 size), modulo the polynomial."""
     factor = running[offset] ^ CRC_SEED
     power = _POWERS_OF_X8[size]
     product = 0

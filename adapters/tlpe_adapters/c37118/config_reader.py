@@ -29,7 +29,7 @@ def read_configuration(kind: FrameType, idcode: int, body: bytes) -> Configurati
     whole.offset = cursor.offset
     blocks = tuple(read_block(cursor) for _ in range(stations))
     if _has_namesakes(blocks):
-        blocks = _told_apart(blocks, [read_block(whole).station for _ in range(stations)])
+        blocks = _distinguished(blocks, [read_block(whole).station for _ in range(stations)])
     (data_rate,) = cursor.take(">h")
     configuration = Configuration(idcode, time_base & _LOW_24_BITS, data_rate, blocks)
     if cursor.offset != len(body):
@@ -47,7 +47,9 @@ def _has_namesakes(blocks: Sequence[StationBlock]) -> bool:
     return any(len(set(names)) < len(names) for names in groups)
 
 
-def _told_apart(blocks: Sequence[StationBlock], whole: list[Station]) -> tuple[StationBlock, ...]:
+def _distinguished(
+    blocks: Sequence[StationBlock], whole: list[Station]
+) -> tuple[StationBlock, ...]:
     names = kept_distinct([block.station.name for block in blocks], [s.name for s in whole])
     renamed = []
     for block, name, station in zip(blocks, names, whole, strict=True):

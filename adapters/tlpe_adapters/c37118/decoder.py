@@ -59,7 +59,7 @@ class Decoded:
 
 
 class Decoder:
-    """Decodes any number of streams, told apart by IDCODE. `warn` hears of each problem once."""
+    """Decodes any number of streams, by their IDCODEs. `warn` hears of each problem once."""
 
     def __init__(self, drops: Drops, warn: Callable[[str], None] = log.warning) -> None:
         self.streams = Streams(drops, warn)

@@ -11,7 +11,7 @@ from tlpe_adapters.c37118.envelope import MIN_FRAME_BYTES
 
 @dataclass(frozen=True)
 class Frames:
-    """The frames and damaged stretches in a buffer, in order, each with a verdict of `scan`."""
+    """The frames and damaged spans in a buffer, in order, each with a verdict of `scan`."""
 
     buffer: bytes
     offsets: NDArray[np.int64]

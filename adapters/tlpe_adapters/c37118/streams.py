@@ -22,7 +22,7 @@ MAX_STREAMS = 4096
 MAX_CONFIGURATION_BYTES = 16 << 20
 """Over all of a source's streams: room for some 200,000 stations."""
 MAX_WARNINGS = 32
-"""A source's distinct warnings. Past these, the counts of dropped frames tell the rest."""
+"""A source's distinct warnings. Past these, the counts of dropped frames show the rest."""
 
 
 class Streams:
@@ -33,8 +33,8 @@ class Streams:
         self._warn = warn
         self._warnings: set[str] = set()
         self._assembler = fragments.Assembler()
-        self._doubted: dict[int, int] = {}
-        self._held_bytes = 0
+        self._unconfirmed: dict[int, int] = {}
+        self._stored_bytes = 0
 
     def announcements(self) -> list[bytes]:
         return [stream.announcement for stream in self.by_idcode.values()]
@@ -69,9 +69,9 @@ class Streams:
 
     def _is_confirmed(self, idcode: int, body: bytes) -> bool:
         """Some devices miscompute this CRC. Damage on the way would not be the same twice."""
-        if self._doubted.get(idcode) == hash(body):
+        if self._unconfirmed.get(idcode) == hash(body):
             return True
-        self._doubted[idcode] = hash(body)
+        self._unconfirmed[idcode] = hash(body)
         self._drops["corrupt"] += 1
         self._warn_once(
             f"The configuration frame of stream {idcode} has a wrong CRC. It is used only once "
@@ -86,8 +86,12 @@ class Streams:
             self.configurations_received += 1
             return None
         new = revised(old, kind, read_configuration(kind, idcode, body), frame)
-        held_bytes = self._held_bytes + len(new.announcement) - len(old.announcement if old else "")
-        if held_bytes > MAX_CONFIGURATION_BYTES or (not old and len(self.by_idcode) == MAX_STREAMS):
+        stored_bytes = (
+            self._stored_bytes + len(new.announcement) - len(old.announcement if old else "")
+        )
+        if stored_bytes > MAX_CONFIGURATION_BYTES or (
+            not old and len(self.by_idcode) == MAX_STREAMS
+        ):
             self._drops["too_many_streams"] += 1
             self._warn_once("There are too many streams for one source. Split them over several.")
             return None
@@ -95,7 +99,7 @@ class Streams:
         if old and (change := describe_change(old, new)):
             self._warn(f"Stream {idcode} has a new configuration, which now holds: {change}.")
         self._warn_of_conversions(kind, new.configuration)
-        self.by_idcode[idcode], self._held_bytes = new, held_bytes
+        self.by_idcode[idcode], self._stored_bytes = new, stored_bytes
         return new
 
     def _warn_of_conversions(self, kind: FrameType, configuration: Configuration) -> None:

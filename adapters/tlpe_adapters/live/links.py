@@ -91,7 +91,7 @@ async def open_links(address: Address, drops: Drops) -> AsyncIterator[list[Link]
             family, local = (await _resolve(address))[0]
             yield [udp_link(family, local, None)]
             return
-        # Connecting, even a UDP socket, tells which of our addresses the device can reach.
+        # Connecting, even a UDP socket, shows which of our addresses the device can reach.
         connection = stack.enter_context(await _connect(address, kind))
         links: list[Link] = [TcpLink(connection)] if address.scheme == "tcp" else []
         if address.scheme == "udp" or address.data_port:

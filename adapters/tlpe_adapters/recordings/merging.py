@@ -18,7 +18,7 @@ MAX_LEAD_NS = 1_000_000_000
 
 
 def merged_by_time(readers: Sequence[Reader], drops: Drops) -> Iterator[Batch]:
-    """A reader is held open only from its first frame's turn, so there may be thousands."""
+    """A reader is kept open only from its first frame's turn, so there may be thousands."""
     if len(readers) == 1:
         yield from readers[0](drops)
         return

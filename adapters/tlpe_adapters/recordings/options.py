@@ -12,7 +12,7 @@ Column: TypeAlias = Annotated[int, Field(ge=1, strict=True)] | Annotated[str, Fi
 
 
 class ChannelColumns(BaseModel):
-    """Where one phasor stands in an export. The unit tells a voltage from a current."""
+    """Where one phasor stands in an export. The unit distinguishes a voltage from a current."""
 
     model_config = ConfigDict(frozen=True, extra="forbid")
 

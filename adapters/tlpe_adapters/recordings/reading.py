@@ -1,4 +1,4 @@
-"""Tells each file's format from its content, and reads any mix of files as one recording."""
+"""Finds each file's format from its content, and reads any mix of files as one recording."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -49,11 +49,11 @@ def separate_recordings(paths: Sequence[Path], options: RecordingOptions) -> lis
     """Group the paths by recording: one-line files that cover the same time are different lines."""
     files = [RecordingFile(path) for path in recordings_in(paths, options)]
     if len(files) > 1 and not any(_frame_reader(file, options) for file in files):
-        from tlpe_adapters.recordings.tables.joining import line_stations, tell_different_stories
+        from tlpe_adapters.recordings.tables.joining import are_different_lines, line_stations
 
         tables = _open_tables(files, options)
         one_line_each = all(line_stations(table) in _ONE_LINE for table in tables)
-        if one_line_each and tell_different_stories(tables):
+        if one_line_each and are_different_lines(tables):
             return [[path] for path in dict.fromkeys(table.file.path for table in tables)]
     return [[file.path for file in files]]
 

@@ -66,6 +66,6 @@ class IpFragments:
                 return whole
         if len(self._unfinished) == MAX_UNFINISHED_DATAGRAMS:
             del self._unfinished[next(iter(self._unfinished))]
-        if sum(len(held) for held, _ in pieces.values()) <= _MAX_DATAGRAM_BYTES:
+        if sum(len(kept) for kept, _ in pieces.values()) <= _MAX_DATAGRAM_BYTES:
             self._unfinished[datagram] = pieces
         return None

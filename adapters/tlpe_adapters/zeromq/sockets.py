@@ -1,4 +1,4 @@
-"""What the two ends share: socket settings, and the monitor that alone tells of failures."""
+"""What the two ends share: socket settings, and the monitor that alone reports failures."""
 
 from collections.abc import Iterator
 

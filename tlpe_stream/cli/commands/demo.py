@@ -18,7 +18,7 @@ def command(
         typer.Option(help="By default 127.0.0.1:19470, or any free port.", metavar="HOST:PORT"),
     ] = None,
 ) -> None:
-    """Watch the daemon estimate a simulated grid, in which one phase's transformer goes bad."""
+    """Watch the daemon estimate a simulated grid, in which one phase's VT goes bad."""
     from tlpe_stream.cli.demo.session import run_demo
 
     run_demo(speed, None if listen is None else checked_listen(listen), duration)

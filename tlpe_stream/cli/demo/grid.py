@@ -10,7 +10,7 @@ from tlpe_stream.simulation import Fleet, Scenario, Truth, events, varied_scenar
 
 FAULT = events.GainStep(at_s=40 * 60, channel="v_to", ratio=1.005, phase="b")
 FAULTY_LINE = "line-2"
-FAULT_IN_WORDS = f"phase B's voltage transformer at the to end of {FAULTY_LINE} reads 0.5 % high"
+FAULT_IN_WORDS = f"phase B's VT at the to end of {FAULTY_LINE} reads 0.5 % high"
 MISRECORDED_LINE = "line-4"
 MISRECORDING_IN_WORDS = f"The database has the reactance of {MISRECORDED_LINE} 15 % too high."
 

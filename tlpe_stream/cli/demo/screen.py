@@ -19,7 +19,7 @@ from tlpe_stream.views.quantities import PARAMETERS
 def introduction(endpoint: str, speed: float) -> str:
     return (
         f"Simulated three-phase PMUs publish on {endpoint}, at {speed:g} times real time.\n"
-        "Their transformers are class 0.3: the intervals narrow as the load varies.\n"
+        "Their VTs and CTs are class 0.3: the intervals narrow as the load varies.\n"
         f"{MISRECORDING_IN_WORDS} Ctrl-C stops."
     )
 
@@ -55,7 +55,7 @@ def _add_rows(table: Table, grid: DemoGrid, line: LineStatus, report: LineReport
 
 def _with_interval(quantity: Quantity, scale: float) -> str:
     if math.isnan(quantity.value):
-        return "cannot tell"
+        return "undetermined"
     return f"{quantity.value * scale:7.2f} ±{quantity.half_width * scale:<5.2f}"
 
 
@@ -76,5 +76,5 @@ def _story(grid: DemoGrid) -> str:
     clock = f"{hours} h {minutes:02} min of grid time."
     wait_s = (FAULT.at_s - grid.elapsed_s) / grid.speed
     if wait_s > 0:
-        return f"{clock} One transformer will go bad in {wait_s:.0f} s; the daemon is not told."
+        return f"{clock} One VT will go bad in {wait_s:.0f} s; the daemon is not told."
     return f"{clock} Since minute {FAULT.at_s / 60:g}, {FAULT_IN_WORDS}."

@@ -33,7 +33,7 @@ class BestEstimate:
     voltage_mismatch: Mismatch = field(default_factory=Mismatch)
     current_mismatch: Mismatch = field(default_factory=Mismatch)
     calibrated: bool = False
-    """Whether the load has shown the mismatches far better than class 0.3 would tell them."""
+    """Whether the load has shown the mismatches far better than class 0.3 bounds them."""
     history_s: float = 0.0
     """How much data the calibration rests on."""
     warnings: tuple[str, ...] = ()
@@ -42,6 +42,6 @@ class BestEstimate:
     corona_w: Quantity = UNKNOWN
     """The loss in all three phases."""
     gain_likelihood: Likelihood | None = field(default=None, compare=False, repr=False)
-    """What the line's own data say of its gains. None where the line is in doubt."""
+    """What the line's own data say of its gains. None where the line's model does not fit."""
     mutual: tuple[Impedance, ...] = ()
     """To each coupled circuit. With any, r, x and b are this circuit's own."""

@@ -18,16 +18,16 @@ class Design:
 
     def __init__(self, observed: Complexes) -> None:
         self._columns: list[NDArray[Any]] = [observed]
-        self._deviations: list[float] = []
+        self._uncertainties: list[float] = []
         self._alternatives: list[list[tuple[float, dict[int, float]]]] = []
 
     def __len__(self) -> int:
-        return len(self._deviations)
+        return len(self._uncertainties)
 
-    def add(self, column: NDArray[Any], deviation: float) -> int:
+    def add(self, column: NDArray[Any], uncertainty: float) -> int:
         """A real coefficient about zero. Return its index."""
         self._columns.append(column)
-        self._deviations.append(deviation)
+        self._uncertainties.append(uncertainty)
         return len(self) - 1
 
     def add_gain(self, column: NDArray[Any], spread: Spread) -> list[int]:
@@ -35,11 +35,11 @@ class Design:
         return [self.add(column, spread.ratio), self.add(1j * column, spread.angle)]
 
     def vary(self, cases: list[tuple[float, dict[int, float]]]) -> None:
-        """One of these holds: each is a chance, and the deviations that then apply instead."""
+        """One of these holds: each is a chance, and the uncertainties that then apply instead."""
         self._alternatives.append(cases)
 
     def vary_size(self, shares: Mapping[int, float], chances: Mapping[float, float]) -> None:
-        """Some coefficients' deviations are these shares of one size. Each size has a chance."""
+        """Some coefficients' uncertainties are these shares of one size. Each size has a chance."""
         self.vary(
             [
                 (chance, {index: share * size for index, share in shares.items()})
@@ -49,12 +49,12 @@ class Design:
 
     def hypotheses(self) -> Hypotheses:
         combinations = list(itertools.product(*self._alternatives))
-        deviations = np.tile(self._deviations, (len(combinations), 1))
-        for row, cases in zip(deviations, combinations, strict=True):
+        uncertainties = np.tile(self._uncertainties, (len(combinations), 1))
+        for row, cases in zip(uncertainties, combinations, strict=True):
             for _, changed in cases:
                 row[list(changed)] = list(changed.values())
         chances = [math.prod(chance for chance, _ in cases) for cases in combinations]
-        return Hypotheses(np.array(chances), deviations)
+        return Hypotheses(np.array(chances), uncertainties)
 
     def halves(self) -> Complexes:
         """(2, 1 + coefficients, n) the observed value, then the regressors."""

@@ -1,4 +1,4 @@
-"""Shunt reactors and series capacitors between a line's instrument transformers."""
+"""Shunt reactors and series capacitors between a line's VTs and CTs."""
 
 import itertools
 import math
@@ -26,10 +26,10 @@ class Arrangement(NamedTuple):
 
     chance: float
     reactors_siemens: float
-    reactors_deviation: float
+    reactors_uncertainty: float
     mismatch: float
     """What unequal shunts add to e_v, and take from e_i."""
-    mismatch_deviation: float
+    mismatch_uncertainty: float
     is_listed: bool = True
 
 
@@ -51,9 +51,9 @@ def arrangements(equipment: Equipment, seen: Observations, switched: float) -> l
             chance *= _UNLIKELY
         mismatch = unequal_shunts_mismatch(impedance, -1j * (from_end - to_end)).real
         by_instruments = 2 * assumptions.REACTORS_BY_FREQUENCY * (charging + total)
-        deviation = math.hypot(assumptions.REACTOR_RATING * total, by_instruments)
-        doubt = math.hypot(2 * assumptions.REACTOR_RATING * mismatch, by_capacitor)
-        listed.append(Arrangement(chance, total, deviation, mismatch, doubt))
+        uncertainty = math.hypot(assumptions.REACTOR_RATING * total, by_instruments)
+        of_mismatch = math.hypot(2 * assumptions.REACTOR_RATING * mismatch, by_capacitor)
+        listed.append(Arrangement(chance, total, uncertainty, mismatch, of_mismatch))
     chance = assumptions.UNLISTED_REACTORS / (2 if len(listed) == 1 else 20)
     one_sided = abs(unequal_shunts_mismatch(impedance, charging))
     unlisted = [

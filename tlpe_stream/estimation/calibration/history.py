@@ -1,7 +1,7 @@
 """The rows of means that the calibrator remembers: two days, and the largest swings of any age.
 
 A row is a minute of a steady flow, or half a second of a swinging one. It keeps the means of its
-two halves apart. They differ by little but noise, which measures that noise and tells it from
+two halves apart. They differ by little but noise, which measures that noise and separates it from
 real changes in load.
 """
 

@@ -11,7 +11,7 @@ from tlpe_stream.estimation.block_rows import TERM_COUNT
 from tlpe_stream.estimation.blocks import UNBALANCE
 from tlpe_stream.estimation.calibration.history import Rows
 from tlpe_stream.estimation.calibration.mutuals import B, MutualMemory, Mutuals
-from tlpe_stream.estimation.calibration.neighbours import Neighbours, telling_rows
+from tlpe_stream.estimation.calibration.neighbours import Neighbours, usable_rows
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.line_model import DROP, SERIES, TERMS, Complexes, channels_of
 from tlpe_stream.estimation.sequences.coupling import Coupling, coupling_of
@@ -42,7 +42,7 @@ def beside_known_circuits(
     if not (circuits := len(memory.names)):
         return rows, halves, np.zeros(0, bool)
     halves[_NEIGHBOURS:, :, rows.time_s <= memory.named_after_s] = np.nan
-    is_used, are_seen = telling_rows(
+    is_used, are_seen = usable_rows(
         rows.time_s, coupled_currents(halves, circuits)[0], line_changed_s
     )
     return rows[is_used], halves[..., is_used], are_seen
@@ -71,7 +71,7 @@ class Induction:
         self.usual = Mutuals.usual(self.circuits, size_ohm, seen.rough_charging)
         self.prior = prior.or_else(self.usual) if prior else self.usual
         if prior:
-            seen.drop -= np.tensordot(self.prior.impedances_ohm, self.neighbours.departures, 1)
+            seen.drop -= np.tensordot(self.prior.impedances_ohm, self.neighbours.excursions, 1)
             seen.shunt += 1j * np.tensordot(self.prior.values[:, B], self.neighbours.switchings, 1)
 
     def without_rows(self) -> "Induction":
@@ -92,8 +92,8 @@ class Induction:
             return assumptions.UNTRANSPOSED_DOUBLE
         if self.circuits or not self.coupling:  # a neighbour's other sequences are not taken out
             return assumptions.UNTRANSPOSED
-        doubt = self.coupling.doubt
-        return Spread(doubt, min(doubt, assumptions.UNTRANSPOSED.angle))
+        uncertainty = self.coupling.uncertainty
+        return Spread(uncertainty, min(uncertainty, assumptions.UNTRANSPOSED.angle))
 
     def free(self, halves: Complexes) -> None:
         """Take the other sequences out of these rows' drop."""
@@ -117,8 +117,8 @@ class Induction:
         # The line has only just changed, perhaps because a parallel circuit was switched.
         earlier = seen.line_changes and self._unbalance(seen, halves, currents, slice(None))
         if earlier and (coupling := coupling_of(earlier, z_ohm)):
-            doubt = math.hypot(coupling.doubt, abs(coupling.slope_ohm / z_ohm) / 2)
-            return replace(coupling, doubt=doubt)
+            uncertainty = math.hypot(coupling.uncertainty, abs(coupling.slope_ohm / z_ohm) / 2)
+            return replace(coupling, uncertainty=uncertainty)
         return None
 
     @staticmethod

@@ -1,4 +1,4 @@
-"""Joins what both equations say with what is known of the instruments, into one belief.
+"""Joins what both equations say with what is known of the instruments, into one posterior.
 
 The equations see mismatches. Which end is off, and so the error that both ends share, follows
 only from the priors: an instrument far outside its class is likelier than two that are half as far.
@@ -31,11 +31,11 @@ RESISTANCE, REACTANCE, SUSCEPTANCE = UNIT[8:11]
 """As read, less their apparent values."""
 REACTORS, UNEQUAL_SHUNTS, CALM_LOSS = UNIT[11:14]
 _SLOPE_ERROR = UNIT[14] + 1j * UNIT[15]
-"""What follows the load at once, and so cannot be told from a part of z."""
+"""What follows the load at once, and so cannot be distinguished from a part of z."""
 _WANDER = UNIT[16] + 1j * UNIT[17]
 """How far e_v is now from its mean."""
 _CURRENT_SLOPE_ERROR = UNIT[18] + 1j * UNIT[19]
-"""What the transformers' curves, or a tap, add to the e_i that the load shows."""
+"""What the CTs' curves, or a tap, add to the e_i that the load shows."""
 
 _GAIN = UNIT[0:GAINS:2] + 1j * UNIT[1:GAINS:2]
 VOLTAGE_MISMATCH = _GAIN[V_TO] - _GAIN[V_FROM]
@@ -45,7 +45,7 @@ COMMON_ERROR = (_GAIN[V_FROM] + _GAIN[V_TO] - _GAIN[I_FROM] - _GAIN[I_TO]) / 2
 
 _LEAST_CHANCE = 1e-4
 _WRONG_NETWORK = (0.003, 30.0)
-"""The chance that the network's prior is wrong, and by how many of its deviations."""
+"""The chance that the network's prior is wrong, and by how many of its uncertainties."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,7 @@ STORED_KNOWN_STEPS = StoredForm(
 
 
 class Joint:
-    """The evidence of both equations, in the unknowns above."""
+    """The likelihood of both equations, in the unknowns above."""
 
     def __init__(self, seen: Observations, series: Likelihood, shunt: Likelihood) -> None:
         z, b = self._z, self._b = seen.apparent_impedance, seen.apparent_susceptance
@@ -113,7 +113,7 @@ class Joint:
             min(assumptions.UNEXPLAINED_DROP / self._variation, wide),
         )
         wander = assumptions.voltage_wander(self._span_s)
-        chances, deviations, means = [], [], []
+        chances, uncertainties, means = [], [], []
         for guess, (corona, chance) in itertools.product(guesses, assumptions.CORONA.items()):
             in_reactors = guess.reactors_siemens if guess.is_listed else reactors
             loss = math.hypot(
@@ -128,22 +128,22 @@ class Joint:
                 + guess.mismatch * UNEQUAL_SHUNTS
                 + assumptions.REACTOR_LOSS * in_reactors * CALM_LOSS
             )
-            deviations.append(
+            uncertainties.append(
                 wide * (RESISTANCE + REACTANCE)
                 + (self._current + self._charging) * SUSCEPTANCE
-                + guess.reactors_deviation * REACTORS
-                + guess.mismatch_deviation * UNEQUAL_SHUNTS
+                + guess.reactors_uncertainty * REACTORS
+                + guess.mismatch_uncertainty * UNEQUAL_SHUNTS
                 + loss * CALM_LOSS
                 + slope * np.abs(_SLOPE_ERROR)
                 + math.hypot(wander.ratio, 2 * check.unsteady_voltage) * _WANDER.real
                 + math.hypot(wander.angle, 2 * check.unsteady_voltage) * _WANDER.imag
                 + (self._curve + check.lost_siemens / self._current) * np.abs(_CURRENT_SLOPE_ERROR)
             )
-        return Hypotheses(np.array(chances), np.array(deviations), np.array(means))
+        return Hypotheses(np.array(chances), np.array(uncertainties), np.array(means))
 
 
-def believe(
-    evidence: Likelihood,
+def posterior_of(
+    likelihood: Likelihood,
     others: Hypotheses,
     instruments: Instruments,
     steps: KnownSteps,
@@ -160,54 +160,54 @@ def believe(
     else:
         offset[:GAINS] = steps.log_gains.view(float)
         gains = _class_hypotheses(instruments, steps)
-    deviations = np.repeat(others.deviations, len(gains.chances), axis=0)
-    deviations[:, :GAINS] = np.tile(gains.deviations, (len(others.chances), 1))
+    uncertainties = np.repeat(others.uncertainties, len(gains.chances), axis=0)
+    uncertainties[:, :GAINS] = np.tile(gains.uncertainties, (len(others.chances), 1))
     means = np.repeat(others.means, len(gains.chances), axis=0)
     chances = np.outer(others.chances, gains.chances).ravel()
-    belief, weights = average(
-        evidence.of(transform, offset), Hypotheses(chances, deviations, means)
+    posterior, weights = average(
+        likelihood.of(transform, offset), Hypotheses(chances, uncertainties, means)
     )
-    return belief.mapped(transform, offset), weights.reshape(len(others.chances), -1).sum(axis=1)
+    return posterior.mapped(transform, offset), weights.reshape(len(others.chances), -1).sum(axis=1)
 
 
-def without_a_vague_angle(belief: Gaussian, steps: KnownSteps) -> Gaussian:
-    """Leave the currents' angle uncorrected while its mismatch is within its own deviation.
+def without_a_vague_angle(posterior: Gaussian, steps: KnownSteps) -> Gaussian:
+    """Leave the currents' angle uncorrected while its mismatch is within its own uncertainty.
 
     The field's spread is so wide that a hint would move b by several percent, to and fro. The
     covariance grows by what is left out, so the intervals still hold.
     """
     weights = CURRENT_MISMATCH.imag
-    found = weights @ belief.mean - weights[:GAINS] @ steps.log_gains.view(float)
-    follows = belief.covariance @ weights
+    found = weights @ posterior.mean - weights[:GAINS] @ steps.log_gains.view(float)
+    follows = posterior.covariance @ weights
     variance = weights @ follows
     left_out = follows * found / max(variance, found**2, 1e-30)
-    return Gaussian(belief.mean - left_out, belief.covariance + np.outer(left_out, left_out))
+    return Gaussian(posterior.mean - left_out, posterior.covariance + np.outer(left_out, left_out))
 
 
-def gain_likelihood(evidence: Likelihood, others: Hypotheses, weights: Floats) -> Likelihood:
+def gain_likelihood(likelihood: Likelihood, others: Hypotheses, weights: Floats) -> Likelihood:
     """What the line's own data say of its gains, whatever the other unknowns are."""
-    _, (deviations,), means = others.blended(weights)
-    deviations[:GAINS] = 1.0
-    scaled = evidence.of(np.diag(deviations), np.asarray(means))
+    _, (uncertainties,), means = others.blended(weights)
+    uncertainties[:GAINS] = 1.0
+    scaled = likelihood.of(np.diag(uncertainties), np.asarray(means))
     rest = scaled.information[GAINS:, GAINS:] + UNIT[GAINS:, GAINS:]
     through_rest = np.linalg.solve(rest, scaled.information[GAINS:, :GAINS]).T
     information = (
         scaled.information[:GAINS, :GAINS] - through_rest @ scaled.information[GAINS:, :GAINS]
     )
     gradient = scaled.gradient[:GAINS] - through_rest @ scaled.gradient[GAINS:]
-    wander = deviations[np.abs(_WANDER) > 0] ** 2 / 2  # for each of the two voltages
+    wander = uncertainties[np.abs(_WANDER) > 0] ** 2 / 2  # for each of the two voltages
     return Likelihood(information, gradient).down_weighted(np.tile([*wander, 0, 0], 2))
 
 
 def _class_hypotheses(instruments: Instruments, steps: KnownSteps) -> Hypotheses:
-    """Any of the four may be a stray, or all may be worse than they are said to be."""
+    """Any of the four may be out of class, or all may be worse than they are said to be."""
     voltage, current = instruments.voltage, instruments.current
     chance = instruments.out_of_class_chance
     usual = np.array([voltage.ratio, voltage.angle, current.ratio, current.angle] * 2)
     cases = [(p, np.full(4, times)) for times, p in assumptions.CLASS_FACTORS.items() if times > 1]
-    for strays in map(np.array, itertools.product([False, True], repeat=4)):
-        factors = np.where(strays, instruments.out_of_class_factor, 1.0)
-        cases.append((math.prod(np.where(strays, chance, 1 - chance)), factors))
+    for out_of_class in map(np.array, itertools.product([False, True], repeat=4)):
+        factors = np.where(out_of_class, instruments.out_of_class_factor, 1.0)
+        cases.append((math.prod(np.where(out_of_class, chance, 1 - chance)), factors))
     chances, factors = map(np.array, zip(*(c for c in cases if c[0] > _LEAST_CHANCE), strict=True))
     stepped = np.tile(np.repeat([steps.voltage_variance, steps.current_variance], 2), 2) / 2
     return Hypotheses(chances, np.sqrt((np.repeat(factors, 2, axis=1) * usual) ** 2 + stepped))

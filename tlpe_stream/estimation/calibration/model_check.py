@@ -25,7 +25,7 @@ class ModelCheck:
     exceeds_corona: bool = False
     """That is more than any weather gives."""
     is_tap: bool = False
-    """And it does not follow the flow, as a current transformer's error would."""
+    """And it does not follow the flow, as a CT's error would."""
     unsteady_voltage: float = 0.0
     """How much more the series equation's residual moves than weather and instruments explain."""
 
@@ -38,17 +38,17 @@ def check_model(
     expected: list[tuple[float, float]],
 ) -> ModelCheck:
     """`residuals` are the series and the shunt equation's. `expected` are the ratios of e_i that
-    known steps and equipment may account for, with their deviations.
+    known steps and equipment may account for, with their uncertainties.
     """
     charging, current = seen.rough_charging, seen.rms_current
-    belief, allowed = found.belief, math.sqrt(2) * instruments.current.ratio
-    lost, deviation = min(
-        (_conductance(belief, ratio, math.hypot(allowed, doubt)) for ratio, doubt in expected),
+    posterior, allowed = found.posterior, math.sqrt(2) * instruments.current.ratio
+    lost, uncertainty = min(
+        (_conductance(posterior, ratio, math.hypot(allowed, error)) for ratio, error in expected),
         key=lambda pair: abs(pair[0]) / pair[1],
     )
     charging += found.clear_reactors_siemens
     explicable = math.hypot(
-        deviation,
+        uncertainty,
         found.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio,
         charging * math.hypot(instruments.current.angle, min(assumptions.CORONA)),
     )
@@ -60,7 +60,7 @@ def check_model(
     along = np.exp(-1j * np.angle(seen.series[0, recent]))
     drop, leaving = residuals[:, recent]
     unsteady = _unsteady_shunt(leaving, 1j * drop.imag * seen.series[0, recent], charging, current)
-    is_separated = belief.deviation(shunt.RATIO) < allowed / 2
+    is_separated = posterior.deviation(shunt.RATIO) < allowed / 2
     if unsteady or is_large:
         mean_loss = abs(float(np.mean(seen.shunt.real)))
         lost = max(abs(lost), mean_loss, unsteady)
@@ -78,12 +78,12 @@ def check_model(
     )
 
 
-def _conductance(belief: Gaussian, ratio: float, deviation: float) -> tuple[float, float]:
-    """What is left of it, and its deviation, if e_i is about this ratio."""
-    pull = belief.covariance[shunt.CONDUCTANCE, shunt.RATIO]
-    doubt = belief.covariance[shunt.RATIO, shunt.RATIO] + deviation**2
-    mean = belief.mean[shunt.CONDUCTANCE] + pull / doubt * (ratio - belief.mean[shunt.RATIO])
-    variance = belief.deviation(shunt.CONDUCTANCE) ** 2 - pull**2 / doubt
+def _conductance(posterior: Gaussian, ratio: float, uncertainty: float) -> tuple[float, float]:
+    """What is left of it, and its uncertainty, if e_i is about this ratio."""
+    pull = posterior.covariance[shunt.CONDUCTANCE, shunt.RATIO]
+    total = posterior.covariance[shunt.RATIO, shunt.RATIO] + uncertainty**2
+    mean = posterior.mean[shunt.CONDUCTANCE] + pull / total * (ratio - posterior.mean[shunt.RATIO])
+    variance = posterior.deviation(shunt.CONDUCTANCE) ** 2 - pull**2 / total
     return float(mean), math.sqrt(max(variance, 1e-40))
 
 

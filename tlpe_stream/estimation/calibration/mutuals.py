@@ -1,4 +1,4 @@
-"""What is believed of a line's coupling to other circuits, and how that is remembered."""
+"""What is known of a line's coupling to other circuits, and how that is remembered."""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,18 +16,18 @@ from tlpe_stream.estimation.results import Impedance, with_uncertainty
 R, X, B = range(3)
 
 _FORGOTTEN = 1.5
-"""A deviation this many times the least so far means that the telling rows have expired."""
+"""An uncertainty this many times the least so far means that an outage's rows have expired."""
 
-_LEAST_DEVIATION = 0.03
-"""Of a remembered value, as a share of its first prior, so that new evidence can still move it."""
+_LEAST_UNCERTAINTY = 0.03
+"""Of a remembered value, as a share of its first prior, so that new data can still move it."""
 
 
 @dataclass(frozen=True)
 class Mutuals:
-    """What is believed of each coupled circuit: (circuits, 3) by R, X and B."""
+    """What is known of each coupled circuit: (circuits, 3) by R, X and B."""
 
     values: Floats
-    deviations: Floats
+    uncertainties: Floats
 
     @classmethod
     def usual(cls, circuits: int, impedance_ohm: float, charging_siemens: float) -> "Mutuals":
@@ -35,17 +35,17 @@ class Mutuals:
         return cls(np.zeros((circuits, 3)), np.tile(sizes, (circuits, 1)))
 
     def or_else(self, other: "Mutuals") -> "Mutuals":
-        """With the other's in place of all that have an infinite deviation."""
-        is_told = np.isfinite(self.deviations)
-        values = np.where(is_told, self.values, other.values)
-        return Mutuals(values, np.where(is_told, self.deviations, other.deviations))
+        """With the other's in place of all that have an infinite uncertainty."""
+        is_determined = np.isfinite(self.uncertainties)
+        values = np.where(is_determined, self.values, other.values)
+        return Mutuals(values, np.where(is_determined, self.uncertainties, other.uncertainties))
 
     @property
     def impedances_ohm(self) -> Complexes:
         return self.values[:, R] + 1j * self.values[:, X]
 
     def updated(self, series: Gaussian, shunt: Gaussian) -> "Mutuals":
-        """By what the two equations have found, as departures from these values."""
+        """By what the two equations have found, as changes to these values."""
         changes = np.column_stack([series.mean.reshape(-1, 2), shunt.mean])
         variances = [series.covariance.diagonal().reshape(-1, 2), shunt.covariance.diagonal()]
         return Mutuals(self.values + changes, np.sqrt(np.column_stack(variances)))
@@ -57,7 +57,7 @@ class Mutuals:
                 with_uncertainty(ohm.real, r, allowance_ohm.angle, MUTUAL_SCALE * abs(ohm)),
                 with_uncertainty(ohm.imag, x, allowance_ohm.ratio, MUTUAL_SCALE * abs(ohm)),
             )
-            for ohm, (r, x, _) in zip(self.impedances_ohm * scale, self.deviations, strict=True)
+            for ohm, (r, x, _) in zip(self.impedances_ohm * scale, self.uncertainties, strict=True)
         )
 
     def slopes(
@@ -66,17 +66,17 @@ class Mutuals:
         """The last three fields of `Slopes`."""
         is_unseen, ohm = np.isnan(ratios), self.impedances_ohm * share
         by_unbalance = np.where(is_unseen, 1, MUTUAL_SLOPE) * np.abs(ohm)
-        deviations = np.hypot(self.deviations[:, X], by_unbalance)
-        return ohm * ~is_unseen, tuple(deviations.tolist()), np.where(is_unseen, 0, ratios)
+        uncertainties = np.hypot(self.uncertainties[:, X], by_unbalance)
+        return ohm * ~is_unseen, tuple(uncertainties.tolist()), np.where(is_unseen, 0, ratios)
 
     def added(self, ratios: Complexes) -> tuple[complex, complex]:
-        """What currents in these ratios to the line's own add to z, and its parts' deviations.
+        """What currents in these ratios to the line's own add to z, and its parts' uncertainties.
 
         A NaN stands for a circuit that may be open, or carry as much as the line.
         """
         is_unknown = np.isnan(ratios)
         ratios = np.where(is_unknown, 0, ratios)
-        r, x = (self.deviations[:, :B] ** 2).T
+        r, x = (self.uncertainties[:, :B] ** 2).T
         unknown = (np.abs(self.impedances_ohm) ** 2 + r + x) @ is_unknown
         real = r @ ratios.real**2 + x @ ratios.imag**2 + unknown / 9
         imag = x @ ratios.real**2 + r @ ratios.imag**2 + unknown
@@ -84,14 +84,18 @@ class Mutuals:
 
     def taken_from_b(self, are_live: Floats) -> tuple[float, float]:
         """The same for b, given 1 for a live circuit and 0 for an open one."""
-        is_unknown, values, deviations = np.isnan(are_live), self.values.T[B], self.deviations.T[B]
-        variance = deviations**2 @ (are_live != 0) + values**2 @ is_unknown
+        is_unknown, values, uncertainties = (
+            np.isnan(are_live),
+            self.values.T[B],
+            self.uncertainties.T[B],
+        )
+        variance = uncertainties**2 @ (are_live != 0) + values**2 @ is_unknown
         variance += np.sum((assumptions.FLOATING_NEIGHBOUR * values) ** 2)
         return float(values @ (are_live == 1)), float(variance**0.5)
 
 
 class MutualMemory:
-    """Outages are rare, so what one has told is kept when its rows expire."""
+    """Outages are rare, so what one has shown is kept when its rows expire."""
 
     def __init__(self, names: Sequence[str]) -> None:
         self.names = list(names)
@@ -102,26 +106,30 @@ class MutualMemory:
 
     def review(self, found: Mutuals, usual: Mutuals) -> bool:
         """Note a solution. Return whether it should be found again, with the new `prior`."""
-        is_told = found.deviations < usual.deviations / 2
-        told = Mutuals(found.values, np.where(is_told, found.deviations, np.inf))
-        best = self._best or told
-        if (is_lost := found.deviations > _FORGOTTEN * best.deviations).any():
-            # The rows that are left count a second time, which the wider deviation allows for.
-            kept = np.hypot(1.3 * best.deviations, _LEAST_DEVIATION * usual.deviations)
+        is_determined = found.uncertainties < usual.uncertainties / 2
+        determined = Mutuals(found.values, np.where(is_determined, found.uncertainties, np.inf))
+        best = self._best or determined
+        if (is_lost := found.uncertainties > _FORGOTTEN * best.uncertainties).any():
+            # The rows that are left count a second time, which the wider uncertainty allows for.
+            kept = np.hypot(1.3 * best.uncertainties, _LEAST_UNCERTAINTY * usual.uncertainties)
             lost = Mutuals(best.values, np.where(is_lost, kept, np.inf))
             self.prior, self._best = lost.or_else(self.prior or lost), lost.or_else(best)
             return True
-        is_better = told.deviations <= best.deviations
-        better = Mutuals(told.values, np.where(is_better, told.deviations, np.inf))
+        is_better = determined.uncertainties <= best.uncertainties
+        better = Mutuals(determined.values, np.where(is_better, determined.uncertainties, np.inf))
         self._best = better.or_else(best)
         return False
 
     def saved_state(self, newest_s: float) -> dict[str, Any]:
-        beliefs = {"prior": self.prior, "best": self._best}
+        estimates = {"prior": self.prior, "best": self._best}
         return {
             "names": self.names,
             "times_s": [self.named_after_s, newest_s],
-            **{key: [b.values.tolist(), b.deviations.tolist()] for key, b in beliefs.items() if b},
+            **{
+                key: [b.values.tolist(), b.uncertainties.tolist()]
+                for key, b in estimates.items()
+                if b
+            },
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:

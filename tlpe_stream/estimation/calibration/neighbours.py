@@ -15,7 +15,7 @@ from tlpe_stream.estimation.line_model import Complexes, Floats
 
 _LOCKED = 0.01
 """A current that follows the line's own to within this share differs by instruments' errors, which
-would pass for evidence that z and zm are equal."""
+would pass for a sign that z and zm are equal."""
 
 _NOISY_CHANGE = 0.002
 """Of the current from row to row. With smaller changes, the ratio is that of the levels."""
@@ -25,7 +25,7 @@ _UNSEEN_S = 600.0
 """After so long without a circuit's currents, its state counts as unknown."""
 
 
-def telling_rows(
+def usable_rows(
     time_s: Floats, currents: Complexes, line_changed_s: float
 ) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
     """Which rows to fit, and which circuits are seen, from (circuits, 2 ends, 2 halves, n).
@@ -38,32 +38,32 @@ def telling_rows(
         known = np.flatnonzero(np.isfinite(own).all(axis=(0, 1)))
         are_live = (own[..., known] != 0).any(axis=0).T.ravel()
         switched = np.flatnonzero(are_live[1:] != are_live[:-1])
-        is_telling = np.zeros(len(time_s), bool)
-        is_telling[known] = True
-        is_telling[known[switched // 2]] = is_telling[known[(switched + 1) // 2]] = False
+        is_usable = np.zeros(len(time_s), bool)
+        is_usable[known] = True
+        is_usable[known[switched // 2]] = is_usable[known[(switched + 1) // 2]] = False
         since_s = max(line_changed_s, time_s[-1] - _UNSEEN_S)
-        are_seen[circuit] = (is_used & is_telling & (time_s >= since_s)).any()
+        are_seen[circuit] = (is_used & is_usable & (time_s >= since_s)).any()
         if are_seen[circuit]:
-            is_used &= is_telling
+            is_used &= is_usable
         elif len(switched):
             is_used[: min(known[(switched[-1] + 1) // 2] + 1, np.flatnonzero(is_used)[-1])] = False
     return is_used, are_seen
 
 
 class Neighbours:
-    """The coupled circuits in some `telling_rows`, as regressors."""
+    """The coupled circuits in some `usable_rows`, as regressors."""
 
     def __init__(self, series: Complexes, currents: Complexes, are_seen: NDArray[np.bool_]) -> None:
         """`series` is the line's own, (2 halves, n)."""
         self.ratios = np.full(len(currents), np.nan, complex)
         """Of each one's series current to the line's own, as operated now. NaN if unseen."""
         self.are_live = np.full(len(currents), np.nan)
-        self.departures = np.zeros((len(currents), *series.shape), complex)
+        self.excursions = np.zeros((len(currents), *series.shape), complex)
         """Each one's series current, less that in its ratio."""
         self.switchings = np.zeros((len(currents), *series.shape))
         """1 where it was live and is now open, and -1 for the reverse."""
-        self.imbalances = np.zeros_like(self.departures)
-        """What a change in one of its current transformers would have added to `departures`."""
+        self.imbalances = np.zeros_like(self.excursions)
+        """What a change in one of its CTs would have added to `excursions`."""
         self.flow_apart = False
         """Whether any has had a flow of its own for most of the time that it was live."""
         for circuit in np.flatnonzero(are_seen):
@@ -77,11 +77,11 @@ class Neighbours:
                 imbalance = (at_from + at_to)[:, is_live] / 2
                 self.imbalances[circuit][:, is_live] = imbalance - imbalance[:, -_LATEST:].mean()
             self.ratios[circuit], self.are_live[circuit] = ratio * is_live[-1], is_live[-1]
-            self.departures[circuit] = through - self.ratios[circuit] * series
+            self.excursions[circuit] = through - self.ratios[circuit] * series
             self.switchings[circuit] = is_live - self.are_live[circuit]
 
     def forget_rows(self) -> None:
-        self.departures = self.imbalances = self.departures[..., :0].copy()
+        self.excursions = self.imbalances = self.excursions[..., :0].copy()
         self.switchings = self.switchings[..., :0].copy()
 
 

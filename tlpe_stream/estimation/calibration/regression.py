@@ -27,22 +27,22 @@ _BESIDE_A_LIVELY_SPELL = 0.1
 
 # Correlated noise is partly shared between the halves too. So a direction counts for nothing where
 # they share less than the first of these parts of its variation, and in full from the second.
-_DOUBTFUL_RELIABILITY = (0.4, 0.8)
+_RELIABILITY_RANGE = (0.4, 0.8)
 
 
 class Hypotheses(NamedTuple):
     """Priors, each of independent Gaussian coefficients."""
 
     chances: Floats
-    deviations: Floats
+    uncertainties: Floats
     """(hypotheses, coefficients)"""
     means: Floats | float = 0.0
 
     def blended(self, weights: Floats | None = None) -> "Hypotheses":
         """One with the same means and variances, by default before any data."""
         weights = self.chances / self.chances.sum() if weights is None else weights
-        means = np.broadcast_to(self.means, self.deviations.shape)
-        variances = weights @ (self.deviations**2 + (means - weights @ means) ** 2)
+        means = np.broadcast_to(self.means, self.uncertainties.shape)
+        variances = weights @ (self.uncertainties**2 + (means - weights @ means) ** 2)
         return Hypotheses(np.ones(1), np.sqrt(variances)[None], weights @ means)
 
 
@@ -81,24 +81,26 @@ def regress(
     """
     limits = [most_walking_rows] + [math.inf] * (len(equations) - 1)
     moments = sum(map(_moments, equations, [rough] * len(equations), limits))
-    return average(_evidence(np.asarray(moments), hypotheses.deviations.max(axis=0)), hypotheses)[0]
+    return average(
+        _likelihood(np.asarray(moments), hypotheses.uncertainties.max(axis=0)), hypotheses
+    )[0]
 
 
-def average(evidence: Likelihood, hypotheses: Hypotheses) -> tuple[Gaussian, Floats]:
+def average(likelihood: Likelihood, hypotheses: Hypotheses) -> tuple[Gaussian, Floats]:
     """The posterior over all hypotheses, and the weight that each earns by explaining the data."""
-    chances, deviations, _ = hypotheses
-    priors = np.broadcast_to(hypotheses.means, deviations.shape)
-    outer = deviations[:, :, None] * deviations[:, None, :]
-    precisions = evidence.information * outer + np.eye(deviations.shape[1])
+    chances, uncertainties, _ = hypotheses
+    priors = np.broadcast_to(hypotheses.means, uncertainties.shape)
+    outer = uncertainties[:, :, None] * uncertainties[:, None, :]
+    precisions = likelihood.information * outer + np.eye(uncertainties.shape[1])
     covariances = np.linalg.inv(precisions) * outer
-    gradients = evidence.gradient - priors @ evidence.information
+    gradients = likelihood.gradient - priors @ likelihood.information
     shifts = (covariances @ gradients[:, :, None])[:, :, 0]
     means = priors + shifts
     # About the mean of all, where the sum has no large terms that cancel.
     centre = means.mean(axis=0)
-    slope, offsets = evidence.gradient - evidence.information @ centre, means - centre
-    fits = offsets @ slope - ((offsets @ evidence.information) * offsets).sum(axis=1) / 2
-    surprises = ((shifts / np.where(deviations > 0, deviations, 1)) ** 2).sum(axis=1)
+    slope, offsets = likelihood.gradient - likelihood.information @ centre, means - centre
+    fits = offsets @ slope - ((offsets @ likelihood.information) * offsets).sum(axis=1) / 2
+    surprises = ((shifts / np.where(uncertainties > 0, uncertainties, 1)) ** 2).sum(axis=1)
     log_odds = fits - (surprises + np.linalg.slogdet(precisions)[1]) / 2
     weights = chances * np.exp(log_odds - log_odds.max())
     weights /= weights.sum()
@@ -107,7 +109,7 @@ def average(evidence: Likelihood, hypotheses: Hypotheses) -> tuple[Gaussian, Flo
     return Gaussian(mean, within + (weights * (means - mean).T) @ (means - mean)), weights
 
 
-def _evidence(moments: Floats, typical: Floats) -> Likelihood:
+def _likelihood(moments: Floats, typical: Floats) -> Likelihood:
     """What the moments say of coefficients of about these typical sizes.
 
     Noise in a regressor looks like a varying load, and would give a confident, wrong answer on a
@@ -121,7 +123,7 @@ def _evidence(moments: Floats, typical: Floats) -> Likelihood:
     roots = np.sqrt(np.maximum(sizes, 1e-14 * sizes[-1] + 1e-9))
     to_unit = directions / roots
     reliability, axes = np.linalg.eigh(to_unit.T @ shared[1:, 1:] @ to_unit)
-    trust = np.interp(reliability, _DOUBTFUL_RELIABILITY, [0.0, 1.0])
+    trust = np.interp(reliability, _RELIABILITY_RANGE, [0.0, 1.0])
     factor = (directions * roots) @ axes * trust * reliability / typical[:, None]
     return Likelihood(factor @ factor.T, factor * trust @ (to_unit @ axes).T @ shared[1:, 0])
 
@@ -195,21 +197,21 @@ def _try_rates(
 ) -> None:
     """For each spell and rate, sum the squared innovations and multiply their relative variances.
 
-    With `restart`, each spell's walk begins at its own newest row.
+    Each is a scalar Kalman filter. With `restart`, each spell's walk begins at its own newest row.
     """
-    walks, uncertainties = filters[0], filters[1]
+    walks, covariances = filters[0], filters[1]
     for row in range(len(errors) - 1, -1, -1):
         spell, noise = spell_of_row[row], noise_variance[row]
         is_first = restart and (row == len(errors) - 1 or spell != spell_of_row[row + 1])
         for rate in range(len(walks)):
             if is_first:
-                walks[rate], uncertainties[rate] = errors[row] / reach[row], noise / reach[row] ** 2
+                walks[rate], covariances[rate] = errors[row] / reach[row], noise / reach[row] ** 2
                 continue
-            uncertainty = uncertainties[rate] + rates[spell, rate] * step_minutes[row]
-            share = noise / (noise + reach[row] ** 2 * uncertainty)
+            covariance = covariances[rate] + rates[spell, rate] * step_minutes[row]
+            share = noise / (noise + reach[row] ** 2 * covariance)
             innovation = errors[row] - reach[row] * walks[rate]
             walks[rate] += (1 - share) * innovation / reach[row]
-            uncertainties[rate] = uncertainty * share
+            covariances[rate] = covariance * share
             squares[spell, rate] += innovation**2 * share / noise
             variances[spell, rate] = min(variances[spell, rate] / share, 1e280)
 
@@ -218,13 +220,13 @@ def _try_rates(
 def _filter_gains(
     noise_variance: Floats, reach: Floats, walk_variance: Floats, gains: Floats, scales: Floats
 ) -> None:
-    """Each row's Kalman gain, and one over its innovation's deviation."""
-    uncertainty = 0.0
+    """Each row's Kalman gain, and one over its innovation's standard deviation."""
+    covariance = 0.0
     for row in range(len(gains) - 1, -1, -1):
-        uncertainty += walk_variance[row]
-        variance = noise_variance[row] + reach[row] ** 2 * uncertainty
-        gains[row], scales[row] = uncertainty * reach[row] / variance, 1 / math.sqrt(variance)
-        uncertainty *= noise_variance[row] / variance
+        covariance += walk_variance[row]
+        variance = noise_variance[row] + reach[row] ** 2 * covariance
+        gains[row], scales[row] = covariance * reach[row] / variance, 1 / math.sqrt(variance)
+        covariance *= noise_variance[row] / variance
 
 
 @in_place_kernel

@@ -17,8 +17,9 @@ NOT_YET_CALIBRATED = (
 )
 
 _NOT_YET_SEPARATED = (
-    "This circuit's own impedance cannot yet be told from the mutual one, so the intervals are "
-    "wide. That takes the coupled circuit's currents through an outage, or an unequal flow."
+    "This circuit's own impedance cannot yet be distinguished from the mutual one, so the "
+    "intervals are wide. That takes the coupled circuit's currents through an outage, or an "
+    "unequal flow."
 )
 
 
@@ -30,7 +31,7 @@ def remarks(
         yield NOT_YET_CALIBRATED
     if (
         best.mutual
-        and (state.mutuals.deviations > state.induction.usual.deviations / 2)[:, X].any()
+        and (state.mutuals.uncertainties > state.induction.usual.uncertainties / 2)[:, X].any()
     ):
         yield _NOT_YET_SEPARATED
     if check.unsteady_voltage:
@@ -40,7 +41,7 @@ def remarks(
         yield (
             f"The drop along the line moves by {check.unsteady_voltage:.2%} of the voltage more "
             f"than its current explains, so the {outcome}. Likely causes are a wandering clock, a "
-            "failing voltage transformer, a tap, or ends that belong to different lines."
+            "failing VT, a tap, or ends that belong to different lines."
         )
     if math.isfinite(best.x_ohm.value):
         yield from _on_resistance(best, state.implied_r_ohm)
@@ -60,13 +61,13 @@ def _on_resistance(best: BestEstimate, implied_r_ohm: float) -> Iterator[str]:
     if implied_r_ohm < 0:
         ratio = best.voltage_mismatch.ratio
         yield (
-            f"The data cannot tell r. It would come out at {implied_r_ohm:.2g} ohm, which no line "
+            f"r is undetermined. It would come out at {implied_r_ohm:.2g} ohm, which no line "
             f"has, so the to end's voltage must read about {ratio.value:.3f} times the from end's "
-            f"({ratio.low:.3f} to {ratio.high:.3f}). Have the voltage transformers checked."
+            f"({ratio.low:.3f} to {ratio.high:.3f}). Have the VTs checked."
         )
     elif not best.r_ohm.low > 0:
-        most = f", only that it is under {best.r_ohm.high:.2g} ohm" * math.isfinite(best.r_ohm.high)
-        yield f"The data cannot tell r{most}: the instruments' errors may outweigh its drop."
+        most = f", but under {best.r_ohm.high:.2g} ohm" * math.isfinite(best.r_ohm.high)
+        yield f"r is undetermined{most}: the instruments' errors may outweigh its drop."
 
 
 def _on_loss(check: ModelCheck, lost_w: float, has_b: bool) -> str:
@@ -79,7 +80,7 @@ def _on_loss(check: ModelCheck, lost_w: float, has_b: bool) -> str:
     if check.exceeds_corona:
         return (
             f"The currents at the two ends disagree by about {lost_w / 1e6:.3g} MW. That is a "
-            f"tapped load or a ratio error, and the load has not varied enough to tell which. "
+            f"tapped load or a ratio error, and the load has not varied enough to show which. "
             f"{outcome}."
         )
     return (

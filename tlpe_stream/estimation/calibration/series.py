@@ -1,8 +1,8 @@
-"""The series equation, which gives the impedance and the voltage transformers' mismatch e_v.
+"""The series equation, which gives the impedance and the VTs' mismatch e_v.
 
 A steady e_v and the drop across R differ only in how they follow the current. But R follows it
-too, as the conductor warms, and over a day the sun warms it in step with the load. What tells them
-apart is that warming lags by minutes, so R(t) is left free to do all that a conductor does.
+too, as the conductor warms, and over a day the sun warms it in step with the load. What separates
+them is that warming lags by minutes, so R(t) is left free to do all that a conductor does.
 """
 
 import math
@@ -28,12 +28,12 @@ _TOLERATED_PULL = 0.7
 class SeriesFit:
     """Its impedance is as read: the error that both ends share is still in it."""
 
-    evidence: Likelihood
+    likelihood: Likelihood
     """Of e_v's ratio and angle, and of R and X less their apparent values."""
     reactance_by_frequency: float
     """By how much more than in proportion X follows the frequency, as with a series capacitor."""
     mismatch_by_frequency: complex
-    frequency_deviation: float
+    frequency_uncertainty: float
     """Of what all those do to the drop at the usual current, per unit of frequency."""
     inductance: float
     """The drop over SERIES_CHANGE, in ohms."""
@@ -122,12 +122,12 @@ def _add_neighbours(
 ) -> list[int]:
     """Return the indices of each coupled circuit's rm and xm."""
     mutuals, neighbours = [], induction.neighbours
-    for circuit, departure in enumerate(neighbours.departures * align):
-        r_deviation, x_deviation, _ = induction.prior.deviations[circuit]
-        mutuals.append(design.add(departure, r_deviation))
-        mutuals.append(design.add(1j * departure * (1 + frequency), x_deviation))
-        # A step in its current transformer induces nothing, which must not pass for zm = 0.
-        wide = 3 * induction.usual.deviations[circuit, :2].max()
+    for circuit, excursion in enumerate(neighbours.excursions * align):
+        r_uncertainty, x_uncertainty, _ = induction.prior.uncertainties[circuit]
+        mutuals.append(design.add(excursion, r_uncertainty))
+        mutuals.append(design.add(1j * excursion * (1 + frequency), x_uncertainty))
+        # A step in its CT induces nothing, which must not pass for zm = 0.
+        wide = 3 * induction.usual.uncertainties[circuit, :2].max()
         design.add_gain(neighbours.imbalances[circuit] * align, Spread(wide, wide))
     return mutuals
 
@@ -171,7 +171,7 @@ def _fit_in_rounds(
     impedance so tightly that this does not matter. On a flat load it would shrink it to nothing.
     """
     hypotheses = design.hypotheses()
-    found = Gaussian(np.zeros(len(design)), np.diag(hypotheses.deviations[0] ** 2))
+    found = Gaussian(np.zeros(len(design)), np.diag(hypotheses.uncertainties[0] ** 2))
     if seen.line_changes or seen.gain_steps:  # or their jumps would pass for a storm
         found = regress(equations(found.mean), hypotheses.blended(), None)
     for rounds_left in reversed(range(_ROUNDS)):

@@ -1,4 +1,4 @@
-"""The shunt equation, which gives the susceptance and the current transformers' mismatch e_i.
+"""The shunt equation, which gives the susceptance and the CTs' mismatch e_i.
 
 In fair weather a line loses next to nothing. So most of its conductance G is then the charging
 current turned by the angle between the voltage and the current instruments, an angle that would
@@ -35,18 +35,18 @@ RATIO, ANGLE, CONDUCTANCE, SUSCEPTANCE, REACTORS = range(5)
 class ShuntFit:
     """Its admittance is as read: the error that both ends share is still in it."""
 
-    belief: Gaussian
+    posterior: Gaussian
     """Of e_i's RATIO and ANGLE, the CONDUCTANCE in the calmest hours, the SUSCEPTANCE less its
     apparent value, and the susceptance of any REACTORS, from how the whole follows the frequency.
     Its priors are all but flat."""
-    evidence: Likelihood
+    likelihood: Likelihood
     """The same without them."""
     delay_rad: float
     noise_mean: complex
     noise_mean_deviation: float
     """The shunt current over ROTATION, from noise that has a mean of its own."""
     curve_intercept_siemens: float
-    """What the current transformers' curves add to G and B, for each unit of their mismatch."""
+    """What the CTs' curves add to G and B, for each unit of their mismatch."""
     calm_scatter: float
     """By how much the conductance still moves in its calmest hours."""
     mutuals: Gaussian
@@ -56,18 +56,18 @@ class ShuntFit:
         """Whether b stands still as the phasors turn, which no real line's does. Their rotation is
         then no frequency, as in a power flow's results or against a reference bus.
         """
-        found = self.belief
+        found = self.posterior
         by_frequency = b_siemens + found.mean[SUSCEPTANCE] + 2 * found.mean[REACTORS]
         return bool(abs(by_frequency) + 6 * found.deviation(REACTORS) < b_siemens / 2)
 
     @property
     def clear_reactors_siemens(self) -> float:
-        """As much of any reactors as is beyond doubt."""
-        return max(0.0, self.belief.mean[REACTORS] - 3 * self.belief.deviation(REACTORS))
+        """As much of any reactors as is certain."""
+        return max(0.0, self.posterior.mean[REACTORS] - 3 * self.posterior.deviation(REACTORS))
 
 
 def ct_curve(current: Floats, usual_current: float) -> Floats:
-    """A current transformer's magnetising error, over that at the usual current, less one."""
+    """A CT's magnetising error, over that at the usual current, less one."""
     load = np.maximum(current / usual_current, assumptions.CT_CURVE_LIGHTEST_LOAD)
     return load**assumptions.CT_CURVE_EXPONENT - 1
 
@@ -77,21 +77,21 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
     b, series, frequency = seen.apparent_susceptance, seen.series, seen.frequency
     reach = np.hypot(seen.current, b / 2)
     wide, ones = float(reach.max()) / 2, np.ones_like(series)
-    reactors_deviation = 5 * max(seen.rough_charging, 1e-9)
+    reactors_uncertainty = 5 * max(seen.rough_charging, 1e-9)
 
     design = Design(seen.shunt - 1j * b * (1 + frequency))
     design.add_gain(-series, UNKNOWN_MISMATCH)
     design.add(ones, wide)
     design.add(1j * (1 + frequency), wide)
-    design.add(2j * frequency, reactors_deviation)
+    design.add(2j * frequency, reactors_uncertainty)
     delay = design.add(-1j * series * frequency, assumptions.DELAY_RAD)
     if seen.oscillation is not None:
         design.add_gain(seen.oscillation, assumptions.UNEQUAL_FILTERS)
     _add_steps(design, seen, wide)
     mutuals = [
-        design.add(-1j * switching, b_deviation)
-        for switching, (_, _, b_deviation) in zip(
-            induction.neighbours.switchings, induction.prior.deviations, strict=True
+        design.add(-1j * switching, b_uncertainty)
+        for switching, (_, _, b_uncertainty) in zip(
+            induction.neighbours.switchings, induction.prior.uncertainties, strict=True
         )
     ]
     per_unit = 2 * (1 + 1j) * BASE_VA_PER_PHASE / np.mean(seen.rows.volts) ** 2
@@ -112,16 +112,16 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
     pick, offset = np.eye(len(design))[:5], np.zeros(5)
     offset[CONDUCTANCE], *regressors = real.means @ weights / weights.sum()
     pick[CONDUCTANCE] -= regressors
-    belief = found.mapped(pick, offset)
-    belief.covariance[CONDUCTANCE, CONDUCTANCE] += 1 / weights.sum()
-    prior = [UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, np.inf, np.inf, reactors_deviation]
+    posterior = found.mapped(pick, offset)
+    posterior.covariance[CONDUCTANCE, CONDUCTANCE] += 1 / weights.sum()
+    prior = [UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, np.inf, np.inf, reactors_uncertainty]
     fit = ShuntFit(
-        belief,
-        belief.without_prior(np.array(prior)),
+        posterior,
+        posterior.without_prior(np.array(prior)),
         float(found.mean[delay]),
         complex(per_unit * found.mean[noise_mean]),
         float(abs(per_unit)) * found.deviation(noise_mean),
-        _curve_intercept(seen, belief),
+        _curve_intercept(seen, posterior),
         scatter,
         found.mapped(np.eye(len(design))[mutuals]),
     )
@@ -131,15 +131,15 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
 def _fit_in_rounds(
     design: Design, equations: Callable[[Floats], list[Equation]]
 ) -> tuple[Gaussian, list[Equation]]:
-    """Rain throws the first round off, and each further one tells it better from the load."""
+    """Rain throws the first round off, and each further one separates it better from the load."""
     hypotheses = design.hypotheses()
     found = regress(equations(np.zeros(len(design))), hypotheses.blended(), None)
     for _ in range(_MOST_ROUNDS):
         rough, parts = found, equations(found.mean)
         found = regress(parts, hypotheses, rough.mean)
-        deviations = sorted([rough.deviation(RATIO), found.deviation(RATIO)])
+        uncertainties = sorted([rough.deviation(RATIO), found.deviation(RATIO)])
         moved = abs(found.mean[RATIO] - rough.mean[RATIO])
-        if moved < deviations[0] / 2 and deviations[1] < 1.5 * deviations[0]:
+        if moved < uncertainties[0] / 2 and uncertainties[1] < 1.5 * uncertainties[0]:
             break
     return found, parts
 
@@ -167,7 +167,7 @@ def _add_curve_and_creep(design: Design, seen: Observations) -> None:
 
 
 def _curve_intercept(seen: Observations, found: Gaussian) -> float:
-    """It counts as far as the load, and not the prior, has told e_i."""
+    """It counts as far as the load, and not the prior, has determined e_i."""
     series = seen.series.mean(axis=0)
     curve, moves = series * ct_curve(seen.current, seen.rms_current), series - series.mean()
     slope = np.vdot(moves, curve) / (np.vdot(moves, moves).real + 1e-30)

@@ -39,7 +39,7 @@ class Slopes:
     """A smaller steady loss, which may be such a load or corona."""
     mutuals_ohm: Complexes = field(default_factory=lambda: np.zeros(0, complex))
     """The drop's, by each coupled circuit's series term."""
-    mutual_deviations: tuple[float, ...] = ()
+    mutual_uncertainties: tuple[float, ...] = ()
     neighbour_ratios: Complexes = field(default_factory=lambda: np.zeros(0, complex))
     """Those terms over the line's own, as far as `impedance_ohm` has them in it."""
 
@@ -59,10 +59,10 @@ class Slopes:
 
     def induced_deviation(self, change: list[complex]) -> float:
         """Of what coupled circuits do to the drop, when the `regressors` change by so much."""
-        if not self.mutual_deviations:
+        if not self.mutual_uncertainties:
             return 0.0
-        departures = np.array(change[REGRESSORS:]) - self.neighbour_ratios * change[SERIES]
-        return float(np.linalg.norm(departures * self.mutual_deviations))
+        excursions = np.array(change[REGRESSORS:]) - self.neighbour_ratios * change[SERIES]
+        return float(np.linalg.norm(excursions * self.mutual_uncertainties))
 
     def residuals(self, regressors: Complexes) -> Complexes:
         """(..., 2) from `regressors` along the last axis."""

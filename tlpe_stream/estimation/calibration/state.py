@@ -68,10 +68,10 @@ class LineState:
         self._guesses = arrangements(equipment, seen, self._series.switched_mismatch)
         stepped = (steps.log_gains.view(float) @ unknowns.CURRENT_MISMATCH[: unknowns.GAINS]).real
         known = [guess for guess in self._guesses if guess.is_listed or guess.mismatch]
-        expected = [(stepped - guess.mismatch, guess.mismatch_deviation) for guess in known]
+        expected = [(stepped - guess.mismatch, guess.mismatch_uncertainty) for guess in known]
         residuals = np.array([series_residuals, shunt_residuals])
         self.check = check_model(seen, self._shunt, residuals, instruments, expected)
-        self._joint = Joint(seen, self._series.evidence, self._shunt.evidence)
+        self._joint = Joint(seen, self._series.likelihood, self._shunt.likelihood)
         angle = math.hypot(instruments.unexplained_angle, math.sqrt(steps.scale_variance.imag))
         calm_loss = math.hypot(3 * self._shunt.calm_scatter, angle * self._b)
         self._others = self._joint.hypotheses(
@@ -81,15 +81,15 @@ class LineState:
 
     def _rough_current_mismatch(self) -> complex:
         """Shrunk towards zero, since on a flat load the priors alone decide it."""
-        found, usual = self._shunt.belief, 2 * self._instruments.current.ratio**2
+        found, usual = self._shunt.posterior, 2 * self._instruments.current.ratio**2
         trust = usual / (usual + found.covariance[shunt.RATIO, shunt.RATIO])
         return complex(*found.mean[:2]) * trust
 
     def use_network(self, network: Gaussian | None) -> None:
-        """Weigh the same evidence against the network's prior, or else against the class."""
+        """Weigh the same likelihood against the network's prior, or else against the class."""
         own = self._joint.series + self._joint.shunt
         priors = self._others, self._instruments, self._steps, network
-        self._belief, weights = unknowns.believe(own, *priors)
+        self._posterior, weights = unknowns.posterior_of(own, *priors)
         resistance = unknowns.RESISTANCE + self._z.imag * COMMON_ERROR.imag
         self.implied_r_ohm = self._z.real + self._mean(resistance).real
         """Where this is negative, the mismatch is taken to be one that makes r ordinary."""
@@ -97,10 +97,10 @@ class LineState:
             usual = assumptions.USUAL_R_OVER_Z * abs(self._z)
             weight = resistance / usual**2
             ordinary = Likelihood(np.outer(weight, resistance), weight * (usual - self._z.real))
-            self._belief, weights = unknowns.believe(own + ordinary, *priors)
+            self._posterior, weights = unknowns.posterior_of(own + ordinary, *priors)
         if not (self._instruments.is_stated or network):
-            self._belief = unknowns.without_a_vague_angle(self._belief, self._steps)
-        if not np.isfinite(self._belief.covariance).all():
+            self._posterior = unknowns.without_a_vague_angle(self._posterior, self._steps)
+        if not np.isfinite(self._posterior.covariance).all():
             raise ArithmeticError
         self.voltage_mismatch = self._parts(self._joint.voltage)
         self.current_mismatch = self._parts(self._joint.current)
@@ -111,19 +111,19 @@ class LineState:
         self._steady = self._steady_parts(own, weights)
 
     def _mean(self, weights: Complexes | Floats) -> complex:
-        return complex(weights.dot(self._belief.mean))
+        return complex(weights.dot(self._posterior.mean))
 
-    def _deviation(self, weights: Complexes | Floats) -> float:
-        return math.sqrt(max(0.0, np.vdot(weights, self._belief.covariance.dot(weights)).real))
+    def _uncertainty(self, weights: Complexes | Floats) -> float:
+        return math.sqrt(max(0.0, np.vdot(weights, self._posterior.covariance.dot(weights)).real))
 
     def _quantity(self, weights: Floats) -> Quantity:
-        return with_uncertainty(self._mean(weights).real, self._deviation(weights))
+        return with_uncertainty(self._mean(weights).real, self._uncertainty(weights))
 
     def _parts(self, gain: Complexes) -> tuple[Quantity, Quantity]:
         return self._quantity(gain.real), self._quantity(gain.imag)
 
     def _slopes(self) -> Slopes:
-        series, found = self._series, self._shunt.belief
+        series, found = self._series, self._shunt.posterior
         change = unknowns.RESISTANCE + 1j * unknowns.REACTANCE
         z, b = self._z + self._mean(change), self._b + self._mean(unknowns.SUSCEPTANCE).real
         reactors = float(found.mean[shunt.REACTORS])
@@ -136,13 +136,13 @@ class LineState:
         ]
         return Slopes(
             (z + self.induction.slope_ohm) * share,
-            math.hypot(self._deviation(change), assumptions.LEAST_SLOPE_ERROR * abs(z)),
+            math.hypot(self._uncertainty(change), assumptions.LEAST_SLOPE_ERROR * abs(z)),
             self._mean(self._joint.current),
             math.hypot(
-                self._deviation(self._joint.current), assumptions.CT_CURVE_MISMATCH.angle / 3
+                self._uncertainty(self._joint.current), assumptions.CT_CURVE_MISMATCH.angle / 3
             ),
             np.array(by_frequency) * self._has_frequency,
-            (series.frequency_deviation, 2 * found.deviation(shunt.REACTORS)),
+            (series.frequency_uncertainty, 2 * found.deviation(shunt.REACTORS)),
             series.inductance,
             self._shunt.noise_mean,
             self._shunt.noise_mean_deviation,
@@ -161,18 +161,18 @@ class LineState:
         self._impedance, self._susceptance = z, b
         # The conductance has moved the common angle as far as it has narrowed it.
         usual = (self._instruments.voltage.angle**2 + self._instruments.current.angle**2) / 2
-        narrowed = max(0.0, 1 - self._deviation(COMMON_ERROR.imag) ** 2 / usual)
+        narrowed = max(0.0, 1 - self._uncertainty(COMMON_ERROR.imag) ** 2 / usual)
         by_curve = self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio
         by_loss = assumptions.LOSS_AS_ANGLE * check.lost_siemens * (not check.exceeds_corona)
         self._angle_by_shunt = math.hypot(narrowed * by_curve, by_loss) / self._charging
         stepped = math.sqrt(self._steps.scale_variance.real)
         neighbours, allowance = self.induction.neighbours, self.induction.allowance
-        added_ohm, added_deviation = self.mutuals.added(neighbours.ratios)
-        taken_siemens, taken_deviation = self.mutuals.taken_from_b(neighbours.are_live)
+        added_ohm, added_uncertainty = self.mutuals.added(neighbours.ratios)
+        taken_siemens, taken_uncertainty = self.mutuals.taken_from_b(neighbours.are_live)
         x_ohm = with_uncertainty(
             ((z - added_ohm) * self._scale).imag,
-            added_deviation.imag,
-            self._deviation(unknowns.REACTANCE - (z * COMMON_ERROR).imag),
+            added_uncertainty.imag,
+            self._uncertainty(unknowns.REACTANCE - (z * COMMON_ERROR).imag),
             abs(z) * math.hypot(allowance.ratio, stepped, assumptions.TAP_ON_X * tap_share),
             2 * check.unsteady_voltage / self._current,
         )
@@ -189,8 +189,8 @@ class LineState:
         b_siemens = with_uncertainty(
             (b + taken_siemens - by_listed) / abs(self._scale),
             (by_any - by_listed) / 1.5,
-            taken_deviation,
-            self._deviation(unknowns.SUSCEPTANCE + b * COMMON_ERROR.real),
+            taken_uncertainty,
+            self._uncertainty(unknowns.SUSCEPTANCE + b * COMMON_ERROR.real),
             math.hypot(stepped, allowance.angle) * b,
             self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.angle,
             assumptions.TAP_REACTIVE_SHARE * check.lost_siemens,
@@ -198,7 +198,7 @@ class LineState:
         is_vague = check.exceeds_corona and b_siemens.half_width > _VAGUEST_B * self._charging
         if check.is_tap or is_vague:
             b_siemens = UNKNOWN
-        found = self._shunt.belief
+        found = self._shunt.posterior
         reactors = with_uncertainty(found.mean[shunt.REACTORS], found.deviation(shunt.REACTORS))
         ratio, angle = self.voltage_mismatch
         is_sound = not (check.exceeds_corona or check.unsteady_voltage)
@@ -256,9 +256,11 @@ class LineState:
         power = np.abs(current) ** 2
         weights = current.conj() * counts / (power + _LIGHT_LOAD**2 * power.sum() / power.size)
         weights /= weights.ravel().dot(current.ravel()).real
-        as_read, added_deviation = complex(weights.ravel().dot(drop.ravel()).real, z.imag), 0j
+        as_read, added_uncertainty = complex(weights.ravel().dot(drop.ravel()).real, z.imag), 0j
         if self.induction.circuits:
-            added_ohm, added_deviation = self.mutuals.added(self.induction.ratios(halves, weights))
+            added_ohm, added_uncertainty = self.mutuals.added(
+                self.induction.ratios(halves, weights)
+            )
             as_read -= added_ohm
         noise_variance = 2 * series.sample_variance * np.vdot(weights, weights / counts).real
         by_mismatch = (
@@ -276,10 +278,10 @@ class LineState:
         )
         r_ohm = with_uncertainty(
             (as_read * self._scale).real,
-            self._deviation((by_mismatch - as_read * COMMON_ERROR).real),
+            self._uncertainty((by_mismatch - as_read * COMMON_ERROR).real),
             math.sqrt(noise_variance),
             by_wander,
-            added_deviation.real,
+            added_uncertainty.real,
             by_scale * abs(z),
         )
         is_possible = r_ohm.value > 0 and self.implied_r_ohm >= 0
@@ -296,7 +298,7 @@ class LineState:
         in_conductors = self._impedance.real * self._charging**2 / 12
         siemens = with_uncertainty(
             terms[SHUNT].real - self._susceptance * self._common_error.imag - in_conductors,
-            self._deviation((self._joint.current * terms[SERIES]).real - by_instruments),
+            self._uncertainty((self._joint.current * terms[SERIES]).real - by_instruments),
             amps * float(curve) * assumptions.CT_CURVE_MISMATCH.ratio,
             in_conductors / 2,
         )

@@ -9,14 +9,14 @@ import math
 import numpy as np
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
-from tlpe_stream.estimation.egle.blocks import NoiseLevels
 from tlpe_stream.estimation.egle.equations import BETA, W_REAL
+from tlpe_stream.estimation.egle.groups import NoiseLevels
 from tlpe_stream.estimation.egle.kernels import Rows
 from tlpe_stream.estimation.line_model import CHANNELS, Complexes, Floats
 from tlpe_stream.estimation.verdict import Phasors
 
 # The grid's frequency is taken as steady over this many samples.
-_STRETCH = 128
+_STEADY_SAMPLES = 128
 
 
 def noise_shares(phasors: Phasors, kept: Rows, coefficients: Floats) -> list[float]:
@@ -49,8 +49,8 @@ def _difference_products(
     """Each channel's differences times its residual's, and then the squares of u's and s's."""
     from_v = from_i = to_v = to_i = u_power = s_power = 0.0
     one, last = np.uintp(1), len(kept) - 1
-    for first in range(0, last, _STRETCH):
-        stop = np.uintp(first + _STRETCH if first + _STRETCH < last else last)
+    for first in range(0, last, _STEADY_SAMPLES):
+        stop = np.uintp(first + _STEADY_SAMPLES if first + _STEADY_SAMPLES < last else last)
         turn = 0j
         for n in range(np.uintp(first), stop):
             turn += kept[n] * kept[n + one] * np.complex128(v_from[n + one]) * v_from[n].conjugate()

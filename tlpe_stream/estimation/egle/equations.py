@@ -8,7 +8,7 @@ With sums and differences of the two ends, and all phasors turned so that V_sum 
 beta = b / 2 and w = z / (2 + j beta z). The last term of s is the mean of the noise, which lives
 in the unturned frame and cancels from u: c1 stems from the currents and c2 from the voltages.
 The conductance g takes up an in-phase mean that neither explains, such as corona or a mismatch of
-the current transformers, so that it cannot leak into beta.
+the CTs, so that it cannot leak into beta.
 """
 
 import numpy as np

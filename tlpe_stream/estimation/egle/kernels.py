@@ -87,35 +87,35 @@ def _put(rows: Rows, row: int, n: int, pair: complex, is_kept: bool) -> None:
 
 
 @in_place_kernel
-def sum_blocks(rows: Rows, edges: Edges, sums: Floats) -> None:
-    """Fill `sums`, which is [row, block]."""
+def sum_groups(rows: Rows, edges: Edges, sums: Floats) -> None:
+    """Fill `sums`, which is [row, group]."""
     for row in range(len(rows)):
-        for block in range(len(edges) - 1):
+        for group in range(len(edges) - 1):
             total = 0.0
-            for n in range(np.uintp(edges[block]), np.uintp(edges[block + 1])):
+            for n in range(np.uintp(edges[group]), np.uintp(edges[group + 1])):
                 total += rows[row, n]
-            sums[row, block] = total
+            sums[row, group] = total
 
 
 @in_place_kernel
 def sum_scatter(rows: Rows, kept: Rows, edges: Edges, sums: Floats) -> None:
-    """By block: each row's squares, then its squared steps to the next sample, then the steps."""
+    """By group: each row's squares, then its squared steps to the next sample, then the steps."""
     one = np.uintp(1)
     for row in range(len(rows)):
-        for block in range(len(edges) - 1):
+        for group in range(len(edges) - 1):
             squares, squared_steps, steps = 0.0, np.float32(0), np.float32(0)
-            stop = edges[block + 1]
+            stop = edges[group + 1]
             if stop == len(kept):  # the last sample has no next
                 stop -= 1
                 squares = np.float64(rows[row, stop]) * rows[row, stop]
-            for n in range(np.uintp(edges[block]), np.uintp(stop)):
+            for n in range(np.uintp(edges[group]), np.uintp(stop)):
                 both_kept = kept[n] * kept[n + one]
                 step = both_kept * (rows[row, n + one] - rows[row, n])
                 squares += np.float64(rows[row, n]) * rows[row, n]
                 squared_steps += step * step
                 steps += both_kept
-            sums[row, block], sums[len(rows) + row, block] = squares, squared_steps
-            sums[-1, block] = steps
+            sums[row, group], sums[len(rows) + row, group] = squares, squared_steps
+            sums[-1, group] = steps
 
 
 @in_place_kernel

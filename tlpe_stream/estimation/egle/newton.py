@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
-from tlpe_stream.estimation.egle.blocks import KEPT, PULLS, REGRESSORS, NoiseLevels
 from tlpe_stream.estimation.egle.equations import BETA, C1, C2, DESIGN, G, line_jacobian
+from tlpe_stream.estimation.egle.groups import KEPT, PULLS, REGRESSORS, NoiseLevels
 from tlpe_stream.estimation.intervals import half_widths
 from tlpe_stream.estimation.line_model import Floats
 
 # Priors on the noise means, in deviations of the noise itself, so that they have no unit.
-# The voltages' mean is hard to see, and every doubt about it widens b and x. So a first solution
+# The voltages' mean is hard to see, and any uncertainty in it widens b and x. So a first solution
 # under the wide prior shows how large the means run, and the voltages' prior narrows to that.
 _WIDE_DEVIATIONS = 3.0
 _NARROW_DEVIATIONS = 0.75
@@ -25,7 +25,7 @@ _DESIGN_BY_COEFFICIENT = DESIGN.transpose(1, 0, 2).reshape(6, -1)
 
 
 class Step:
-    """From the coefficients at which the blocks' sums were taken.
+    """From the coefficients at which the groups' sums were taken.
 
     `variance_ratios` has the variance of each residual's pull over that of the residual.
     """
@@ -46,15 +46,15 @@ class Step:
 
         # c1 and c2 are each twice one channel's mean.
         voltage_unit = max(abs(float(start[BETA])) * noise.voltage_v, 1e-6 * noise.current_a)
-        evidence = gradient + self._covariance.dot(start)
-        self.coefficients, self._prior_precisions = evidence, np.zeros(6)
+        vector = gradient + self._covariance.dot(start)
+        self.coefficients, self._prior_precisions = vector, np.zeros(6)
         self.size = _solve(
-            self._covariance, evidence, self._prior_precisions, start, noise.current_a, voltage_unit
+            self._covariance, vector, self._prior_precisions, start, noise.current_a, voltage_unit
         )
         """The largest change in a coefficient, in standard errors."""
 
     def half_widths(self) -> list[float]:
-        """Of r, x and b: the scatter between blocks, plus what the priors leave open."""
+        """Of r, x and b: the scatter between groups, plus what the priors leave open."""
         response = line_jacobian(self.coefficients).dot(self._covariance)
         mixing = (self.coefficients - self._start).dot(_DESIGN_BY_COEFFICIENT).reshape(4, -1)
         pulls_left = self._sums[PULLS] - mixing.dot(self._sums[REGRESSORS])
@@ -74,7 +74,7 @@ def _solve(
     current_unit: float,
     voltage_unit: float,
 ) -> float:
-    """Turn the information and the evidence into the covariance and the solution, under priors.
+    """Turn the information matrix and vector into the covariance and the solution, under priors.
 
     Returns how far the solution lies from `start`, in standard errors.
     """

@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-from tlpe_stream.estimation.egle.blocks import KEPT, NoiseLevels, Residuals
 from tlpe_stream.estimation.egle.channel_noise import channel_noise, noise_shares
 from tlpe_stream.estimation.egle.equations import coefficients_of, line_of
+from tlpe_stream.estimation.egle.groups import KEPT, NoiseLevels, Residuals
 from tlpe_stream.estimation.egle.influence import Pull, worthwhile_pull
 from tlpe_stream.estimation.egle.kernels import Edges, PerResidual
 from tlpe_stream.estimation.egle.newton import Step
@@ -182,7 +182,7 @@ class _Solver:
             # outlier limit would only make the fit cycle.
             if near:
                 self.residuals.move_to(coefficients)
-                self.sums = self.residuals.block_sums(self.edges)
+                self.sums = self.residuals.group_sums(self.edges)
             else:
                 self._learn_noise(coefficients)
             self.residuals.sum_pulls(self.pulls, self.edges, self.sums)
@@ -196,7 +196,7 @@ class _Solver:
     def _learn_noise(self, coefficients: Floats) -> None:
         """Screen the residuals, measure their spread, and run EM on the mixtures."""
         self.residuals = self.window.screened(coefficients)
-        self.edges, self.sums = self.window.in_blocks(self.residuals)
+        self.edges, self.sums = self.window.in_groups(self.residuals)
         self.noise = noise = NoiseLevels.of(self.sums, self.window.resolutions)
         self.pulls, self.variance_ratios = {}, [1.0] * len(RESIDUALS)
         self.histograms = [self.residuals.histogram(row) for row in range(len(self.models))]

@@ -1,11 +1,11 @@
-"""A whole window of samples, and what a few hundred of them tell about it."""
+"""A whole window of samples, and what a few hundred of them show of it."""
 
 import math
 
 import numpy as np
 
-from tlpe_stream.estimation.egle.blocks import KEPT, REGRESSORS, RESIDUALS, Residuals
 from tlpe_stream.estimation.egle.equations import I_DIFF_IMAG, I_DIFF_REAL, V_SUM
+from tlpe_stream.estimation.egle.groups import KEPT, REGRESSORS, RESIDUALS, Residuals
 from tlpe_stream.estimation.egle.kernels import Edges
 from tlpe_stream.estimation.egle.screening import NO_LIMITS, limits_of
 from tlpe_stream.estimation.intervals import even_edges
@@ -40,17 +40,17 @@ class Window:
         some = Residuals(self._some, coefficients, NO_LIMITS).rows[RESIDUALS]
         return Residuals(self.phasors, coefficients, limits_of(some, self.resolutions))
 
-    def in_blocks(self, residuals: Residuals) -> tuple[Edges, Floats]:
-        """The blocks' edges and sums. Each sample is a block where averaging would not do."""
+    def in_groups(self, residuals: Residuals) -> tuple[Edges, Floats]:
+        """The groups' edges and sums. Each sample is a group where averaging would not do."""
         edges = even_edges(self.samples)
-        sums = residuals.block_sums(edges)
+        sums = residuals.group_sums(edges)
         if self._averaging_hides_the_load(residuals, sums):
             edges = np.arange(self.samples + 1)
-            sums = residuals.block_sums(edges)
+            sums = residuals.group_sums(edges)
         return edges, sums
 
     def _averaging_hides_the_load(self, residuals: Residuals, sums: Floats) -> bool:
-        """Whether the flow reverses within the blocks, and stands far above the noise."""
+        """Whether the flow reverses within the groups, and stands far above the noise."""
         flow_a = math.hypot(*sums[_I_DIFF].sum(axis=1).tolist()) / self.samples
         if flow_a > 0.7 * self.levels.carried_a:  # even the whole window's mean shows it
             return False

@@ -1,6 +1,6 @@
 """L D L' of a sparse symmetric matrix, and its inverse's entries within the factor's pattern.
 
-The lower triangle is held by columns, with rows ascending, so each column starts at its diagonal.
+The lower triangle is stored by columns, with rows ascending, so each column starts at its diagonal.
 The pattern includes the fill: if a column has rows i and k, then column k has row i.
 """
 

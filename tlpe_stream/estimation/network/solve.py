@@ -1,7 +1,7 @@
 """Weighted least squares over the logarithms of all gains, which no single link can spoil.
 
-A node is a transformer, with two unknowns: its ratio error and its angle error. A link is evidence
-on a few nodes, and so is each node's prior. Every link is tested against what all the others say.
+A node is a VT or a CT, with two unknowns: its ratio error and its angle error. A link is a
+likelihood of a few nodes, and so is each node's prior. Each is tested against all the others.
 The worst of a neighbourhood is down-weighted until it fits, with any that are as suspect.
 """
 
@@ -17,14 +17,14 @@ from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.network.normal_equations import Indexes, NormalEquations
 
-_FALSE_DOUBT_CHANCE = 3e-4
+_FALSE_ALARM_CHANCE = 3e-4
 _TIE = 6.0
 """In chi-squared: a link that misfits this little less than the worst is 1 in 20 as likely."""
 _NEIGHBOURHOOD_LINKS = 4
 _MOST_ROUNDS = 8
 _NEGLIGIBLE = 1e-10
 _STRONGEST = 1e12
-"""No link is believed to better than 1 ppm. Beyond that, rounding would swamp the weak ones."""
+"""No link counts to better than 1 ppm. Beyond that, rounding would swamp the weak ones."""
 
 
 @dataclass(frozen=True)
@@ -54,13 +54,13 @@ class _Group:
         self.nodes = nodes
         self.unknowns = (2 * nodes[:, :, None] + np.arange(2)).reshape(len(nodes), -1)
         strengths, directions = np.linalg.eigh(evidence.information)
-        is_told = strengths > _NEGLIGIBLE * np.maximum(strengths[:, -1:], 1.0)
-        roots = np.sqrt(np.where(is_told, strengths, 1.0))
-        belief = is_told * np.minimum(1, np.sqrt(_STRONGEST) / roots)
-        self.rows = directions.mT * (roots * belief)[:, :, None]
-        self.targets = _times(directions.mT, evidence.gradient) * belief / roots
+        is_determined = strengths > _NEGLIGIBLE * np.maximum(strengths[:, -1:], 1.0)
+        roots = np.sqrt(np.where(is_determined, strengths, 1.0))
+        weight = is_determined * np.minimum(1, np.sqrt(_STRONGEST) / roots)
+        self.rows = directions.mT * (roots * weight)[:, :, None]
+        self.targets = _times(directions.mT, evidence.gradient) * weight / roots
         self.is_bad_data = np.zeros(len(nodes), bool)
-        self._limit = chdtri(np.maximum(is_told.sum(axis=1), 1), _FALSE_DOUBT_CHANCE) + trust
+        self._limit = chdtri(np.maximum(is_determined.sum(axis=1), 1), _FALSE_ALARM_CHANCE) + trust
 
     def test(self, mean: Floats, covariance: Floats) -> Floats:
         """By how much each link's chi-squared against all the others is over its limit."""
@@ -73,7 +73,7 @@ class _Group:
         self._chi_squares = residuals * self._misfits
         return self._chi_squares.sum(axis=1) - self._limit
 
-    def loosen(self, which: NDArray[np.bool_]) -> None:
+    def down_weight(self, which: NDArray[np.bool_]) -> None:
         misfit = np.linalg.norm((self._misfits * (self._chi_squares > 1))[which], axis=1)
         scale = 1 / np.maximum(misfit, 2.0)
         self.rows[which] *= scale[:, None, None]
@@ -84,16 +84,16 @@ class _Group:
         spread = self._covariance @ self._axes.mT
         means = self._mean - _times(spread, self._misfits)
         covariances = self._covariance + (spread / self._others_share[:, None, :]) @ spread.mT
-        return [Gaussian(*belief) for belief in zip(means, covariances, strict=True)]
+        return [Gaussian(*posterior) for posterior in zip(means, covariances, strict=True)]
 
 
-def solve_network(prior_deviations: Floats, links: Sequence[Link]) -> Solution:
-    """`prior_deviations` is (nodes, 2), about errors of zero."""
-    count = len(prior_deviations)
+def solve_network(prior_uncertainties: Floats, links: Sequence[Link]) -> Solution:
+    """`prior_uncertainties` is (nodes, 2), about errors of zero."""
+    count = len(prior_uncertainties)
     by_size: dict[int, list[int]] = defaultdict(list)
     for place, link in enumerate(links):
         by_size[len(link.nodes)].append(place)
-    priors = Likelihood(np.eye(2) / prior_deviations[:, None, :] ** 2, np.zeros((count, 2)))
+    priors = Likelihood(np.eye(2) / prior_uncertainties[:, None, :] ** 2, np.zeros((count, 2)))
     groups = [_Group(np.arange(count)[:, None], priors, np.zeros(count))]
     groups += [_group_of([links[place] for place in places]) for places in by_size.values()]
     equations = NormalEquations(2 * count, [group.unknowns for group in groups])
@@ -107,11 +107,11 @@ def solve_network(prior_deviations: Floats, links: Sequence[Link]) -> Solution:
             break
         worst = _worst_nearby(count, groups, excesses)
         for group, excess, nearby in zip(groups, excesses, worst, strict=True):
-            group.loosen((excess > 0) & ((excess > nearby - _TIE) | (rounds_left == 1)))
+            group.down_weight((excess > 0) & ((excess > nearby - _TIE) | (rounds_left == 1)))
     found = {
-        place: (bool(is_bad_data), belief)
+        place: (bool(is_bad_data), posterior)
         for group, places in zip(groups[1:], by_size.values(), strict=True)
-        for place, is_bad_data, belief in zip(
+        for place, is_bad_data, posterior in zip(
             places, group.is_bad_data, group.without_each(), strict=True
         )
     }

@@ -1,1 +1,1 @@
-"""What a line's three phases tell: its zero sequence, and the coupling between sequences."""
+"""What a line's three phases show: its zero sequence, and the coupling between sequences."""

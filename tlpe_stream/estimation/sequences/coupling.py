@@ -2,7 +2,7 @@
 
     V1_from - V1_to = z1 I1 + z12 I2 + z10 I0
 
-I2 and I0 mostly follow I1, so z12 and z10 cannot be told from z1 in this equation. But the load's
+I2 and I0 mostly follow I1, so z12 and z10 cannot be separated from z1 here. But the load's
 changes show z21 and z01 in the other two. A line's impedance matrix is symmetric and its
 unevenness is mostly reactive, so z12 = -conj(z21) and z10 = -conj(z01), nearly.
 """
@@ -24,8 +24,8 @@ class Coupling:
     z10_ohm: complex
     slope_ohm: complex
     """What both usually add to z1, as I2 and I0 follow I1."""
-    doubt: float
-    """The deviation of what the correction leaves in r and in x, as a share of |z1|."""
+    uncertainty: float
+    """The uncertainty of what the correction leaves in r and in x, as a share of |z1|."""
 
     def drop(self, zero: Complexes, positive: Complexes, negative: Complexes) -> Complexes:
         """From each sequence's series current. The usual share stands in where phases are NaN."""
@@ -46,22 +46,22 @@ def coupling_of(unbalance: Unbalance, z1_ohm: complex) -> Coupling | None:
         (ZERO, z0_ohm, z0_error, assumptions.ZERO_COUPLING, assumptions.UNEVEN_R0),
     )
     mirrored, variance = [], 0.0
-    for sequence, own_ohm, own_doubt, usual, uneven in sequences:
+    for sequence, own_ohm, own_error, usual, uneven in sequences:
         share = complex(load.series_current[sequence]) / load_a
         lost = abs(load.shunt_current[sequence] / load_a)
         unequal = math.hypot(assumptions.STANDING_UNBALANCE, lost / 2)
         seen_ohm = complex(load.drop[sequence]) / load_a - own_ohm * share
         error_ohm = math.hypot(
             unbalance.drop_noise(sequence, own_ohm) / abs(load_a),
-            own_doubt * size_ohm * abs(share),
+            own_error * size_ohm * abs(share),
             unequal * abs(own_ohm),
         )
         weight = 1 / (1 + (error_ohm / (usual * abs(own_ohm))) ** 2)
         mirrored.append(-weight * seen_ohm.conjugate())
         left_ohm = math.hypot(math.sqrt(weight) * error_ohm, uneven * abs(own_ohm))
         variance += (left_ohm * abs(share)) ** 2 + (unequal * abs(mirrored[-1])) ** 2
-    if not (doubt := math.sqrt(variance) / size_ohm) < assumptions.UNTRANSPOSED.ratio:
+    if not (uncertainty := math.sqrt(variance) / size_ohm) < assumptions.UNTRANSPOSED.ratio:
         return None
     z12, z10 = mirrored
     slope = complex(z12 * load.series_current[NEGATIVE] + z10 * load.series_current[ZERO]) / load_a
-    return Coupling(z12, z10, slope, doubt)
+    return Coupling(z12, z10, slope, uncertainty)

@@ -2,8 +2,8 @@
 
 A fault lasts a few frames, none of which the PMU's filter gets right. Their sum is the Fourier
 transform of the disturbance at the grid's frequency, whatever the filter, and obeys the line's
-equations even through the current's decaying offset and a voltage transformer's ringing. That is
-exact at one frame a cycle. With fewer, each end's sum is off by a factor of its own.
+equations even through the current's decaying offset and a VT's ringing. That is exact at one
+frame a cycle. With fewer, each end's sum is off by a factor of its own.
 """
 
 import math
@@ -36,13 +36,13 @@ _LONGEST_INTERVAL_S = 0.11
 """At under 10 frames/s, whole faults pass between frames."""
 
 # How far the two ends' zero-sequence currents may differ, as (log of ratio, radians). A fault on
-# the line draws current in at both ends, and a saturated transformer reads low and leading.
+# the line draws current in at both ends, and a saturated CT reads low and leading.
 _IMBALANCE_AT_FULL_RATE = (0.1, 0.08)
 _IMBALANCE_AT_LOWER_RATES = (0.7, 0.2)
 _PHASE_IMBALANCE = 0.1
 
 _LEAST_ZERO_VOLTAGE = 0.05
-"""As a share of the negative-sequence voltage. Transformers between phases read less."""
+"""As a share of the negative-sequence voltage. VTs between phases read less."""
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, ZERO
 from tlpe_stream.estimation.sequences.earth_faults import EarthFault
 from tlpe_stream.estimation.sequences.unbalance import Unbalance
 
-# Everyday unbalance tells z0 only where it is clear, lasting, and like an overhead line's. On real
-# lines a minute of it can be coherent to 0.9, and yet give r0 < 0.
+# Everyday unbalance determines z0 only where it is clear, lasting, and like an overhead line's. On
+# real lines a minute of it can be coherent to 0.9, and yet give r0 < 0.
 _LEAST_COHERENCE = 0.75
 _LEAST_CHANGES = 24
 _SHORTEST_SPAN_S = 30.0
@@ -35,7 +35,7 @@ class Observation:
     """(circuits,) their zero-sequence currents."""
 
 
-def of_fault(fault: EarthFault, z0_ohm: complex, tells_charging: bool) -> Observation:
+def of_fault(fault: EarthFault, z0_ohm: complex, determines_b0: bool) -> Observation:
     terms = Terms.of(fault.change)
     end_volts = float(np.linalg.norm(fault.change[ZERO, V_FROM::2]))
     aliasing = 0.0 if fault.is_at_full_rate else assumptions.ALIASING / fault.frames
@@ -53,7 +53,7 @@ def of_fault(fault: EarthFault, z0_ohm: complex, tells_charging: bool) -> Observ
     return Observation(
         fault.change,
         drop_error,
-        shunt_error if tells_charging else math.inf,
+        shunt_error if determines_b0 else math.inf,
         math.hypot(shunt_error, assumptions.CAPACITIVE_COUPLING * charging_a),
         assumptions.FILTERS_AT_FULL_RATE if fault.is_at_full_rate else assumptions.FILTERS_BELOW_IT,
         fault.b_siemens,
@@ -70,7 +70,7 @@ def of_steady_state(phasors: Complexes) -> Observation:
 
 
 def of_unbalance(unbalance: Unbalance, z0_ohm: complex, z1_ohm: complex) -> list[Observation]:
-    """What the other sequences do to the zero sequence, and z0 itself where that is told."""
+    """What the other sequences do to the zero sequence, and z0 itself where that is determined."""
     noise = unbalance.drop_noise(ZERO, z0_ohm)
     load, negative, zero = (unbalance.patterns[..., k] for k in (POSITIVE, NEGATIVE, ZERO))
     load_a = abs(Terms.of(load).series_current[POSITIVE])
@@ -83,7 +83,7 @@ def of_unbalance(unbalance: Unbalance, z0_ohm: complex, z1_ohm: complex) -> list
         ),
         Observation(negative, noise),
     ]
-    if tells_impedance(unbalance, z1_ohm):
+    if determines_z0(unbalance, z1_ohm):
         # Noise in the current makes the slope too small by up to the coherence (Frisch's bounds),
         # and so does an induced voltage. The middle is taken, and either bound is allowed for.
         zero, coherence = zero.copy(), unbalance.coherence
@@ -94,7 +94,7 @@ def of_unbalance(unbalance: Unbalance, z0_ohm: complex, z1_ohm: complex) -> list
     return observations
 
 
-def tells_impedance(unbalance: Unbalance, z1_ohm: complex) -> bool:
+def determines_z0(unbalance: Unbalance, z1_ohm: complex) -> bool:
     z0_ohm = unbalance.apparent_ohm(ZERO)
     (least, most), (least_deg, most_deg) = assumptions.Z0_OVER_Z1_RANGE, assumptions.Z0_ANGLE_DEG
     return bool(

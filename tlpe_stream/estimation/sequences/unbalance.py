@@ -17,7 +17,7 @@ from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, ZERO
 
 _SPANS = 48
 _LONGEST_SPAN_S = 600.0
-"""Longer means have less noise, until a voltage transformer's drift with the weather shows."""
+"""Longer means have less noise, until a VT's drift with the weather shows."""
 
 _LONGEST_MEAN_S = 60.0
 _LEAST_CHANGES = 8
@@ -42,22 +42,22 @@ class Unbalance:
     """Of the means between which the changes were taken."""
 
     def drop_noise(self, sequence: int, impedance_ohm: complex) -> float:
-        """The deviation of each part of a pattern's drop, less impedance times current."""
+        """The uncertainty of each part of a pattern's drop, less impedance times current."""
         terms = Terms.of(self.patterns[..., sequence])
         # The noise in the current is in its own pattern, along with any true change.
         misfit = terms.drop[sequence] - impedance_ohm * terms.series_current[sequence]
-        return self._deviation(self.drop_variances[sequence] + abs(misfit) ** 2 / self.changes)
+        return self._uncertainty(self.drop_variances[sequence] + abs(misfit) ** 2 / self.changes)
 
     @property
     def shunt_noise(self) -> float:
-        return self._deviation(self.shunt_variance)
+        return self._uncertainty(self.shunt_variance)
 
     def apparent_ohm(self, sequence: int) -> complex:
         terms = Terms.of(self.patterns[..., sequence])
         current = complex(terms.series_current[sequence])
         return complex(terms.drop[sequence]) / current if current else 0j
 
-    def _deviation(self, variance: float) -> float:
+    def _uncertainty(self, variance: float) -> float:
         surplus = max(1.0, self.changes / MOST_INDEPENDENT_CHANGES)
         return _NEIGHBOURING_CHANGES * math.sqrt(variance / 2 * surplus)
 

@@ -7,7 +7,7 @@ circuit's:
     I0_from + I0_to = j b0 V0 + y01 V1 + y02 V2
     I2_from + I2_to = j b1 V2
 
-The last only tells the factor between the two ends' sums in a fault. A line's matrices are
+The last only gives the factor between the two ends' sums in a fault. A line's matrices are
 symmetric, so y02 = -conj(y01); and z02 = -conj(z01), but for the unevenness of the resistances.
 All unknowns are complex, and each is fitted in units of its Gaussian prior.
 """
@@ -48,12 +48,12 @@ class Priors:
     """Roughly."""
     b1_siemens: float
     instruments: Instruments
-    stray_gains: Floats
+    phase_errors: Floats
     """(4,) how far one phase of each channel may be off besides, going by the unbalance seen."""
     circuits: int = 0
 
     @property
-    def b0_deviation(self) -> float:
+    def b0_uncertainty(self) -> float:
         of_b1, over_z0 = assumptions.B0_UNCERTAINTY
         return math.hypot(of_b1 * self.b1_siemens, over_z0 / abs(self.z0_ohm))
 
@@ -126,7 +126,7 @@ class _Model:
     def _line(self, whitened: Complexes) -> tuple[Complexes, Floats, Complexes]:
         priors, (usual, spread) = self._priors, assumptions.ZERO_MUTUAL
         z0 = priors.z0_ohm * (1 + _FLAT * whitened[:, _Z0, None])
-        b0 = whitened[:, _B0, None].real.astype(float) * priors.b0_deviation
+        b0 = whitened[:, _B0, None].real.astype(float) * priors.b0_uncertainty
         shares = whitened[:, self._mutuals]
         mutuals = z0 * (usual + spread.ratio * shares.real + 1j * spread.angle * shares.imag)
         return z0, b0 + assumptions.B0_OVER_B1 * priors.b1_siemens, mutuals
@@ -137,7 +137,7 @@ class _Model:
         z0, b0, mutuals = self._line(whitened)
         z01 = whitened[:, _Z01, None] * abs(priors.z0_ohm) * assumptions.ZERO_COUPLING
         excess = whitened[:, _Z02_EXCESS, None] * abs(priors.z0_ohm) * assumptions.UNEVEN_R0
-        y01 = whitened[:, _Y01, None] * priors.b0_deviation * assumptions.SHUNT_COUPLING
+        y01 = whitened[:, _Y01, None] * priors.b0_uncertainty * assumptions.SHUNT_COUPLING
 
         ratios, angles = self._gain_factors
         gains = ratios @ whitened[:, _GAINS].real.T + 1j * (angles @ whitened[:, _GAINS].imag.T)
@@ -166,10 +166,10 @@ def _gain_factors(priors: Priors) -> tuple[Floats, Floats]:
     widening = 1 + instruments.out_of_class_chance * (instruments.out_of_class_factor**2 - 1)
     alike = assumptions.PHASES_ALIKE
     phases = alike * np.ones((3, 3)) + (1 - alike) * np.eye(3)
-    strays = np.kron(np.eye(3), np.diag(priors.stray_gains**2))
+    phase_errors = np.kron(np.eye(3), np.diag(priors.phase_errors**2))
     spreads = [getattr(instruments, measurand) for measurand, _ in PLACES]
     ratios, angles = (
-        np.linalg.cholesky(widening * np.kron(phases, np.diag(np.square(part))) + strays)
+        np.linalg.cholesky(widening * np.kron(phases, np.diag(np.square(part))) + phase_errors)
         for part in ([s.ratio for s in spreads], [s.angle for s in spreads])
     )
     return ratios, angles

@@ -1,4 +1,4 @@
-"""Keeps a line's evidence of its zero sequence, and says what that tells."""
+"""Keeps a line's earth faults and unbalance, and estimates its zero sequence from them."""
 
 import cmath
 import math
@@ -35,14 +35,14 @@ _SWITCHED = 0.025
 """A change in x1 after which earlier unbalance is of another line, as beside a switched circuit."""
 
 _SAME_CHARGING = 0.15
-_STRAY_FAULT = 0.3
+_OUTLYING_FAULT = 0.3
 """A fault this far from the median of three or more was probably on a parallel circuit."""
 
-_TELLING_NEIGHBOUR = 0.2
-"""The least current in a coupled circuit that tells its mutual, as a share of the line's own."""
+_LEAST_NEIGHBOUR = 0.2
+"""The least current in a coupled circuit that shows its mutual, as a share of the line's own."""
 
 _WIDEST = 0.5
-"""A wider half-width than this share of the value tells nothing."""
+"""A wider half-width than this share of the value counts as undetermined."""
 
 _NEW_LINE = 0.01
 """A change in the positive sequence that calls for a new solution."""
@@ -56,7 +56,7 @@ _UNBALANCE = StoredForm(Unbalance, "patterns drop_variances shunt_variance chang
 
 @dataclass(frozen=True)
 class ZeroSequence:
-    """Of the equivalent pi section. Unknown throughout while there is no evidence."""
+    """Of the equivalent pi section. Unknown throughout until a fault or unbalance shows it."""
 
     r0_ohm: Quantity = UNKNOWN
     x0_ohm: Quantity = UNKNOWN
@@ -69,7 +69,7 @@ class ZeroSequence:
     earth_faults: int = 0
     """How many it rests on."""
     from_unbalance: bool = False
-    """Whether everyday unbalance told it too."""
+    """Whether everyday unbalance determined it too."""
 
     @property
     def is_known(self) -> bool:
@@ -101,12 +101,12 @@ class ZeroSequenceEstimator:
                 del self._faults[int(np.argmin(worth))]
 
     def take_unbalance(self, unbalance: Unbalance, z1_ohm: complex) -> None:
-        """It replaces the last, unless only that one told z0 of the line as it is now."""
+        """It replaces the last, unless only that one determined z0 of the line as it is now."""
         if unbalance is self._offered or not cmath.isfinite(z1_ohm):
             return
         self._offered, kept = unbalance, self._present_unbalance(z1_ohm)
-        told = kept and observations.tells_impedance(kept, z1_ohm)
-        if not told or observations.tells_impedance(unbalance, z1_ohm):
+        determined = kept and observations.determines_z0(kept, z1_ohm)
+        if not determined or observations.determines_z0(unbalance, z1_ohm):
             self._unbalance, self._unbalance_z1_ohm, self._result = unbalance, z1_ohm, None
 
     def estimate(self, r_ohm: Quantity, x_ohm: Quantity, b_siemens: Quantity) -> ZeroSequence:
@@ -134,9 +134,9 @@ class ZeroSequenceEstimator:
 
     def _solve(self, positive: Impedance, b1_siemens: float) -> ZeroSequence:
         z1_ohm = complex(positive.r_ohm.value, positive.x_ohm.value)
-        faults = self._telling_faults(z1_ohm, positive.x_ohm.half_width)
+        faults = self._usable_faults(z1_ohm, positive.x_ohm.half_width)
         unbalance = self._present_unbalance(z1_ohm)
-        from_unbalance = bool(unbalance and observations.tells_impedance(unbalance, z1_ohm))
+        from_unbalance = bool(unbalance and observations.determines_z0(unbalance, z1_ohm))
         if faults:
             z0_ohm = _median_ohm(faults)
         elif unbalance and from_unbalance:
@@ -155,27 +155,31 @@ class ZeroSequenceEstimator:
         ]
         seen += [observations.of_steady_state(fault.steady) for fault in faults[-1:]]
         seen += observations.of_unbalance(unbalance, z0_ohm, z1_ohm) if unbalance else []
-        strays = np.max([np.zeros(4), *(_stray_gains(fault.steady) for fault in faults)], axis=0)
-        priors = Priors(z0_ohm, b1_siemens, self._instruments, strays, len(self._coupled_with))
+        phase_errors = np.max(
+            [np.zeros(4), *(_phase_errors(fault.steady) for fault in faults)], axis=0
+        )
+        priors = Priors(
+            z0_ohm, b1_siemens, self._instruments, phase_errors, len(self._coupled_with)
+        )
         fit = fit_zero_sequence(seen, priors)
 
         impedance = _widened(fit.impedance)
         r_ohm, x_ohm = _quantities(impedance)
         if not x_ohm.half_width < _WIDEST * math.hypot(r_ohm.value, x_ohm.value):
             return ZeroSequence()
-        tells_charging = any(charged_alike) and not self._coupled_with
+        determines_b0 = any(charged_alike) and not self._coupled_with
         mutuals = (Impedance(*_quantities(_widened(mutual))) for mutual in fit.mutuals)
         has_flowed = np.zeros(len(self._coupled_with), bool)
         for fault in faults:
-            has_flowed |= np.abs(fault.neighbours[:, 0]) > _TELLING_NEIGHBOUR * fault.current_a
+            has_flowed |= np.abs(fault.neighbours[:, 0]) > _LEAST_NEIGHBOUR * fault.current_a
         return ZeroSequence(
             r_ohm,
             x_ohm,
-            _charging(fit, priors) if tells_charging else UNKNOWN,
+            _charging(fit, priors) if determines_b0 else UNKNOWN,
             *compensation_factor(impedance, positive),
             {
-                name: mutual if is_told else Impedance()
-                for name, mutual, is_told in zip(
+                name: mutual if is_determined else Impedance()
+                for name, mutual, is_determined in zip(
                     self._coupled_with, mutuals, has_flowed, strict=True
                 )
             },
@@ -183,17 +187,17 @@ class ZeroSequenceEstimator:
             from_unbalance,
         )
 
-    def _telling_faults(self, z1_ohm: complex, doubt_ohm: float) -> list[EarthFault]:
+    def _usable_faults(self, z1_ohm: complex, half_width_ohm: float) -> list[EarthFault]:
         faults = [
             fault
             for fault in self._faults
             if len(fault.neighbours) == len(self._coupled_with)
-            and _is_of_line(fault, z1_ohm, doubt_ohm)
+            and _is_of_line(fault, z1_ohm, half_width_ohm)
         ]
         if len(faults) < 3 or self._coupled_with:
             return faults
         usual_ohm = _median_ohm(faults)
-        alike = [f for f in faults if abs(f.apparent_ohm(ZERO) / usual_ohm - 1) < _STRAY_FAULT]
+        alike = [f for f in faults if abs(f.apparent_ohm(ZERO) / usual_ohm - 1) < _OUTLYING_FAULT]
         return alike if 2 * len(alike) > len(faults) else faults
 
     def saved_state(self) -> dict[str, Any]:
@@ -232,14 +236,14 @@ def _times(factor: complex, covariance: Floats) -> Floats:
     return rotation @ covariance @ rotation.T
 
 
-def _is_of_line(fault: EarthFault, z1_ohm: complex, doubt_ohm: float) -> bool:
+def _is_of_line(fault: EarthFault, z1_ohm: complex, half_width_ohm: float) -> bool:
     z0_ohm = fault.apparent_ohm(ZERO)
     if not (z0_ohm.real > -0.2 * abs(z0_ohm) and z0_ohm.imag > 0):
         return False
     currents = np.abs(Terms.of(fault.change).series_current)
     # Towards an earthed transformer with no source behind it, hardly any other sequence flows.
     coupled_ohm = 3 * assumptions.ZERO_COUPLING * abs(z0_ohm) * currents[ZERO] / currents[NEGATIVE]
-    allowed_ohm = max(_SAME_LINE * abs(z1_ohm) + doubt_ohm, coupled_ohm / 2)
+    allowed_ohm = max(_SAME_LINE * abs(z1_ohm) + half_width_ohm, coupled_ohm / 2)
     return bool(abs(fault.apparent_ohm(NEGATIVE) - z1_ohm) < allowed_ohm)
 
 
@@ -247,7 +251,7 @@ def _median_ohm(faults: Sequence[EarthFault]) -> complex:
     return complex(complex_median(np.array([fault.apparent_ohm(ZERO) for fault in faults])))
 
 
-def _stray_gains(steady: Complexes) -> Floats:
+def _phase_errors(steady: Complexes) -> Floats:
     """One phase that is off by some share puts a third of that into the zero sequence."""
     terms, size = Terms.of(steady), np.abs(steady[POSITIVE])
     voltage = abs(terms.drop[ZERO]) / size[0]
@@ -266,10 +270,10 @@ def _widened(impedance: Gaussian) -> Gaussian:
 
 def _charging(fit: ZeroFit, priors: Priors) -> Quantity:
     (b_siemens,) = _quantities(fit.charging)
-    is_told = fit.charging.deviation(0) < priors.b0_deviation / 3
-    return b_siemens if is_told and b_siemens.half_width < abs(b_siemens.value) else UNKNOWN
+    is_determined = fit.charging.deviation(0) < priors.b0_uncertainty / 3
+    return b_siemens if is_determined and b_siemens.half_width < abs(b_siemens.value) else UNKNOWN
 
 
-def _quantities(belief: Gaussian) -> list[Quantity]:
-    half_widths = COVERAGE_FACTOR * np.sqrt(belief.covariance.diagonal())
-    return list(map(Quantity.around, belief.mean, half_widths))
+def _quantities(posterior: Gaussian) -> list[Quantity]:
+    half_widths = COVERAGE_FACTOR * np.sqrt(posterior.covariance.diagonal())
+    return list(map(Quantity.around, posterior.mean, half_widths))

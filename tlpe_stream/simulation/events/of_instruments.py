@@ -1,4 +1,4 @@
-"""Faults of transformers, clocks, wiring and feeds."""
+"""Faults of VTs, CTs, clocks, wiring and feeds."""
 
 import cmath
 import math
@@ -98,7 +98,7 @@ class WiringError(Event):
             case "line_to_line":
                 effects.gains[:, voltage] *= math.sqrt(3)
             case "wrong_ratio":
-                effects.gains[:, current] *= 2000 / 1600  # the neighbouring tap
+                effects.gains[:, current] *= 2000 / 1600  # the next CT ratio
             case "shift_30":
                 effects.turn(self.end, math.radians(30))
             case "shift_120":

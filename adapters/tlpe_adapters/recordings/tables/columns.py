@@ -184,7 +184,7 @@ def _jsis_name(heading: str, column_type: str) -> str:
 
 
 def numbered(phasors: list[PhasorColumns]) -> list[PhasorColumns]:
-    """Tell apart a station's channels of one name, as I, I2, I3."""
+    """Distinguish a station's channels of one name, as I, I2, I3."""
     seen: Counter[tuple[str, str]] = Counter()
     numbered = []
     for phasor in phasors:

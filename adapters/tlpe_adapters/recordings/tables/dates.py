@@ -34,10 +34,10 @@ class Calendar:
     def days_since_epoch(self, file_name: str, texts: Iterable[str]) -> dict[str, int | None]:
         """None for a text that is not a date. The texts are in lower case."""
         days = {text: _day(text, self._order or "mdy") for text in texts}
-        in_doubt = {text for text in days if _day(text, "mdy") != _day(text, "dmy")}
-        if self._is_given or in_doubt <= self._seen:
+        ambiguous = {text for text in days if _day(text, "mdy") != _day(text, "dmy")}
+        if self._is_given or ambiguous <= self._seen:
             return days
-        self._seen |= in_doubt
+        self._seen |= ambiguous
         self._choose_order(file_name, also_seen=set(days))
         return {text: _day(text, self._order or "mdy") for text in days}
 

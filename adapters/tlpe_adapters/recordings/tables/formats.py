@@ -86,8 +86,8 @@ def _worksheets(file: RecordingFile, options: RecordingOptions) -> list[Sheet]:
         except NotARecordingError as error:
             errors.append(error)
     if not found:
-        telling = (error for error in errors if isinstance(error, UnknownColumnsError))
-        raise next(telling, errors[0] if errors else InputError(f"{file}: the workbook is empty."))
+        specific = (error for error in errors if isinstance(error, UnknownColumnsError))
+        raise next(specific, errors[0] if errors else InputError(f"{file}: the workbook is empty."))
     if len(found) == 1:
         return [_as_columns(Worksheet(file, found[0][0], options), options)]
     return [sheet for _, sheet in found]

@@ -156,7 +156,7 @@ def _kind_by_size(size: float) -> str:
 def _units(
     headings: Headings, kinds: dict[Pair, str], sizes: dict[int, float], options: RecordingOptions
 ) -> dict[Pair, str]:
-    """Unstated units are alike within a file, and the largest reading tells them.
+    """Unstated units are alike within a file, and the largest reading shows them.
 
     A negative-sequence voltage in volts is no larger than a phase's in kilovolts.
     """

@@ -53,7 +53,7 @@ def line_stations(table: Table) -> tuple[Station, ...]:
     return table.stations if table.names_are_given else _as_line(table.stations)
 
 
-def tell_different_stories(tables: Sequence[Table]) -> bool:
+def are_different_lines(tables: Sequence[Table]) -> bool:
     """Whether some tables differ in their stations, or in their values at the same times."""
     return len({table.stations for table in tables}) > 1 or differ_at_the_same_times(tables)
 

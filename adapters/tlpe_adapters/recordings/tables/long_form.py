@@ -24,7 +24,7 @@ from tlpe_adapters.recordings.tables.sheet import Cells, Sheet, joined_times, ti
 from tlpe_adapters.recordings.tables.table import MAX_COLUMNS
 
 MAX_UNSORTED_VALUES = 20_000_000
-"""A table that is not in order of time has to be held whole."""
+"""A table that is not in order of time has to be kept whole."""
 
 _BAD_QUALITY = r"(?i)bad|invalid|suspect|error|questionable"
 # Devices round the same instant to different milliseconds, and frames are at least 4 ms apart.

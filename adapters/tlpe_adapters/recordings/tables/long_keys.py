@@ -1,4 +1,4 @@
-"""Tells whether a table is a long one, by the columns that say whose values each row holds."""
+"""Decides whether a table is a long one, by the columns that say whose values each row holds."""
 
 from collections.abc import Sequence
 
@@ -27,7 +27,7 @@ _PARTING = 1.4
 
 
 def key_columns(sheet: Sheet, times: Sequence[int]) -> list[int]:
-    """Columns of names, by their headings or because they tell apart the rows of one time."""
+    """Columns of names, by their headings or because they distinguish the rows of one time."""
     headings = sheet.headings
     if headings.width > _MAX_WIDTH:
         return []

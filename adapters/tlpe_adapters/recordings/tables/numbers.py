@@ -57,13 +57,15 @@ def decimal_mark_of(file_name: str, sample: Iterable[str]) -> str:
     points, commas = cells.filter(fits_point & ~fits_comma), cells.filter(fits_comma & ~fits_point)
     undecided = cells.filter(cells.str.contains(",") & fits_point & fits_comma)
     if len(points) and len(commas):
-        doubt = f"it has both {points[0]!r} and {commas[0]!r}"
+        problem = f"it has both {points[0]!r} and {commas[0]!r}"
     elif len(undecided) and not len(points) and not len(commas):
-        doubt = f"the comma in {undecided[0]!r} could mark decimals or thousands"
+        problem = f"the comma in {undecided[0]!r} could mark decimals or thousands"
     else:
         return "," if len(commas) else "."
     remedy = how_to_set('decimal_mark = ","', '"."')
-    raise InputError(f"{file_name}: the decimal mark is unclear: {doubt}. To settle it, {remedy}.")
+    raise InputError(
+        f"{file_name}: the decimal mark is unclear: {problem}. To settle it, {remedy}."
+    )
 
 
 def parse_numbers(cells: pl.Series, decimal_mark: str) -> tuple[Floats, NDArray[np.bool_]]:
@@ -81,9 +83,9 @@ def parse_numbers(cells: pl.Series, decimal_mark: str) -> tuple[Floats, NDArray[
     if len(failed):
         odd = _tidied(cells.gather(failed))
         plain = odd.str.replace_all("," if decimal_mark == "." else ".", "", literal=True)
-        mended = plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
-        readable = odd.str.contains(_pattern(decimal_mark)) & mended.is_not_null()
-        values[failed] = np.where(readable.to_numpy(), mended.to_numpy(), np.nan)
+        repaired = plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        readable = odd.str.contains(_pattern(decimal_mark)) & repaired.is_not_null()
+        values[failed] = np.where(readable.to_numpy(), repaired.to_numpy(), np.nan)
         unreadable[failed] = (~readable & ~odd.is_in(MISSING_MARKERS)).to_numpy()
     return values, unreadable
 

@@ -1,4 +1,4 @@
-"""Tells titles, headings and data apart in the first rows of a text file or a worksheet."""
+"""Distinguishes titles, headings and data in the first rows of a text file or a worksheet."""
 
 import re
 from collections import Counter

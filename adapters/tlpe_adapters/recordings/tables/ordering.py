@@ -11,7 +11,7 @@ from tlpe_adapters.recordings.tables.frame_grid import FrameGrid, frame_grid
 from tlpe_adapters.recordings.tables.repeated_times import ConflictingRowsError, RepeatedTimes
 from tlpe_adapters.recordings.tables.table import warn_once
 
-_STRAY_SHARE = 0.02
+_TOLERATED_SHARE = 0.02
 
 
 class OrderedRows:
@@ -50,24 +50,24 @@ class OrderedRows:
                 yield replace(run[fresh], time_ns=self.grid.time_ns(frames[fresh]))
 
     def _sorted_runs(self) -> Iterator[Batch]:
-        """The latest rows are held back, so that rows which come late can still go before them."""
-        held: list[Batch] = []
+        """The latest rows are kept back, so that rows which come late can still go before them."""
+        pending: list[Batch] = []
         released_ns = np.iinfo(np.int64).min
         for run in self._runs:
-            held.append(self._without_late_rows(run, released_ns))
-            hold_rows = max(self._hold_bytes // run.phasors[:1].nbytes, 100)
-            if sum(map(len, held)) >= 2 * hold_rows:
-                rows = _sorted(held)
-                cut = int(np.searchsorted(rows.time_ns, rows.time_ns[-hold_rows], side="right"))
+            pending.append(self._without_late_rows(run, released_ns))
+            kept_back = max(self._hold_bytes // run.phasors[:1].nbytes, 100)
+            if sum(map(len, pending)) >= 2 * kept_back:
+                rows = _sorted(pending)
+                cut = int(np.searchsorted(rows.time_ns, rows.time_ns[-kept_back], side="right"))
                 released_ns = int(rows.time_ns[cut - 1])
-                held = [rows[np.arange(cut, len(rows))]]
+                pending = [rows[np.arange(cut, len(rows))]]
                 yield rows[:cut]
-        if sum(map(len, held)):
-            yield _sorted(held)
+        if sum(map(len, pending)):
+            yield _sorted(pending)
 
     def _without_late_rows(self, run: Batch, released_ns: int) -> Batch:
         late = run.time_ns <= released_ns
-        if late.sum() > max(_STRAY_SHARE * len(run), 10):
+        if late.sum() > max(_TOLERATED_SHARE * len(run), 10):
             raise ConflictingRowsError(
                 f"{self.name}: the times go back further than can be sorted in memory. Sort the "
                 "rows by time, oldest first, or give recordings that overlap one at a time."

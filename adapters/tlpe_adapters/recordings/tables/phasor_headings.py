@@ -50,7 +50,7 @@ _UNNAMED = "phasor"
 
 class Pair(NamedTuple):
     name: str
-    """As STATION:CHANNEL where the heading tells the station."""
+    """As STATION:CHANNEL where the heading names the station."""
     first: int
     """The column of the magnitude, or of the real part."""
     second: int

@@ -12,7 +12,7 @@ from tlpe_adapters.recordings.tables.frame_grid import FrameGrid
 from tlpe_adapters.recordings.tables.table import warn_once
 
 # Up to this share of conflicting rows, such as a leap second's, is skipped without asking.
-_STRAY_SHARE = 0.02
+_TOLERATED_SHARE = 0.02
 
 
 class ConflictingRowsError(InputError):
@@ -43,7 +43,7 @@ class RepeatedTimes:
             rows.time_ns, return_index=True, return_inverse=True, return_counts=True
         )
         rank, size = np.arange(len(rows)) - first[group], sizes[group]
-        if self._rule is None and (size > 1).sum() > max(_STRAY_SHARE * len(rows), 4):
+        if self._rule is None and (size > 1).sum() > max(_TOLERATED_SHARE * len(rows), 4):
             self._rule = self._assume_rule(rows, rank)
         if self._rule == "spread" and sizes.max() > 1:
             return self._spread(rows, rank, size)

@@ -147,7 +147,7 @@ class _Audit:
         if self._rows_skipped > tolerated or self._rows_skipped == self._rows_seen:
             raise InputError(
                 f"{where}: {fault}, and {self._rows_skipped:,} of the first {self._rows_seen:,} "
-                "rows cannot be read. Mend or remove them, or export the file again."
+                "rows cannot be read. Repair or remove them, or export the file again."
             )
         if reason not in self._reported:
             self._reported.add(reason)

@@ -77,7 +77,7 @@ class Table:
     columns: Sequence[PhasorColumns]
     rows: Callable[[Drops], Iterator[Rows]]
     nominal_hz: float | None = None
-    """None where only the measured frequency can tell."""
+    """None where only the measured frequency shows it."""
     names_are_given: bool = True
     """False where the station names are only column headings, which a lone line can do without."""
     times_are_rounded: bool = False

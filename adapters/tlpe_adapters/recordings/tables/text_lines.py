@@ -64,7 +64,7 @@ def _with_quotes_closed(run: pl.DataFrame, separator: str) -> tuple[pl.DataFrame
 
 
 def _are_one_row(lines: list[str], separator: str) -> bool:
-    """Two stray quotes must not swallow the rows between them."""
+    """Two unpaired quotes must not swallow the rows between them."""
     if len(lines) > _MAX_LINES_IN_A_CELL:
         return False
     try:

@@ -64,12 +64,12 @@ def check_units(table: Table, options: RecordingOptions) -> None:
     rows = next(live, None)
     if rows is None:
         return
-    doubts = [_magnitude_doubt(table, rows, kind) for kind in SUSPECT_BELOW]
-    doubts += [_excess_doubt(table, rows, kind) for kind in _IMPOSSIBLE_ABOVE]
+    problems = [_magnitude_problem(table, rows, kind) for kind in SUSPECT_BELOW]
+    problems += [_excess_problem(table, rows, kind) for kind in _IMPOSSIBLE_ABOVE]
     if options.angle_unit is None and not any(c.angle_unit for c in options.channels.values()):
-        doubts.append(_angle_doubt(table, rows))
-    if any(doubts):
-        raise InputError("\n".join(f"{table.file}: {doubt}" for doubt in doubts if doubt))
+        problems.append(_angle_problem(table, rows))
+    if any(problems):
+        raise InputError("\n".join(f"{table.file}: {problem}" for problem in problems if problem))
 
 
 def _largest_live(phasors: Sequence[PhasorColumns], rows: Rows) -> float:
@@ -86,7 +86,7 @@ def _largest_live(phasors: Sequence[PhasorColumns], rows: Rows) -> float:
     return largest
 
 
-def _magnitude_doubt(table: Table, rows: Rows, kind: str) -> str | None:
+def _magnitude_problem(table: Table, rows: Rows, kind: str) -> str | None:
     assumed = [p for p in table.columns if p.channel.kind == kind and p.scale is None]
     largest = _largest_live(assumed, rows)
     if not 0 < largest < SUSPECT_BELOW[kind]:
@@ -99,7 +99,7 @@ def _magnitude_doubt(table: Table, rows: Rows, kind: str) -> str | None:
     )
 
 
-def _excess_doubt(table: Table, rows: Rows, kind: str) -> str | None:
+def _excess_problem(table: Table, rows: Rows, kind: str) -> str | None:
     symbol = SYMBOLS[kind]
     in_kilo = [
         p for p in table.columns if p.channel.kind == kind and p.scale == SCALES[f"k{symbol}"]
@@ -114,7 +114,7 @@ def _excess_doubt(table: Table, rows: Rows, kind: str) -> str | None:
     )
 
 
-def _angle_doubt(table: Table, rows: Rows) -> str | None:
+def _angle_problem(table: Table, rows: Rows) -> str | None:
     in_degrees = [p for p in table.columns if not p.rectangular and not p.radians]
     if not in_degrees:
         return None

@@ -75,13 +75,13 @@ class Worksheet:
             return sheet
         # Only a true number can be read as true or false.
         numbers = _sheets_of(self.file, "boolean")[self._name]
-        mended = []
+        repaired = []
         for column in columns:
             cells = sheet.to_series(column)
             is_text = numbers.to_series(column).is_null() & cells.str.contains(_COMMA_NUMBER)
             with_point = cells.str.replace_all(".", "", literal=True).str.replace(",", ".")
-            mended.append(with_point.zip_with(is_text.fill_null(False), cells))
-        return sheet.with_columns(mended)
+            repaired.append(with_point.zip_with(is_text.fill_null(False), cells))
+        return sheet.with_columns(repaired)
 
     def _check_later_headings(self, run: pl.DataFrame) -> None:
         cells = pl.exclude("number").fill_null("")

@@ -1,7 +1,7 @@
-"""Samples, reduced to the sums over stretches of them that a Newton step needs.
+"""Samples, reduced to the sums over groups of them that a Newton step needs.
 
 Noise in the regressors looks like excitation, and biases a fit. Averaging removes it while the
-operating point, which changes slowly, stays: the block means serve as instruments.
+operating point, which changes slowly, stays: the group means serve as instrumental variables.
 """
 
 import math
@@ -20,7 +20,7 @@ from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.mixtures.learning import Histogram
 from tlpe_stream.estimation.verdict import Phasors
 
-# The rows of the sums, whose columns are blocks. The first ten are also those of the samples.
+# The rows of the sums, whose columns are groups. The first ten are also those of the samples.
 KEPT, REGRESSORS, RESIDUALS = 0, slice(1, 6), slice(6, 10)
 _SQUARES, _SQUARED_STEPS, _STEPS = slice(10, 14), slice(14, 18), 18
 PULLS = slice(19, 23)
@@ -46,10 +46,10 @@ class Residuals:
         values, (lows, highs) = self.rows[RESIDUALS.start + row], self.limits
         return histogram_of(values, self.rows[KEPT], lows[row], highs[row])
 
-    def block_sums(self, edges: Edges) -> Floats:
+    def group_sums(self, edges: Edges) -> Floats:
         """With each residual as its own pull. A sample past the last edge only ends a step."""
         rows, sums = self.rows, np.empty((PULLS.stop, len(edges) - 1))
-        kernels.sum_blocks(rows, edges, sums)
+        kernels.sum_groups(rows, edges, sums)
         kernels.sum_scatter(rows[RESIDUALS], rows[KEPT], edges, sums[_SQUARES.start : _STEPS + 1])
         sums[PULLS] = sums[RESIDUALS]
         return sums
@@ -58,7 +58,7 @@ class Residuals:
         """Put these residuals' pulls into `sums`."""
         for row, pull in pulls.items():
             values = pull.of(self.rows[RESIDUALS.start + row], self.rows[KEPT])
-            kernels.sum_blocks(values[None], edges, sums[PULLS.start + row :])
+            kernels.sum_groups(values[None], edges, sums[PULLS.start + row :])
 
 
 class NoiseLevels(NamedTuple):

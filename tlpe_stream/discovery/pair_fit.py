@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tlpe_stream.discovery.signals import MIN_SAMPLES
-from tlpe_stream.discovery.variation import Residual, block_means, is_ordinary, rms
+from tlpe_stream.discovery.variation import Residual, group_means, is_ordinary, rms
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import (
     DROP,
@@ -30,7 +30,7 @@ _MISMATCH = math.sqrt(2) * _AS_FOUND.out_of_class_factor * _AS_FOUND.current.rat
 _LIMIT = assumptions.LARGEST_MISMATCH
 _CABLE_COST = 3.0
 _OPEN_SHARE = 0.02
-_STRAY_BLOCK_MEDIANS = 6.0
+_OUTLIER_MEDIANS = 6.0
 
 # The share of the series current's variation that the shunt equation leaves. Real lines give 0.001
 # to 0.012, and unrelated terminals 0.3 or more; in a grid that follows one load, as little as 0.03.
@@ -40,7 +40,7 @@ _CLEARLY_FOLLOWS, _PERHAPS_FOLLOWS = 0.3, 0.5
 
 
 @dataclass(frozen=True)
-class Evidence:
+class PairFit:
     x_ohm: float
     is_backwards: bool
     """Whether it is a line only with both currents turned round."""
@@ -49,16 +49,16 @@ class Evidence:
     cost: float
     """Minus the logarithm of how likely such a line and such instruments are."""
     is_strong: bool
-    """False if the load was too steady to tell this pair from a coincidence."""
+    """False if the load was too steady to distinguish this pair from a coincidence."""
     drop_follows_current: bool
     is_beyond_one_bus: bool
-    """Whether the voltages differ by more than two transformers of one bus could."""
+    """Whether the voltages differ by more than two VTs of one bus could."""
     has_charging: bool
     wrong_current_ratio: float | None
     """The to end's over the from end's, where no instrument's error could be that large."""
 
 
-def weigh(phasors: Complexes, frequency_offset: Floats) -> Evidence | None:
+def fit_pair(phasors: Complexes, frequency_offset: Floats) -> PairFit | None:
     """None if (4, n) phasors, in the order of CHANNELS, cannot be one line either way round."""
     fitted = _fit(phasors, frequency_offset)
     if fitted is None:
@@ -82,7 +82,7 @@ def weigh(phasors: Complexes, frequency_offset: Floats) -> Evidence | None:
     if not (series_left < _PERHAPS_FOLLOWS or series.could_be_noise or _is_wander(series)):
         return None
 
-    # What the load's variation has not told of a mismatch is still in z and y.
+    # What the load's variation has not shown of a mismatch is still in z and y.
     unknown_ohm = min(_LIMIT.ratio, 3 * series_left * rms(terms[DROP])) / flow_siemens
     unknown_siemens = min(_MISMATCH, shunt_left) * flow_siemens
     e_v, e_i = complex(fit.voltage_mismatch), complex(fit.current_mismatch)
@@ -98,7 +98,7 @@ def weigh(phasors: Complexes, frequency_offset: Floats) -> Evidence | None:
     squares = (abs(e_v) ** 2 + abs(e_i) ** 2) / _MISMATCH**2
     squares += y.real**2 / (loss_siemens**2 + unknown_siemens**2)
     drop = complex(terms[DROP].mean())
-    return Evidence(
+    return PairFit(
         x_ohm=z.imag,
         is_backwards=is_backwards,
         shunt=shunt,
@@ -113,7 +113,7 @@ def weigh(phasors: Complexes, frequency_offset: Floats) -> Evidence | None:
 
 
 def _fit(phasors: Complexes, frequency_offset: Floats) -> tuple[Complexes, SteadyFit] | None:
-    """The terms' block means and their fit, without outages, faults and glitches."""
+    """The terms' group means and their fit, without outages, faults and glitches."""
     current_a = np.abs(phasors[I_FROM]) + np.abs(phasors[I_TO])
     kept = np.flatnonzero(np.isfinite(phasors).all(axis=0) & (phasors[0] != -phasors[2]))
     if len(kept) >= MIN_SAMPLES:
@@ -122,10 +122,10 @@ def _fit(phasors: Complexes, frequency_offset: Floats) -> tuple[Complexes, Stead
         return None
     terms = branch_terms(phasors[:, kept])
     ordinary = is_ordinary(terms)
-    terms, offset = block_means(terms[:, ordinary]), block_means(frequency_offset[kept[ordinary]])
+    terms, offset = group_means(terms[:, ordinary]), group_means(frequency_offset[kept[ordinary]])
     fit = fit_steady_line(terms, offset)
     errors = np.abs([fit.series_residuals, fit.shunt_residuals_siemens])
-    fitting = (errors <= _STRAY_BLOCK_MEDIANS * np.median(errors, axis=1)[:, None]).all(axis=0)
+    fitting = (errors <= _OUTLIER_MEDIANS * np.median(errors, axis=1)[:, None]).all(axis=0)
     if fitting.all() or 3 * fitting.sum() < MIN_SAMPLES:
         return terms, fit
     return terms[:, fitting], fit_steady_line(terms[:, fitting], offset[fitting])
@@ -141,7 +141,7 @@ def _is_possible(mismatch: complex) -> bool:
 
 
 def _is_only_a_ratio(mismatch: complex) -> bool:
-    """Of up to five, as a wrong tap gives."""
+    """Of up to five, as a wrong CT ratio gives."""
     return abs(mismatch.real) < 4 / 3 and abs(mismatch.imag) < _LIMIT.angle
 
 
