@@ -108,7 +108,7 @@ def test_r_is_never_negative_and_a_vague_one_gives_no_temperature(ratio):
     assert estimate.fit.status == "ok"
     assert not estimate.best.r_ohm.low < 0
     assert math.isnan(estimate.temperature.value)
-    assert estimate.best.r_ohm.low > 0 or "cannot tell r" in " ".join(estimate.warnings)
+    assert estimate.best.r_ohm.low > 0 or "r is undetermined" in " ".join(estimate.warnings)
 
 
 def test_what_a_disturbance_taught_survives_a_restart():
