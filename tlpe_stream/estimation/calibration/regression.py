@@ -199,19 +199,19 @@ def _try_rates(
 
     Each is a scalar Kalman filter. With `restart`, each spell's walk begins at its own newest row.
     """
-    walks, covariances = filters[0], filters[1]
+    walks, uncertainties = filters[0], filters[1]
     for row in range(len(errors) - 1, -1, -1):
         spell, noise = spell_of_row[row], noise_variance[row]
         is_first = restart and (row == len(errors) - 1 or spell != spell_of_row[row + 1])
         for rate in range(len(walks)):
             if is_first:
-                walks[rate], covariances[rate] = errors[row] / reach[row], noise / reach[row] ** 2
+                walks[rate], uncertainties[rate] = errors[row] / reach[row], noise / reach[row] ** 2
                 continue
-            covariance = covariances[rate] + rates[spell, rate] * step_minutes[row]
-            share = noise / (noise + reach[row] ** 2 * covariance)
+            uncertainty = uncertainties[rate] + rates[spell, rate] * step_minutes[row]
+            share = noise / (noise + reach[row] ** 2 * uncertainty)
             innovation = errors[row] - reach[row] * walks[rate]
             walks[rate] += (1 - share) * innovation / reach[row]
-            covariances[rate] = covariance * share
+            uncertainties[rate] = uncertainty * share
             squares[spell, rate] += innovation**2 * share / noise
             variances[spell, rate] = min(variances[spell, rate] / share, 1e280)
 
@@ -221,12 +221,12 @@ def _filter_gains(
     noise_variance: Floats, reach: Floats, walk_variance: Floats, gains: Floats, scales: Floats
 ) -> None:
     """Each row's Kalman gain, and one over its innovation's standard deviation."""
-    covariance = 0.0
+    uncertainty = 0.0
     for row in range(len(gains) - 1, -1, -1):
-        covariance += walk_variance[row]
-        variance = noise_variance[row] + reach[row] ** 2 * covariance
-        gains[row], scales[row] = covariance * reach[row] / variance, 1 / math.sqrt(variance)
-        covariance *= noise_variance[row] / variance
+        uncertainty += walk_variance[row]
+        variance = noise_variance[row] + reach[row] ** 2 * uncertainty
+        gains[row], scales[row] = uncertainty * reach[row] / variance, 1 / math.sqrt(variance)
+        uncertainty *= noise_variance[row] / variance
 
 
 @in_place_kernel
