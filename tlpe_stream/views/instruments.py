@@ -5,9 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from tlpe_stream.estimation.calibration.best_estimate import DEVIATIONS_IN_95_PERCENT
 from tlpe_stream.estimation.line_model import PHASES, Phase
-from tlpe_stream.estimation.results import UNKNOWN, Quantity
+from tlpe_stream.estimation.results import COVERAGE_FACTOR, UNKNOWN, Quantity
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alerts.incidents import suspected_channels
 from tlpe_stream.monitoring.detectors.bus.report import BusReport
@@ -67,7 +66,7 @@ class InstrumentView(NamedTuple):
 
 
 def half_widths(gain: Gain) -> complex:
-    return DEVIATIONS_IN_95_PERCENT * gain.deviation
+    return COVERAGE_FACTOR * gain.deviation
 
 
 def ratio_and_angle(gain: Gain | None) -> tuple[Quantity, Quantity]:
