@@ -148,7 +148,7 @@ class Aligner:
         """Whether a channel that it lacks is in a stream with too few frames to be accepted yet."""
         return any(self._is_in_a_new_stream(track.lanes[lane].channel) for lane in track.missing())
 
-    def release_held(self, row: int) -> None:
+    def release_pending(self, row: int) -> None:
         """Judge the pending frames of a track's streams now, because its feed has paused."""
         for stream in dict.fromkeys(stream for feeds in self._feeds[row] for stream in feeds):
             self._release(stream)

@@ -8,8 +8,11 @@ from numpy.typing import NDArray
 
 from tlpe_adapters.batch import FILLED_STAT, Batch
 from tlpe_stream.config import LineConfig
-from tlpe_stream.estimation.assumptions import DEAD_CHARGING_SHARE, LEAST_CHARGING_SIEMENS
-from tlpe_stream.estimation.assumptions import DEAD_VOLTAGE_SHARE as DEAD_VOLTAGE_SHARE
+from tlpe_stream.estimation.assumptions import (
+    DEAD_CHARGING_SHARE,
+    DEAD_VOLTAGE_SHARE,
+    LEAST_CHARGING_SIEMENS,
+)
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO
 
 EXPLANATIONS = {

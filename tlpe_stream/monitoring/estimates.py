@@ -17,7 +17,7 @@ from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.estimation.verdict import NEGATIVE_IMPEDANCE, refusal
 from tlpe_stream.monitoring.alerts import messages
 from tlpe_stream.monitoring.detectors.line_watch import LineWatch
-from tlpe_stream.monitoring.detectors.wiring import diagnose, voltage_level_warnings
+from tlpe_stream.monitoring.detectors.wiring.diagnosis import diagnose, voltage_level_warnings
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.report import LineEstimate
 

@@ -102,7 +102,7 @@ class Pipeline:
         """Flush a track whose feed has paused. If it is silent for too long, say how long."""
         track = self._aligner.tracks[row]
         if track.grid and paused_s > reordering_s(track.grid.rate_fps):
-            self._aligner.release_held(row)
+            self._aligner.release_pending(row)
             track.pause()
             self._pauses.restart(row, self._now_s)
         if silent_s < (wait_s := patience_s(self._estimator, track.grid)):

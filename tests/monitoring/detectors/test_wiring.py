@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.monitoring.detectors.wiring import diagnose, voltage_level_warnings
+from tlpe_stream.monitoring.detectors.wiring.diagnosis import diagnose, voltage_level_warnings
 from tlpe_stream.simulation import (
     FLAT_LOAD,
     LINES,

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 from tlpe_stream.config import BusConfig, LineConfig
 from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
 from tlpe_stream.estimation.line_model import PHASES
-from tlpe_stream.monitoring.alerts import messages
+from tlpe_stream.monitoring.alerts import AlertEvent, messages
 from tlpe_stream.monitoring.alerts.attribution import Attribution
-from tlpe_stream.monitoring.alerts.events import AlertEvent
 from tlpe_stream.monitoring.findings import AlertKind, Finding, Suspects
 
 FIRE_AFTER_S = {AlertKind.WIRING: 5.0, AlertKind.PARAMETER_DEVIATION: 60.0}

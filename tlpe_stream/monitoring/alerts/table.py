@@ -7,9 +7,8 @@ from typing import Any, TypeAlias
 from tlpe_stream.config import Config
 from tlpe_stream.config.buses import STORED_PREFIX
 from tlpe_stream.estimation.stored_form import StoredForm
-from tlpe_stream.monitoring.alerts import messages
+from tlpe_stream.monitoring.alerts import STORED_ALERT, AlertEvent, messages
 from tlpe_stream.monitoring.alerts.attribution import Attribution
-from tlpe_stream.monitoring.alerts.events import STORED_ALERT, AlertEvent
 from tlpe_stream.monitoring.alerts.subjects import BusSubject, LineSubject
 from tlpe_stream.monitoring.findings import AlertKind, Finding, NamedBy, Suspects
 from tlpe_stream.monitoring.migration import upgraded_alarm

@@ -8,7 +8,7 @@ from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.calibration.equipment import without_capacitor
 from tlpe_stream.estimation.results import Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
-from tlpe_stream.monitoring.detectors.common.detector import Detector
+from tlpe_stream.monitoring.detectors.common import Detector
 from tlpe_stream.monitoring.findings import Cause, Finding
 from tlpe_stream.monitoring.report import LineEstimate
 

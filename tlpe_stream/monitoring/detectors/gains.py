@@ -13,9 +13,7 @@ from tlpe_stream.estimation.line_model import Complexes, Phase
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.steps import Step
 from tlpe_stream.estimation.stored_form import StoredForm
-from tlpe_stream.monitoring.detectors.common.debounce import Debounce
-from tlpe_stream.monitoring.detectors.common.detector import Detector
-from tlpe_stream.monitoring.detectors.line.blocks import LineBlock
+from tlpe_stream.monitoring.detectors.common import Debounce, Detector, LineBlock
 from tlpe_stream.monitoring.detectors.line.causes import InstrumentChange, LineChange, Part, explain
 from tlpe_stream.monitoring.detectors.line.difference import BlockMean, Difference
 from tlpe_stream.monitoring.detectors.line.gain_errors import GainErrors, part_of, undoing

@@ -16,8 +16,8 @@ from tlpe_stream.estimation.results import FitResult, Mixture
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence, ZeroSequenceEstimator
 from tlpe_stream.estimation.steps import Step
+from tlpe_stream.monitoring.detectors.common import LineBlock
 from tlpe_stream.monitoring.detectors.gains import GainDetector
-from tlpe_stream.monitoring.detectors.line.blocks import LineBlock
 from tlpe_stream.monitoring.detectors.line.creep import CreepDetector
 from tlpe_stream.monitoring.detectors.line.mixtures import MixtureDrift
 from tlpe_stream.monitoring.detectors.line.noise import NoiseDetector

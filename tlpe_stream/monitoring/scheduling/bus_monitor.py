@@ -10,9 +10,9 @@ import numpy as np
 from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import ROUNDING_S, Segment
 from tlpe_stream.config import BusConfig, EstimatorConfig
+from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.monitoring.detectors.bus.blocks import (
-    BLOCK_S,
     BlockReader,
     BusBlock,
     BusInput,

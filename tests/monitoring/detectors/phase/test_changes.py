@@ -11,7 +11,7 @@ from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.blocks import BlockCutter, summarise
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.analysis import LineAnalysis
-from tlpe_stream.monitoring.detectors.line.blocks import LineBlock
+from tlpe_stream.monitoring.detectors.common import LineBlock
 from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseDetector
 from tlpe_stream.simulation import NO_NOISE, TOWER_LINES, WET, Load, Scenario, SimulatedLine, events
 from tools.studies.detection import alerts_of

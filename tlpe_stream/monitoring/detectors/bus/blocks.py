@@ -10,19 +10,17 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
-from tlpe_stream.alignment.screening import DEAD_VOLTAGE_SHARE
 from tlpe_stream.config import BusConfig
-from tlpe_stream.estimation.assumptions import LEAST_ACCURATE_VOLTAGE
+from tlpe_stream.estimation.assumptions import DEAD_VOLTAGE_SHARE, LEAST_ACCURATE_VOLTAGE
 from tlpe_stream.estimation.line_model import PHASES, Complexes, Floats, Phase
-
-BLOCK_S = 10.0
+from tlpe_stream.estimation.sequences.components import POSITIVE, TO_SEQUENCES
 
 Signal: TypeAlias = tuple[int, Phase | None]
 """A channel's place among the bus's, and one of its phases, or None for the positive sequence."""
 
 ChannelState: TypeAlias = Literal["live", "de_energised", "no_data"]
 
-_POSITIVE_SEQUENCE = np.exp(2j * np.pi / 3 * np.arange(3)).astype(np.complex64) / 3
+_POSITIVE_SEQUENCE = TO_SEQUENCES[POSITIVE].astype(np.complex64)
 _FORGET_LIVE_VOLTAGE_S = 86_400.0
 _FASTEST_LEVEL_CHANGE = 1.01
 _SWING_HZ, _SWING_LASTS_S = 0.1, 120.0

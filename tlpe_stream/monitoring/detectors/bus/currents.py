@@ -12,16 +12,15 @@ from typing import Any
 import numpy as np
 
 from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.gains import Likelihood
 from tlpe_stream.estimation.line_model import Complexes, Phase
-from tlpe_stream.monitoring.detectors.bus.blocks import BLOCK_S, BusBlock, BusInput, joined
+from tlpe_stream.monitoring.detectors.bus.blocks import BusBlock, BusInput, joined
 from tlpe_stream.monitoring.detectors.bus.findings import restored_findings, saved_findings
 from tlpe_stream.monitoring.detectors.bus.instant import who_jumped
 from tlpe_stream.monitoring.detectors.bus.settings import SumSettings
 from tlpe_stream.monitoring.detectors.bus.sums import MeanSum, SumLikelihood, mean_sum
-from tlpe_stream.monitoring.detectors.common.accepted import AcceptedSteps
-from tlpe_stream.monitoring.detectors.common.debounce import Debounce
-from tlpe_stream.monitoring.detectors.common.detector import Detector
+from tlpe_stream.monitoring.detectors.common import AcceptedSteps, Debounce, Detector
 from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 
 _NOISE_BLOCKS = 12

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.bus_comparison import VoltageRatio
 from tlpe_stream.estimation.stored_form import StoredForm
-from tlpe_stream.monitoring.detectors.bus.blocks import BLOCK_S, Conditions
+from tlpe_stream.monitoring.detectors.bus.blocks import Conditions
 from tlpe_stream.monitoring.detectors.bus.excursion import FEWEST_BLOCKS, Excursion
 from tlpe_stream.monitoring.detectors.bus.settings import GROSS, VoltageSettings
 from tlpe_stream.monitoring.detectors.common.parts import (

@@ -13,7 +13,7 @@ from tlpe_stream.monitoring.detectors.bus.pair import Pair
 from tlpe_stream.monitoring.detectors.bus.phase_pairs import PhasePairs
 from tlpe_stream.monitoring.detectors.bus.settings import VoltageSettings
 from tlpe_stream.monitoring.detectors.bus.standing import is_offset
-from tlpe_stream.monitoring.detectors.common.accepted import AcceptedSteps
+from tlpe_stream.monitoring.detectors.common import AcceptedSteps
 from tlpe_stream.monitoring.detectors.common.parts import within, wrapped
 from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 

@@ -6,9 +6,10 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from tlpe_stream.config import ChannelConfig
+from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.bus_comparison import compare
 from tlpe_stream.estimation.line_model import PHASES, Phase
-from tlpe_stream.monitoring.detectors.bus.blocks import BLOCK_S, BusBlock, BusInput, Signal
+from tlpe_stream.monitoring.detectors.bus.blocks import BusBlock, BusInput, Signal
 from tlpe_stream.monitoring.detectors.bus.creep import creeps
 from tlpe_stream.monitoring.detectors.bus.findings import restored_findings, saved_findings
 from tlpe_stream.monitoring.detectors.bus.pair import STORED_PAIR, Pair
@@ -16,8 +17,7 @@ from tlpe_stream.monitoring.detectors.bus.phase_pairs import PhasePairs
 from tlpe_stream.monitoring.detectors.bus.settings import VoltageSettings
 from tlpe_stream.monitoring.detectors.bus.standing import standing_faults
 from tlpe_stream.monitoring.detectors.bus.steps import Steps
-from tlpe_stream.monitoring.detectors.common.debounce import Debounce
-from tlpe_stream.monitoring.detectors.common.detector import Detector
+from tlpe_stream.monitoring.detectors.common import Debounce, Detector
 from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 
 _SLOW_CHECKS_S = 300.0

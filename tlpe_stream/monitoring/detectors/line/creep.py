@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 
 from tlpe_stream.estimation.calibration.state import LineState
 from tlpe_stream.estimation.line_model import Measurand
-from tlpe_stream.monitoring.detectors.common.debounce import Debounce
-from tlpe_stream.monitoring.detectors.common.detector import Detector
+from tlpe_stream.monitoring.detectors.common import Debounce, Detector
 from tlpe_stream.monitoring.detectors.line.causes import InstrumentChange, Part
 from tlpe_stream.monitoring.detectors.line.gain_errors import GainErrors
 from tlpe_stream.monitoring.detectors.line.settings import CreepSettings

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from tlpe_stream.estimation.line_model import End, Measurand, Phase
-from tlpe_stream.monitoring.detectors.common.accepted import AcceptedSteps
+from tlpe_stream.monitoring.detectors.common import AcceptedSteps
 from tlpe_stream.monitoring.detectors.line.causes import CHANNELS_OF, InstrumentChange, Part
 from tlpe_stream.monitoring.findings import AlertKind, Cause, Finding
 

@@ -13,9 +13,8 @@ from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.frame_changes import Changes, frame_changes
 from tlpe_stream.estimation.line_model import CHANNELS, PLACES, End, Floats, Measurand
 from tlpe_stream.estimation.stored_form import StoredForm
+from tlpe_stream.monitoring.detectors.common import Detector, LineBlock
 from tlpe_stream.monitoring.detectors.common.cusum import Cusum
-from tlpe_stream.monitoring.detectors.common.detector import Detector
-from tlpe_stream.monitoring.detectors.line.blocks import LineBlock
 from tlpe_stream.monitoring.detectors.line.noise_baseline import Expectation, NoiseBaseline
 from tlpe_stream.monitoring.detectors.line.noise_readings import (
     CURRENTS,

@@ -15,9 +15,7 @@ from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.block_rows import ROTATION
 from tlpe_stream.estimation.line_model import PHASES, PLACES, Complexes, Floats
-from tlpe_stream.monitoring.detectors.common.debounce import Debounce
-from tlpe_stream.monitoring.detectors.common.detector import Detector
-from tlpe_stream.monitoring.detectors.line.blocks import LineBlock
+from tlpe_stream.monitoring.detectors.common import Debounce, Detector, LineBlock
 from tlpe_stream.monitoring.detectors.phase.settings import PhaseNoiseSettings
 from tlpe_stream.monitoring.detectors.phase.unbalance import BALANCED
 from tlpe_stream.monitoring.findings import Cause, Finding

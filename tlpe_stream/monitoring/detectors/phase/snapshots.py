@@ -10,7 +10,7 @@ from tlpe_stream.monitoring.detectors.phase.unbalance import BALANCED
 
 SPAN_S = 15.0
 _MOST_OF_A_BATCH = 24
-_FEWEST = 5
+FEWEST = 5
 
 
 class Typical(NamedTuple):
@@ -29,7 +29,7 @@ class Snapshots:
     def add(self, fresh: Samples) -> Samples:
         """Returns all that are kept: those of the last SPAN_S, and at least a few."""
         newest_s = fresh.time_s[-1]
-        first = min(int(fresh.time_s.searchsorted(newest_s - SPAN_S)), max(len(fresh) - _FEWEST, 0))
+        first = min(int(fresh.time_s.searchsorted(newest_s - SPAN_S)), max(len(fresh) - FEWEST, 0))
         per_span = (len(fresh) - first) * SPAN_S / max(newest_s - fresh.time_s[first], 1.0)
         picks = np.arange(len(fresh) - 1, first - 1, -max(1, int(per_span / _MOST_OF_A_BATCH)))[
             ::-1
@@ -39,12 +39,8 @@ class Snapshots:
         if self.samples and self.samples.time_s[-1] < samples.time_s[0]:
             samples = Samples.joined([self.samples, samples])
         first = int(samples.time_s.searchsorted(newest_s - SPAN_S))
-        self.samples = samples[max(0, min(first, len(samples) - _FEWEST)) :]
+        self.samples = samples[max(0, min(first, len(samples) - FEWEST)) :]
         return self.samples
-
-
-def are_enough(samples: Samples) -> bool:
-    return len(samples) >= _FEWEST
 
 
 def typical(phases: Complexes) -> Typical:

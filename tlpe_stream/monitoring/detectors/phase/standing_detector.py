@@ -7,15 +7,14 @@ import numpy as np
 from tlpe_stream.estimation.line_model import V_FROM, V_TO, Complexes
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sequences.components import TO_SEQUENCES
-from tlpe_stream.monitoring.detectors.common.debounce import Debounce
-from tlpe_stream.monitoring.detectors.common.detector import Detector
+from tlpe_stream.monitoring.detectors.common import Debounce, Detector
 from tlpe_stream.monitoring.detectors.phase.miswiring import (
     dead_voltage,
     may_have_dead_voltage,
     miswired_phases,
 )
 from tlpe_stream.monitoring.detectors.phase.settings import StandingSettings
-from tlpe_stream.monitoring.detectors.phase.snapshots import Snapshots, are_enough, typical
+from tlpe_stream.monitoring.detectors.phase.snapshots import FEWEST, Snapshots, typical
 from tlpe_stream.monitoring.detectors.phase.standing import standing_errors
 from tlpe_stream.monitoring.findings import AlertKind, Finding
 
@@ -47,12 +46,12 @@ class StandingDetector(Detector[Samples]):
         v_from, v_to = fresh.phasors[[V_FROM, V_TO], -1].tolist()
         is_urgent = bool(self.fault) or may_have_dead_voltage(v_from, v_to, self.settings)
         if fresh.phases is None:
-            if is_urgent and are_enough(kept := self._snapshots.add(fresh)):
+            if is_urgent and len(kept := self._snapshots.add(fresh)) >= FEWEST:
                 self.fault = dead_voltage(kept.phasors, None, self.settings)
             return
         kept, now_s = self._snapshots.add(fresh), float(fresh.time_s[-1])
         is_routine = not 0 <= now_s - self._routine_s < self.settings.routine_s
-        if kept.phases is None or not are_enough(kept):
+        if kept.phases is None or len(kept) < FEWEST:
             return
         if is_urgent or is_routine or _is_grossly_unbalanced(fresh.phases[..., -1], self.settings):
             self._examine(kept.phasors, kept.phases, is_routine)

@@ -5,9 +5,13 @@ from typing import NamedTuple
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.samples import Samples
-from tlpe_stream.monitoring.detectors.common.detector import Detector
-from tlpe_stream.monitoring.detectors.wiring.diagnosis import WiringFault, diagnose, looks_sound
-from tlpe_stream.monitoring.detectors.wiring.settings import WiringSettings
+from tlpe_stream.monitoring.detectors.common import Detector
+from tlpe_stream.monitoring.detectors.wiring.diagnosis import (
+    WiringFault,
+    WiringSettings,
+    diagnose,
+    looks_sound,
+)
 from tlpe_stream.monitoring.findings import Finding
 
 
