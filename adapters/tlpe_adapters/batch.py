@@ -19,6 +19,12 @@ Drops: TypeAlias = Counter[str]
 """Frames or rows that were skipped, by reason. Reasons are fixed words, never text from input."""
 
 
+def count_drops(drops: Drops, reason: str, count: int | np.integer) -> None:
+    """A reason is listed only once something has been dropped for it."""
+    if count:
+        drops[reason] += int(count)
+
+
 @dataclass(frozen=True)
 class Channel:
     name: str

@@ -22,15 +22,11 @@ def kernel(function: Function) -> Function:
     return _compile(function)
 
 
-def vector_kernel(function: Function) -> Function:
-    """Like `kernel`, for loops whose arithmetic may be reordered into vector instructions."""
-    return _compile(function, fastmath=_REORDERING)
-
-
 def in_place_kernel(function: Function) -> Function:
-    """A `vector_kernel` that makes no array and returns only numbers: its caller brings the room.
+    """A `kernel` that makes no array and returns only numbers: its caller brings the room.
 
-    It counts no references, so it compiles sooner and its slices cost nothing.
+    It counts no references, so it compiles sooner and its slices cost nothing. Its arithmetic may
+    be reordered into vector instructions.
     """
     return _compile(function, fastmath=_REORDERING, _nrt=False)
 

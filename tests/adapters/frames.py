@@ -8,8 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_adapters.batch import LINE_STATIONS, Batch, Channel, Drops, Layout, Station
-from tlpe_adapters.c37118 import Decoder, encode_config, encode_data
-from tlpe_adapters.c37118.encoder import DEFAULT_FORMAT
+from tlpe_adapters.c37118 import Decoder, WireFormat, encode_config, encode_data
 
 SOC = 1_700_000_000
 LINE = Layout(7, 50.0, LINE_STATIONS)
@@ -40,11 +39,11 @@ def sample_batch(frames=10, layout=LINE, seed=0):
     )
 
 
-def stream_of(batch, wire=DEFAULT_FORMAT):
+def stream_of(batch, wire=WireFormat()):
     return encode_config(batch.layout, wire) + encode_data(batch, wire)
 
 
-def data_frames(batch, wire=DEFAULT_FORMAT):
+def data_frames(batch, wire=WireFormat()):
     data = encode_data(batch, wire)
     return pieces_of(data, len(data) // len(batch))
 

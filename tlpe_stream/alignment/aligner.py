@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from tlpe_adapters.batch import Batch, Drops, Layout
 from tlpe_adapters.squeezed_stamps import SqueezeWatch
 from tlpe_stream.alignment.cells import file_frames
-from tlpe_stream.alignment.frame_rates import why_unusable
+from tlpe_stream.alignment.grid import why_unusable
 from tlpe_stream.alignment.lanes import lanes_by_phasor
 from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.alignment.routing import Address, Catalogue, Directory, addresses

@@ -1,6 +1,6 @@
 """A line's track: its slots become screened samples, and it says why there are none."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,7 +14,7 @@ from tlpe_stream.alignment.realignment import CHANNEL_ROWS, Realigner
 from tlpe_stream.alignment.routing import PLAIN_PHASES
 from tlpe_stream.alignment.screening import EXPLANATIONS, OutageScreen
 from tlpe_stream.alignment.stream_clock import reordering_s
-from tlpe_stream.alignment.track import Feed, Sink, Track
+from tlpe_stream.alignment.track import Explain, Feed, Sink, Track
 from tlpe_stream.alignment.zeros import combine_phases, drop_zeros
 from tlpe_stream.config import ChannelConfig, LineConfig
 from tlpe_stream.estimation import assumptions
@@ -29,16 +29,11 @@ class LineTrack(Track):
 
     needs_all_lanes = True
 
-    def __init__(self, line: LineConfig, sink: Sink, why_not_found: Callable[[ChannelConfig], str]):
+    def __init__(self, line: LineConfig, sink: Sink, why_not_found: Explain) -> None:
         self.line = line
         self._begin(line.channels, sink, why_not_found)
 
-    def _begin(
-        self,
-        channels: Sequence[ChannelConfig],
-        sink: Sink,
-        why_not_found: Callable[[ChannelConfig], str],
-    ) -> None:
+    def _begin(self, channels: Sequence[ChannelConfig], sink: Sink, why_not_found: Explain) -> None:
         self._has_phases = all(channel.has_phases for channel in channels)
         lanes = [
             Lane(channel, phase, place in _FREQUENCY_RANKS, _rank(place, phase))

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.batch import Batch, Drops, count_drops
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.alignment.grid import STAMP_TOLERANCE_S, Grid
 from tlpe_stream.estimation.line_model import Floats
@@ -84,9 +84,8 @@ class StreamClock:
         return self._runs(batch, time_s, verdicts)
 
     def _runs(self, batch: Batch, time_s: Floats, verdicts: NDArray[np.uint8]) -> list[Run]:
-        for verdict, reason in ((_FUTURE, "future_stamp"), (_LATE, "late")):
-            if count := int(np.count_nonzero(verdicts == verdict)):
-                self._drops[reason] += count
+        count_drops(self._drops, "future_stamp", np.count_nonzero(verdicts == _FUTURE))
+        count_drops(self._drops, "late", np.count_nonzero(verdicts == _LATE))
         accepted = np.flatnonzero(verdicts < _FUTURE)
         pieces = np.split(accepted, np.flatnonzero(verdicts[accepted] == _WENT_BACK))
         return [

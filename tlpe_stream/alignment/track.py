@@ -24,6 +24,8 @@ _WAIT_FOR_SPARE_S = 5.0
 # How far a lane that the track can do without may lag and still be waited for.
 _GRACE_S = 10.0
 
+Explain = Callable[[ChannelConfig], str]
+
 
 class Feed(Protocol):
     """A stream, as a track sees it."""
@@ -48,9 +50,7 @@ class Track:
 
     needs_all_lanes = False
 
-    def __init__(
-        self, lanes: Sequence[Lane], sink: Sink, why_not_found: Callable[[ChannelConfig], str]
-    ) -> None:
+    def __init__(self, lanes: Sequence[Lane], sink: Sink, why_not_found: Explain) -> None:
         self.lanes = list(lanes)
         self.own_lanes = len(lanes)
         """Any after these are only looked at: they set neither the track's rate nor its time."""

@@ -5,9 +5,8 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tlpe_stream.config.branch import BranchConfig
 from tlpe_stream.config.channels import ChannelConfig, EndConfig, fingerprint
-from tlpe_stream.config.fields import Name, Number, Table
+from tlpe_stream.config.fields import Flag, Name, Number, Table
 from tlpe_stream.estimation.line_model import Equipment, LineParameters
 
 # Above any real line, and below what the usual wrong unit gives.
@@ -19,6 +18,23 @@ _MOST_COUPLED = 5
 
 def _plain_end(station: str) -> EndConfig:
     return EndConfig.model_validate({"voltage": f"{station}/V", "current": f"{station}/I"})
+
+
+class BranchConfig(Table):
+    """Where the network model keeps the line."""
+
+    id: str = Field(min_length=1, max_length=1000)
+    name: str = Field(default="", max_length=1000)
+    from_bus: str = Field(default="", max_length=200)
+    to_bus: str = Field(default="", max_length=200)
+    circuit: str = Field(default="", max_length=200)
+    reversed: Flag = False
+    doubt: str = Field(default="", max_length=2000)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_bare_id(cls, given: Any) -> Any:
+        return {"id": given} if isinstance(given, str) else given
 
 
 class ConductorConfig(Table):

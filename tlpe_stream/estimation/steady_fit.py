@@ -18,8 +18,6 @@ class SteadyFit(NamedTuple):
     admittance_siemens: Complexes
     voltage_mismatch: Complexes
     current_mismatch: Complexes
-    series_misfit: Floats
-    """The rms of what the series equation leaves, as a share of the voltage."""
     series_residuals: Complexes
     shunt_residuals_siemens: Complexes
 
@@ -34,19 +32,19 @@ def fit_steady_line(terms: Complexes, frequency_offset: Floats | float = 0.0) ->
     ones = np.ones_like(drop)
     offset = frequency_offset * ones
     by_frequency = assumptions.MISMATCH_BY_FREQUENCY.angle
-    (z, voltage, _), series_misfit, series_left = _ridge(
+    (z, voltage, _), series_left = _ridge(
         drop, [series * (1 + offset), -ones, offset], [np.inf, _MISMATCH, by_frequency]
     )
     by_frequency_siemens = assumptions.SHUNT_FREQUENCY_EXPONENT * np.abs(shunt).mean(axis=-1)
-    (y, current, _), _, shunt_left = _ridge(
+    (y, current, _), shunt_left = _ridge(
         shunt, [ones, -series, offset], [np.inf, _MISMATCH, by_frequency_siemens + 1e-12]
     )
-    return SteadyFit(z, y, voltage, current, series_misfit, series_left, shunt_left)
+    return SteadyFit(z, y, voltage, current, series_left, shunt_left)
 
 
 def _ridge(
     observed: Complexes, columns: list[Complexes], uncertainties: list[Floats | float]
-) -> tuple[Complexes, Floats, Complexes]:
+) -> tuple[Complexes, Complexes]:
     """The misfit is taken as slow, so that more samples do not outweigh the prior uncertainties."""
     design = np.stack(columns, axis=-1)
     gram = design.conj().mT @ design / observed.shape[-1]
@@ -59,4 +57,4 @@ def _ridge(
         coefficients = np.linalg.solve(gram + ridge, gradient)
         residuals = observed - (design @ coefficients)[..., 0]
         misfit = np.sqrt(np.mean(np.abs(residuals) ** 2, axis=-1))
-    return np.moveaxis(coefficients[..., 0], -1, 0), misfit, residuals
+    return np.moveaxis(coefficients[..., 0], -1, 0), residuals

@@ -2,5 +2,3 @@
 
 from tlpe_adapters.c37118.decoder import Decoder
 from tlpe_adapters.c37118.encoder import WireFormat, encode_config, encode_data
-
-__all__ = ["Decoder", "WireFormat", "encode_config", "encode_data"]

@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.batch import Batch, Drops, count_drops
 from tlpe_adapters.c37118.checksums import CORRUPT, DATA, TRUNCATED
 from tlpe_adapters.c37118.revisions import Stream
 from tlpe_adapters.c37118.splitter import Frames, Splitter
@@ -80,7 +80,7 @@ class Decoder:
         runs = list(self._match(frames, _by_idcode(frames, data_rows), before, changes))
         batches = [unpack(data, frames.offsets[run.rows], run.stream) for run in runs]
         fitting = sum(len(run.rows) for run in runs)
-        self._count("bad_timestamp", fitting - sum(map(len, batches)))
+        count_drops(self._drops, "bad_timestamp", fitting - sum(map(len, batches)))
         misfits = len(data_rows) - fitting
         has_configuration = self.streams.configurations_received > configurations_before
         return Decoded(_in_turns(runs, batches), misfits, has_configuration, frames, runs, changes)
@@ -114,17 +114,13 @@ class Decoder:
                 [before.get(idcode), *map(changes.get, cuts)], parts, strict=True
             ):
                 if stream is None:
-                    self._count("no_config", len(rows))
+                    count_drops(self._drops, "no_config", len(rows))
                     continue
                 # The kernel relies on this check to stay within its buffer.
                 fitting = rows[frames.sizes[rows] == stream.configuration.plan.size]
-                self._count("wrong_size", len(rows) - len(fitting))
+                count_drops(self._drops, "wrong_size", len(rows) - len(fitting))
                 if len(fitting):
                     yield _Run(stream, fitting)
-
-    def _count(self, reason: str, frames: int) -> None:
-        if frames:
-            self._drops[reason] += int(frames)
 
 
 def _by_idcode(frames: Frames, rows: Rows) -> dict[int, Rows]:

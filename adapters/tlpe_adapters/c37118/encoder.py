@@ -34,17 +34,14 @@ class WireFormat:
     amperes_per_count: float = 0.25
 
 
-DEFAULT_FORMAT = WireFormat()
-
-
-def encode_config(layout: Layout, wire: WireFormat = DEFAULT_FORMAT) -> bytes:
+def encode_config(layout: Layout, wire: WireFormat = WireFormat()) -> bytes:
     configuration = describe(layout, wire)
     kind = FrameType.CFG3 if wire.cfg3 or not fits_cfg2(configuration) else FrameType.CFG2
     body = configuration_body(kind, configuration)
     return seal_configuration(kind, wire.version, layout.idcode, body)
 
 
-def encode_data(batch: Batch, wire: WireFormat = DEFAULT_FORMAT) -> bytes:
+def encode_data(batch: Batch, wire: WireFormat = WireFormat()) -> bytes:
     """One frame a row, all of one size. FREQ is to the millihertz, or nominal if there is none."""
     return pack(batch, describe(batch.layout, wire), wire.version)
 

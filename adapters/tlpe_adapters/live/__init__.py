@@ -9,8 +9,6 @@ from tlpe_adapters.live.options import SourceOptions
 if TYPE_CHECKING:
     from tlpe_adapters.live.source import Source
 
-__all__ = ["SourceOptions", "is_live_url", "open_source", "parse_address"]
-
 
 def open_source(options: SourceOptions, drops: Drops) -> "Source":
     """Read the options' files now, and connect once the source is iterated."""

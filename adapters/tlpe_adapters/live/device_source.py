@@ -12,11 +12,10 @@ from tlpe_adapters.batch import Drops
 from tlpe_adapters.c37118.decoder import Decoded
 from tlpe_adapters.c37118.envelope import Command, encode_command
 from tlpe_adapters.c37118.splitter import Splitter
-from tlpe_adapters.live.beat import next_beat_s
 from tlpe_adapters.live.dialogue import Dialogue
 from tlpe_adapters.live.links import Link, open_links
 from tlpe_adapters.live.options import SourceOptions
-from tlpe_adapters.live.source import Source
+from tlpe_adapters.live.source import Source, next_beat_s
 from tlpe_adapters.warner import Warner
 
 log = logging.getLogger(__name__)

@@ -1,6 +1,7 @@
 """What every live feed offers."""
 
 import logging
+import time
 from abc import ABC, abstractmethod
 from collections.abc import AsyncGenerator
 from contextlib import aclosing
@@ -59,6 +60,15 @@ class Source(ABC):
 
     def _report(self, message: str) -> None:
         log.warning("%s: %s", self.url, message)
+
+
+def next_beat_s(period_s: float) -> float:
+    """When all sources next hand over what they have gathered, by the monotonic clock.
+
+    Work that comes in one burst finds the processor's caches warm. Spread thinly over time, the
+    same work costs a fleet up to twice as much.
+    """
+    return (time.monotonic() // period_s + 1) * period_s
 
 
 @cache

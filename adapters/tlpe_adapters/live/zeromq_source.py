@@ -12,9 +12,8 @@ from contextlib import closing
 from tlpe_adapters.batch import Drops
 from tlpe_adapters.c37118.decoder import Decoded
 from tlpe_adapters.c37118.splitter import Splitter
-from tlpe_adapters.live.beat import next_beat_s
 from tlpe_adapters.live.options import SourceOptions
-from tlpe_adapters.live.source import MAX_GATHERED_BYTES, Source
+from tlpe_adapters.live.source import MAX_GATHERED_BYTES, Source, next_beat_s
 from tlpe_adapters.zeromq.subscriber import MOST_DRAINED, ClientKeys, Subscriber
 
 _SLOWEST_DRAIN_S = 0.25

@@ -3,5 +3,3 @@
 from tlpe_adapters.recordings.options import RecordingOptions
 from tlpe_adapters.recordings.plain_csv import write_plain_csv
 from tlpe_adapters.recordings.reading import read_recordings, separate_recordings
-
-__all__ = ["RecordingOptions", "read_recordings", "separate_recordings", "write_plain_csv"]

@@ -10,13 +10,7 @@ from tlpe_adapters.c37118.splitter import Splitter
 from tlpe_adapters.c37118.streams import MAX_STREAMS
 from tlpe_adapters.config_frame import decoder_for
 from tlpe_adapters.recordings.frames import explained
-from tlpe_adapters.recordings.packets import (
-    PCAP_MAGICS,
-    PCAPNG_MAGIC,
-    FlowKey,
-    Packet,
-    read_packets,
-)
+from tlpe_adapters.recordings.packets import FlowKey, Packet, read_packets
 from tlpe_adapters.recordings.reassembly import TcpStream
 
 MAX_FLOWS = 1024
@@ -24,10 +18,6 @@ MAX_FLOWS = 1024
 _ROUND_S = 1.0
 _ROUND_PACKETS = 30
 """Payloads gather until either is reached, and then all flows are decoded, to keep them in step."""
-
-
-def looks_like_capture(head: bytes) -> bool:
-    return head.startswith((PCAPNG_MAGIC, *PCAP_MAGICS))
 
 
 def read_capture(

@@ -14,7 +14,8 @@ from tlpe_adapters.recordings.reassembly import IpFragments
 log = logging.getLogger(__name__)
 
 PCAPNG_MAGIC = b"\x0a\x0d\x0d\x0a"
-PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x4d\x3c\xb2\xa1")
+_PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xd4\xc3\xb2\xa1", b"\xa1\xb2\x3c\x4d", b"\x4d\x3c\xb2\xa1")
+CAPTURE_MAGICS = (PCAPNG_MAGIC, *_PCAP_MAGICS)
 MAX_RECORD_BYTES = 16 << 20
 
 _DAMAGE = (

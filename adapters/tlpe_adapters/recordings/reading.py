@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from tlpe_adapters.batch import LINE_STATIONS, THREE_PHASE_LINE_STATIONS, Batch, Drops
 from tlpe_adapters.errors import InputError
@@ -11,9 +10,6 @@ from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.folders import files_at
 from tlpe_adapters.recordings.merging import Reader, merged_by_time
 from tlpe_adapters.recordings.options import RecordingOptions
-
-if TYPE_CHECKING:
-    from tlpe_adapters.recordings.tables.table import Table
 
 _ONE_LINE = (LINE_STATIONS, THREE_PHASE_LINE_STATIONS)
 
@@ -29,9 +25,11 @@ def read_recordings(
     frame_readers = {file: _frame_reader(file, options) for file in files}
     readers = [reader for reader in frame_readers.values() if reader]
     files = [file for file in files if frame_readers[file]]
-    tables = _open_tables([file for file in frame_readers if not frame_readers[file]], options)
-    if tables:
+    if others := [file for file in frame_readers if not frame_readers[file]]:
+        from tlpe_adapters.recordings.tables.formats import open_tables
         from tlpe_adapters.recordings.tables.joining import read_tables
+
+        tables = open_tables(others, options)
 
         readers.append(partial(read_tables, tables, options))
         files += [table.file for table in tables]
@@ -49,9 +47,10 @@ def separate_recordings(paths: Sequence[Path], options: RecordingOptions) -> lis
     """Group the paths by recording: one-line files that cover the same time are different lines."""
     files = [RecordingFile(path) for path in recordings_in(paths, options)]
     if len(files) > 1 and not any(_frame_reader(file, options) for file in files):
+        from tlpe_adapters.recordings.tables.formats import open_tables
         from tlpe_adapters.recordings.tables.joining import are_different_lines, line_stations
 
-        tables = _open_tables(files, options)
+        tables = open_tables(files, options)
         one_line_each = all(line_stations(table) in _ONE_LINE for table in tables)
         if one_line_each and are_different_lines(tables):
             return [[path] for path in dict.fromkeys(table.file.path for table in tables)]
@@ -80,14 +79,6 @@ def _check_is_recording(path: Path, options: RecordingOptions) -> None:
         check_holds_phasors(file, options)
 
 
-def _open_tables(files: list[RecordingFile], options: RecordingOptions) -> list["Table"]:
-    if not files:
-        return []
-    from tlpe_adapters.recordings.tables.formats import open_tables
-
-    return open_tables(files, options)
-
-
 def _frame_reader(file: RecordingFile, options: RecordingOptions) -> Reader | None:
     """A reader for raw frames or a packet capture; None if the file holds neither."""
     head = file.head()
@@ -96,10 +87,11 @@ def _frame_reader(file: RecordingFile, options: RecordingOptions) -> Reader | No
     # Text seldom holds the sync byte, and is then spared loading the compiled decoder.
     if b"\xaa" not in head and b"\x00" not in head[:24]:
         return None
-    from tlpe_adapters.recordings.capture import looks_like_capture, read_capture
+    from tlpe_adapters.recordings.capture import read_capture
     from tlpe_adapters.recordings.frames import looks_like_frames, read_frames
+    from tlpe_adapters.recordings.packets import CAPTURE_MAGICS
 
-    if looks_like_capture(head):
+    if head.startswith(CAPTURE_MAGICS):
         decode = read_capture
     elif looks_like_frames(head):
         decode = read_frames

@@ -4,5 +4,3 @@ The last part of a message holds one or more whole C37.118 frames. A part before
 """
 
 from tlpe_adapters.zeromq.publisher import Publisher
-
-__all__ = ["Publisher"]

@@ -23,14 +23,15 @@ from tlpe_adapters.batch import Drops
 from tlpe_adapters.c37118 import encode_config
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import capture as capturing
-from tlpe_adapters.recordings.capture import looks_like_capture, read_capture
+from tlpe_adapters.recordings.capture import read_capture
+from tlpe_adapters.recordings.packets import CAPTURE_MAGICS
 
 SENT = sample_batch(200)
 STREAM = stream_of(SENT)
 
 
 def read(content):
-    assert looks_like_capture(content)
+    assert content.startswith(CAPTURE_MAGICS)
     drops = Drops()
     return list(read_capture(io.BytesIO(content), "test.pcap", drops)), drops
 

@@ -4,6 +4,10 @@ NOMINAL_HZ = (50.0, 60.0)
 """Source: the two for which IEEE C37.118.2 provides."""
 LARGEST_FREQUENCY_OFFSET, LARGEST_REPORTED_OFFSET = 0.1, 0.09
 """Limits, as shares of nominal: for blocks and discovery, and for screening a PMU's. Assumed."""
+STANDARD_KV = (66, 69, 110, 115, 132, 138, 150, 161, 220, 230, 275, 330, 345, 380, 400, 500, 765)
+"""The nominal voltages in wide use, line to line. Assumed."""
+USUAL_LEVELS_PU, POSSIBLE_LEVELS_PU = (0.94, 1.08), (0.92, 1.12)
+"""Limits around those. Assumed: some grids of 500 kV are rated 525 kV, and run at up to 550."""
 USUAL_OVER_NOMINAL = 1.02
 """Of a grid's voltage. Assumed."""
 LEVEL_TOLERANCE, SAME_LEVEL = 0.13, 0.1

@@ -5,7 +5,6 @@ from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache
-from typing import Literal
 
 from tlpe_adapters.batch import Channel
 from tlpe_adapters.errors import InputError
@@ -13,10 +12,9 @@ from tlpe_adapters.recordings.files import NotARecordingError, RecordingFile
 from tlpe_adapters.recordings.options import ChannelColumns, Column, RecordingOptions, how_to_set
 from tlpe_adapters.recordings.tables.companions import with_companions
 from tlpe_adapters.recordings.tables.headings import Headings, letters, without_remark
+from tlpe_adapters.recordings.tables.point_tags import KINDS
 from tlpe_adapters.recordings.tables.table import PhasorColumns
 from tlpe_adapters.recordings.tables.units import SCALES, stated_units
-
-KINDS: dict[str, Literal["voltage", "current"]] = {"V": "voltage", "I": "current"}
 
 _TIME_HEADINGS = (
     *("time", "timestamp", "datetime", "dateandtime", "ts", "t", "utc", "timeutc", "utctime"),

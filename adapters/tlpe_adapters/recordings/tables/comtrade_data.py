@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import Drops
+from tlpe_adapters.batch import Drops, count_drops
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.tables.table import CHUNK_BYTES, Floats, PhasorColumns, Rows
@@ -47,8 +47,7 @@ def read_rows(
     for records in read(data, config, drops):
         elapsed_s = clock.elapsed_s(records)
         kept = np.abs(elapsed_s) < 1e8
-        if not kept.all():
-            drops["unreadable_time"] += int((~kept).sum())
+        count_drops(drops, "unreadable_time", (~kept).sum())
         digitals, analogs = records.digitals[kept], records.analogs[kept]
         # GPA's writer stores magnitudes unsigned. -1 is left as it is: it once meant "missing".
         analogs[:, unsigned] += 2**16 * (analogs[:, unsigned] < -1)
@@ -174,8 +173,7 @@ def _ascii_records(data: DataFile, config: Any, drops: Drops) -> Iterator[_Recor
                     f"{data.file.path}, line {number}: the rows do not have the {width} values "
                     "that the .cfg file describes. Check that both files are of the same record."
                 )
-            if len(whole) < len(rows):
-                drops["misshapen_row"] += len(rows) - len(whole)
+            count_drops(drops, "misshapen_row", len(rows) - len(whole))
             if not len(whole):
                 continue
             cells = whole.list.to_array(width).reshape((-1,)).str.strip_chars()

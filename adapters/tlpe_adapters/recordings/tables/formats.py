@@ -20,7 +20,7 @@ from tlpe_adapters.recordings.tables.parquet import PARQUET_MAGIC, ParquetSheet
 from tlpe_adapters.recordings.tables.sheet import Sheet, table_of
 from tlpe_adapters.recordings.tables.table import Table
 from tlpe_adapters.recordings.tables.units import check_units
-from tlpe_adapters.recordings.tables.workbook import WORKBOOK_MAGICS, Worksheet, sheet_names
+from tlpe_adapters.recordings.tables.workbook import WORKBOOK_MAGICS, Worksheet, sheets_of
 
 _OTHER_FORMATS = {
     b"BZh9": "compressed with bzip2. Unpack it, or use gzip",
@@ -78,7 +78,7 @@ def _sheets_in(file: RecordingFile, options: RecordingOptions) -> list[Sheet]:
 def _worksheets(file: RecordingFile, options: RecordingOptions) -> list[Sheet]:
     """Those with times and phasors. Notes and summaries are passed over."""
     found, errors = [], []
-    for name in sheet_names(file):
+    for name in sheets_of(file):
         try:
             sheet = _as_columns(Worksheet(RecordingFile(file.path, name), name, options), options)
             _check_sheet(sheet, options)

@@ -13,7 +13,7 @@ _NEWER = re.compile(
     r":(?P<part>MAG|ANG)",
     re.I,
 )
-_KINDS: dict[str, Literal["voltage", "current"]] = {"V": "voltage", "I": "current"}
+KINDS: dict[str, Literal["voltage", "current"]] = {"V": "voltage", "I": "current"}
 
 
 class PointTag(NamedTuple):
@@ -34,5 +34,5 @@ def point_tag(name: str, device: str = "") -> PointTag | None:
         phasor = match["phasor"]
     else:
         return None
-    kind = _KINDS.get((match["letter"] or "").upper())
+    kind = KINDS.get((match["letter"] or "").upper())
     return PointTag(match["device"], phasor, match["part"][0].upper() == "A", kind)

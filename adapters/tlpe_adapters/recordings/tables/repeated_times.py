@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from tlpe_adapters.batch import STANDARD_RATES_FPS, Batch, Drops
+from tlpe_adapters.batch import STANDARD_RATES_FPS, Batch, Drops, count_drops
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.options import how_to_set
 from tlpe_adapters.recordings.tables.frame_grid import FrameGrid
@@ -13,10 +13,6 @@ from tlpe_adapters.recordings.tables.table import warn_once
 
 # Up to this share of conflicting rows, such as a leap second's, is skipped without asking.
 _TOLERATED_SHARE = 0.02
-
-
-class ConflictingRowsError(InputError):
-    """Many rows claim the same times, as when two stations' files have the same headings."""
 
 
 class RepeatedTimes:
@@ -59,7 +55,7 @@ class RepeatedTimes:
             warn_once(f"{fault}. They are taken as consecutive frames whose times were rounded.")
             return "spread"
         spread = how_to_set('repeated_times = "spread"')
-        raise ConflictingRowsError(
+        raise InputError(
             f"{fault}. If the timestamps repeat because they were rounded, {spread}; to keep only "
             'the first row of each time, set it to "first". If clocks went back an hour, set '
             "time_zone there. If these are different lines or recordings, give them one at a time."
@@ -82,8 +78,7 @@ class RepeatedTimes:
         return self._keep(rows, size == expected, "repeated_time") if self._is_joined else rows
 
     def _keep(self, rows: Batch, kept: NDArray[np.bool_], reason: str) -> Batch:
-        if not kept.all():
-            self._drops[reason] += int((~kept).sum())
+        count_drops(self._drops, reason, (~kept).sum())
         return rows[kept]
 
 

@@ -45,7 +45,7 @@ class Worksheet:
         self.file = file
         self._name = name
         self._options = options
-        first = _sheets_of(file)[name].head(OPENING_ROWS).fill_null("").rows()
+        first = sheets_of(file)[name].head(OPENING_ROWS).fill_null("").rows()
         self._opening = OpeningRows(str(file), self.place, [list(map(str.strip, r)) for r in first])
         self.headings = self._opening.headings
 
@@ -57,7 +57,7 @@ class Worksheet:
         return self._opening.rounds_times(column)
 
     def read(self, columns: Sequence[int]) -> Iterator[Cells]:
-        sheet = self._with_decimal_points(_sheets_of(self.file)[self._name], columns)
+        sheet = self._with_decimal_points(sheets_of(self.file)[self._name], columns)
         run_rows = max(CHUNK_BYTES // (16 * sheet.width), 1)
         for first in range(self._opening.rows_before_data, len(sheet), run_rows):
             run = sheet.slice(first, run_rows).with_row_index("number", first + 1)
@@ -74,7 +74,7 @@ class Worksheet:
         if (self._options.decimal_mark or decimal_mark_of(str(self.file), commas)) != ",":
             return sheet
         # Only a true number can be read as true or false.
-        numbers = _sheets_of(self.file, "boolean")[self._name]
+        numbers = sheets_of(self.file, "boolean")[self._name]
         repaired = []
         for column in columns:
             cells = sheet.to_series(column)
@@ -90,15 +90,11 @@ class Worksheet:
             self._opening.check_later_row(number, row)
 
 
-def sheet_names(file: RecordingFile) -> list[str]:
-    return list(_sheets_of(file))
-
-
 def _as_in_text(cells: pl.Series) -> pl.Series:
     return cells.str.replace(_DAY_ZERO, "").str.replace(_DURATION, "${1}:${2}:${3}")
 
 
-def _sheets_of(file: RecordingFile, cell_type: _CellType = "string") -> dict[str, pl.DataFrame]:
+def sheets_of(file: RecordingFile, cell_type: _CellType = "string") -> dict[str, pl.DataFrame]:
     """A recording's start is looked at several times, and a workbook loads only whole."""
     key = (file.path.absolute(), file.version, cell_type)
     if key not in _loaded:
