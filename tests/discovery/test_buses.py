@@ -5,14 +5,17 @@ import pytest
 from tests.cli.conftest import tlpe  # noqa: F401
 from tests.discovery.grids import Grid
 from tlpe_stream.config import load_config
-from tlpe_stream.discovery.grid import discover
+from tlpe_stream.discovery.buses import find_buses
+from tlpe_stream.discovery.pairing import pair_terminals
+from tlpe_stream.discovery.signals import signals_of
 from tlpe_stream.discovery.survey import StreamSurveys
 
 
 def buses_of(grid):
     survey = StreamSurveys()
     survey.add(grid.batch())
-    return discover(survey.streams).buses
+    signals = signals_of(survey.streams)
+    return find_buses(signals, pair_terminals(signals))
 
 
 def names(signals):

@@ -44,4 +44,4 @@ def test_a_replay_ends_with_its_last_estimate(paths):
 
 def test_an_inspection_finds_the_line(paths):
     inspection = inspect_recordings(paths, Config())
-    assert (inspection.streams[0].frames, len(inspection.found.pairing.lines)) == (400, 1)
+    assert (inspection.streams[0].frames, len(inspection.pairing.lines)) == (400, 1)

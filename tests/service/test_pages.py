@@ -41,7 +41,7 @@ def line_in(state, alert=None, **report_fields):
         report = replace(
             report, estimate=replace(report.estimate, temperature=report.estimate.best.r_ohm)
         )
-    return LineStatus(config, state, report, alerts, {"late": 3}, 0.0, 0, None)
+    return LineStatus(config, state, report, alerts, Counter(late=3), 0.0, 0, None)
 
 
 def overview(lines=(), sources=(), **changes):

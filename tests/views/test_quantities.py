@@ -24,9 +24,8 @@ from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.service.metrics import Exposition
 from tlpe_stream.service.pages import line_page
 from tlpe_stream.service.saving import past_estimate
-from tlpe_stream.service.store.export import export_csv
 from tlpe_stream.service.store.file import open_or_create
-from tlpe_stream.service.store.history import PastEstimate
+from tlpe_stream.service.store.history import PastEstimate, export_csv
 from tlpe_stream.service.store.keeper import Store
 from tlpe_stream.views.csv_form import write_csv
 from tlpe_stream.views.json_form import line_json
@@ -69,7 +68,7 @@ def last_cells(output):
 
 def test_it_is_in_the_json_and_after_the_released_columns_of_the_csv(line):
     document, output = line_json(line.report.estimate), io.StringIO()
-    write_csv([LineView(line.config, "ok", line.report, Drops())], output)
+    write_csv([LineView(line.config, "ok", line.report, (), Drops())], output)
 
     assert document["extra_mvar"] == {"value": 40.5, "low": 38.5, "high": 42.5}
     assert document["banks"] == 2

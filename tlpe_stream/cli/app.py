@@ -4,34 +4,19 @@ import errno
 import io
 import os
 import sys
+from importlib import import_module
 from typing import Annotated, NoReturn
 
 import typer
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.cli.commands import (
-    backup,
-    check,
-    demo,
-    estimate,
-    history,
-    inspect,
-    keygen,
-    model,
-    publish,
-    record,
-    replay,
-    reset_baseline,
-    run,
-    simulate,
-)
 from tlpe_stream.text import printable
 
 _COMMANDS = {
-    "Try it": (demo, simulate),
-    "Recordings": (estimate, replay, model),
-    "Feeds": (inspect, record, publish, keygen),
-    "The daemon": (check, run, history, backup, reset_baseline),
+    "Try it": ("demo", "simulate"),
+    "Recordings": ("estimate", "replay", "model"),
+    "Feeds": ("inspect", "record", "publish", "keygen"),
+    "The daemon": ("check", "run", "history", "backup", "reset-baseline"),
 }
 _NO_ROOM = ("ENOSPC", "EDQUOT", "EFBIG")
 
@@ -42,9 +27,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
     pretty_exceptions_enable=False,
 )
-for panel, modules in _COMMANDS.items():
-    for module in modules:
-        name = module.__name__.rpartition(".")[2].replace("_", "-")
+for panel, names in _COMMANDS.items():
+    for name in names:
+        module = import_module(f"tlpe_stream.cli.commands.{name.replace('-', '_')}")
         app.command(name, rich_help_panel=panel)(module.command)
 
 

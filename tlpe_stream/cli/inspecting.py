@@ -11,28 +11,27 @@ from tlpe_stream.discovery.survey import SampledChannel, StreamSurvey
 from tlpe_stream.offline.draft import Draft
 from tlpe_stream.offline.inspection import Inspection
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import clock, describe_drops, is_date
+from tlpe_stream.views.formatting import describe_drops, moment
 
 
 def as_json(inspection: Inspection, draft: Draft) -> dict[str, Any]:
-    found = inspection.found
     return {
         "streams": [_stream_json(stream) for stream in inspection.streams],
         "dropped": dict(inspection.drops),
         "lines": draft.lines,
         "doubtful_lines": [{**line, "doubt": doubt} for line, doubt in draft.doubtful],
-        "unpaired": [c.name for current in found.pairing.unpaired for c in current.channels],
+        "unpaired": [c.name for current in inspection.pairing.unpaired for c in current.channels],
         "buses": draft.buses,
         "copies": [
             [channel.name for copy in copies for channel in copy.channels]
-            for bus in found.buses
+            for bus in inspection.buses
             for copies in bus.copies
         ],
     }
 
 
 def print_tables(inspection: Inspection, draft: Draft) -> None:
-    pairing, buses = inspection.found.pairing, inspection.found.buses
+    pairing, buses = inspection.pairing, inspection.buses
     console = Console(markup=False, emoji=False, highlight=False)
     for stream in inspection.streams:
         console.print(_summary(stream), style="bold", soft_wrap=True)
@@ -84,8 +83,7 @@ def _phasor_json(channel: SampledChannel) -> dict[str, Any]:
 
 
 def _summary(stream: StreamSurvey) -> str:
-    start_s = stream.first_ns / 1e9
-    start = clock(start_s) + " UTC" * is_date(start_s)
+    start = moment(stream.first_ns / 1e9)
     faults = _faults(
         stream, {"absent": stream.absent_frames, "repeated or out of order": stream.out_of_sequence}
     )

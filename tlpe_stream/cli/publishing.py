@@ -52,6 +52,6 @@ def publish_recordings(
 
 
 def _channel_list(layout: Layout) -> str:
-    names = [f"{s.name}/{channel.name}" for s in layout.stations for channel in s.channels]
+    names = layout.channel_names
     rest = len(names) - _CHANNELS_NAMED
     return ", ".join(names[:_CHANNELS_NAMED]) + (f" and {rest} more" if rest > 0 else "")

@@ -8,7 +8,7 @@ from typing import NamedTuple, TextIO
 import typer
 
 from tlpe_adapters.errors import InputError, writing_to
-from tlpe_stream.cli.outputs import check_replaceable, check_writable
+from tlpe_stream.cli.options import check_replaceable, check_writable
 from tlpe_stream.config import Config
 from tlpe_stream.offline.results import Results
 from tlpe_stream.text import printable

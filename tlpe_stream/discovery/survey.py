@@ -1,15 +1,19 @@
 """Tallies each stream's data quality, and keeps a bounded sample of its frames."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
+from tlpe_adapters import squeezed_stamps
 from tlpe_adapters.batch import Batch, Channel, Layout, Station
+from tlpe_adapters.squeezed_stamps import SqueezeWatch
 from tlpe_stream.alignment.screening import Flag, station_flags
 from tlpe_stream.estimation.line_model import Floats
+
+log = logging.getLogger(__name__)
 
 MAX_STREAMS = 4096
 
@@ -22,6 +26,8 @@ _MOST_PARTS = 256
 _MOST_ROTATIONS = 16
 # Over a longer step, half a hertz would turn the phasors by more than half a cycle.
 _LONGEST_STEP_S = 1.01
+_CLOCK_FAULT = np.uint8(0x0F)
+"""As a time quality."""
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -69,7 +75,10 @@ class StreamSurvey:
 
     def __init__(self, layout: Layout) -> None:
         self.layout = layout
-        self.channels = list(self._list_channels())
+        places = [(s, c, n) for s in layout.stations for n, c in enumerate(s.channels, start=1)]
+        self.channels = [
+            SampledChannel(self, *place, column) for column, place in enumerate(places)
+        ]
         self.frames = 0
         self.out_of_sequence = 0
         self.invalid_frames = np.zeros(len(layout.stations), np.int64)
@@ -122,13 +131,6 @@ class StreamSurvey:
         self._thin_out()
         return self._parts[0]
 
-    def _list_channels(self) -> Iterator[SampledChannel]:
-        column = 0
-        for station in self.layout.stations:
-            for index, channel in enumerate(station.channels, start=1):
-                yield SampledChannel(self, station, channel, index, column)
-                column += 1
-
     def _sample_from(self, batch: Batch, flags: NDArray[np.uint8], is_held: Mask) -> None:
         ticks = np.round(batch.time_ns * (_TICKS_PER_S / 1e9)).astype(np.int64)
         rows = np.flatnonzero(_hashed(ticks) <= self._hash_limit)
@@ -159,16 +161,28 @@ class StreamSurveys:
 
     def __init__(self) -> None:
         self._streams: dict[Layout, StreamSurvey] = {}
+        self._watches: dict[int, SqueezeWatch] = {}
+        self._named: set[int] = set()
 
     @property
     def streams(self) -> list[StreamSurvey]:
         return list(self._streams.values())
 
     def add(self, batch: Batch) -> None:
-        stream = self._streams.get(batch.layout)
-        if stream is None and len(batch) and len(self._streams) < MAX_STREAMS:
-            stream = self._streams[batch.layout] = StreamSurvey(batch.layout)
-        if stream is not None and len(batch):
+        """Names a stream whose stamps cannot be right, and counts such frames as unsynchronised."""
+        if not len(batch):
+            return
+        layout = batch.layout
+        watch = self._watches.setdefault(layout.idcode, SqueezeWatch(layout.rate_fps))
+        if (squeezed := watch.review(batch.time_ns)) is not None and squeezed.any():
+            if layout.idcode not in self._named:
+                self._named.add(layout.idcode)
+                log.warning('At "%s", %s.', layout.stations[0].name, squeezed_stamps.EXPLANATION)
+            batch = replace(batch, time_quality=batch.time_quality | squeezed * _CLOCK_FAULT)
+        stream = self._streams.get(layout)
+        if stream is None and len(self._streams) < MAX_STREAMS:
+            stream = self._streams[layout] = StreamSurvey(layout)
+        if stream is not None:
             stream.add(batch)
 
 

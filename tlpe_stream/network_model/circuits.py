@@ -8,8 +8,7 @@ from scipy.optimize import linear_sum_assignment
 
 from tlpe_stream.naming import circuit_in
 from tlpe_stream.network_model.branches import Branch
-from tlpe_stream.network_model.candidates import MeasuredLine
-from tlpe_stream.network_model.routes import CLEARLY_NEARER, Route
+from tlpe_stream.network_model.candidates import CLEARLY_NEARER, MeasuredLine, Route
 
 # A circuit's number outweighs any estimate.
 _OTHER_CIRCUIT = 100.0

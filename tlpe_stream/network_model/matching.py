@@ -10,10 +10,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tlpe_stream.network_model.branches import Branch, Bus
-from tlpe_stream.network_model.candidates import Candidates, MeasuredLine
+from tlpe_stream.network_model.candidates import Candidates, MeasuredLine, Route, nearest_route
 from tlpe_stream.network_model.circuits import Match, deal_circuits
 from tlpe_stream.network_model.placing import place_the_rest
-from tlpe_stream.network_model.routes import Route, nearest_route
 
 # Names that fit within this share of each other are a tie.
 _NAME_TIE = 0.03

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from tlpe_stream.network_model.branches import Branch, Bus
-from tlpe_stream.network_model.candidates import Candidates, MeasuredLine
-from tlpe_stream.network_model.routes import Route, nearest_route
+from tlpe_stream.network_model.candidates import Candidates, MeasuredLine, Route, nearest_route
 
 
 def place_the_rest(

@@ -2,8 +2,11 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from pathlib import Path
 from typing import Any
+
+import tomli_w
 
 from tlpe_adapters.batch import LINE_STATIONS
 from tlpe_adapters.live import SourceOptions
@@ -14,7 +17,6 @@ from tlpe_stream.discovery.signals import Signal
 from tlpe_stream.discovery.terminals import Terminal
 from tlpe_stream.naming import shared_start
 from tlpe_stream.offline.inspection import Inspection
-from tlpe_stream.offline.toml_text import entries
 from tlpe_stream.text import printable
 from tlpe_stream.views.per_unit import looks_line_to_line
 
@@ -27,8 +29,8 @@ _MAX_NAME_PART = 90
 
 class Draft:
     def __init__(self, inspection: Inspection) -> None:
-        self._inspection, found = inspection, inspection.found
-        self._pairing = pairing = found.pairing
+        self._inspection = inspection
+        self._pairing = pairing = inspection.pairing
         # The same station in two streams is one station, so it counts once.
         places = {
             (channel.name.casefold(), channel.station.idcode, channel.index)
@@ -40,25 +42,25 @@ class Draft:
         self.lines = [self._line(line) for line in pairing.lines]
         """The [[lines]] tables."""
         self.doubtful = [(self._line(line), doubt) for line, doubt in pairing.doubtful]
-        self._buses_at = Counter(map(_place_of, found.buses))
-        self.buses = [self._bus(bus) for bus in found.buses]
+        self._buses_at = Counter(map(_place_of, inspection.buses))
+        self.buses = [self._bus(bus) for bus in inspection.buses]
 
     def text(self) -> str:
         sections = [_PREAMBLE]
         read_with = self._inspection.read_with
         if isinstance(read_with, SourceOptions):
-            sections.append(["[[sources]]", *entries({"name": "feed", **_given(read_with)})])
+            sections.append(["[[sources]]", *_entries({"name": "feed", **_given(read_with)})])
         else:
             sections += self._recording(read_with)
         for table, line in zip(self.lines, self._pairing.lines, strict=True):
-            sections.append(["[[lines]]", *entries(table), *_advice(line)])
+            sections.append(["[[lines]]", *_entries(table), *_advice(line)])
         for table, doubt in self.doubtful:
-            rows = ["[[lines]]", *entries(table)]
+            rows = ["[[lines]]", *_entries(table)]
             sections.append([f"# Perhaps a line, but {doubt}.", *(f"# {row}" for row in rows)])
-        for table, bus in zip(self.buses, self._inspection.found.buses, strict=True):
+        for table, bus in zip(self.buses, self._inspection.buses, strict=True):
             copies = (", ".join(printable(copy.name) for copy in group) for group in bus.copies)
             notes = (f"# Copies, which count as one VT: {names}" for names in copies)
-            sections.append(["[[buses]]", *entries(table), *notes])
+            sections.append(["[[buses]]", *_entries(table), *notes])
         if self._pairing.unpaired:
             names = (f"#   {printable(current.name)}" for current in self._pairing.unpaired)
             sections.append(["# Currents that are not in any line above:", *names])
@@ -70,9 +72,9 @@ class Draft:
         if self._inspection.columns_are_guessed:
             yield ["# Columns and units are guessed from the headings and the size of the values."]
         if settings:
-            yield ["[recording]", *entries(settings)]
+            yield ["[recording]", *_entries(settings)]
         if channels:
-            yield ["[recording.channels]", *entries(channels)]
+            yield ["[recording.channels]", *_entries(channels)]
 
     def _line(self, line: FoundLine) -> dict[str, Any]:
         near, far = line.ends
@@ -144,3 +146,21 @@ def _given(options: SourceOptions | RecordingOptions) -> dict[str, Any]:
 
 def _one_or_all(items: list[Any]) -> Any:
     return items[0] if len(items) == 1 else items
+
+
+def _entries(table: Mapping[str, Any]) -> list[str]:
+    """A row for each key, so that they are easy to comment out."""
+    return [
+        f"{key if key.isidentifier() else _inline(key)} = {_inline(table[key])}" for key in table
+    ]
+
+
+def _inline(value: Any) -> str:
+    """TOML on one line, which tomli_w does not offer for tables and arrays."""
+    if isinstance(value, Mapping):
+        return f"{{ {', '.join(_entries(value))} }}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_inline, value))}]"
+    scalar = str(value.absolute()) if isinstance(value, Path) else value
+    written = tomli_w.dumps({"key": scalar}).removeprefix("key = ").removesuffix("\n")
+    return "".join(c if c.isprintable() else f"\\U{ord(c):08x}" for c in written)

@@ -4,40 +4,39 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
-from tlpe_adapters import squeezed_stamps
-from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.batch import Drops
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.live import SourceOptions, open_source
 from tlpe_adapters.live.source import Source
 from tlpe_adapters.recordings import RecordingOptions, read_recordings
 from tlpe_adapters.recordings.files import stem_of
 from tlpe_adapters.recordings.reading import recordings_in, with_guessed_columns
-from tlpe_adapters.squeezed_stamps import SqueezeWatch
 from tlpe_stream.config import Config
-from tlpe_stream.discovery.grid import Discovered, discover
+from tlpe_stream.discovery.buses import find_buses
+from tlpe_stream.discovery.pairing import pair_terminals
+from tlpe_stream.discovery.signals import signals_of
 from tlpe_stream.discovery.survey import StreamSurvey, StreamSurveys
 from tlpe_stream.offline.progress import Progress, no_progress
 from tlpe_stream.views.formatting import describe_drops
 
 log = logging.getLogger(__name__)
 
-_CLOCK_FAULT = np.uint8(0x0F)
-"""As a time quality."""
 
-
-@dataclass(frozen=True)
+@dataclass
 class Inspection:
     name: str
     streams: list[StreamSurvey]
-    found: Discovered
     drops: Drops
     read_with: SourceOptions | RecordingOptions
     columns_are_guessed: bool = False
+
+    def __post_init__(self) -> None:
+        signals = signals_of(self.streams)
+        self.pairing = pair_terminals(signals)
+        self.buses = find_buses(signals, self.pairing)
 
 
 def line_name_of(path: Path) -> str:
@@ -50,18 +49,19 @@ def inspect_recordings(
 ) -> Inspection:
     files = recordings_in(paths, config.recording)
     options = with_guessed_columns(files, config.recording)
-    survey, drops = _Surveys(), Drops()
+    survey, drops = StreamSurveys(), Drops()
     with progress("Reading") as on_bytes:
         for batch in read_recordings(files, options, drops, on_bytes):
             survey.add(batch)
     if not survey.streams:
         raise InputError(f"{paths[0]}: it holds no data frames. Record or export it again.")
-    name, found = line_name_of(paths[0]), discover(survey.streams)
-    return Inspection(name, survey.streams, found, drops, options, options != config.recording)
+    return Inspection(
+        line_name_of(paths[0]), survey.streams, drops, options, options != config.recording
+    )
 
 
 def inspect_feed(options: SourceOptions, seconds: float) -> Inspection:
-    survey, drops = _Surveys(), Drops()
+    survey, drops = StreamSurveys(), Drops()
     source = open_source(options, drops)
     log.info("listening to %s for %g s; Ctrl-C stops sooner", options.url, seconds)
     # ZeroMQ cannot use the loop that Windows has by default.
@@ -73,7 +73,7 @@ def inspect_feed(options: SourceOptions, seconds: float) -> Inspection:
             f"{options.url}: no data came (frames dropped: {describe_drops(drops)}). "
             f"{options.advice_on_silence()} To wait longer, use --seconds."
         )
-    return Inspection("line", survey.streams, discover(survey.streams), drops, options)
+    return Inspection("line", survey.streams, drops, options)
 
 
 async def _listen(source: Source, survey: StreamSurveys, seconds: float) -> None:
@@ -81,23 +81,3 @@ async def _listen(source: Source, survey: StreamSurveys, seconds: float) -> None
         async with contextlib.aclosing(source.batches()) as batches, asyncio.timeout(seconds):
             async for batch in batches:
                 survey.add(batch)
-
-
-class _Surveys(StreamSurveys):
-    """Names the streams whose stamps cannot be right, and counts such frames as unsynchronised."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._watches: dict[int, SqueezeWatch] = {}
-        self._named: set[int] = set()
-
-    def add(self, batch: Batch) -> None:
-        idcode, stations = batch.layout.idcode, batch.layout.stations
-        watch = self._watches.setdefault(idcode, SqueezeWatch(batch.layout.rate_fps))
-        squeezed = watch.review(batch.time_ns) if len(batch) else None
-        if squeezed is not None and squeezed.any():
-            if idcode not in self._named:
-                self._named.add(idcode)
-                log.warning('At "%s", %s.', stations[0].name, squeezed_stamps.EXPLANATION)
-            batch = replace(batch, time_quality=batch.time_quality | squeezed * _CLOCK_FAULT)
-        super().add(batch)

@@ -45,7 +45,7 @@ def only_line_in(paths: Sequence[Path], config: Config, progress: Progress) -> L
 
 
 def _only_drafted_line(inspection: Inspection) -> LineConfig | None:
-    if len(inspection.found.pairing.lines) != 1 or inspection.found.pairing.doubtful:
+    if len(inspection.pairing.lines) != 1 or inspection.pairing.doubtful:
         return None
     return Config.model_validate(tomllib.loads(Draft(inspection).text()), by_name=False).lines[0]
 

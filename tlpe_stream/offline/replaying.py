@@ -1,5 +1,6 @@
 """The daemon's pipeline over recordings, as fast as it can go."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TypeAlias
@@ -14,7 +15,7 @@ from tlpe_stream.offline.recording import Recording, find_recordings
 from tlpe_stream.offline.results import Results
 from tlpe_stream.service.status import line_state
 from tlpe_stream.views.line_view import LineView
-from tlpe_stream.views.pages.report import Chapter, Histories, Report
+from tlpe_stream.views.pages.report import Chapter, LinePast, Report
 
 Events: TypeAlias = Iterator[LineReport | AlertEvent]
 
@@ -42,10 +43,11 @@ class Replay:
             yield pipeline, self._events(recording, pipeline)
 
     def _events(self, recording: Recording, pipeline: Pipeline) -> Events:
-        histories, chapters = Histories(), []
+        histories, chapters = defaultdict[str | None, LinePast](LinePast), []
         for event in replay(pipeline, recording.batches()):
             if self.results.report:
-                histories.add(event)
+                name = event.line if isinstance(event, AlertEvent) else event.estimate.line
+                histories[name].add(event)
             yield event
         recording.drops.update(total_drops(pipeline.stream_drops.values()))
         tracks = [line.track for line in pipeline.lines.values()]
@@ -53,7 +55,7 @@ class Replay:
         pipeline.instruments.solve_now()
         for name, line in pipeline.lines.items():
             alerts = pipeline.alerts.firing(name)
-            view = LineView(line.config, line_state(line), line.report, line.drops, alerts)
+            view = LineView(line.config, line_state(line), line.report, alerts, line.drops)
             self.results.by_method.append([view])
             chapters.append(Chapter(view, line.track, histories[name]))
         self.results.add(recording, chapters, pipeline.instruments_report())

@@ -5,6 +5,7 @@ import logging
 import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
+from functools import partial
 
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_stream.config import Config
@@ -37,11 +38,10 @@ log = logging.getLogger(__name__)
 TICK_S = 1.0
 STOP_PATIENCE_S = 10.0
 """For running refits. It leaves time for the last save within Kubernetes' usual 30 s."""
-UNSHARDED = Shard()
 
 
 class Daemon:
-    def __init__(self, config: Config, shard: Shard = UNSHARDED) -> None:
+    def __init__(self, config: Config, shard: Shard = Shard()) -> None:
         self.config = config
         self.shard = shard
         self.secrets = Secrets.read(config.service)
@@ -78,11 +78,12 @@ class Daemon:
             if not isinstance(error, StoreLockedError):
                 await self._stop()
             raise
+        release_memory = partial(asyncio.to_thread, release_free_memory)
         chores = [
             asyncio.create_task(_repeat(self._tick, TICK_S)),
             asyncio.create_task(_repeat(self._save, TICK_S, self._save_now)),
             asyncio.create_task(_repeat(self.instruments.solve_if_due, TICK_S)),
-            asyncio.create_task(_repeat(_release_memory, RELEASE_MEMORY_EVERY_S)),
+            asyncio.create_task(_repeat(release_memory, RELEASE_MEMORY_EVERY_S)),
         ]
         try:
             yield
@@ -169,7 +170,7 @@ class Daemon:
             state=line_state(monitor),
             report=None if monitor.stale else monitor.report,
             alerts=self.pipeline.alerts.firing(name),
-            drops=dict(monitor.drops),
+            drops=monitor.drops.copy(),
             fit_seconds=monitor.fit_seconds,
             fit_errors=monitor.fit_errors,
             last_estimate_unix_s=self._estimated_unix_s.get(name),
@@ -255,10 +256,6 @@ async def _ends_in_time(work: Awaitable[None]) -> bool:
         await asyncio.wait_for(work, STOP_PATIENCE_S)
         return True
     return False
-
-
-async def _release_memory() -> None:
-    await asyncio.to_thread(release_free_memory)
 
 
 async def _repeat(

@@ -1,11 +1,14 @@
-"""The HTTP server: listening, TLS, and who may pass."""
+"""The HTTP server: listening, TLS, who may pass, and the threads that render its answers."""
 
+import asyncio
 import logging
 import os
 import ssl
 from collections.abc import AsyncIterator, Callable
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from ipaddress import ip_address
+from typing import TypeVar
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -20,9 +23,29 @@ log = logging.getLogger(__name__)
 OPEN_PATHS = ("/-/healthy", "/-/ready")
 """Probes carry no password, and learn nothing about the grid."""
 
+Answer = TypeVar("Answer")
+
 
 class AddressBusyError(InputError):
     """The address cannot be listened on."""
+
+
+class RenderThread:
+    """Renders answers, so that readers wait for each other and not the feed.
+
+    The event loop's own pool will not do: when a name server is down, look-ups fill it.
+    """
+
+    def __init__(self, app: web.Application, name: str) -> None:
+        """It ends with the application."""
+        self._thread = ThreadPoolExecutor(1, name)
+        app.on_cleanup.append(self._close)
+
+    async def run(self, render: Callable[[], Answer]) -> Answer:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, render)
+
+    async def _close(self, _: web.Application) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
 
 
 def guarded_app(secrets: Callable[[], Secrets]) -> web.Application:

@@ -7,21 +7,31 @@ from functools import partial
 
 from aiohttp import web
 
-from tlpe_adapters.batch import Drops
 from tlpe_stream.config import LineConfig
 from tlpe_stream.config.buses import STORED_PREFIX
+from tlpe_stream.config.channels import loosely
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.estimation.temperature import conductor_temperature
+from tlpe_stream.monitoring.instruments.network import Gain
+from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.service.daemon import Daemon
-from tlpe_stream.service.instrument_pages import find_view, instrument_page, instruments_page
-from tlpe_stream.service.render_thread import RenderThread
+from tlpe_stream.service.http import RenderThread
+from tlpe_stream.service.instruments import past_instrument
 from tlpe_stream.service.status import LineStatus, Status
 from tlpe_stream.service.store.history import PastAlert, PastEstimate
-from tlpe_stream.views.line_view import LineView
-from tlpe_stream.views.pages.overview import Listing, RowFilter
+from tlpe_stream.service.store.instruments import PastInstrument
+from tlpe_stream.views.instruments import (
+    InstrumentView,
+    instrument_views,
+    ratio_and_angle,
+    worst_first,
+)
+from tlpe_stream.views.pages.overview import ROWS_SHOWN, Listing, RowFilter
 from tlpe_stream.views.pages.rendering import render
 from tlpe_stream.views.pages.trend import PERIODS_S, USUAL_PERIOD, Trend, quantities
 from tlpe_stream.views.quantities import MISMATCHES, QUANTITIES
+
+_INSTRUMENT_SERIES = ("ratio", "angle_deg", "drift_ratio", "drift_angle_deg")
 
 
 def add_pages(app: web.Application, daemon: Daemon) -> None:
@@ -86,7 +96,7 @@ def overview_page(
     return render(
         "overview.html",
         row_filter=row_filter,
-        listing=Listing.of([_view(line) for line in status.lines], row_filter),
+        listing=Listing.of(status.lines, row_filter),
         status=status,
         now_s=now_s,
         is_ready=is_ready,
@@ -99,17 +109,12 @@ def line_page(
 ) -> str:
     return render(
         "line.html",
-        line=_view(line),
+        line=line,
         trend=_trend(line, past, PERIODS_S[period]),
         period=period,
         events=events,
         last_estimate_unix_s=line.last_estimate_unix_s,
     )
-
-
-def _view(line: LineStatus) -> LineView:
-    drops = Drops(line.drops)
-    return LineView(line.config, line.state, line.report, drops, line.alerts, line.missing_channels)
 
 
 def _trend(line: LineStatus, past: Sequence[PastEstimate], period_s: float) -> Trend:
@@ -137,3 +142,44 @@ def _stored_quantities(
     if row.x_ohm is None or row.voltage_ratio == 1:
         found |= {mismatch.key: UNKNOWN for mismatch in MISMATCHES}
     return found
+
+
+def instruments_page(row_filter: RowFilter, report: InstrumentsReport) -> str:
+    search = loosely(row_filter.search)
+    views = [view for view in instrument_views(report) if _matches(view, search)]
+    rows = worst_first(views)[: None if row_filter.is_whole else ROWS_SHOWN]
+    return render(
+        "instruments.html", row_filter=row_filter, report=report, rows=rows, matching=len(views)
+    )
+
+
+def _matches(view: InstrumentView, search: str) -> bool:
+    names = (view.channel, view.instrument.bus or "", *(line for line, _ in view.instrument.uses))
+    return not search or any(search in loosely(name) for name in names)
+
+
+def find_view(report: InstrumentsReport, channel: str) -> InstrumentView | None:
+    return next((view for view in instrument_views(report) if view.channel == channel), None)
+
+
+def instrument_page(
+    view: InstrumentView,
+    time_s: float,
+    past: Sequence[PastInstrument],
+    events: Sequence[PastAlert],
+    period: str,
+) -> str:
+    """`events` are those of its bus, and `time_s` is that of the last solve."""
+    rows = [*past, *([past_instrument(time_s, view)] if math.isfinite(time_s) else [])]
+    trend = Trend(_INSTRUMENT_SERIES)
+    for row in rows:
+        if 0 <= rows[-1].time_s - row.time_s <= PERIODS_S[period]:
+            trend.add(row.time_s, _instrument_quantities(row))
+    return render("instrument.html", view=view, trend=trend, period=period, events=events)
+
+
+def _instrument_quantities(row: PastInstrument) -> dict[str, Quantity]:
+    parts = [math.nan if part is None else part for part in row[1:]]
+    error, deviation, drift = (complex(*parts[first : first + 2]) for first in (0, 2, 4))
+    found = (*ratio_and_angle(Gain(error, deviation)), *ratio_and_angle(Gain(drift, 0j)))
+    return dict(zip(_INSTRUMENT_SERIES, found, strict=True))

@@ -11,10 +11,9 @@ from aiohttp import web
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.service import metrics
 from tlpe_stream.service.daemon import Daemon
-from tlpe_stream.service.http import guarded_app, serving
+from tlpe_stream.service.http import RenderThread, guarded_app, serving
 from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.service.pages import add_pages
-from tlpe_stream.service.render_thread import RenderThread
 from tlpe_stream.service.status import Status
 from tlpe_stream.views.instrument_forms import (
     bus_json,

@@ -4,27 +4,18 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from tlpe_stream.config import LineConfig
-from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
-from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
+from tlpe_stream.views.line_view import LineView
 
 
 @dataclass(frozen=True)
-class LineStatus:
-    config: LineConfig
-    state: str
-    """"waiting", "no_data", "overdue", "error", or the FitStatus of the report."""
-    report: LineReport | None
-    """None unless it describes the present: a stale estimate is left out, not repeated."""
-    alerts: Sequence[AlertEvent]
-    drops: Mapping[str, int]
+class LineStatus(LineView):
+    """It has a report only if that describes the present: a stale one is left out, not repeated."""
+
     fit_seconds: float
     fit_errors: int
     last_estimate_unix_s: float | None
-    missing_channels: str | None = None
-    """Of a waiting line: which channels no stream carries, and the nearest names."""
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
 from tlpe_stream.simulation.corona import Corona
 from tlpe_stream.simulation.coupling import NEIGHBOUR, Coupling
-from tlpe_stream.simulation.events import Effects
+from tlpe_stream.simulation.events import DeEnergised, Disturbance, Effects, ShortCircuit
 from tlpe_stream.simulation.pi_section import PiSection, bare_line, compensated
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.sequences import component
@@ -55,15 +55,15 @@ class Circuit:
     ) -> Terminals:
         """`voltages_at` gives the voltages some seconds after each of the moments."""
         voltages = voltages_at(0.0)
-        if not effects.energised:  # what neighbouring circuits induce
+        if effects.of(DeEnergised):  # what neighbouring circuits induce
             leakage = voltages * (_LEAKAGE_AMPERES / self.line.base_volts)
             return Terminals(voltages * _INDUCED_VOLTAGE_PU, leakage)
-        if effects.short_circuit:
+        if effects.of(ShortCircuit):
             sagged = voltages * np.array([[0.6], [0.5]])
             return Terminals(sagged, sagged / (complex(self.line.r_ohm, self.line.x_ohm) / 2))
         corona = self.corona_siemens(moments, voltages)
         currents = self.currents(moments, effects, voltages, corona)
-        if effects.is_swinging:
+        if effects.of(Disturbance):
             # L di/dt and C dv/dt: a phasor that changes acts as if its frequency were different.
             slopes = (voltages_at(_SMALL_STEP_S) - voltages) / _SMALL_STEP_S / (2j * np.pi)
             above = self.currents(moments, effects, slopes, corona, _SMALL_STEP_HZ)

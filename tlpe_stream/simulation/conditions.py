@@ -57,7 +57,7 @@ class Conditions:
         if time_s[0] != first_s or len(time_s) != rows.shape[1] or (time_s % 1).any():
             rows = _between_seconds(rows, time_s - first_s)
         moments = Moments(time_s, *rows)
-        moments.load *= effects.load_factor
+        moments.load *= math.prod(step.factor for step in effects.of(LoadStep))
         for event in self._scenario.events:
             if isinstance(event, GridEvent) and event.lasts_s and event.at_s <= effects.time_s:
                 _disturb(moments, event, is_over=event.until_s <= effects.time_s)

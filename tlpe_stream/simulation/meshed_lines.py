@@ -91,7 +91,7 @@ class MeshedLines:
             for event in own.events
             if isinstance(event, events.DeEnergised) and event.at_s <= at_s < event.until_s
         )
-        split_buses = frozenset(mesh.buses.index(bus) for bus in effects.split_buses)
+        split_buses = frozenset(mesh.buses.index(e.bus) for e in effects.of(events.BusSplit))
         moments = self._whole.at(time_s, effects)
         voltages = mesh.voltages(time_s, Switching(open_lines, split_buses), moments.load)
         voltages = (voltages * moments.from_voltage_factor)[:, None]

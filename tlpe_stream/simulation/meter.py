@@ -10,9 +10,10 @@ import numpy as np
 
 from tlpe_adapters.compiling import kernel
 from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.simulation import events
 from tlpe_stream.simulation.conditions import Moments
 from tlpe_stream.simulation.event_checks import check_meter_events
-from tlpe_stream.simulation.events import EarthFault, Effects, HeldRows, between_changes, in_force
+from tlpe_stream.simulation.events import Effects, between_changes, in_force
 from tlpe_stream.simulation.instruments import Instrument, Instruments
 from tlpe_stream.simulation.noise import NoiseSource
 from tlpe_stream.simulation.scenario import Scenario
@@ -102,7 +103,7 @@ class Meter:
         frames = Frames(elapsed_s, phasors, frequency_hz)
         if effects.outlier_share:
             self._spoil(phasors, effects.outlier_share)
-        for hold in effects.of(HeldRows):
+        for hold in effects.of(events.HeldRows):
             self._hold(frames, hold)
         self._latest = Frames(elapsed_s[-1:], phasors[..., -1:].copy(), frequency_hz[:, -1:].copy())
         if effects.lost_share:
@@ -112,9 +113,8 @@ class Meter:
 
     def _readings(self, elapsed_s: Floats, effects: Effects) -> tuple[Complexes, Floats]:
         """Without noise. Where all is slow, the circuit is solved only once a second."""
-        is_each_solved = (
-            effects.is_swinging or effects.of(EarthFault) or self._scenario.rate_fps <= 1
-        )
+        is_quick = any(effects.of(kind) for kind in (events.Disturbance, events.EarthFault))
+        is_each_solved = is_quick or self._scenario.rate_fps <= 1
         first_s = int(elapsed_s[0])
         knots_s = elapsed_s if is_each_solved else np.arange(first_s, int(elapsed_s[-1]) + 2.0)
         moments, true_phasors = self._physics(knots_s, effects)
@@ -141,7 +141,7 @@ class Meter:
         errors = _OUTLIER_DEVIATION * (0.5 + size[hit]) * np.exp(2j * np.pi * direction[hit])
         phasors[:, (phasors.shape[1] * channel[hit]).astype(int), hit] *= 1 + errors
 
-    def _hold(self, frames: Frames, hold: HeldRows) -> None:
+    def _hold(self, frames: Frames, hold: events.HeldRows) -> None:
         count = len(frames.elapsed_s)
         is_fresh = self._holds.random(count) >= hold.share
         sources = np.maximum.accumulate(np.where(is_fresh, np.arange(1, count + 1), 0))

@@ -9,7 +9,7 @@ import numpy as np
 from tlpe_stream.estimation.line_model import Complexes
 from tlpe_stream.simulation.circuit import Circuit, Terminals
 from tlpe_stream.simulation.conditions import Moments
-from tlpe_stream.simulation.events import EarthFault, Effects
+from tlpe_stream.simulation.events import CapacitorBypassed, EarthFault, Effects, ReactorOut
 from tlpe_stream.simulation.pmu_filters import step_response
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.sequences import NEGATIVE, POSITIVE, SETS, ZERO
@@ -68,7 +68,7 @@ class BalancedSources:
             * moments.to_voltage_factor
             * np.exp(-1j * math.radians(line.angle_deg) * load)
         )
-        if line.series_capacitor_ohm and not effects.capacitor_bypassed:
+        if line.series_capacitor_ohm and not effects.of(CapacitorBypassed):
             left = 1 - 1j * line.series_capacitor_ohm / complex(line.r_ohm, line.x_ohm)
             v_to = v_from - (v_from - v_to) * left * _COMPENSATED_FLOW
         return np.vstack([v_from, v_to])
@@ -138,7 +138,7 @@ class ThreePhaseSources(BalancedSources):
         return Terminals(shown * voltages, shown * currents)
 
     def _nodes(self, effects: Effects) -> _Nodes:
-        switching = effects.neighbour, effects.capacitor_bypassed, frozenset(effects.reactors_out)
+        switching = effects.neighbour, *effects.of(CapacitorBypassed), *effects.of(ReactorOut)
         if switching not in self._nodes_by_switching:
             to_terminals = self._to_terminals(effects)
             line = to_terminals.T @ self._circuit.nodal_siemens(effects) @ to_terminals

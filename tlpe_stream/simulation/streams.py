@@ -1,7 +1,5 @@
 """Simulated frames as the batches that a phasor data concentrator would send."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from tlpe_adapters.batch import (
@@ -21,12 +19,12 @@ from tlpe_stream.simulation.sequences import component
 _STAT_ABSENT = 0x8000
 
 
-def line_batch(samples: Samples, rate_fps: float, nominal_hz: float = 60.0) -> Batch:
+def line_batch(samples: Samples, rate_fps: float) -> Batch:
     """One line's samples as a batch that needs no configuration."""
     phases, frequency_hz = samples.phases, samples.frequency_hz
     ends = LINE_STATIONS if phases is None else THREE_PHASE_LINE_STATIONS
     return _batch(
-        Layout(1, rate_fps, tuple(replace(end, nominal_hz=nominal_hz) for end in ends)),
+        Layout(1, rate_fps, ends),
         samples.time_s,
         samples.phasors if phases is None else phases.swapaxes(0, 1).reshape(12, -1),
         None if frequency_hz is None else np.array([frequency_hz] * 2),

@@ -51,3 +51,7 @@ def clock(time_s: float) -> str:
     if is_date(time_s):
         return datetime.fromtimestamp(round(time_s), UTC).strftime("%Y-%m-%d %H:%M:%S")
     return f"{time_s:.1f} s"
+
+
+def moment(time_s: float) -> str:
+    return clock(time_s) + " UTC" * is_date(time_s)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from enum import StrEnum
 from functools import cached_property, partial
 
@@ -82,18 +82,20 @@ _RANKS = {condition: rank for rank, condition in enumerate(CONDITIONS.values())}
 class LineView:
     config: LineConfig
     state: str
-    """As in `tlpe_line_state`."""
+    """As in `tlpe_line_state`: "waiting", "no_data", "overdue", "error", or a FitStatus."""
     report: LineReport | None
     """Of the latest refit."""
+    alerts: Sequence[AlertEvent]
     drops: Drops
-    alerts: Sequence[AlertEvent] = ()
+    _: KW_ONLY
     missing_channels: str | None = None
+    """Of a waiting line: which channels no stream carries, and the nearest names."""
     surveyed: LineEstimate | None = None
     """The estimate over a whole recording, which has no refits."""
 
     @classmethod
     def of_survey(cls, track: LineTrack, estimate: LineEstimate) -> "LineView":
-        return cls(track.line, estimate.fit.status, None, track.drops, surveyed=estimate)
+        return cls(track.line, estimate.fit.status, None, (), track.drops, surveyed=estimate)
 
     @property
     def estimate(self) -> LineEstimate | None:

@@ -8,8 +8,7 @@ import pytest
 
 from tlpe_adapters.errors import InputError
 from tlpe_stream.service.store import file
-from tlpe_stream.service.store.export import export_csv
-from tlpe_stream.service.store.history import ALERTS_KEPT, PastAlert, PastEstimate
+from tlpe_stream.service.store.history import ALERTS_KEPT, PastAlert, PastEstimate, export_csv
 from tlpe_stream.service.store.keeper import Store
 
 LINES = {"north": "A/V A/I B/V B/I"}

@@ -5,8 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tlpe_stream.cli.daemon_options import ConfigOption, StateDirOption, state_folder
-from tlpe_stream.cli.outputs import check_writable
+from tlpe_stream.cli.options import ConfigOption, StateDirOption, check_writable, state_folder
 
 
 def command(

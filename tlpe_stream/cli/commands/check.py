@@ -1,15 +1,14 @@
 """`tlpe check`: validate a configuration, and the files that it names, without connecting."""
 
 from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from tlpe_stream.cli.daemon_options import ConfigOption
+from tlpe_stream.cli.options import ConfigOption
 from tlpe_stream.text import printable
 
 if TYPE_CHECKING:
-    from collections.abc import Iterator
-
     from tlpe_stream.config import Config
 
 
@@ -35,7 +34,7 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
-def _notes(settings: "Config") -> "Iterator[str]":
+def _notes(settings: "Config") -> Iterator[str]:
     if not settings.sources:
         yield "without [[sources]] it serves `estimate` and `replay`, but not `run`."
     if not (settings.lines or settings.buses):

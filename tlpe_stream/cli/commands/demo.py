@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from tlpe_stream.cli.daemon_options import checked_listen
+from tlpe_stream.cli.options import checked_listen
 
 
 def command(

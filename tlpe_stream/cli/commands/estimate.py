@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Literal
 import typer
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.cli import recording_options as shared
+from tlpe_stream.cli import options as shared
 
 if TYPE_CHECKING:
     from tlpe_stream.offline.results import Results
@@ -28,7 +28,7 @@ def command(
         Literal["both", "currents"],
         typer.Option(help="Whether egle takes both voltages and currents as noisy."),
     ] = "both",
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    as_json: shared.JsonOption = False,
     as_csv: shared.CsvOption = False,
     report_path: shared.ReportOption = None,
     corrected: shared.CorrectedOption = None,

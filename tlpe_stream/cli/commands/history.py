@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tlpe_stream.cli.daemon_options import ConfigOption, StateDirOption, state_folder
+from tlpe_stream.cli.options import ConfigOption, StateDirOption, state_folder
 
 
 def command(
@@ -18,8 +18,7 @@ def command(
     state_dir: StateDirOption = None,
 ) -> None:
     """Print the daemon's past estimates or alerts as CSV. The daemon may be running."""
-    from tlpe_stream.service.store.export import export_csv
-    from tlpe_stream.service.store.history import PastAlert, PastEstimate
+    from tlpe_stream.service.store.history import PastAlert, PastEstimate, export_csv
 
     kind = PastAlert if alerts else PastEstimate
     export_csv(state_folder(config, state_dir), line or [], kind, sys.stdout)

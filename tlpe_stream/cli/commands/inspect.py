@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from tlpe_adapters.errors import InputError, writing_to
-from tlpe_stream.cli.outputs import check_new
+from tlpe_stream.cli.options import JsonOption, check_new
 from tlpe_stream.text import printable
 
 
@@ -24,7 +24,7 @@ def command(
         Path | None, typer.Option(help="Save the drafted configuration as this new file.")
     ] = None,
     seconds: Annotated[float, typer.Option(min=0, help="How long to listen to a live feed.")] = 20,
-    as_json: Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")] = False,
+    as_json: JsonOption = False,
 ) -> None:
     """List channels and data quality, find the lines and buses, and draft a configuration."""
     from tlpe_stream.cli import inspecting

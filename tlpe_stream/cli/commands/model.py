@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.cli.outputs import check_new, check_writable
+from tlpe_stream.cli.options import check_new, check_writable
 
 
 def command(

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from tlpe_stream.cli import recording_options as shared
+from tlpe_stream.cli import options as shared
 
 
 def command(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from tlpe_stream.cli.daemon_options import ConfigOption, StateDirOption, state_folder
+from tlpe_stream.cli.options import ConfigOption, StateDirOption, state_folder
 from tlpe_stream.text import printable
 
 

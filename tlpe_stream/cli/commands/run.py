@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.cli.daemon_options import ConfigOption, StateDirOption, checked_listen
+from tlpe_stream.cli.options import ConfigOption, StateDirOption, checked_listen
 
 if TYPE_CHECKING:
     from tlpe_stream.config import Config

@@ -1,10 +1,14 @@
 """Writes a simulated recording, the truth behind it, and a configuration that reads it."""
 
+import cmath
 import contextlib
 import json
+import math
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import tomli_w
 from rich.console import Console
 from rich.progress import track
@@ -14,8 +18,8 @@ from tlpe_adapters.errors import InputError, writing_to
 from tlpe_adapters.recordings import write_plain_csv
 from tlpe_adapters.recordings.frames import write_frames
 from tlpe_stream.cli.simulating.sources import PlainLine, Source
-from tlpe_stream.cli.simulating.truth_file import truth_document
-from tlpe_stream.simulation import Network
+from tlpe_stream.estimation.line_model import CHANNELS
+from tlpe_stream.simulation import Network, Truth
 from tlpe_stream.simulation.meter import chunk_spans
 from tlpe_stream.simulation.power_flow import PowerFlowError
 from tlpe_stream.text import printable
@@ -24,6 +28,10 @@ START_S = 1_767_225_600.0  # midnight UTC on 1 January 2026
 _WRITERS = {".csv": write_plain_csv, ".csv.gz": write_plain_csv, ".c37": write_frames}
 _SAMPLES_PER_CHUNK = 60_000
 _CONFIG_HEADER = "# Written by tlpe simulate.\n"
+
+_TRUTH_FORMAT = 1
+_TRUTH_SPAN_S = 600
+_AVERAGED = ("r_ohm", "corona_w")
 
 
 def write_simulation(path: Path, source: Source, duration_s: float) -> None:
@@ -43,7 +51,7 @@ def write_simulation(path: Path, source: Source, duration_s: float) -> None:
     chunk_s = _SAMPLES_PER_CHUNK / len(config["lines"]) / source.scenario.rate_fps
     try:
         _WRITERS[suffix](path, _batches(source, duration_s, chunk_s))
-        document = truth_document(source, duration_s)
+        document = _truth_document(source, duration_s)
     except (KeyboardInterrupt, PowerFlowError):
         path.unlink(missing_ok=True)  # it would lie beside no truth, or that of an earlier run
         raise
@@ -97,3 +105,48 @@ def _batches(source: Source, duration_s: float, chunk_s: float) -> Iterator[Batc
     spans_s, is_hidden = list(chunk_spans(duration_s, chunk_s)), not console.is_terminal
     for span_s in track(spans_s, "Simulating", console=console, transient=True, disable=is_hidden):
         yield from source.take(span_s)
+
+
+def _truth_document(source: Source, duration_s: float) -> dict[str, Any]:
+    """For each line: the means of r and corona, and the rest as at the end; then by stretch."""
+    stretches: dict[str, list[dict[str, Any]]] = {}
+    spans_s = list(chunk_spans(duration_s, _TRUTH_SPAN_S))
+    for span_s, end_s in zip(spans_s, np.cumsum(spans_s).tolist(), strict=True):
+        for name, truth in source.truths(end_s, span_s).items():
+            stretch = {"time": source.scenario.start_s + end_s, **_line_json(truth)}
+            stretches.setdefault(name, []).append(stretch)
+    lines = []
+    for name, own in stretches.items():
+        means = {key: np.average([s[key] for s in own], weights=spans_s) for key in _AVERAGED}
+        lines.append({"line": name, **own[-1], **means, "over_time": own})
+    document = {"format": _TRUTH_FORMAT, "lines": lines}
+    if isinstance(source, Network):
+        document["instruments"] = [
+            {"channel": channel, **_channel_json(tuple(gains))}
+            for channel, gains in source.gains(duration_s).items()
+        ]
+    return document
+
+
+def _line_json(truth: Truth) -> dict[str, Any]:
+    coupled = {key: getattr(truth, key) for key in ("zero_sequence", "mutual", "zero_mutual")}
+    return {
+        **truth.parameters._asdict(),
+        "charging_siemens": truth.charging_siemens,
+        "corona_w": truth.corona_w,
+        **{key: parameters._asdict() for key, parameters in coupled.items() if parameters},
+        "mismatch": {
+            "voltage": _gain_json(truth.voltage_mismatch),
+            "current": _gain_json(truth.current_mismatch),
+        },
+        "gains": dict(zip(CHANNELS, map(_channel_json, truth.phase_gains), strict=True)),
+    }
+
+
+def _channel_json(gains: tuple[complex, ...]) -> dict[str, Any]:
+    phases = dict(zip("abc", map(_gain_json, gains), strict=True)) if len(gains) == 3 else {}
+    return _gain_json(sum(gains) / len(gains)) | phases
+
+
+def _gain_json(gain: complex) -> dict[str, Any]:
+    return {"ratio": abs(gain), "angle_deg": math.degrees(cmath.phase(gain))}

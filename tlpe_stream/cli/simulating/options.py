@@ -2,7 +2,7 @@
 
 import contextlib
 import dataclasses
-from typing import Any
+from typing import Any, get_args
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -18,41 +18,17 @@ LOADS = {
     "reversing": simulation.REVERSING_LOAD,
 }
 NEIGHBOUR_LOAD = simulation.Load(level=0.6, daily_swing=0.4, random=0.05, lowest_hour=9.0)
-PMU_CLASSES: dict[str, tuple[PmuClass, PmuClass]] = {
-    "PP": ("P", "P"),
-    "PM": ("P", "M"),
-    "MP": ("M", "P"),
-    "MM": ("M", "M"),
-}
+PMU_CLASSES = {near + far: (near, far) for near in get_args(PmuClass) for far in get_args(PmuClass)}
 NOISES: dict[str, simulation.PolarNoise | simulation.MixtureNoise] = {
     "polar": simulation.PolarNoise(),
     "mixture": simulation.MixtureNoise(),
     "heavy-tails": simulation.HEAVY_TAILS,
     "none": simulation.NO_NOISE,
 }
-EVENTS: dict[str, type[events.Event]] = {
-    "load_step": events.LoadStep,
-    "frequency_excursion": events.FrequencyExcursion,
-    "disturbance": events.Disturbance,
-    "rain": events.Rain,
-    "reactor_out": events.ReactorOut,
-    "capacitor_bypassed": events.CapacitorBypassed,
-    "line_change": events.LineChange,
-    "de_energised": events.DeEnergised,
-    "short_circuit": events.ShortCircuit,
-    "earth_fault": events.EarthFault,
-    "neighbour_out": events.NeighbourOut,
-    "bus_split": events.BusSplit,
-    "phase_fault": events.PhaseFault,
-    "noise_scaled": events.NoiseScaled,
-    "noise_bimodal": events.NoiseBimodal,
-    "gain_step": events.GainStep,
-    "gain_creep": events.GainCreep,
-    "clock_step": events.ClockStep,
-    "wiring_error": events.WiringError,
-    "outliers": events.Outliers,
-    "held_rows": events.HeldRows,
-    "data_loss": events.DataLoss,
+EVENTS = {
+    kind(at_s=0).name: kind
+    for kind in vars(events).values()
+    if isinstance(kind, type) and issubclass(kind, events.Event) and not kind.__subclasses__()
 }
 _TIMES = {"at": "at_s", "lasts": "lasts_s"}
 _LONGEST_S = 366 * 86400

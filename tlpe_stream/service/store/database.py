@@ -12,7 +12,7 @@ from pathlib import Path
 
 from tlpe_adapters.errors import InputError
 from tlpe_stream.service.store import file, history, instruments, lines
-from tlpe_stream.service.store.history import Past, PastAlert, PastEstimate
+from tlpe_stream.service.store.history import PastAlert, PastEstimate
 from tlpe_stream.service.store.instruments import PastInstrument
 from tlpe_stream.service.store.lines import Checkpoint
 
@@ -69,7 +69,7 @@ class Database:
     def write(self, channels: Mapping[str, str], changes: Transaction) -> list[str]:
         """Write all of the changes or none. Return the lines whose baseline is to be reset."""
         try:
-            connection = self._connected()
+            connection = self.connected()
             self._has_log = self._has_log or file.try_journal_mode(connection, "wal")
             with connection:
                 if channels is not self._adopted:
@@ -90,12 +90,6 @@ class Database:
         self._adopted = channels
         return resets
 
-    def read(self, name: str, kind: type[Past]) -> list[Past]:
-        return history.read(self._connected(), name, kind)
-
-    def read_instrument(self, channel: str) -> list[PastInstrument]:
-        return instruments.read(self._connected(), channel)
-
     def close(self) -> None:
         if self._connection is not None:
             file.try_journal_mode(self._connection, "delete")
@@ -109,7 +103,7 @@ class Database:
             return {name: lines.load(connection, name, channels[name]) for name in channels}
 
         try:
-            return read(self._connected())
+            return read(self.connected())
         except sqlite3.Error as error:
             if not file.lacks_room_for_log_index(error):
                 raise
@@ -117,7 +111,7 @@ class Database:
         with closing(file.open_or_create(self._folder, alone=True)) as connection:
             return read(connection)
 
-    def _connected(self) -> sqlite3.Connection:
+    def connected(self) -> sqlite3.Connection:
         if self._lock is None:
             self._lock = file.lock_folder(self._folder)
         if self._connection is None:

@@ -1,11 +1,17 @@
-"""Past estimates and alerts, bounded for each line."""
+"""Past estimates and alerts, bounded for each line, and their export as CSV."""
 
+import csv
 import sqlite3
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
+from datetime import UTC, datetime
+from pathlib import Path
 from types import SimpleNamespace
-from typing import TypeVar
+from typing import Any, TextIO, TypeVar
 
-from tlpe_stream.service.store.lines import CURRENT_LINE
+from tlpe_stream.service.store.file import visit
+from tlpe_stream.service.store.lines import CURRENT_LINE, chosen_lines
+from tlpe_stream.text import spreadsheet_cell
 from tlpe_stream.views.quantities import Form, columns
 
 ESTIMATE_SPACING_S = 60.0
@@ -79,3 +85,21 @@ def read(connection: sqlite3.Connection, name: str, kind: type[Past]) -> list[Pa
     return [
         kind(**dict(zip(wanted, row, strict=True))) for row in connection.execute(query, (name,))
     ]
+
+
+def export_csv(folder: Path, names: Sequence[str], kind: type[Any], output: TextIO) -> None:
+    """Write the PastEstimate or PastAlert rows of the named lines, or of all."""
+    writer = csv.writer(output, lineterminator="\n")
+    with visit(folder) as connection:
+        names = chosen_lines(connection, names)
+        writer.writerow(["line", "time", *columns_of(kind)[1:]])
+        for name in names:
+            # A line is read whole before it is written: a stalled pipe must not lock the store.
+            for row in read(connection, name, kind):
+                time_s, *values = vars(row).values()
+                date = datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
+                writer.writerow(map(_cell, [name, date, *values]))
+
+
+def _cell(value: object) -> object:
+    return spreadsheet_cell(value) if isinstance(value, str) else value

@@ -13,6 +13,7 @@ import numpy as np
 from tlpe_adapters.errors import InputError
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.service.logs import ALWAYS
+from tlpe_stream.service.store import history, instruments
 from tlpe_stream.service.store.database import STORE_ERRORS, Database, Transaction
 from tlpe_stream.service.store.file import is_damage
 from tlpe_stream.service.store.history import Past, PastAlert, PastEstimate
@@ -112,14 +113,14 @@ class Store:
 
     async def history(self, name: str, kind: type[Past]) -> list[Past]:
         """A line's saved estimates or alerts, oldest first. Empty if the store is unreadable."""
-        return await self._read(self._database.read, name, kind)
+        return await self._read(history.read, name, kind)
 
     async def instrument_history(self, channel: str) -> list[PastInstrument]:
-        return await self._read(self._database.read_instrument, channel)
+        return await self._read(instruments.read, channel)
 
     async def _read(self, read: Callable[..., list[Result]], *arguments: object) -> list[Result]:
         try:
-            return await self._in_thread(read, *arguments)
+            return await self._in_thread(lambda: read(self._database.connected(), *arguments))
         except (*STORE_ERRORS, InputError) as error:
             log.error("Cannot read the history in %s: %s", self.folder, error)
             return []

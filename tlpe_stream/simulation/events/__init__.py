@@ -5,34 +5,6 @@ they are "STATION/CHANNEL" and a station.
 """
 
 from tlpe_stream.simulation.events.effects import Effects, Event, between_changes, in_force
-from tlpe_stream.simulation.events.of_instruments import (
-    ChannelEvent,
-    ClockStep,
-    DataLoss,
-    GainCreep,
-    GainStep,
-    HeldRows,
-    NoiseBimodal,
-    NoiseScaled,
-    Outliers,
-    PhaseFault,
-    WiringError,
-)
-from tlpe_stream.simulation.events.of_lines import (
-    CapacitorBypassed,
-    DeEnergised,
-    EarthFault,
-    LineChange,
-    LineEvent,
-    NeighbourOut,
-    ReactorOut,
-    ShortCircuit,
-)
-from tlpe_stream.simulation.events.of_the_grid import (
-    BusSplit,
-    Disturbance,
-    FrequencyExcursion,
-    GridEvent,
-    LoadStep,
-    Rain,
-)
+from tlpe_stream.simulation.events.of_instruments import *  # noqa: F403
+from tlpe_stream.simulation.events.of_lines import *  # noqa: F403
+from tlpe_stream.simulation.events.of_the_grid import *  # noqa: F403

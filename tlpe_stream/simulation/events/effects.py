@@ -22,15 +22,8 @@ class Effects:
         self.time_s, self.nominal_hz = time_s, nominal_hz
         self._stations = stations
         self.events: list[Event] = []
-        self.load_factor = 1.0
-        self.is_swinging = False
         self.parameter_factors = np.ones(3)
-        self.reactors_out: set[str] = set()
-        self.capacitor_bypassed = False
-        self.energised = True
-        self.short_circuit = False
         self.neighbour: Literal["in service", "open", "earthed"] = "in service"
-        self.split_buses: set[str] = set()
         self.gains = np.ones((3, len(stations)), complex)
         self.swaps: list[tuple[int, list[int]]] = []
         self.noise_scale = np.ones((3, len(stations)))

@@ -29,8 +29,7 @@ class LineChange(LineEvent):
 
 @dataclass(frozen=True)
 class DeEnergised(LineEvent):
-    def apply(self, effects: Effects) -> None:
-        effects.energised = False
+    """The line is open at both ends."""
 
 
 @dataclass(frozen=True)
@@ -39,14 +38,10 @@ class ReactorOut(Event):
 
     end: End = "to"
 
-    def apply(self, effects: Effects) -> None:
-        effects.reactors_out.add(self.end)
-
 
 @dataclass(frozen=True)
 class CapacitorBypassed(Event):
-    def apply(self, effects: Effects) -> None:
-        effects.capacitor_bypassed = True
+    """The line's series capacitor is shorted out."""
 
 
 @dataclass(frozen=True)
@@ -64,9 +59,6 @@ class ShortCircuit(Event):
     """A fault half-way along the line, by default for ten cycles at 60 Hz."""
 
     lasts_s: float = field(default=10 / 60, kw_only=True)
-
-    def apply(self, effects: Effects) -> None:
-        effects.short_circuit = True
 
 
 @dataclass(frozen=True)

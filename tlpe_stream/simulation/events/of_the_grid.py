@@ -7,7 +7,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.simulation.events.effects import Effects, Event
+from tlpe_stream.simulation.events.effects import Event
 
 # A disturbance's shape is assumed. The frequency is lowest a third of the way through.
 _DIP = Polynomial.fromroots([0, 0, 1, 1, 1, 1]) * 729 / 16
@@ -20,9 +20,6 @@ class LoadStep(Event):
     """A healthy, instant change of flow. A negative factor reverses it."""
 
     factor: float = 1.3
-
-    def apply(self, effects: Effects) -> None:
-        effects.load_factor *= self.factor
 
 
 @dataclass(frozen=True)
@@ -72,9 +69,6 @@ class Disturbance(GridEvent):
         swing = math.exp(random.uniform(math.log(0.03), math.log(0.35)))
         return cls(at_s, swing, random.uniform(0.2, 1.0), random.uniform(0.1, 1.5))
 
-    def apply(self, effects: Effects) -> None:
-        effects.is_swinging = True
-
     def frequency_offset_hz(self, since_s: Floats) -> Floats:
         return -self.dip_hz * _DIP(np.clip(since_s / self.lasts_s, 0, 1))
 
@@ -104,6 +98,3 @@ class BusSplit(Event):
     """In a meshed grid, a bus's last two lines leave it for a section of their own."""
 
     bus: str = "B01"
-
-    def apply(self, effects: Effects) -> None:
-        effects.split_buses.add(self.bus)

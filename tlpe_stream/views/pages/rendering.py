@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from tlpe_stream.alignment.screening import EXPLANATIONS
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import clock, describe_drops, is_date, percent_off, plus_minus
+from tlpe_stream.views.formatting import describe_drops, is_date, moment, percent_off, plus_minus
 from tlpe_stream.views.instruments import STATES
 from tlpe_stream.views.pages.plots.over_time import time_plot
 from tlpe_stream.views.pages.plots.residuals import residual_plots
@@ -58,10 +58,9 @@ def _environment() -> jinja2.Environment:
     filters = describe_bases, describe_drops, describe_basis, describe_impedance, describe_k0
     environment.globals.update({function.__name__: function for function in functions})
     environment.filters.update(
-        {function.__name__: function for function in (*filters, percent_off, plus_minus)},
+        {function.__name__: function for function in (*filters, percent_off, plus_minus, moment)},
         grouped="{:,}".format,
         duration=_duration,
-        moment=_moment,
         signed=_signed,
         words=lambda name: name.replace("_", " "),
     )
@@ -89,10 +88,6 @@ def _content_policy(style: str, script: str) -> str:
         f"default-src 'none'; style-src {digest(style)}; script-src {digest(script)}; "
         "img-src data:; connect-src 'self'; form-action 'self'; base-uri 'none'"
     )
-
-
-def _moment(time_s: float) -> str:
-    return clock(time_s) + " UTC" * is_date(time_s)
 
 
 def _duration(seconds: float) -> str:

@@ -1,6 +1,6 @@
 """The report on a recording: one page that needs nothing else."""
 
-from collections import defaultdict, deque
+from collections import deque
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -41,17 +41,6 @@ class LinePast:
             self.trend.add(event.time_s, quantities(event.estimate))
 
 
-class Histories(defaultdict[str, LinePast]):
-    """By the line's name."""
-
-    def __init__(self) -> None:
-        super().__init__(LinePast)
-
-    def add(self, event: LineReport | AlertEvent) -> None:
-        if name := event.line if isinstance(event, AlertEvent) else event.estimate.line:
-            self[name].add(event)
-
-
 @dataclass
 class Chapter:
     line: LineView
@@ -74,10 +63,10 @@ class Report:
         paths: Sequence[Path],
         drops: Drops,
         chapters: Iterable[Chapter],
-        instruments: InstrumentsReport | None = None,
+        instruments: InstrumentsReport,
     ) -> None:
         """Files that were read as one, the frames and rows that reached no line, and the lines."""
-        if instruments and instruments.is_network:
+        if instruments.is_network:
             self._networks.append((instruments, worst_first(instrument_views(instruments))))
         self._recordings.append(([path.name for path in paths], drops))
         self._chapters = sorted([*self._chapters, *chapters], key=_worst_first)
