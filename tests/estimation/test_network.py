@@ -33,8 +33,8 @@ def by_hand(count, links):
     information, gradient = np.eye(2 * count) / PRIOR**2, np.zeros(2 * count)
     for link in links:
         spread = np.kron(np.eye(count)[list(link.nodes)], np.eye(2))
-        information += spread.T @ link.evidence.information @ spread
-        gradient += spread.T @ link.evidence.gradient
+        information += spread.T @ link.likelihood.information @ spread
+        gradient += spread.T @ link.likelihood.gradient
     covariance = np.linalg.inv(information)
     return covariance @ gradient, covariance
 
@@ -54,7 +54,7 @@ def test_the_solution_and_each_links_prior_equal_dense_algebra(monkeypatch, most
     mean, covariance = by_hand(len(truth), links)
     assert not any(solution.is_bad_data)
     assert solution.mean.ravel() == pytest.approx(mean, abs=1e-10)
-    assert solution.deviation.ravel() == pytest.approx(covariance.diagonal() ** 0.5, rel=1e-7)
+    assert solution.uncertainty.ravel() == pytest.approx(covariance.diagonal() ** 0.5, rel=1e-7)
     for place in (0, len(links) - 1):
         mean, covariance = by_hand(len(truth), links[:place] + links[place + 1 :])
         own = (2 * np.array(links[place].nodes)[:, None] + [0, 1]).ravel()
@@ -82,7 +82,7 @@ def test_in_a_single_loop_the_wrong_link_cannot_be_told_so_all_intervals_widen()
     solution = solve_network(np.full((3, 2), 0.01), links)
 
     assert all(solution.is_bad_data)
-    assert (np.abs(solution.mean) < 2 * solution.deviation).all()
+    assert (np.abs(solution.mean) < 2 * solution.uncertainty).all()
 
 
 def test_an_instrument_far_out_of_its_class_does_not_pull_the_others():
@@ -111,7 +111,7 @@ def test_a_link_of_impossible_strength_spoils_nothing(monkeypatch, most_dense, f
     sound = solve_network(np.full(truth.shape, PRIOR), links)
     with np.errstate(invalid="ignore"):
         odd = Likelihood(
-            links[0].evidence.information * factor, links[0].evidence.gradient * factor
+            links[0].likelihood.information * factor, links[0].likelihood.gradient * factor
         )
 
     solution = solve_network(np.full(truth.shape, PRIOR), [Link(links[0].nodes, odd), *links[1:]])

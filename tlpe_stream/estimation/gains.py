@@ -41,7 +41,7 @@ class Gaussian:
     mean: Floats
     covariance: Floats
 
-    def deviation(self, index: int) -> float:
+    def uncertainty(self, index: int) -> float:
         return float(self.covariance[index, index]) ** 0.5
 
     def mapped(self, matrix: Floats, offset: Floats | float = 0.0) -> "Gaussian":

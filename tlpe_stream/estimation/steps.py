@@ -18,10 +18,10 @@ class Step:
     """False if it came during a gap, or little by little."""
     gains: Complexes = field(default_factory=lambda: np.ones(4, complex))
     """By how much each of CHANNELS now reads high against before, as measured."""
-    voltage_deviation: float = 0.0
-    current_deviation: float = 0.0
+    voltage_uncertainty: float = 0.0
+    current_uncertainty: float = 0.0
     """By how much each mismatch may have moved besides."""
-    scale_deviation: complex = 0j
+    scale_uncertainty: complex = 0j
     """By how much the error that both ends share may have, if the gains are at the wrong end."""
     of_line: bool = False
     """The line itself is another, as when a reactor, a capacitor or a neighbour is switched."""
@@ -31,6 +31,6 @@ class Step:
 
 STORED_STEP = StoredForm(
     Step,
-    "time_s uncertainty_s is_sudden gains voltage_deviation current_deviation scale_deviation "
-    "of_line phase",
+    "time_s uncertainty_s is_sudden gains voltage_uncertainty current_uncertainty "
+    "scale_uncertainty of_line phase",
 )

@@ -95,7 +95,7 @@ def _gains_of(errors: list[list[Any]]) -> tuple[Complexes, KnownSteps]:
         powers = np.outer([-1, 0] if end == "from" else [0, 1], CHANNELS_OF[part]).ravel()
         total *= mismatch**powers
         uncertainty = np.log(mismatch) * (end is None and part in ("voltage", "current"))
-        known += Step(0.0, gains=mismatch**powers, scale_deviation=complex(uncertainty))
+        known += Step(0.0, gains=mismatch**powers, scale_uncertainty=complex(uncertainty))
     return total, known
 
 

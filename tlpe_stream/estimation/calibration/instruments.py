@@ -60,11 +60,11 @@ class KnownSteps:
     """Of the common error's, in ratio and in angle."""
 
     def __add__(self, step: Step) -> "KnownSteps":
-        scale = step.scale_deviation
+        scale = step.scale_uncertainty
         return KnownSteps(
             self.log_gains + np.log(step.gains),
-            self.voltage_variance + step.voltage_deviation**2,
-            self.current_variance + step.current_deviation**2,
+            self.voltage_variance + step.voltage_uncertainty**2,
+            self.current_variance + step.current_uncertainty**2,
             self.scale_variance + complex(scale.real**2, scale.imag**2),
         )
 

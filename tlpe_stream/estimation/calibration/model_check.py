@@ -60,7 +60,7 @@ def check_model(
     along = np.exp(-1j * np.angle(seen.series[0, recent]))
     drop, leaving = residuals[:, recent]
     unsteady = _unsteady_shunt(leaving, 1j * drop.imag * seen.series[0, recent], charging, current)
-    is_separated = posterior.deviation(shunt.RATIO) < allowed / 2
+    is_separated = posterior.uncertainty(shunt.RATIO) < allowed / 2
     if unsteady or is_large:
         mean_loss = abs(float(np.mean(seen.shunt.real)))
         lost = max(abs(lost), mean_loss, unsteady)
@@ -83,7 +83,7 @@ def _conductance(posterior: Gaussian, ratio: float, uncertainty: float) -> tuple
     pull = posterior.covariance[shunt.CONDUCTANCE, shunt.RATIO]
     total = posterior.covariance[shunt.RATIO, shunt.RATIO] + uncertainty**2
     mean = posterior.mean[shunt.CONDUCTANCE] + pull / total * (ratio - posterior.mean[shunt.RATIO])
-    variance = posterior.deviation(shunt.CONDUCTANCE) ** 2 - pull**2 / total
+    variance = posterior.uncertainty(shunt.CONDUCTANCE) ** 2 - pull**2 / total
     return float(mean), math.sqrt(max(variance, 1e-40))
 
 

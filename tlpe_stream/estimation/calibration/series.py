@@ -104,7 +104,7 @@ def _add_steps(
 ) -> list[int]:
     """How the rows before each step differ. Return the indices of the switchings' mismatches."""
     for step in seen.gain_steps:
-        size = step.voltage_deviation + assumptions.RESOLUTION
+        size = step.voltage_uncertainty + assumptions.RESOLUTION
         design.add_gain(align * seen.before(step), Spread(size, size))
     switchings = []
     for step in seen.line_changes:
@@ -175,7 +175,7 @@ def _fit_in_rounds(
     if seen.line_changes or seen.gain_steps:  # or their jumps would pass for a storm
         found = regress(equations(found.mean), hypotheses.blended(), None)
     for rounds_left in reversed(range(_ROUNDS)):
-        most_rows = _TOLERATED_PULL * abs(seen.apparent_impedance) / found.deviation(reactance)
+        most_rows = _TOLERATED_PULL * abs(seen.apparent_impedance) / found.uncertainty(reactance)
         priors = hypotheses.blended() if rounds_left else hypotheses
         parts = equations(found.mean)
         found = regress(parts, priors, found.mean, max(most_rows, 1.0))

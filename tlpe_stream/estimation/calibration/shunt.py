@@ -43,7 +43,7 @@ class ShuntFit:
     """The same without them."""
     delay_rad: float
     noise_mean: complex
-    noise_mean_deviation: float
+    noise_mean_uncertainty: float
     """The shunt current over ROTATION, from noise that has a mean of its own."""
     curve_intercept_siemens: float
     """What the CTs' curves add to G and B, for each unit of their mismatch."""
@@ -58,12 +58,12 @@ class ShuntFit:
         """
         found = self.posterior
         by_frequency = b_siemens + found.mean[SUSCEPTANCE] + 2 * found.mean[REACTORS]
-        return bool(abs(by_frequency) + 6 * found.deviation(REACTORS) < b_siemens / 2)
+        return bool(abs(by_frequency) + 6 * found.uncertainty(REACTORS) < b_siemens / 2)
 
     @property
     def clear_reactors_siemens(self) -> float:
         """As much of any reactors as is certain."""
-        return max(0.0, self.posterior.mean[REACTORS] - 3 * self.posterior.deviation(REACTORS))
+        return max(0.0, self.posterior.mean[REACTORS] - 3 * self.posterior.uncertainty(REACTORS))
 
 
 def ct_curve(current: Floats, usual_current: float) -> Floats:
@@ -120,7 +120,7 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
         posterior.without_prior(np.array(prior)),
         float(found.mean[delay]),
         complex(per_unit * found.mean[noise_mean]),
-        float(abs(per_unit)) * found.deviation(noise_mean),
+        float(abs(per_unit)) * found.uncertainty(noise_mean),
         _curve_intercept(seen, posterior),
         scatter,
         found.mapped(np.eye(len(design))[mutuals]),
@@ -137,7 +137,7 @@ def _fit_in_rounds(
     for _ in range(_MOST_ROUNDS):
         rough, parts = found, equations(found.mean)
         found = regress(parts, hypotheses, rough.mean)
-        uncertainties = sorted([rough.deviation(RATIO), found.deviation(RATIO)])
+        uncertainties = sorted([rough.uncertainty(RATIO), found.uncertainty(RATIO)])
         moved = abs(found.mean[RATIO] - rough.mean[RATIO])
         if moved < uncertainties[0] / 2 and uncertainties[1] < 1.5 * uncertainties[0]:
             break
@@ -147,7 +147,7 @@ def _fit_in_rounds(
 def _add_steps(design: Design, seen: Observations, wide: float) -> None:
     """How the rows before each step differ."""
     for step in seen.gain_steps:
-        size = step.current_deviation + assumptions.RESOLUTION
+        size = step.current_uncertainty + assumptions.RESOLUTION
         design.add_gain(seen.series * seen.before(step), Spread(size, size))
     for step in seen.line_changes:
         before = seen.before(step)
@@ -171,7 +171,7 @@ def _curve_intercept(seen: Observations, found: Gaussian) -> float:
     series = seen.series.mean(axis=0)
     curve, moves = series * ct_curve(seen.current, seen.rms_current), series - series.mean()
     slope = np.vdot(moves, curve) / (np.vdot(moves, moves).real + 1e-30)
-    trust = 1 / (1 + (found.deviation(ANGLE) / assumptions.CT_CURVE_MISMATCH.angle / 3) ** 2)
+    trust = 1 / (1 + (found.uncertainty(ANGLE) / assumptions.CT_CURVE_MISMATCH.angle / 3) ** 2)
     return float(abs(curve.mean() - slope * series.mean()) * trust)
 
 

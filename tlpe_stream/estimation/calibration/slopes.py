@@ -23,15 +23,15 @@ class Slopes:
 
     impedance_ohm: complex
     """The drop's, by the series term."""
-    impedance_deviation: float
+    impedance_uncertainty: float
     current_mismatch: complex
-    current_deviation: float
+    current_uncertainty: float
     by_frequency: Complexes
     """(2, 2) for each residual: what the frequency adds, alone and times the series term."""
-    frequency_deviations: tuple[float, float]
+    frequency_uncertainties: tuple[float, float]
     inductance_ohm: float
     noise_mean: complex
-    noise_mean_deviation: float
+    noise_mean_uncertainty: float
     charging_siemens: float
     tap_siemens: float
     """The size of a load that may be tapped off the line, and which moves as it likes."""
@@ -57,7 +57,7 @@ class Slopes:
         weights[0, SERIES] += self.mutuals_ohm @ self.neighbour_ratios
         return np.hstack([weights, np.outer([-1, 0], self.mutuals_ohm)])
 
-    def induced_deviation(self, change: list[complex]) -> float:
+    def induced_uncertainty(self, change: list[complex]) -> float:
         """Of what coupled circuits do to the drop, when the `regressors` change by so much."""
         if not self.mutual_uncertainties:
             return 0.0

@@ -142,10 +142,10 @@ class LineState:
                 self._uncertainty(self._joint.current), assumptions.CT_CURVE_MISMATCH.angle / 3
             ),
             np.array(by_frequency) * self._has_frequency,
-            (series.frequency_uncertainty, 2 * found.deviation(shunt.REACTORS)),
+            (series.frequency_uncertainty, 2 * found.uncertainty(shunt.REACTORS)),
             series.inductance,
             self._shunt.noise_mean,
-            self._shunt.noise_mean_deviation,
+            self._shunt.noise_mean_uncertainty,
             self._charging + max(0.0, self._mean(unknowns.REACTORS).real),
             self.check.lost_siemens * self.check.exceeds_corona,
             self.check.lost_siemens,
@@ -199,7 +199,7 @@ class LineState:
         if check.is_tap or is_vague:
             b_siemens = UNKNOWN
         found = self._shunt.posterior
-        reactors = with_uncertainty(found.mean[shunt.REACTORS], found.deviation(shunt.REACTORS))
+        reactors = with_uncertainty(found.mean[shunt.REACTORS], found.uncertainty(shunt.REACTORS))
         ratio, angle = self.voltage_mismatch
         is_sound = not (check.exceeds_corona or check.unsteady_voltage)
         return BestEstimate(

@@ -30,7 +30,7 @@ _STRONGEST = 1e12
 @dataclass(frozen=True)
 class Link:
     nodes: Sequence[int]
-    evidence: Likelihood
+    likelihood: Likelihood
     """On [2 * place among the nodes + (0 ratio, 1 angle)]."""
     trust: float = 0.0
     """Twice the logarithm of how much more rarely than a line's such a link is wrong."""
@@ -40,7 +40,7 @@ class Link:
 class Solution:
     mean: Floats
     """(nodes, 2)"""
-    deviation: Floats
+    uncertainty: Floats
     is_bad_data: Sequence[bool]
     """For each link."""
     without: Sequence[Gaussian]
@@ -50,15 +50,15 @@ class Solution:
 class _Group:
     """Links of one size, each as rows @ unknowns = targets, with errors of unit variance."""
 
-    def __init__(self, nodes: Indexes, evidence: Likelihood, trust: Floats) -> None:
+    def __init__(self, nodes: Indexes, likelihood: Likelihood, trust: Floats) -> None:
         self.nodes = nodes
         self.unknowns = (2 * nodes[:, :, None] + np.arange(2)).reshape(len(nodes), -1)
-        strengths, directions = np.linalg.eigh(evidence.information)
+        strengths, directions = np.linalg.eigh(likelihood.information)
         is_determined = strengths > _NEGLIGIBLE * np.maximum(strengths[:, -1:], 1.0)
         roots = np.sqrt(np.where(is_determined, strengths, 1.0))
         weight = is_determined * np.minimum(1, np.sqrt(_STRONGEST) / roots)
         self.rows = directions.mT * (roots * weight)[:, :, None]
-        self.targets = _times(directions.mT, evidence.gradient) * weight / roots
+        self.targets = _times(directions.mT, likelihood.gradient) * weight / roots
         self.is_bad_data = np.zeros(len(nodes), bool)
         self._limit = chdtri(np.maximum(is_determined.sum(axis=1), 1), _FALSE_ALARM_CHANCE) + trust
 
@@ -124,14 +124,16 @@ def solve_network(prior_uncertainties: Floats, links: Sequence[Link]) -> Solutio
 
 
 def _group_of(links: Sequence[Link]) -> _Group:
-    evidence = Likelihood(
-        np.array([link.evidence.information for link in links]),
-        np.array([link.evidence.gradient for link in links]),
+    likelihood = Likelihood(
+        np.array([link.likelihood.information for link in links]),
+        np.array([link.likelihood.gradient for link in links]),
     )
-    is_broken = ~(np.isfinite(evidence.information).all(1) & np.isfinite(evidence.gradient)).all(1)
-    evidence.information[is_broken] = evidence.gradient[is_broken] = 0
+    is_broken = ~(
+        np.isfinite(likelihood.information).all(1) & np.isfinite(likelihood.gradient)
+    ).all(1)
+    likelihood.information[is_broken] = likelihood.gradient[is_broken] = 0
     trust = np.array([link.trust for link in links])
-    return _Group(np.array([link.nodes for link in links], np.int64), evidence, trust)
+    return _Group(np.array([link.nodes for link in links], np.int64), likelihood, trust)
 
 
 def _worst_nearby(count: int, groups: Sequence[_Group], excesses: Sequence[Floats]) -> list[Floats]:

@@ -270,7 +270,7 @@ def _widened(impedance: Gaussian) -> Gaussian:
 
 def _charging(fit: ZeroFit, priors: Priors) -> Quantity:
     (b_siemens,) = _quantities(fit.charging)
-    is_determined = fit.charging.deviation(0) < priors.b0_uncertainty / 3
+    is_determined = fit.charging.uncertainty(0) < priors.b0_uncertainty / 3
     return b_siemens if is_determined and b_siemens.half_width < abs(b_siemens.value) else UNKNOWN
 
 

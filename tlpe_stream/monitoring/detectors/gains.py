@@ -155,7 +155,7 @@ class GainDetector(Detector[LineBlock]):
                 return None
         since_s = float(self.recent.time_s[-_MINUTE_BLOCKS])
         if isinstance(cause, InstrumentChange):  # the calibrator may have followed some of it
-            cause = replace(cause, deviation=max(cause.deviation, cause.size / 2))
+            cause = replace(cause, uncertainty=max(cause.uncertainty, cause.size / 2))
         return Detection(cause, since_s, _MINUTE_BLOCKS, False, self.settings.drift_minutes * 60.0)
 
     def _repaired(

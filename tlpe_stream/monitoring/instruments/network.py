@@ -70,9 +70,9 @@ class NetworkSolve:
         links += [link for bus in self.buses for link in graph.bus_links(bus)]
         solution = solve_network(np.array(graph.priors), links)
         observed = {
-            node for link in links if link.evidence.information.any() for node in link.nodes
+            node for link in links if link.likelihood.information.any() for node in link.nodes
         }
-        errors, deviations = solution.mean.tolist(), solution.deviation.tolist()
+        errors, deviations = solution.mean.tolist(), solution.uncertainty.tolist()
         gains: dict[tuple[str, Phase | None], Gain] = {
             (key, None): _gain(errors[node], deviations[node], self.instruments[key].quantity)
             for key, node in graph.nodes.items()

@@ -47,7 +47,7 @@ def who_jumped(
         seen, usual = found.of(progress), _LOCATOR.usual(progress, found.weights, found.start)
         # In noise, the ratio's steepest frame may be one at which the sound voltage twitched.
         if min(seen, 1.0) > max(_MOST_OF_IT, _PLAIN * usual):
-            return _verdict(found.of(mean), seen, found.deviation)
+            return _verdict(found.of(mean), seen, found.uncertainty)
     return None
 
 

@@ -145,7 +145,7 @@ class Pair:
         """The logarithm of the two gains' ratio, as far as it is known."""
         return wrapped(self.level)
 
-    def deviation(self, time_s: float) -> complex:
+    def uncertainty(self, time_s: float) -> complex:
         """Of `ratio`. An excursion that is not yet understood may turn out to be a step."""
         noise = self.variance * 2 / min(self.blocks, 2 * _LEVEL_S / BLOCK_S)
         pending = squares(self.recent) if self.excursion else 0

@@ -76,7 +76,7 @@ def _against(
     pairs: PhasePairs, anchor: int, among: Sequence[int], time_s: float
 ) -> list[RelativeGain]:
     readings = [
-        RelativeGain(partner, -sign * pair.ratio, pair.deviation(time_s))
+        RelativeGain(partner, -sign * pair.ratio, pair.uncertainty(time_s))
         for partner, pair, sign in pairs.pairs_of(anchor)
         if partner in among and pair.blocks > 1 and not pair.seems_split
     ]

@@ -22,7 +22,7 @@ def step_costs(progress: Floats) -> Floats:
 class JumpFilter(NamedTuple):
     weights: Floats
     start: int
-    deviation: float
+    uncertainty: float
     """Of what the weights measure at all other times."""
 
     def of(self, series: Floats) -> float:
@@ -51,13 +51,13 @@ class Locator(NamedTuple):
             slope = (np.arange(length) - (length - 1) / 2) * np.abs(step)
             on_a_slope = [step - slope * (slope @ step) / (slope @ slope)] * (reach > 1)
             for weights in (shape / (shape @ step) for shape in (step, *on_a_slope)):
-                deviation = self.usual(series, weights, start)
-                if deviation < (best.deviation if best else math.inf):
-                    best = JumpFilter(weights, start, deviation)
+                uncertainty = self.usual(series, weights, start)
+                if uncertainty < (best.uncertainty if best else math.inf):
+                    best = JumpFilter(weights, start, uncertainty)
         return best
 
     def usual(self, series: Floats, weights: Floats, start: int) -> float:
-        """The deviation of what the weights measure away from `start`."""
+        """The uncertainty of what the weights measure away from `start`."""
         near = slice(max(0, start - len(weights) + 1 - self.guard_frames), start + len(weights))
         elsewhere = np.delete(np.correlate(series, weights), near)
         return max(float(np.quantile(np.abs(elsewhere), 0.95)) / 1.7, self.least_deviation)

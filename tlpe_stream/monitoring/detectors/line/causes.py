@@ -37,7 +37,7 @@ class InstrumentChange:
     mismatch: complex
     """The factor by which the to end's gain changed against the from end's."""
     to_end_log_odds: float = 0.0
-    deviation: float = 0.0
+    uncertainty: float = 0.0
     """Of the mismatch, in ratio and in angle."""
     phase: Phase | None = None
     """Where it is one phase's doing. The mismatch is still that of the positive sequence."""
@@ -68,7 +68,7 @@ class LineChange:
 class _Fit(NamedTuple):
     misfit: float
     mismatch: complex
-    deviation: float
+    uncertainty: float
 
 
 def explain(
@@ -84,7 +84,7 @@ def explain(
     at_from, at_to = fits[part]
     best = min(at_from, at_to, key=lambda fit: fit.misfit)
     change = InstrumentChange(
-        part, best.mismatch, (at_from.misfit - at_to.misfit) / 2, best.deviation
+        part, best.mismatch, (at_from.misfit - at_to.misfit) / 2, best.uncertainty
     )
 
     needed_lead = (

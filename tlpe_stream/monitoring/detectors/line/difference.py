@@ -101,16 +101,16 @@ def _healthy_movements(
     drop = math.hypot(
         assumptions.UNEXPLAINED_CHANGE,
         wander,
-        slopes.impedance_deviation * abs(moved),
-        slopes.induced_deviation(change),
-        slopes.frequency_deviations[0] * retuned,
+        slopes.impedance_uncertainty * abs(moved),
+        slopes.induced_uncertainty(change),
+        slopes.frequency_uncertainties[0] * retuned,
         abs(z) * slopes.tap_siemens / 3,
     )
     shunt = math.hypot(
         math.hypot(assumptions.UNEXPLAINED_CHANGE, wander) * (abs(series) + charging) + 1e-15,
-        math.hypot(slopes.current_deviation, by_curve) * abs(moved),
-        slopes.frequency_deviations[1] * retuned,
-        slopes.noise_mean_deviation * abs(change[ROTATION]),
+        math.hypot(slopes.current_uncertainty, by_curve) * abs(moved),
+        slopes.frequency_uncertainties[1] * retuned,
+        slopes.noise_mean_uncertainty * abs(change[ROTATION]),
         slopes.tap_siemens,
         slopes.loss_siemens * min(1.0, math.sqrt(apart_s / assumptions.LOSS_WANDER_S)),
     )

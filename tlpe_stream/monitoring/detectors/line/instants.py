@@ -56,7 +56,7 @@ def to_end_log_odds(samples: Samples, instant: int, leeway: int, change: Instrum
         even = np.interp(np.arange(frames[-1] + 1), frames, series)
         if not (found := _LOCATOR.quietest_filter(even, frames[first], frames[last])):
             continue
-        jump, error = found.of(even), found.deviation
+        jump, error = found.of(even), found.uncertainty
         if abs(abs(jump) - abs(size)) < 4 * error + abs(size) / 2:  # else the grid jumped as well
             log_odds += 2 * jump * size / error**2
     return log_odds

@@ -31,7 +31,7 @@ def scaled_mixture(mixture: Mixture, factor: float) -> Mixture:
     return Mixture(
         mixture.weights,
         tuple(factor * mean for mean in mixture.means),
-        tuple(factor * deviation for deviation in mixture.deviations),
+        tuple(factor * uncertainty for uncertainty in mixture.deviations),
     )
 
 

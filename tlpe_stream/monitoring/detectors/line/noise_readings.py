@@ -41,7 +41,7 @@ def levels(changes: Changes, slopes: Slopes) -> Levels | None:
     now = Levels(
         np.empty(SERIES), np.empty(SERIES), np.empty(SERIES), np.empty(SERIES), changes.pairs
     )
-    of_slopes = float(slopes.impedance_deviation), float(slopes.current_deviation)
+    of_slopes = float(slopes.impedance_uncertainty), float(slopes.current_uncertainty)
     impedance_ohm = float(abs(slopes.impedance_ohm))
     total = _fill_levels(changes.moments, changes.mean_squares, impedance_ohm, *of_slopes, *now[:4])
     return now if math.isfinite(total) else None
@@ -52,8 +52,8 @@ def _fill_levels(
     moments: Floats,
     mean_squares: Floats,
     impedance_ohm: float,
-    impedance_deviation: float,
-    current_deviation: float,
+    impedance_uncertainty: float,
+    current_uncertainty: float,
     values: Floats,
     background: Floats,
     leakage: Floats,
@@ -64,8 +64,8 @@ def _fill_levels(
     drop, shunt = rr[0] + rr[1], rr[2] + rr[3]
     from_currents = impedance_ohm * impedance_ohm / 4 * shunt
     movement = max(0.0, xx[2] + xx[3] + xx[6] + xx[7] - shunt) / 2
-    in_drop = impedance_deviation * impedance_deviation * movement
-    in_shunt = current_deviation * current_deviation * movement
+    in_drop = impedance_uncertainty * impedance_uncertainty * movement
+    in_shunt = current_uncertainty * current_uncertainty * movement
 
     values[VOLTAGES], values[CURRENTS] = drop - from_currents, shunt
     background[VOLTAGES], background[CURRENTS] = 2 * abs(drop * from_currents), 0.0

@@ -114,8 +114,10 @@ class RecentBlocks:
         blocks = (after.time_s - before.time_s) / BLOCK_S
         old, new = (_clear_slope(conductance[which], noise) * blocks for which in (longer, later))
         new = new or old  # the later blocks may be too few to show it
-        deviation = math.hypot(_TREND_SHARE * (old + new) / 2, (new - old) / 3)
-        return Difference.of(before, after, slopes, Between(self._heat, (old + new) / 2, deviation))
+        uncertainty = math.hypot(_TREND_SHARE * (old + new) / 2, (new - old) / 3)
+        return Difference.of(
+            before, after, slopes, Between(self._heat, (old + new) / 2, uncertainty)
+        )
 
     def is_unbroken(self, which: slice) -> bool:
         time_s = self.time_s[which]

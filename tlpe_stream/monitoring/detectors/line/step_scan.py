@@ -56,9 +56,9 @@ class Detection:
         return replace(
             step,
             gains=cause.gains,
-            voltage_deviation=cause.deviation if has_voltage else _LARGE_DROP * abs(misplaced),
-            current_deviation=cause.deviation * has_current,
-            scale_deviation=misplaced,
+            voltage_uncertainty=cause.uncertainty if has_voltage else _LARGE_DROP * abs(misplaced),
+            current_uncertainty=cause.uncertainty * has_current,
+            scale_uncertainty=misplaced,
             phase=cause.phase,
         )
 

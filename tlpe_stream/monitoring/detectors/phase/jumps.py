@@ -71,7 +71,7 @@ class Jump(NamedTuple):
     gains: tuple[complex, complex]
     """By how much the phase would now read high at each end, if that were the one at fault."""
     end: int | None
-    deviation: float
+    uncertainty: float
     """Of the gains."""
 
 

@@ -118,7 +118,7 @@ class PhaseStepScan:
         ]
         if not jumps:
             return None
-        jump = min(jumps, key=lambda jump: (jump.end is None, jump.deviation))
+        jump = min(jumps, key=lambda jump: (jump.end is None, jump.uncertainty))
         if len(after.time_s) < (
             self.settings.patience_blocks if jump.end is None else self.settings.fewest_blocks
         ):
@@ -138,7 +138,7 @@ def _change(jump: Jump) -> InstrumentChange:
         None: (cmath.sqrt(at_to / at_from), 0.0),
     }[jump.end]
     quantity = PLACES[jump.quantity][0]
-    return InstrumentChange(quantity, mismatch, log_odds, jump.deviation / 3, PHASES[jump.phase])
+    return InstrumentChange(quantity, mismatch, log_odds, jump.uncertainty / 3, PHASES[jump.phase])
 
 
 def _likeliest_block(residuals: Complexes) -> int:
