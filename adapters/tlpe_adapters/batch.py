@@ -25,10 +25,15 @@ def count_drops(drops: Drops, reason: str, count: int | np.integer) -> None:
         drops[reason] += int(count)
 
 
+Component: TypeAlias = Literal["zero", "positive", "negative", "a", "b", "c"]
+
+
 @dataclass(frozen=True)
 class Channel:
     name: str
     kind: Literal["voltage", "current"]
+    component: Component | None = None
+    """Which sequence or phase it is, where its source says so."""
 
 
 @dataclass(frozen=True)

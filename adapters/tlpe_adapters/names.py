@@ -1,9 +1,16 @@
-"""Names of stations and channels, as configuration frames hold them."""
+"""Names of stations and channels, as configuration frames and files hold them."""
 
 from collections import Counter
 from collections.abc import Sequence
 
 CFG2_NAME_BYTES = 16
+
+
+class Spellings(dict[str, str]):
+    """Gives each name as it was first spelt, since historians and people ignore letter case."""
+
+    def __getitem__(self, name: str) -> str:
+        return self.setdefault(name.casefold(), name)
 
 
 def decode_name(field: bytes) -> str:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from tlpe_adapters.batch import Channel, Station
+from tlpe_adapters.batch import Channel, Component, Station
 from tlpe_adapters.c37118.configuration import (
     Configuration,
     Format,
@@ -18,6 +18,9 @@ from tlpe_adapters.names import CFG2_NAME_BYTES, decode_name, decode_whole_name,
 
 CFG2_SCALE_UNIT = 1e-5
 CFG3_CURRENT_FLAG = 0x08
+CFG3_COMPONENTS: dict[int, Component] = {
+    0: "zero", 1: "positive", 2: "negative", 4: "a", 5: "b", 6: "c",
+}  # fmt: skip
 NAMES_PER_DIGITAL_WORD = 16
 _LOW_24_BITS = 0xFFFFFF
 
@@ -54,7 +57,7 @@ def _distinguished(
     renamed = []
     for block, name, station in zip(blocks, names, whole, strict=True):
         own = kept_distinct(*([c.name for c in s.channels] for s in (block.station, station)))
-        channels = tuple(Channel(n, c.kind) for n, c in zip(own, station.channels, strict=True))
+        channels = tuple(replace(c, name=n) for n, c in zip(own, station.channels, strict=True))
         renamed.append(replace(block, station=replace(station, name=name, channels=channels)))
     return tuple(renamed)
 
@@ -113,7 +116,9 @@ def _read_cfg3_block(cursor: _Cursor) -> StationBlock:
     nominal_hz, change_count = _read_nominal_hz_and_change_count(cursor)
     if not all(math.isfinite(scale + offset) for _, scale, offset in conversions):
         raise MalformedConfiguration("has a scale or an angle offset that is not a number")
-    channels = tuple(map(_channel, names, (kind & CFG3_CURRENT_FLAG for kind, *_ in conversions)))
+    types = [phasor_type for phasor_type, *_ in conversions]
+    are_currents = (phasor_type & CFG3_CURRENT_FLAG for phasor_type in types)
+    channels = tuple(map(_channel, names, are_currents, _components(types)))
     return StationBlock(
         Station(name, idcode, channels, nominal_hz),
         Format(format_word & 0x0F),
@@ -130,5 +135,11 @@ def _read_nominal_hz_and_change_count(cursor: _Cursor) -> tuple[float, int]:
     return 50.0 if fnom & 1 else 60.0, change_count
 
 
-def _channel(name: str, is_current: int) -> Channel:
-    return Channel(name, "current" if is_current else "voltage")
+def _components(phasor_types: Sequence[int]) -> list[Component | None]:
+    """A sender that does not know them gives every phasor the same, which then says nothing."""
+    components = [CFG3_COMPONENTS.get(phasor_type & 0b111) for phasor_type in phasor_types]
+    return components if len(set(components)) > 1 else [None] * len(components)
+
+
+def _channel(name: str, is_current: int, component: Component | None = None) -> Channel:
+    return Channel(name, "current" if is_current else "voltage", component)

@@ -6,6 +6,7 @@ import struct
 
 from tlpe_adapters.c37118.config_reader import (
     CFG2_SCALE_UNIT,
+    CFG3_COMPONENTS,
     CFG3_CURRENT_FLAG,
     NAMES_PER_DIGITAL_WORD,
 )
@@ -16,7 +17,7 @@ from tlpe_adapters.errors import InputError
 from tlpe_adapters.names import CFG2_NAME_BYTES
 
 _CFG3_NAME_BYTES = 255
-_POSITIVE_SEQUENCE = 1
+_COMPONENT_CODES = {component: code for code, component in CFG3_COMPONENTS.items()}
 
 
 def fits_cfg2(configuration: Configuration) -> bool:
@@ -62,7 +63,8 @@ def _cfg2_block(block: StationBlock) -> bytes:
 
 def _cfg3_block(block: StationBlock) -> bytes:
     kinds = (
-        _POSITIVE_SEQUENCE | (CFG3_CURRENT_FLAG if channel.kind == "current" else 0)
+        _COMPONENT_CODES[channel.component or "positive"]
+        | (CFG3_CURRENT_FLAG if channel.kind == "current" else 0)
         for channel in block.station.channels
     )
     conversions = zip(kinds, block.scales, block.angle_offsets_rad, strict=True)

@@ -69,13 +69,14 @@ def describe_change(old: Stream, new: Stream) -> str | None:
         return f"the scale of {changes[0]}{more}"
     if [b.angle_offsets_rad for b in before.blocks] != [b.angle_offsets_rad for b in after.blocks]:
         return "its angle offsets have changed"
-    is_renamed = len(new.frames) == 1 and old.layout != new.layout
+    is_renamed = len(new.frames) == 1 and old.layout.channel_names != new.layout.channel_names
     return "its names have changed" if is_renamed else None
 
 
 def _layout(new: Configuration, spellings: dict[FrameType, Configuration]) -> Layout:
     long, short = (spellings.get(kind, new).layout for kind in (CFG3, CFG2))
-    return long if long == short else replace(long, short_names=short.channel_names)
+    is_spelt_alike = long.channel_names == short.channel_names
+    return long if is_spelt_alike else replace(long, short_names=short.channel_names)
 
 
 def _has_same_channels(old: Stream, kind: FrameType, new: Configuration) -> bool:

@@ -13,6 +13,8 @@ from tests.adapters.frames import (
     with_crc,
 )
 from tlpe_adapters.c37118 import WireFormat, encode_config, encode_data
+from tlpe_adapters.c37118.config_reader import read_configuration
+from tlpe_adapters.c37118.envelope import FrameType
 from tlpe_adapters.c37118.fragments import MAX_ASSEMBLIES
 
 SENT = sample_batch(layout=layout_of(3, name="Überlandwerk Süd, Feld "))
@@ -98,3 +100,25 @@ def test_conversions_that_implementations_disagree_on_are_reported(conversion, w
     (said,) = decode(frame(0x52, changed)).warnings
     assert warning in said
     assert "'S0'" in said
+
+
+def cfg3_with_types(*phasor_types):
+    """One station of floats, laid out as in the standard's Table 10."""
+    names = b"".join(b"\x02P" + str(n).encode() for n in range(len(phasor_types)))
+    scales = b"".join(struct.pack(">HBBff", 0, code, 0, 1, 0) for code in phasor_types)
+    station = b"\x01S" + struct.pack(">H16x4H", 1, 0x0F, len(phasor_types), 0, 0) + names + scales
+    station += struct.pack(">3fc2i2H", 0, 0, 0, b"P", 0, 0, 0, 0)
+    return struct.pack(">IH", 10**6, 1) + station + struct.pack(">h", 30)
+
+
+@pytest.mark.parametrize(
+    ("phasor_types", "components"),
+    [
+        ((4, 5, 6, 8, 9, 10, 3), ["a", "b", "c", "zero", "positive", "negative", None]),
+        ((0, 0, 8, 8), [None] * 4),
+        ((1, 1, 1, 9), [None] * 4),
+    ],
+)
+def test_component_types_are_read_unless_they_were_never_set(phasor_types, components):
+    layout = read_configuration(FrameType.CFG3, 7, cfg3_with_types(*phasor_types)).layout
+    assert [channel.component for channel in layout.stations[0].channels] == components

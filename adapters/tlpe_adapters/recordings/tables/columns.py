@@ -155,12 +155,12 @@ def _jsis_phasors(
     angles: dict[str, list[int]] = {}
     for column, column_type in enumerate(types):
         if column_type == angle_type:
-            angles.setdefault(_jsis_name(names[column], angle_type), []).append(column)
+            angles.setdefault(_jsis_name(names[column], angle_type).casefold(), []).append(column)
     for column, column_type in enumerate(types):
         if column_type != magnitude_type:
             continue
         name = _jsis_name(names[column], magnitude_type)
-        if not angles.get(name):
+        if not angles.get(name.casefold()):
             raise InputError(
                 f"{headings.file_name}: column {column + 1} is the {magnitude_type} of {name!r}, "
                 f"but no {angle_type} column has that name. Add or rename it, or give column "
@@ -171,7 +171,7 @@ def _jsis_phasors(
         yield PhasorColumns(
             (station if dot else name).replace("/", "-"),
             Channel(channel if dot else letter, KINDS[letter]),
-            (column, angles[name].pop(0)),
+            (column, angles[name.casefold()].pop(0)),
         )
 
 

@@ -39,12 +39,13 @@ def phasors_of(
     for first, second in _pairs(analogs):
         station, name = _names(record_station, analogs[first], analogs[second])
         unit, tag = unit_named(analogs[first].uu), _tag_of(analogs[first])
+        owners = station.casefold(), (tag.device if tag else station).casefold()
         phasor = PhasorColumns(
             station.replace("/", "-"),
             Channel(name, "voltage" if unit in ("V", "kV") else "current"),
             (first, second),
             rectangular=_part(analogs[first]) == "r",
-            status=status_words.get(station, status_words.get(tag.device if tag else station)),
+            status=next((status_words[o] for o in owners if o in status_words), None),
         )
         found.append(stated_units(phasor, headings, options))
     if not found:
@@ -76,6 +77,7 @@ def _part(analog: Any) -> str | None:
 def _pairs(analogs: list[Any]) -> Iterator[tuple[int, int]]:
     """Each magnitude or real part, with the free second part whose name is most like its own."""
     parts = [_part(analog) for analog in analogs]
+    keys = [_without_part(analog.name).casefold() for analog in analogs]
     free: dict[tuple[str | None, str], list[int]] = {}
     for index, analog in enumerate(analogs):
         free.setdefault((parts[index], _owner(analog)), []).append(index)
@@ -83,8 +85,7 @@ def _pairs(analogs: list[Any]) -> Iterator[tuple[int, int]]:
         partner = {"m": "a", "r": "i"}.get(parts[index] or "")
         candidates = free.get((partner, _owner(analog)))
         if candidates and unit_named(analog.uu) in ("V", "kV", "A", "kA"):
-            key = _without_part(analog.name)
-            alike = [other for other in candidates if _without_part(analogs[other].name) == key]
+            alike = [other for other in candidates if keys[other] == keys[index]]
             beside = [other for other in candidates if other == index + 1]
             if chosen := alike or beside:
                 second = min(chosen, key=lambda other: (other < index, abs(other - index)))
@@ -100,7 +101,7 @@ def _without_part(name: str) -> str:
 
 def _owner(analog: Any) -> str:
     tag = _tag_of(analog)
-    return f"{tag.device} {tag.phasor}" if tag else _station_of(analog.name)
+    return (f"{tag.device} {tag.phasor}" if tag else _station_of(analog.name)).casefold()
 
 
 def _station_of(name: str) -> str:
@@ -124,7 +125,7 @@ def _names(record_station: str, first: Any, second: Any) -> tuple[str, str]:
 def _status_words(digitals: list[Any], record_station: str) -> dict[str, int]:
     """The index of the digital channel that is bit 0 of a STAT word, by station and by device."""
     return {
-        owner: index
+        owner.casefold(): index
         for index, digital in enumerate(digitals)
         if digital.ph.upper() == "S0" and index + 16 <= len(digitals)
         for owner in (digital.ccbm.strip(), _station_of(digital.name) or record_station)

@@ -8,6 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from tlpe_adapters.batch import Batch
+from tlpe_adapters.names import Spellings
 from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.tables.table import Table
 
@@ -27,7 +28,9 @@ def stations_of(tables: Sequence[Table]) -> Mapping[RecordingFile, str]:
         [file.location.parent.name for file in files],
         [file.stem for file in files],
     )
-    for names in namings:
+    for naming in namings:
+        first = Spellings()
+        names = [first[name] for name in naming]
         groups: dict[str, list[Table]] = {}
         for name, table in zip(names, tables, strict=True):
             groups.setdefault(name, []).append(table)

@@ -1,8 +1,10 @@
 """Opens each tabular file by what its content shows it to be."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from tlpe_adapters.errors import InputError
+from tlpe_adapters.names import Spellings
 from tlpe_adapters.recordings.files import NotARecordingError, RecordingFile
 from tlpe_adapters.recordings.options import RecordingOptions, how_to_set
 from tlpe_adapters.recordings.tables.columns import (
@@ -14,7 +16,12 @@ from tlpe_adapters.recordings.tables.comtrade import comtrade_config_of, open_co
 from tlpe_adapters.recordings.tables.dates import Calendar
 from tlpe_adapters.recordings.tables.delimited import DelimitedSheet
 from tlpe_adapters.recordings.tables.file_stations import stations_of
-from tlpe_adapters.recordings.tables.guessing import Guess, guess_channels, options_from
+from tlpe_adapters.recordings.tables.guessing import (
+    Guess,
+    guess_channels,
+    options_from,
+    spelt_alike,
+)
 from tlpe_adapters.recordings.tables.long_form import as_wide
 from tlpe_adapters.recordings.tables.parquet import PARQUET_MAGIC, ParquetSheet
 from tlpe_adapters.recordings.tables.sheet import Sheet, table_of
@@ -45,7 +52,19 @@ def open_tables(files: Sequence[RecordingFile], options: RecordingOptions) -> li
     for table in tables.values():
         check_units(table, options)
     _check_channels_were_found(list(tables.values()), options)
-    return list(tables.values())
+    stations, channels = Spellings(), Spellings()
+    return [_respelt(table, stations, channels) for table in tables.values()]
+
+
+def _respelt(table: Table, stations: Spellings, channels: Spellings) -> Table:
+    """Unless letter case alone distinguishes two of its phasors."""
+    columns = []
+    for phasor in table.columns:
+        station = stations[phasor.station]
+        name = channels[f"{station}/{phasor.channel.name}"].removeprefix(f"{station}/")
+        columns.append(replace(phasor, station=station, channel=replace(phasor.channel, name=name)))
+    are_distinct = len({(phasor.station, phasor.channel) for phasor in columns}) == len(columns)
+    return replace(table, columns=columns) if are_distinct else table
 
 
 def completed_options(
@@ -119,17 +138,18 @@ def _guess_for(sheet: Sheet, options: RecordingOptions) -> Guess | None:
 
 
 def _completed(sheets: Sequence[Sheet], options: RecordingOptions) -> RecordingOptions:
-    guesses = [] if options.channels else [(s, g) for s in sheets if (g := _guess_for(s, options))]
-    if not guesses:
+    found = {} if options.channels else {s: g for s in sheets if (g := _guess_for(s, options))}
+    if not found:
         return options
+    guesses = spelt_alike(list(found.values()))
     by_channels: dict[tuple[str, ...], list[Table]] = {}
-    for sheet, guess in guesses:
+    for sheet, guess in zip(found, guesses, strict=True):
         alone = {f"-/{name}": columns for name, columns in guess.channels.items()}
         own = options.model_copy(update={"channels": alone})
         table = table_of(sheet, own, Calendar(options.date_order))
         by_channels.setdefault(tuple(guess.channels), []).append(table)
     stations = {f: name for group in by_channels.values() for f, name in stations_of(group).items()}
-    return options_from([guess for _, guess in guesses], stations, options)
+    return options_from(guesses, stations, options)
 
 
 def _check_channels_were_found(tables: list[Table], options: RecordingOptions) -> None:

@@ -6,13 +6,14 @@ is not volts, amperes and degrees.
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from glob import escape
 from typing import Any
 
 import numpy as np
 
 from tlpe_adapters.errors import InputError
+from tlpe_adapters.names import Spellings
 from tlpe_adapters.recordings.files import RecordingFile
 from tlpe_adapters.recordings.options import ChannelColumns, Column, RecordingOptions, how_to_set
 from tlpe_adapters.recordings.plain_csv import PLAIN_HEADER
@@ -71,6 +72,12 @@ def guess_channels(sheet: Sheet, options: RecordingOptions) -> Guess:
     if angles and not is_stated and not options.angle_unit:
         angle_unit = "rad" if max(sizes[angle] for angle in angles) <= FULL_TURN_RAD else "deg"
     return Guess(file, channels, angle_unit, is_stated)
+
+
+def spelt_alike(guesses: Sequence[Guess]) -> list[Guess]:
+    """A channel that several files have is one channel, in whatever letter case."""
+    first = Spellings()
+    return [replace(g, channels={first[n]: own for n, own in g.channels.items()}) for g in guesses]
 
 
 def options_from(
@@ -188,7 +195,8 @@ def _names(kinds: dict[Pair, str]) -> list[str]:
     for mark in ":.":
         parts = [re.split(rf"\s*[{mark}]\s*", name, maxsplit=1) for name in names]
         if all(len(part) == 2 and all(part) for part in parts):
-            found = {(part[0], kind) for part, kind in zip(parts, kinds.values(), strict=True)}
+            stations = (part[0].casefold() for part in parts)
+            found = set(zip(stations, kinds.values(), strict=True))
             if len(set(kinds.values())) == 1 or len(found) > len(dict(found)):
                 return ["/".join(part) for part in parts]
     return names

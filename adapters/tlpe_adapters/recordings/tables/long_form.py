@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from tlpe_adapters.errors import InputError
+from tlpe_adapters.names import Spellings
 from tlpe_adapters.recordings.files import NotARecordingError
 from tlpe_adapters.recordings.options import RecordingOptions
 from tlpe_adapters.recordings.tables.columns import time_columns
@@ -70,6 +71,7 @@ class LongSheet:
         self._unit = headed(source, UNIT_HEADINGS)[:1]
         others = [c for c in range(source.width) if c not in (*times, *keys, *self._unit)]
         self._values = values or others
+        self._spellings = Spellings()
         self._contents = self._remembered_contents()
         self.is_long = len(self._contents.units) > 1 and self._contents.repeats_times
         self._columns = [(key, value) for key in self._contents.units for value in self._values]
@@ -122,11 +124,16 @@ class LongSheet:
             is_bad = pl.any_horizontal(
                 False, *(text_in(c).str.contains(_BAD_QUALITY) for c in self._quality)
             )
+            key = pl.concat_str(map(text_in, self._keys), separator=":").str.normalize("NFKC")
+            spelt = {
+                name: self._spellings[name]
+                for name in run.select(key).to_series().unique(maintain_order=True)
+            }
             yield run.select(
                 *(pl.when(~is_bad).then(pl.col(str(value))) for value in values),
                 number=cells.row_numbers,
                 time=time_ns.scatter(np.flatnonzero(cells.misshapen), None),
-                key=pl.concat_str(map(text_in, self._keys), separator=":").str.normalize("NFKC"),
+                key=key.replace(spelt),
                 unit=text_in(self._unit[0]) if self._unit else pl.lit(""),
             )
 

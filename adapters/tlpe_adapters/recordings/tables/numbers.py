@@ -17,6 +17,9 @@ MISSING_MARKERS = (
     *("#value!", "#n/a", "#div/0!", "#num!", "#ref!", "#name?", "#null!", "#nv", "#wert!"),
     *("n.def.", "neun", "nonnumérique", "nonunnumeroreale", "1.#qnan", "-1.#ind"),
 )
+# In place of a value, a historian writes its point's state, such as "I/O Timeout", or an error
+# such as "[-11059] No Good Data". Sites add and translate states, so no list would do.
+_STATE = r"^(?:\[-?\d+\])?[^\d]*\p{L}[^\d]*$"
 # Historians write these for a lost value. A real reading seldom equals one, and costs one frame.
 _MISSING_NUMBERS = (-99999.0, -9999.0, -999.0, 9999.0, 99999.0)
 _LARGEST_READING = 1e15
@@ -86,7 +89,8 @@ def parse_numbers(cells: pl.Series, decimal_mark: str) -> tuple[Floats, NDArray[
         repaired = plain.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         readable = odd.str.contains(_pattern(decimal_mark)) & repaired.is_not_null()
         values[failed] = np.where(readable.to_numpy(), repaired.to_numpy(), np.nan)
-        unreadable[failed] = (~readable & ~odd.is_in(MISSING_MARKERS)).to_numpy()
+        is_missing = odd.is_in(MISSING_MARKERS) | odd.str.contains(_STATE)
+        unreadable[failed] = (~readable & ~is_missing).to_numpy()
     return values, unreadable
 
 

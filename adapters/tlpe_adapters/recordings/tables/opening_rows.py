@@ -93,7 +93,9 @@ def is_mostly_numbers(row: list[str]) -> bool:
     numbers = sum(map(looks_like_number, row))
     if numbers >= 3 and 2 * numbers >= len(row):
         return True
-    words = sum(cell.lower() not in MISSING_MARKERS for cell in row) - numbers
+    texts = [c for c in row if c.lower() not in MISSING_MARKERS and not looks_like_number(c)]
+    # Beside a time, a word that repeats is the state of a PMU's points.
+    words = len(set(texts) if any(map(_CLOCK.search, texts)) else texts)
     return numbers >= 2 and numbers >= words and numbers + words > 2
 
 

@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple, TypeAlias
 
 from tlpe_adapters.recordings.tables.headings import PHASOR_UNITS, Headings, letters, unit_named
-from tlpe_adapters.recordings.tables.point_tags import point_tag
+from tlpe_adapters.recordings.tables.point_tags import KINDS, point_tag
 
 _WORD = r"(?<![^\W\d_])(?:{})(?![^\W\d_])"
 _MAGNITUDE = "magnitude?|magn?|m[oó]d(?:ul[oe])?|amplitude?|ampl|betrag|модуль|амплитуда"
@@ -31,10 +31,18 @@ _RECTANGULAR_MARKS = [
     (False, re.compile(_WORD.format("real|re"), re.I)),
     (True, re.compile(_WORD.format("imaginary|imag|im"), re.I)),
 ]
-# Phases are A, B, C or R, Y, B or L1, L2, L3, and sequences P, N and Z.
+# A relay's code ends in its part: SEL's V1LPMM, V1LPMA, V1LPMR and V1LPMI, with a D where it is
+# delayed; or VAFM and IAA.
+_RELAY_CODE = r"(?:[vi](?:[abc]{1,2}|[012])[a-z]?pm|l?[vi](?:[abc]{1,2}|[012])[a-z]?f?)"
+_RELAY_PART = re.compile(_WORD.format(f"({_RELAY_CODE})([mari])d?"), re.I)
+_RELAY_KIND = re.compile(_WORD.format(r"l?([vi])(?:[abc]{1,2}|[012])[a-z]?(?:pm|f)"), re.I)
+# Phases are A, B, C or R, Y, B or L1, L2, L3, and sequences P, N and Z. IEC 61850 has PhV, PPV,
+# SeqV, A.phsA and SeqA.
 _KIND_WORDS = {
-    "voltage": "volt(?:age)?|tens(?:[ãa]o|i[oó]ne?)|spannung|напряжение|[vu][abcrylpnzs]?|vph",
-    "current": "current|corri?ente|courant|strom|ток|i[abcrylpnz]?|iph|^is",
+    "voltage": "volt(?:age)?|tens(?:[ãa]o|i[oó]ne?)|spannung|напряжение|[vu][abcrylpnzs]?|vph"
+    "|[vu](?:ab|bc|ca|[abc][gn]|pos|neg)|phv|ppv|seqv",
+    "current": r"current|corri?ente|courant|strom|ток|i[abcrylpnz]?|iph|^is"
+    r"|i(?:pos|neg)|a[._$]phs[abc]|seqa",
 }
 _KINDS = re.compile(
     "|".join(
@@ -45,6 +53,7 @@ _KINDS = re.compile(
 )
 _POINT_ID = re.compile(r"^\[[^\]]*\]")
 _BRACKETS = re.compile(r"[(\[][^()\[\]]*[)\]]")
+_HUMP = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})")
 _UNNAMED = "phasor"
 
 
@@ -83,11 +92,19 @@ def kind_named(headings: Headings, pair: Pair) -> str | None:
     for cell in cells:
         if (tag := point_tag(_bare(cell))) and tag.kind:
             return tag.kind
-    named = {found.lastgroup for found in _KINDS.finditer(" ".join([pair.name, *cells]))}
+    if code := _RELAY_KIND.search(pair.name):
+        return KINDS[code[1].upper()]
+    texts = [pair.name, *cells]
+    return _kind_in(texts) or _kind_in([_HUMP.sub(" ", text) for text in texts])
+
+
+def _kind_in(texts: Sequence[str]) -> str | None:
+    """The first is the phasor's name."""
+    named = {found.lastgroup for found in _KINDS.finditer(" ".join(texts))}
     if len(named) == 1:
         return named.pop()
-    in_name = list(_KINDS.finditer(pair.name))
-    return in_name[-1].lastgroup if in_name and in_name[-1].end() == len(pair.name) else None
+    in_name = list(_KINDS.finditer(texts[0]))
+    return in_name[-1].lastgroup if in_name and in_name[-1].end() == len(texts[0]) else None
 
 
 def _pairs_in(row: Sequence[str], headings: Headings) -> list[Pair]:
@@ -99,13 +116,20 @@ def _pairs_in(row: Sequence[str], headings: Headings) -> list[Pair]:
         (lambda _, name: _by_tag(name), False),
         (by_unit, False),
         (lambda _, name: _by_marks(name, _MARKS) or (None, name), False),
+        (lambda _, name: _by_marks(_HUMP.sub(" ", name), _MARKS), False),
+        (lambda _, name: _by_relay_code(name, "ma"), False),
         (lambda _, name: _by_marks(name, _RECTANGULAR_MARKS), True),
+        (lambda _, name: _by_marks(_HUMP.sub(" ", name), _RECTANGULAR_MARKS), True),
+        (lambda _, name: _by_relay_code(name, "ri"), True),
     ]
     free = {column: name for column, cell in enumerate(row) if (name := _bare(cell))}
     pairs: dict[str, Pair] = {}
     for reading, rectangular in readings:
         halves = {column: half for column, name in free.items() if (half := reading(column, name))}
+        polar = {letters(pair.name) for pair in pairs.values() if not pair.rectangular}
         for name, first, second in _matched(halves):
+            if rectangular and letters(name) in polar:  # the same phasor once more
+                continue
             name += f" {first + 1}" if name in pairs else ""
             pairs[name] = Pair(name, first, second, rectangular)
             del free[first], free[second]
@@ -134,6 +158,14 @@ def _bare(heading: str) -> str:
 def _by_tag(name: str) -> _Half | None:
     tag = point_tag(name)
     return tag and (tag.is_angle, f"{tag.device}:{tag.phasor.removeprefix(tag.device + '-')}")
+
+
+def _by_relay_code(name: str, parts: str) -> _Half | None:
+    """`parts` has the letters of the first and the second."""
+    *_, code = None, *_RELAY_PART.finditer(name)
+    if not code or code[2].lower() not in parts:
+        return None
+    return code[2].lower() == parts[1], name[: code.end(1)] + name[code.end() :]
 
 
 def _by_marks(name: str, marks: list[tuple[bool, re.Pattern[str]]]) -> _Half | None:

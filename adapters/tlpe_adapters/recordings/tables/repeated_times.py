@@ -29,6 +29,7 @@ class RepeatedTimes:
         self._is_joined = is_joined
         self._drops = drops
         self._grid: FrameGrid | None = None
+        self._next_frame = np.iinfo(np.int64).min
 
     def resolve(self, rows: Batch) -> Batch:
         """The rows with distinct times."""
@@ -48,6 +49,8 @@ class RepeatedTimes:
     def _assume_rule(self, rows: Batch, rank: NDArray[np.intp]) -> str:
         example_s = rows.time_ns[np.argmax(rank > 0)] / 1e9
         fault = f"{self._name}: rows with different values share a time, such as {example_s:.3f} s"
+        if _step_s(rows) >= 1:
+            fault = f"{self._name}: the times have lost their fractions, so that rows share them"
         can_be_placed = self._are_rounded or not self._is_joined
         if can_be_placed and _rate_fps(rows) and _are_consecutive_frames(rows, rank):
             if self._are_rounded:
@@ -73,9 +76,15 @@ class RepeatedTimes:
         position = earliest_s * rate_fps - 0.01
         first_frame = np.ceil(position).astype(np.int64)
         expected = np.ceil(position + _step_s(rows) * rate_fps) - first_frame
-        rows = replace(rows, time_ns=self._grid.time_ns(first_frame + rank))
-        # Where a row is missing, nothing says which frames the others of its time are.
-        return self._keep(rows, size == expected, "repeated_time") if self._is_joined else rows
+        frames = first_frame + rank
+        if self._is_joined:  # where a row is missing, nothing says which frames the others are
+            rows = replace(rows, time_ns=self._grid.time_ns(frames))
+            return self._keep(rows, size == expected, "repeated_time")
+        # A time with a row too many pushes the next time's rows on.
+        places = np.arange(len(rows))
+        frames = places + np.maximum.accumulate(np.maximum(frames - places, self._next_frame))
+        self._next_frame = int(frames[-1]) + 1
+        return replace(rows, time_ns=self._grid.time_ns(frames))
 
     def _keep(self, rows: Batch, kept: NDArray[np.bool_], reason: str) -> Batch:
         count_drops(self._drops, reason, (~kept).sum())

@@ -135,10 +135,10 @@ def test_sheets_with_the_same_headings_are_stations_and_dates_may_stand_apart(tm
 
 
 def test_a_bad_cell_is_named_by_its_row_in_the_sheet(tmp_path, caplog):
-    rows = [[], ["Title"], HEAD, *BODY[:9], [BODY[9][0], "broken", *BODY[9][2:]], *BODY[10:]]
+    rows = [[], ["Title"], HEAD, *BODY[:9], [BODY[9][0], "1.2.3", *BODY[9][2:]], *BODY[10:]]
     recording = read(xlsx(tmp_path / "line.xlsx", Data=rows))
     np.testing.assert_allclose(recording.phasors, np.delete(PHASORS, 9, axis=0), rtol=1e-8)
-    assert "line.xlsx, row 13: 'broken'" in caplog.text
+    assert "line.xlsx, row 13: '1.2.3'" in caplog.text
 
 
 def test_what_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
