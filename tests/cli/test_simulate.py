@@ -80,6 +80,20 @@ def test_an_event_shows_in_the_truth_over_time(tlpe):
     assert after == last == pytest.approx(1.01 * before)
 
 
+def test_drawn_operations_are_in_the_truth_and_their_equipment_in_the_configuration(tlpe):
+    options = "--flow solar --operations reactors --duration 10h --rate 1 --to-reactor 30"
+    tlpe("simulate", "-o", "a.c37", *options.split())
+    truth = json.loads(Path("a.truth.json").read_text())
+    night, *_, day = truth["lines"][0]["over_time"]
+    assert (night["state"], night["reactors_mvar"]) == ("idle", {"from": 0, "to": 30})
+    assert (day["state"], day["reactors_mvar"]) == ("loaded", {"from": 0, "to": 0})
+    assert night["b_siemens"] < day["b_siemens"] == pytest.approx(day["charging_siemens"])
+    (switching,) = truth["events"]
+    assert (switching["event"], switching["line"], switching["until"]) == ("reactor_out", "a", None)
+    assert night["time"] < switching["time"] < day["time"]
+    assert "reactor_mvar = 30" in Path("a.toml").read_text()
+
+
 def test_every_event_can_be_asked_for_and_is_in_the_manual():
     manual = (Path(__file__).parents[2] / "docs" / "simulation.md").read_text()
     for kind, event in EVENTS.items():
@@ -105,6 +119,12 @@ def test_every_event_can_be_asked_for_and_is_in_the_manual():
         (["--event", "rain,mm_h=-1"], "from 0 to 1000"),
         (["--event", "earth_fault"], "three phases"),
         (["--event", "bus_split"], "a meshed grid"),
+        (["--operations", "storms"], "all, reactors"),
+        (["--flow", "wind", "--load", "flat"], "leave out --load"),
+        (["--event", "voltage_step,end=north"], "'from'"),
+        (["--to-reactor", 30, "--event", "reactor_out,unit=2"], "unit=2"),
+        (["--event", "end_open", "--event", "short_circuit"], "both ends are closed"),
+        (["--grid", "--event", "reactor_out,line=L01"], "a reactor at the to end"),
         (["--effects", "snow"], "wet, dry, heat_balance"),
         (["--accuracy-class", "nan"], "or field"),
         (["--tap", "3"], "from 0 to 1"),

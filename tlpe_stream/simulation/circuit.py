@@ -9,7 +9,7 @@ from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
 from tlpe_stream.simulation.corona import Corona
 from tlpe_stream.simulation.coupling import NEIGHBOUR, Coupling
-from tlpe_stream.simulation.events import DeEnergised, Disturbance, Effects, ShortCircuit
+from tlpe_stream.simulation.events import Disturbance, Effects, ShortCircuit
 from tlpe_stream.simulation.pi_section import PiSection, bare_line, compensated
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.sequences import component
@@ -19,6 +19,7 @@ _INDUCED_VOLTAGE_PU = 0.002
 _LEAKAGE_AMPERES = 0.05
 _SMALL_STEP_S = 1e-4
 _SMALL_STEP_HZ = 0.01
+_OPEN_END_STEPS = 8  # each gains a digit or more
 
 
 @dataclass(frozen=True)
@@ -53,25 +54,44 @@ class Circuit:
     def terminals(
         self, moments: Moments, effects: Effects, voltages_at: Callable[[float], Complexes]
     ) -> Terminals:
-        """`voltages_at` gives the voltages some seconds after each of the moments."""
-        voltages = voltages_at(0.0)
-        if effects.of(DeEnergised):  # what neighbouring circuits induce
+        """`voltages_at` gives the buses' voltages some seconds after each of the moments."""
+        voltages = self._on_the_line(moments, effects, voltages_at(0.0))
+        if effects.switchgear.is_dead:  # what neighbouring circuits induce
             leakage = voltages * (_LEAKAGE_AMPERES / self.line.base_volts)
             return Terminals(voltages * _INDUCED_VOLTAGE_PU, leakage)
         if effects.of(ShortCircuit):
             sagged = voltages * np.array([[0.6], [0.5]])
             return Terminals(sagged, sagged / (complex(self.line.r_ohm, self.line.x_ohm) / 2))
-        corona = self.corona_siemens(moments, voltages)
-        currents = self.currents(moments, effects, voltages, corona)
+        currents = self._steady_currents(moments, effects, voltages)
         if effects.of(Disturbance):
             # L di/dt and C dv/dt: a phasor that changes acts as if its frequency were different.
-            slopes = (voltages_at(_SMALL_STEP_S) - voltages) / _SMALL_STEP_S / (2j * np.pi)
+            later = self._on_the_line(moments, effects, voltages_at(_SMALL_STEP_S))
+            slopes = (later - voltages) / _SMALL_STEP_S / (2j * np.pi)
+            corona = self.corona_siemens(moments, voltages)
             above = self.currents(moments, effects, slopes, corona, _SMALL_STEP_HZ)
             currents += (above - self.currents(moments, effects, slopes, corona)) / _SMALL_STEP_HZ
+        if (end := effects.switchgear.open_end) is not None:
+            currents[:, end] = 0
+        return Terminals(voltages, currents)
+
+    def _on_the_line(self, moments: Moments, effects: Effects, at_buses: Complexes) -> Complexes:
+        """An open end takes the voltage at which no current passes it."""
+        if (end := effects.switchgear.open_end) is None:
+            return at_buses
+        own_ohm = np.linalg.inv(self._closed_siemens(effects)[end::2, end::2])
+        voltages = at_buses[:, [1 - end] * 2]
+        for _ in range(_OPEN_END_STEPS):
+            voltages[:, end] -= own_ohm @ self._steady_currents(moments, effects, voltages)[:, end]
+        return voltages
+
+    def _steady_currents(
+        self, moments: Moments, effects: Effects, voltages: Complexes
+    ) -> Complexes:
+        currents = self.currents(moments, effects, voltages, self.corona_siemens(moments, voltages))
         if self._tap:
             own = slice(self._phases)
             currents[own] += self._tap.currents(moments.time_s, voltages[own])
-        return Terminals(voltages, currents)
+        return currents
 
     def currents(
         self,
@@ -91,7 +111,7 @@ class Circuit:
     ) -> PiSection:
         conductance = corona + self._loss_siemens * resistance_factor
         bare = bare_line(self.line, effects, frequency_pu, resistance_factor, conductance)
-        return compensated(bare, self.line, effects, frequency_pu)
+        return compensated(bare, self.line, effects.switchgear, frequency_pu)
 
     def corona_siemens(self, moments: Moments, voltages: Complexes) -> Floats:
         siemens = np.full(len(moments.time_s), self.line.corona_siemens)
@@ -106,6 +126,13 @@ class Circuit:
 
     def nodal_siemens(self, effects: Effects) -> Complexes:
         """The admittance matrix of (conductor, end), at nominal frequency and resistance."""
+        siemens = self._closed_siemens(effects)
+        if (end := effects.switchgear.open_end) is None:
+            return siemens
+        at = slice(end, None, 2)  # Kron's reduction
+        return siemens - siemens[:, at] @ np.linalg.inv(siemens[at, at]) @ siemens[at]
+
+    def _closed_siemens(self, effects: Effects) -> Complexes:
         one, size = np.ones(1), 2 * self._conductors
         units = np.eye(size, dtype=complex).reshape(-1, 2, size)
         section = self.section(effects, one, one, np.zeros(1))

@@ -9,7 +9,8 @@ import numpy as np
 
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.simulation.conductor import Conductor, resistance_factor
-from tlpe_stream.simulation.events import Effects, GridEvent, LoadStep
+from tlpe_stream.simulation.events import Effects, EndOpen, GridEvent, LoadStep
+from tlpe_stream.simulation.flows import varying_flow
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.wander import SequentialWander, interpolated, lag
 from tlpe_stream.simulation.weather import Weather
@@ -48,6 +49,10 @@ class Conditions:
         self._page_s = 3600 if scenario.rate_fps < 10 else 600
         asked = scenario.field_effects
         self._weather = Weather(scenario) if scenario.has_corona or asked.heat_balance else None
+        flow = scenario.own_flow
+        self._flow = (
+            None if flow == "daily" else varying_flow(flow, [scenario.seed], scenario.start_hour)
+        )
         self._rewind()
 
     def at(self, time_s: Floats, effects: Effects) -> Moments:
@@ -101,7 +106,10 @@ class Conditions:
         scenario, count = self._scenario, len(seconds)
         shape, grid = scenario.load, scenario.grid
         hour = scenario.start_hour + seconds / 3600
-        load = shape.daily(hour) + shape.random * self._load.following(count)
+        if self._flow:
+            load = self._flow(seconds)
+        else:
+            load = shape.daily(hour) + shape.random * self._load.following(count)
         from_voltage = 1 + grid.voltage_wander * self._voltage.following(count)
         to_voltage = from_voltage + grid.independent_wander * self._to_voltage.following(count)
         sky = self._weather.at(seconds) if self._weather else None
@@ -129,7 +137,9 @@ class Conditions:
         load = load.copy()
         for event in self._scenario.events:
             if isinstance(event, LoadStep):
-                load[(event.at_s <= seconds) & (seconds < event.until_s)] *= event.factor
+                load[event.covers(seconds)] *= event.factor
+            elif isinstance(event, EndOpen):
+                load[event.covers(seconds)] = 0
         return load
 
     def _warming(self, hour: Floats, load: Floats) -> Floats:

@@ -114,7 +114,7 @@ class Fleet:
 
 
 def end_settings(scenario: Scenario, end: str) -> dict[str, Any]:
-    mvar = getattr(scenario.line, f"{end}_reactor_mvar")
+    mvar = scenario.line.mvar_at(end)
     return {"reactor_mvar": mvar} if mvar else {}
 
 

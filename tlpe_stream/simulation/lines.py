@@ -2,10 +2,11 @@
 
 import cmath
 import math
+from collections.abc import Collection
 from dataclasses import dataclass, replace
 from typing import Literal
 
-from tlpe_stream.estimation.line_model import LineParameters
+from tlpe_stream.estimation.line_model import End, LineParameters
 from tlpe_stream.simulation import towers
 from tlpe_stream.simulation.sequences import own_term
 
@@ -34,6 +35,8 @@ class Line:
     from_reactor_mvar: float = 0.0
     """Like the capacitor, it lies between the VTs and CTs."""
     to_reactor_mvar: float = 0.0
+    from_second_reactor_mvar: float = 0.0
+    to_second_reactor_mvar: float = 0.0
     series_capacitor_ohm: float = 0.0
     capacitor_at: Literal["from", "middle", "to"] = "middle"
     tap_share: float = 0.0
@@ -58,6 +61,22 @@ class Line:
     @property
     def parameters(self) -> LineParameters:
         return LineParameters(self.r_ohm, self.x_ohm, self.b_siemens)
+
+    @property
+    def reactors_mvar(self) -> dict[tuple[End, int], float]:
+        """Those that it has, by end and unit."""
+        ratings: dict[tuple[End, int], float] = {
+            ("from", 1): self.from_reactor_mvar,
+            ("from", 2): self.from_second_reactor_mvar,
+            ("to", 1): self.to_reactor_mvar,
+            ("to", 2): self.to_second_reactor_mvar,
+        }
+        return {reactor: mvar for reactor, mvar in ratings.items() if mvar}
+
+    def mvar_at(self, end: str, out: Collection[tuple[End, int]] = ()) -> float:
+        """Of the reactors at one end together, but for those that are out."""
+        reactors = self.reactors_mvar.items()
+        return sum((mvar for key, mvar in reactors if key[0] == end and key not in out), 0.0)
 
     @property
     def amperes(self) -> float:

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TypeAlias
 
@@ -106,9 +106,8 @@ class Meter:
         for hold in effects.of(events.HeldRows):
             self._hold(frames, hold)
         self._latest = Frames(elapsed_s[-1:], phasors[..., -1:].copy(), frequency_hz[:, -1:].copy())
-        if effects.lost_share:
-            is_lost = self._losses.random(len(elapsed_s)) < effects.lost_share
-            phasors[..., is_lost] = frequency_hz[:, is_lost] = np.nan
+        if any(effects.lost_shares.values()):
+            self._lose(frames, effects.lost_shares)
         return frames
 
     def _readings(self, elapsed_s: Floats, effects: Effects) -> tuple[Complexes, Floats]:
@@ -140,6 +139,14 @@ class Meter:
         hit = np.flatnonzero(chance < share)
         errors = _OUTLIER_DEVIATION * (0.5 + size[hit]) * np.exp(2j * np.pi * direction[hit])
         phasors[:, (phasors.shape[1] * channel[hit]).astype(int), hit] *= 1 + errors
+
+    def _lose(self, frames: Frames, shares: Mapping[str, float]) -> None:
+        chance = self._losses.random(len(frames.elapsed_s))
+        for values, stations in (
+            (frames.phasors, self._station_of.values()),
+            (frames.frequency_hz, self.stations),
+        ):
+            values[..., chance < [[shares.get(station, 0.0)] for station in stations]] = np.nan
 
     def _hold(self, frames: Frames, hold: events.HeldRows) -> None:
         count = len(frames.elapsed_s)

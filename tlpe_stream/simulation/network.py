@@ -10,7 +10,7 @@ from tlpe_adapters.batch import Batch
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.simulation.conditions import Moments
 from tlpe_stream.simulation.events import Effects
-from tlpe_stream.simulation.fleet import line_settings
+from tlpe_stream.simulation.fleet import end_settings, line_settings
 from tlpe_stream.simulation.instruments import Instrument
 from tlpe_stream.simulation.mesh import USUAL_LINES, Mesh
 from tlpe_stream.simulation.meshed_lines import MeshedLines
@@ -30,11 +30,11 @@ class Network:
     def __init__(
         self,
         scenario: Scenario,
-        lines: int = USUAL_LINES,
+        lines: int | None = None,
         streams: int = 1,
         buses: int | None = None,
     ) -> None:
-        self.mesh = Mesh(scenario, lines, buses)
+        self.mesh = Mesh(scenario, lines or len(scenario.grid_lines) or USUAL_LINES, buses)
         self.scenario = scenario = replace(scenario, line=self.mesh.lines[0])
         self._lines = MeshedLines(scenario, self.mesh)
         self._points = [p for bus in range(len(self.mesh.buses)) for p in points_at(self.mesh, bus)]
@@ -76,8 +76,8 @@ class Network:
         for number, own in enumerate(self._lines.scenarios):
             v_from, i_from, v_to, i_to = (self._named[point] for point in self._ends(number))
             ends = {
-                "from": {"voltage": v_from, "current": i_from},
-                "to": {"voltage": v_to, "current": i_to},
+                "from": {"voltage": v_from, "current": i_from, **end_settings(own, "from")},
+                "to": {"voltage": v_to, "current": i_to, **end_settings(own, "to")},
             }
             tables.append({"name": own.line.name, **ends, **line_settings(own)})
         return tables

@@ -23,6 +23,9 @@ class PolarNoise:
     current: float = 1e-3
     correlation_frames: float = 5.0
     """Neighbouring frames correlate by exp(-1 / correlation_frames); 0 means not at all."""
+    floor_v: float = 0.0
+    floor_a: float = 0.0
+    """What is left with no signal. It adds to the rest in variance."""
 
 
 @dataclass(frozen=True)
@@ -74,7 +77,8 @@ class NoiseSource:
             spread = self._choices.standard_normal(parts.shape)
             parts[:] = _MODE * np.sign(parts) + math.sqrt(1 - _MODE**2) * spread
         deviations = np.where(self._is_voltage, model.voltage, model.current)
-        _add_in_proportion(phasors, draws, scale * deviations)
+        floors = np.where(self._is_voltage, model.floor_v, model.floor_a)
+        _add_polar(phasors, draws, scale * deviations, scale * floors)
 
     def _mixture(self, model: MixtureNoise, draws: NDArray[np.float32]) -> Complexes:
         chosen = np.searchsorted(np.cumsum(model.weights)[:-1], self._choices.random(draws.shape))
@@ -94,10 +98,17 @@ def _correlate(draws: NDArray[np.float32], memory: float, latest: Floats) -> Non
 
 
 @kernel
-def _add_in_proportion(phasors: Complexes, draws: NDArray[np.float32], deviations: Floats) -> None:
+def _add_polar(
+    phasors: Complexes, draws: NDArray[np.float32], deviations: Floats, floors: Floats
+) -> None:
     for channel in range(len(phasors)):
-        deviation = deviations[channel]
+        deviation, floor = deviations[channel], floors[channel]
         for frame in range(draws.shape[0]):
-            along = deviation * draws[frame, 2 * channel]
-            across = deviation * draws[frame, 2 * channel + 1]
-            phasors[channel, frame] *= complex(1 + along, across)
+            along, across = draws[frame, 2 * channel], draws[frame, 2 * channel + 1]
+            phasor = phasors[channel, frame]
+            if floor:
+                size = math.sqrt(phasor.real**2 + phasor.imag**2)
+                step = math.sqrt((deviation * size) ** 2 + floor**2) * complex(along, across)
+                phasors[channel, frame] += step * phasor / size if size else step
+            else:
+                phasors[channel, frame] *= complex(1 + deviation * along, deviation * across)

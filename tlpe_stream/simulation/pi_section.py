@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from tlpe_stream.estimation.line_model import Complexes, Floats
-from tlpe_stream.simulation.events import CapacitorBypassed, Effects, ReactorOut
+from tlpe_stream.estimation.line_model import ENDS, Complexes, Floats
+from tlpe_stream.simulation.events import Effects, Switchgear
 from tlpe_stream.simulation.lines import Line
 
 _REACTOR_QUALITY = 400.0  # its reactance over its resistance: assumed
@@ -32,10 +32,12 @@ def bare_line(
     return PiSection(series, shunt, shunt)
 
 
-def compensated(bare: PiSection, line: Line, effects: Effects, frequency_pu: Floats) -> PiSection:
+def compensated(
+    bare: PiSection, line: Line, switchgear: Switchgear, frequency_pu: Floats
+) -> PiSection:
     """With the series capacitor and the shunt reactors that are in service."""
     series, shunts = bare.series_ohm, {"from": bare.from_siemens, "to": bare.to_siemens}
-    if line.series_capacitor_ohm and not effects.of(CapacitorBypassed):
+    if line.series_capacitor_ohm and not switchgear.is_capacitor_bypassed:
         capacitor = -1j * line.series_capacitor_ohm / frequency_pu
         shunt = bare.from_siemens
         ratio = 1 + series * shunt  # the chain matrix's A
@@ -46,8 +48,8 @@ def compensated(bare: PiSection, line: Line, effects: Effects, frequency_pu: Flo
             shunts[line.capacitor_at] = (ratio - 1) / series
             far = "to" if line.capacitor_at == "from" else "from"
             shunts[far] = (ratio - 1 + capacitor * shunt * (1 + ratio)) / series
-    for end, mvar in ("from", line.from_reactor_mvar), ("to", line.to_reactor_mvar):
-        if mvar and not any(out.end == end for out in effects.of(ReactorOut)):
+    for end in ENDS:
+        if mvar := line.mvar_at(end, switchgear.reactors_out):
             reactor = mvar / line.nominal_kv**2 / (1 / _REACTOR_QUALITY + 1j * frequency_pu)
             shunts[end] = shunts[end] + reactor
     return PiSection(series, shunts["from"], shunts["to"])

@@ -25,33 +25,48 @@ class Branch:
     from_node: int
     to_node: int
     impedance: complex
-    charging: float
+    from_shunt: complex = 0j
+    to_shunt: complex = 0j
 
 
 class PowerFlow:
-    """Node 0 is the slack. `set_points_pu` is NaN where a node does not hold its voltage."""
+    """Node 0 is the slack. `set_points_pu` is NaN where a node has no generator.
 
-    def __init__(self, branches: Sequence[Branch], set_points_pu: Floats) -> None:
+    Each generator holds its set point behind `source_pu`, a reactance that passes only its Mvar.
+    """
+
+    def __init__(
+        self,
+        branches: Sequence[Branch],
+        shunts_pu: Complexes,
+        set_points_pu: Floats,
+        source_pu: float,
+    ) -> None:
+        self._admittance = np.diag(shunts_pu)
         count = len(set_points_pu)
-        self._admittance = np.zeros((count, count), complex)
         susceptance = np.zeros((count, count))
         for branch in branches:
             ends = np.ix_(*[[branch.from_node, branch.to_node]] * 2)
             across = np.array([[1, -1], [-1, 1]])
-            self._admittance[ends] += across / branch.impedance + np.eye(2) * 0.5j * branch.charging
+            self._admittance[ends] += across / branch.impedance + np.diag(
+                [branch.from_shunt, branch.to_shunt]
+            )
             susceptance[ends] += across / branch.impedance.imag
         if np.linalg.cond(susceptance[1:, 1:]) > _ISLANDED_CONDITION:
             raise PowerFlowError(
                 "this switching would cut the grid in two. Open fewer lines at once."
             )
-        self._free: NDArray[np.bool_] = np.isnan(set_points_pu)
-        self._start_pu = np.where(self._free, 1.0, set_points_pu)
+        generates = ~np.isnan(set_points_pu)
+        self._free: NDArray[np.bool_] = ~generates | (source_pu > 0)
+        self._start_pu = np.where(generates, set_points_pu, 1.0)[:, None]
+        self._support = (generates / source_pu if source_pu else np.zeros(count))[:, None]
         self._angle_per_power = np.linalg.inv(susceptance[1:, 1:])
-        self._size_per_power = np.linalg.inv(-self._admittance.imag[self._free][:, self._free])
+        stiffness = np.diagflat(self._support) - self._admittance.imag
+        self._size_per_power = np.linalg.inv(stiffness[self._free][:, self._free])
 
     def solve(self, injections: Complexes) -> tuple[Floats, Floats]:
         """Magnitudes and angles for the complex power put in at each of (nodes, times)."""
-        size = np.outer(self._start_pu, np.ones(injections.shape[1]))
+        size = np.repeat(self._start_pu, injections.shape[1], axis=1)
         angle_rad = np.zeros(size.shape)
 
         def shortfall() -> Complexes:
@@ -60,7 +75,8 @@ class PowerFlow:
 
         for _ in range(_ITERATIONS):
             angle_rad[1:] += self._angle_per_power @ shortfall().real[1:]
-            size[self._free] += self._size_per_power @ shortfall().imag[self._free]
+            reactive = shortfall().imag + self._support * (self._start_pu - size)
+            size[self._free] += self._size_per_power @ reactive[self._free]
         if not np.abs(shortfall().real[1:]).max() < _TOLERANCE_PU:
             raise PowerFlowError(
                 "the grid cannot carry its load. Open fewer lines, or try another seed."

@@ -1,6 +1,7 @@
 """Everything that decides a simulated line's data. The defaults describe a day in the field."""
 
 from dataclasses import dataclass, field, replace
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from tlpe_stream.simulation.events import Event, Rain
 from tlpe_stream.simulation.lines import PAPER_LINES, Line
 from tlpe_stream.simulation.noise import MixtureNoise, PolarNoise
 from tlpe_stream.simulation.pmu_filters import PmuClass
+
+Flow: TypeAlias = Literal["daily", "wind", "solar", "tie"]
+FLOWS: tuple[Flow, ...] = get_args(Flow)
 
 
 @dataclass(frozen=True)
@@ -62,6 +66,8 @@ class Grid:
     """At the to end alone."""
     seed: int | None = None
     """Lines that give the same seed share frequency and weather. By default each has its own."""
+    is_stiff: bool = True
+    """The sources hold their buses' voltages. Otherwise switching moves them."""
 
 
 STILL_GRID = Grid(frequency_wander_hz=0.0, voltage_wander=0.0)
@@ -115,6 +121,15 @@ class Scenario:
     """The filters at the from and to ends, through which earth faults are seen."""
     neighbour_load: Load | None = None
     """With it, a second circuit ends at a bus of its own. Without, both join the same two."""
+    flow: Flow | Literal["mixed"] = "daily"
+    """Only the daily one follows `load`. In a meshed grid, the others are those of radial lines."""
+    grid_lines: tuple[Line, ...] = ()
+    """A meshed grid's lines with their equipment, in place of the bare ones that it draws."""
+
+    @property
+    def own_flow(self) -> Flow:
+        """A lone line's."""
+        return FLOWS[self.seed % len(FLOWS)] if self.flow == "mixed" else self.flow
 
     @property
     def grid_seed(self) -> int:

@@ -14,7 +14,7 @@ from tlpe_stream.simulation.instruments import Instrument
 from tlpe_stream.simulation.meter import Meter, chunk_spans
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.sequences import ZERO, component
-from tlpe_stream.simulation.sources import BalancedSources, ThreePhaseSources
+from tlpe_stream.simulation.sources import Sources
 from tlpe_stream.simulation.truth import Truth, seconds_before, truth_of
 
 _NEIGHBOUR_CURRENTS = [5, 7]
@@ -31,11 +31,7 @@ class SimulatedLine:
         self.scenario = scenario
         self._conditions = Conditions(scenario)
         self._circuit = Circuit(scenario)
-        self._sources = (
-            ThreePhaseSources(scenario, self._circuit)
-            if scenario.phases == 3
-            else BalancedSources(scenario)
-        )
+        self._sources = Sources(scenario, self._circuit)
         instruments = [
             Instrument(f"{quantity}_{end}{circuit}", end, quantity == "v", scenario.line.amperes)
             for circuit in ("", "_2")[: scenario.circuits]
@@ -53,7 +49,7 @@ class SimulatedLine:
     def take(self, seconds: float) -> Samples:
         """The next stretch of data, without the frames that were lost."""
         samples = self.take_with_gaps(seconds)
-        lost = np.isnan(samples.phasors[0].real)
+        lost = np.isnan(samples.phasors.real).any(axis=0)
         return Samples.joined([samples[np.flatnonzero(~lost)]]) if lost.any() else samples
 
     def chunks(self, seconds: float, chunk_s: float = 600.0) -> Iterator[Samples]:
@@ -83,15 +79,13 @@ class SimulatedLine:
         effects = self.meter.effects(elapsed_s)
         moments, terminals = self._solve(seconds_before(elapsed_s, over_s), effects)
         gains = self.meter.gains(elapsed_s)[:, 4 * circuit : 4 * circuit + 4]
-        return truth_of(self._circuit, moments, effects, terminals, gains)
+        return truth_of(self._circuit, moments, effects, terminals, gains, circuit)
 
     def _true_phasors(self, time_s: Floats, effects: Effects) -> tuple[Moments, Complexes]:
         moments, terminals = self._solve(time_s, effects)
-        if isinstance(sources := self._sources, ThreePhaseSources):
-            faults = effects.of(EarthFault)
-            changes = [sources.fault(fault, moments, effects, terminals) for fault in faults]
-            terminals = sum(changes, terminals)
-        return moments, terminals.channels(self.scenario.phases)
+        faults = effects.of(EarthFault)
+        changes = [self._sources.fault(fault, moments, effects, terminals) for fault in faults]
+        return moments, sum(changes, terminals).channels(self.scenario.phases)
 
     def _solve(self, time_s: Floats, effects: Effects) -> tuple[Moments, Terminals]:
         moments = self._conditions.at(time_s, effects)

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes
+from tlpe_stream.estimation.line_model import ENDS, Complexes, Floats
 from tlpe_stream.simulation.circuit import Circuit, Terminals
 from tlpe_stream.simulation.conditions import Moments
-from tlpe_stream.simulation.events import CapacitorBypassed, EarthFault, Effects, ReactorOut
+from tlpe_stream.simulation.events import EarthFault, Effects, VoltageStep
 from tlpe_stream.simulation.pmu_filters import step_response
 from tlpe_stream.simulation.scenario import Scenario
 from tlpe_stream.simulation.sequences import NEGATIVE, POSITIVE, SETS, ZERO
@@ -41,39 +41,6 @@ class Unbalance:
         return SETS[POSITIVE, :, None] + SETS[list(_UNBALANCE)].T @ parts
 
 
-class BalancedSources:
-    """They hold the positive-sequence voltages, whatever the line draws."""
-
-    def __init__(self, scenario: Scenario) -> None:
-        self._scenario = scenario
-        self._neighbour_wander = (load := scenario.neighbour_load) and Wander(
-            [scenario.seed, 462], load.correlation_s
-        )
-
-    def voltages(self, moments: Moments, effects: Effects) -> Complexes:
-        """(conductors, ends, times)"""
-        return self.at_buses(moments, effects)[None, :2]
-
-    def at_buses(self, moments: Moments, effects: Effects) -> Complexes:
-        """The from bus, which is the reference for angles, the to bus, and a neighbour's own."""
-        scenario, line, loads = self._scenario, self._scenario.line, [moments.load]
-        if (shape := scenario.neighbour_load) and self._neighbour_wander:
-            daily = shape.daily(scenario.start_hour + moments.time_s / 3600)
-            loads.append(daily + shape.random * self._neighbour_wander.at(moments.time_s)[0])
-        load = np.array(loads)
-        v_from = line.base_volts * line.v_from_pu * moments.from_voltage_factor
-        v_to = (
-            line.base_volts
-            * (line.v_to_pu - line.sag_pu * (np.abs(load) - 1))
-            * moments.to_voltage_factor
-            * np.exp(-1j * math.radians(line.angle_deg) * load)
-        )
-        if line.series_capacitor_ohm and not effects.of(CapacitorBypassed):
-            left = 1 - 1j * line.series_capacitor_ohm / complex(line.r_ohm, line.x_ohm)
-            v_to = v_from - (v_from - v_to) * left * _COMPENSATED_FLOW
-        return np.vstack([v_from, v_to])
-
-
 @dataclass(frozen=True)
 class _Nodes:
     """The line between its sources. A node is a phase of a bus."""
@@ -85,30 +52,34 @@ class _Nodes:
     """Takes the voltages that the sources would hold, to the nodes'."""
 
 
-class ThreePhaseSources(BalancedSources):
-    """Each has an impedance, so the line's own unbalance and faults show in the voltages."""
+class Sources:
+    """One behind an impedance at each bus, so the line's unbalance and faults show in the voltages.
+
+    They make up for the positive-sequence current that the line draws: in a stiff grid whatever
+    is switched, and otherwise for what it would draw with everything in service.
+    """
 
     def __init__(self, scenario: Scenario, circuit: Circuit) -> None:
-        super().__init__(scenario)
-        self._circuit = circuit
-        self._buses = 3 if scenario.neighbour_load else 2
-        self._unbalance = Unbalance(scenario.seed, self._buses)
-        random = np.random.default_rng([scenario.seed, 463])
-        self._siemens = np.zeros((3 * self._buses, 3 * self._buses), complex)
-        for first in range(0, 3 * self._buses, 3):
-            size = log_uniform(random, _SHORT_CIRCUIT_AMPERES) / scenario.line.base_volts
-            positive = cmath.rect(size, -math.radians(random.uniform(*_SOURCE_ANGLE_DEG)))
-            zero = positive / random.uniform(*_ZERO_OVER_POSITIVE_OHM)
-            admittances = positive * np.eye(3) + (zero - positive) / 3
-            self._siemens[first : first + 3, first : first + 3] = admittances
+        self._scenario, self._circuit = scenario, circuit
+        self._neighbour_wander = (load := scenario.neighbour_load) and Wander(
+            [scenario.seed, 462], load.correlation_s
+        )
+        self._buses, self._phases = 3 if scenario.neighbour_load else 2, scenario.phases
+        self._unbalance = Unbalance(scenario.seed, self._buses) if self._phases == 3 else None
+        self._siemens = _source_siemens(scenario, self._buses)
         self._nodes_by_switching: dict[object, _Nodes] = {}
 
     def voltages(self, moments: Moments, effects: Effects) -> Complexes:
+        """(conductors, ends, times) on the buses' side of the breakers."""
         nodes, count = self._nodes(effects), len(moments.time_s)
-        imposed = self.at_buses(moments, effects)[:, None] * self._unbalance.phases(moments)
-        return (nodes.to_terminals @ nodes.response @ imposed.reshape(-1, count)).reshape(
-            -1, 2, count
-        )
+        imposed = self._imposed(moments, effects)[:, None]
+        if self._unbalance:
+            imposed = imposed * self._unbalance.phases(moments)
+        rises = np.zeros((self._buses, self._phases))
+        for step in effects.of(VoltageStep):
+            rises[ENDS.index(step.end)] += step.rise
+        response = nodes.response + nodes.impedance_ohm @ self._siemens * rises.ravel()
+        return (nodes.to_terminals @ response @ imposed.reshape(-1, count)).reshape(-1, 2, count)
 
     def fault(
         self, fault: EarthFault, moments: Moments, effects: Effects, before: Terminals
@@ -137,21 +108,72 @@ class ThreePhaseSources(BalancedSources):
         shown = np.array([begun - cleared for begun, cleared in steps])
         return Terminals(shown * voltages, shown * currents)
 
+    def _imposed(self, moments: Moments, effects: Effects) -> Complexes:
+        """The from bus, which is the reference for angles, the to bus, and a neighbour's own."""
+        scenario, line, loads = self._scenario, self._scenario.line, [moments.load]
+        if (shape := scenario.neighbour_load) and self._neighbour_wander:
+            daily = shape.daily(scenario.start_hour + moments.time_s / 3600)
+            loads.append(daily + shape.random * self._neighbour_wander.at(moments.time_s)[0])
+        load = np.array(loads)
+        v_from = line.base_volts * line.v_from_pu * moments.from_voltage_factor
+        v_to = (
+            line.base_volts
+            * self._to_voltage_pu(np.abs(load))
+            * moments.to_voltage_factor
+            * np.exp(-1j * math.radians(line.angle_deg) * load)
+        )
+        if (
+            line.series_capacitor_ohm
+            and not self._planned(effects).switchgear.is_capacitor_bypassed
+        ):
+            left = 1 - 1j * line.series_capacitor_ohm / complex(line.r_ohm, line.x_ohm)
+            v_to = v_from - (v_from - v_to) * left * _COMPENSATED_FLOW
+        return np.vstack([v_from, v_to])
+
+    def _to_voltage_pu(self, load: Floats) -> Floats:
+        line = self._scenario.line
+        if self._scenario.own_flow == "daily":
+            return line.v_to_pu - line.sag_pu * (load - 1)
+        return line.v_from_pu + (line.v_to_pu - line.v_from_pu) * load  # at rest, no Mvar pass
+
+    def _planned(self, effects: Effects) -> Effects:
+        """The switching for which the sources are set."""
+        return effects if self._scenario.grid.is_stiff else effects.all_in_service()
+
     def _nodes(self, effects: Effects) -> _Nodes:
-        switching = effects.neighbour, *effects.of(CapacitorBypassed), *effects.of(ReactorOut)
+        switching = effects.neighbour, effects.switchgear
         if switching not in self._nodes_by_switching:
-            to_terminals = self._to_terminals(effects)
-            line = to_terminals.T @ self._circuit.nodal_siemens(effects) @ to_terminals
+            line, planned = self._line_siemens(effects), self._line_siemens(self._planned(effects))
+            unit = SETS[POSITIVE, : self._phases]
+            positive = np.kron(np.eye(self._buses), np.outer(unit, unit.conj()) / self._phases)
             impedance = np.linalg.inv(line + self._siemens)
-            # The sources make up for the positive-sequence current that the line draws.
-            positive = np.kron(np.eye(self._buses), np.outer(SETS[1], SETS[1].conj()) / 3)
-            response = impedance @ (self._siemens + positive @ line @ positive)
-            self._nodes_by_switching[switching] = _Nodes(to_terminals, impedance, response)
+            response = np.eye(len(line)) + impedance @ (positive @ planned @ positive - line)
+            nodes = _Nodes(self._to_terminals(effects), impedance, response)
+            self._nodes_by_switching[switching] = nodes
         return self._nodes_by_switching[switching]
 
+    def _line_siemens(self, effects: Effects) -> Complexes:
+        to_terminals = self._to_terminals(effects)
+        return to_terminals.T @ self._circuit.nodal_siemens(effects) @ to_terminals
+
     def _to_terminals(self, effects: Effects) -> Complexes:
-        nodes = np.eye(3 * self._buses, dtype=complex).reshape(self._buses, 3, -1)
+        count = self._buses * self._phases
+        nodes = np.eye(count, dtype=complex).reshape(self._buses, self._phases, -1)
         circuits = [np.stack([nodes[0], nodes[1]], axis=1)]
         if self._scenario.circuits == 2:
             circuits.append(self._circuit.neighbour_voltages(effects, circuits[0], nodes[-1]))
-        return np.concatenate(circuits).reshape(-1, 3 * self._buses)
+        return np.concatenate(circuits).reshape(-1, count)
+
+
+def _source_siemens(scenario: Scenario, buses: int) -> Complexes:
+    random, phases = np.random.default_rng([scenario.seed, 463]), scenario.phases
+    siemens = np.zeros((phases * buses, phases * buses), complex)
+    for first in range(0, phases * buses, phases):
+        size = log_uniform(random, _SHORT_CIRCUIT_AMPERES) / scenario.line.base_volts
+        positive = cmath.rect(size, -math.radians(random.uniform(*_SOURCE_ANGLE_DEG)))
+        zero = positive / random.uniform(*_ZERO_OVER_POSITIVE_OHM)
+        own = slice(first, first + phases)
+        siemens[own, own] = (
+            positive * np.eye(3) + (zero - positive) / 3 if phases == 3 else positive
+        )
+    return siemens

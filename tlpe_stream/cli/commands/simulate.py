@@ -35,6 +35,14 @@ def command(
     load: Annotated[
         Literal["cycle", "flat", "reversing"], typer.Option(help="The flow over a day.")
     ] = "cycle",
+    flow: Annotated[
+        Literal["daily", "wind", "solar", "tie", "mixed"] | None,
+        typer.Option(help="The daily load, or a flow that rests at zero or passes through it."),
+    ] = None,
+    operations: Annotated[
+        str | None,
+        typer.Option(help="Ordinary switching and gaps, as all; or some, as reactors,outages."),
+    ] = None,
     warming: Annotated[bool, typer.Option(help="Resistance follows load and weather.")] = True,
     rotation: Annotated[bool, typer.Option(help="The frequency wanders, so phasors turn.")] = True,
     event: Annotated[
@@ -94,7 +102,9 @@ def command(
         three_phase=three_phase,
         pmu_classes=options.PMU_CLASSES[pmu_classes],
         neighbour_load=options.NEIGHBOUR_LOAD if neighbour_flow else None,
+        flow=flow or "daily",
     )
     equipment = options.equipment(from_reactor, to_reactor, series_capacitor, capacitor_at, tap)
-    source = sources.source_of(scenario, equipment, lines, grid)
+    asked = options.parse_operations(operations) if flow or operations else None
+    source = sources.source_of(scenario, equipment, lines, grid, asked, duration_s)
     files.write_simulation(output, source, duration_s)

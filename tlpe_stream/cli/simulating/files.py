@@ -17,9 +17,11 @@ from tlpe_adapters.batch import Batch
 from tlpe_adapters.errors import InputError, writing_to
 from tlpe_adapters.recordings import write_plain_csv
 from tlpe_adapters.recordings.frames import write_frames
+from tlpe_stream.cli.simulating.options import own_keys
 from tlpe_stream.cli.simulating.sources import PlainLine, Source
-from tlpe_stream.estimation.line_model import CHANNELS
-from tlpe_stream.simulation import Network, Truth
+from tlpe_stream.estimation.line_model import CHANNELS, ENDS
+from tlpe_stream.simulation import Fleet, Network, Truth
+from tlpe_stream.simulation.events import Event
 from tlpe_stream.simulation.meter import chunk_spans
 from tlpe_stream.simulation.power_flow import PowerFlowError
 from tlpe_stream.text import printable
@@ -119,7 +121,7 @@ def _truth_document(source: Source, duration_s: float) -> dict[str, Any]:
     for name, own in stretches.items():
         means = {key: np.average([s[key] for s in own], weights=spans_s) for key in _AVERAGED}
         lines.append({"line": name, **own[-1], **means, "over_time": own})
-    document = {"format": _TRUTH_FORMAT, "lines": lines}
+    document = {"format": _TRUTH_FORMAT, "lines": lines, "events": _events_json(source, duration_s)}
     if isinstance(source, Network):
         document["instruments"] = [
             {"channel": channel, **_channel_json(tuple(gains))}
@@ -128,12 +130,37 @@ def _truth_document(source: Source, duration_s: float) -> dict[str, Any]:
     return document
 
 
+def _events_json(source: Source, duration_s: float) -> list[dict[str, Any]]:
+    """Those that were given and those that were drawn, with the keys of `--event`."""
+    owned: list[tuple[str | None, Event]]
+    if isinstance(source, Fleet):
+        owned = [(name, e) for name, line in source.lines.items() for e in line.scenario.events]
+    else:
+        name = source.name if isinstance(source, PlainLine) else None
+        owned = [(name, event) for event in source.scenario.events]
+    start_s = source.scenario.start_s
+    return [
+        {
+            "event": event.name,
+            "time": start_s + event.at_s,
+            "until": start_s + event.until_s if event.until_s < duration_s else None,
+            **{key: getattr(event, key) for key in own_keys(type(event))},
+            "line": getattr(event, "line", None) or name,
+        }
+        for name, event in sorted(owned, key=lambda pair: pair[1].at_s)
+    ]
+
+
 def _line_json(truth: Truth) -> dict[str, Any]:
     coupled = {key: getattr(truth, key) for key in ("zero_sequence", "mutual", "zero_mutual")}
     return {
         **truth.parameters._asdict(),
         "charging_siemens": truth.charging_siemens,
         "corona_w": truth.corona_w,
+        "state": truth.state,
+        "flow_mw": truth.flow_mw,
+        "reactors_mvar": dict(zip(ENDS, truth.reactors_mvar, strict=True)),
+        "series_capacitor_ohm": truth.series_capacitor_ohm,
         **{key: parameters._asdict() for key, parameters in coupled.items() if parameters},
         "mismatch": {
             "voltage": _gain_json(truth.voltage_mismatch),

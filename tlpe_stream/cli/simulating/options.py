@@ -36,6 +36,7 @@ _LARGEST_SETTING = 1000
 _RANGES = {
     **dict.fromkeys(["share", "position", "swing"], (0, 1)),
     **dict.fromkeys(["mm_h", "resistance_ohm", "reactance_ohm"], (0, _LARGEST_SETTING)),
+    "rise": (-0.1, 0.1),
     "onset_s": (0, 86400),
     "mode_hz": (0, 5),
     "dip_hz": (-5, 5),
@@ -90,6 +91,14 @@ def parse_effects(text: str | None, warming: bool) -> simulation.FieldEffects:
     return simulation.FieldEffects(**dict.fromkeys(asked, True))
 
 
+def parse_operations(text: str | None) -> tuple[str, ...]:
+    words, known = [part.strip() for part in text.split(",")] if text else [], simulation.OPERATIONS
+    for word in words:
+        if word not in ("all", *known):
+            raise InputError(f"--operations {word}: choose from all, {', '.join(known)}.")
+    return known if "all" in words else tuple(words)
+
+
 def parse_duration(text: str, option: str) -> float:
     """Seconds, from a number of them or from text such as 1h30m."""
     with contextlib.suppress(ValueError):
@@ -106,16 +115,16 @@ def parse_event(text: str, duration_s: float) -> events.Event:
     kind, *pairs = (part.strip() for part in text.split(","))
     if kind not in EVENTS:
         raise InputError(f"{option}: begin with one of {', '.join(EVENTS)}.")
-    own_keys = _own_keys(EVENTS[kind])
+    keys = own_keys(EVENTS[kind])
     settings: dict[str, Any] = {"at_s": duration_s / 2}
     for pair in pairs:
         key, _, value = (part.strip() for part in pair.partition("="))
         if key in _TIMES:
             settings[_TIMES[key]] = parse_duration(value, f"{option}: {key}")
-        elif key in own_keys:
+        elif key in keys:
             settings[key] = value
         else:
-            raise InputError(f"{option}: {kind} takes {', '.join([*_TIMES, *own_keys])}.")
+            raise InputError(f"{option}: {kind} takes {', '.join([*_TIMES, *keys])}.")
     if settings["at_s"] >= duration_s > 0:
         raise InputError(f"{option}: it would begin after the end. Give a longer --duration.")
     try:
@@ -123,12 +132,12 @@ def parse_event(text: str, duration_s: float) -> events.Event:
     except ValidationError as error:
         problem = error.errors()[0]
         raise InputError(f"{option}: {problem['loc'][0]}: {problem['msg']}.") from error
-    for key in own_keys:
+    for key in keys:
         _check_range(option, key, getattr(event, key))
     return event
 
 
-def _own_keys(kind: type[events.Event]) -> list[str]:
+def own_keys(kind: type[events.Event]) -> list[str]:
     fields = sorted(dataclasses.fields(kind), key=lambda field: field.kw_only is True)
     return [field.name for field in fields if field.name not in _TIMES.values()]
 

@@ -7,10 +7,12 @@ from tlpe_adapters.batch import Batch
 from tlpe_adapters.errors import InputError
 from tlpe_stream.simulation import (
     Fleet,
+    Load,
     Network,
     Scenario,
     SimulatedLine,
     Truth,
+    in_operation,
     line_batch,
     varied_scenarios,
 )
@@ -51,22 +53,40 @@ Source: TypeAlias = PlainLine | Fleet | Network
 
 
 def source_of(
-    scenario: Scenario, equipment: dict[str, Any], lines: int | None, grid: bool
+    scenario: Scenario,
+    equipment: dict[str, Any],
+    lines: int | None,
+    grid: bool,
+    operations: tuple[str, ...] | None,
+    duration_s: float,
 ) -> Source:
-    """Of several lines apart, the first has the equipment and the events."""
+    """Of several lines apart, the first has the equipment and the events.
+
+    With `operations`, even none, the sources yield to switching and the noise has a floor.
+    """
+
+    def operated(own: Scenario) -> Scenario:
+        if operations is None:
+            return own
+        return in_operation(own, duration_s, operations, count if grid else None)
+
     count = lines or (USUAL_LINES if grid else 1)
     if scenario.neighbour_load and scenario.circuits == 1:
         raise InputError("--neighbour-flow: it needs a double circuit, as --line double-345 is.")
+    if not grid and scenario.flow in ("wind", "solar", "tie") and scenario.load != Load():
+        raise InputError(f"--flow {scenario.flow}: leave out --load, which shapes the daily flow.")
     if scenario.line.tower and count > 1:
         raise InputError(f"--line {scenario.line.name}: leave out --lines and --grid with this.")
     if grid:
         if equipment:
-            raise InputError("--grid: its lines have no reactors, capacitors or taps.")
+            raise InputError(
+                "--grid: its lines have no taps, and no reactors or capacitors but by --operations."
+            )
         if count < FEWEST_LINES:
             raise InputError(f"--grid: give --lines {FEWEST_LINES} or more.")
-        return Network(scenario, count)
+        return Network(operated(scenario), count)
     first, *others = varied_scenarios(count, scenario) if count > 1 else [scenario]
-    first = replace(first, line=replace(first.line, **equipment))
+    first = operated(replace(first, line=replace(first.line, **equipment)))
     if others or first.circuits > 1:
-        return Fleet([first, *(replace(other, events=()) for other in others)])
+        return Fleet([first, *(operated(replace(other, events=())) for other in others)])
     return PlainLine(first)

@@ -1,6 +1,7 @@
 """What every event has, and what those in force add up to."""
 
 import cmath
+import copy
 import itertools
 import math
 import re
@@ -9,10 +10,30 @@ from dataclasses import dataclass, field
 from typing import Literal, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tlpe_stream.estimation.line_model import Floats
+from tlpe_stream.estimation.line_model import End, Floats
 
 Kind = TypeVar("Kind")
+
+
+@dataclass(frozen=True)
+class Switchgear:
+    """A line's breakers. By default the line and all its equipment are in service."""
+
+    open_ends: frozenset[End] = frozenset()
+    reactors_out: frozenset[tuple[End, int]] = frozenset()
+    """Each by its end and its unit."""
+    is_capacitor_bypassed: bool = False
+
+    @property
+    def is_dead(self) -> bool:
+        return len(self.open_ends) == 2
+
+    @property
+    def open_end(self) -> int | None:
+        """0 for from or 1 for to, while the line is energised from the other end alone."""
+        return int("to" in self.open_ends) if len(self.open_ends) == 1 else None
 
 
 class Effects:
@@ -23,16 +44,27 @@ class Effects:
         self._stations = stations
         self.events: list[Event] = []
         self.parameter_factors = np.ones(3)
+        self.switchgear = Switchgear()
         self.neighbour: Literal["in service", "open", "earthed"] = "in service"
         self.gains = np.ones((3, len(stations)), complex)
         self.swaps: list[tuple[int, list[int]]] = []
         self.noise_scale = np.ones((3, len(stations)))
         self.bimodal = np.zeros((3, len(stations)), bool)
         self.outlier_share = 0.0
-        self.lost_share = 0.0
+        self.lost_shares: dict[str, float] = {}
+        """By station."""
 
     def of(self, kind: type[Kind]) -> list[Kind]:
         return [event for event in self.events if isinstance(event, kind)]
+
+    def all_in_service(self) -> "Effects":
+        """The same, had nothing been switched out."""
+        effects = copy.copy(self)
+        effects.switchgear, effects.neighbour = Switchgear(), "in service"
+        return effects
+
+    def stations_at(self, end: str) -> list[str]:
+        return [station for station in self._stations.values() if end in (station, "both")]
 
     def column(self, channel: str) -> int:
         return list(self._stations).index(channel)
@@ -62,6 +94,9 @@ class Event:
     def changes_s(self) -> tuple[float, ...]:
         """When it begins to show in the frames, and when it ends."""
         return self.at_s, self.until_s
+
+    def covers(self, time_s: Floats) -> NDArray[np.bool_]:
+        return (self.at_s <= time_s) & (time_s < self.until_s)
 
     def apply(self, effects: Effects) -> None:
         """Add this event's part to the effects in force. Some are read by `Effects.of` instead."""

@@ -127,6 +127,7 @@ class HeldRows(Event):
 @dataclass(frozen=True)
 class DataLoss(Event):
     share: float = 1.0
+    end: str = "both"
 
     def apply(self, effects: Effects) -> None:
-        effects.lost_share = self.share
+        effects.lost_shares |= dict.fromkeys(effects.stations_at(self.end), self.share)

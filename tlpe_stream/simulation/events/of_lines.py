@@ -1,9 +1,9 @@
 """Switching and faults of a line and its equipment."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
-from tlpe_stream.estimation.line_model import End, Phase
+from tlpe_stream.estimation.line_model import ENDS, End, Phase
 from tlpe_stream.simulation.events.effects import Effects, Event
 
 _FILTER_REACH_S = 0.5
@@ -31,17 +31,39 @@ class LineChange(LineEvent):
 class DeEnergised(LineEvent):
     """The line is open at both ends."""
 
+    def apply(self, effects: Effects) -> None:
+        effects.switchgear = replace(effects.switchgear, open_ends=frozenset(ENDS))
+
 
 @dataclass(frozen=True)
-class ReactorOut(Event):
-    """The line's shunt reactor at one end is switched out."""
+class EndOpen(LineEvent):
+    """The breaker at one end is open. That end's VT, CT and reactors stay with the line."""
 
     end: End = "to"
 
+    def apply(self, effects: Effects) -> None:
+        ends = effects.switchgear.open_ends | {self.end}
+        effects.switchgear = replace(effects.switchgear, open_ends=ends)
+
 
 @dataclass(frozen=True)
-class CapacitorBypassed(Event):
+class ReactorOut(LineEvent):
+    """The first or the second shunt reactor at one end is switched out."""
+
+    end: End = "to"
+    unit: int = 1
+
+    def apply(self, effects: Effects) -> None:
+        out = effects.switchgear.reactors_out | {(self.end, self.unit)}
+        effects.switchgear = replace(effects.switchgear, reactors_out=out)
+
+
+@dataclass(frozen=True)
+class CapacitorBypassed(LineEvent):
     """The line's series capacitor is shorted out."""
+
+    def apply(self, effects: Effects) -> None:
+        effects.switchgear = replace(effects.switchgear, is_capacitor_bypassed=True)
 
 
 @dataclass(frozen=True)

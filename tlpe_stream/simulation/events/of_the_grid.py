@@ -23,6 +23,15 @@ class LoadStep(Event):
 
 
 @dataclass(frozen=True)
+class VoltageStep(Event):
+    """A tap changer or a capacitor bank beyond the line raises the source at one end, or a bus."""
+
+    end: str = "to"
+    rise: float = 0.008
+    """Relative. The bus follows less, as the lines hold it back."""
+
+
+@dataclass(frozen=True)
 class GridEvent(Event):
     """It moves the whole grid. Its methods take the seconds since it began."""
 
