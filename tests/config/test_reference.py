@@ -10,6 +10,7 @@ from pydantic import TypeAdapter
 from tlpe_adapters.recordings.options import ChannelColumns, RecordingOptions
 from tlpe_stream import config
 from tlpe_stream.alignment.screening import EXPLANATIONS
+from tlpe_stream.config.model import QuantityColumn
 from tlpe_stream.config.service import ServiceConfig
 
 DOCS = Path(__file__).parents[2] / "docs"
@@ -26,6 +27,9 @@ MODELS = {
     "`[[buses]]`": config.BusConfig,
     "`[recording]`": RecordingOptions,
     "A channel's columns": ChannelColumns,
+    "`[model]`": config.ModelConfig,
+    "A table's columns": config.ModelColumns,
+    "A column of values": QuantityColumn,
 }
 
 

@@ -168,3 +168,43 @@ def test_writing_keeps_comments_names_what_it_replaced_and_can_be_repeated():
     assert (one["branch"]["from_bus"], one["branch"]["reversed"]) == ("8", True)
     assert ("x_ohm" in two, two["branch"]["doubt"]) == (False, "a guess")
     assert with_matches(text, matches, base_mva=100) == (text, [])
+
+
+def named(line, *stations, current=None):
+    """The match of a line among branches from ALDER to each of these stations."""
+    alder, values = Bus("ALDER", ("ALDER",), 230), LineParameters(5, 40, 3e-4)
+    model = [Branch(far, "", (alder, Bus(far, (far,), 230)), "", values) for far in stations]
+    model.append(
+        Branch("other", "", (Bus("a", ("OAK NORTH",), 230), Bus("b", ("ELM",), 230)), "", values)
+    )
+    ends = {
+        "from": {"voltage": "P/V", "current": "P/I"},
+        "to": {"voltage": "Q/V", "current": current or "Q/I"},
+    }
+    config = LineConfig.model_validate({"name": line, **ends})
+    match = match_lines([MeasuredLine(config)], model).get(line)
+    return match.branch.id if match and not match.doubt else None
+
+
+@pytest.mark.parametrize(
+    ("line", "stations", "sure"),
+    [
+        ("ALDER - BIRCH II", ("BIRCH", "BIRCH II", "BIRCH III"), "BIRCH II"),
+        ("ALDER-BIRCH", ("BIRCH", "BIRCH II"), "BIRCH"),
+        ("Alder - Birch 3", ("BIRCH II", "BIRCH III"), "BIRCH III"),
+        ("Alder - Santa Rita do Sul", ("STA RITA SUL", "RITA"), "STA RITA SUL"),
+        ("ALDER - S.RITA", ("SANTA RITA", "NOVA RITA"), "SANTA RITA"),
+        ("ALDER - BIRCH II", ("BIRCH III",), None),
+        ("ALDER - BIRCH II", ("BIRCH",), None),
+        ("ALDER - BIRCH NORTH", ("BIRCH",), None),
+        ("ALDER - BIRCH", ("BIRCH 2", "BIRCH 3"), None),
+        ("ALDER - OAK", ("ALDER 2",), None),
+    ],
+)
+def test_stations_with_like_names_are_not_mistaken_for_one_another(line, stations, sure):
+    assert named(line, *stations) == sure
+
+
+def test_a_line_with_another_lines_current_is_in_doubt():
+    assert named("ALDER - BIRCH", "BIRCH", "CEDAR", current="BIRCH - ALDER/I") == "BIRCH"
+    assert named("ALDER - BIRCH", "BIRCH", "CEDAR", current="CEDAR - ALDER/I") is None

@@ -1,7 +1,8 @@
 """What `tlpe model` reads, saves and prints."""
 
+import math
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -15,9 +16,10 @@ from tlpe_stream.cli.progress import show_progress
 from tlpe_stream.config import Config, LineConfig, load_config
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.survey import Survey
+from tlpe_stream.network_model.branches import NetworkModel
 from tlpe_stream.network_model.candidates import MeasuredLine
 from tlpe_stream.network_model.circuits import Match
-from tlpe_stream.network_model.editing import Replaced, with_matches
+from tlpe_stream.network_model.editing import Replaced, columns_text, with_matches
 from tlpe_stream.offline.recording import find_recordings
 from tlpe_stream.text import printable
 
@@ -35,11 +37,13 @@ def measure(config: Config, files: Sequence[Path]) -> list[MeasuredLine]:
 
 
 def save(
-    config: Path, target: Path, matches: Mapping[str, Match], base_mva: float
+    config: Path, target: Path, matches: Mapping[str, Match], model: NetworkModel
 ) -> list[Replaced]:
     """The target is replaced in one step, and only by a file that loads."""
     content, target = config.read_bytes(), target.resolve()
-    text, replaced = with_matches(decode_text(content, str(config)), matches, base_mva)
+    text, replaced = with_matches(decode_text(content, str(config)), matches, model.base_mva)
+    if model.drafted:
+        text = f"{text.rstrip()}\n\n{columns_text(model.drafted)}"
     draft = target.with_name(f"{target.name}.new")
     newline = "\r\n" if b"\r" in content else "\n"
     with writing_to(draft), draft.open("x", encoding="utf-8", newline=newline) as file:
@@ -59,6 +63,15 @@ def save(
     return replaced
 
 
+def print_model(model: NetworkModel) -> None:
+    if model.drafted:
+        print("These columns were read off the headings, and are saved with the lines:\n")
+        print(*map(printable, columns_text(model.drafted).split("\n")), sep="\n")
+    if model.left_out:
+        counts = (f"{kind} ({count})" for kind, count in model.left_out.items())
+        print(f"Left out of the model: {', '.join(counts)}.")
+
+
 def print_matches(
     lines: Sequence[LineConfig], matches: Mapping[str, Match], replaced: list[Replaced], saved: Path
 ) -> None:
@@ -73,6 +86,9 @@ def print_matches(
         table.add_row(*map(printable, (line.name, *cells)))
     console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
     console.print(table, soft_wrap=False)
+    for line in lines:
+        for remark in _remarks(line, matches.get(line.name)):
+            console.print(printable(f"{line.name}: {remark}."))
     for name, key, old, new in replaced:
         console.print(f"{printable(name)}: {key} was {old:.7g}, and is now {new:.7g}.")
     doubtful, unmatched = sum(bool(m.doubt) for m in matches.values()), len(lines) - len(matches)
@@ -84,6 +100,18 @@ def print_matches(
         console.print(
             'To settle a line, remove its `doubt` or give it `branch = "ID"`, and run this again.'
         )
+
+
+def _remarks(line: LineConfig, match: Match | None) -> Iterator[str]:
+    chosen = line.branch
+    if chosen and not chosen.doubt and not (match and match.branch.id == chosen.id):
+        yield f"its branch {chosen.id} is not in the model"
+    if match and match.has_sure_values:
+        if match.branch.note:
+            yield match.branch.note
+        for key, value in match.branch.parameters._asdict().items():
+            if math.isnan(value):
+                yield f"the model gives no {key}"
 
 
 def _outcome(match: Match) -> str:

@@ -5,3 +5,4 @@ from tlpe_stream.config.channels import ChannelConfig, EndConfig
 from tlpe_stream.config.document import Config, EstimatorConfig, SourceConfig
 from tlpe_stream.config.lines import BranchConfig, ConductorConfig, LineConfig
 from tlpe_stream.config.loading import load_config
+from tlpe_stream.config.model import ModelColumns, ModelConfig

@@ -10,6 +10,7 @@ from tlpe_adapters.recordings.options import RecordingOptions
 from tlpe_stream.config.buses import STORED_PREFIX, BusConfig
 from tlpe_stream.config.fields import Duration, Name, Table
 from tlpe_stream.config.lines import LineConfig
+from tlpe_stream.config.model import ModelConfig
 from tlpe_stream.config.service import ServiceConfig
 
 _HOUR_S = 3600
@@ -43,6 +44,7 @@ class Config(Table):
     lines: tuple[LineConfig, ...] = ()
     buses: tuple[BusConfig, ...] = ()
     recording: RecordingOptions = RecordingOptions()
+    model: ModelConfig = ModelConfig()
 
     @model_validator(mode="after")
     def _names_are_unique(self) -> Self:

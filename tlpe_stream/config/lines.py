@@ -29,6 +29,7 @@ class BranchConfig(Table):
     to_bus: str = Field(default="", max_length=200)
     circuit: str = Field(default="", max_length=200)
     reversed: Flag = False
+    note: str = Field(default="", max_length=2000)
     doubt: str = Field(default="", max_length=2000)
 
     @model_validator(mode="before")

@@ -2,9 +2,10 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,13 +13,14 @@ from tlpe_stream.config import BusConfig, EndConfig, LineConfig
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
-from tlpe_stream.naming import circuit_in, words
+from tlpe_stream.naming import words
 from tlpe_stream.network_model.branches import Branch, Bus
-from tlpe_stream.network_model.names import BusIndex
+from tlpe_stream.network_model.names import WHOLE_NAME, BusIndex, Mention, circuits_in
 
 _WIDEST_CONCLUSIVE = 0.15
 _WHOLLY_OFF = 3.0
 _LEAST_NAME_SHARE = 0.5
+_LEAST_SURE_SHARE = 0.7
 _SHORTEST_OWN_NAME = 4
 
 CLEARLY_NEARER = 1.0
@@ -52,9 +54,16 @@ class MeasuredLine:
         return near, far
 
     @property
+    def own_names(self) -> list[str]:
+        """Its own and its currents'. A voltage may be that of another line's bay."""
+        ends = (self.config.from_end, self.config.to_end)
+        return [self.config.name, *(end.current.label for end in ends if end.current)]
+
+    @property
     def circuit(self) -> str | None:
-        currents = (self.config.from_end.current.label, self.config.to_end.current.label)
-        return circuit_in([self.config.name, *currents])
+        """If its names agree on one."""
+        found = {key for name in self.own_names for key in circuits_in(name)}
+        return found.pop() if len(found) == 1 else None
 
     def is_at_level_of(self, part: Branch | Bus) -> bool:
         kv = self.voltage_v * math.sqrt(3) / 1e3
@@ -92,9 +101,18 @@ def _station(end: EndConfig) -> str:
 
 def _misfit(measured: Quantity, listed: float, less: list[float], tolerance: float) -> float:
     reach = tolerance * abs(listed) + measured.half_width
-    if not (listed and reach < math.inf):  # 0 stands for "neglected"
+    if not (listed and reach < math.inf):  # 0 stands for "neglected", and NaN for "not given"
         return 0.0
     return min(abs(measured.value - (listed - part)) for part in less) / reach
+
+
+class NameFit(NamedTuple):
+    """How well a line's names fit a branch's two buses."""
+
+    share: float = 1.0
+    is_whole: bool = True
+    rival: Bus | None = None
+    """A bus that the name of one end fits better."""
 
 
 class Candidates:
@@ -114,20 +132,61 @@ class Candidates:
             if len(name := " ".join(words(branch.name))) >= _SHORTEST_OWN_NAME:
                 self._by_own_name[name].append(branch)
 
-    def by_name(self, line: MeasuredLine) -> dict[Branch, float]:
-        """With the share of the two buses' names that was found, from 0 to 1."""
-        labels = [channel.label for channel in line.config.channels]
-        shares = self._index.named_in([line.config.name, *labels])
-        shares = {bus: share for bus, share in shares.items() if share >= _LEAST_NAME_SHARE}
-        found = {b: sum(shares[bus] for bus in b.buses) / 2 for b in self._between(line, shares)}
+    def by_name(self, line: MeasuredLine) -> dict[Branch, NameFit]:
         own_name = " ".join(words(line.config.name))
         namesakes = [b for b in self._by_own_name.get(own_name, ()) if line.is_at_level_of(b)]
-        return {self.turned(line, branch): 1.0 for branch in namesakes} or found
+        voltages = [end.voltage.label for end in (line.config.from_end, line.config.to_end)]
+        return (
+            {self.turned(line, branch): NameFit() for branch in namesakes}
+            or self._named_in(line, line.own_names)
+            or self._named_in(line, [*line.own_names, *voltages])
+        )
+
+    def other_line_named(self, line: MeasuredLine, branch: Branch) -> Branch | None:
+        """One that a current is named after in place of this branch, at whatever voltage."""
+        unrated = MeasuredLine(line.config.model_copy(update={"nominal_kv": None}))
+        for label in line.own_names[1:]:
+            fits = self._named_in(unrated, [label])
+            named = [other for other, fit in fits.items() if fit.is_whole and not fit.rival]
+            if named and not any(set(other.buses) == set(branch.buses) for other in fits):
+                return named[0]
+        return None
+
+    def stations_named(self, line: MeasuredLine) -> list[set[Bus]]:
+        """For each station that the line names in full, the buses that it could be."""
+        mentions = self._mentions(line, line.own_names)
+        by_place: dict[object, set[Bus]] = defaultdict(set)
+        for mention in mentions:
+            if mention.share >= WHOLE_NAME and not any(m.outranks(mention) for m in mentions):
+                by_place[mention.places].add(mention.bus)
+        return list({frozenset(buses): buses for buses in by_place.values()}.values())
+
+    def _mentions(self, line: MeasuredLine, texts: list[str]) -> list[Mention]:
+        found = dict.fromkeys(self._index.mentions_in(texts))
+        return [m for m in found if m.share >= _LEAST_NAME_SHARE and line.is_at_level_of(m.bus)]
+
+    def _named_in(self, line: MeasuredLine, texts: list[str]) -> dict[Branch, NameFit]:
+        mentions = self._mentions(line, texts)
+        by_bus: dict[Bus, list[tuple[Mention, Bus | None]]] = defaultdict(list)
+        for own in mentions:
+            rivals = (m.bus for m in mentions if m.bus != own.bus and m.outranks(own))
+            by_bus[own.bus].append((own, next(rivals, None)))
+        fits = {}
+        for branch in self._between(line, by_bus):
+            ways = [
+                _fit(near, far, near_rival or far_rival)
+                for near, near_rival in by_bus[branch.buses[0]]
+                for far, far_rival in by_bus[branch.buses[1]]
+                if not near.places & far.places and near.words != far.words
+            ]
+            if ways:
+                fits[branch] = max(ways, key=lambda fit: (fit.share, fit.is_whole))
+        return fits
 
     def by_number(self, line: MeasuredLine) -> list[Branch]:
         near, far = (self._index.numbered_in([station]) for station in line.stations)
         buses = near | far if near and far else self._index.numbered_in([line.config.name])
-        return list(self._between(line, dict.fromkeys(buses, 1.0)))
+        return list(self._between(line, sorted(buses, key=lambda bus: bus.id)))
 
     def by_estimate(self, line: MeasuredLine) -> list[Branch]:
         if line.best is None:
@@ -158,10 +217,20 @@ class Candidates:
     def _places(self, text: str) -> dict[Bus, float]:
         return dict.fromkeys(self._index.numbered_in([text]), 0.1) | self._index.named_in([text])
 
-    def _between(self, line: MeasuredLine, buses: Mapping[Bus, float]) -> Iterator[Branch]:
+    def _between(self, line: MeasuredLine, buses: Collection[Bus]) -> Iterator[Branch]:
         joining = (b for bus in buses for b in self.leaving(line, bus) if b.buses[1] in buses)
         for branch in {branch.id: branch for branch in joining}.values():
             yield self.turned(line, branch)
+
+
+def _fit(near: Mention, far: Mention, rival: Bus | None) -> NameFit:
+    share = (near.share + far.share) / 2
+    is_whole = (
+        share >= WHOLE_NAME
+        and min(near.share, far.share) >= _LEAST_SURE_SHARE
+        and near.beside | far.beside <= near.places | far.places
+    )
+    return NameFit(share / 2 if rival else share, is_whole, rival)
 
 
 def _front(name: str) -> str:
@@ -182,6 +251,7 @@ class Route:
 
 
 def nearest_route(line: MeasuredLine, branches: list[Branch]) -> Route:
+    branches = _in_service_first(line, branches)
     # A longer way round is no rival to a direct branch, unless the estimate bears it out.
     direct = {frozenset(branch.buses) for branch in branches if branch.sections == 1}
     branches = [
@@ -193,6 +263,22 @@ def nearest_route(line: MeasuredLine, branches: list[Branch]) -> Route:
     for branch in sorted(branches, key=line.distance_to):
         by_buses[frozenset(branch.buses)].append(branch)
     nearest, *others = by_buses.values()
-    if others and line.distance_to(others[0][0]) < line.distance_to(nearest[0]) + CLEARLY_NEARER:
+    if others and not (
+        line.distance_to(others[0][0]) >= line.distance_to(nearest[0]) + CLEARLY_NEARER
+        and line.agrees_with(nearest[0])
+    ):
         return Route(nearest, f"{others[0][0].label} fits as well")
     return Route(nearest)
+
+
+def _in_service_first(line: MeasuredLine, branches: list[Branch]) -> list[Branch]:
+    """One out of service stays only if no other could be the line: it may have come back."""
+    live = [branch for branch in branches if branch.in_service]
+    idle = [branch for branch in branches if not branch.in_service]
+    if not live or any(line.circuit == branch.circuit_key for branch in live if line.circuit):
+        return live or idle
+    if line.circuit:
+        return live + [branch for branch in idle if branch.circuit_key == line.circuit]
+    # An outage in the model's case leaves a circuit beside the others, with a key of its own.
+    beside = {b.circuit_key for b in live if b.sections == 1}
+    return live + [b for b in idle if beside and b.circuit_key and b.circuit_key not in beside]

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from tlpe_stream.naming import circuit_in
 from tlpe_stream.network_model.branches import Branch
 from tlpe_stream.network_model.candidates import CLEARLY_NEARER, MeasuredLine, Route
+from tlpe_stream.network_model.names import circuits_in
 
 # A circuit's number outweighs any estimate.
 _OTHER_CIRCUIT = 100.0
@@ -30,7 +30,7 @@ def deal_circuits(lines: list[MeasuredLine], routes: list[Route]) -> Iterator[Ma
     options = [{branch.id: branch for branch in route.branches} for route in routes]
     costs = np.array(
         [
-            [_cost(line, own.get(key)) for key in ids]
+            [unlikeness(line, own.get(key)) for key in ids]
             for line, own in zip(lines, options, strict=True)
         ]
     )
@@ -47,20 +47,28 @@ def deal_circuits(lines: list[MeasuredLine], routes: list[Route]) -> Iterator[Ma
                 len(lines) >= len(ids) and all(line.best for line in lines)
             )
             yield Match(branch, f"it could as well be {rivals[0].label}", is_sure)
-        elif (
-            line.circuit and branch.circuit.isdigit() and line.circuit != branch.circuit.lstrip("0")
-        ):
+        elif _is_other_circuit(line, branch):
             yield Match(branch, f"its name says circuit {line.circuit}", False)
         else:
             yield Match(branch)
 
 
-def _cost(line: MeasuredLine, branch: Branch | None) -> float:
+def unlikeness(line: MeasuredLine, branch: Branch | None) -> float:
     if branch is None:
         return 2 * _OTHER_CIRCUIT
-    circuit = branch.circuit.lstrip("0") or circuit_in([branch.name])
-    is_other = bool(line.circuit and circuit and line.circuit != circuit)
+    is_other = bool(line.circuit and _circuit_of(branch) not in ("", line.circuit))
     return line.distance_to(branch) + _OTHER_CIRCUIT * is_other
+
+
+def _circuit_of(branch: Branch) -> str:
+    return branch.circuit_key or next(iter(circuits_in(branch.name)), "")
+
+
+def _is_other_circuit(line: MeasuredLine, branch: Branch) -> bool:
+    """Keys of different kinds, as "1" and "L6" are, may be two names of one circuit."""
+    own, listed = line.circuit or "", _circuit_of(branch)
+    is_alike = own[-1:].isdigit() and listed[-1:].isdigit() and own.isdigit() == listed.isdigit()
+    return is_alike and own != listed
 
 
 def _as_good(costs: np.ndarray, row: int, column: int) -> list[int]:
@@ -75,5 +83,8 @@ def _as_good(costs: np.ndarray, row: int, column: int) -> list[int]:
 
 
 def _are_alike(one: Branch, other: Branch) -> bool:
-    own, others = ([*b.parameters, *b.reactors_mvar, b.series_capacitor_ohm] for b in (one, other))
-    return bool(np.allclose(own, others, rtol=_SAME_VALUES, atol=0))
+    own, others = (
+        [*b.parameters, *b.zero_sequence, *b.reactors_mvar, b.series_capacitor_ohm]
+        for b in (one, other)
+    )
+    return bool(np.allclose(own, others, rtol=_SAME_VALUES, atol=0, equal_nan=True))

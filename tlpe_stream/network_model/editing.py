@@ -5,13 +5,16 @@ from collections.abc import Mapping, MutableMapping
 from typing import Any, NamedTuple
 
 import tomlkit
+from tomlkit.items import Table
 
+from tlpe_stream.config import ModelColumns
 from tlpe_stream.network_model.branches import Branch
 from tlpe_stream.network_model.circuits import Match
 from tlpe_stream.text import printable
 
 _DEFAULT_BASE_MVA = 100.0
 _DIGITS = 7
+_ZERO_KEYS = ("r0_ohm", "x0_ohm", "b0_siemens")
 
 
 class Replaced(NamedTuple):
@@ -41,11 +44,31 @@ def with_matches(
     return tomlkit.dumps(document), replaced
 
 
+def columns_text(columns: ModelColumns) -> str:
+    entries = columns.model_dump(by_alias=True, exclude_unset=True)
+    return tomlkit.dumps({"model": {"columns": columns_table(entries)}})
+
+
+def columns_table(entries: Mapping[str, Any]) -> Table:
+    """With each quantity on one line."""
+    table = tomlkit.table()
+    for key, entry in entries.items():
+        table[key] = _inline(entry) if isinstance(entry, dict) else entry
+    return table
+
+
+def _inline(entries: Mapping[str, Any]) -> Any:
+    table = tomlkit.inline_table()
+    table.update(entries)
+    return table
+
+
 def _values(
     table: MutableMapping[str, Any], branch: Branch, base_mva: float
 ) -> list[tuple[MutableMapping[str, Any], str, float]]:
     """Equipment that the model does not know of stays as the user gave it."""
     values = {"nominal_kv": branch.nominal_kv, **branch.parameters._asdict()}
+    values |= dict(zip(_ZERO_KEYS, branch.zero_sequence, strict=True))
     values["r_ohm"] = max(values["r_ohm"], 0.0)  # equivalents may have less
     if base_mva != table.get("base_mva", _DEFAULT_BASE_MVA):
         values["base_mva"] = base_mva
@@ -57,7 +80,9 @@ def _values(
         reactors = [(end, "reactor_mvar", mvar) for end, mvar in ends if mvar]
     else:  # a one-line recording has no ends to put them on
         values["b_siemens"] -= sum(branch.reactors_mvar) / branch.nominal_kv**2
-    return [(table, key, value) for key, value in values.items()] + reactors
+    return [
+        (table, key, value) for key, value in values.items() if not math.isnan(value)
+    ] + reactors
 
 
 def _branch_table(match: Match) -> Any:
@@ -70,8 +95,7 @@ def _branch_table(match: Match) -> Any:
         "to_bus": to_bus.id,
         "circuit": branch.circuit,
         "reversed": branch.is_reversed,
+        "note": printable(branch.note),
         "doubt": printable(match.doubt),
     }
-    table = tomlkit.inline_table()
-    table.update({key: value for key, value in entries.items() if value})
-    return table
+    return _inline({key: value for key, value in entries.items() if value})

@@ -16,7 +16,9 @@ from tlpe_stream.network_model import matpower, psse
 
 MAX_UNPACKED_BYTES = 2_000_000_000
 
-_FORMATS = "Give a PSS/E .raw or .rawx file, a MATPOWER .m or .mat file, or CGMES."
+TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods")
+
+_FORMATS = "Give a PSS/E .raw or .rawx file, a MATPOWER .m or .mat file, CGMES, or a table."
 _PARAMETERS = {"matpower.import.ignore-base-voltage": "false"}
 
 
@@ -38,8 +40,7 @@ def open_model(path: Path) -> OpenedModel:
             return OpenedModel(_load(path, dict(_cgmes_profiles(path))), "CGMES")
         if suffix not in (".raw", ".rawx", ".m", ".mat"):
             raise InputError(f"{path}: this is not named like a network model. {_FORMATS}")
-        _check_size(path, path.stat().st_size)
-        content = path.read_bytes()
+        content = read_file(path)
     except OSError as error:
         raise InputError(f"{path}: cannot read the model: {error.strerror}.") from None
     if suffix in (".m", ".mat"):
@@ -48,6 +49,14 @@ def open_model(path: Path) -> OpenedModel:
     text, base_mva, charging_pu = psse.read_case(path, decode_text(content, str(path)))
     network = _load(path, {f"model{suffix}": text.encode()})
     return OpenedModel(network, "PSS/E", base_mva, charging_pu)
+
+
+def read_file(path: Path) -> bytes:
+    try:
+        _check_size(path, path.stat().st_size)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot read the model: {error.strerror}.") from None
 
 
 def _cgmes_profiles(path: Path) -> Iterator[tuple[str, bytes]]:

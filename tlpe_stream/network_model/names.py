@@ -3,19 +3,62 @@
 import math
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from itertools import pairwise
+from typing import NamedTuple, TypeAlias
 
 from tlpe_stream.naming import numbers_in, words
 from tlpe_stream.network_model.branches import Bus
 
+WHOLE_NAME = 0.8
+"""With a smaller share, part of a name is missing. An abbreviation counts for this much."""
+
+_Fit: TypeAlias = tuple[float, set[int]]
+
 _SHORTEST_ABBREVIATION = 3
-_ABBREVIATED = 0.8
 _SUFFIX_WEIGHT = 0.3
+_OTHER_ORDINAL = 0.6
 _FILLERS = frozenset(
     ("BUS", "SUB", "SUBSTATION", "STATION", "SE", "SS", "PMU", "KV", "LINE", "LN", "LT", "VL")
+) | {"DE", "DA", "DO", "DAS", "DOS", "DEL", "OF"}
+_ORDINALS = {str(number): number for number in range(1, 20)} | {
+    roman: number
+    for number, roman in enumerate(["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"], 1)
+}
+# CT1, CB1 and CH1 are a current transformer, a breaker and a channel.
+_CIRCUIT = re.compile(
+    r"(?:(?<![A-Z\d])(?:(?:CIRCUIT[OE]?|CKT|CCT)[ _-]?|C[ _-]|C(?![TBH]))|#) *"
+    r"[A-Z]?\d{1,2}(?![A-Z\d])",
+    re.IGNORECASE,
 )
+_BETWEEN_STATIONS = re.compile(rf" - |/| to |PMU[ _-]?\d+|{_CIRCUIT.pattern}", re.IGNORECASE)
+
+
+def circuits_in(text: str) -> list[str]:
+    """The keys in "C2", "CKT 2", "#2" or "C L6"."""
+    marks = _CIRCUIT.findall(text.upper())
+    return [re.sub(r"^(CIRCUIT[OE]?|CKT|CCT|C|#)[ _0-]*", "", mark) for mark in marks]
+
+
+class Mention(NamedTuple):
+    """Where a text holds a bus's name."""
+
+    bus: Bus
+    share: float
+    """How much of the name is there, from 0 to 1."""
+    places: frozenset[tuple[str, int]]
+    """Of the words that show it: the part of the text, and the position in that part."""
+    words: frozenset[str]
+    beside: frozenset[tuple[str, int]]
+    """Of adjoining words with which it may be the name of a station that the model lacks."""
+
+    def outranks(self, other: "Mention") -> bool:
+        """In "NORTH II", that bus outranks both "NORTH" and "NORTH III"."""
+        is_better = self.places > other.places or (
+            self.places == other.places and self.share > other.share
+        )
+        return is_better and self.share >= WHOLE_NAME
 
 
 class BusIndex:
@@ -25,40 +68,102 @@ class BusIndex:
         counts: Counter[str] = Counter()
         buses = list(dict.fromkeys(buses))
         for bus in buses:
-            names = [_distinctive_words(name, bus) for name in bus.names]
+            names = [_distinctive(words(name), bus) for name in bus.names]
             counts.update({word for name in names for word in name})
             for name in (name for name in names if any(map(_is_text, name))):
                 for word in {*filter(_is_text, name), "".join(name)}:
                     self._by_word[word].append((bus, name))
             if number := _number_of(bus, names):
                 self._by_number[number].add(bus)
+        counts |= Counter(dict.fromkeys(_ORDINALS, max(counts[word] for word in _ORDINALS)))
         # A word that many buses share counts for little, and so does a suffix such as "V2".
         self._weights = {
             word: math.log((len(buses) + 1) / count) * (1 if _is_text(word) else _SUFFIX_WEIGHT)
             for word, count in counts.items()
         }
+        self._whole_names = {w for w, has in self._by_word.items() if any(n == [w] for _, n in has)}
         self._by_initial: dict[str, list[str]] = defaultdict(list)
         for word in self._by_word:
             self._by_initial[word[0]].append(word)
         self._resembling = cache(self._find_resembling)
+        self._mentions = cache(lambda part: list(self._find_mentions(part)))
+
+    def mentions_in(self, texts: Sequence[str]) -> list[Mention]:
+        parts = dict.fromkeys(part for text in texts for part in _BETWEEN_STATIONS.split(text))
+        return [mention for part in parts for mention in self._mentions(part)]
 
     def named_in(self, texts: Sequence[str]) -> dict[Bus, float]:
         """How much of each bus's name the texts hold, from 0 to 1."""
-        given = {word for text in texts for word in _with_compounds(words(text))}
-        likeness = dict.fromkeys(given, 1.0)
-        for word in filter(_is_text, given - _FILLERS):
-            likeness = dict.fromkeys(self._resembling(word), _ABBREVIATED) | likeness
-        shares: dict[Bus, float] = {}
-        for word in likeness:
-            for bus, name in self._by_word.get(word, ()):
-                found = sum(self._weights[part] * likeness.get(part, 0) for part in name)
-                share = found / sum(self._weights[part] for part in name)
-                shares[bus] = max(share, likeness.get("".join(name), 0), shares.get(bus, 0))
-        return shares
+        return {m.bus: m.share for m in sorted(self.mentions_in(texts), key=lambda m: m.share)}
 
     def numbered_in(self, texts: Sequence[str]) -> set[Bus]:
         numbers = (number for text in texts for number in numbers_in(text))
         return {bus for number in numbers for bus in self._by_number.get(number, ())}
+
+    def _find_mentions(self, part: str) -> Iterator[Mention]:
+        given = [word for word in words(part) if word not in _FILLERS]
+        for word in filter(_is_text, {*given, *map("".join, pairwise(given))}):
+            for known in (word, *self._resembling(word)):
+                for bus, name in self._by_word.get(known, ()):
+                    # One system's "NOVA PONTE" is another's "NOVAPONTE".
+                    own = name if known in name else [known]
+                    if own != name and known != word and name[-1] in _ORDINALS:
+                        continue  # "NORTHII" is not short for "NORTHIII"
+                    text = _distinctive(given, bus)
+                    for share, places in self._fits(own, known, text):
+                        yield self._mention(bus, own, share, part, text, places)
+
+    def _mention(
+        self, bus: Bus, name: list[str], share: float, part: str, text: list[str], places: set[int]
+    ) -> Mention:
+        spelt = frozenset(text[at] for at in places)
+        is_spelt_out = "".join(name) in spelt or any(map(_is_text, spelt.intersection(name)))
+        adjoining = (at for at in (min(places) - 1, max(places) + 1) if 0 <= at < len(text))
+        beside = (
+            (part, at)
+            for at in adjoining
+            if _is_text(text[at]) and (text[at] in self._by_word or not is_spelt_out)
+        )
+        return Mention(bus, share, frozenset((part, at) for at in places), spelt, frozenset(beside))
+
+    def _fits(self, name: list[str], known: str, given: list[str]) -> Iterator[_Fit]:
+        """For each place at which the text has the name's `known` word, in one word or two."""
+        offset = name.index(known)
+        for at, word in enumerate(given):
+            pair = given[at : at + 2]
+            if self._likeness(known, "".join(pair)) > max(self._likeness(known, w) for w in pair):
+                joined = [*given[:at], "".join(pair), *given[at + 2 :]]
+                share, places = self._laid_from(at - offset, name, joined)
+                yield share, {at} | {place + (place >= at) for place in places}
+            elif self._likeness(known, word):
+                yield self._laid_from(at - offset, name, given)
+
+    def _laid_from(self, start: int, name: list[str], given: list[str]) -> _Fit:
+        """Initials and ordinals count only in their place. Other words may stand anywhere."""
+        weights = [self._weights.get(part, 1.0) for part in name]
+        found, places, limit = 0.0, set(), 1.0
+        for at, (part, weight) in enumerate(zip(name, weights, strict=True), start):
+            word = given[at] if 0 <= at < len(given) else ""
+            likeness = self._likeness(part, word)
+            # In "ALDER-BIRCH", the second word is no spelling of the suffix of "ALDER B".
+            if not likeness and (at + 1 < start + len(name) or word not in self._whole_names):
+                likeness = _likeness_in_place(part, word)
+            if not likeness and part in _ORDINALS:
+                limit = _OTHER_ORDINAL if _is_ordinal(word) else limit
+            elif not likeness and len(part) > 1:
+                likeness, at = max((self._likeness(part, w), p) for p, w in enumerate(given))
+            if likeness:
+                found += weight * likeness
+                places.add(at)
+        # A digit after the name may be a PMU's or a circuit's, but "II" is another station.
+        if any(_is_ordinal(word) and word.isalpha() for word in given[start + len(name) :][:1]):
+            limit = _OTHER_ORDINAL
+        return min(round(found / sum(weights), 6), limit), places
+
+    def _likeness(self, part: str, word: str) -> float:
+        if part == word:
+            return 1.0
+        return WHOLE_NAME if _is_text(word) and part in self._resembling(word) else 0.0
 
     def _find_resembling(self, word: str) -> list[str]:
         known = self._by_initial.get(word[0], ())
@@ -67,9 +172,18 @@ class BusIndex:
         return [k for k in known if _abbreviates(word, k) or _abbreviates(k, word)]
 
 
-def _distinctive_words(name: str, bus: Bus) -> list[str]:
+def _likeness_in_place(part: str, word: str) -> float:
+    """Beside a word that fits, "2" is "II", and "S" or "STA" is "SANTA"."""
+    if part in _ORDINALS and word in _ORDINALS:
+        return float(_ORDINALS[part] == _ORDINALS[word])
+    short, long = sorted((part, word), key=len)
+    is_cut = short.isalpha() and long.startswith(short) and long not in _ORDINALS
+    return WHOLE_NAME if is_cut or _abbreviates(short, long) else 0.0
+
+
+def _distinctive(parts: list[str], bus: Bus) -> list[str]:
     idle = _FILLERS | {f"{bus.nominal_kv:.0f}"}
-    return [word for word in words(name) if word not in idle]
+    return [word for word in parts if word not in idle]
 
 
 def _number_of(bus: Bus, names: list[list[str]]) -> str | None:
@@ -80,13 +194,13 @@ def _number_of(bus: Bus, names: list[list[str]]) -> str | None:
     return next((word for name in bare for word in name if word.isdigit()), None)
 
 
+def _is_ordinal(word: str) -> bool:
+    """In a channel's name, "I" and "V" are a current and a voltage."""
+    return word in _ORDINALS and word not in ("I", "V")
+
+
 def _is_text(word: str) -> bool:
-    return len(word) > 1 and not word.isdigit()
-
-
-def _with_compounds(parts: list[str]) -> list[str]:
-    """One system's "NOVA PONTE" is another's "NOVAPONTE"."""
-    return parts + [first + second for first, second in pairwise(parts)]
+    return len(word) > 1 and not word.isdigit() and word not in _ORDINALS
 
 
 def _abbreviates(short: str, long: str) -> bool:
@@ -95,5 +209,5 @@ def _abbreviates(short: str, long: str) -> bool:
         return False
     letters = iter(long)
     return long.startswith(short) or (
-        2 * len(short) >= len(long) and all(c in letters for c in short)
+        2 * len(short) >= len(long) and short[0] == long[0] and all(c in letters for c in short)
     )

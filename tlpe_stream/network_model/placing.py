@@ -88,8 +88,15 @@ def _from(
     branches = _leaving(buses_at, line, candidates)
     if not all(_known_buses(buses_at, line)):
         branches = list(filter(line.agrees_with, branches))
+    named = candidates.stations_named(line)
+    branches = [branch for branch in branches if not _contradicts(named, branch)]
     route = nearest_route(line, branches) if branches else None
     return route if route and not route.doubt else None
+
+
+def _contradicts(named: list[set[Bus]], branch: Branch) -> bool:
+    """The line names two stations of the model, and this branch goes elsewhere."""
+    return len(named) >= 2 and any(buses.isdisjoint(branch.buses) for buses in named)
 
 
 def _guess(

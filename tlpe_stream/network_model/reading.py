@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from tlpe_adapters.errors import InputError
+from tlpe_stream.config import ModelConfig
 from tlpe_stream.estimation.assumptions import SAME_LEVEL
 from tlpe_stream.estimation.line_model import LineParameters
 from tlpe_stream.network_model.branches import Branch, Bus, NetworkModel
-from tlpe_stream.network_model.files import OpenedModel, open_model
+from tlpe_stream.network_model.files import TABLE_SUFFIXES, OpenedModel, open_model, read_file
 from tlpe_stream.network_model.line_reactors import LineReactors
 from tlpe_stream.network_model.sections import whole_lines
+from tlpe_stream.network_model.table import read_table
 
 log = logging.getLogger(__name__)
 
@@ -22,7 +24,9 @@ _NO_BASE_KV = 1.0
 _LEAST_SHUNT_MVAR = 0.01
 
 
-def read_model(path: Path) -> NetworkModel:
+def read_model(path: Path, options: ModelConfig = ModelConfig()) -> NetworkModel:
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return read_table(str(path), read_file(path), options)
     model = open_model(path)
     reader = _Reader(model)
     lines = model.network.get_lines(all_attributes=True).itertuples()

@@ -5,10 +5,21 @@ from pathlib import Path
 from typing import Annotated, Literal, Self, TypeAlias
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, field_validator, model_validator
 
 Column: TypeAlias = Annotated[int, Field(ge=1, strict=True)] | Annotated[str, Field(min_length=1)]
 """A column's heading, or its position counted from 1."""
+
+
+def _known_encoding(encoding: str) -> str:
+    try:
+        "".encode(encoding or "utf-8")
+        return encoding and codecs.lookup(encoding).name
+    except (LookupError, ValueError):
+        raise ValueError('name a text encoding such as "cp1252" or "shift_jis"') from None
+
+
+Encoding: TypeAlias = Annotated[str, AfterValidator(_known_encoding)]
 
 
 class ChannelColumns(BaseModel):
@@ -51,7 +62,7 @@ class RecordingOptions(BaseModel):
     date_order: Literal["dmy", "mdy", "ymd"] | None = None
     repeated_times: Literal["spread", "first"] | None = None
     decimal_mark: Literal[".", ","] | None = None
-    encoding: str | None = None
+    encoding: Encoding | None = None
     config_frame: Path | None = None
 
     @field_validator("channels")
@@ -70,15 +81,6 @@ class RecordingOptions(BaseModel):
             return zone and ZoneInfo(zone).key
         except (KeyError, ValueError, OSError):
             raise ValueError('name a time zone such as "America/New_York" or "UTC"') from None
-
-    @field_validator("encoding")
-    @classmethod
-    def _encoding_exists(cls, encoding: str | None) -> str | None:
-        try:
-            "".encode(encoding or "utf-8")
-            return encoding and codecs.lookup(encoding).name
-        except (LookupError, ValueError):
-            raise ValueError('name a text encoding such as "cp1252" or "shift_jis"') from None
 
 
 def how_to_set(*settings: str) -> str:

@@ -11,7 +11,7 @@ from tlpe_stream.cli.options import check_new, check_writable
 
 def command(
     model: Annotated[
-        Path, typer.Argument(help="PSS/E .raw, MATPOWER .m or .mat, or a CGMES zip or folder.")
+        Path, typer.Argument(help="PSS/E .raw, MATPOWER .m or .mat, CGMES, or a table of branches.")
     ],
     files: Annotated[
         list[Path] | None,
@@ -42,7 +42,8 @@ def command(
         check_new("--output", output)
     else:
         check_writable("--config", config)
-    network = read_model(model)
+    network = read_model(model, settings.model)
     matches = match_lines(matching.measure(settings, files or []), network.branches)
-    replaced = matching.save(config, output or config, matches, network.base_mva)
+    replaced = matching.save(config, output or config, matches, network)
+    matching.print_model(network)
     matching.print_matches(settings.lines, matches, replaced, output or config)

@@ -22,5 +22,12 @@ LEAST_CHARGING_SIEMENS, OPEN_CIRCUIT_SIEMENS = 1e-6, 1e-5
 """With less current a line is open, or a coupled circuit: 300 m and 3 km of charging. Assumed."""
 LONGEST_FAULT_S = 1.0
 """Backup protection clears a fault within this. Assumed."""
+MODEL_X_OHM_PER_KM, MODEL_LARGEST_SURGE_OHM = (0.04, 1.0), 2000.0
+"""Limits for a model's line that is in the right unit: from a cable or a compensated line to twice
+a single conductor; and for sqrt(x / b), where b may be net of reactors. Assumed."""
+TYPICAL_PER_KM = {"r": (0.015, 0.25), "x": (0.2, 0.55), "b": (2e-6, 6e-6)}
+"""Limits for the median line of a transmission grid, in ohms and siemens. Assumed."""
+ZERO_OVER_POSITIVE = (0.1, 10.0)
+"""Limits for a line's or a cable's x0 / x and b0 / b. Assumed."""
 MODEL_R_ERROR, MODEL_X_ERROR, MODEL_B_ERROR = 0.25, 0.02, 0.03
 """Limits for how far a model that is right lies from an estimate's interval, as shares. Assumed."""

@@ -2,7 +2,6 @@
 
 import io
 from collections.abc import Iterator, Sequence
-from pathlib import Path
 from typing import Literal, TypeAlias
 
 import fastexcel
@@ -28,7 +27,7 @@ from tlpe_adapters.recordings.tables.workbook_limits import (
 ZIP_MAGIC = b"PK\x03\x04"
 WORKBOOK_MAGICS = (ZIP_MAGIC, b"\xd0\xcf\x11\xe0")
 
-_CellType: TypeAlias = Literal["string", "boolean"]
+_CellType: TypeAlias = Literal["string", "boolean", "float"]
 _loaded: dict[object, dict[str, pl.DataFrame]] = {}
 _KEPT_BYTES = 256 * 1024 * 1024
 
@@ -101,23 +100,23 @@ def sheets_of(file: RecordingFile, cell_type: _CellType = "string") -> dict[str,
         sizes = (sheet.estimated_size() for book in _loaded.values() for sheet in book.values())
         if sum(sizes) > _KEPT_BYTES:
             _loaded.clear()
-        _loaded[key] = _load(file.path, cell_type)
+        with RecordingFile(file.path).open() as stored:
+            content = stored.read(MAX_UNPACKED_BYTES + 1)
+        _loaded[key] = load_sheets(str(file.path), content, cell_type)
     return _loaded[key]
 
 
-def _load(path: Path, cell_type: _CellType) -> dict[str, pl.DataFrame]:
+def load_sheets(name: str, content: bytes, cell_type: _CellType) -> dict[str, pl.DataFrame]:
     """By sheet. Hidden sheets count only if no other has anything in it."""
-    with RecordingFile(path).open() as stored:
-        content = stored.read(MAX_UNPACKED_BYTES + 1)
     if len(content) > MAX_UNPACKED_BYTES:
-        raise unpacks_too_far(str(path))
+        raise unpacks_too_far(name)
     if content.startswith(ZIP_MAGIC):
-        check_archive(str(path), io.BytesIO(content))
+        check_archive(name, io.BytesIO(content))
     try:
         book = fastexcel.read_excel(content)
         sheets = [
-            book.load_sheet(name, header_row=None, skip_rows=0, dtypes=cell_type)
-            for name in book.sheet_names
+            book.load_sheet(title, header_row=None, skip_rows=0, dtypes=cell_type)
+            for title in book.sheet_names
         ]
         filled = [sheet for sheet in sheets if sheet.height and sheet.width]
         shown = [sheet for sheet in filled if sheet.visible == "visible"]
@@ -125,4 +124,4 @@ def _load(path: Path, cell_type: _CellType) -> dict[str, pl.DataFrame]:
     except (KeyboardInterrupt, SystemExit):
         raise
     except BaseException as error:  # a panic in the library is no Exception
-        raise unreadable_workbook(str(path)) from error
+        raise unreadable_workbook(name) from error
