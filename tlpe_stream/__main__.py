@@ -1,6 +1,7 @@
 """The entry point, kept bare so that a Ctrl-C during the imports shows no traceback."""
 
 import gc
+import signal
 import sys
 import warnings
 
@@ -10,6 +11,8 @@ _OBJECTS_BETWEEN_COLLECTIONS = 30_000
 
 
 def start() -> None:
+    if sys.argv[1:2] == ["run"]:
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the daemon can answer it
     # They tell an operator nothing. A developer asks for them with PYTHONWARNINGS.
     if not sys.warnoptions:
         warnings.simplefilter("ignore")

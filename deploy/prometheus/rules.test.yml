@@ -313,3 +313,29 @@ tests:
               summary: A bus's channel has no usable data.
               description: "Bus W: a channel that no line uses has no usable data."
               runbook: docs/alerts.md#tlpebusdataloss
+
+  - name: a refit process or the daemon keeps ending, unlike one mishap or another program
+    interval: 1m
+    input_series:
+      - {series: 'tlpe_refit_process_failures_total{job="tlpe",instance="dying"}', values: 0x15 1 2 3 4}
+      - {series: 'tlpe_refit_process_failures_total{job="tlpe",instance="once"}', values: 0x15 2x3}
+      - {series: 'process_start_time_seconds{job="tlpe",instance="once"}', values: 0x15 900x3}
+      - {series: 'tlpe_build_info{job="tlpe",instance="once",shard="0/1"}', values: 1x19}
+      - {series: 'process_start_time_seconds{job="tlpe",instance="looping"}', values: 0x15 950+60x3}
+      - {series: 'tlpe_build_info{job="tlpe",instance="looping",shard="0/1"}', values: 1x19}
+      - {series: 'process_start_time_seconds{job="other",instance="looping"}', values: 0+60x19}
+    alert_rule_test:
+      - {alertname: TlpeKeepsFailing, eval_time: 17m}
+      - alertname: TlpeKeepsFailing
+        eval_time: 18m
+        exp_alerts:
+          - exp_labels: {severity: critical, job: tlpe, instance: dying}
+            exp_annotations:
+              summary: The daemon or its refit processes keep ending.
+              description: dying has had to start anew several times in 15 minutes.
+              runbook: docs/alerts.md#tlpekeepsfailing
+          - exp_labels: {severity: critical, job: tlpe, instance: looping}
+            exp_annotations:
+              summary: The daemon or its refit processes keep ending.
+              description: looping has had to start anew several times in 15 minutes.
+              runbook: docs/alerts.md#tlpekeepsfailing

@@ -161,6 +161,18 @@ groups:
           description: '{{ or $labels.instance "The job tlpe" }} has not answered for 2 minutes.'
           runbook: docs/alerts.md#tlpedown
 
+      # A daemon that gives up may be started again before any scrape has failed.
+      - alert: TlpeKeepsFailing
+        expr: |
+          increase(tlpe_refit_process_failures_total[15m]) > 2.5
+          or (changes(process_start_time_seconds[15m]) >= 3
+            and on (job, instance) last_over_time(tlpe_build_info[15m]))
+        labels: {severity: critical}
+        annotations:
+          summary: The daemon or its refit processes keep ending.
+          description: "{{ $labels.instance }} has had to start anew several times in 15 minutes."
+          runbook: docs/alerts.md#tlpekeepsfailing
+
       # Service discovery forgets a pod that is gone, so no scrape fails. The shards that are left
       # say how many there should be: count_values turns their number into a label to match that.
       - alert: TlpeShardMissing

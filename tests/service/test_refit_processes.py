@@ -2,7 +2,9 @@
 
 import asyncio
 import multiprocessing
+import os
 import pickle
+import signal
 import time
 from contextlib import asynccontextmanager
 
@@ -16,7 +18,9 @@ from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.service.daemon import Daemon
-from tlpe_stream.service.refitter import processes_for
+from tlpe_stream.service.process import run_until_stopped
+from tlpe_stream.service.refitter import MOST_FAILURES, processes_for
+from tlpe_stream.service.shards import Shard
 from tlpe_stream.simulation import Fleet, Scenario, varied_scenarios
 from tools.daemon_process import PATIENCE_S
 
@@ -25,7 +29,7 @@ FIRST, SECOND, THIRD = (FLEET.take(seconds) for seconds in (120, 30, 30))
 
 
 def configured(folder, processes, lines=slice(None)):
-    service = {"state_dir": folder, "refit_processes": processes}
+    service = {"state_dir": folder, "refit_processes": processes, "listen": "127.0.0.1:0"}
     return Config(service=service, lines=FLEET.line_tables()[lines])
 
 
@@ -79,16 +83,49 @@ def test_estimates_resets_reloads_and_the_last_save_reach_the_process(tmp_path):
     assert not multiprocessing.active_children()
 
 
-def test_a_process_that_dies_asks_for_a_restart(tmp_path, caplog):
+def test_a_process_that_dies_is_replaced_from_the_store_whatever_the_working_folder(
+    tmp_path, monkeypatch
+):
     async def run():
         async with running(configured(tmp_path, 1)) as daemon:
             (process,) = multiprocessing.active_children()
+            os.kill(process.pid, signal.SIGHUP)  # while it still imports
+            before = await feed(daemon, FIRST)
+            await daemon._refitter.finish_visits()
+            (gone := tmp_path / "gone").mkdir()
+            monkeypatch.chdir(gone)
+            gone.rmdir()  # root may enter any folder that exists
             process.kill()
-            daemon._ingest("pdc", *FIRST)
-            await wait_until(lambda: daemon.is_stuck)
+            process.join()
+            daemon.reset_baseline("line-1")
+            await feed(daemon, SECOND)
+            after = await feed(daemon, THIRD)
+            assert len(multiprocessing.active_children()) == 1
+            assert (daemon.status().refit_process_failures, daemon.failure) == (1, None)
+            return before, after
 
-    asyncio.run(run())
-    assert "The daemon needs a restart" in caplog.text
+    before, after = asyncio.run(run())
+
+    assert all(report.estimate.fit.status == "ok" for report in after.values())
+    assert after["line-1"].drift.baseline_progress < before["line-1"].drift.baseline_progress
+    assert after["line-2"].drift.baseline_progress > before["line-2"].drift.baseline_progress
+
+
+def test_if_processes_keep_dying_the_daemon_exits_with_status_1(tmp_path, monkeypatch, caplog):
+    monkeypatch.setattr("tlpe_stream.service.daemon.TICK_S", 0.02)
+    monkeypatch.setattr("tlpe_stream.service.process.configure_logging", lambda _: None)
+
+    async def run():
+        daemon = asyncio.create_task(run_until_stopped(lambda: configured(tmp_path, 1), Shard()))
+        while not daemon.done():
+            for process in multiprocessing.active_children():
+                process.kill()
+            await asyncio.sleep(0.02)
+        return daemon.result()
+
+    assert asyncio.run(asyncio.wait_for(run(), PATIENCE_S)) == 1
+    assert caplog.text.count("has ended, with signal 9") == MOST_FAILURES
+    assert "refit processes keep failing" in caplog.text
 
 
 def test_a_network_prior_stays_one_object_though_each_refit_is_pickled(tmp_path, monkeypatch):

@@ -132,6 +132,13 @@ class Pipeline:
         events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
         return events + self.alerts.review(refit.line, outcome.report) if outcome.report else events
 
+    def renew_workspace(self, name: str) -> None:
+        """The line's has been lost, and with it any refit that had begun."""
+        monitor = self.lines[name]
+        if monitor.busy and monitor.waiting:
+            self._offer(monitor)
+        monitor.renew_workspace()
+
     def instruments_report(self) -> InstrumentsReport:
         return self.instruments.report(a for name in self.lines for a in self.alerts.firing(name))
 

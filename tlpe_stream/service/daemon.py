@@ -50,6 +50,7 @@ class Daemon:
         self.instruments = InstrumentService(self.pipeline, self.store)
         self.is_ready = False
         self.has_abandoned_refits = False
+        self.has_failed = asyncio.Event()
         self.reload_problem: str | None = None
         self._feeds = Feeds(self._ingest)
         self._refitter = Refitter(self.pipeline, self._after_refit)
@@ -62,9 +63,11 @@ class Daemon:
         self._skips_of_retired_lines = 0
 
     @property
-    def is_stuck(self) -> bool:
-        """Whether only a restart can help, because a thread hangs or a process has died."""
-        return self._stuck_refits.stop_all_lines or self._refitter.has_lost_lines
+    def failure(self) -> str | None:
+        """Why only a restart can help, if that is so."""
+        if self._refitter.keeps_failing:
+            return "refit processes keep failing"
+        return "no refit finishes any more" if self._stuck_refits.stop_all_lines else None
 
     @asynccontextmanager
     async def running(self) -> AsyncIterator[None]:
@@ -82,6 +85,7 @@ class Daemon:
         chores = [
             asyncio.create_task(_repeat(self._tick, TICK_S)),
             asyncio.create_task(_repeat(self._save, TICK_S, self._save_now)),
+            asyncio.create_task(_repeat(self._replace_ended_process, TICK_S)),
             asyncio.create_task(_repeat(self.instruments.solve_if_due, TICK_S)),
             asyncio.create_task(_repeat(release_memory, RELEASE_MEMORY_EVERY_S)),
         ]
@@ -133,8 +137,7 @@ class Daemon:
 
     def reset_baseline(self, name: str) -> None:
         """Now, or as soon as the line's refit has finished."""
-        monitor = self.pipeline.lines[name]
-        if monitor.busy:
+        if not self._refitter.can_visit(name):
             self._resets.add(name)
             return
         self._resets.discard(name)
@@ -160,6 +163,7 @@ class Daemon:
             reload_problem=self.reload_problem,
             configured_lines=len(self.config.lines),
             instruments=self.pipeline.instruments_report(),
+            refit_process_failures=self._refitter.process_failures,
             solve_seconds=self.instruments.solve_seconds,
         )
 
@@ -215,8 +219,18 @@ class Daemon:
         self._missing_channels.watch(monitors, self._feeds.running)
         if self.is_ready:  # until then, refits wait for the compiler
             self._stuck_refits.watch(monitors, self.pipeline.pace.started, time.monotonic())
-        if not self.is_stuck:
+        if self.failure:
+            self.has_failed.set()
+        else:
             systemd.feed_watchdog()
+
+    async def _replace_ended_process(self) -> None:
+        if self.failure or not (process := self._refitter.ended_process()):
+            return
+        await self._save()
+        saved = await self.store.latest(self._refitter.lines_in(process))
+        lost = self._refitter.replace(process, self.config.service)  # fewer, after a reload
+        self._saver.restore({n: saved[n] for n in lost if n in saved}, with_alerts=False)
 
     async def _save(self) -> None:
         # Shielded, because a flush that was cancelled would forget what it had not written.

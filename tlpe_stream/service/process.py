@@ -41,17 +41,24 @@ async def run_until_stopped(read_config: Callable[[], Config], shard: Shard) -> 
         if not await _start_once_unlocked(daemon, stack, stop):
             return 0
         log.info("Listening on %s, with state in %s.", url, config.service.state_dir)
-        attending = asyncio.create_task(_attend(daemon, read_config, reload))
-        attending.add_done_callback(lambda _: stop.set())
+        tasks = [
+            asyncio.create_task(_attend(daemon, read_config, reload)),
+            asyncio.create_task(daemon.has_failed.wait()),
+        ]
+        for task in tasks:
+            task.add_done_callback(lambda _: stop.set())
         await stop.wait()
         systemd.notify("STOPPING=1")
-        attending.cancel()
-        with contextlib.suppress(asyncio.CancelledError):
-            await attending
-    status = int(daemon.store.problem is not None)
-    if status:
+        for task in tasks:
+            task.cancel()
+            with contextlib.suppress(asyncio.CancelledError):
+                await task
+    status = int(bool(daemon.failure or daemon.store.problem is not None))
+    if daemon.failure:
+        log.error("Stopped, because %s. A restart may help.", daemon.failure, extra=ALWAYS)
+    if daemon.store.problem is not None:
         log.error("Stopped, but the last save failed: %s.", daemon.store.problem, extra=ALWAYS)
-    else:
+    if not status:
         log.info("Stopped.")
     if daemon.has_abandoned_refits:
         os._exit(status)  # Python would wait for their threads

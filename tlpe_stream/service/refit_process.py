@@ -12,16 +12,17 @@ import threading
 import time
 import traceback
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from functools import partial
 from multiprocessing.connection import Connection
+from pathlib import Path
 from typing import Any, TypeAlias
 
 from tlpe_stream.monitoring.scheduling.refit import Due, Outcome, Workspace
-from tlpe_stream.service.logs import ALWAYS, configure_logging
+from tlpe_stream.service.logs import configure_logging
 from tlpe_stream.service.memory import RELEASE_MEMORY_EVERY_S, release_free_memory
 from tlpe_stream.service.warm_up import warm_up
 
@@ -30,13 +31,14 @@ log = logging.getLogger(__name__)
 BATCH = 32
 _BATCHES_AHEAD = 16
 """So that the process has work for as long as the event loop takes to ingest a beat's frames."""
-
+_GROUP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+"""These may reach the whole group, and the daemon still needs this process for its last save."""
 
 _Call: TypeAlias = Callable[[], Any]
 
 
 class RefitProcess:
-    """Runs calls in the order in which they were made. If it ends, its lines' state is lost.
+    """Runs calls in the order in which they were made. If it ends, its lines' workspaces are lost.
 
     Each side writes in a thread, so that neither waits for the other to read. A process pool's
     worker does wait, and so idles whenever the event loop is busy.
@@ -44,7 +46,6 @@ class RefitProcess:
 
     def __init__(self, log_format: str, on_batch_end: Callable[[], None]) -> None:
         self.lines = 0
-        self.has_ended = False
         self.jobs: set[asyncio.Future[list[Any]]] = set()
         self._on_batch_end = on_batch_end
         self._waiting: deque[tuple[_Call, Callable[[Any], None] | None]] = deque()
@@ -52,13 +53,22 @@ class RefitProcess:
         self._pipe, theirs = context.Pipe()
         arguments = (theirs, log_format, gc.get_threshold())
         self._process = context.Process(target=_serve, args=arguments)
-        with theirs:
+        with theirs, _signals_held(), _in_an_open_folder():
             self._process.start()
         atexit.register(self._process.kill)  # Python would wait for it
         self._writer, self._reader = (
             ThreadPoolExecutor(1, "calls"),
             ThreadPoolExecutor(1, "results"),
         )
+
+    @property
+    def has_ended(self) -> bool:
+        return self._process.exitcode is not None
+
+    @property
+    def how_it_ended(self) -> str:
+        status = self._process.exitcode or 0
+        return f"signal {-status}" if status < 0 else f"status {status}"
 
     @property
     def room(self) -> int:
@@ -94,7 +104,6 @@ class RefitProcess:
 
     def close(self) -> None:
         """Whatever it is doing, for it has nothing of its own to save."""
-        self.has_ended = True
         self._process.kill()
         self._process.join()
         atexit.unregister(self._process.kill)
@@ -105,9 +114,9 @@ class RefitProcess:
     def _write(self, calls: list[_Call]) -> None:
         try:
             self._pipe.send(calls)
-        except Exception:
+        except Exception as error:
             self._process.kill()  # or else later results would be taken for these
-            if not self.has_ended:
+            if not isinstance(error, ConnectionError):  # then it had ended already
                 log.exception("Refits could not be handed to their process.")
 
     def _end(
@@ -116,19 +125,38 @@ class RefitProcess:
         self.jobs.remove(job)
         if job.cancelled():
             return
-        if error := job.exception():
-            self._note_end(error)
+        if job.exception():
+            self._process.kill()
             return
         for then, result in zip(thens, job.result(), strict=True):
             if then and result is not None:
                 then(result)
         self._on_batch_end()
 
-    def _note_end(self, error: BaseException) -> None:
-        if not self.has_ended:
-            message = "A refit process has failed, with %d lines. The daemon needs a restart: %r"
-            log.error(message, self.lines, error, extra=ALWAYS)
-        self.has_ended = True
+
+@contextmanager
+def _signals_held() -> Iterator[None]:
+    """A new process inherits that, and so is safe while it imports."""
+    earlier = signal.pthread_sigmask(signal.SIG_BLOCK, _GROUP_SIGNALS)
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, earlier)
+
+
+@contextmanager
+def _in_an_open_folder() -> Iterator[None]:
+    """A new process enters the working folder by its full path, which this user may be denied."""
+    with ExitStack() as stack:
+        try:
+            os.chdir(Path.cwd())
+        except OSError:
+            with suppress(OSError):  # if there is no way back, no relative path worked anyway
+                folder = os.open(".", os.O_RDONLY)
+                stack.callback(os.close, folder)
+                stack.callback(os.fchdir, folder)
+            os.chdir("/")
+        yield
 
 
 # What follows runs in the process itself.
@@ -137,8 +165,7 @@ _workspaces: dict[str, Workspace] = {}
 
 
 def _serve(pipe: Connection, log_format: str, collection_thresholds: tuple[int, ...]) -> None:
-    # These reach the whole group, and the daemon still needs this process for its last save.
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in _GROUP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_daemon, daemon=True).start()
     gc.set_threshold(*collection_thresholds)

@@ -7,6 +7,8 @@ import asyncio
 import itertools
 import logging
 import os
+import time
+from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TypeVar
@@ -17,6 +19,7 @@ from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
 from tlpe_stream.monitoring.scheduling.refit import Outcome, Refit, Workspace
+from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.service.refit_process import RefitProcess
 from tlpe_stream.service.refit_threads import PATIENCE_S, RefitThreads
 
@@ -28,6 +31,8 @@ LINES_FOR_ONE_CORE = 2000
 """A three-phase line counts twice."""
 _MOST_PROCESSES = 2
 """The daemon itself keeps about half of the work, so more would only wait for it."""
+MOST_FAILURES, FAILURES_WITHIN_S = 5, 600.0
+"""If processes end so often, the daemon gives up replacing them."""
 
 
 def processes_for(lines: Iterable[LineConfig], service: ServiceConfig) -> int:
@@ -43,6 +48,8 @@ class Refitter:
         self, pipeline: Pipeline, on_done: Callable[[Refit, Outcome, list[AlertEvent]], None]
     ) -> None:
         self.completed = 0
+        self.process_failures = 0
+        self._failed_at_s: deque[float] = deque(maxlen=MOST_FAILURES)
         self._pipeline = pipeline
         self._on_done = on_done
         self._threads = RefitThreads(self.start_due)
@@ -51,10 +58,11 @@ class Refitter:
         self._is_stopping = False
 
     @property
-    def has_lost_lines(self) -> bool:
-        return any(process.has_ended for process in self._processes)
+    def keeps_failing(self) -> bool:
+        times_s = self._failed_at_s
+        return len(times_s) == MOST_FAILURES and times_s[-1] - times_s[0] < FAILURES_WITHIN_S
 
-    def follow(self, service: ServiceConfig, retired: Iterable[LineMonitor]) -> None:
+    def follow(self, service: ServiceConfig, retired: Iterable[LineMonitor] = ()) -> None:
         """The pipeline has new lines. Each moves to a process, if any, at its next refit."""
         for monitor in retired:
             if home := self._homes.pop(monitor.workspace, None):
@@ -65,6 +73,33 @@ class Refitter:
                 self._processes.append(RefitProcess(service.log_format, self.start_due))
         except OSError as error:
             log.warning("Cannot start a refit process, so fewer cores are used: %s", error)
+
+    def ended_process(self) -> RefitProcess | None:
+        return next((process for process in self._processes if process.has_ended), None)
+
+    def lines_in(self, process: RefitProcess) -> list[str]:
+        lines = self._pipeline.lines.items()
+        return [name for name, line in lines if self._homes.get(line.workspace) is process]
+
+    def can_visit(self, name: str) -> bool:
+        monitor = self._pipeline.lines[name]
+        home = self._homes.get(monitor.workspace)
+        return not (monitor.busy or (home and home.has_ended))
+
+    def replace(self, process: RefitProcess, service: ServiceConfig) -> list[str]:
+        """Returns the names of its lines, whose new workspaces are empty."""
+        names = self.lines_in(process)
+        message = "A refit process with %d lines has ended, with %s. They go on from the store."
+        log.error(message, len(names), process.how_it_ended, extra=ALWAYS)
+        self.process_failures += 1
+        self._failed_at_s.append(time.monotonic())
+        self._processes.remove(process)
+        process.close()
+        for name in names:
+            del self._homes[self._pipeline.lines[name].workspace]
+            self._pipeline.renew_workspace(name)
+        self.follow(service)
+        return names
 
     def start_due(self) -> None:
         for refit, outcome in self._threads.take_finished():
@@ -111,7 +146,7 @@ class Refitter:
             process.close()
 
     def _due(self, room: int) -> Iterable[Refit]:
-        count = 0 if self._is_stopping else max(room, 0)
+        count = 0 if self._is_stopping or self.ended_process() else max(room, 0)
         return itertools.islice(self._pipeline.due_refits(), count)
 
     def _home_of(self, refit: Refit) -> RefitProcess:

@@ -45,8 +45,8 @@ def serve(daemon: Daemon, listen: str | None = None) -> AbstractAsyncContextMana
 
 @ROUTES.get("/-/healthy")
 async def _healthy(request: web.Request) -> web.Response:
-    if request.app[DAEMON].is_stuck:
-        return web.Response(status=503, text="No refit finishes any more.\n")
+    if failure := request.app[DAEMON].failure:
+        return web.Response(status=503, text=f"{failure.capitalize()}.\n")
     return web.Response(text="Healthy.\n")
 
 

@@ -9,7 +9,6 @@ from functools import partial
 
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.monitoring.scheduling.refit import Saved, Workspace
@@ -36,18 +35,15 @@ class Saver:
         self._estimates = Cadence(ESTIMATE_SPACING_S)
         self._baseline_ready: dict[str, bool] = {}
 
-    def restore(self, checkpoints: Mapping[str, Checkpoint]) -> None:
+    def restore(self, checkpoints: Mapping[str, Checkpoint], with_alerts: bool = True) -> None:
         for name, checkpoint in checkpoints.items():
-            monitor = self._pipeline.lines[name]
-            analysis = LineAnalysis(monitor.config, monitor.analysis.estimator)
             try:
-                analysis.restore(checkpoint.state["analysis"])
-                analysis.calibrator.restore_blocks(checkpoint.blocks)
-                self._pipeline.alerts.restore(name, checkpoint.state["alerts"])
+                self._pipeline.lines[name].workspace.restore(checkpoint.state, checkpoint.blocks)
+                if with_alerts:
+                    self._pipeline.alerts.restore(name, checkpoint.state["alerts"])
             except Exception:
                 log.exception("Line %s: its saved state is unusable, so it starts afresh.", name)
-            else:
-                monitor.workspace.analysis = analysis
+                self._pipeline.renew_workspace(name)
 
     def after_refit(self, name: str, report: LineReport | None, events: list[AlertEvent]) -> None:
         for event in events:

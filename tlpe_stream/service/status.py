@@ -46,6 +46,7 @@ class Status:
     """In all shards."""
     instruments: InstrumentsReport = field(default_factory=InstrumentsReport)
     solve_seconds: float = math.nan
+    refit_process_failures: int = 0
 
 
 def line_state(monitor: LineMonitor) -> str:

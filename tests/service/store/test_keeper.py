@@ -90,6 +90,16 @@ def test_other_channels_retire_the_state_until_they_are_put_back(tmp_path):
     assert session(tmp_path)["north"].state == STATE
 
 
+def test_a_renamed_line_keeps_its_state_and_history_and_only_one_line_does(tmp_path):
+    session(tmp_path, saving(blocks(0, 5)), lambda store: store.record("north", estimate(60.0)))
+    renamed = dict.fromkeys(["first", "second"], LINES["north"])
+
+    for _ in range(2):
+        assert session(tmp_path, lambda store: None, lines=renamed).keys() == {"first"}
+    assert query(tmp_path, "SELECT name FROM lines JOIN estimates ON line = id") == [("first",)]
+    assert session(tmp_path, lines=renamed | {"third": LINES["north"]}).keys() == {"first"}
+
+
 def test_a_retired_line_is_deleted_in_time(tmp_path):
     session(tmp_path, saving(blocks(0, 5)))
     query(tmp_path, "UPDATE lines SET retired_s = 0")

@@ -6,6 +6,8 @@ a step of 0.2 % in one phase. Each `sequel.c37` is the next seconds of the feed.
 """
 
 import csv
+import io
+import resource
 import shutil
 import subprocess
 import tomllib
@@ -14,9 +16,12 @@ from pathlib import Path
 
 import pytest
 
+from tests.service.store.test_keeper import query, session
 from tlpe_adapters.batch import Drops
 from tlpe_adapters.recordings import RecordingOptions, read_recordings
 from tlpe_adapters.zeromq import Publisher
+from tlpe_stream.service.store.file import VERSION
+from tlpe_stream.service.store.history import PastAlert, export_csv
 from tools.daemon_process import TLPE, DaemonProcess, source_table
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -73,3 +78,31 @@ def test_the_daemon_resumes_from_a_store_of_format_2(tmp_path):
     # Only the stored disturbance can calibrate: at face value, r reads about 3 ohm.
     assert line["calibrated"]
     assert line["r_ohm"]["value"] == pytest.approx(1.841, rel=0.1)
+
+
+@pytest.mark.parametrize("fixture", [FORMAT_1, FORMAT_2])
+def test_a_full_disk_only_puts_off_the_upgrade(tmp_path, fixture):
+    shutil.copyfile(fixture / "tlpe.sqlite", tmp_path / "tlpe.sqlite")
+    lines = dict(query(tmp_path, "SELECT name, channels FROM lines"))
+    name, alerts = min(lines), query(tmp_path, "SELECT * FROM alerts")
+    alert = PastAlert(1.0, "firing", "wiring", "voltage", "to", "text", "b", "N/VB", "north")
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+
+    def make_room(store):
+        assert store.problem
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    resource.setrlimit(resource.RLIMIT_FSIZE, (1, limits[1]))
+    try:
+        loaded = session(tmp_path, lambda store: store.record(name, alert), make_room, lines=lines)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+    assert len(loaded[name].blocks) > 10
+    assert query(tmp_path, "PRAGMA user_version") == [(VERSION,)]
+    old = query(tmp_path, "SELECT * FROM alerts WHERE message != 'text'")
+    assert old == [(*row, None, None, None) for row in alerts]
+    export_csv(tmp_path, [name], PastAlert, output := io.StringIO())
+    header, *_, last = output.getvalue().splitlines()
+    assert header == "line,time,state,kind,quantity,end,message,phase,channel,bus"
+    assert last.endswith(",text,b,N/VB,north")

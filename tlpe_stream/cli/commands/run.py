@@ -1,7 +1,6 @@
 """`tlpe run`: the daemon."""
 
 import os
-import signal
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -26,7 +25,6 @@ def command(
     ] = "0/1",
 ) -> None:
     """Estimate lines from live feeds, and serve the results over HTTP."""
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the daemon can answer it
     # Read when NumPy loads. The matrices are small, so further BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     import asyncio

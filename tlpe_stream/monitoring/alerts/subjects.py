@@ -1,7 +1,7 @@
 """What an alert is about, a line or a bus, and the little in which their alerts differ."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from tlpe_stream.config import BusConfig, LineConfig
 from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
@@ -34,6 +34,9 @@ class LineSubject:
 
     def replaces(self, finding: Finding, earlier: Suspects) -> bool:
         return False
+
+    def renamed(self, alert: AlertEvent) -> AlertEvent:
+        return replace(alert, line=self.config.name)
 
     def place(self, alert: AlertEvent) -> str:
         end, label = alert.end, None
@@ -70,6 +73,9 @@ class BusSubject:
 
     def replaces(self, finding: Finding, earlier: Suspects) -> bool:
         return finding.suspects.overlap(earlier)
+
+    def renamed(self, alert: AlertEvent) -> AlertEvent:
+        return replace(alert, bus=self.config.name)
 
     def place(self, alert: AlertEvent) -> str:
         return messages.place(f"Bus {alert.bus}", None, alert.phase, alert.channel)

@@ -75,7 +75,9 @@ class _Row:
         if alarm.alert:  # the figures move on, though the alert stays the same
             named = finding.blaming(alarm.suspects.channels, alarm.named_by)
             present = self.subject.alert(named if alarm.named_by else finding, now_s)
-            alarm.alert = replace(alarm.alert, message=self._placed(present).message)
+            alarm.alert = replace(
+                alarm.alert, line=present.line, message=self._placed(present).message
+            )
             if alarm.alert.end:
                 return []
         confirmed = self.subject.confirmed(finding, now_s - alarm.first_seen_s)
@@ -159,7 +161,8 @@ class AlarmTable:
         for saved in map(upgraded_alarm, state):
             kind, quantity, phase, identity = saved.pop("key")
             identity = Suspects.restored(identity) if isinstance(identity, list) else identity
-            saved["alert"] = STORED_ALERT.restored(saved["alert"] | {"kind": AlertKind(kind)})
+            alert = STORED_ALERT.restored(saved["alert"] | {"kind": AlertKind(kind)})
+            saved["alert"] = self._rows[name].subject.renamed(alert)
             saved["suspects"] = Suspects.restored(saved["suspects"])
             key = AlertKind(kind), quantity, phase, identity
             self._rows[name].alarms[key] = _STORED_ALARM.restored(saved)

@@ -89,6 +89,10 @@ class LineMonitor:
         self._has_new_settings |= (line, estimator) != (self.config, self.schedule.estimator)
         self.track.line, self.schedule.estimator = line, estimator
 
+    def renew_workspace(self) -> None:
+        self.workspace = Workspace(self.config, self.schedule.estimator)
+        self.outstanding = self._network_prior = None
+
     def skip_to_newest(self) -> None:
         oldest = self.waiting.popleft()
         while self.waiting:

@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -88,6 +89,10 @@ class Workspace:
         calibrator = self.analysis.calibrator
         blocks, times_s = calibrator.saved_blocks(since_s), calibrator.history.time_s
         return Saved(self.analysis.saved_state(), blocks, times_s)
+
+    def restore(self, state: Mapping[str, Any], blocks: Floats) -> None:
+        self.analysis.restore(state["analysis"])
+        self.analysis.calibrator.restore_blocks(blocks)
 
     def moved_out(self) -> "Workspace":
         """Another with all that this one held. This one is of no further use."""

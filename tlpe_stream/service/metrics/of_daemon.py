@@ -21,6 +21,7 @@ def daemon_families(status: Status) -> Iterator[str]:
         ("refits_total", "Refits run.", status.refits),
         ("refits_skipped_total", "Refits left out for lack of time.", status.skipped_refits),
         ("refits_waiting", "Refits that are due but not started.", status.waiting_refits),
+        ("refit_process_failures_total", "Processes that died.", status.refit_process_failures),
         ("refit_interval_seconds", "The interval kept of late.", status.refit_interval_s),
         ("refit_target_interval_seconds", "The configured interval.", status.target_interval_s),
     ):

@@ -5,7 +5,7 @@ import os
 import sqlite3
 import time
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -46,10 +46,10 @@ class Database:
         self._has_log = False
         self._adopted: Mapping[str, str] | None = None
 
-    def load(self, channels: Mapping[str, str]) -> dict[str, Checkpoint]:
-        """The saved state of these lines, given as name and channels."""
+    def load(self, channels: Mapping[str, str], names: Collection[str]) -> dict[str, Checkpoint]:
+        """The saved state of some of the lines, all of which are given as name and channels."""
         try:
-            found = self._load(channels)
+            found = self._load(channels, names)
         except STORE_ERRORS as error:
             path = self._folder / file.FILE_NAME
             if file.is_damage(error):
@@ -75,6 +75,7 @@ class Database:
                 if channels is not self._adopted:
                     lines.adopt(connection, channels, time.time(), self._history_days * 86_400)
                     history.add_missing_columns(connection)
+                    file.note_version(connection)
                 for name, checkpoint in changes.checkpoints.items():
                     lines.save(connection, name, checkpoint)
                 for name, row in changes.past:
@@ -98,9 +99,12 @@ class Database:
             os.close(self._lock)
             self._lock = None
 
-    def _load(self, channels: Mapping[str, str]) -> dict[str, Checkpoint | None]:
+    def _load(
+        self, channels: Mapping[str, str], names: Collection[str]
+    ) -> dict[str, Checkpoint | None]:
         def read(connection: sqlite3.Connection) -> dict[str, Checkpoint | None]:
-            return {name: lines.load(connection, name, channels[name]) for name in channels}
+            former = lines.former_names(connection, channels)
+            return {n: lines.load(connection, former.get(n, n), channels[n]) for n in names}
 
         try:
             return read(self.connected())

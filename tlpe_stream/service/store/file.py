@@ -87,7 +87,6 @@ def open_or_create(folder: Path, *, alone: bool = False) -> sqlite3.Connection:
             connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         if _has_schema(connection, folder / FILE_NAME):
             _check_pages(connection)
-            _upgrade(connection)
         else:
             connection.executescript(
                 f"BEGIN; {files(__package__).joinpath('schema.sql').read_text()}"
@@ -99,10 +98,10 @@ def open_or_create(folder: Path, *, alone: bool = False) -> sqlite3.Connection:
     return connection
 
 
-def _upgrade(connection: sqlite3.Connection) -> None:
-    """Each line's state and blocks are brought up to date as they are read, and saved so."""
+def note_version(connection: sqlite3.Connection) -> None:
+    """With the first save, for opening writes nothing: the disk may be full."""
     if connection.execute("PRAGMA user_version").fetchone()[0] < VERSION:
-        connection.executescript(f"BEGIN; PRAGMA user_version = {VERSION}; COMMIT")
+        connection.execute(f"PRAGMA user_version = {VERSION}")
 
 
 def try_journal_mode(connection: sqlite3.Connection, mode: str) -> bool:

@@ -34,6 +34,9 @@ class PastAlert:
     quantity: str | None
     end: str | None
     message: str
+    phase: str | None = None
+    channel: str | None = None
+    bus: str | None = None
 
 
 Past = TypeVar("Past", PastEstimate, PastAlert)
@@ -49,10 +52,14 @@ def columns_of(kind: type[Past]) -> list[str]:
 
 def add_missing_columns(connection: sqlite3.Connection) -> None:
     """A part of saving, not of opening, so that a store on a full disk still opens."""
-    present = _present_columns(connection, "estimates")
-    for column in columns(Form.HISTORY):
-        if column not in present:
-            connection.execute(f'ALTER TABLE estimates ADD COLUMN "{column}" REAL')
+    for table, wanted, sql_type in (
+        ("estimates", columns_of(PastEstimate), "REAL"),
+        ("alerts", columns_of(PastAlert), "TEXT"),
+    ):
+        present = _present_columns(connection, table)
+        for column in wanted:
+            if column not in present:
+                connection.execute(f'ALTER TABLE {table} ADD COLUMN "{column}" {sql_type}')
 
 
 def _present_columns(connection: sqlite3.Connection, table: str) -> set[str]:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any, TypeVar
@@ -48,11 +48,7 @@ class Store:
         """Keep state for these lines, given as name and channels. Return that of the new ones."""
         async with self._writing:
             kept = {name for name in channels if self._channels.get(name) == channels[name]}
-            new = {name: channels[name] for name in channels if name not in kept}
-            set_aside_before = self._database.files_set_aside
-            loaded = await self._in_thread(self._database.load, new)
-            if self._database.files_set_aside > set_aside_before:
-                self._begin_new_file()
+            loaded = await self._load(channels, [name for name in channels if name not in kept])
             self._channels = dict(channels)
             unsaved, self._unsaved = self._unsaved, Transaction()
             self._unsaved.checkpoints |= {n: c for n, c in unsaved.checkpoints.items() if n in kept}
@@ -60,6 +56,18 @@ class Store:
             self._saved_span_s = {n: span for n, span in self._saved_span_s.items() if n in kept}
             self._note_saved(loaded)
             return loaded
+
+    async def latest(self, names: Iterable[str]) -> dict[str, Checkpoint]:
+        """What a restart would find of these lines. Any that are not followed are left out."""
+        async with self._writing:
+            return await self._load(self._channels, [n for n in names if n in self._channels])
+
+    async def _load(self, channels: Mapping[str, str], names: list[str]) -> dict[str, Checkpoint]:
+        set_aside_before = self._database.files_set_aside
+        loaded = await self._in_thread(self._database.load, channels, names)
+        if self._database.files_set_aside > set_aside_before:
+            self._begin_new_file()
+        return loaded
 
     def unsaved_since_s(self, name: str) -> float:
         """From when the disk lacks a line's blocks, if its history has only grown."""

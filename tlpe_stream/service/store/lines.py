@@ -31,10 +31,22 @@ class Checkpoint:
     """Nor are those outside these hours, if they are given."""
 
 
+def former_names(connection: sqlite3.Connection, channels: Mapping[str, str]) -> dict[str, str]:
+    """A line that the store does not know goes on from one with its channels, if that has gone."""
+    query = "SELECT name, channels FROM lines ORDER BY retired_s NULLS LAST"
+    known = dict.fromkeys(connection.execute(query))
+    gone = {own: name for name, own in known if channels.get(name) != own}
+    new = ((name, own) for name, own in channels.items() if (name, own) not in known)
+    return {name: gone.pop(own) for name, own in new if own in gone}
+
+
 def adopt(
     connection: sqlite3.Connection, channels: Mapping[str, str], now_s: float, keep_retired_s: float
 ) -> None:
     """Make these lines, given as name and channels, the current ones. Retire all others."""
+    for name, former in former_names(connection, channels).items():
+        renaming = "UPDATE lines SET name = ? WHERE name = ? AND channels = ?"
+        connection.execute(renaming, (name, former, channels[name]))
     connection.execute("UPDATE lines SET retired_s = ? WHERE retired_s IS NULL", (now_s,))
     connection.executemany(
         "INSERT INTO lines (name, channels) VALUES (?, ?) "

@@ -1,4 +1,4 @@
--- Version 3 of the store. A change here needs a higher VERSION and a migration in file.py.
+-- Version 3 of the store. A change here needs a higher VERSION and a migration, in the first save.
 
 -- The same name with other channels is another line. The one not in use is retired.
 CREATE TABLE lines (
@@ -46,5 +46,8 @@ CREATE TABLE alerts (
     quantity TEXT,
     "end" TEXT,
     message TEXT NOT NULL,
+    phase TEXT,
+    channel TEXT,
+    bus TEXT,
     PRIMARY KEY (line, serial)
 ) WITHOUT ROWID;
