@@ -124,6 +124,16 @@ def test_fewer_days_are_the_beginning_of_more_and_a_grid_has_one_outage_at_a_tim
     assert len({event.line for event in openings}) == 12
 
 
+def test_a_line_is_not_taken_out_when_the_grid_would_collapse():
+    scenario = in_operation(Scenario(seed=1, flow="mixed"), 3 * DAY_S, grid_lines=24)
+    opened = {event.line for event in scenario.events if isinstance(event, events.EndOpen)}
+    assert opened
+    assert "L04" not in opened  # whose turn comes at the third day's peak
+    mesh = Network(scenario).mesh
+    assert mesh.can_spare(3, 3 * HOUR_S, 4 * HOUR_S)
+    assert not mesh.can_spare(3, 67 * HOUR_S, 68 * HOUR_S)
+
+
 def test_operated_data_do_not_depend_on_the_chunks():
     scenario = Scenario(seed=6, rate_fps=0.01, flow="tie", field_effects=WET)
     scenario = in_operation(replace(scenario, events=outage(5000, 3000)), DAY_S)

@@ -2,7 +2,7 @@
 
 import math
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -67,6 +67,12 @@ class Conditions:
             if isinstance(event, GridEvent) and event.lasts_s and event.at_s <= effects.time_s:
                 _disturb(moments, event, is_over=event.until_s <= effects.time_s)
         return moments
+
+    def pages_before(self, time_s: float) -> Iterator[Floats]:
+        """Compute, one by one, those that a jump to this time would have to pass through."""
+        number = int(time_s) // self._page_s
+        is_forgotten = number < self._next_page - _PAGES_KEPT
+        return map(self._page, range(0 if is_forgotten else self._next_page, number))
 
     def _during(self, first_s: int, last_s: int) -> Floats:
         """A copy of the rows of Moments from one whole second to another, both included."""

@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.line_model import ENDS, Complexes, Floats
 from tlpe_stream.simulation.events import Switchgear
 from tlpe_stream.simulation.flows import varying_flow
 from tlpe_stream.simulation.lines import BASE_MVA, Line
 from tlpe_stream.simulation.pi_section import PiSection, compensated
-from tlpe_stream.simulation.power_flow import Branch, PowerFlow
+from tlpe_stream.simulation.power_flow import Branch, PowerFlow, PowerFlowError
 from tlpe_stream.simulation.scenario import FLOWS, Scenario
 from tlpe_stream.simulation.wander import Wander, interpolated, knots_around, log_uniform
 
@@ -41,6 +41,8 @@ _PLANT_MVAR_PER_MW = (-0.1, 0.15)
 _STANDBY_PU = 0.05j  # through a lower voltage, a plant's bus stays alive while its line is open
 _SOURCE_PU = 0.015
 _BANK_PU_PER_RISE = 50.0  # about a bus's short-circuit power
+_STUDY_MARGIN = 1.15
+_STUDIED_EVERY_S = 900.0
 _SOLVED_EVERY_S = 30.0
 _PAGE_S = 3600.0
 _PAGES_KEPT = 32
@@ -142,6 +144,18 @@ class Mesh:
         keenness = np.exp(_DISPATCH_WANDER * self._dispatch.at(time_s) * (not is_steady))
         generation = keenness * (self._service @ (demand / (self._service.T @ keenness)))
         return np.vstack([generation - loads, plants])
+
+    def can_spare(self, number: int, from_s: float, until_s: float) -> bool:
+        """Whether the others could carry the load with a margin, even with no series capacitor."""
+        lines = dict.fromkeys(range(len(self.lines)), Switchgear(is_capacitor_bypassed=True))
+        lines[number] = Switchgear(open_ends=frozenset(ENDS))
+        knots_s = knots_around(np.array([from_s, until_s]), _STUDIED_EVERY_S)
+        injections = _STUDY_MARGIN * self.injections_pu(knots_s, [number])
+        try:
+            self._power_flow(Switching(frozenset(lines.items()))).solve(injections)
+        except PowerFlowError:
+            return False
+        return True
 
     def _page(self, switching: Switching, start_s: float) -> tuple[Floats, Floats]:
         if (switching, start_s) not in self._pages:

@@ -73,6 +73,8 @@ class MeshedLines:
 
         The events are those in force at `at_s`.
         """
+        for _ in zip(*(own.pages_before(time_s[0]) for own in self._conditions), strict=False):
+            pass  # in step, so that the lines share each page's power flow
         switching = self._switching(at_s)
         voltages_after = functools.cache(
             lambda later_s: self._voltages(time_s + later_s, at_s, switching)

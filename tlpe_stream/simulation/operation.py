@@ -61,6 +61,7 @@ def in_operation(
     """
     if unknown := set(operations) - set(OPERATIONS):
         raise ValueError(f"no such operations: {sorted(unknown)}")
+    scenario = replace(scenario, grid=replace(scenario.grid, is_stiff=False))
     mesh = Mesh(scenario, grid_lines) if grid_lines else None
     operator = _Operator(scenario, seconds, mesh)
     draws = {
@@ -78,7 +79,6 @@ def in_operation(
         scenario,
         line=operator.lines[0],
         grid_lines=tuple(operator.lines) if mesh else (),
-        grid=replace(scenario.grid, is_stiff=False),
         noise=noise,
         events=(*scenario.events, *sorted(drawn, key=lambda event: event.at_s)),
     )
@@ -104,8 +104,8 @@ class _Operator:
     """Draws the events of a lone line or a mesh. It gives `lines` the equipment that they need."""
 
     def __init__(self, scenario: Scenario, seconds: float, mesh: Mesh | None) -> None:
-        self._scenario, self._seconds, self._is_grid = scenario, seconds, mesh is not None
-        self.lines = list(mesh.lines) if mesh else [scenario.line]
+        self._scenario, self._seconds, self._mesh = scenario, seconds, mesh
+        self.lines = mesh.lines if mesh else [scenario.line]
         self._names = [line.name if mesh else None for line in self.lines]
         self._stations: Sequence[str] = mesh.buses if mesh else ENDS
 
@@ -137,9 +137,9 @@ class _Operator:
                 yield events.CapacitorBypassed(at_s, lasts_s=lasts_s, line=self._names[number])
 
     def take_lines_out(self) -> Iterator[events.Event]:
-        """One at a time, so that a grid holds together, and each in its turn."""
+        """A grid's take turns. One that cannot be spared just then misses its turn."""
         random, closed_s = self._random(6), 0.0
-        between_s = _BETWEEN_A_GRIDS_OUTAGES_S if self._is_grid else _BETWEEN_OUTAGES_S
+        between_s = _BETWEEN_A_GRIDS_OUTAGES_S if self._mesh else _BETWEEN_OUTAGES_S
         for number in itertools.cycle(random.permutation(len(self.lines))):
             at_s = closed_s + log_uniform(random, between_s)
             if at_s >= self._seconds:
@@ -148,7 +148,8 @@ class _Operator:
             before_s, after_s = (log_uniform(random, _ONE_END_S) for _ in range(2))
             openings = outage(at_s, dead_s, first, before_s, after_s, self._names[number])
             closed_s = openings[0].until_s
-            yield from openings
+            if not self._mesh or self._mesh.can_spare(number, at_s, closed_s):
+                yield from openings
 
     def step_voltages(self) -> Iterator[events.Event]:
         """Each is taken back before the next at that station."""

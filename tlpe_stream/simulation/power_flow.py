@@ -64,6 +64,7 @@ class PowerFlow:
         stiffness = np.diagflat(self._support) - self._admittance.imag
         self._size_per_power = np.linalg.inv(stiffness[self._free][:, self._free])
 
+    @np.errstate(all="ignore")  # where it diverges, the error below says so
     def solve(self, injections: Complexes) -> tuple[Floats, Floats]:
         """Magnitudes and angles for the complex power put in at each of (nodes, times)."""
         size = np.repeat(self._start_pu, injections.shape[1], axis=1)
