@@ -95,3 +95,58 @@ def test_two_circuits_that_leave_one_bus_are_no_line(tlpe, inputs):
     found = json.loads(tlpe("inspect", inputs / "parallel_circuits_far_end_off", "--json"))
     names = {line["name"] for line in found["lines"] + found["doubtful_lines"]}
     assert names <= {"NORTH1 - SOUTH1", "NORTH2 - SOUTH2"}
+
+
+def assert_is_alder_to_birch(line):
+    _, x_ohm, b_siemens = values(line["uncorrected"])
+    assert x_ohm == pytest.approx(51.7, abs=0.1)
+    assert 610e-6 < b_siemens < 635e-6
+
+
+@pytest.mark.parametrize(
+    ("name", "samples"),
+    [
+        ("historian_state_words/line.csv", 145),
+        ("phases_and_all_sequences/line.c37", 150),
+        ("relay_column_names/line.csv", 120),
+        ("two_breaker_currents/line.c37", 150),
+        ("whole_second_stamps_uneven/line.csv", 120),
+    ],
+)
+def test_exports_of_relays_and_historians(name, samples, tlpe, third_party_data):
+    path = third_party_data / "exports" / name
+    line = only_line(tlpe, path)
+    assert_is_alder_to_birch(line)
+    assert line["samples"] == samples
+    assert ("left out: 55 absent" in tlpe("estimate", path)) == ("state_words" in name)
+
+
+def test_the_other_sequences_are_not_listed_as_other_lines(tlpe, third_party_data):
+    path = third_party_data / "exports/phases_and_all_sequences/line.c37"
+    found = json.loads(tlpe("inspect", path, "--json"))
+    assert (len(found["lines"]), found["unpaired"]) == (1, [])
+
+
+def test_two_breakers_in_a_configuration(tlpe, third_party_data, tmp_path):
+    folder = third_party_data / "exports/two_breaker_currents"
+    assert "{ sum = [" in tlpe(
+        "estimate", folder / "line.c37", "-c", folder / "tlpe.toml", status=2
+    )
+    summed = re.sub(
+        r"current = (\[.*?\])", r"current = { sum = \1 }", (folder / "tlpe.toml").read_text()
+    )
+    (tmp_path / "tlpe.toml").write_text(summed)
+    assert_is_alder_to_birch(only_line(tlpe, folder / "line.c37", "-c", "tlpe.toml"))
+
+
+def test_a_real_line_in_acb_order_is_not_taken_for_one_out_of_service(
+    tlpe, third_party_data, tmp_path
+):
+    names = ["LT 500  IBICOARA - POCOES III CL5", "LT 500  POCOES III - IBICOARA CL5"]
+    rows = ["[[lines]]", 'name = "line"', "nominal_kv = 500"]
+    for end, name in zip(("from", "to"), names, strict=True):
+        for key, letter in (("voltage", "V"), ("current", "I")):
+            rows.append(f"{end}.{key} = {json.dumps([f'{name}/{letter}{p}' for p in 'ABC'])}")
+    (tmp_path / "tlpe.toml").write_text("\n".join(rows))
+    paths = [third_party_data / f"ons/2022-01/{name}.txt" for name in names]
+    assert 'Set `rotation = "acb"`' in only_line(tlpe, *paths, "-c", "tlpe.toml")["warnings"][0]

@@ -6,6 +6,7 @@
     slots          the table in which a track's lanes wait for one another; `cells` has its kernels
     track          any channels' way through the table, as for a bus
     line_track     a line's, which makes samples of them
+    sums           adds up the currents of a line's breakers
     realignment    repairs the pairing after one end's clock has stepped
     neighbours     adds the currents of coupled circuits
     aligner        drives them all

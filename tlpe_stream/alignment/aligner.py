@@ -12,7 +12,7 @@ from tlpe_stream.alignment.cells import file_frames
 from tlpe_stream.alignment.grid import why_unusable
 from tlpe_stream.alignment.lanes import lanes_by_phasor
 from tlpe_stream.alignment.line_track import LineTrack
-from tlpe_stream.alignment.routing import Address, Catalogue, Directory, addresses
+from tlpe_stream.alignment.routing import PLAIN_CHANNELS, Address, Catalogue, Directory, addresses
 from tlpe_stream.alignment.screening import Flag, station_flags
 from tlpe_stream.alignment.slots import Binding, SlotTable, as_arrays
 from tlpe_stream.alignment.stream_clock import Run, StreamClock, reordering_s
@@ -54,6 +54,8 @@ class Aligner:
         """Frames dropped before they reached any line, by source."""
         self.table = SlotTable.empty([])
         self.tracks: list[Track] = []
+        self._unnamed: list[LineTrack] = []
+        """Those whose lines have no `from` and `to`."""
         self._streams: dict[tuple[str, int], _Stream] = {}
         self._unusable_rate: str | None = None
         self._wanted: dict[Address, list[tuple[int, int]]] = {}
@@ -72,10 +74,10 @@ class Aligner:
         """Follow these from now on. Those followed before keep their waiting frames."""
         line_tracks = [track for track in tracks if isinstance(track, LineTrack)]
         lines = {track.line.name: track.line for track in line_tracks}
-        has_plain_phases = any(s.directory.has_plain_phases for s in self._streams.values())
+        self._unnamed = [track for track in line_tracks if not track.line.names_its_channels]
+        for line_track in self._unnamed:
+            line_track.take_channels(self._channels_for(line_track, tracks))
         for line_track in line_tracks:
-            if has_plain_phases:
-                line_track.take_plain_phases()
             line_track.meet(lines)
         self.table, self.tracks = SlotTable.empty([len(t.lanes) for t in tracks]), list(tracks)
         self._feeds = [[[] for _ in track.lanes] for track in tracks]
@@ -92,6 +94,20 @@ class Aligner:
             if stream.is_routed:
                 self._route(stream)
         self._connect(range(len(tracks)))
+
+    def _channels_for(self, unnamed: LineTrack, tracks: Sequence[Track]) -> Sequence[ChannelConfig]:
+        """One stream's: the plain form's, or else its present ones, or else no other line's."""
+        others = (t for t in tracks if isinstance(t, LineTrack) and t.line.names_its_channels)
+        taken = {channel.key for track in others for channel in track.channels[1::2]}
+        offers = []
+        for directory in (stream.directory for stream in self._streams.values()):
+            channels = directory.line_channels
+            if channels and channels in PLAIN_CHANNELS:
+                return channels
+            if channels and taken.isdisjoint(channel.key for channel in channels):
+                is_present = all(map(directory.find, unnamed.channels))
+                offers.append(unnamed.channels if is_present else channels)
+        return offers[0] if offers and unnamed.channels not in offers else unnamed.channels
 
     def progress(self) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
         """Two (tracks, 4) marks, which change as frames come, and as good values do.
@@ -138,7 +154,7 @@ class Aligner:
                 self.stream_drops[source]["too_many_streams"] += len(batch)
                 return
             stream = self._replace_stream(key, layout)
-            if stream.directory.has_plain_phases:
+            if self._unnamed and stream.directory.line_channels:
                 self.set_tracks(self.tracks)
         stream.layout, stream.has_spoken = layout, True
         for run in stream.clock.admit(batch):

@@ -68,7 +68,7 @@ def common_rate(rates_fps: Iterable[float]) -> float:
 
 @dataclass(frozen=True)
 class Segment:
-    """Consecutive slots of one track. The last five fields are those of `Samples`."""
+    """Consecutive slots of one track. The fields from `nominal_hz` on are those of `Samples`."""
 
     grid: Grid
     first_slot: int
@@ -82,6 +82,7 @@ class Segment:
     phases: NDArray[np.complex64] | None = None
     neighbours: NDArray[np.complex64] | None = None
     neighbours_zero: NDArray[np.complex64] | None = None
+    delta_phases: NDArray[np.complex64] | None = None
 
     def __len__(self) -> int:
         return len(self.usable)
@@ -95,8 +96,9 @@ class Segment:
         return self.grid.time_s(self.stop_slot - 1)
 
     @property
-    def _extras(self) -> tuple[Any, Any, Any, Any]:
-        return self.frequency_hz, self.phases, self.neighbours, self.neighbours_zero
+    def _extras(self) -> tuple[Any, ...]:
+        of_neighbours = self.neighbours, self.neighbours_zero
+        return self.frequency_hz, self.phases, *of_neighbours, self.delta_phases
 
     def since(self, slot: int) -> "Segment":
         if slot <= self.first_slot:

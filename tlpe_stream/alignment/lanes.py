@@ -9,7 +9,7 @@ from tlpe_stream.config import ChannelConfig
 class Lane(NamedTuple):
     channel: ChannelConfig
     phase: int | None = None
-    """0 for A. None for the positive sequence, whether given or made of three phases."""
+    """Its place as listed. None for the positive sequence, given or made of three phases."""
     must_agree: bool = False
     """Whether two different values for one instant discredit each other, as voltages do."""
     frequency_rank: int = 0

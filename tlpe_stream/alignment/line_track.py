@@ -11,21 +11,24 @@ from tlpe_stream.alignment.holding import HoldScreen
 from tlpe_stream.alignment.lanes import Lane
 from tlpe_stream.alignment.neighbours import Neighbour
 from tlpe_stream.alignment.realignment import CHANNEL_ROWS, Realigner
-from tlpe_stream.alignment.routing import PLAIN_PHASES
 from tlpe_stream.alignment.screening import EXPLANATIONS, OutageScreen
 from tlpe_stream.alignment.stream_clock import reordering_s
+from tlpe_stream.alignment.sums import Sums
 from tlpe_stream.alignment.track import Explain, Feed, Sink, Track
 from tlpe_stream.alignment.zeros import combine_phases, drop_zeros
 from tlpe_stream.config import ChannelConfig, LineConfig
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import ENDS, PLACES, V_FROM, V_TO
+from tlpe_stream.estimation.sequences.delta import to_delta_form
 
 _FREQUENCY_RANKS = {V_FROM: 2, V_TO: 1}
 _OF_ONE_CHANNEL = ("absent", "zero", "held", "unsynchronised", "invalid")
 
 
 class LineTrack(Track):
-    """Works on rows of: the frequency, four channels, any phases, then the neighbours' lanes."""
+    """Works on rows of: the frequency, four channels, any phases, the further terms of sums, and
+    then the neighbours' lanes.
+    """
 
     needs_all_lanes = True
 
@@ -34,27 +37,34 @@ class LineTrack(Track):
         self._begin(line.channels, sink, why_not_found)
 
     def _begin(self, channels: Sequence[ChannelConfig], sink: Sink, why_not_found: Explain) -> None:
+        self.channels = channels
         self._has_phases = all(channel.has_phases for channel in channels)
-        lanes = [
+        rows = [
             Lane(channel, phase, place in _FREQUENCY_RANKS, _rank(place, phase))
-            for phase in (range(3) if self._has_phases else [None])
+            for phase in (channels[0].phase_order if self._has_phases else [None])
             for place, channel in enumerate(channels)
         ]
-        super().__init__(lanes, sink, why_not_found)
+        self._sums = Sums(rows)
+        super().__init__(self._sums.lanes, sink, why_not_found)
         self._first_lane_row = 5 if self._has_phases else 1
-        self._own_rows = self._first_lane_row + len(lanes)
+        self._own_rows = self._first_lane_row + len(rows)
         self._neighbours: list[Neighbour] = []
-        self._outages, self._holds = OutageScreen(), HoldScreen(self._own_rows - 1)
+        self._outages = OutageScreen()
+        self._holds = HoldScreen(self._own_rows - 1 + len(self._sums.rows))
         self._realigner: Realigner | None = None
-        self._zero_frames = np.zeros(len(lanes), np.int64)
+        self._zero_frames = np.zeros(len(rows), np.int64)
         self._measured_nominal_hz: float | None = None
         self._last_lacking: list[int] = []
         """The lanes that had no value in the latest segment without a sample."""
 
-    def take_plain_phases(self) -> None:
-        """A line that names no channels, and has found none, is that of a three-phase stream."""
-        if not self.grid and "from_end" not in self.line.model_fields_set:
-            self._begin(PLAIN_PHASES, self._sink, self.why_not_found)
+    def take_channels(self, channels: Sequence[ChannelConfig]) -> None:
+        """For a line that names none, and so is that of some stream."""
+        channels = tuple(channel.rotating(self.line.rotation) for channel in channels)
+        if channels != self.channels:
+            self.flush()
+            drops = self.drops
+            self._begin(channels, self._sink, self.why_not_found)
+            self.drops = drops
 
     def meet(self, lines: Mapping[str, LineConfig]) -> None:
         """Find the coupled circuits among all the lines that are followed."""
@@ -71,8 +81,8 @@ class LineTrack(Track):
         super().connect(feeds)
         if self.grid and any(self._own_feeds) and (self.grid, self._split_lanes()) != before:
             split = self._split_lanes()
-            rows = np.array([False, *split[:4], *(split if self._has_phases else [])])
-            self._realigner = Realigner(self.grid, rows) if any(split) else None
+            rows = np.array([False, *split[:4], *(split[:12] if self._has_phases else [])])
+            self._realigner = Realigner(self.grid, rows) if rows.any() else None
 
     def _split_lanes(self) -> list[bool]:
         """Whether each lane comes only by streams that lack the from end's voltage."""
@@ -88,9 +98,10 @@ class LineTrack(Track):
         has_frequency = self._table.read_frequency(self.row, rows[0])
         drops = self._table.take(self.row, self.own_lanes, rows[self._first_lane_row :])
         drops.update(self._table.collect_refusals(self.row))
-        own, theirs = rows[: self._own_rows], rows[self._own_rows :]
-        lanes = own[self._first_lane_row :]
-        drops["zero"] += drop_zeros(lanes, self._zero_frames, grid.slots_in(1.0))
+        own, theirs = rows[: self._own_rows], rows[self._first_lane_row + self.own_lanes :]
+        lanes, second = own[self._first_lane_row :], grid.slots_in(1.0)
+        summands, lost = self._sums.add_up(rows[self._first_lane_row :], second)
+        drops["zero"] += lost + drop_zeros(lanes, self._zero_frames, second)
         if self._has_phases:
             combine_phases(lanes, own[CHANNEL_ROWS])
         if self._realigner:
@@ -98,7 +109,8 @@ class LineTrack(Track):
             if self._realigner.shift_slots:  # it is unknown whose clock they go by
                 theirs[:] = np.nan
         phasors = own[CHANNEL_ROWS]
-        usable = self._outages.is_live(self.line, phasors, grid.time_s(first_slot + slots))
+        phases = own[5:].reshape(3, 4, slots) if self._has_phases else None
+        usable = self._outages.is_live(self.line, phasors, phases, grid.time_s(first_slot + slots))
         outage_stop_slot = None
         if not usable.all():
             dead = np.flatnonzero(~usable & ~np.isnan(phasors.sum(axis=0)))
@@ -107,9 +119,11 @@ class LineTrack(Track):
                 outage_stop_slot = first_slot + int(dead[-1]) + 1
             if not usable.any() and np.isfinite(lanes).any():
                 self._last_lacking = np.flatnonzero(np.isnan(lanes).all(axis=1)).tolist()
-        drops["held"] += self._holds.drop_held(own[1:], usable)
+        watched = np.vstack([own[1:], summands]) if len(summands) else own[1:]
+        drops["held"] += self._holds.drop_held(watched, usable)
         self._count(+drops)
         frequency_hz = self._plausible_frequency(own[0], usable) if has_frequency else None
+        delta_phases = None if phases is None else self._in_delta_form(phases)
         return Segment(
             grid,
             first_slot,
@@ -118,9 +132,20 @@ class LineTrack(Track):
             outage_stop_slot,
             self._nominal_hz,
             frequency_hz,
-            own[5:].reshape(3, 4, slots) if self._has_phases else None,
+            phases if delta_phases is None else None,
             *self._neighbours_currents(phasors, theirs),
+            delta_phases,
         )
+
+    def _in_delta_form(self, phases: NDArray[np.complex64]) -> NDArray[np.complex64] | None:
+        """None unless the VTs of an end are in delta."""
+        shifts_deg = {k: self.channels[k].delta_shift_deg for k in (V_FROM, V_TO)}
+        if not any(shifts_deg.values()):
+            return None
+        converted = phases.copy()
+        for channel, shift_deg in shifts_deg.items():
+            converted[:, channel] = to_delta_form(shift_deg) @ phases[:, channel]
+        return converted
 
     @property
     def _nominal_hz(self) -> float:
@@ -179,10 +204,15 @@ class LineTrack(Track):
 
     def _explained(self, reason: str) -> str:
         if reason == "held" and (rows := self._holds.held_rows):
+            of_sums = self._sums.rows + self._first_lane_row - 1
+            rows = np.unique(np.r_[: self._own_rows - 1, of_sums][rows]).tolist()
             channels = [row for row in rows if row < 4]
             culprit = self._named(channels or [row - 4 for row in rows], not channels)
         elif reason in _OF_ONE_CHANNEL and self._last_lacking:
             culprit = self._named(self._last_lacking, self._has_phases)
+        elif reason == "de_energised" and not self._has_phases:
+            has_a_set = any(channel.has_phases for channel in self.channels)
+            return EXPLANATIONS[reason] + ", and `rotation`" * has_a_set
         else:
             return EXPLANATIONS[reason]
         if reason == "held":
@@ -197,27 +227,33 @@ class LineTrack(Track):
         if len(channels) > 1:
             ends = {ENDS[channel // 2] for channel in channels}
             return f"the {ends.pop()} end" if len(ends) == 1 else "each end"
-        (quantity, end), channel = PLACES[lanes[0] % 4], self.lanes[lanes[0] % 4].channel
+        (quantity, end), channel = PLACES[lanes[0] % 4], self.channels[lanes[0] % 4]
         if are_phases and len(lanes) == 1:
-            phase = lanes[0] // 4
-            return f'phase {"ABC"[phase]} of the {end} end\'s {quantity} "{channel.labels[phase]}"'
+            phase = channel.phase_order[lanes[0] // 4]
+            part = f'the {end} end\'s {quantity} "{channel.labels[phase]}"'
+            return part if channel.delta_shift_deg else f"phase {'ABC'[phase]} of {part}"
         return f'the {end} end\'s {quantity} "{channel.label}"'
 
     def _why_stamps_are_wrong(self) -> str | None:
-        lanes = [n for n in range(4) if any(feed.stamps.is_squeezed for feed in self._feeds[n])]
-        if not lanes:
+        labels = [
+            f'"{lane.channel.label}"'
+            for lane, feeds in zip(self.lanes, self._own_feeds, strict=False)
+            if any(feed.stamps.is_squeezed for feed in feeds)
+        ]
+        if not labels:
             return None
-        labels = " and ".join(f'"{self.lanes[lane].channel.label}"' for lane in lanes)
-        return f"for {labels}, {squeezed_stamps.EXPLANATION}"
+        return f"for {' and '.join(dict.fromkeys(labels))}, {squeezed_stamps.EXPLANATION}"
 
     def _why_apart(self) -> str | None:
-        reached_s = [max(feed.newest_s for feed in feeds) for feeds in self._feeds[:4]]
+        reached_s = [max(feed.newest_s for feed in feeds) for feeds in self._own_feeds]
         lag_s = max(reached_s) - min(reached_s)
         if not self.grid or not lag_s > 2 * reordering_s(self.grid.rate_fps):
             return None
+        lane = reached_s.index(min(reached_s))
+        culprit = self._named([lane], False) if lane < 4 else f'"{self.lanes[lane].channel.label}"'
         return (
-            f"{self._named([reached_s.index(min(reached_s))], are_phases=False)} has stopped, or "
-            "its stamps are far behind the other channels'. Check its feed, and both PMUs' clocks"
+            f"{culprit} has stopped, or its stamps are far behind the other channels'. "
+            "Check its feed, and both PMUs' clocks"
         )
 
 

@@ -15,18 +15,22 @@ class Neighbour:
         """Without `circuit`, as when it is not being followed, its currents stay unknown."""
         self.circuit = circuit
         self.lanes: list[Lane] = []
+        self._first_terms: list[int] = []
         self._is_crossed = circuit and _is_crossed_by_name(line, circuit)
         self._last = np.zeros((2, 1), np.complex64)
         self._has_zero_sequence = False
         if not circuit:
             return
         v_from, i_from, v_to, i_to = circuit.channels
-        self.lanes = [Lane(i_from), Lane(i_to)]
+        rows = [Lane(i_from), Lane(i_to)]
         self._has_zero_sequence = line.has_phases and i_from.has_phases and i_to.has_phases
         if self._has_zero_sequence:
-            self.lanes += [Lane(current, is_zero_sequence=True) for current in (i_from, i_to)]
+            rows += [Lane(current, is_zero_sequence=True) for current in (i_from, i_to)]
         if self._is_crossed is None:
-            self.lanes += [Lane(v_from), Lane(v_to)]
+            rows += [Lane(v_from), Lane(v_to)]
+        for row in rows:
+            self._first_terms.append(len(self.lanes))
+            self.lanes += [row._replace(channel=term) for term in row.channel.terms]
 
     def currents(
         self, own: NDArray[np.complex64], theirs: NDArray[np.complex64]
@@ -35,6 +39,7 @@ class Neighbour:
         currents = np.full((2, 2, own.shape[1]), np.nan, np.complex64)
         if not (self.lanes and own.shape[1]):
             return currents
+        theirs = np.add.reduceat(theirs, self._first_terms)
         positive = theirs[:2]
         given = currents[: 1 + self._has_zero_sequence]
         given[:] = theirs[: 2 * len(given)].reshape(given.shape)
@@ -72,7 +77,7 @@ def _voltage(end: EndConfig) -> set[str]:
 
 
 def _stations(end: EndConfig) -> set[str]:
-    channels = (end.voltage, end.current)
+    channels = (end.voltage, *end.current.terms)
     named = {loosely(name).split("/")[0] for c in channels for name in c.channel}
     return named | {f"IDCODE {c.idcode}" for c in channels if c.idcode is not None}
 

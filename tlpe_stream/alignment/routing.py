@@ -15,12 +15,15 @@ from tlpe_stream.config.channels import loosely
 Address: TypeAlias = str | tuple[int, int]
 """A loosely spelt "station/channel", or a station's IDCODE and a phasor's index in it."""
 
-PLAIN_PHASES = tuple(
-    ChannelConfig(channel=tuple(f"{s.name}/{c.name}" for c in s.channels if c.kind == kind))
-    for s in THREE_PHASE_LINE_STATIONS
-    for kind in ("voltage", "current")
-)
-"""The channels of the plain three-phase form."""
+PLAIN_CHANNELS = [
+    tuple(
+        ChannelConfig(channel=tuple(f"{s.name}/{c.name}" for c in s.channels if c.kind == kind))
+        for s in stations
+        for kind in ("voltage", "current")
+    )
+    for stations in (LINE_STATIONS, THREE_PHASE_LINE_STATIONS)
+]
+"""Those of the plain form, in positive sequence and in three phases."""
 
 _PLAIN_NAMES = {channel.kind: channel.name for channel in LINE_STATIONS[0].channels}
 # Comparing every name of a large grid, for each of its lines, would stall the daemon. Once this
@@ -73,20 +76,24 @@ class Directory:
                 column += 1
         for address, positions in by_short_name.items():
             self.positions.setdefault(address, positions)
-        self.has_plain_phases = all(map(self.find, PLAIN_PHASES))
-        if holds_one_line(layout):
-            self._add_plain_names(layout)
+        self.line_channels = self._channels_of_one_line(layout)
+        """For a line without `from` and `to`, if the stream holds just one."""
 
-    def _add_plain_names(self, layout: Layout) -> None:
-        """Let a line without `from` and `to` find its ends, whatever the stations are called."""
-        names = [
-            (f"{station.name}/{channel.name}", f"{plain.name}/{_PLAIN_NAMES[channel.kind]}")
-            for station, plain in zip(layout.stations, LINE_STATIONS, strict=True)
-            for channel in station.channels
+    def _channels_of_one_line(self, layout: Layout) -> tuple[ChannelConfig, ...] | None:
+        for plain in PLAIN_CHANNELS:
+            if all(map(self.find, plain)):
+                return plain
+        if not holds_one_line(layout):
+            return None
+        places = [
+            (station, [channel.kind for channel in station.channels].index(kind))
+            for station in layout.stations
+            for kind in ("voltage", "current")
         ]
-        for column, (name, plain_name) in enumerate(names):
-            position = Position(name, column // 2, column, layout.stations[column // 2].nominal_hz)
-            self.positions.setdefault(loosely(plain_name), [position])
+        names = [f"{station.name}/{station.channels[place].name}" for station, place in places]
+        if len(set(names)) == len(names):
+            return tuple(ChannelConfig(channel=(name,)) for name in names)
+        return tuple(ChannelConfig(idcode=s.idcode, index=(place + 1,)) for s, place in places)
 
     def find(self, channel: ChannelConfig) -> list[Position] | None:
         """One position for each of a channel's phasors, unless one is absent or ambiguous."""

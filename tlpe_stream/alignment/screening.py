@@ -14,6 +14,7 @@ from tlpe_stream.estimation.assumptions import (
     LEAST_CHARGING_SIEMENS,
 )
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO
+from tlpe_stream.estimation.sequences.components import NEGATIVE, sequences_of
 
 EXPLANATIONS = {
     "absent": "a phasor is missing or not a number. Check the PMU and its concentrator",
@@ -88,9 +89,16 @@ class OutageScreen:
         self._live_at_s = -math.inf
 
     def is_live(
-        self, line: LineConfig, phasors: NDArray[np.complex64], time_s: float
+        self,
+        line: LineConfig,
+        phasors: NDArray[np.complex64],
+        phases: NDArray[np.complex64] | None,
+        time_s: float,
     ) -> NDArray[np.bool_]:
+        """Phases in the wrong order have no positive sequence, but their line is in service."""
         magnitudes = np.abs(phasors)
+        if phases is not None and not (magnitudes > np.abs(phases[0]) / 2).all():
+            magnitudes = np.maximum(magnitudes, np.abs(sequences_of(phases)[NEGATIVE]))
         voltage = np.maximum(magnitudes[V_FROM], magnitudes[V_TO])
         current = np.maximum(magnitudes[I_FROM], magnitudes[I_TO])
         if line.nominal_kv:

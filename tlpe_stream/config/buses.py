@@ -1,12 +1,11 @@
 """A `[[buses]]` table: the channels that measure one busbar."""
 
-from collections import Counter
 from typing import Any, Self
 
 from pydantic import field_validator, model_validator
 
-from tlpe_stream.config.channels import ChannelConfig, fingerprint
-from tlpe_stream.config.fields import Name, Table
+from tlpe_stream.config.channels import ChannelConfig, check_kinds, fingerprint, first_repeated
+from tlpe_stream.config.fields import Name, Rotation, Table
 
 MOST_CHANNELS = 32
 """Of each quantity. Every pair of voltages is compared, so the work grows as their square."""
@@ -19,7 +18,8 @@ class BusConfig(Table):
     name: Name
     voltages: tuple[ChannelConfig, ...]
     currents: tuple[ChannelConfig, ...] = ()
-    """All that leave the bus, or none."""
+    """All that leave the bus, or none. A sum that was given stands here as its terms."""
+    rotation: Rotation = "abc"
     area: Name | None = None
 
     @field_validator("voltages", "currents", mode="before")
@@ -31,23 +31,31 @@ class BusConfig(Table):
             raise ValueError(f"give at most {MOST_CHANNELS} channels; list each bus section apart")
         return given
 
+    @field_validator("currents")
+    @classmethod
+    def _each_ct_apart(cls, currents: tuple[ChannelConfig, ...]) -> tuple[ChannelConfig, ...]:
+        """Each has an error of its own. A breaker between two feeders is in both, and cancels."""
+        terms = [term for current in currents for term in current.terms]
+        signed = {(term.key, term.reversed) for c in currents if c.sum for term in c.terms}
+        cts = tuple(t for t in terms if not {(t.key, False), (t.key, True)} <= signed)
+        if len(cts) > MOST_CHANNELS:
+            raise ValueError(f"give at most {MOST_CHANNELS} CTs; list each bus section apart")
+        return cts
+
     @model_validator(mode="after")
     def _can_be_compared(self) -> Self:
         if not self.voltages:
             raise ValueError("give at least one channel in `voltages`")
         if len(self.currents) == 1:
             raise ValueError("one current cannot sum to zero; list all that leave the bus, or none")
-        if any(current.line_to_line for current in self.currents):
-            raise ValueError("`line_to_line` is for voltages; correct a current with `scale`")
-        for key, count in Counter(channel.key for channel in self.channels).items():
-            if count > 1:
-                label = next(channel.label for channel in self.channels if channel.key == key)
-                raise ValueError(f'"{label}" is listed twice; list each channel once')
+        check_kinds(self.voltages, self.currents)
+        if label := first_repeated(self.channels):
+            raise ValueError(f'"{label}" is listed twice; list each channel once')
         return self
 
     @property
     def channels(self) -> tuple[ChannelConfig, ...]:
-        return self.voltages + self.currents
+        return tuple(channel.rotating(self.rotation) for channel in self.voltages + self.currents)
 
     @property
     def fingerprint(self) -> str:

@@ -1,7 +1,7 @@
 """What the tables have in common: their strictness, and the kinds of value they hold."""
 
 import re
-from typing import Annotated, TypeAlias
+from typing import Annotated, Literal, TypeAlias
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -30,8 +30,13 @@ def _not_blank(name: str) -> str:
     return name
 
 
+def _letters(rotation: object) -> object:
+    return re.sub(r"\W", "", rotation).lower() if isinstance(rotation, str) else rotation
+
+
 # Strict, so that `true` is never read as 1, nor "1.000" as a number of either convention.
 Number: TypeAlias = Annotated[float, Field(strict=True)]
 Flag: TypeAlias = Annotated[bool, Field(strict=True)]
 Duration: TypeAlias = Annotated[float, Field(strict=True), BeforeValidator(_seconds)]
+Rotation: TypeAlias = Annotated[Literal["abc", "acb"], BeforeValidator(_letters)]
 Name: TypeAlias = Annotated[str, Field(max_length=200), AfterValidator(_not_blank)]

@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, field_validator, model_validator
 
 from tlpe_stream.config.channels import ChannelConfig, EndConfig, fingerprint
-from tlpe_stream.config.fields import Flag, Name, Number, Table
+from tlpe_stream.config.fields import Flag, Name, Number, Rotation, Table
 from tlpe_stream.estimation.line_model import Equipment, LineParameters
 
 # Above any real line, and below what the usual wrong unit gives.
@@ -59,6 +59,7 @@ class LineConfig(Table):
     name: Name
     from_end: EndConfig = Field(default=_plain_end("FROM"), alias="from")
     to_end: EndConfig = Field(default=_plain_end("TO"), alias="to")
+    rotation: Rotation = "abc"
     nominal_kv: Number | None = Field(default=None, gt=0)
     r_ohm: Number | None = Field(default=None, ge=0)
     x_ohm: Number | None = None
@@ -113,7 +114,7 @@ class LineConfig(Table):
     def _has_two_ends(self) -> Self:
         if len({"from_end", "to_end"} & self.model_fields_set) == 1:
             raise ValueError("give both `from` and `to`")
-        labels = [channel.label for channel in self.channels]
+        labels = [term.label for channel in self.channels for term in channel.terms]
         for label in labels:
             if labels.count(label) > 1:
                 raise ValueError(f'"{label}" is used twice; a line needs four different channels')
@@ -123,11 +124,20 @@ class LineConfig(Table):
     def channels(self) -> tuple[ChannelConfig, ...]:
         """In the order of `line_model.CHANNELS`."""
         near, far = self.from_end, self.to_end
-        return near.voltage, near.current, far.voltage, far.current
+        given = near.voltage, near.current, far.voltage, far.current
+        return tuple(channel.rotating(self.rotation) for channel in given)
+
+    @property
+    def names_its_channels(self) -> bool:
+        return "from_end" in self.model_fields_set
 
     @property
     def has_phases(self) -> bool:
         return all(channel.has_phases for channel in self.channels)
+
+    @property
+    def has_delta(self) -> bool:
+        return any(end.voltage.delta_shift_deg for end in (self.from_end, self.to_end))
 
     @property
     def nominal_v(self) -> float:

@@ -1,7 +1,7 @@
 """Finds which terminals are the two ends of one line, and leaves the rest unpaired."""
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -81,7 +81,7 @@ class Pairing:
 def pair_terminals(signals: Signals) -> Pairing:
     currents = [current for station in signals.stations for current in station.currents]
     by_rank: dict[tuple[bool, bool, int], list[FoundLine]] = defaultdict(list)
-    for line in _candidates(signals):
+    for line in candidate_lines(signals):
         by_rank[_rank(line)].append(line)
     lines: list[FoundLine] = []
     doubtful: list[tuple[FoundLine, str]] = []
@@ -90,7 +90,7 @@ def pair_terminals(signals: Signals) -> Pairing:
         free = _undominated([line for line in by_rank[rank] if not line.currents & taken])
         for group in rival_groups([line.currents for line in free]):
             for line, doubt in _decide([free[place] for place in group]):
-                doubt = doubt or _own_doubt(line, is_only_pair=len(currents) == 2)
+                doubt = doubt or own_doubt(line, is_only_pair=len(currents) == 2)
                 if doubt:
                     doubtful.append((line, doubt))
                 else:
@@ -114,10 +114,14 @@ def _rank(line: FoundLine) -> tuple[bool, bool, int]:
     return fit.wrong_current_ratio is not None, not fit.is_strong, line.reversals
 
 
-def _candidates(signals: Signals) -> list[FoundLine]:
+def candidate_lines(
+    signals: Signals, is_tried: Callable[[Signal, Signal, bool], bool] = lambda *_: True
+) -> list[FoundLine]:
     """Every pair of currents that could be a line, with the voltages that suit it best."""
     options: dict[tuple[Signal, bool, Signal, bool], list[FoundLine]] = defaultdict(list)
     for ends in shortlisted(terminals_of(signals)):
+        if not is_tried(ends[0].current, ends[1].current, ends[1].reversed):
+            continue
         phasors = [[e.voltage.values, e.current.values * (-1 if e.reversed else 1)] for e in ends]
         if fit := fit_pair(np.concatenate(phasors), signals.frequency_offset):
             near, far = (e._replace(reversed=e.reversed != fit.is_backwards) for e in ends)
@@ -199,7 +203,7 @@ def _decide(rivals: list[FoundLine]) -> Iterator[tuple[FoundLine, str | None]]:
     yield from ((rivals[place], OTHER_WAY) for place in sorted(other_ways))
 
 
-def _own_doubt(line: FoundLine, is_only_pair: bool) -> str | None:
+def own_doubt(line: FoundLine, is_only_pair: bool) -> str | None:
     """Coincidences come of trying many pairs, so the only pair of a source needs less proof."""
     fit = line.fit
     if fit.wrong_current_ratio:

@@ -1,17 +1,21 @@
 """Reduces each station's phasors to the positive-sequence signals that a line's end could use."""
 
+import cmath
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain, permutations
+from itertools import permutations
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Station
 from tlpe_stream.config.channels import TURN_120
+from tlpe_stream.discovery.phase_names import PhaseSet, phase_sets, sequence_sets
 from tlpe_stream.discovery.survey import Mask, Sample, SampledChannel, StreamSurvey
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE, sequences_of
 
 MIN_SAMPLES = 30
 
@@ -19,7 +23,8 @@ _MAX_SAMPLES = 1800
 # How far a device's own positive sequence may be from ours.
 _SAME_SIGNAL = 0.01
 _NEIGHBOURS = 12
-_PHASE_LETTERS = ("ABC", "RYB", "RST")
+# The same for its other two, against the phases' size and against their own.
+_SAME_SEQUENCE, _SAME_SMALL_SIGNAL = 0.003, 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +34,11 @@ class Signal:
     channels: tuple[SampledChannel, ...]
     values: Complexes
     magnitude: float
+    is_acb: bool | None = None
+    """`channels` peak in their order. This says whether that is A, C, B, if letters are known."""
+    is_delta: bool = False
+    terms: tuple[tuple["Signal", int], ...] = ()
+    """Of a sum of currents, each with its sign. `channels` are then the first term's."""
 
     @property
     def kind(self) -> str:
@@ -40,6 +50,9 @@ class Signal:
 
     @property
     def name(self) -> str:
+        if self.terms:
+            signed = (f"{'+' if sign > 0 else '-'} {term.name}" for term, sign in self.terms)
+            return " ".join(signed).removeprefix("+ ")
         return self.channels[0].name + "".join(f"+{c.channel.name}" for c in self.channels[1:])
 
 
@@ -120,32 +133,85 @@ def _reduced(signals: list[Signal]) -> StationSignals:
 
 
 def _positive_sequences(signals: list[Signal]) -> list[Signal]:
-    """Combine each set of three phases. It replaces the device's own positive sequence."""
-    singles, combined = list(signals), []
-    balanced = (phases for phases in _candidate_sets(signals) if _is_balanced(*phases))
-    for a, b, c in chain(balanced, _sets_by_name(signals)):
-        if all(phase in singles for phase in (a, b, c)):
-            singles = [signal for signal in singles if signal not in (a, b, c)]
-            values = (a.values + TURN_120 * b.values + TURN_120**2 * c.values) / 3
-            combined.append(Signal(a.channels + b.channels + c.channels, values, a.magnitude))
+    """Combine each set of three phases. It replaces the device's own sequences."""
+    channels = {place: signal.channels[0].channel for place, signal in enumerate(signals)}
+    named: dict[tuple[Signal, ...], PhaseSet] = {}
+    for each in phase_sets(channels):
+        named.setdefault(tuple(signals[place] for place in each.places), each)
+    singles = [
+        s for k, s in enumerate(signals) if channels[k].component not in ("zero", "negative")
+    ]
+    combined = []
+    for phases in _sets(signals, named):
+        if all(phase in singles for phase in phases):
+            lettered = next((each for each in named if set(each) == set(phases)), None)
+            combined.append(_combined(lettered or phases, named[lettered] if lettered else None))
+            singles = [s for s in singles if s not in phases and not _is_sequence_of(s, phases)]
     for signal in combined:
-        twin = next((s for s in singles if _ratio_misfit(s, signal, 1) < _SAME_SIGNAL), None)
+        twin = next((s for s in singles if _is_positive_sequence_of(s, signal)), None)
         if twin:
             singles.remove(twin)
+    for zero, positive, negative in (
+        [signals[k] for k in each] for each in sequence_sets(channels)
+    ):
+        if (
+            max(zero.magnitude, negative.magnitude)
+            < assumptions.UNBALANCE_OF_A_SET * positive.magnitude
+        ):
+            singles = [signal for signal in singles if signal not in (zero, negative)]
     return sorted(singles + combined, key=lambda signal: signal.channels[0].column)
 
 
-def _sets_by_name(signals: list[Signal]) -> Iterator[tuple[Signal, Signal, Signal]]:
-    """A small current, or a voltage with a dead phase, is too unbalanced to be found otherwise."""
-    by_name = {signal.channels[0].channel.name.upper(): signal for signal in signals}
-    for name, first in by_name.items():
-        for place, letter in enumerate(name):
-            for letters in (letters for letters in _PHASE_LETTERS if letters[0] == letter):
-                second, third = (name[:place] + other + name[place + 1 :] for other in letters[1:])
-                if second in by_name and third in by_name:
-                    phases = first, by_name[second], by_name[third]
-                    if _lags(first, phases[1]) and _lags(phases[2], first):  # not bays A, B and C
-                        yield phases
+def _sets(
+    signals: list[Signal], named: dict[tuple[Signal, ...], PhaseSet]
+) -> Iterator[tuple[Signal, ...]]:
+    """A small current, or a voltage with a dead phase, is too unbalanced to go by its data."""
+    yield from (phases for phases, each in named.items() if each.is_typed)
+    untyped = [signal for signal in signals if signal.channels[0].channel.component != "positive"]
+    yield from (phases for phases in _candidate_sets(untyped) if _is_balanced(*phases))
+    for (a, b, c), each in named.items():
+        rotates = (_lags(a, b) and _lags(c, a)) or (_lags(a, c) and _lags(b, a))
+        if rotates and not each.may_be_feeders:  # nor bays A, B and C
+            yield a, b, c
+
+
+def _combined(phases: tuple[Signal, ...], named: PhaseSet | None) -> Signal:
+    """`phases` are in the order of their letters if they are `named`, and else as they peak."""
+    sequences = sequences_of(np.array([phase.values for phase in phases]))
+    sizes = np.nansum(np.abs(sequences), axis=1)
+    is_acb = bool(sizes[NEGATIVE] > sizes[POSITIVE])
+    a, b, c = (phase.channels for phase in phases)
+    is_delta = bool(named and named.is_delta)
+    factor = cmath.rect(3**-0.5, math.radians(30 if is_acb else -30)) if is_delta else 1
+    return Signal(
+        a + c + b if is_acb else a + b + c,
+        factor * sequences[NEGATIVE if is_acb else POSITIVE],
+        abs(factor) * phases[0].magnitude,
+        is_acb if named else None,
+        is_delta,
+    )
+
+
+def _is_positive_sequence_of(single: Signal, whole: Signal) -> bool:
+    """A delta's may or may not have been converted."""
+    factors = [
+        1,
+        *(cmath.rect(math.sqrt(3), k * math.pi / 6) for k in (-1, 0, 1) if whole.is_delta),
+    ]
+    return any(_ratio_misfit(single, whole, factor) < _SAME_SIGNAL for factor in factors)
+
+
+def _is_sequence_of(single: Signal, phases: tuple[Signal, ...]) -> bool:
+    """The zero or the negative one, or three times that, as relays give 3I0 and 3I2."""
+    size = phases[0].magnitude
+    if single.magnitude > size / 2:
+        return False
+    sequences = sequences_of(np.array([phase.values for phase in phases]))
+    candidates = np.multiply.outer([1, 3, -3], sequences)
+    misses = np.abs(candidates - single.values).reshape(9, -1)
+    misses = misses[:, np.isfinite(misses).all(axis=0)]
+    limit = max(_SAME_SEQUENCE * size, _SAME_SMALL_SIGNAL * single.magnitude)
+    return bool(misses.size and np.median(misses, axis=1).min() < limit)
 
 
 def _candidate_sets(signals: list[Signal]) -> Iterator[tuple[Signal, Signal, Signal]]:

@@ -22,12 +22,14 @@ class Samples:
     frequency_hz: Floats | None = None
     """(n,) as a PMU reports it, with NaN where it does not."""
     phases: Complexes | None = None
-    """(3, 4, n) phases A, B and C of each of CHANNELS, where both ends have them."""
+    """(3, 4, n) each of CHANNELS' phases in the order of their rotation, if all have them."""
     neighbours: Complexes | None = None
     """(circuits, 2, n) the positive-sequence currents into each coupled circuit, beside this
     line's from end and its to end: zero while it is open, and NaN while they are unknown."""
     neighbours_zero: Complexes | None = None
     """Their zero-sequence currents likewise, with NaN for a circuit that has no phases."""
+    delta_phases: Complexes | None = None
+    """In place of `phases` where an end's VTs are in delta: both voltages are in delta form."""
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -38,7 +40,7 @@ class Samples:
 
     def _arrays(self) -> tuple[Any, ...]:
         optional = self.frequency_hz, self.phases, self.neighbours, self.neighbours_zero
-        return self.time_s, self.phasors, *optional
+        return self.time_s, self.phasors, *optional, self.delta_phases
 
     @classmethod
     def joined(cls, parts: Sequence["Samples"]) -> "Samples":

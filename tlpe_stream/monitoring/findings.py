@@ -1,6 +1,6 @@
 """What a detector found wrong, in numbers. `alerts` decides whether to alert, and in what words."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import StrEnum, auto
 from typing import Any, Literal, NamedTuple, TypeAlias
@@ -60,6 +60,8 @@ GAIN_CAUSES = frozenset(
     map(Cause, ["step", "creep", "offset", "clock", "clock_creep", "gross_error", "wrong_ratio"])
 )
 """Their size is the logarithm of the suspects' gain against their rivals'."""
+
+_IN_ACB: dict[Phase, Phase] = {"a": "a", "b": "c", "c": "b"}
 
 NamedBy: TypeAlias = Literal["bus", "lines_agree", "lines_see_nothing"]
 
@@ -132,6 +134,22 @@ class Finding:
     def is_sudden(self) -> bool:
         """It began at one instant, so any line that shares the instrument must have seen it too."""
         return self.cause in (Cause.STEP, Cause.CLOCK_STEP)
+
+    @property
+    def phases(self) -> Sequence[Phase]:
+        """Its one phase, or the two that share the fault, or none."""
+        return [self.phase] if self.phase else self.figures.get("phases", [])
+
+    def in_rotation(self, rotation: str) -> "Finding":
+        """With the grid's letters. A line's detectors go by the order in which the phases peak."""
+        if rotation == "abc":
+            return self
+        figures = {**self.figures, "rotation": rotation}
+        if "phases" in figures:
+            figures["phases"] = sorted(_IN_ACB[phase] for phase in figures["phases"])
+        if "aligned_v" in figures:
+            figures["aligned_v"] = [figures["aligned_v"][place] for place in (0, 2, 1)]
+        return replace(self, phase=self.phase and _IN_ACB[self.phase], figures=figures)
 
     def blaming(self, channels: tuple[int, ...], named_by: NamedBy | None = None) -> "Finding":
         """With these as the only suspects, if they are one of its two sides."""

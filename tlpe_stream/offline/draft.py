@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +25,7 @@ _PREAMBLE = [
     "# reported, give each line the database's values, as `tlpe model` does from a network model.",
 ]
 _MAX_NAME_PART = 90
+_ACB = {"rotation": "acb"}
 
 
 class Draft:
@@ -77,8 +78,9 @@ class Draft:
             yield ["[recording.channels]", *_entries(channels)]
 
     def _line(self, line: FoundLine) -> dict[str, Any]:
-        near, far = line.ends
-        return {"name": self._name(line), "from": self._end(near), "to": self._end(far)}
+        is_acb = _rotate_acb(signal for end in line.ends for signal in (end.voltage, end.current))
+        near, far = (self._end(end, is_acb) for end in line.ends)
+        return {"name": self._name(line), "from": near, "to": far} | (_ACB if is_acb else {})
 
     def _name(self, line: FoundLine) -> str:
         currents = [end.current.channels[0] for end in line.ends]
@@ -99,31 +101,45 @@ class Draft:
         name = _place_of(bus)
         if self._buses_at[name] > 1:
             name += f" {bus.voltages[0].magnitude * math.sqrt(3) / 1e3:.0f} kV"
+        is_acb = _rotate_acb([*bus.voltages, *(end.current for end in bus.currents)])
         table = {
             "name": self._unique(name),
-            "voltages": [self._channel(voltage, is_reversed=False) for voltage in bus.voltages],
-            "currents": [self._channel(end.current, end.reversed) for end in bus.currents],
+            "voltages": [self._channel(voltage, is_acb) for voltage in bus.voltages],
+            "currents": [self._channel(end.current, is_acb, end.reversed) for end in bus.currents],
         }
-        return {key: value for key, value in table.items() if value}
+        return {key: value for key, value in table.items() if value} | (_ACB if is_acb else {})
 
     def _unique(self, name: str) -> str:
         self._names[name] += 1
         return name if self._names[name] == 1 else f"{name} ({self._names[name]})"
 
-    def _end(self, terminal: Terminal) -> dict[str, Any]:
+    def _end(self, terminal: Terminal, is_acb: bool) -> dict[str, Any]:
         return {
-            "voltage": self._channel(terminal.voltage, is_reversed=False),
-            "current": self._channel(terminal.current, terminal.reversed),
+            "voltage": self._channel(terminal.voltage, is_acb),
+            "current": self._channel(terminal.current, is_acb, terminal.reversed),
         }
 
-    def _channel(self, signal: Signal, is_reversed: bool) -> Any:
+    def _channel(self, signal: Signal, is_acb: bool, is_reversed: bool = False) -> Any:
         """By name, unless another channel has the same name."""
-        names = [channel.name for channel in signal.channels]
-        corrections = {"reversed": True} if is_reversed else {}
+        corrections: dict[str, Any] = {"reversed": True} if is_reversed else {}
+        if signal.terms:
+            terms = [self._channel(term, is_acb, sign < 0) for term, sign in signal.terms]
+            return {"sum": terms, **corrections}
+        if signal.is_delta:
+            corrections |= {"line_to_line": True, "angle_deg": 30 if signal.is_acb else -30}
+        first, *others = signal.channels
+        channels = [first, *(reversed(others) if is_acb else others)]
+        names = [channel.name for channel in channels]
         if any(self._name_counts[name.casefold()] > 1 for name in names):
-            index = _one_or_all([channel.index for channel in signal.channels])
-            return {"idcode": signal.channels[0].station.idcode, "index": index, **corrections}
-        return {"channel": _one_or_all(names), **corrections} if is_reversed else _one_or_all(names)
+            index = _one_or_all([channel.index for channel in channels])
+            return {"idcode": first.station.idcode, "index": index, **corrections}
+        return {"channel": _one_or_all(names), **corrections} if corrections else _one_or_all(names)
+
+
+def _rotate_acb(signals: Iterable[Signal]) -> bool:
+    """Whether all do whose letters are known. Otherwise phases are listed as they peak."""
+    parts = (part for signal in signals for part, _ in signal.terms or [(signal, 1)])
+    return {part.is_acb for part in parts} - {None} == {True}
 
 
 def _place_of(bus: FoundBus) -> str:
@@ -134,6 +150,8 @@ def _place_of(bus: FoundBus) -> str:
 def _advice(line: FoundLine) -> Iterator[str]:
     if line.reversals:
         yield "# `reversed`: that current is measured flowing out of the line, not into it."
+    if any(end.current.terms for end in line.ends):
+        yield "# `sum`: check that it has each of the line's breakers, also one that was open."
     voltage_v = line.ends[0].voltage.magnitude
     if looks_line_to_line(voltage_v):
         yield f"# {voltage_v / 1e3:.0f} kV looks line-to-line. If so, give each voltage as"

@@ -15,6 +15,7 @@ from tlpe_adapters.recordings import RecordingOptions, read_recordings
 from tlpe_adapters.recordings.files import stem_of
 from tlpe_adapters.recordings.reading import recordings_in, with_guessed_columns
 from tlpe_stream.config import Config
+from tlpe_stream.discovery.breaker_sums import with_sums
 from tlpe_stream.discovery.buses import find_buses
 from tlpe_stream.discovery.pairing import pair_terminals
 from tlpe_stream.discovery.signals import signals_of
@@ -35,7 +36,7 @@ class Inspection:
 
     def __post_init__(self) -> None:
         signals = signals_of(self.streams)
-        self.pairing = pair_terminals(signals)
+        self.pairing = with_sums(signals, pair_terminals(signals))
         self.buses = find_buses(signals, self.pairing)
 
 

@@ -1,18 +1,18 @@
 """Finds the two ends of a recording's only line, where no configuration names them."""
 
 import logging
-import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from tlpe_adapters.batch import THREE_PHASE_LINE_STATIONS, Batch, Drops, Station
+from tlpe_adapters.batch import LINE_STATIONS, THREE_PHASE_LINE_STATIONS, Batch, Drops, Station
 from tlpe_adapters.recordings import read_recordings
 from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.discovery.phase_names import PhaseSet, may_be_a_sequence, phase_sets
 from tlpe_stream.offline.draft import Draft
 from tlpe_stream.offline.inspection import Inspection, inspect_recordings
 from tlpe_stream.offline.progress import Progress
@@ -22,8 +22,6 @@ log = logging.getLogger(__name__)
 
 # Enough for each of a line's streams to have shown itself.
 _FIRST_BATCHES = 16
-_PHASE_LETTERS = ("ABC", "RYB", "RST", "123")
-_SEQUENCE_WORDS = re.compile(r"seq|pos|neg|zero", re.I)
 
 
 def only_line_in(paths: Sequence[Path], config: Config, progress: Progress) -> LineConfig | None:
@@ -31,17 +29,23 @@ def only_line_in(paths: Sequence[Path], config: Config, progress: Progress) -> L
     batches = list(islice(read_recordings(paths, config.recording, Drops()), _FIRST_BATCHES))
     stations = list(dict.fromkeys(s for batch in batches for s in batch.layout.stations))
     stations.sort(key=lambda station: station.idcode)
-    named = _by_names(stations)
-    if [(s.name, s.channels) for s in stations] == [
-        (s.name, s.channels) for s in THREE_PHASE_LINE_STATIONS
-    ]:
+    plain = [station for station in stations if station.name in ("FROM", "TO")]
+    if config.lines[0].names_its_channels and _names_of(plain) == _names_of(LINE_STATIONS):
+        stations = plain  # they are what FROM/V means, whatever other streams there are
+    named = _by_names(stations, config.lines[0].rotation)
+    if _names_of(stations) in map(_names_of, (LINE_STATIONS, THREE_PHASE_LINE_STATIONS)):
         return named
     found = _only_drafted_line(inspect_recordings(paths, config, progress))
     line = named if found is None or (named and _reorders_some_phases(found, named)) else found
     if line:
         _announce(line)
-        _warn_of_line_to_line(batches)
+        if not line.has_delta:
+            _warn_of_line_to_line(batches)
     return line
+
+
+def _names_of(stations: Sequence[Station]) -> list[str]:
+    return [f"{station.name}/{c.name}" for station in stations for c in station.channels]
 
 
 def _only_drafted_line(inspection: Inspection) -> LineConfig | None:
@@ -50,46 +54,36 @@ def _only_drafted_line(inspection: Inspection) -> LineConfig | None:
     return Config.model_validate(tomllib.loads(Draft(inspection).text()), by_name=False).lines[0]
 
 
-def _by_names(stations: Sequence[Station]) -> LineConfig | None:
+def _by_names(stations: Sequence[Station], rotation: str) -> LineConfig | None:
     if len(stations) != 2 or len({(station.name, station.idcode) for station in stations}) < 2:
         return None
     share_a_name = stations[0].name.casefold() == stations[1].name.casefold()
     ends: dict[str, dict[str, Any]] = {"from": {}, "to": {}}
     for station, end in zip(stations, ends.values(), strict=True):
         for kind in ("voltage", "current"):
-            places = _only_signal(station, kind)
-            if not places:
+            if not (signal := _only_signal(station, kind)):
                 return None
+            places = signal.places
             names = [f"{station.name}/{station.channels[place].name}" for place in places]
             by_position = {"idcode": station.idcode, "index": [place + 1 for place in places]}
             is_unique = len({channel.name for channel in station.channels}) == len(station.channels)
-            end[kind] = names if is_unique and not share_a_name else by_position
-    return LineConfig.model_validate({"name": "line", **ends})
+            end[kind] = {"channel": names} if is_unique and not share_a_name else by_position
+            if signal.is_delta:
+                end[kind] |= {"line_to_line": True, "angle_deg": 30 if rotation == "acb" else -30}
+    return LineConfig.model_validate({"name": "line", "rotation": rotation, **ends})
 
 
-def _only_signal(station: Station, kind: str) -> list[int]:
-    """The place of the only channel, or of the only three phases, beside which may be sequences."""
-    names = {n: c.name.upper() for n, c in enumerate(station.channels) if c.kind == kind}
-    if len(names) == 1:
-        return list(names)
-    for places, pattern in _phase_sets(names):
-        others = (name for place, name in names.items() if place not in places)
-        if all(pattern.fullmatch(name) or _SEQUENCE_WORDS.search(name) for name in others):
-            return places
-    return []
-
-
-def _phase_sets(names: dict[int, str]) -> Iterator[tuple[list[int], re.Pattern[str]]]:
-    """Names that differ only in a phase letter, with a pattern for their sequences' names."""
-    places = {name: place for place, name in names.items()}
-    for letters in _PHASE_LETTERS:
-        for name in places:
-            for mark in re.finditer(letters[0], name):
-                before, after = name[: mark.start()], name[mark.end() :]
-                phases = [before + letter + after for letter in letters]
-                if all(phase in places for phase in phases):
-                    sequence = re.compile(f"{re.escape(before)}[PNZ012+-]{re.escape(after)}")
-                    yield [places[phase] for phase in phases], sequence
+def _only_signal(station: Station, kind: str) -> PhaseSet | None:
+    """The only channel, or the only three phases, beside which may be sequences."""
+    channels = {n: channel for n, channel in enumerate(station.channels) if channel.kind == kind}
+    others = {n for n, c in channels.items() if c.component in ("zero", "negative")}
+    if len(rest := channels.keys() - others) == 1:
+        return PhaseSet(tuple(rest), "")
+    for each in phase_sets(channels):
+        phase_a, beside = channels[each.places[0]], channels.keys() - each.places
+        if all(may_be_a_sequence(channels[n], phase_a, each.letters) for n in beside):
+            return each
+    return None
 
 
 def _reorders_some_phases(found: LineConfig, named: LineConfig) -> bool:

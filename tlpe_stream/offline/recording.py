@@ -5,11 +5,11 @@ from collections.abc import Generator, Iterator, Sequence
 from itertools import chain, islice
 from pathlib import Path
 
-from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Station
+from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Layout, Station
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings import read_recordings, separate_recordings
 from tlpe_stream.alignment.line_track import LineTrack
-from tlpe_stream.alignment.routing import holds_one_line
+from tlpe_stream.alignment.routing import Directory, holds_one_line
 from tlpe_stream.alignment.track import Track
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.offline.inspection import line_name_of
@@ -38,7 +38,7 @@ class Recording:
         self._first: list[Batch] = []
         if len(config.lines) == 1 and _has_plain_channels(config.lines[0]):
             self._first = list(islice(self._batches, 1))
-            if self._first and not holds_one_line(self._first[0].layout):
+            if self._first and not _can_take_as_it_is(config.lines[0], self._first[0].layout):
                 self._find_ends(config.lines[0])
 
     def __str__(self) -> str:
@@ -72,8 +72,7 @@ class Recording:
             raise self._not_one_line(is_one_station and len(self.paths) == 2)
         self._must_stay_one_line = False
         if found:
-            ends = {"from_end": found.from_end, "to_end": found.to_end}
-            self.config = _with_lines(self.config, [line.model_copy(update=ends)])
+            self.config = _with_lines(self.config, [_with_channels_of(found, line)])
 
     def _not_one_line(self, may_be_two_ends: bool = False) -> InputError:
         hint = " If the files are its ends, check that they cover the same time." * may_be_two_ends
@@ -146,11 +145,26 @@ def _has_plain_channels(line: LineConfig) -> bool:
     return line.fingerprint == LineConfig(name=line.name).fingerprint
 
 
+def _can_take_as_it_is(line: LineConfig, layout: Layout) -> bool:
+    """The aligner finds the channels of a line that names none, but FROM/V only under that name."""
+    if line.names_its_channels:
+        return all(map(Directory(layout).find, line.channels))
+    return holds_one_line(layout)
+
+
+def _with_channels_of(found: LineConfig, line: LineConfig) -> LineConfig:
+    near, far = (
+        end.model_copy(update={"reactor_mvar": given.reactor_mvar})
+        for end, given in ((found.from_end, line.from_end), (found.to_end, line.to_end))
+    )
+    return line.model_copy(update={"from_end": near, "to_end": far, "rotation": found.rotation})
+
+
 def _lines_in(path: Path, config: Config) -> Sequence[LineConfig]:
     """Tables without channels would all fit the same data, so only a name can choose among them."""
     if named := _lines_named(config, line_name_of(path)):
         return named
-    rivals = [line.name for line in config.lines if "from_end" not in line.model_fields_set]
+    rivals = [line.name for line in config.lines if not line.names_its_channels]
     if len(rivals) > 1:
         raise InputError(
             f'{path}: this could be line "{rivals[0]}" or "{rivals[1]}" of the configuration. '

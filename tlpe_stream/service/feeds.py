@@ -85,5 +85,5 @@ def has_long_names(config: Config) -> bool:
     """Whether a channel is spelt as only a CFG-3 can spell it."""
     channels = [channel for line in config.lines for channel in line.channels]
     channels += [channel for bus in config.buses for channel in (*bus.voltages, *bus.currents)]
-    names = (name.partition("/") for channel in channels for name in channel.channel)
+    names = (name.partition("/") for c in channels for term in c.terms for name in term.channel)
     return any(len(part.encode()) > CFG2_NAME_BYTES for name in names for part in name)

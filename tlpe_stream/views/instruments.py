@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 from tlpe_stream.estimation.line_model import PHASES, Phase
@@ -85,12 +86,19 @@ def instrument_views(report: InstrumentsReport) -> Iterator[InstrumentView]:
     for bus in report.buses:
         for place, key in enumerate(bus.keys):
             places.setdefault(key, (bus, place))
-    for key, instrument in report.instruments.items():
+    parts = {each.part_of: each for each in report.instruments.values() if each.part_of}
+    for key, whole in report.instruments.items():
+        if whole.part_of:  # it is shown with its set
+            continue
         own, on_bus = alerts.get(key, ()), places.get(key)
-        for phase in _EVERY_PHASE if instrument.channel.has_phases else (None,):
-            gain = gains.get((key, phase))
+        is_wye = whole.channel.has_phases and not whole.channel.delta_shift_deg
+        for phase in _EVERY_PHASE if is_wye else (None,):
+            gain, instrument = gains.get((key, phase)), whole
             shown = [alert for alert in own if alert.phase == phase] if phase and own else own
-            if phase and not (gain or shown):
+            if phase and (part := parts.get((key, phase))):
+                instrument = replace(whole, uses=whole.uses + part.uses)
+                shown = list(dict.fromkeys([*shown, *alerts.get(part.channel.key, ())]))
+            elif phase and not (gain or shown):
                 continue
             if on_bus is None:
                 yield InstrumentView(instrument, phase, gain, None, "no_bus", None, shown)

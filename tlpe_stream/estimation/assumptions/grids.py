@@ -20,6 +20,8 @@ DEAD_CHARGING_SHARE = 0.1
 """A live line draws its charging current. This share of it allows for a wrong database. Assumed."""
 LEAST_CHARGING_SIEMENS, OPEN_CIRCUIT_SIEMENS = 1e-6, 1e-5
 """With less current a line is open, or a coupled circuit: 300 m and 3 km of charging. Assumed."""
+OPEN_BREAKER_SHARE = 0.02
+"""Of the largest current of a sum: the most that an open breaker's CT reads. Assumed."""
 LONGEST_FAULT_S = 1.0
 """Backup protection clears a fault within this. Assumed."""
 MODEL_X_OHM_PER_KM, MODEL_LARGEST_SURGE_OHM = (0.04, 1.0), 2000.0

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Protocol
 
 from tlpe_stream.config import Config, LineConfig
-from tlpe_stream.estimation.line_model import ENDS, End, other_end
+from tlpe_stream.estimation.line_model import ENDS, PHASES, End, other_end
 from tlpe_stream.monitoring.findings import AlertKind, Finding, NamedBy, Suspects
 from tlpe_stream.monitoring.registry import Instrument, instruments_of
 
@@ -99,9 +99,11 @@ class Attribution:
         return [(self._lines[name], end) for name, end in uses if name in self._lines]
 
     def _is_suspected_by_its_bus(self, key: str, kind: AlertKind) -> bool:
-        bus = self.buses.get(self.instruments[key].bus or "")
+        instrument = self.instruments[key]
+        bus = self.buses.get(instrument.bus or "")
         return bus is not None and any(
             bus.keys[channel] == key
+            or instrument.part_of in [(bus.keys[channel], p) for p in finding.phases or PHASES]
             for finding in bus.findings
             if _are_alike(finding.kind, kind)
             for channel in finding.suspects.all

@@ -55,7 +55,7 @@ def gather(
     # Clocks come late, since a station's would take in every other fault of its VTs.
     suspected.sort(key=lambda entry: (len(entry[0]), entry[1].kind is AlertKind.CLOCK_ERROR))
     for own_keys, alert in suspected:
-        keys = [originals.get(key, key) for key in own_keys]
+        keys = [originals.get(k, k) for k in (instruments[key].set_key for key in own_keys)]
         if known := next((by_key[key] for key in keys if key in by_key), None):
             known.alerts.append(alert)
         elif len(keys) > 1:

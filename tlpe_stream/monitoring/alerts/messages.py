@@ -105,19 +105,27 @@ def _in_full(finding: Finding, setting: _Setting, undecided: str) -> str:
 
 def _phases_of(finding: Finding, whole: str) -> str:
     """Such as "Phase B of the voltage"."""
-    phases = " and ".join(map(str.upper, finding.figures.get("phases", finding.phase or "")))
+    phases = " and ".join(map(str.upper, finding.phases))
     if not phases:
         return whole[0].upper() + whole[1:]
     return f"Phase{'s' * (len(phases) > 1)} {phases} of {whole}"
+
+
+def _between(finding: Finding, noun: str) -> str:
+    return f"The {noun} between phases {' and '.join(map(str.upper, finding.phases))}"
 
 
 def _gain_error(finding: Finding, setting: _Setting) -> _Text:
     cause, reference = finding.cause, setting.reference
     is_change = cause in (Cause.STEP, Cause.CREEP)
     verb = {Cause.STEP: "has stepped", Cause.CREEP: "has drifted"}.get(cause, "is out of class")
-    if finding.phase and setting.line and not is_change:
-        reference = f"{reference} and " * bool(finding.suspects.rivals) + "the other two phases"
-    symptom = f"{_phases_of(finding, f'a {_INSTRUMENT[finding.quantity]}')} {verb}: "
+    if finding.phases and setting.line and not is_change:
+        others = "the other two phases" if finding.phase else "the other two"
+        reference = f"{reference} and " * bool(finding.suspects.rivals) + others
+    subject = _phases_of(finding, f"a {_INSTRUMENT[finding.quantity]}")
+    if len(finding.phases) == 2:
+        subject = _between(finding, "VT")
+    symptom = f"{subject} {verb}: "
     symptom += f"{setting.suspect} {reads(finding.size)} against {reference}."
     advice = _CHECK[finding.quantity] + f" {_RESET}" * is_change
     if cause is Cause.GROSS_ERROR:
@@ -157,6 +165,9 @@ def _miswired(finding: Finding, setting: _Setting) -> _Text:
     state = finding.cause.removeprefix("phases_")
     at_both = setting.line and not (finding.end or finding.suspects.rivals)
     symptom = _phases_of(finding, f"the {quantity or 'voltage and current'}")
+    is_one_side = len(finding.phases) == 2 and finding.cause is not Cause.PHASES_SWAPPED
+    if is_one_side and quantity == "voltage" and (not setting.line or setting.line.has_delta):
+        symptom, verb = _between(finding, "voltage"), "is"
     symptom += f" {verb} {state}{' at both ends' * bool(at_both)}"
     if "far_v" in figures:
         symptom += (
@@ -168,6 +179,9 @@ def _miswired(finding: Finding, setting: _Setting) -> _Text:
         advice = "Check for a shorted secondary or a test switch left open, and for an open pole."
     elif finding.cause is Cause.DEAD:
         advice = "Check the VT's fuses, miniature breakers and leads, and where it is connected."
+        line = setting.line
+        if line and not line.has_phases and line.channels[finding.suspects.all[0]].has_phases:
+            advice += " If its phases have voltage, check their order against `rotation`."
     elif finding.cause is Cause.REVERSED and (finding.phase or "phases" in figures):
         advice = "Check the polarity of the secondary wiring."
     elif finding.cause is Cause.REVERSED:
@@ -175,6 +189,18 @@ def _miswired(finding: Finding, setting: _Setting) -> _Text:
         if quantity == "current":
             advice += " A current is positive when it flows from the bus into the line."
     return _Text(f"{symptom}.", advice)
+
+
+def _phase_order(finding: Finding, setting: _Setting) -> _Text:
+    if finding.figures.get("rotation") == "acb":
+        symptom = "As they are listed, the phases rotate in the order A, B, C in every channel."
+        return _Text(symptom, "List them by their own letters, or leave `rotation` out.")
+    has_delta = setting.line and setting.line.has_delta
+    return _Text(
+        "The phases rotate in the order A, C, B in every channel.",
+        'Set `rotation = "acb"` on each line and bus that they measure.'
+        + " Voltages between phases then need `angle_deg = 30`." * bool(has_delta),
+    )
 
 
 def _phase_shift(finding: Finding, _: _Setting) -> _Text:
@@ -286,10 +312,7 @@ _CATALOGUE: dict[Cause, Callable[[Finding, _Setting], _Text]] = {
         "{size:.2g} %. The data cannot show which phase.",
         "Compare each phase with another {instrument}'s, and check the neutral.",
     ),
-    Cause.PHASE_ORDER: _fixed(
-        "The phases rotate in the order A, C, B in every channel.",
-        "List them in that order, so that their positive sequence is the grid's.",
-    ),
+    Cause.PHASE_ORDER: _phase_order,
     Cause.QUANTITIES_SWAPPED: _fixed(
         "The current has the size of a voltage, and the voltage that of a current.",
         "Check whether `voltage` and `current` are swapped.",

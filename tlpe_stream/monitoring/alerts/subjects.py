@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 
 from tlpe_stream.config import BusConfig, LineConfig
 from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
-from tlpe_stream.estimation.line_model import PHASES
 from tlpe_stream.monitoring.alerts import AlertEvent, messages
 from tlpe_stream.monitoring.alerts.attribution import Attribution
 from tlpe_stream.monitoring.findings import AlertKind, Finding, Suspects
@@ -51,7 +50,8 @@ class LineSubject:
             channel = self.config.channels[finding.suspects.channels[0]]
             bus = self.attribution.instruments[channel.key].bus
             if quantity and channel.has_phases:
-                name = channel.labels[PHASES.index(phase)] if phase else None
+                is_one_phasor = channel.delta_shift_deg and finding.phases
+                name = channel.label_of(finding.phases) if phase or is_one_phasor else None
             elif quantity:  # a line that names no channels has FROM/VA for FROM/V
                 name = channel.label + (phase or "").upper()
         text, line = messages.on_line(finding, self.config), self.config.name
@@ -83,7 +83,9 @@ class BusSubject:
     def alert(self, finding: Finding, time_s: float) -> AlertEvent:
         own = [self.attribution.instruments[channel.key] for channel in self.config.channels]
         suspects, phase = finding.suspects, finding.phase
-        names, rivals = ([own[channel].name(phase) for channel in side] for side in suspects)
+        names, rivals = (
+            [own[channel].channel.label_of(finding.phases) for channel in side] for side in suspects
+        )
         line, end = next((use for k in suspects.all for use in own[k].uses), (None, None))
         end, name = (end, names[0]) if names and not rivals else (None, None)
         text, kind, bus = messages.on_bus(finding, names, rivals), finding.kind, self.config.name

@@ -39,6 +39,7 @@ class LineWatch:
 
     def __init__(self, line: LineConfig, baseline_s: float | None) -> None:
         """Without `baseline_s` it is for one estimate of a recording, and ignores the noise."""
+        self._rotation = line.rotation
         self._is_live = baseline_s is not None
         blocks = max(_MIN_BASELINE_BLOCKS, round((baseline_s or 1800) / BLOCK_S))
         solve_every_s = SOLVE_EVERY_S if self._is_live else _RECORDING_SOLVE_EVERY_S
@@ -52,7 +53,7 @@ class LineWatch:
         self._slopes: Slopes | None = None
         self._gains = GainDetector(blocks, len(line.coupled_with))
         self._noise = NoiseDetector(blocks)
-        self.standing = StandingDetector(line.accuracy_class)
+        self.standing = StandingDetector(line.accuracy_class, line.rotation)
         """To be shown all samples, those of a miswired line too."""
         self._phase_noise = PhaseNoiseDetector(blocks)
         self._creep = CreepDetector(self._gains.errors)
@@ -173,7 +174,7 @@ class LineWatch:
         noise = self._noise.residual_variances(self._slopes)
         baselines, distances = self._mixtures.compare(mixtures, noise)
         shift = {"voltage": self._shift("voltage"), "current": self._shift("current")}
-        of_phases = self._phase_noise.growth
+        of_phases = self._phase_noise.growth_by_letter(self._rotation)
         return Drift(progress, baselines, self._noise.ratios(), shift, distances, of_phases)
 
     def _shift(self, quantity: Measurand) -> Shift:
@@ -183,12 +184,13 @@ class LineWatch:
 
     def findings(self) -> list[Finding]:
         gains = self._gains
-        return [
+        found = [
             *(f for f in self.standing.errors if not gains.is_known(f.quantity, f.phase)),
             *gains.findings(),
             *(f for f in self._noise.findings() if not self._phase_noise.explains(f)),
             *self._phase_noise.findings(),
         ]
+        return [finding.in_rotation(self._rotation) for finding in found]
 
     def saved_state(self) -> dict[str, Any]:
         """All but the calibrator's rows."""

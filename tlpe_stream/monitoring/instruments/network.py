@@ -17,6 +17,7 @@ from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import PHASES, Floats, Measurand, Phase
 from tlpe_stream.estimation.network import Link, solve_network
 from tlpe_stream.monitoring.detectors.bus.report import BusLikelihood
+from tlpe_stream.monitoring.detectors.common.parts import roots, squares
 from tlpe_stream.monitoring.registry import Instrument
 
 # A bus's own voltage is a node like the VTs', of which nothing is known beforehand.
@@ -30,6 +31,8 @@ _NEVER_AVERAGED = {
     "voltage": assumptions.VOLTAGE_WANDER * 0.5,
     "current": assumptions.CT_CURVE_MISMATCH,
 }
+# The share of an instrument's variance by which one phase differs from the mean of the three.
+_PHASE_SHARE = (1 - assumptions.PHASES_ALIKE) * 2 / 3
 _NOTHING = Likelihood(np.zeros((8, 8)), np.zeros(8))
 _CORRECTIONS = attrgetter("scale", "angle_deg", "line_to_line")
 _DIFFERENCE = np.array([[1.0, 0.0, -1.0, 0.0], [0.0, 1.0, 0.0, -1.0]])
@@ -68,18 +71,30 @@ class NetworkSolve:
         graph = _Graph(self.instruments, self.buses)
         links = [graph.line_link(line, likelihood) for line, likelihood in self.lines]
         links += [link for bus in self.buses for link in graph.bus_links(bus)]
-        solution = solve_network(np.array(graph.priors), links)
+        unbalances = {
+            phase_key: unbalance
+            for bus in self.buses
+            for phase_key, unbalance in _unbalances(bus, self.instruments)
+        }
+        parts = {key: each.part_of for key, each in self.instruments.items() if each.part_of}
         observed = {
             node for link in links if link.likelihood.information.any() for node in link.nodes
         }
+        links += [graph.part_link(key, part, unbalances.get(part)) for key, part in parts.items()]
+        solution = solve_network(np.array(graph.priors), links)
         errors, deviations = solution.mean.tolist(), solution.uncertainty.tolist()
         gains: dict[tuple[str, Phase | None], Gain] = {
             (key, None): _gain(errors[node], deviations[node], self.instruments[key].quantity)
             for key, node in graph.nodes.items()
             if node in observed
         }
-        for bus in self.buses:
-            gains |= _phase_gains(bus, gains, self.instruments)
+        for (key, phase), unbalance in unbalances.items():
+            if whole := gains.get((key, None)):
+                deviation = roots(squares(whole.deviation) + squares(unbalance.deviation))
+                gains[key, phase] = Gain(whole.error + unbalance.error, deviation)
+        gains |= {
+            part: gains.pop((key, None)) for key, part in parts.items() if (key, None) in gains
+        }
         priors, bad_data = {}, set()
         for place, (line, _) in enumerate(self.lines):
             if solution.is_bad_data[place]:
@@ -117,6 +132,10 @@ class _Graph:
         self.priors = [
             _prior(copies, self._faults.get(key, 0.0)) for key, copies in members.items()
         ]
+        for key, instrument in instruments.items():
+            if instrument.part_of:  # its set's prior speaks for it
+                self.priors[self.nodes[key]] = _ANY_VOLTAGE, _ANY_VOLTAGE
+                self._faults[key] += 3 * self._faults[instrument.part_of[0]]
 
     def line_link(self, line: LineConfig, likelihood: Likelihood | None) -> Link:
         likelihood = likelihood or _NOTHING
@@ -136,25 +155,39 @@ class _Graph:
         for section in bus.sections:
             self.priors.append((_ANY_VOLTAGE, _ANY_VOLTAGE))
             for channel, level, deviation in section:
-                weighted = _DIFFERENCE.T / (deviation.real**2, deviation.imag**2)
-                likelihood = Likelihood(weighted @ _DIFFERENCE, weighted @ (level.real, level.imag))
                 nodes = (self.nodes[bus.report.keys[channel]], len(self.priors) - 1)
-                yield Link(nodes, likelihood, _TRUST_IN_A_BUS)
+                yield _difference(nodes, Gain(level, deviation))
         if bus.currents:
             keys = bus.report.keys[len(config.voltages) :]
             yield self._link(keys, bus.currents, self._offsets(config.currents, keys))
 
+    def part_link(self, key: str, part_of: tuple[str, Phase], unbalance: Gain | None) -> Link:
+        """Between one phase that is used alone and its set, given what their bus knows of it."""
+        if unbalance is None:
+            spread = complex(*_prior([self._instruments[part_of[0]]], 0.0))
+            fault = self._faults[key] * (1 + 1j)
+            unbalance = Gain(0j, roots(_PHASE_SHARE * squares(spread) + squares(fault)))
+        return _difference((self.nodes[key], self.nodes[part_of[0]]), unbalance)
+
     def _offsets(self, channels: Sequence[ChannelConfig], keys: Sequence[str]) -> Floats:
-        """What these channels' own corrections add to their instruments' gains, polarity aside."""
+        """What these channels' own corrections add to their instruments' gains, wiring aside."""
         offsets = np.zeros(len(channels), complex)
         for place, (own, key) in enumerate(zip(channels, keys, strict=True)):
-            if _CORRECTIONS(first := self._instruments[key].channel) != _CORRECTIONS(own):
-                offsets[place] = cmath.log((own.correction / first.correction) ** 2) / 2
+            first = self._instruments[self._instruments[key].set_key].channel
+            if _CORRECTIONS(first) != _CORRECTIONS(own):  # the sixth power drops any 60 degrees
+                offsets[place] = cmath.log((own.correction / first.correction) ** 6) / 6
         return offsets.view(float)
 
     def _link(self, keys: Sequence[str], likelihood: Likelihood, offsets: Floats) -> Link:
         gradient = likelihood.gradient - likelihood.information @ offsets
         return Link([self.nodes[key] for key in keys], Likelihood(likelihood.information, gradient))
+
+
+def _difference(nodes: tuple[int, int], first_less_second: Gain) -> Link:
+    level, deviation = first_less_second
+    weighted = _DIFFERENCE.T / (deviation.real**2, deviation.imag**2)
+    likelihood = Likelihood(weighted @ _DIFFERENCE, weighted @ (level.real, level.imag))
+    return Link(nodes, likelihood, _TRUST_IN_A_BUS)
 
 
 def _prior(copies: Sequence[Instrument], fault: float) -> tuple[float, float]:
@@ -178,14 +211,13 @@ def _gain(error: Sequence[float], deviation: Sequence[float], quantity: Measuran
     return Gain(complex(*error), complex(*parts))
 
 
-def _phase_gains(
-    bus: BusLikelihood,
-    gains: Mapping[tuple[str, Phase | None], Gain],
-    instruments: Mapping[str, Instrument],
-) -> dict[tuple[str, Phase | None], Gain]:
-    """The bus's own unbalance is not known, so the sound VTs' is taken to average 0."""
+def _unbalances(
+    bus: BusLikelihood, instruments: Mapping[str, Instrument]
+) -> Iterator[tuple[tuple[str, Phase], Gain]]:
+    """Each phase's gain over its set's. The bus's own unbalance is not known, so the sound VTs' is
+    taken to average 0.
+    """
     report, keys = bus.report, bus.report.keys
-    found: dict[tuple[str, Phase | None], Gain] = {}
     in_one_phase = [finding for finding in report.findings if finding.phase]
     faulty = {k for f in in_one_phase if not f.suspects.rivals for k in f.suspects.channels}
     unattributed = max((abs(f.size) / 2 for f in in_one_phase if f.suspects.rivals), default=0.0)
@@ -196,12 +228,7 @@ def _phase_gains(
             continue
         shared = sum(own[channel] for channel in sound) / len(sound)
         priors = np.array([_prior([instruments[keys[channel]]], 0.0) for channel in sound])
-        share = (1 - assumptions.PHASES_ALIKE) * 2 / 3
-        variances = share * (priors**2).sum(axis=0) / len(sound) ** 2 + unattributed**2
-        for group in report.independent_vts:
-            if group[0] in own and (whole := gains.get((keys[group[0]], None))):
-                parts = np.array([whole.deviation.real, whole.deviation.imag])
-                deviation = complex(*np.sqrt(parts**2 + variances))
-                gain = Gain(whole.error + own[group[0]] - shared, deviation)
-                found.update({(keys[channel], phase): gain for channel in group})
-    return found
+        variances = _PHASE_SHARE * (priors**2).sum(axis=0) / len(sound) ** 2 + unattributed**2
+        for group in (group for group in report.independent_vts if group[0] in own):
+            unbalance = Gain(own[group[0]] - shared, complex(*np.sqrt(variances)))
+            yield from (((keys[channel], phase), unbalance) for channel in group)

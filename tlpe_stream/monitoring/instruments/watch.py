@@ -171,6 +171,7 @@ class InstrumentWatch:
         """Have the buses learn this line's instruments anew. Returns their names."""
         line = self._lines[name]
         keys = {channel.key for channel in line.config.channels}
+        keys |= {self.instruments[key].set_key for key in keys}
         line.forget()
         buses = {bus for key in keys if (bus := self.instruments[key].bus)}
         for monitor in (self.buses[bus] for bus in buses):

@@ -13,12 +13,14 @@ from tlpe_stream.config import BusConfig, EstimatorConfig
 from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.monitoring.detectors.bus.blocks import (
+    RECENT_BLOCKS,
     BlockReader,
     BusBlock,
     BusInput,
     Signal,
 )
 from tlpe_stream.monitoring.detectors.bus.currents import SumDetector
+from tlpe_stream.monitoring.detectors.bus.delta import DeltaDetector
 from tlpe_stream.monitoring.detectors.bus.findings import by_instrument, graded
 from tlpe_stream.monitoring.detectors.bus.pair import Pair
 from tlpe_stream.monitoring.detectors.bus.report import (
@@ -34,8 +36,6 @@ from tlpe_stream.monitoring.packing import packed, unpacked
 from tlpe_stream.monitoring.scheduling.schedule import patience_s
 
 _FEWEST_SLOTS = 8
-_RECENT_BLOCKS = 4
-"""One before an excursion, and its first three."""
 
 
 class BusMonitor:
@@ -67,17 +67,22 @@ class BusMonitor:
     def reset_baseline(self) -> None:
         """Take the instruments as they are from now on for healthy, as after maintenance."""
         self._reader = BlockReader(self.config)
-        self._voltages = VoltageDetector(
-            self.config.voltages, lambda channel: self._is_sound_on_a_line(self.keys[channel])
-        )
+        self._voltages = VoltageDetector(self.config.voltages, self._is_vouched_for)
+        has_delta = any(voltage.delta_shift_deg for voltage in self.config.voltages)
+        self._delta = DeltaDetector(self.config, self._is_vouched_for) if has_delta else None
         self._sums = self._new_sums()
-        self._recent: deque[BusBlock] = deque(maxlen=_RECENT_BLOCKS)
+        self._recent: deque[BusBlock] = deque(maxlen=RECENT_BLOCKS)
         self._report: BusReport | None = None
         self.findings = ()
+
+    def _is_vouched_for(self, channel: int) -> bool:
+        return self._is_sound_on_a_line(self.keys[channel])
 
     def reset_channels(self, channels: Sequence[int]) -> None:
         """The same for some channels only, so that the others' alerts stand."""
         self._voltages.forget(channels)
+        if self._delta:
+            self._delta.sides.forget(channels)
         if any(channel >= len(self.config.voltages) for channel in channels):
             self._sums = self._new_sums()
         self._report = None
@@ -117,14 +122,16 @@ class BusMonitor:
     def add(self, segments: Sequence[Segment]) -> None:
         first, self.time_s, self._report = segments[0], segments[-1].end_s, None
         phasors = np.concatenate([segment.phasors for segment in segments], axis=1)
-        block = self._reader.read(phasors, first.first_slot, first.grid.rate_fps, self.time_s)
+        read = phasors, first.first_slot, first.grid.rate_fps, self.time_s
+        block = self._reader.read(*read)
         self._recent.append(block)
         self._absent_s = [
             absent_s + block.duration_s if state == "no_data" else 0.0
             for absent_s, state in zip(self._absent_s, block.states, strict=True)
         ]
         recent, baseline_s = list(self._recent), self.estimator.baseline_s
-        self._voltages.update(BusInput(recent, baseline_s))
+        collapsed = self._delta.add(*read, baseline_s) if self._delta else []
+        self._voltages.update(BusInput(recent, baseline_s, left_out=collapsed))
         for detector in self._sums:
             detector.update(BusInput(recent, baseline_s, self._voltages.is_split))
         self._gather_findings()
@@ -157,7 +164,9 @@ class BusMonitor:
 
     def _gather_findings(self) -> None:
         of_sums = [finding for detector in self._sums for finding in detector.findings()]
-        self.findings = tuple(map(graded, by_instrument(self._voltages.findings() + of_sums)))
+        found = self._voltages.findings()
+        found = self._delta.joined_with(found) if self._delta else found
+        self.findings = tuple(map(graded, by_instrument(found + of_sums)))
 
     def report(self) -> BusReport:
         if self._report is None:
@@ -200,11 +209,14 @@ class BusMonitor:
     def saved_state(self) -> dict[str, Any]:
         """In JSON types."""
         sums = [detector.saved_state() for detector in self._sums]
-        return packed({"voltages": self._voltages.saved_state(), "sums": sums})
+        of_delta = {"sides": self._delta.sides.saved_state()} if self._delta else {}
+        return packed({"voltages": self._voltages.saved_state(), "sums": sums, **of_delta})
 
     def restore(self, state: Mapping[str, Any]) -> None:
         state = unpacked(state)
         self._voltages.restore(state["voltages"])
+        if self._delta and "sides" in state:
+            self._delta.sides.restore(state["sides"])
         for detector, saved in zip(self._sums, state["sums"], strict=True):
             detector.restore(saved)
         self._gather_findings()

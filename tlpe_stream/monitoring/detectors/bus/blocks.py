@@ -14,11 +14,15 @@ from tlpe_stream.config import BusConfig
 from tlpe_stream.estimation.assumptions import DEAD_VOLTAGE_SHARE, LEAST_ACCURATE_VOLTAGE
 from tlpe_stream.estimation.line_model import PHASES, Complexes, Floats, Phase
 from tlpe_stream.estimation.sequences.components import POSITIVE, TO_SEQUENCES
+from tlpe_stream.estimation.sequences.delta import TO_SIDES, to_delta_form
 
 Signal: TypeAlias = tuple[int, Phase | None]
 """A channel's place among the bus's, and one of its phases, or None for the positive sequence."""
 
 ChannelState: TypeAlias = Literal["live", "de_energised", "no_data"]
+
+RECENT_BLOCKS = 4
+"""What the detectors are given: one before an excursion, and its first three."""
 
 _POSITIVE_SEQUENCE = TO_SEQUENCES[POSITIVE].astype(np.complex64)
 _FORGET_LIVE_VOLTAGE_S = 86_400.0
@@ -54,6 +58,7 @@ class BusBlock:
     """A voltage has come or gone, or a current has jumped."""
     is_swinging: bool
     """The frequency is moving fast. At a low rate, the angles do not then show its size."""
+    rotation: str
 
 
 def joined(blocks: Sequence[BusBlock], signal: Signal) -> Complexes:
@@ -65,9 +70,16 @@ def joined(blocks: Sequence[BusBlock], signal: Signal) -> Complexes:
 
 
 class BlockReader:
-    def __init__(self, bus: BusConfig) -> None:
+    def __init__(self, bus: BusConfig, by_sides: bool = False) -> None:
+        """`by_sides` reads the voltages between phases, each under the third phase's letter."""
         self._voltages = len(bus.voltages)
         self._sizes = [len(channel.weights) for channel in bus.channels]
+        self._rotation, order = bus.rotation, [bus.rotation.index(phase) for phase in PHASES]
+        self._positive_sequence = _POSITIVE_SEQUENCE[order]
+        self._to_sides = {
+            place: (TO_SIDES @ to_delta_form(voltage.delta_shift_deg))[np.ix_(order, order)]
+            for place, voltage in enumerate(bus.voltages if by_sides else ())
+        }
         self._live_v, self._live_at_s = 0.0, -math.inf
         self._swung_at_s = -math.inf
         self._previous: BusBlock | None = None
@@ -109,6 +121,7 @@ class BlockReader:
             voltage,
             self._has_switching(states, magnitudes),
             is_swinging,
+            self._rotation,
         )
         return self._previous
 
@@ -119,9 +132,12 @@ class BlockReader:
             if size == 1:
                 readings[channel, None] = phasors[row]
             else:
-                readings[channel, None] = _POSITIVE_SEQUENCE @ phasors[row : row + 3]
+                three = phasors[row : row + 3]
+                readings[channel, None] = self._positive_sequence @ three
+                if channel in self._to_sides:
+                    three = self._to_sides[channel] @ three / math.sqrt(3)
                 for place, phase in enumerate(PHASES):
-                    readings[channel, phase] = phasors[row + place]
+                    readings[channel, phase] = three[place]
             row += size
         return readings
 
@@ -190,3 +206,5 @@ class BusInput(NamedTuple):
     """Consecutive, and ending with the new one."""
     baseline_s: float
     is_split: bool = False
+    left_out: Sequence[int] = ()
+    """Voltages that are live, but too far off to be compared."""

@@ -66,7 +66,7 @@ class SumDetector(Detector[BusInput]):
         return self._learnt_s > max(baseline_s - 2 * BLOCK_S, 2 * BLOCK_S)
 
     def update(self, new: BusInput) -> None:
-        recent, baseline_s, is_split = new
+        recent, baseline_s, is_split, _ = new
         found = mean_sum(recent[-1], self._channels, self._phase)
         if found is None:
             self.share = math.nan

@@ -74,10 +74,11 @@ def _bad_phases(
 
 def _unbalance(block: BusBlock, channel: int, phase: Phase) -> complex:
     """How far one phase lies from the nearer of its own other two. A grid is nearly balanced."""
-    place, own = PHASES.index(phase), block.readings[channel, phase]
+    phases = sorted(PHASES, key=block.rotation.index)
+    place, own = phases.index(phase), block.readings[channel, phase]
     offsets = []
     for step in (1, 2):
-        other = block.readings[channel, PHASES[(place + step) % 3]]
+        other = block.readings[channel, phases[(place + step) % 3]]
         both = np.isfinite(own * other)
         turned, size = np.vdot(other[both], own[both]), np.vdot(other[both], other[both])
         if not (turned and size):

@@ -86,13 +86,13 @@ class Steps:
         was_off = is_offset(pair.ratio) or any(
             not set(channels).isdisjoint(fault.suspects.channels) for fault in standing
         )
-        may_have_closed = (
+        may_be_split = not self._is_in_one_phase(pairs, channels, pair)
+        may_have_closed = may_be_split and (
             abs(size.imag) > abs(size.real) and abs(size.real) > self._settings.smallest_step.real
         )
         if pair.baseline is None or (is_closer and (was_off or may_have_closed)):
             pairs.forget(stayed, moved)
             return
-        may_be_split = not self._is_in_one_phase(pairs, channels, pair)
         is_angle = abs(size.real) < abs(size.imag) / 10
         suspects = self._suspects(pairs, stayed, moved, excursion, is_angle)
         if suspects is None or (may_be_split and self._is_vouched_for(suspects, excursion.size)):

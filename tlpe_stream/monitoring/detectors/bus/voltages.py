@@ -31,9 +31,15 @@ class VoltageDetector(Detector[BusInput]):
         voltages: Sequence[ChannelConfig],
         is_sound_on_a_line: Callable[[int], bool],
         settings: VoltageSettings = VoltageSettings(),
+        by_sides: bool = False,
     ) -> None:
+        """A delta has no phases to compare, unless the blocks are read `by_sides`."""
         self.settings: VoltageSettings = settings
-        with_phases = [place for place, v in enumerate(voltages) if v.has_phases]
+        with_phases = [
+            place
+            for place, voltage in enumerate(voltages)
+            if voltage.has_phases and (by_sides or voltage.delta_shift_deg is None)
+        ]
         self.by_phase: dict[Phase | None, PhasePairs] = {
             None: PhasePairs(None, range(len(voltages)))
         }
@@ -46,14 +52,16 @@ class VoltageDetector(Detector[BusInput]):
         self._creeps: list[Finding] = []
         self._dead: dict[Signal, Debounce] = {}
         self._checked_s = -math.inf
+        self._misordered: list[Finding] = []
 
     def update(self, new: BusInput) -> None:
         recent, baseline_s, block = new.recent, new.baseline_s, new.recent[-1]
         if block.conditions is None:
             return
+        self._misordered = _phase_order(block, self.by_phase[None].channels)
         is_early = False
         for pairs in self.by_phase.values():
-            for channels in itertools.combinations(self._live(pairs, block), 2):
+            for channels in itertools.combinations(self._live(pairs, block, new.left_out), 2):
                 found = compare(*(block.readings[channel, pairs.phase] for channel in channels))
                 if not found:
                     continue
@@ -81,10 +89,10 @@ class VoltageDetector(Detector[BusInput]):
                 for creep in creeps(pairs, known, block.time_s, _SLOW_CHECKS_S, self.settings)
             ]
 
-    def _live(self, pairs: PhasePairs, block: BusBlock) -> list[int]:
+    def _live(self, pairs: PhasePairs, block: BusBlock, left_out: Sequence[int]) -> list[int]:
         live = []
         for channel in pairs.channels:
-            if block.states[channel] != "live":
+            if block.states[channel] != "live" or channel in left_out:
                 continue
             size = block.magnitudes[channel, pairs.phase]
             if pairs.phase and size <= block.dead_v:
@@ -118,7 +126,7 @@ class VoltageDetector(Detector[BusInput]):
         ]
         stepped = {k for step in self._steps.found for k in step.suspects.all}
         standing = [f for f in self._standing if stepped.isdisjoint(f.suspects.all)]
-        return [*dead, *self._steps.found, *standing, *self._creeps]
+        return [*self._misordered, *dead, *self._steps.found, *standing, *self._creeps]
 
     @property
     def is_split(self) -> bool:
@@ -144,12 +152,31 @@ class VoltageDetector(Detector[BusInput]):
 
     def restore(self, state: Mapping[str, Any]) -> None:
         for phase, (reference, other), pair in state["pairs"]:
-            self.by_phase[phase].by_channels[reference, other] = STORED_PAIR.restored(pair)
-            self.by_phase[phase].by_channels[reference, other].settings = self.settings
-        self._steps.found[:], self._standing, self._creeps = map(
-            restored_findings, state["findings"]
+            if self._compares(phase, (reference, other)):
+                self.by_phase[phase].by_channels[reference, other] = STORED_PAIR.restored(pair)
+                self.by_phase[phase].by_channels[reference, other].settings = self.settings
+        self._steps.found[:], self._standing, self._creeps = (
+            [f for f in restored_findings(saved) if self._compares(f.phase, f.suspects.all)]
+            for saved in state["findings"]
         )
         self._dead = {
             (k, phase): Debounce.after(self.settings.standing_blocks, count)
             for (k, phase), count in state["dead_phases"]
+            if self._compares(phase, (k,))
         }
+
+    def _compares(self, phase: Phase | None, channels: Sequence[int]) -> bool:
+        """Stores of format 2 hold comparisons of a delta's voltages as if they were phases."""
+        return phase in self.by_phase and set(channels) <= set(self.by_phase[phase].channels)
+
+
+def _phase_order(block: BusBlock, voltages: Sequence[int]) -> list[Finding]:
+    """Live phases have no positive sequence if they rotate the other way than is configured."""
+    are_misordered = [
+        block.magnitudes[channel, None] < block.dead_v
+        for channel in voltages
+        if all(block.magnitudes.get((channel, phase), 0) > block.dead_v for phase in PHASES)
+    ]
+    if not (are_misordered and all(are_misordered)):
+        return []
+    return [Finding(Cause.PHASE_ORDER, figures={"rotation": block.rotation})]

@@ -11,6 +11,7 @@ import numpy as np
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, Floats
 from tlpe_stream.estimation.sequences.components import (
+    NEGATIVE,
     POSITIVE,
     TO_PHASES,
     TO_SEQUENCES,
@@ -79,14 +80,23 @@ class SequenceEquations:
     """The line's equations in each sequence, with what `before` tells of their coefficients."""
 
     def __init__(
-        self, before: BlockSeries, impedance_ohm: complex, noise: Floats | float = 0.0
+        self,
+        before: BlockSeries,
+        impedance_ohm: complex,
+        noise: Floats | float = 0.0,
+        is_delta: bool = False,
     ) -> None:
-        """`noise` is the least variance of a block's residuals, where more blocks have shown it."""
+        """`noise` is the least variance of a block's residuals, where more blocks have shown it.
+
+        With voltages in delta form, the positive sequence is the second measure of their steps.
+        """
+        self._is_delta = is_delta
         self.before, self._impedance_ohm, self._noise = before, impedance_ohm, noise
         self._terms = terms = Terms(*(term.mean(axis=1) for term in before.terms))
         self._series, self._shunt = terms.series_current[POSITIVE], terms.shunt_current[POSITIVE]
         self.current_siemens = float(np.abs(before.rows[:, POSITIVE, [I_FROM, I_TO]]).mean())
         self._impedances_ohm = np.insert(IMPEDANCE_RATIOS, POSITIVE, 1) * impedance_ohm
+        self._impedances_ohm[ZERO] *= not is_delta
         # What is left of each drop is coupling, which follows the load, or the phases' own errors.
         left = terms.drop - self._impedances_ohm * terms.series_current
         prior_ohm = assumptions.NEGATIVE_COUPLING * abs(impedance_ohm)
@@ -157,8 +167,12 @@ class SequenceEquations:
     def jump(self, after: BlockSeries, quantity: int, settings: PhaseStepSettings) -> Jump | None:
         """None unless one phase of this quantity explains all that has changed."""
         change, deviations = self.change(after), self.deviations(after)
-        error = PhaseError.behind(change[quantity, UNBALANCED])
-        spreads = 3 * deviations[quantity, UNBALANCED]
+        if self._is_delta and quantity == VOLTAGE:
+            error = PhaseError.in_delta(*change[quantity, [POSITIVE, NEGATIVE]])
+            spreads = 3 * deviations[quantity, [POSITIVE, NEGATIVE]]
+        else:
+            error = PhaseError.behind(change[quantity, UNBALANCED])
+            spreads = 3 * deviations[quantity, UNBALANCED]
         scores = np.abs(error.measures) / spreads
         if not (
             scores.min() > settings.deviations_in_each
@@ -205,6 +219,10 @@ class SequenceEquations:
             1 - excess / (TO_PHASES[phase] @ after.rows.mean(0)[:, channel])
         )
         corrected = after.divided(gains)
+        if self._is_delta:  # a phase's error leaves the delta closed
+            corrected.rows[:, ZERO, CHANNELS_OF[VOLTAGE]] = after.rows[
+                :, ZERO, CHANNELS_OF[VOLTAGE]
+            ]
         misfit = float(((np.abs(self.change(corrected)) / deviations) ** 2).sum())
         return (
             complex(gains[phase, channel]),
@@ -213,11 +231,11 @@ class SequenceEquations:
         )
 
     def _grid_jump(self, after: BlockSeries, quantity: int, size: float) -> Floats:
-        """(2,) how the grid's own unbalance would have had to jump, in its usual mean squares."""
+        """How each sequence of the grid's unbalance must have jumped, in its usual mean squares."""
 
         def unbalance(terms: Terms) -> Complexes:
             if quantity == VOLTAGE:
-                return terms.mean_voltage[UNBALANCED]
+                return terms.mean_voltage[[NEGATIVE] if self._is_delta else UNBALANCED]
             following = self._terms.series_current[UNBALANCED, None] * self._series.conjugate()
             following = following * terms.series_current[POSITIVE] / self.current_siemens**2
             return (terms.series_current[UNBALANCED] - following) / self.current_siemens

@@ -16,12 +16,15 @@ from tlpe_stream.estimation.line_model import (
     Complexes,
     complex_median,
 )
+from tlpe_stream.estimation.sequences.delta import TO_SIDES
 from tlpe_stream.monitoring.detectors.phase.settings import StandingSettings
 from tlpe_stream.monitoring.detectors.phase.unbalance import BALANCED
 from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 
 _SCALED_SCATTER = 0.01
 _SCALED_ANGLE_RAD = 0.8
+# In a delta, a blown fuse turns a voltage by up to 60 degrees, and a reversed phase by 90 or 180.
+_REVERSED_COSINE = 0.25
 
 
 class _Error(NamedTuple):
@@ -29,9 +32,17 @@ class _Error(NamedTuple):
     phases: tuple[int, ...]
 
 
-def miswired_phases(means: Complexes, settings: StandingSettings) -> Finding | None:
+def miswired_phases(
+    means: Complexes, settings: StandingSettings, is_delta: bool = False
+) -> Finding | None:
     """The first fault in (3 phases, 4 channels) phasors, with every channel that shares it."""
     errors = {channel: error for channel in range(4) if (error := _error(means, channel, settings))}
+    for channel in (V_FROM, V_TO) if is_delta else ():
+        is_swapped = _is_balanced(means[::-1, channel])
+        if not is_swapped:
+            errors.pop(channel, None)
+        if not is_swapped and (error := _error_in_delta(means[:, channel], means[:, channel ^ 2])):
+            errors[channel] = error
     if not errors:
         return None
     if len(errors) == 4 and {error.cause for error in errors.values()} == {Cause.PHASES_SWAPPED}:
@@ -72,6 +83,24 @@ def _error(means: Complexes, channel: int, settings: StandingSettings) -> _Error
     if not _is_balanced(far):
         return min(repaired, key=lambda error: (len(error.phases), 0 in error.phases))
     return max(repaired, key=lambda error: np.vdot(expected, repaired[error]).real)
+
+
+def _error_in_delta(own: Complexes, far: Complexes) -> _Error | None:
+    """A phase's fault leaves the voltage between the other two as the far end has it."""
+    if _is_balanced(own):
+        return None
+    sides = TO_SIDES @ own
+    if _is_balanced(far):
+        ratios = sides / (TO_SIDES @ far)
+        sound = int(np.abs(ratios - 1).argmin())
+    else:
+        ratios, sound = sides / BALANCED, int(np.abs(sides).argmax())
+    ratios /= ratios[sound]
+    off = np.flatnonzero(np.abs(ratios - 1) > LARGEST_UNBALANCE).tolist()
+    phases = (sound,) if len(off) == 2 else tuple(phase for phase in range(3) if phase not in off)
+    if any(ratio.real < _REVERSED_COSINE * abs(ratio) and abs(ratio) > 0.5 for ratio in ratios):
+        return _Error(Cause.REVERSED, phases)
+    return _Error(Cause.DEAD, phases) if np.abs(ratios).min() < 1 - LARGEST_UNBALANCE else None
 
 
 def _undone(phasors: Complexes) -> Iterator[tuple[_Error, Complexes]]:

@@ -46,6 +46,7 @@ class PhaseNoiseDetector(Detector[LineBlock]):
     def update(self, new: LineBlock) -> None:
         block = new.block
         if (phases := block.source.phases) is None:
+            self.growth = None
             return
         self._frames += _add_changes(
             np.ascontiguousarray(phases, np.complex64),
@@ -105,6 +106,9 @@ class PhaseNoiseDetector(Detector[LineBlock]):
         self._explains_for = np.maximum(explains_for, self._explains_for - 1)
         growth = np.exp((log_ratios - self._baseline) / 2)
         self.growth = growth if self.growth is None else np.sqrt(growth * self.growth)
+
+    def growth_by_letter(self, rotation: str) -> Floats | None:
+        return None if self.growth is None else self.growth[list(map(rotation.index, PHASES))]
 
     def explains(self, finding: Finding) -> bool:
         """Whether the noise of a whole channel is put down to one of its phases."""

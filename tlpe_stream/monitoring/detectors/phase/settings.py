@@ -32,6 +32,8 @@ class StandingSettings(NamedTuple):
     """Between the two sequences' measures of one phase's error, besides coupling."""
     own_disagreement: float = 0.8
     """The same within one end, where the grid's unbalance stays in. Another phase has 1.7."""
+    delta_angle_rad: float = 0.22
+    """How far from a ratio error a delta's phase may seem. Another phase fits at 60 degrees."""
     other_ends_share: float = 0.35
     largest_estimable: float = 0.12
     dead_phase: float = 0.1

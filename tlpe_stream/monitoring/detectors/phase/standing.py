@@ -21,6 +21,7 @@ from tlpe_stream.estimation.line_model import (
     Floats,
 )
 from tlpe_stream.estimation.sequences.components import POSITIVE, ZERO, Terms, sequences_of
+from tlpe_stream.monitoring.detectors.phase.delta import of_delta_voltages
 from tlpe_stream.monitoring.detectors.phase.settings import StandingSettings
 from tlpe_stream.monitoring.detectors.phase.unbalance import (
     BALANCED,
@@ -39,6 +40,7 @@ def standing_errors(
     accuracy_class: float | None,
     margin: float,
     settings: StandingSettings,
+    is_delta: bool = False,
 ) -> tuple[list[Finding], Complexes]:
     """From (3 phases, 4 channels) phasors, with (4,) the noise that is left in each of them.
 
@@ -54,7 +56,7 @@ def standing_errors(
             return [], np.ones((3, 4), complex)
         found = [
             check(corrected, noise, by_class, margin, settings)
-            for check in (_of_currents, _of_voltages)
+            for check in (_of_currents, of_delta_voltages if is_delta else _of_voltages)
         ]
         return list(filter(None, found)), np.where(corrected == means, 1, means / corrected)
 

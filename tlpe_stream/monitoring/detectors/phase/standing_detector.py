@@ -1,6 +1,7 @@
 """Looks for faults that stand in the samples themselves, and so need no baseline."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,16 +22,20 @@ from tlpe_stream.monitoring.findings import AlertKind, Finding
 
 class StandingDetector(Detector[Samples]):
     def __init__(
-        self, accuracy_class: float | None, settings: StandingSettings = StandingSettings()
+        self,
+        accuracy_class: float | None,
+        rotation: str = "abc",
+        settings: StandingSettings = StandingSettings(),
     ) -> None:
         self.settings: StandingSettings = settings
         self.fault: Finding | None = None
-        """One that leaves no estimate: a dead voltage, or a phase that is miswired or far off."""
+        """One that leaves no estimate: a dead voltage, or a phase that is miswired or far off.
+        Unlike `errors`, it has the grid's own letters for its phases."""
         self.errors: list[Finding] = []
         """Those that the calibration takes in its stride."""
         self.gains: Complexes = np.ones((3, 4), complex)
         """(3 phases, 4 channels) the likeliest behind `errors`."""
-        self._accuracy_class = accuracy_class
+        self._accuracy_class, self._rotation = accuracy_class, rotation
         self._snapshots = Snapshots()
         self._routine_s = math.nan
         self._margin = 1.0
@@ -45,6 +50,8 @@ class StandingDetector(Detector[Samples]):
             return
         v_from, v_to = fresh.phasors[[V_FROM, V_TO], -1].tolist()
         is_urgent = bool(self.fault) or may_have_dead_voltage(v_from, v_to, self.settings)
+        if is_delta := fresh.delta_phases is not None:
+            fresh = replace(fresh, phases=fresh.delta_phases)
         if fresh.phases is None:
             if is_urgent and len(kept := self._snapshots.add(fresh)) >= FEWEST:
                 self.fault = dead_voltage(kept.phasors, None, self.settings)
@@ -54,18 +61,25 @@ class StandingDetector(Detector[Samples]):
         if kept.phases is None or len(kept) < FEWEST:
             return
         if is_urgent or is_routine or _is_grossly_unbalanced(fresh.phases[..., -1], self.settings):
-            self._examine(kept.phasors, kept.phases, is_routine)
+            self._examine(kept.phasors, kept.phases, is_routine, is_delta)
             self._routine_s = now_s if is_routine else self._routine_s
 
-    def _examine(self, phasors: Complexes, phases: Complexes, is_routine: bool) -> None:
+    def _examine(
+        self, phasors: Complexes, phases: Complexes, is_routine: bool, is_delta: bool
+    ) -> None:
         means, noise = typical(phases)
-        fault = dead_voltage(phasors, means, self.settings) or miswired_phases(means, self.settings)
+        fault = dead_voltage(phasors, means, self.settings) or miswired_phases(
+            means, self.settings, is_delta
+        )
         if fault:
-            self.fault = fault
+            self.fault = fault.in_rotation(self._rotation)
             return
         margin = self.settings.known_margin if self.errors or self.fault else self._margin
-        found, gains = standing_errors(means, noise, self._accuracy_class, margin, self.settings)
-        self.fault = next((f for f in found if f.kind is AlertKind.WIRING), None)
+        found, gains = standing_errors(
+            means, noise, self._accuracy_class, margin, self.settings, is_delta
+        )
+        faults = (f.in_rotation(self._rotation) for f in found if f.kind is AlertKind.WIRING)
+        self.fault = next(faults, None)
         if is_routine and not self.fault:
             is_first = not self._looks.streak
             self._looks.update(bool(found))

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections import deque
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -42,6 +43,7 @@ class PhaseStepScan:
         """When a step may have begun, until that is settled."""
         self.standing_gains: Complexes = np.ones((3, 4), complex)
         """(3 phases, 4 channels) errors that would otherwise be taken for the line's coupling."""
+        self._is_delta = False
         self._rows: deque[_Row] = deque(maxlen=_KEPT_BLOCKS)
 
     def has_been_off(self, change: InstrumentChange) -> bool:
@@ -58,6 +60,9 @@ class PhaseStepScan:
     def find(self, block: Block, impedance_ohm: complex) -> Detection | None:
         """Call once for each new block."""
         self.suspect_since_s, rows = None, self._rows
+        self._is_delta = block.source.delta_phases is not None
+        if self._is_delta:
+            block = block._replace(source=replace(block.source, phases=block.source.delta_phases))
         if block.source.phases is None:
             return None
         extras = block.extras()[0]
@@ -65,6 +70,7 @@ class PhaseStepScan:
             rows.clear()
         v_from, i_from, v_to, i_to = extras[:UNBALANCE].reshape(2, 4).T
         drops = v_from - v_to - (impedance_ohm / 2 * IMPEDANCE_RATIOS) * (i_from - i_to)
+        drops = drops[[1, 1]] if self._is_delta else drops
         rows.append(_Row(block.time_s, block.means, extras, np.array([drops, i_from + i_to])))
         if len(rows) < self.settings.fewest_blocks + 2 or not (moved := self._moved_quantities()):
             return None
@@ -101,7 +107,7 @@ class PhaseStepScan:
         self, blocks: BlockSeries, quantity: int, impedance_ohm: complex
     ) -> Detection | None:
         residuals = SequenceEquations(
-            blocks.part(slice(self.settings.fewest_blocks)), impedance_ohm
+            blocks.part(slice(self.settings.fewest_blocks)), impedance_ohm, is_delta=self._is_delta
         ).residuals(blocks)
         at = _likeliest_block(residuals[quantity, UNBALANCED])
         if at < self.settings.fewest_blocks:
@@ -110,7 +116,7 @@ class PhaseStepScan:
         before, after = blocks.part(slice(at)), blocks.part(slice(at + 1, None))
         # Many blocks have less noise, but the last few have less change of load.
         comparisons = (
-            SequenceEquations(before.part(slice(first, None)), impedance_ohm, noise)
+            SequenceEquations(before.part(slice(first, None)), impedance_ohm, noise, self._is_delta)
             for first in {0, at - self.settings.fewest_blocks}
         )
         jumps = [

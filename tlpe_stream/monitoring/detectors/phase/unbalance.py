@@ -44,6 +44,12 @@ class PhaseError(NamedTuple):
         phase = int(np.abs(measures.sum(axis=1)).argmax())
         return cls(phase, measures[phase])
 
+    @classmethod
+    def in_delta(cls, positive: complex, negative: complex) -> "PhaseError":
+        """The same where there is no zero sequence. The positive gains a third of any phase's."""
+        phase = int(np.abs(3 * positive - negative / PATTERNS[:, 1]).argmin())
+        return cls(phase, np.array([3 * positive, negative / PATTERNS[phase, 1]]))
+
     @property
     def size(self) -> complex:
         return complex(self.measures.mean())
