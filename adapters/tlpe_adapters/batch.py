@@ -28,6 +28,20 @@ def count_drops(drops: Drops, reason: str, count: int | np.integer) -> None:
 Component: TypeAlias = Literal["zero", "positive", "negative", "a", "b", "c"]
 
 
+def stated_components(components: list[Component | None]) -> list[Component | None]:
+    """A sender that does not know them gives every phasor the same, which then says nothing."""
+    return components if len(set(components)) > 1 else [None] * len(components)
+
+
+def nominal_hz_of(
+    measured_hz: NDArray[np.float64], rate_fps: float, stated_hz: float | None = None
+) -> float:
+    """As measured, or else as stated, or else by the frame rates that only 50 Hz systems use."""
+    if len(readings_hz := measured_hz[measured_hz > 0]):
+        return 50.0 if np.median(readings_hz) < 55 else 60.0
+    return stated_hz or (50.0 if rate_fps in (25, 50, 100, 200) else 60.0)
+
+
 @dataclass(frozen=True)
 class Channel:
     name: str

@@ -37,7 +37,7 @@ def _refuse_a_misspelt_feed(source: str, config: Config) -> None:
     if _BARE_ADDRESS.fullmatch(source):
         raise InputError(
             f"{source}: an address needs its protocol. Write tcp://HOST:PORT?idcode=N for a "
-            "device, or zmq+tcp://HOST:PORT for a ZeroMQ publisher."
+            "device, sttp://HOST:PORT for STTP, or zmq+tcp://HOST:PORT for a ZeroMQ publisher."
         )
     if names := difflib.get_close_matches(source, [known.name for known in config.sources]):
         raise InputError(f'{source}: there is no such file or source. Did you mean "{names[0]}"?')

@@ -15,7 +15,7 @@ from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.scheduling.refit import Outcome, Refit, Workspace
 from tlpe_stream.service import systemd
-from tlpe_stream.service.feeds import Feed, Feeds, has_long_names
+from tlpe_stream.service.feeds import Feed, Feeds, ask_for_channels
 from tlpe_stream.service.instruments import InstrumentService
 from tlpe_stream.service.logs import ALWAYS, log_alert
 from tlpe_stream.service.memory import (
@@ -130,9 +130,7 @@ class Daemon:
         self._refitter.follow(config.service, [before[name] for name in retired])
         new = self.pipeline.lines.keys() - (before.keys() - set(retired))
         self._saver.restore({name: saved for name, saved in checkpoints.items() if name in new})
-        wants_long_names = has_long_names(config)
-        for feed in feeds:
-            feed.source.wants_long_names = wants_long_names
+        ask_for_channels(feeds, share)
         await self._feeds.switch_to(feeds)
 
     def reset_baseline(self, name: str) -> None:

@@ -5,11 +5,13 @@ import logging
 import time
 from collections.abc import Callable, Iterable
 from contextlib import aclosing
+from functools import partial
 
-from tlpe_adapters.batch import Batch, Drops
+from tlpe_adapters.batch import Batch, Drops, Layout
 from tlpe_adapters.live import open_source
 from tlpe_adapters.names import CFG2_NAME_BYTES
-from tlpe_stream.config import Config, SourceConfig
+from tlpe_stream.alignment.routing import Address, Directory, addresses
+from tlpe_stream.config import ChannelConfig, Config, SourceConfig
 
 log = logging.getLogger(__name__)
 
@@ -81,9 +83,23 @@ class Feeds:
                 feed.task = asyncio.create_task(feed.run(self._ingest))
 
 
-def has_long_names(config: Config) -> bool:
-    """Whether a channel is spelt as only a CFG-3 can spell it."""
+def ask_for_channels(feeds: Iterable[Feed], config: Config) -> None:
+    """Tell each source what the lines and buses use."""
     channels = [channel for line in config.lines for channel in line.channels]
     channels += [channel for bus in config.buses for channel in (*bus.voltages, *bus.currents)]
-    names = (name.partition("/") for c in channels for term in c.terms for name in term.channel)
+    terms = [term for channel in channels for term in channel.terms]
+    wanted = {address for term in terms for address in addresses(term)}
+    for feed in feeds:
+        feed.source.wants_long_names = _has_long_names(terms)
+        feed.source.wanted_columns = partial(_columns_at, wanted)
+
+
+def _columns_at(wanted: set[Address], layout: Layout) -> set[int]:
+    positions = Directory(layout).positions
+    return {found.column for address in positions.keys() & wanted for found in positions[address]}
+
+
+def _has_long_names(channels: Iterable[ChannelConfig]) -> bool:
+    """Whether a channel is spelt as only a CFG-3 can spell it."""
+    names = (name.partition("/") for channel in channels for name in channel.channel)
     return any(len(part.encode()) > CFG2_NAME_BYTES for name in names for part in name)

@@ -34,7 +34,7 @@ class Reading:
         started, own = time.monotonic(), Path(f"/proc/{daemon.process.pid}")
         lists = own.glob("task/*/children")
         family = [own, *(Path("/proc", pid) for each in lists for pid in each.read_text().split())]
-        cpu_s, own_cpu_s = sum(map(_cpu_s, family)), _cpu_s(own)
+        cpu_s, own_cpu_s = sum(map(cpu_seconds, family)), cpu_seconds(own)
         pages = sum(int((process / "statm").read_text().split()[1]) for process in family)
         text = daemon.request("/metrics")
         scrape_s, memory_gb = time.monotonic() - started, pages * os.sysconf("SC_PAGE_SIZE") / 1e9
@@ -42,7 +42,7 @@ class Reading:
         return cls(started, scrape_s, cpu_s, own_cpu_s, memory_gb, metrics)
 
 
-def _cpu_s(process: Path) -> float:
+def cpu_seconds(process: Path) -> float:
     ticks = (process / "stat").read_text().rpartition(")")[2].split()[11:13]
     return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from tlpe_adapters.batch import Channel, Component, Station
+from tlpe_adapters.batch import Channel, Component, Station, stated_components
 from tlpe_adapters.c37118.configuration import (
     Configuration,
     Format,
@@ -118,7 +118,8 @@ def _read_cfg3_block(cursor: _Cursor) -> StationBlock:
         raise MalformedConfiguration("has a scale or an angle offset that is not a number")
     types = [phasor_type for phasor_type, *_ in conversions]
     are_currents = (phasor_type & CFG3_CURRENT_FLAG for phasor_type in types)
-    channels = tuple(map(_channel, names, are_currents, _components(types)))
+    components = stated_components([CFG3_COMPONENTS.get(each & 0b111) for each in types])
+    channels = tuple(map(_channel, names, are_currents, components))
     return StationBlock(
         Station(name, idcode, channels, nominal_hz),
         Format(format_word & 0x0F),
@@ -133,12 +134,6 @@ def _read_cfg3_block(cursor: _Cursor) -> StationBlock:
 def _read_nominal_hz_and_change_count(cursor: _Cursor) -> tuple[float, int]:
     fnom, change_count = cursor.take(">2H")
     return 50.0 if fnom & 1 else 60.0, change_count
-
-
-def _components(phasor_types: Sequence[int]) -> list[Component | None]:
-    """A sender that does not know them gives every phasor the same, which then says nothing."""
-    components = [CFG3_COMPONENTS.get(phasor_type & 0b111) for phasor_type in phasor_types]
-    return components if len(set(components)) > 1 else [None] * len(components)
 
 
 def _channel(name: str, is_current: int, component: Component | None = None) -> Channel:

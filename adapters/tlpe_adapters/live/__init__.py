@@ -1,4 +1,4 @@
-"""Live feeds: ZeroMQ publishers, and PMUs and concentrators over TCP and UDP."""
+"""Live feeds: ZeroMQ and STTP publishers, and PMUs and concentrators over TCP and UDP."""
 
 from typing import TYPE_CHECKING
 
@@ -14,7 +14,13 @@ def open_source(options: SourceOptions, drops: Drops) -> "Source":
     """Read the options' files now, and connect once the source is iterated."""
     # Imported here so that a configuration can be checked without loading numba.
     from tlpe_adapters.live.device_source import DeviceSource
+    from tlpe_adapters.live.sttp_source import SttpSource
     from tlpe_adapters.live.zeromq_source import ZeromqSource
 
-    is_zeromq = parse_address(options.url).is_zeromq
-    return ZeromqSource(options, drops) if is_zeromq else DeviceSource(options, drops)
+    match parse_address(options.url).scheme:
+        case "zmq+tcp":
+            return ZeromqSource(options, drops)
+        case "sttp":
+            return SttpSource(options, drops)
+        case _:
+            return DeviceSource(options, drops)

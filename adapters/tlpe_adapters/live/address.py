@@ -4,8 +4,8 @@ import re
 from dataclasses import dataclass
 from urllib.parse import parse_qsl, urlsplit
 
-_DEFAULT_PORTS = {"tcp": 4712, "udp": 4713, "zmq+tcp": None}
-_FORMS = "tcp://HOST:4712?idcode=N, udp://HOST:4713 or zmq+tcp://HOST:5556"
+_DEFAULT_PORTS = {"tcp": 4712, "udp": 4713, "zmq+tcp": None, "sttp": 7165}
+_FORMS = "tcp://HOST:4712?idcode=N, udp://HOST:4713, sttp://HOST:7165 or zmq+tcp://HOST:5556"
 _HOST = re.compile(r"[\w-]{1,63}(\.[\w-]{1,63})*\.?|[0-9a-f:.]*:[0-9a-f:.]*", re.ASCII)
 _MULTICAST = re.compile(r"2(2[4-9]|3\d)(\.\d+){3}|ff\w\w:.*")
 _FIRST_DEVICE = 1
@@ -44,6 +44,10 @@ def parse_address(url: str) -> Address:
     query = dict(parse_qsl(parts.query, keep_blank_values=True))
     if query and parts.scheme == "zmq+tcp":
         raise ValueError("a ZeroMQ URL ends at its port")
+    if query and parts.scheme == "sttp":
+        raise ValueError("an STTP URL ends at its port. Give `filter` in a [[sources]] table")
+    if parts.scheme == "sttp" and ":" in (parts.hostname or ""):
+        raise ValueError("sttpapi cannot use IPv6. Give the publisher's name or IPv4 address")
     if unknown := query.keys() - {"idcode", "data_port"}:
         raise ValueError(f"{min(unknown)!r} is unknown: the URL takes idcode and data_port")
     idcode = _number("idcode", query["idcode"], 0) if "idcode" in query else None

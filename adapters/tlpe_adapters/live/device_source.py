@@ -2,8 +2,6 @@
 
 import asyncio
 import logging
-import os
-import random
 import time
 from collections.abc import AsyncGenerator
 from contextlib import aclosing, suppress
@@ -12,29 +10,28 @@ from tlpe_adapters.batch import Drops
 from tlpe_adapters.c37118.decoder import Decoded
 from tlpe_adapters.c37118.envelope import Command, encode_command
 from tlpe_adapters.c37118.splitter import Splitter
+from tlpe_adapters.errors import described
+from tlpe_adapters.live.c37118_source import C37118Source
 from tlpe_adapters.live.dialogue import Dialogue
 from tlpe_adapters.live.links import Link, open_links
 from tlpe_adapters.live.options import SourceOptions
-from tlpe_adapters.live.source import Source, next_beat_s
+from tlpe_adapters.live.source import HURRIED_PAUSE_S, Backoff, next_beat_s
 from tlpe_adapters.warner import Warner
 
 log = logging.getLogger(__name__)
 
-FIRST_BACKOFF_S = 0.25
-LONGEST_BACKOFF_S = 10.0
 SILENCE_S = 10.0
 """Without a data frame for this long, or for three frames of a slow stream, the device is lost."""
-_HURRIED_PAUSE_S = 0.05
 _BACKLOG_BYTES = 128 << 10
 """About half of what the kernel holds for a socket under Linux's default limit."""
 
 
-class DeviceSource(Source):
+class DeviceSource(C37118Source):
     def __init__(self, options: SourceOptions, drops: Drops) -> None:
         super().__init__(options, drops)
         self._has_config_file = options.config_frame is not None
         self._warn = Warner(log, options.url)
-        self._backoff_s = FIRST_BACKOFF_S
+        self._backoff = Backoff()
         self._heard_at = 0.0
 
     async def _deliveries(self, gather_s: float) -> AsyncGenerator[Decoded]:
@@ -47,10 +44,8 @@ class DeviceSource(Source):
                     async for delivery in deliveries:
                         yield delivery
             except OSError as error:
-                self._warn(f"{_described(error)}. Trying again.")
-            # Jitter keeps many sources from returning to a restarted concentrator all at once.
-            await asyncio.sleep(self._backoff_s * random.uniform(0.5, 1))
-            self._backoff_s = min(2 * self._backoff_s, LONGEST_BACKOFF_S)
+                self._warn(f"{described(error)}. Trying again.")
+            await self._backoff.wait()
 
     async def _converse(self, links: list[Link], gather_s: float) -> AsyncGenerator[Decoded]:
         dialogue = Dialogue(has_config_file=self._has_config_file)
@@ -71,7 +66,7 @@ class DeviceSource(Source):
                     dialogue.ask_for_long_names()
                 self._command(links[0], dialogue.next_command(time.monotonic()))
                 is_hurried = not dialogue.has_data or largest_bytes > _BACKLOG_BYTES
-                pause_s = _HURRIED_PAUSE_S if is_hurried else gather_s
+                pause_s = HURRIED_PAUSE_S if is_hurried else gather_s
                 await asyncio.sleep(next_beat_s(pause_s) - time.monotonic())
         finally:
             self.connected = False
@@ -87,7 +82,7 @@ class DeviceSource(Source):
         if not (delivery.batches or delivery.misfits):
             return
         self._heard_at = time.monotonic()
-        self._backoff_s = FIRST_BACKOFF_S
+        self._backoff.reset()
         if not self.connected:
             self.connected = True
             self._warn.reset()
@@ -115,9 +110,3 @@ class DeviceSource(Source):
                 f"no data has come. Check that the stream's IDCODE is {self._address.idcode} "
                 "(?idcode=N in the URL): devices ignore commands for any other"
             )
-
-
-def _described(error: OSError) -> str:
-    if error.errno and error.errno > 0:  # asyncio words these as "Connect call failed"
-        return os.strerror(error.errno)
-    return error.strerror or str(error) or "the connection timed out"

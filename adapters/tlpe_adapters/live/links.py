@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from tlpe_adapters.batch import Drops
 from tlpe_adapters.live.address import Address
-from tlpe_adapters.live.source import MAX_GATHERED_BYTES
+from tlpe_adapters.live.c37118_source import MAX_GATHERED_BYTES
 from tlpe_adapters.lookup import Addresses, SocketAddress, look_up
 
 CONNECT_TIMEOUT_S = 5.0

@@ -1,28 +1,26 @@
 """What every live feed offers."""
 
-import logging
+import asyncio
+import random
 import time
 from abc import ABC, abstractmethod
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Callable, Collection
 from contextlib import aclosing
-from functools import cache
 
-from tlpe_adapters.batch import LINE_STATIONS, Batch, Drops, Layout
-from tlpe_adapters.c37118 import Decoder, encode_config
-from tlpe_adapters.c37118.decoder import Decoded
-from tlpe_adapters.c37118.envelope import MIN_FRAME_BYTES, FrameType, seal
-from tlpe_adapters.config_frame import decoder_for
+from tlpe_adapters.batch import Batch, Drops, Layout
+from tlpe_adapters.c37118 import WireFormat, encode_config, encode_data
 from tlpe_adapters.live.address import parse_address
 from tlpe_adapters.live.options import SourceOptions
 
-log = logging.getLogger(__name__)
-
 GATHER_S = 0.5
 """Work is done per batch, so frames are left to gather. No estimate needs them sooner."""
-PROMPT_GATHER_S = 0.1
-"""For those who pass frames on, and so add their delay to another's."""
-MAX_GATHERED_BYTES = 1 << 20
-"""Decoded in some 10 ms, so that a backlog cannot hold up the event loop."""
+HURRIED_PAUSE_S = 0.05
+"""In its place while a connection is being set up, or is behind."""
+FIRST_BACKOFF_S = 0.25
+LONGEST_BACKOFF_S = 10.0
+
+_WITH_PHASES = WireFormat(cfg3=True)
+"""CFG-2 has no room for a phasor's phase."""
 
 
 class Source(ABC):
@@ -35,31 +33,46 @@ class Source(ABC):
         self.connected = False
         self.wants_long_names = False
         """Whether to ask a device for its CFG-3 as well."""
+        self.wanted_columns: Callable[[Layout], Collection[int]] | None = None
+        """Which of a stream's phasors are used, if not all. A source may leave out the others."""
         self._address = parse_address(options.url)
         self._drops = drops
-        self._decoder = decoder_for(options.config_frame, drops, self._report)
-        _load_kernels()
 
-    async def batches(self) -> AsyncGenerator[Batch]:
-        async with aclosing(self._deliveries(self._beats_per_batch * GATHER_S)) as deliveries:
-            async for delivery in deliveries:
-                for batch in delivery.batches:
-                    yield batch
+    def batches(self) -> AsyncGenerator[Batch]:
+        return self._batches(self._beats_per_batch * GATHER_S)
 
     async def frames(self) -> AsyncGenerator[tuple[list[bytes], list[bytes]]]:
-        """Sound frames as they came, with the configurations that were in force before them."""
-        announcements = self._decoder.streams.announcements()
-        async with aclosing(self._deliveries(PROMPT_GATHER_S)) as deliveries:
-            async for delivery in deliveries:
-                if frames := delivery.frames():
-                    yield frames, announcements
-                    announcements = self._decoder.streams.announcements()
+        """The feed as C37.118 frames, with the configurations that were in force before them."""
+        layouts: dict[int, Layout] = {}
+        announcements: dict[int, bytes] = {}
+        async with aclosing(self._batches(GATHER_S)) as batches:
+            async for batch in batches:
+                layout, data = batch.layout, encode_data(batch)
+                size, earlier = len(data) // len(batch), list(announcements.values())
+                frames = [data[start : start + size] for start in range(0, len(data), size)]
+                if layouts.get(layout.idcode) is not layout:
+                    layouts[layout.idcode] = layout
+                    announcements[layout.idcode] = encode_config(layout, _WITH_PHASES)
+                    frames.insert(0, announcements[layout.idcode])
+                yield frames, earlier
 
     @abstractmethod
-    def _deliveries(self, gather_s: float) -> AsyncGenerator[Decoded]: ...
+    def _batches(self, gather_s: float) -> AsyncGenerator[Batch]: ...
 
-    def _report(self, message: str) -> None:
-        log.warning("%s: %s", self.url, message)
+
+class Backoff:
+    """The waits between attempts to connect."""
+
+    def __init__(self) -> None:
+        self.reset()
+
+    def reset(self) -> None:
+        self._wait_s = FIRST_BACKOFF_S
+
+    async def wait(self) -> None:
+        # Jitter keeps many sources from returning to a restarted concentrator all at once.
+        await asyncio.sleep(self._wait_s * random.uniform(0.5, 1))
+        self._wait_s = min(2 * self._wait_s, LONGEST_BACKOFF_S)
 
 
 def next_beat_s(period_s: float) -> float:
@@ -69,12 +82,3 @@ def next_beat_s(period_s: float) -> float:
     same work costs a fleet up to twice as much.
     """
     return (time.monotonic() // period_s + 1) * period_s
-
-
-@cache
-def _load_kernels() -> None:
-    """Compiling takes seconds, which must not pass while a device is sending."""
-    decoder = Decoder(Drops())
-    decoder.feed(encode_config(Layout(1, 30, LINE_STATIONS)))
-    size = decoder.streams.by_idcode[1].configuration.plan.size
-    decoder.feed(seal(FrameType.DATA, 1, 1, bytes(size - MIN_FRAME_BYTES)))

@@ -12,8 +12,9 @@ from contextlib import closing
 from tlpe_adapters.batch import Drops
 from tlpe_adapters.c37118.decoder import Decoded
 from tlpe_adapters.c37118.splitter import Splitter
+from tlpe_adapters.live.c37118_source import MAX_GATHERED_BYTES, C37118Source
 from tlpe_adapters.live.options import SourceOptions
-from tlpe_adapters.live.source import MAX_GATHERED_BYTES, Source, next_beat_s
+from tlpe_adapters.live.source import next_beat_s
 from tlpe_adapters.zeromq.subscriber import MOST_DRAINED, ClientKeys, Subscriber
 
 _SLOWEST_DRAIN_S = 0.25
@@ -21,7 +22,7 @@ _MESSAGES_PER_DRAIN = MOST_DRAINED // 4
 """What drains are timed to find, which the kernel's buffers hold with room to spare."""
 
 
-class ZeromqSource(Source):
+class ZeromqSource(C37118Source):
     _beats_per_batch = 2  # it is drained in between, so no buffer sets a limit
 
     def __init__(self, options: SourceOptions, drops: Drops) -> None:

@@ -14,6 +14,7 @@ from tlpe_adapters.live.address import Address
         ("udp://192.0.2.1?idcode=7", Address("udp", "192.0.2.1", 4713, 7)),
         ("udp://0.0.0.0:4713", Address("udp", "0.0.0.0", 4713)),
         ("zmq+tcp://127.0.0.1:5556", Address("zmq+tcp", "127.0.0.1", 5556)),
+        ("sttp://pdc.example", Address("sttp", "pdc.example", 7165)),
     ],
 )
 def test_forms(url, address):
@@ -39,6 +40,13 @@ def test_forms(url, address):
         ({"url": "zmq+tcp://pdc:5556?idcode=7"}, "ends at its port"),
         ({"url": "zmq+tcp://pdc:5556", "curve_server_key": "a"}, "both"),
         ({"url": "tcp://pdc", "curve_server_key": "a", "curve_secret_key": "b"}, "only with"),
+        ({"url": "sttp://pdc?filter=all"}, "ends at its port"),
+        ({"url": "sttp://[::1]"}, "IPv6"),
+        ({"url": "sttp://pdc", "config_frame": "a"}, "sends metadata"),
+        ({"url": "tcp://pdc", "filter": "Device = 'A'"}, "only with an sttp"),
+        ({"url": "sttp://pdc", "filter": "PPA:1; PPA:2"}, "one condition"),
+        ({"url": "sttp://pdc", "filter": ""}, "one condition"),
+        ({"url": "sttp://pdc", "filter": "FILTER TOP 5 ActiveMeasurements WHERE 1"}, "one cond"),
     ],
 )
 def test_mistakes_are_named(options, complaint):

@@ -6,7 +6,7 @@ from itertools import chain, combinations
 
 import numpy as np
 
-from tlpe_adapters.batch import LINE_STATIONS, Batch, Channel, Drops, Layout, Station
+from tlpe_adapters.batch import LINE_STATIONS, Batch, Channel, Drops, Layout, Station, nominal_hz_of
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.options import RecordingOptions
 from tlpe_adapters.recordings.tables.file_stations import differ_at_the_same_times, first_rows
@@ -130,13 +130,9 @@ def _side_by_side(streams: list[_Stream], layout: Layout) -> Iterator[Batch]:
 
 
 def _nominal_hz(streams: list[_Stream], tables: Sequence[Table], rate_fps: float) -> float:
-    """As measured, or else as stated, or else by the frame rates that only 50 Hz systems use."""
-    for stream in streams:
-        measured_hz = stream.waiting.frequency_or_nan() if stream.waiting else np.empty(0)
-        if np.isfinite(measured_hz).any():
-            return 50.0 if np.nanmedian(measured_hz) < 55 else 60.0
-    stated_hz = (table.nominal_hz for table in tables if table.nominal_hz)
-    return next(stated_hz, 50.0 if rate_fps in (25, 50, 100, 200) else 60.0)
+    measured_hz = (s.waiting.frequency_or_nan().ravel() for s in streams if s.waiting)
+    stated_hz = next((table.nominal_hz for table in tables if table.nominal_hz), None)
+    return nominal_hz_of(np.concatenate([np.empty(0), *measured_hz]), rate_fps, stated_hz)
 
 
 def _channel_keys(stations: Sequence[Station]) -> list[tuple[str, Channel]]:

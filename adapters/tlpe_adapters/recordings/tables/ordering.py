@@ -8,7 +8,7 @@ import numpy as np
 from tlpe_adapters import squeezed_stamps
 from tlpe_adapters.batch import Batch, Drops, count_drops
 from tlpe_adapters.errors import InputError
-from tlpe_adapters.recordings.tables.frame_grid import FrameGrid, frame_grid
+from tlpe_adapters.frame_grid import FrameGrid, frame_grid
 from tlpe_adapters.recordings.tables.repeated_times import RepeatedTimes
 from tlpe_adapters.recordings.tables.table import warn_once
 

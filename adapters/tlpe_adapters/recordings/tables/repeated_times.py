@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 
 from tlpe_adapters.batch import STANDARD_RATES_FPS, Batch, Drops, count_drops
 from tlpe_adapters.errors import InputError
+from tlpe_adapters.frame_grid import FrameGrid
 from tlpe_adapters.recordings.options import how_to_set
-from tlpe_adapters.recordings.tables.frame_grid import FrameGrid
 from tlpe_adapters.recordings.tables.table import warn_once
 
 # Up to this share of conflicting rows, such as a leap second's, is skipped without asking.

@@ -18,7 +18,7 @@ from tests.adapters.recordings.tables.exports import (
     text_of,
 )
 from tlpe_adapters.errors import InputError
-from tlpe_adapters.recordings.tables.frame_grid import frame_grid
+from tlpe_adapters.frame_grid import frame_grid
 
 INDIA = timezone(timedelta(hours=5, minutes=30))
 
