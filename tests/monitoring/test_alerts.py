@@ -35,7 +35,7 @@ def review(book, findings, start_s=0, seconds=60):
         event
         for time_s in range(start_s, start_s + seconds, 10)
         for name, found in findings.items()
-        for event in book.review(name, LineReport(time_s, None, Drift(1.0), tuple(found)))
+        for event in book.review(name, LineReport(time_s, None, Drift(1.0), tuple(found)), 10)
     ]
 
 
@@ -142,7 +142,7 @@ def test_the_size_is_that_of_the_end_that_a_vote_names():
 
 @pytest.mark.parametrize("cause", Cause)
 def test_every_cause_has_a_message(cause):
-    figures = {"nominal_kv": 345, "aligned_v": [1e5, 1.1e5, 1e5]}
+    figures = {"nominal_kv": 345, "aligned_v": [1e5, 1.1e5, 1e5], "stations": ["A"], "rival": None}
     if cause is Cause.DATABASE_DIFFERS:
         figures = {"x_ohm": Quantity.around(110, 1)}
     finding = Finding.at(cause, "voltage", "to", size=0.01 + 0.01j, figures=figures)

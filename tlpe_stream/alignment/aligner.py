@@ -7,15 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_adapters.batch import Batch, Drops, Layout
-from tlpe_adapters.squeezed_stamps import SqueezeWatch
 from tlpe_stream.alignment.cells import file_frames
+from tlpe_stream.alignment.clock_comparison import ChannelClock, ClockComparison
 from tlpe_stream.alignment.grid import why_unusable
 from tlpe_stream.alignment.lanes import lanes_by_phasor
 from tlpe_stream.alignment.line_track import LineTrack
-from tlpe_stream.alignment.routing import PLAIN_CHANNELS, Address, Catalogue, Directory, addresses
+from tlpe_stream.alignment.routing import PLAIN_CHANNELS, Address, Catalogue, addresses
 from tlpe_stream.alignment.screening import Flag, station_flags
-from tlpe_stream.alignment.slots import Binding, SlotTable, as_arrays
-from tlpe_stream.alignment.stream_clock import Run, StreamClock, reordering_s
+from tlpe_stream.alignment.slots import Binding, SlotTable
+from tlpe_stream.alignment.stream import Stream
+from tlpe_stream.alignment.stream_clock import Run, reordering_s
 from tlpe_stream.alignment.track import Sink, Track
 from tlpe_stream.config import ChannelConfig, LineConfig
 
@@ -25,41 +26,20 @@ _SILENT_WAITS = 10
 _NO_FREQUENCY = np.empty((0, 0))
 
 
-class _Stream:
-    def __init__(self, layout: Layout, drops: Drops) -> None:
-        self.layout = layout
-        self.directory = Directory(layout)
-        self.clock = StreamClock(layout.rate_fps, drops)
-        self.stamps = SqueezeWatch(layout.rate_fps)
-        self.grid = self.clock.grid
-        """The one that its lines are on."""
-        self.has_spoken = True
-        self.heard_at_s = -np.inf
-        self.newest_s = -np.inf
-        self.is_routed = False
-        self.bindings = as_arrays([])
-        self.rows = self.bindings.row
-        """Of all the tracks that it feeds."""
-        self.paced_rows = self.rows
-        """Of those whose own lanes it feeds, and whose time therefore follows its own."""
-
-    def has_layout(self, layout: Layout) -> bool:
-        own = self.layout
-        return own is layout or (own == layout and own.short_names == layout.short_names)
-
-
 class Aligner:
     def __init__(self) -> None:
         self.stream_drops: dict[str, Drops] = defaultdict(Counter)
         """Frames dropped before they reached any line, by source."""
+        self.clocks = ClockComparison()
+        self._clock_changes = 0
         self.table = SlotTable.empty([])
         self.tracks: list[Track] = []
         self._unnamed: list[LineTrack] = []
         """Those whose lines have no `from` and `to`."""
-        self._streams: dict[tuple[str, int], _Stream] = {}
+        self._streams: dict[tuple[str, int], Stream] = {}
         self._unusable_rate: str | None = None
         self._wanted: dict[Address, list[tuple[int, int]]] = {}
-        self._feeds: list[list[list[_Stream]]] = []
+        self._feeds: list[list[list[Stream]]] = []
         self._catalogue: Catalogue | None = None
         self._lane_ranges = np.zeros((2, 0, 4), np.int64)
 
@@ -90,10 +70,11 @@ class Aligner:
             ranges = (range(4), range(1, 5)) if track.needs_all_lanes else ([0], [track.own_lanes])
             self._lane_ranges[:, row] = self.table.first_lane[row] + np.array(ranges)
         for stream in self._streams.values():
-            stream.rows = stream.paced_rows = stream.rows[:0]
+            stream.rows = stream.rows[:0]
             if stream.is_routed:
                 self._route(stream)
         self._connect(range(len(tracks)))
+        self._shun_wrong_clocks()
 
     def _channels_for(self, unnamed: LineTrack, tracks: Sequence[Track]) -> Sequence[ChannelConfig]:
         """One stream's: the plain form's, or else its present ones, or else no other line's."""
@@ -135,11 +116,9 @@ class Aligner:
                 stream.has_spoken, stream.heard_at_s = False, now_s
         for key, stream in list(self._streams.items()):
             if now_s - stream.heard_at_s > _SILENT_WAITS * reordering_s(stream.grid.rate_fps):
-                bindings = zip(stream.bindings.row, stream.bindings.place, strict=True)
-                are_live = (
-                    any(s.heard_at_s == now_s for s in self._feeds[r][c]) for r, c in bindings
-                )
-                if len(stream.bindings.row) and all(are_live):
+                lanes = (self._feeds[binding.row][binding.place] for binding in stream.carried)
+                are_live = (any(s.heard_at_s == now_s for s in feeds) for feeds in lanes)
+                if stream.carried and all(are_live):
                     self._forget(key)
 
     def ingest(self, source: str, batch: Batch) -> None:
@@ -164,6 +143,19 @@ class Aligner:
         """Whether a channel that it lacks is in a stream with too few frames to be accepted yet."""
         return any(self._is_in_a_new_stream(track.lanes[lane].channel) for lane in track.missing())
 
+    def clock_errors(self, track: Track) -> list[ChannelClock]:
+        """For its channels' streams. Empty while some have yet to be compared and none is wrong."""
+        clocks, verdicts, is_whole = [], self.clocks.verdicts, True
+        for lane, streams in enumerate(self._feeds[track.row][: track.own_lanes]):
+            for stream in streams:
+                station, error = (
+                    stream.station_of(track.lanes[lane].channel),
+                    verdicts.get(stream.key),
+                )
+                clocks.append(ChannelClock(track.channel_of(lane), station, error))
+                is_whole &= stream.key in verdicts
+        return clocks if is_whole or any(clock.error for clock in clocks) else []
+
     def release_pending(self, row: int) -> None:
         """Judge the pending frames of a track's streams now, because its feed has paused."""
         for stream in dict.fromkeys(stream for feeds in self._feeds[row] for stream in feeds):
@@ -181,13 +173,35 @@ class Aligner:
         stream = self._streams.pop(key)
         self._unroute(stream)
         self._connect(stream.rows.tolist())
+        self.clocks.forget(key)
 
-    def _release(self, stream: _Stream) -> None:
+    def _is_wrong(self, stream: Stream) -> bool:
+        return self.clocks.verdicts.get(stream.key) is not None
+
+    def _shun_wrong_clocks(self) -> None:
+        """A track that can do without such a stream does, or its stamps would set the track's."""
+        self._clock_changes = self.clocks.changes
+        for stream in self._streams.values():
+            rows = stream.rows.tolist() if self._is_wrong(stream) else []
+            shunning = {row for row in rows if self._has_right_clocks(row)}
+            if shunning != (earlier := stream.shunned_by):
+                stream.feed_all_but(shunning)
+                for row in shunning - earlier:
+                    self.tracks[row].start_over()
+
+    def _has_right_clocks(self, row: int) -> bool:
+        track = self.tracks[row]
+        lanes = (
+            not all(map(self._is_wrong, feeds)) for feeds in self._feeds[row][: track.own_lanes]
+        )
+        return all(lanes) if track.needs_all_lanes else any(lanes)
+
+    def _release(self, stream: Stream) -> None:
         for run in stream.clock.release():
             self._file(stream, run)
 
-    def _replace_stream(self, key: tuple[str, int], layout: Layout) -> _Stream:
-        stream = _Stream(layout, self.stream_drops[key[0]])
+    def _replace_stream(self, key: tuple[str, int], layout: Layout) -> Stream:
+        stream = Stream(key, layout, self.stream_drops[key[0]])
         if earlier := self._streams.get(key):
             self._release(earlier)
             earlier.clock.discard_pending()
@@ -197,8 +211,8 @@ class Aligner:
         self._streams[key], self._catalogue = stream, None
         return stream
 
-    def _route(self, stream: _Stream) -> None:
-        bindings = []
+    def _route(self, stream: Stream) -> None:
+        bindings = stream.carried = []
         for address in stream.directory.positions:
             for row, place in self._wanted.get(address, ()):
                 track = self.tracks[row]
@@ -208,21 +222,23 @@ class Aligner:
                     self._feeds[row][place].append(stream)
                     if place == 0:
                         track.station_nominal_hz = positions[0].nominal_hz
-        stream.bindings = as_arrays(bindings)
-        stream.rows = np.unique(stream.bindings.row)
-        stream.paced_rows = np.unique(stream.bindings.row[stream.bindings.is_own])
-        stream.is_routed = True
+        stream.feed_all_but(set())
+        stream.rows, stream.is_routed = np.unique(stream.bindings.row), True
+        if not bindings:
+            self.clocks.forget(stream.key)
+        elif self._is_wrong(stream):
+            self._clock_changes = -1
 
-    def _unroute(self, stream: _Stream) -> None:
+    def _unroute(self, stream: Stream) -> None:
         self._catalogue = None
-        for row, place in zip(stream.bindings.row, stream.bindings.place, strict=True):
-            self._feeds[row][place].remove(stream)
+        for binding in stream.carried:
+            self._feeds[binding.row][binding.place].remove(stream)
 
     def _connect(self, rows: Sequence[int]) -> None:
         for row in rows:
             self.tracks[row].connect([tuple(feeds) for feeds in self._feeds[row]])
 
-    def _file(self, stream: _Stream, run: Run) -> None:
+    def _file(self, stream: Stream, run: Run) -> None:
         reached_s, start_s = stream.newest_s, float(run.time_s[0])
         if not stream.is_routed or stream.grid != stream.clock.grid:
             rows_before = stream.rows
@@ -230,15 +246,20 @@ class Aligner:
             if not stream.is_routed:
                 self._route(stream)
             self._connect(np.union1d(rows_before, stream.rows).tolist())
+        if stream.carried:
+            station, span_s = stream.layout.stations[0].name, len(run.time_s) / stream.grid.rate_fps
+            self.clocks.note(stream.key, station, float(run.time_s[-1]), span_s)
+        if self._clock_changes != self.clocks.changes:
+            self._shun_wrong_clocks()
         if run.went_back:
             stream.newest_s = start_s
             for row in stream.paced_rows:
                 self.tracks[row].follow_clock_back(reached_s - start_s)
-        if len(stream.rows):
+        if len(stream.bindings.row):
             self._fill_table(stream, run)
         stream.newest_s = max(stream.newest_s, float(run.time_s.max()))
 
-    def _fill_table(self, stream: _Stream, run: Run) -> None:
+    def _fill_table(self, stream: Stream, run: Run) -> None:
         table, rows, paced = self.table, stream.rows, stream.paced_rows
         phasors = np.require(run.batch.phasors, np.complex128, ["C", "W"])
         flags = np.ascontiguousarray(station_flags(run.batch))

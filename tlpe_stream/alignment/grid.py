@@ -116,3 +116,8 @@ class Segment:
         extras = (array if array is None else array.take(places, axis=-1) for array in self._extras)
         time_s = self.grid.time_s(self.first_slot + places)
         return Samples(time_s, self.phasors.take(places, axis=1), self.nominal_hz, *extras)
+
+
+def span_s(segments: Iterable[Segment]) -> float:
+    """How much time they hold, whatever their stamps say."""
+    return sum(len(segment) / segment.grid.rate_fps for segment in segments)

@@ -84,6 +84,9 @@ class LineTrack(Track):
             rows = np.array([False, *split[:4], *(split[:12] if self._has_phases else [])])
             self._realigner = Realigner(self.grid, rows) if rows.any() else None
 
+    def channel_of(self, lane: int) -> int:
+        return self._sums.row_of(lane) % 4
+
     def _split_lanes(self) -> list[bool]:
         """Whether each lane comes only by streams that lack the from end's voltage."""
         leading = {id(feed) for feed in self._feeds[V_FROM]}

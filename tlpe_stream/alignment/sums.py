@@ -35,6 +35,9 @@ class Sums:
         self._weights = np.array([weight for _, _, weight in summands], np.complex64)
         self._open_frames = np.zeros(len(summands), np.int64)
 
+    def row_of(self, lane: int) -> int:
+        return next(iter(self.rows[self._lanes == lane].tolist()), lane)
+
     def add_up(self, lanes: Phasors, open_after_frames: int) -> tuple[Phasors, int]:
         """Put each sum in its row. Returns the summands, with 0 for those of an open breaker, and
         the samples that are lost to zeros.

@@ -90,6 +90,11 @@ class Track:
         if grid != self.grid:
             self._change_grid(grid)
 
+    def channel_of(self, lane: int) -> int:
+        """The place of an own lane's channel among the line's or the bus's."""
+        channels = list(dict.fromkeys(own.channel.key for own in self.lanes))
+        return channels.index(self.lanes[lane].channel.key)
+
     def missing(self) -> list[int]:
         """The own lanes that no stream carries."""
         return [lane for lane, feeds in enumerate(self._own_feeds) if not feeds]
@@ -109,7 +114,7 @@ class Track:
         if keeps_waiting_cells:
             self._table.keep_every(self.row, int(step))
         else:
-            self._start_over()
+            self.start_over()
         self.grid = grid
         self._table.rate_fps[self.row] = grid.rate_fps
         self._table.origin_s[self.row] = grid.origin_s
@@ -164,9 +169,9 @@ class Track:
         """A stream that has since stopped may have set the track's time ahead of all the others."""
         self._count(self._table.collect_refusals(self.row))
         if self._drops_since_usable.pop("late", 0):
-            self._start_over()
+            self.start_over()
 
-    def _start_over(self) -> None:
+    def start_over(self) -> None:
         """Let the next frame set the track's time, whatever it is."""
         self.flush()
         self._table.clear_row(self.row)

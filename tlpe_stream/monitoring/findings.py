@@ -27,6 +27,8 @@ class Cause(StrEnum):
     """An error that has been there all along."""
     CLOCK_STEP = "clock"
     CLOCK_CREEP = "clock_creep"
+    WRONG_STAMPS = auto()
+    """A stream's are minutes or more from the others'. Its size is their lead in seconds."""
     GROSS_ERROR = auto()
     WRONG_RATIO = auto()
     PHASES_DISAGREE = auto()
@@ -49,7 +51,7 @@ class Cause(StrEnum):
 
 _CAUSES = {
     AlertKind.GAIN_SHIFT: "step creep offset phases_disagree neutral_shift",
-    AlertKind.CLOCK_ERROR: "clock clock_creep",
+    AlertKind.CLOCK_ERROR: "clock clock_creep wrong_stamps",
     AlertKind.NOISE_DRIFT: "noise_level noise_spikes noise_bimodal",
     AlertKind.PARAMETER_DEVIATION: "database_differs",
 }

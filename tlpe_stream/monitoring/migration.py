@@ -71,21 +71,33 @@ def upgraded(state: Mapping[str, Any]) -> Mapping[str, Any]:
     return {**state, "format": FORMAT, "watch": packed(watch), "valid_from_s": valid_from_s}
 
 
+def timeline_of(state: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Of a line or a bus. Formats 1 and 2 kept the stamps' own time."""
+    if "timeline" in state:
+        return dict(state["timeline"])
+    if "voltages" in state:
+        times_s = [pair["seen_s"] for *_, pair in state["voltages"]["pairs"]]
+    else:
+        line = upgraded(state)
+        times_s = [line["watch"]["newest_s"], line["valid_from_s"]]
+    return {"times_s": [0.0, max(times_s, default=-np.inf), 0.0], "skipped": []}
+
+
 def upgraded_alarm(saved: Any) -> dict[str, Any]:
     """Formats 1 and 2 had one list for a line's alarm, and another for a bus's."""
     if isinstance(saved, dict):
         return dict(saved)
     if len(saved) == 3:
-        alert, suspects, last_seen_s = saved
+        alert, suspects, _ = saved
         identity = None if alert["kind"] == "data_loss" else suspects
-        alarm = {"first_seen_s": alert["time_s"], "last_seen_s": last_seen_s, "alert": alert}
+        named_by = None
     else:
-        (_, _, identity, *_), alarm = saved[0], dict(saved[1])
-        alert, vote = alarm["alert"], alarm.pop("vote", "")
+        (_, _, identity, *_), alarm = saved
+        alert, vote = alarm["alert"], alarm.get("vote", "")
         suspects = Suspects.at(alert["quantity"], alert["end"])
-        alarm["named_by"] = _VOTES.get(vote, "lines_see_nothing" if vote else None)
+        named_by = _VOTES.get(vote, "lines_see_nothing" if vote else None)
     key = alert["kind"], alert["quantity"], alert.get("phase"), identity
-    return alarm | {"key": key, "suspects": suspects}
+    return {"key": key, "alert": alert, "suspects": suspects, "named_by": named_by}
 
 
 def _gains_of(errors: list[list[Any]]) -> tuple[Complexes, KnownSteps]:

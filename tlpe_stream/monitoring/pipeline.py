@@ -3,7 +3,7 @@
     pipeline.ingest(source, batch)
     for refit in pipeline.due_refits():
         events = pipeline.complete(refit, refit.run())
-    events = pipeline.instruments.advance()
+    events = pipeline.review_clocks() + pipeline.instruments.advance()
     if solve := pipeline.instruments.due_solve():
         pipeline.instruments.complete(solve, solve.run())
 
@@ -14,6 +14,7 @@ grows too long or too old are some skipped.
 
 import heapq
 import itertools
+import math
 from collections.abc import Iterator
 
 from tlpe_adapters.batch import Batch, Drops
@@ -22,6 +23,7 @@ from tlpe_stream.alignment.stream_clock import reordering_s
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alerts.table import AlarmTable
+from tlpe_stream.monitoring.detectors.stamps import of_stamps
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
 from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
@@ -50,6 +52,7 @@ class Pipeline:
         self._waiting = 0
         self._is_overloaded = False
         self._now_s = 0.0
+        self._clock_changes = -1
         self._pauses, self._silences = Standstill(), Standstill()
         self._follow(config)
 
@@ -79,8 +82,10 @@ class Pipeline:
     def tick(self, monotonic_s: float, unix_s: float = 0.0) -> None:
         """Tell the wall-clock time, about once a second. Refits and data losses may fall due.
 
-        `unix_s` dates the data loss of a line that has never had a frame.
+        `unix_s` dates the data loss of a line that has never had a frame, and shows which of two
+        clocks is right.
         """
+        self._aligner.clocks.machine_s = unix_s or math.nan
         self._aligner.forget_superseded_streams(monotonic_s)
         self.pace.measure(monotonic_s, self._estimator.interval_s, self._waiting)
         self._now_s, (frames, good_values) = monotonic_s, self._aligner.progress()
@@ -128,9 +133,24 @@ class Pipeline:
             self._offer(monitor)
         if report := outcome.report:
             likelihood = report.estimate.best.gain_likelihood if report.estimate else None
-            self.instruments.note_line(refit.line, report.time_s, likelihood, report.findings)
+            self.instruments.time.note(refit.line, report.time_s, refit.due.span_s)
+            self.instruments.note_line(refit.line, likelihood, report.findings)
         events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
-        return events + self.alerts.review(refit.line, outcome.report) if outcome.report else events
+        return events + (self.alerts.review(refit.line, report, refit.due.span_s) if report else [])
+
+    def review_clocks(self) -> list[AlertEvent]:
+        """The lines' alerts on wrong time stamps. The buses' come with their others."""
+        clocks, events = self._aligner.clocks, []
+        if self._clock_changes == clocks.changes:
+            return []
+        self._clock_changes = clocks.changes
+        for name, line in self.lines.items():
+            if errors := self._aligner.clock_errors(line.track):
+                events += self.alerts.note_stamps(name, of_stamps(errors), clocks.now_s)
+        for name, bus in self.instruments.buses.items():
+            if errors := self._aligner.clock_errors(bus.track):
+                self.instruments.note_stamps(name, of_stamps(errors, "voltage"), clocks.now_s)
+        return events
 
     def renew_workspace(self, name: str) -> None:
         """The line's has been lost, and with it any refit that had begun."""
@@ -144,6 +164,7 @@ class Pipeline:
 
     def _follow(self, config: Config, whole: Config | None = None) -> None:
         self._estimator = config.estimator
+        self._clock_changes = -1
         rows = {track: row for row, track in enumerate(self._aligner.tracks)}
         self.lines = {
             line.name: self._monitor_for(line, place, config)

@@ -26,6 +26,7 @@ def replay(pipeline: Pipeline, batches: Iterable[Batch]) -> Iterator[LineReport 
 
 def _run_refits(pipeline: Pipeline) -> Iterator[LineReport | AlertEvent]:
     instruments = pipeline.instruments
+    yield from pipeline.review_clocks()
     for refit in pipeline.due_refits():
         yield from instruments.advance(refit.time_s)
         outcome = refit.run()

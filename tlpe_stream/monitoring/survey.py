@@ -1,5 +1,6 @@
 """Reads a whole recording, for one estimate a line."""
 
+import bisect
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
@@ -25,6 +26,7 @@ from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
 from tlpe_stream.monitoring.miswired_spans import MiswiredSpans
 from tlpe_stream.monitoring.replay import total_drops, with_sources
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
+from tlpe_stream.monitoring.scheduling.timeline import Timeline
 
 # What the fits hold in memory, at 40 bytes a sample: for one line, and for all together.
 MAX_SAMPLES_PER_LINE = 500_000
@@ -41,6 +43,9 @@ class LineSurvey:
     def __init__(self, line: LineConfig, aligner: Aligner, max_samples: int) -> None:
         self.track = aligner.new_track(line, self)
         self._seen = 0
+        self._timeline = Timeline()
+        self._offsets_s = [(-math.inf, 0.0)]
+        """The timeline's, each with the time from which it held."""
         self.watch = LineWatch(line, baseline_s=None)
         self._miswired = MiswiredSpans(self.watch)
         self._max_samples = max_samples
@@ -51,9 +56,12 @@ class LineSurvey:
         return earliest_s + 3600  # any time will do, and long segments cost least
 
     def receive(self, segment: Segment, is_cut: bool) -> None:
-        fresh = segment.samples()
-        if not len(fresh):
+        if not segment.usable.any():
             return
+        fresh = self._timeline.place(segment).samples()
+        if self._timeline.offset_s != self._offsets_s[-1][1]:
+            self._offsets_s.append((float(fresh.time_s[0]), self._timeline.offset_s))
+        self.watch.calibrator.allow_for(self._timeline.skipped)
         if self._miswired.admit(fresh):
             self.watch.add(fresh, fresh)
         self._kept.append(_every(self._stride, fresh, start=-self._seen % self._stride))
@@ -62,7 +70,7 @@ class LineSurvey:
             self._kept, self._stride = [_every(2, self._samples())], 2 * self._stride
 
     def estimate(self, method: str, noise: Literal["both", "currents"]) -> LineEstimate:
-        samples = self._samples_by_time()
+        samples = self._samples()
         estimate = self._estimate(samples, method, noise)
         if not len(samples):
             return replace(estimate, warnings=(f"No usable data: {self.track.why_no_samples()}.",))
@@ -78,7 +86,7 @@ class LineSurvey:
 
     def stretches(self, method: str, noise: Literal["both", "currents"]) -> Iterator[LineReport]:
         """Consecutive stretches of the recording, each fitted alone and dated at its middle."""
-        samples = self._samples_by_time()
+        samples = self._samples()
         if not len(samples):
             return
         time_s = samples.time_s
@@ -87,7 +95,10 @@ class LineSurvey:
         for start_s, stop_s in itertools.pairwise(edges_s.tolist()):
             stretch = samples.between(start_s, stop_s)
             estimate = self._estimate(stretch, method, noise)
-            yield LineReport((start_s + stop_s) / 2, estimate)
+            middle_s = (start_s + stop_s) / 2
+            own_s = stretch.time_s[0] if len(stretch) else middle_s
+            _, offset_s = self._offsets_s[bisect.bisect(self._offsets_s, (own_s, math.inf)) - 1]
+            yield LineReport(middle_s - offset_s, estimate)
 
     def _estimate(
         self, samples: Samples, method: str, noise: Literal["both", "currents"]
@@ -103,13 +114,6 @@ class LineSurvey:
         return replace(
             estimate, warnings=(warning, *estimate.warnings), findings=(fault, *estimate.findings)
         )
-
-    def _samples_by_time(self) -> Samples:
-        samples = self._samples()
-        if not (np.diff(samples.time_s) < 0).any():
-            return samples
-        order = np.argsort(samples.time_s, kind="stable")  # the clock went back
-        return Samples(samples.time_s[order], samples.phasors.take(order, axis=1))
 
     def _samples(self) -> Samples:
         time_s = np.concatenate([part.time_s for part in self._kept])
@@ -151,7 +155,7 @@ class Survey:
         for line in self.lines:
             estimate = line.estimate("ls", "both")  # any method gives the same likelihood
             likelihood, findings = estimate.best.gain_likelihood, line.watch.findings()
-            self.instruments.note_line(estimate.line, 0.0, likelihood, findings)
+            self.instruments.note_line(estimate.line, likelihood, findings)
         self.instruments.solve_now()
         for line in self.lines:
             line.watch.calibrator.use_network(self.instruments.prior_of(line.track.line.name))

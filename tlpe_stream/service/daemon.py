@@ -191,6 +191,10 @@ class Daemon:
         asyncio.get_running_loop().call_soon(self._start_due)  # after this beat's other sources
 
     def _start_due(self) -> None:
+        for event in self.pipeline.review_clocks():
+            log_alert(event)
+            self._saver.after_alert(event.line or "", event)
+            self._save_now.set()
         if self.instruments.advance():
             self._save_now.set()
         self._refitter.start_due()

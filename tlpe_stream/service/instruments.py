@@ -34,7 +34,7 @@ class InstrumentService:
         self.was_scraped = asyncio.Event()
         self._pipeline, self._watch, self._store = pipeline, pipeline.instruments, store
         self._checkpoints = Cadence(CHECKPOINT_SPACING_S)
-        self._first_s = self._recorded_s = math.nan
+        self._recorded_s = -math.inf
 
     def restore(self, checkpoints: Mapping[str, Checkpoint]) -> None:
         """Take up the saved state of the buses that are new. Others' checkpoints are ignored."""
@@ -81,13 +81,11 @@ class InstrumentService:
             await asyncio.sleep(_SENDING_S)
         if not (solve := self._watch.due_solve()):
             return
-        started_s = time.perf_counter()
+        started_s, elapsed_s = time.perf_counter(), self._watch.time.elapsed_s
         self._watch.complete(solve, await asyncio.to_thread(solve.run))
         self.solve_seconds = time.perf_counter() - started_s
-        self._first_s = self._first_s if self._first_s <= solve.time_s else solve.time_s
-        spacing_s = min((solve.time_s - self._first_s) / 4, SPACING_S)
-        if not abs(solve.time_s - self._recorded_s) < spacing_s:
-            self._recorded_s = solve.time_s
+        if elapsed_s - self._recorded_s >= min(elapsed_s / 4, SPACING_S):
+            self._recorded_s = elapsed_s
             report = self._pipeline.instruments_report()
             self._store.record_instruments(await asyncio.to_thread(_past_instruments, report))
         await asyncio.sleep(min(_REST_PER_SOLVE * self.solve_seconds, 30.0))

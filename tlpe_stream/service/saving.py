@@ -37,13 +37,20 @@ class Saver:
 
     def restore(self, checkpoints: Mapping[str, Checkpoint], with_alerts: bool = True) -> None:
         for name, checkpoint in checkpoints.items():
+            state = checkpoint.state
             try:
-                self._pipeline.lines[name].workspace.restore(checkpoint.state, checkpoint.blocks)
+                self._pipeline.lines[name].workspace.restore(state["analysis"], checkpoint.blocks)
                 if with_alerts:
-                    self._pipeline.alerts.restore(name, checkpoint.state["alerts"])
+                    self._pipeline.alerts.restore(name, state["alerts"])
             except Exception:
                 log.exception("Line %s: its saved state is unusable, so it starts afresh.", name)
                 self._pipeline.renew_workspace(name)
+
+    def after_alert(self, name: str, event: AlertEvent) -> None:
+        """One that no refit has raised."""
+        self._store.record(name, past_alert(event))
+        if self._refitter.can_visit(name):
+            self.checkpoint(name)
 
     def after_refit(self, name: str, report: LineReport | None, events: list[AlertEvent]) -> None:
         for event in events:

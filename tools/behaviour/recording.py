@@ -77,9 +77,7 @@ def _stored(pipeline: Pipeline) -> dict[str, Any]:
 
 def _restore(pipeline: Pipeline, stored: dict[str, Any]) -> None:
     for name, (state, alerts, blocks) in stored["lines"].items():
-        analysis = pipeline.lines[name].analysis
-        analysis.restore(state)
-        analysis.calibrator.restore_blocks(np.array(blocks))
+        pipeline.lines[name].workspace.restore(state, np.array(blocks))
         pipeline.alerts.restore(name, alerts)
     for name, state in stored["buses"].items():
         pipeline.instruments.restore(name, state)

@@ -12,7 +12,7 @@ from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
-from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows
+from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows, Skipped
 from tlpe_stream.estimation.calibration.induction import Induction, beside_known_circuits
 from tlpe_stream.estimation.calibration.instruments import STORED_KNOWN_STEPS, KnownSteps
 from tlpe_stream.estimation.calibration.mutuals import MutualMemory
@@ -72,6 +72,7 @@ class Calibrator:
         self._newest_s = self._solved_s = self._network_s = -math.inf
         self._data_s = self._solved_data_s = self._largest_swing = 0.0
         self._due_s = math.inf
+        self._skipped: Skipped = ()
 
     @property
     def line_changed_s(self) -> float:
@@ -121,6 +122,10 @@ class Calibrator:
         except _DEGENERATE:
             self._network, self._solved_s = None, -math.inf
 
+    def allow_for(self, skipped: Skipped) -> None:
+        if skipped != self._skipped:
+            self._skipped, self._solved_s = skipped, -math.inf
+
     def keep_up(self) -> None:
         """Solve, if enough has been added since the last time."""
         has_grown = self._data_s >= _GROWTH * self._solved_data_s
@@ -146,7 +151,7 @@ class Calibrator:
         )
         try:
             with np.errstate(all="ignore"):
-                seen = Observations(rows, halves, self.steps)
+                seen = Observations(rows, halves, self.steps, self._skipped)
                 induction = Induction(
                     seen, halves, are_seen, self.mutuals.prior, self._equipment.capacitor_ohm
                 )

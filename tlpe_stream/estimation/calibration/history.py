@@ -6,7 +6,7 @@ real changes in load.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +19,7 @@ from tlpe_stream.estimation.paging import paged_zeros
 MINUTE_S = 60.0
 MAX_STEADY_ROWS = 2880
 MAX_SWINGING_ROWS = 480
-_MAX_STEADY_AGE_S = 7 * 86400.0
-_MAX_SWINGING_AGE_S = 366 * 86400.0
+"""Rows give way to others, and never to age, so no time stamp can erase them."""
 _UNMERGED_S = 120.0
 """The latest blocks stay apart, so that a step among them spoils no more than its own."""
 _SPARE_ROWS = 100
@@ -29,6 +28,13 @@ _SPARE_ROWS = 100
 _COUNT, _VOLTS, _SWING, _DURATION = range(4)
 _HEAD = 4
 ROW_LENGTH = 1 + _HEAD + 4 * TERM_COUNT
+
+Skipped: TypeAlias = tuple[tuple[float, float], ...]
+"""Times within gaps, each with how much longer its gap really was than the rows' times show."""
+
+
+def real_time_s(time_s: Floats, skipped: Skipped) -> Floats:
+    return time_s + sum(longer_s * (time_s > within_s) for within_s, longer_s in skipped)
 
 
 @dataclass(frozen=True)
@@ -171,11 +177,11 @@ class History:
         settled_s = (block.time_s - _UNMERGED_S) // MINUTE_S * MINUTE_S
         if self._recent.time_s[0] < settled_s:
             old, self._recent = self._recent.split(settled_s)
-            self._settle(_by_minutes(old), settled_s)
+            self._settle(_by_minutes(old))
 
-    def _settle(self, new: Rows, now_s: float) -> None:
+    def _settle(self, new: Rows) -> None:
         self._append(new)
-        self._settled = _bounded(self._settled, now_s)
+        self._settled = _bounded(self._settled)
         self._append(NO_ROWS)  # onto a new shelf, if rows have gone from the middle
 
     def _append(self, new: Rows) -> None:
@@ -222,7 +228,7 @@ class History:
             settled_s = (rows.time_s[-1] - _UNMERGED_S) // MINUTE_S * MINUTE_S
             old, recent = rows.split(settled_s)
             self._recent += recent  # a copy, which keeps none of the others alive
-            self._settle(old, settled_s)
+            self._settle(old)
 
 
 def _by_minutes(rows: Rows) -> Rows:
@@ -234,15 +240,13 @@ def _by_minutes(rows: Rows) -> Rows:
     return merged
 
 
-def _bounded(rows: Rows, now_s: float) -> Rows:
-    if len(rows) and now_s - rows.time_s[0] <= _MAX_STEADY_AGE_S and not rows.swings.any():
+def _bounded(rows: Rows) -> Rows:
+    if not rows.swings.any():
         return rows[-MAX_STEADY_ROWS:]
     while np.count_nonzero(rows.swings) > MAX_SWINGING_ROWS:
         rows = _without_least_swing(rows)
     is_steady = rows.swings == 0
-    is_surplus = np.cumsum(is_steady[::-1])[::-1] > MAX_STEADY_ROWS
-    limit_s = np.where(is_steady, _MAX_STEADY_AGE_S, _MAX_SWINGING_AGE_S)
-    dropped = (is_steady & is_surplus) | (now_s - rows.time_s > limit_s)
+    dropped = is_steady & (np.cumsum(is_steady[::-1])[::-1] > MAX_STEADY_ROWS)
     return rows[~dropped] if dropped.any() else rows
 
 

@@ -15,7 +15,7 @@ from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.block_rows import TERM_COUNT
 from tlpe_stream.estimation.blocks import QUICKEST_S, UNBALANCE
 from tlpe_stream.estimation.calibration.design import Design
-from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
+from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows, Skipped, real_time_s
 from tlpe_stream.estimation.calibration.regression import Equation
 from tlpe_stream.estimation.line_model import (
     PHASES,
@@ -64,11 +64,13 @@ def as_read_now(rows: Rows, steps: Sequence[Step]) -> tuple[Rows, Complexes]:
 class Observations:
     """The terms are (2, n): each half of each row."""
 
-    def __init__(self, rows: Rows, halves: Complexes, steps: Sequence[Step]) -> None:
+    def __init__(
+        self, rows: Rows, halves: Complexes, steps: Sequence[Step], skipped: Skipped = ()
+    ) -> None:
         self.rows, self.terms, self.extras = rows, halves[:3], halves[TERM_COUNT:]
         self.drop, self.series, self.shunt = self.terms
         self.frequency, self.series_change, self.rotation = halves[3:TERM_COUNT]
-        time_s = (rows.time_s + rows.end_s) / 2
+        time_s = real_time_s((rows.time_s + rows.end_s) / 2, skipped)
         self.step_minutes = np.maximum(np.diff(time_s, append=time_s[-1]), 0) / MINUTE_S
         self.age_days = (time_s[-1] - time_s) / _DAY_S
         self.current = np.abs(self.series).mean(axis=0) + _NEXT_TO_NO_CURRENT_SIEMENS

@@ -89,7 +89,10 @@ class Attribution:
         return finding
 
     def vouches_for(self, key: str, now_s: float) -> bool:
-        """Whether a line that would have seen a fault in this channel sees none at all."""
+        """Whether a line that would have seen a fault in this channel sees none at all.
+
+        `now_s` is by the channel's own stamps, as are those lines' times.
+        """
         lines = [line for line, _ in self._users(key)]
         is_watched = any(abs(now_s - line.watched_s) < _SILENCE_S for line in lines)
         return is_watched and not any(gain_faults(line.findings) for line in lines)

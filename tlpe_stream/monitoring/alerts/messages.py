@@ -27,6 +27,7 @@ _NAMED_BY = {
     "lines_see_nothing": "Other lines that use the far end's voltage see nothing.",
     None: "",
 }
+_TIME_UNITS_S = {"weeks": 604_800, "days": 86_400, "hours": 3600, "minutes": 60}
 _PARAMETERS = {
     "r_ohm": "resistance",
     "x_ohm": "reactance",
@@ -142,6 +143,21 @@ def _clock(finding: Finding, setting: _Setting) -> _Text:
         f"microseconds ({at_50_hz:.1f} at 50 Hz): {setting.suspect} {reads(finding.size)} against "
         f"{setting.reference}.",
         f"Check the PMU's time source: antenna, lock, holdover and cable delay. {_RESET}",
+    )
+
+
+def _wrong_stamps(finding: Finding, _: _Setting) -> _Text:
+    lead_s, rival = finding.size.real, finding.figures["rival"]
+    unit, unit_s = next((u, s) for u, s in _TIME_UNITS_S.items() if abs(lead_s) >= 2 * s or s == 60)
+    symptom = (
+        f"The time stamps of {' and '.join(finding.figures['stations'])} are "
+        f"{abs(lead_s) / unit_s:,.1f} {unit} {'ahead of' if lead_s > 0 else 'behind'} those of "
+        f"{rival or 'the other streams'}."
+    )
+    return _Text(
+        symptom + " Either may be wrong." * bool(rival and not finding.suspects.rivals),
+        "Check the time source and time zone of the PMU and of its concentrator"
+        + (", and whether the feed is delayed." if lead_s < 0 or rival else "."),
     )
 
 
@@ -301,6 +317,7 @@ _CATALOGUE: dict[Cause, Callable[[Finding, _Setting], _Text]] = {
     **dict.fromkeys([Cause.CLOCK_STEP, Cause.CLOCK_CREEP], _clock),
     **dict.fromkeys([Cause.NOISE_LEVEL, Cause.NOISE_SPIKES, Cause.NOISE_BIMODAL], _noise),
     **dict.fromkeys([Cause.DEAD, Cause.REVERSED, Cause.PHASES_SWAPPED], _miswired),
+    Cause.WRONG_STAMPS: _wrong_stamps,
     Cause.PHASE_SHIFT: _phase_shift,
     Cause.LINE_TO_LINE: _line_to_line,
     Cause.WRONG_RATIO: _wrong_ratio,

@@ -18,21 +18,25 @@ RESOLVE_AFTER_S = 60.0
 
 _Key: TypeAlias = tuple[Hashable, ...]
 _DATA_LOSS: _Key = (AlertKind.DATA_LOSS, None, None, None)
+_WRONG_STAMPS: _Key = (AlertKind.CLOCK_ERROR, None, None, "stamps")
+_OF_FEEDS = (_DATA_LOSS, _WRONG_STAMPS)
+"""These are raised where there are no data to review, and come confirmed."""
 
 
 @dataclass
 class Alarm:
     """A finding, from when it is first seen until its alert resolves."""
 
-    first_seen_s: float
-    last_seen_s: float
     alert: AlertEvent | None = None
     """None while it is pending."""
     suspects: Suspects = Suspects()
     named_by: NamedBy | None = None
+    age_s: float = 0.0
+    unseen_s: float = 0.0
+    """Both count data, so that neither a gap nor a clock's jump confirms or clears anything."""
 
 
-_STORED_ALARM = StoredForm(Alarm, "first_seen_s last_seen_s alert suspects named_by")
+_STORED_ALARM = StoredForm(Alarm, "alert suspects named_by")
 
 
 @dataclass
@@ -42,36 +46,35 @@ class _Row:
     subject: LineSubject | BusSubject
     alarms: dict[_Key, Alarm] = field(default_factory=dict)
 
-    def review(self, findings: Sequence[Finding], now_s: float) -> list[AlertEvent]:
+    def review(self, findings: Sequence[Finding], now_s: float, span_s: float) -> list[AlertEvent]:
         found = {(f.kind, f.quantity, f.phase, self.subject.identity(f)): f for f in findings}
         events = []
-        for key in [key for key in self.alarms if key not in found and key != _DATA_LOSS]:
+        for key, alarm in self.alarms.items():
+            alarm.age_s += span_s
+            alarm.unseen_s = 0.0 if key in found else alarm.unseen_s + span_s
+        for key in [key for key in self.alarms if key not in found and key not in _OF_FEEDS]:
             alarm = self.alarms[key]
             is_replaced = any(self.subject.replaces(new, alarm.suspects) for new in findings)
-            is_recent = 0 <= now_s - alarm.last_seen_s < RESOLVE_AFTER_S
-            if is_replaced or not (alarm.alert and is_recent):
+            if is_replaced or not (alarm.alert and alarm.unseen_s < RESOLVE_AFTER_S):
                 events += self._resolved(self.alarms.pop(key), now_s, is_replaced)
         for key, finding in found.items():
-            alarm = self.alarms.setdefault(key, Alarm(now_s, now_s))
-            alarm.first_seen_s, alarm.last_seen_s = min(alarm.first_seen_s, now_s), now_s
-            events += self._pursue(alarm, finding)
+            events += self._pursue(self.alarms.setdefault(key, Alarm()), finding, now_s)
         return events
 
-    def note_data_loss(
-        self, alert: AlertEvent | None, now_s: float, absent: Sequence[int] = ()
+    def note(
+        self, key: _Key, alert: AlertEvent | None, now_s: float, suspects: Suspects = Suspects()
     ) -> list[AlertEvent]:
-        """With None the data are back, which needs no confirming."""
-        alarm = self.alarms.get(_DATA_LOSS)
+        """One of `_OF_FEEDS`. With None it has passed."""
+        alarm = self.alarms.get(key)
         if not alert:
-            return self._resolved(self.alarms.pop(_DATA_LOSS), now_s, False) if alarm else []
+            return self._resolved(self.alarms.pop(key), now_s, False) if alarm else []
         alert = self._placed(alert)
         shown = replace(alarm.alert, message=alert.message) if alarm and alarm.alert else alert
-        self.alarms[_DATA_LOSS] = Alarm(shown.time_s, now_s, shown, Suspects(tuple(absent)))
+        self.alarms[key] = Alarm(shown, suspects)
         return [] if alarm else [alert]
 
-    def _pursue(self, alarm: Alarm, finding: Finding) -> list[AlertEvent]:
+    def _pursue(self, alarm: Alarm, finding: Finding, now_s: float) -> list[AlertEvent]:
         """Fire when it is time, and fire afresh if a late vote names the end."""
-        now_s = alarm.last_seen_s
         if alarm.alert:  # the figures move on, though the alert stays the same
             named = finding.blaming(alarm.suspects.channels, alarm.named_by)
             present = self.subject.alert(named if alarm.named_by else finding, now_s)
@@ -80,7 +83,7 @@ class _Row:
             )
             if alarm.alert.end:
                 return []
-        confirmed = self.subject.confirmed(finding, now_s - alarm.first_seen_s)
+        confirmed = self.subject.confirmed(finding, alarm.age_s)
         if not confirmed or (alarm.alert and confirmed is finding):
             return []
         superseded = self._resolved(alarm, now_s, is_replaced=True)
@@ -124,10 +127,11 @@ class AlarmTable:
     def firing(self, name: str) -> list[AlertEvent]:
         return [alarm.alert for alarm in self._rows[name].alarms.values() if alarm.alert]
 
-    def review(self, line_name: str, report: LineReport) -> list[AlertEvent]:
+    def review(self, line_name: str, report: LineReport, span_s: float) -> list[AlertEvent]:
+        """`span_s` is how much data the report has added to the last."""
         time_s, findings = report.time_s, report.findings
         self.attribution.note_line(line_name, time_s, findings, report.drift.baseline_ready)
-        return self._rows[line_name].review(findings, time_s)
+        return self._rows[line_name].review(findings, time_s, span_s)
 
     def data_loss(self, line_name: str, time_s: float, reason: str | None) -> list[AlertEvent]:
         """Say why a line has no usable data, or with None that it has."""
@@ -135,12 +139,26 @@ class AlarmTable:
         if reason is not None:
             self.attribution.note_data_loss(line_name)
             alert = AlertEvent(time_s, line_name, "firing", AlertKind.DATA_LOSS, None, None, reason)
-        return self._rows[line_name].note_data_loss(alert, time_s)
+        return self._rows[line_name].note(_DATA_LOSS, alert, time_s)
 
-    def review_bus(self, name: str, absent: Mapping[int, str], time_s: float) -> list[AlertEvent]:
+    def note_stamps(self, name: str, finding: Finding | None, time_s: float) -> list[AlertEvent]:
+        """Say how a line's or a bus's time stamps are wrong, or with None that they are right."""
+        row = self._rows[name]
+        if not finding:
+            return row.note(_WRONG_STAMPS, None, time_s)
+        return row.note(_WRONG_STAMPS, row.subject.alert(finding, time_s), time_s, finding.suspects)
+
+    def with_wrong_stamps(self) -> set[str]:
+        return {name for name, row in self._rows.items() if _WRONG_STAMPS in row.alarms}
+
+    def review_bus(
+        self, name: str, absent: Mapping[int, str], time_s: float, span_s: float
+    ) -> list[AlertEvent]:
         """`absent` says why channels have no data. Lines report the loss of their own."""
         row, bus = self._rows[STORED_PREFIX + name], self.attribution.buses[name]
-        events = row.review([self.attribution.of_bus(name, f) for f in bus.findings], time_s)
+        events = row.review(
+            [self.attribution.of_bus(name, f) for f in bus.findings], time_s, span_s
+        )
         own = {k: self.attribution.instruments[bus.keys[k]] for k in absent}
         unused, alert = [k for k in absent if not own[k].uses], None
         if unused:
@@ -148,7 +166,7 @@ class AlarmTable:
             channel = own[unused[0]].name() if len(unused) == 1 else None
             kind = AlertKind.DATA_LOSS
             alert = AlertEvent(time_s, None, "firing", kind, None, None, text, None, channel, name)
-        return events + row.note_data_loss(alert, time_s, unused)
+        return events + row.note(_DATA_LOSS, alert, time_s, Suspects(tuple(unused)))
 
     def saved_state(self, name: str) -> list[dict[str, Any]]:
         return [

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from tlpe_stream.alignment.aligner import Aligner
-from tlpe_stream.alignment.grid import Segment
+from tlpe_stream.alignment.grid import Segment, span_s
 from tlpe_stream.alignment.track import Track
 from tlpe_stream.config import Config
 from tlpe_stream.config.buses import STORED_PREFIX
@@ -18,6 +18,7 @@ from tlpe_stream.monitoring.alerts.attribution import gain_faults
 from tlpe_stream.monitoring.alerts.incidents import Incident, gather
 from tlpe_stream.monitoring.alerts.table import AlarmTable
 from tlpe_stream.monitoring.findings import AlertKind, Finding, Suspects
+from tlpe_stream.monitoring.instruments.fleet_time import FleetTime
 from tlpe_stream.monitoring.instruments.line_link import LineLink
 from tlpe_stream.monitoring.instruments.network import NetworkResult, NetworkSolve
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
@@ -35,6 +36,7 @@ class InstrumentWatch:
         self.buses: dict[str, BusMonitor] = {}
         self.network = NetworkResult()
         self.instruments: dict[str, Instrument] = {}
+        self.time = FleetTime()
         self.informs_lines = False
         """Whether a solve can tell any line what it does not know by itself."""
         self._aligner = aligner
@@ -43,7 +45,8 @@ class InstrumentWatch:
         self._blocks: list[tuple[float, int, BusMonitor, Sequence[Segment]]] = []
         self._tickets = itertools.count()
         self._events: list[AlertEvent] = []
-        self._first_s = self._now_s = self._solved_s = math.nan
+        self._turns_s: dict[BusMonitor, float] = {}
+        self._solved_s = -math.inf
         self._has_changed = False
 
     def follow(self, config: Config, whole: Config | None = None) -> None:
@@ -62,7 +65,7 @@ class InstrumentWatch:
                     place,
                     self._aligner,
                     self._enqueue,
-                    self._is_sound_on_a_line,
+                    self._attribution.vouches_for,
                 )
             monitor.config, monitor.estimator = bus, config.estimator
             self.buses[bus.name] = monitor
@@ -71,6 +74,7 @@ class InstrumentWatch:
             if known is None or known.config.fingerprint != line.fingerprint:
                 known = LineLink(line)
             known.config, known.prior, self._lines[line.name] = line, None, known
+        self.time.keep({*self._lines, *(STORED_PREFIX + name for name in self.buses)})
         self.network, self._has_changed = NetworkResult(), True
 
     @property
@@ -82,49 +86,53 @@ class InstrumentWatch:
         for monitor in self.buses.values():
             monitor.finish()
             if not monitor.track.usable_samples:
-                self.lose_data(monitor, 0.0, 0.0 if math.isnan(self._now_s) else self._now_s)
+                self.lose_data(monitor, 0.0, self.time.now_s() if self.time else 0.0)
 
     def advance(self, until_s: float = math.inf) -> list[AlertEvent]:
         """Take in the buses' blocks up to this time. One bus's failure does not stop the others."""
         while self._blocks and self._blocks[0][0] <= until_s:
-            time_s, _, monitor, segments = heapq.heappop(self._blocks)
-            name = monitor.config.name
+            *_, monitor, segments = heapq.heappop(self._blocks)
+            name, time_s = monitor.config.name, segments[-1].end_s
             if self.buses.get(name) is not monitor:  # retired by a reload meanwhile
                 continue
             try:
                 monitor.add(segments)
-                self._review(monitor, time_s)
+                self._review(monitor, time_s, span_s(segments))
             except Exception:
                 monitor.errors += 1
                 if monitor.errors == 1:
                     log.exception("Bus %s: a block could not be compared.", name)
-            self._note_time(time_s)
+            self.time.note(STORED_PREFIX + name, time_s, span_s(segments))
+        if not self._blocks:
+            self._turns_s.clear()
         events, self._events = self._events, []
         return events
 
     def lose_data(self, monitor: BusMonitor, wait_s: float, time_if_unknown_s: float) -> None:
         monitor.lose_data(range(len(monitor.keys)))
         last_s = monitor.time_s
-        self._review(monitor, time_if_unknown_s if math.isnan(last_s) else last_s + wait_s)
+        self._review(monitor, time_if_unknown_s if math.isnan(last_s) else last_s + wait_s, 0.0)
+
+    def note_stamps(self, bus_name: str, finding: Finding | None, time_s: float) -> None:
+        self._events += self._alarms.note_stamps(STORED_PREFIX + bus_name, finding, time_s)
 
     def note_line(
         self,
         name: str,
-        time_s: float,
         likelihood: Likelihood | None,
         findings: Sequence[Finding] = (),
     ) -> None:
-        self._has_changed |= self._lines[name].note(time_s, likelihood, len(gain_faults(findings)))
-        self._note_time(time_s)
+        faults = len(gain_faults(findings))
+        self._has_changed |= self._lines[name].note(self.time.elapsed_s, likelihood, faults)
 
     def prior_of(self, line_name: str) -> Gaussian | None:
         return self._lines[line_name].prior
 
     def due_solve(self) -> NetworkSolve | None:
         """Often at first and after a change, and then every few minutes."""
-        period_s = 0.0 if self._has_changed else (self._now_s - self._first_s) / 4
+        period_s = 0.0 if self._has_changed else self.time.elapsed_s / 4
         period_s = min(max(period_s, _SOLVE_AT_FIRST_EVERY_S), SOLVE_EVERY_S)
-        if math.isnan(self._now_s) or abs(self._now_s - self._solved_s) < period_s:
+        if not self.time or self.time.elapsed_s - self._solved_s < period_s:
             return None
         return self._snapshot()
 
@@ -133,10 +141,11 @@ class InstrumentWatch:
         self.complete(solve, solve.run())
 
     def _snapshot(self) -> NetworkSolve:
-        self._solved_s, self._has_changed = self._now_s, False
-        lines = [(line.config, line.begin_solve(self._now_s)) for line in self._lines.values()]
+        self._solved_s, self._has_changed = self.time.elapsed_s, False
+        lines = [(line.config, line.begin_solve(self._solved_s)) for line in self._lines.values()]
         buses = [monitor.likelihood() for monitor in self.buses.values()]
-        return NetworkSolve(self._now_s, self.instruments, lines, buses)
+        now_s = self.time.now_s(self._alarms.with_wrong_stamps())
+        return NetworkSolve(now_s, self.instruments, lines, buses)
 
     def complete(self, solve: NetworkSolve, result: NetworkResult) -> None:
         if solve.instruments is not self.instruments:  # reloaded meanwhile
@@ -191,14 +200,14 @@ class InstrumentWatch:
                 self.buses[bus_name].lose_data(suspects.channels)
 
     def _enqueue(self, monitor: BusMonitor, segments: Sequence[Segment]) -> None:
-        heapq.heappush(self._blocks, (segments[-1].end_s, next(self._tickets), monitor, segments))
+        """A bus's blocks stay in their order, though its stamps may go back."""
+        turn_s = max(segments[-1].end_s, self._turns_s.get(monitor, -math.inf))
+        self._turns_s[monitor] = turn_s
+        heapq.heappush(self._blocks, (turn_s, next(self._tickets), monitor, segments))
 
-    def _note_time(self, time_s: float) -> None:
-        self._now_s = time_s
-        self._first_s = self._first_s if self._first_s <= time_s else time_s
-
-    def _review(self, monitor: BusMonitor, time_s: float) -> None:
-        if events := self._alarms.review_bus(monitor.config.name, monitor.absent(), time_s):
+    def _review(self, monitor: BusMonitor, time_s: float, watched_s: float) -> None:
+        name, absent = monitor.config.name, monitor.absent()
+        if events := self._alarms.review_bus(name, absent, time_s, watched_s):
             self._events += events
             self._note_change(monitor)
 
@@ -207,9 +216,6 @@ class InstrumentWatch:
         for key in monitor.keys:
             for name, _ in self.instruments[key].uses:
                 self._lines[name].withdraw_prior()
-
-    def _is_sound_on_a_line(self, key: str) -> bool:
-        return self._attribution.vouches_for(key, self._now_s)
 
     def _incident(self, alert: AlertEvent, suspects: Suspects) -> Incident:
         own, (channels, rivals) = self.buses[alert.bus or ""].keys, suspects

@@ -32,8 +32,10 @@ from tlpe_stream.monitoring.detectors.bus.report import (
 )
 from tlpe_stream.monitoring.detectors.bus.voltages import VoltageDetector
 from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.migration import timeline_of
 from tlpe_stream.monitoring.packing import packed, unpacked
 from tlpe_stream.monitoring.scheduling.schedule import patience_s
+from tlpe_stream.monitoring.scheduling.timeline import Timeline
 
 _FEWEST_SLOTS = 8
 
@@ -48,13 +50,16 @@ class BusMonitor:
         place: int,
         aligner: Aligner,
         on_block: Callable[["BusMonitor", Sequence[Segment]], None],
-        is_sound_on_a_line: Callable[[str], bool],
+        is_sound_on_a_line: Callable[[str, float], bool],
     ) -> None:
         self.config, self.estimator = bus, estimator
         self.keys = [channel.key for channel in bus.channels]
         self.track = aligner.new_bus_track(bus.channels, self)
         self.time_s = math.nan
-        """Of the last block."""
+        """The last block's stamp."""
+        self._timeline = Timeline()
+        self._own_s = math.nan
+        """The same on its timeline, which the detectors go by."""
         self.findings: Sequence[Finding] = ()
         self.errors = 0
         self._on_block = on_block
@@ -76,7 +81,7 @@ class BusMonitor:
         self.findings = ()
 
     def _is_vouched_for(self, channel: int) -> bool:
-        return self._is_sound_on_a_line(self.keys[channel])
+        return self._is_sound_on_a_line(self.keys[channel], self.time_s)
 
     def reset_channels(self, channels: Sequence[int]) -> None:
         """The same for some channels only, so that the others' alerts stand."""
@@ -120,9 +125,11 @@ class BusMonitor:
         return sum(map(len, self._segments)) >= least
 
     def add(self, segments: Sequence[Segment]) -> None:
-        first, self.time_s, self._report = segments[0], segments[-1].end_s, None
+        self.time_s, self._report = segments[-1].end_s, None
+        segments = [self._timeline.place(segment) for segment in segments]
+        first, self._own_s = segments[0], segments[-1].end_s
         phasors = np.concatenate([segment.phasors for segment in segments], axis=1)
-        read = phasors, first.first_slot, first.grid.rate_fps, self.time_s
+        read = phasors, first.first_slot, first.grid.rate_fps, self._own_s
         block = self._reader.read(*read)
         self._recent.append(block)
         self._absent_s = [
@@ -171,7 +178,7 @@ class BusMonitor:
     def report(self) -> BusReport:
         if self._report is None:
             by_phase, whole = self._voltages.by_phase, self._voltages.by_phase[None]
-            together = {phase: each.together(self.time_s) for phase, each in by_phase.items()}
+            together = {phase: each.together(self._own_s) for phase, each in by_phase.items()}
             drifts: dict[Signal, complex] = {
                 (channel, phase): moved
                 for phase, by_channel in together.items()
@@ -193,8 +200,8 @@ class BusMonitor:
     def likelihood(self) -> BusLikelihood:
         return BusLikelihood(
             self.report(),
-            sections(self._voltages.by_phase[None], self.time_s),
-            unbalances(self._voltages, self.time_s),
+            sections(self._voltages.by_phase[None], self._own_s),
+            unbalances(self._voltages, self._own_s),
             self._sums[0].on_gains() if self._sums else None,
         )
 
@@ -203,17 +210,19 @@ class BusMonitor:
         if state != "live":
             return state
         if channel < len(self.config.voltages):
-            return self._voltages.state(channel, together[channel], self.time_s)
+            return self._voltages.state(channel, together[channel], self._own_s)
         return self._sums[0].state(self.estimator.baseline_s)
 
     def saved_state(self) -> dict[str, Any]:
         """In JSON types."""
         sums = [detector.saved_state() for detector in self._sums]
         of_delta = {"sides": self._delta.sides.saved_state()} if self._delta else {}
-        return packed({"voltages": self._voltages.saved_state(), "sums": sums, **of_delta})
+        state = {"voltages": self._voltages.saved_state(), "sums": sums, **of_delta}
+        return packed(state | {"timeline": self._timeline.saved_state()})
 
     def restore(self, state: Mapping[str, Any]) -> None:
         state = unpacked(state)
+        self._timeline.restore(timeline_of(state))
         self._voltages.restore(state["voltages"])
         if self._delta and "sides" in state:
             self._delta.sides.restore(state["sides"])

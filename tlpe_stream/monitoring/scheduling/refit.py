@@ -3,16 +3,18 @@
 import math
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
-from tlpe_stream.alignment.grid import Segment
+from tlpe_stream.alignment.grid import Segment, span_s
 from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.analysis import LineAnalysis
+from tlpe_stream.monitoring.migration import timeline_of
 from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.monitoring.scheduling.timeline import Timeline
 from tlpe_stream.monitoring.scheduling.window import Window
 
 
@@ -30,6 +32,10 @@ class Due:
     has_new_prior: bool = False
     network_prior: Gaussian | None = None
     """Likewise: what the other lines and the buses tell of this line's gains."""
+
+    @property
+    def span_s(self) -> float:
+        return span_s(self.segments)
 
     def absorb(self, later: "Due", window_s: float) -> None:
         """Become the later one, keeping those of both their samples that its window will hold."""
@@ -55,10 +61,11 @@ class Saved(NamedTuple):
 
 
 class Workspace:
-    """A line's window and analysis. It refers to nothing else, so it can move between processes."""
+    """A line's timeline, window and analysis. It refers to nothing else, so it can be pickled."""
 
     def __init__(self, line: LineConfig, estimator: EstimatorConfig) -> None:
         self.analysis = LineAnalysis(line, estimator)
+        self._timeline = Timeline()
         self._window: Window | None = None
         self._network_prior: Gaussian | None = None
 
@@ -70,17 +77,19 @@ class Workspace:
         try:
             if due.settings:
                 self._change_settings(*due.settings)
-            self._slide_window(due)
+            segments = [self._timeline.place(segment) for segment in due.segments]
+            self._slide_window(segments, due.clears_window)
             if due.data_loss or not self._window:
                 return Outcome()
             window = self._window.samples()
-            parts = [segment.samples() for segment in due.segments] or [window[:0]]
+            parts = [segment.samples() for segment in segments] or [window[:0]]
             fresh = parts[0] if len(parts) == 1 else Samples.joined(parts)
             self.analysis.network_prior = self._network_prior
-            report = self.analysis.update(due.time_s, window, fresh)
+            self.analysis.calibrator.allow_for(self._timeline.skipped)
+            report = self.analysis.update(due.time_s + self._timeline.offset_s, window, fresh)
         except Exception as error:
             return Outcome(None, error, time.perf_counter() - started)
-        return Outcome(report, None, time.perf_counter() - started)
+        return Outcome(replace(report, time_s=due.time_s), None, time.perf_counter() - started)
 
     def reset_baseline(self) -> None:
         self.analysis.reset_baseline()
@@ -88,11 +97,13 @@ class Workspace:
     def saved(self, since_s: float = -math.inf) -> Saved:
         calibrator = self.analysis.calibrator
         blocks, times_s = calibrator.saved_blocks(since_s), calibrator.history.time_s
-        return Saved(self.analysis.saved_state(), blocks, times_s)
+        state = self.analysis.saved_state() | {"timeline": self._timeline.saved_state()}
+        return Saved(state, blocks, times_s)
 
     def restore(self, state: Mapping[str, Any], blocks: Floats) -> None:
-        self.analysis.restore(state["analysis"])
+        self.analysis.restore(state)
         self.analysis.calibrator.restore_blocks(blocks)
+        self._timeline.restore(timeline_of(state))
 
     def moved_out(self) -> "Workspace":
         """Another with all that this one held. This one is of no further use."""
@@ -100,16 +111,17 @@ class Workspace:
         other.__dict__, self.__dict__ = self.__dict__, {}
         return other
 
-    def _slide_window(self, due: Due) -> None:
+    def _slide_window(self, segments: list[Segment], clears_window: bool) -> None:
         window, duration_s = self._window, self.analysis.estimator.window_s
-        if due.segments and (window is None or window.grid != due.segments[-1].grid):
-            window = Window(due.segments[-1].grid, duration_s)
+        if segments and (window is None or window.grid != segments[-1].grid):
+            window = Window(segments[-1].grid, duration_s)
         if window:
             self._window = window if window.duration_s == duration_s else window.resized(duration_s)
-            if due.clears_window:
+            if clears_window:
                 self._window.clear()
-            for segment in due.segments:
-                self._window.extend(segment)
+            for segment in segments:
+                if segment.grid == window.grid:
+                    self._window.extend(segment)
 
     def _change_settings(self, line: LineConfig, estimator: EstimatorConfig) -> None:
         old = self.analysis

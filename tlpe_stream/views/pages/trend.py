@@ -35,6 +35,7 @@ class Trend:
         self._names = names = names or [q.key for q in QUANTITIES if q.is_stored]
         self._rows = np.empty((MOST_POINTS, 1 + 3 * len(names)))
         self._count = 0
+        self._latest_s = -math.inf
         self._stretch_s = 1.0
 
     def __len__(self) -> int:
@@ -43,21 +44,30 @@ class Trend:
 
     @property
     def time_s(self) -> Floats:
-        return self._rows[: self._count, 0]
+        return self._shown[:, 0]
+
+    @property
+    def _shown(self) -> Floats:
+        """Where a clock has gone back, the later points wait for its return."""
+        rows = self._rows[: self._count]
+        return rows[: rows[:, 0].searchsorted(self._latest_s, "right")]
 
     def series(self, name: str) -> Floats:
         """Three rows: the values, and the low and high ends of their intervals."""
         first = 1 + 3 * self._names.index(name)
-        return self._rows[: self._count, first : first + 3].T
+        return self._shown[:, first : first + 3].T
 
     def add(self, time_s: float, found: Mapping[str, Quantity]) -> None:
-        """A series that is not given is unknown. If time has gone back, the later points go."""
-        self._count = int(np.searchsorted(self.time_s, time_s))
+        """A series that is not given is unknown."""
         if self._count == MOST_POINTS:
             self._thin()
         triples = (found.get(name, UNKNOWN) for name in self._names)
-        self._rows[self._count] = (time_s, *(n for q in triples for n in (q.value, q.low, q.high)))
-        self._count += 1
+        rows, place = self._rows, self._rows[: self._count, 0].searchsorted(time_s)
+        if place == self._count or rows[place, 0] != time_s:
+            rows[place + 1 : self._count + 1] = rows[place : self._count]
+            self._count += 1
+        rows[place] = (time_s, *(n for q in triples for n in (q.value, q.low, q.high)))
+        self._latest_s = time_s
 
     def _thin(self) -> None:
         rows = self._rows
@@ -70,4 +80,4 @@ class Trend:
         rows[: self._count] = thinned
 
     def _first_of_each_stretch(self) -> NDArray[np.intp]:
-        return np.unique(self.time_s // self._stretch_s, return_index=True)[1]
+        return np.unique(self._rows[:, 0] // self._stretch_s, return_index=True)[1]
