@@ -12,7 +12,7 @@ from tlpe_stream.monitoring.instruments.network import NetworkSolve
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.registry import instruments_of
 from tlpe_stream.monitoring.replay import replay
-from tlpe_stream.simulation import Fleet, Scenario, varied_scenarios
+from tlpe_stream.simulation import Fleet, Network, Scenario, varied_scenarios
 from tlpe_stream.simulation.events import GainStep
 
 MISMATCHES = np.hstack([-np.eye(4), np.eye(4)])
@@ -88,3 +88,21 @@ def test_a_bad_transformer_that_five_lines_share_is_one_incident():
     (incident,) = pipeline.instruments_report().incidents
     assert [event.channel for event in events] == [shared] * 5
     assert (incident.name, len(incident.lines)) == (shared, 5)
+
+
+def test_a_line_that_begins_while_its_bus_blames_its_vt_allows_for_that():
+    step = GainStep(100, "B01/V-L01", 1.02)
+    grid = Network(Scenario(seed=3, rate_fps=5, events=(step,)), 6)
+    buses = [table for table in grid.bus_tables() if table["name"] == "B01"]
+    lines = [table for table in grid.line_tables() if table["name"] == "L01"]
+    pipeline = Pipeline(Config(buses=buses, estimator={"baseline": 60}), may_skip=False)
+    assert [alert.channel for alert in replay(pipeline, grid.batches(240))] == [step.channel]
+
+    pipeline.reconfigure(Config(buses=buses, lines=lines))
+    reports = [e for e in replay(pipeline, grid.batches(60)) if not isinstance(e, AlertEvent)]
+
+    truth = grid.truths()["L01"]
+    assert len(reports) > 5
+    for best in (report.estimate.best for report in reports):
+        assert truth.r_ohm in best.r_ohm
+        assert truth.x_ohm in best.x_ohm

@@ -13,7 +13,7 @@ from tlpe_stream.monitoring.registry import Instrument, instruments_of
 VOTE_WAIT_S = 30.0
 """Lines are refitted in turn, so the others that share a voltage need time to have their say."""
 _SILENCE_S = 120.0
-_OF_GAINS = (AlertKind.GAIN_SHIFT, AlertKind.CLOCK_ERROR, AlertKind.WIRING)
+OF_GAINS = (AlertKind.GAIN_SHIFT, AlertKind.CLOCK_ERROR, AlertKind.WIRING)
 
 
 class Bus(Protocol):
@@ -143,7 +143,7 @@ class Attribution:
 
 
 def gain_faults(findings: Sequence[Finding]) -> list[Finding]:
-    return [finding for finding in findings if finding.kind in _OF_GAINS]
+    return [finding for finding in findings if finding.kind in OF_GAINS]
 
 
 def _at(finding: Finding, end: End, named_by: NamedBy) -> Finding:

@@ -1,10 +1,13 @@
 """What one line has lately given the network solve, and the prior that it got back."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.gains import Gaussian, Likelihood
+from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.instruments.blame import Blame, Share
 
 _KEEP_LIKELIHOOD_S = 3600.0
 """How long a line that has no estimate goes on speaking for its instruments."""
@@ -14,17 +17,23 @@ _KEEP_LIKELIHOOD_S = 3600.0
 class LineLink:
     config: LineConfig
     prior: Gaussian | None = None
-    _faults: int = 0
+    faults: Sequence[Finding] = ()
+    """Those of its gains that it has found itself."""
+    shares: Sequence[Share] = ()
+    blames: Sequence[Blame] = ()
+    blamed_prior: Gaussian | None = None
+    """It stands in for `prior` while there are `blames`."""
+    unblamed_s: float = -math.inf
     _likelihood: Likelihood | None = None
     _likelihood_s: float = math.nan
     _has_changed: bool = False
     """Since the last solve began, so that its prior would be of other gains."""
 
-    def note(self, time_s: float, likelihood: Likelihood | None, faults: int) -> bool:
+    def note(self, time_s: float, likelihood: Likelihood | None, faults: Sequence[Finding]) -> bool:
         """Take a refit's results. Say whether a fault has come or gone."""
-        if has_changed := faults != self._faults:
+        if has_changed := len(faults) != len(self.faults):
             self.forget()
-        self._faults = faults
+        self.faults = faults
         if likelihood:
             self._likelihood, self._likelihood_s = likelihood, time_s
         return has_changed
@@ -41,4 +50,4 @@ class LineLink:
         return self._likelihood if now_s - self._likelihood_s < _KEEP_LIKELIHOOD_S else None
 
     def end_solve(self, prior: Gaussian | None) -> None:
-        self.prior = None if self._faults or self._has_changed else prior
+        self.prior = None if self.faults or self._has_changed else prior

@@ -130,7 +130,7 @@ class _Graph:
         places = {key: place for place, key in enumerate(members)}
         self.nodes = {key: places[originals.get(key, key)] for key in instruments}
         self.priors = [
-            _prior(copies, self._faults.get(key, 0.0)) for key, copies in members.items()
+            class_prior(copies, self._faults.get(key, 0.0)) for key, copies in members.items()
         ]
         for key, instrument in instruments.items():
             if instrument.part_of:  # its set's prior speaks for it
@@ -164,7 +164,7 @@ class _Graph:
     def part_link(self, key: str, part_of: tuple[str, Phase], unbalance: Gain | None) -> Link:
         """Between one phase that is used alone and its set, given what their bus knows of it."""
         if unbalance is None:
-            spread = complex(*_prior([self._instruments[part_of[0]]], 0.0))
+            spread = complex(*class_prior([self._instruments[part_of[0]]]))
             fault = self._faults[key] * (1 + 1j)
             unbalance = Gain(0j, roots(_PHASE_SHARE * squares(spread) + squares(fault)))
         return _difference((self.nodes[key], self.nodes[part_of[0]]), unbalance)
@@ -190,7 +190,7 @@ def _difference(nodes: tuple[int, int], first_less_second: Gain) -> Link:
     return Link(nodes, likelihood, _TRUST_IN_A_BUS)
 
 
-def _prior(copies: Sequence[Instrument], fault: float) -> tuple[float, float]:
+def class_prior(copies: Sequence[Instrument], fault: float = 0.0) -> tuple[float, float]:
     declared = [each.declared_class for each in copies if each.declared_class is not None]
     stated = [each.lines_class for each in copies if each.lines_class is not None]
     spread = _spread(max(declared or stated, default=None), copies[0].quantity)
@@ -227,7 +227,7 @@ def _unbalances(
         if not sound:
             continue
         shared = sum(own[channel] for channel in sound) / len(sound)
-        priors = np.array([_prior([instruments[keys[channel]]], 0.0) for channel in sound])
+        priors = np.array([class_prior([instruments[keys[channel]]]) for channel in sound])
         variances = _PHASE_SHARE * (priors**2).sum(axis=0) / len(sound) ** 2 + unattributed**2
         for group in (group for group in report.independent_vts if group[0] in own):
             unbalance = Gain(own[group[0]] - shared, complex(*np.sqrt(variances)))

@@ -14,10 +14,11 @@ from tlpe_stream.config import Config
 from tlpe_stream.config.buses import STORED_PREFIX
 from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.monitoring.alerts import AlertEvent
-from tlpe_stream.monitoring.alerts.attribution import gain_faults
+from tlpe_stream.monitoring.alerts.attribution import OF_GAINS, gain_faults
 from tlpe_stream.monitoring.alerts.incidents import Incident, gather
 from tlpe_stream.monitoring.alerts.table import AlarmTable
 from tlpe_stream.monitoring.findings import AlertKind, Finding, Suspects
+from tlpe_stream.monitoring.instruments.blame import blames, blames_of_buses, prior_with, shares_of
 from tlpe_stream.monitoring.instruments.fleet_time import FleetTime
 from tlpe_stream.monitoring.instruments.line_link import LineLink
 from tlpe_stream.monitoring.instruments.network import NetworkResult, NetworkSolve
@@ -29,6 +30,8 @@ log = logging.getLogger(__name__)
 
 SOLVE_EVERY_S = 300.0
 _SOLVE_AT_FIRST_EVERY_S = 10.0
+_TIME_TO_SEE_A_FAULT_S = 180.0
+"""A line that was watching finds a step itself by then, and corrects for it."""
 
 
 class InstrumentWatch:
@@ -74,6 +77,7 @@ class InstrumentWatch:
             if known is None or known.config.fingerprint != line.fingerprint:
                 known = LineLink(line)
             known.config, known.prior, self._lines[line.name] = line, None, known
+            known.shares, known.blames = list(shares_of(line, self.instruments, self.buses)), ()
         self.time.keep({*self._lines, *(STORED_PREFIX + name for name in self.buses)})
         self.network, self._has_changed = NetworkResult(), True
 
@@ -122,11 +126,28 @@ class InstrumentWatch:
         likelihood: Likelihood | None,
         findings: Sequence[Finding] = (),
     ) -> None:
-        faults = len(gain_faults(findings))
+        faults = gain_faults(findings)
         self._has_changed |= self._lines[name].note(self.time.elapsed_s, likelihood, faults)
 
     def prior_of(self, line_name: str) -> Gaussian | None:
-        return self._lines[line_name].prior
+        line, now_s = self._lines[line_name], self.time.elapsed_s
+        unseen = list(blames_of_buses(line.shares))
+        if unseen:
+            seen = {
+                channel
+                for alert, suspects in self._alarms.alarms(line_name)
+                if alert.kind in OF_GAINS
+                for channel in suspects.all
+            }
+            unseen = [blame for blame in unseen if blame.channel not in seen]
+        if not unseen:
+            line.unblamed_s = now_s
+        if now_s - line.unblamed_s < _TIME_TO_SEE_A_FAULT_S:
+            return line.prior
+        found = unseen + [blame for own in line.faults for blame in blames(own, own.suspects.all)]
+        if found != line.blames:
+            line.blames, line.blamed_prior = found, prior_with(found, line.config, self.instruments)
+        return line.blamed_prior
 
     def due_solve(self) -> NetworkSolve | None:
         """Often at first and after a change, and then every few minutes."""
