@@ -1,3 +1,4 @@
+import gzip
 import sys
 import zipfile
 
@@ -6,10 +7,11 @@ import pandas as pd
 import pypowsybl
 import pytest
 from pypower.api import case118
+from scipy.io import savemat
 
 from tests.network_model import model_files
 from tlpe_adapters.errors import InputError
-from tlpe_stream.network_model import files
+from tlpe_stream.config import ModelConfig
 from tlpe_stream.network_model.reading import read_model
 
 WRITERS = {
@@ -97,16 +99,37 @@ def test_a_reactor_is_a_lines_only_on_its_side_of_the_breaker(tmp_path):
     assert branch.parameters == pytest.approx((3, 30, 4e-4))
 
 
+RAW = b"0,100,33\n\n\n1,'A',138\n2,'B',138\n0\n0\n0\n0\n%s\n0\nQ"
+SCRIPT = (
+    b"mpc.baseMVA = 100;\nmpc.bus = [1 1 0 0 0 0 1 1 0 138\n2 1 0 0 0 0 1 1 0 138];\n"
+    b"mpc.branch = [1 2 .01 .08 .02\n%s"
+)
+
+
 @pytest.mark.parametrize(
     ("name", "content", "cause"),
     [
-        ("a.raw", b"time,v\n1,2\n", "does not begin like a PSS/E case"),
-        ("a.raw", b"0, 100.0, 30, 0, 0, 60\n\n\n", "version 30"),
-        ("a.raw", b"0, 100.0, 33, 0, 0, 60\n\n\n1,'A',138\n0\n", "ends before its branch data"),
+        ("a.raw", b"", "empty"),
+        ("a.raw", b"time,v\n1,2\n", "line 1: this does not begin like a PSS/E case"),
+        ("a.raw", b"0, 100.0 / PSS/E-26.2\n\n\n", "version 26"),
+        ("a.raw", b"0, 100.0, 33\n\n\n1,'A',138\n0\n", "line 5: the file ends before its branch"),
+        ("a.raw", RAW.replace(b"138", b"high", 1) % b"", "line 4: the bus's base kV is 'high'"),
+        ("a.raw", RAW % b"1,2,1,.01,O.08", "line 10: X is 'O.08'"),
+        ("a.raw", RAW % b"1,2,1,.01", "line 10: the branch has no X"),
+        ("a.raw", RAW % b"1,2,1,0,.1,0,0,0,0,0,0,0,0,500", "line 10: the branch's status is '500'"),
+        ("a.raw", RAW % b"1,3,1,.01,.08", "a bus that is not listed, from line 10"),
         ("a.rawx", b"[]", "does not begin like a PSS/E case"),
+        ("a.rawx", b'{\n"network": {', "line 2: this is not JSON"),
         ("a.mat", np.random.default_rng(0).bytes(300), "no MATPOWER case"),
-        ("a.m", b"mpc.branch(:, 3) = mpc.branch(:, 3) / 2;", "by calculation"),
+        ("a.m", SCRIPT % b"];\nmpc.branch(:, 3) = 0;", "line 6: it changes its own tables"),
+        ("a.m", SCRIPT % b"] / 2;", "line 4: it changes its own tables"),
+        ("a.m", SCRIPT % b"];\nmpc = rebuilt(mpc);", "line 6: it changes its own tables"),
+        ("a.m", SCRIPT % b"];\nif new\n mpc.baseMVA = 10;\nend", "line 7: it changes"),
+        ("a.m", SCRIPT % b"1 2 .08 .02];", "line 5: this row of `branch` has 4 columns"),
+        ("a.m", SCRIPT % b"1 2 .01 x .02];", "line 5: column 4 holds no number"),
+        ("a.m", SCRIPT % b"1 2", "line 4: the file ends within `branch`"),
         ("a.zip", b"PK", "damaged"),
+        ("a.raw.gz", b"0,100", "damaged"),
         ("a.xml", b"<a/>", "cannot be read as a network model"),
         ("a.sav", b"", "not named like a network model"),
     ],
@@ -114,19 +137,44 @@ def test_a_reactor_is_a_lines_only_on_its_side_of_the_breaker(tmp_path):
 )
 def test_a_file_that_is_no_model_is_refused_with_the_cause(tmp_path, name, content, cause):
     (tmp_path / name).write_bytes(content)
-    with pytest.raises(InputError, match=cause):
+    with pytest.raises(InputError, match=cause) as refusal:
         read_model(tmp_path / name)
+    assert ("CGMES" in str(refusal.value)) == name.endswith((".xml", ".sav"))
 
 
-def test_a_zip_that_unpacks_past_the_limit_is_refused(tmp_path, monkeypatch):
-    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 10_000)
-    with zipfile.ZipFile(tmp_path / "a.zip", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("a_EQ.xml", " " * 20_000)
+def zipped(path, members):
+    with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+        for name, content in members.items():
+            archive.writestr(name, content)
+    return path
+
+
+def test_a_case_may_be_packed_in_any_way_but_must_be_the_only_one(tmp_path):
+    case = RAW % b"1,2,1,.01,.08"
+    (tmp_path / "a.raw.gz").write_bytes(gzip.compress(case))
+    clutter = {"__MACOSX/._a.raw": "", "buses.csv": "", "notes.txt": "", "view.xml": "<a/>"}
+    for path in (tmp_path / "a.raw.gz", zipped(tmp_path / "a.zip", {"x/a.RAW": case, **clutter})):
+        assert branches_in(path)["1-2-1"].parameters.x_ohm == pytest.approx(0.08 * 138**2 / 100)
+    with pytest.raises(InputError, match=r"holds 2 models, such as a\.raw, b\.raw"):
+        read_model(zipped(tmp_path / "b.zip", {"a.raw": case, "b.raw": case}))
+
+
+@pytest.mark.parametrize("name", ["a_EQ.xml", "a.raw", "a.csv", "a.raw.gz", "a.zip", "a.mat"])
+def test_whatever_unpacks_past_the_limit_is_refused(tmp_path, name):
+    content = b" " * 1_100_000
+    if name == "a.mat":
+        savemat(tmp_path / name, {"bus": np.zeros(200_000)}, do_compression=True)
+        content = (tmp_path / name).read_bytes()
+    elif name == "a.zip":
+        content = zipped(tmp_path / name, {"a.m": content}).read_bytes()
+    elif name == "a.raw.gz":
+        content = gzip.compress(content)
     with pytest.raises(InputError, match="unpacks to over"):
-        read_model(tmp_path / "a.zip")
+        read_model(zipped(tmp_path / "outer.zip", {name: content}), ModelConfig(max_size_mb=1))
 
 
-def test_without_the_extra_the_message_says_what_to_install(tmp_path, monkeypatch):
+def test_only_cgmes_needs_the_extra_and_the_message_says_so(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pypowsybl", None)
+    assert "8-9-1" in branches_in(model_files.write_raw(tmp_path / "a.raw"))
     with pytest.raises(InputError, match="`model` extra"):
-        read_model(model_files.write_raw(tmp_path / "a.raw"))
+        read_model(zipped(tmp_path / "a.zip", {"a_EQ.xml": "<a/>"}))

@@ -73,7 +73,11 @@ def print_model(model: NetworkModel) -> None:
 
 
 def print_matches(
-    lines: Sequence[LineConfig], matches: Mapping[str, Match], replaced: list[Replaced], saved: Path
+    lines: Sequence[LineConfig],
+    matches: Mapping[str, Match],
+    reasons: Mapping[str, str],
+    replaced: list[Replaced],
+    saved: Path,
 ) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False)
     for heading in ("Line", "Branch", "Id", "Match"):
@@ -89,6 +93,8 @@ def print_matches(
     for line in lines:
         for remark in _remarks(line, matches.get(line.name)):
             console.print(printable(f"{line.name}: {remark}."))
+    for name, reason in reasons.items():
+        console.print(printable(f"{name}: {reason}."))
     for name, key, old, new in replaced:
         console.print(f"{printable(name)}: {key} was {old:.7g}, and is now {new:.7g}.")
     doubtful, unmatched = sum(bool(m.doubt) for m in matches.values()), len(lines) - len(matches)

@@ -1,4 +1,4 @@
-"""The `[model]` table: how `tlpe model` reads a plain table of branches."""
+"""The `[model]` table: how `tlpe model` reads a model, and above all a plain table of branches."""
 
 from typing import Any, ClassVar, Literal, Self
 
@@ -87,3 +87,4 @@ class ModelConfig(Table):
     sheet: Name | None = None
     decimal_mark: Literal[".", ","] | None = None
     encoding: Encoding | None = None
+    max_size_mb: int | None = Field(default=None, ge=1, le=100_000, strict=True)

@@ -5,6 +5,7 @@ from collections import Counter
 from dataclasses import dataclass, field, replace
 
 from tlpe_stream.config import ModelColumns
+from tlpe_stream.estimation.assumptions import JUMPER_PU
 from tlpe_stream.estimation.line_model import LineParameters
 
 UNKNOWN = LineParameters(math.nan, math.nan, math.nan)
@@ -45,7 +46,14 @@ class Branch:
 
     @property
     def nominal_kv(self) -> float:
-        return self.buses[0].nominal_kv
+        """The base of its values, whichever way it is turned."""
+        return self.model_buses[0].nominal_kv
+
+    @property
+    def is_jumper(self) -> bool:
+        """A switch, a bypass or a link between busbars."""
+        _, x_ohm, b_siemens = self.parameters
+        return not b_siemens and abs(x_ohm) <= JUMPER_PU * self.nominal_kv**2 / 100
 
     @property
     def model_buses(self) -> tuple[Bus, Bus]:

@@ -161,6 +161,18 @@ class Candidates:
                 by_place[mention.places].add(mention.bus)
         return list({frozenset(buses): buses for buses in by_place.values()}.values())
 
+    def why_none(self, line: MeasuredLine) -> str:
+        """What can be said of a line that no branch was found for."""
+        named = self.stations_named(line)
+        if len(named) != 2:
+            return ""
+        near, far = ({b.buses[1] for bus in buses for b in self._leaving[bus]} for buses in named)
+        ends = " and ".join(min(bus.names[0] for bus in buses) for buses in named)
+        if between := sorted(near & far, key=lambda bus: bus.id):
+            middle = " ".join(dict.fromkeys((between[0].id, *between[0].names[:1])))
+            return f"{ends} are joined only through bus {middle}, which is no mere joint of a line"
+        return f"no branch joins {ends}"
+
     def _mentions(self, line: MeasuredLine, texts: list[str]) -> list[Mention]:
         found = dict.fromkeys(self._index.mentions_in(texts))
         return [m for m in found if m.share >= _LEAST_NAME_SHARE and line.is_at_level_of(m.bus)]
@@ -251,7 +263,7 @@ class Route:
 
 
 def nearest_route(line: MeasuredLine, branches: list[Branch]) -> Route:
-    branches = _in_service_first(line, branches)
+    branches = _in_service_first(line, [b for b in branches if not b.is_jumper] or branches)
     # A longer way round is no rival to a direct branch, unless the estimate bears it out.
     direct = {frozenset(branch.buses) for branch in branches if branch.sections == 1}
     branches = [

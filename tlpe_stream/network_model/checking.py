@@ -5,19 +5,20 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import LineParameters
 from tlpe_stream.network_model.branches import Branch
 
 # Tables give links within a station token values.
 _SHORTEST_KM = 5.0
+_LISTED_TWICE = "the model lists it twice, with different values"
 
 
 def implausibility(parameters: LineParameters, length_km: float = math.nan) -> str:
     """Empty for values that a line or a cable could have. A b of 0 stands for "neglected"."""
     r, x, b = parameters
+    if math.isnan(x):
+        return "the model gives no x"
     if x < 0:
         return "its x is negative, as a series capacitor's is"
     if r < 0 or b < 0:
@@ -40,8 +41,10 @@ def implausibility(parameters: LineParameters, length_km: float = math.nan) -> s
 
 
 def checked(branch: Branch, length_km: float = math.nan) -> Branch:
+    if branch.is_jumper:
+        return replace(branch, flaw=branch.flaw or "it has next to no impedance, as a switch has")
     flaw = branch.flaw or implausibility(branch.parameters, length_km) or _of_zero_sequence(branch)
-    return replace(branch, flaw=flaw)
+    return replace(branch, flaw=flaw) if flaw else branch
 
 
 def _of_zero_sequence(branch: Branch) -> str:
@@ -55,20 +58,16 @@ def _of_zero_sequence(branch: Branch) -> str:
 
 def with_unique_ids(branches: Sequence[Branch]) -> list[Branch]:
     """A branch that is just repeated counts once. Others that share an id are numbered."""
-    by_id: dict[str, list[Branch]] = defaultdict(list)
-    twins: dict[object, list[Branch]] = defaultdict(list)
+    twins: dict[object, dict[tuple[str, str], Branch]] = defaultdict(dict)
     for branch in branches:
-        same_place = twins[_place(branch)]
-        if not any(other.id == branch.id and _has_values_of(other, branch) for other in same_place):
-            same_place.append(branch)
-            by_id[branch.id].append(branch)
-    return [
-        replace(branch, id=key, flaw="the model lists it twice, with different values")
-        if any(not _has_values_of(twin, branch) for twin in twins[_place(branch)])
-        else replace(branch, id=key)
-        for sharing in by_id.values()
-        for key, branch in _numbered(sharing)
-    ]
+        either_way = "-".join(sorted(branch.id.split("-")))
+        twins[_place(branch)].setdefault((either_way, _values(branch)), branch)
+    by_id: dict[str, list[Branch]] = defaultdict(list)
+    for entries in twins.values():
+        do_differ = len({values for _, values in entries}) > 1
+        for branch in entries.values():
+            by_id[branch.id].append(replace(branch, flaw=_LISTED_TWICE) if do_differ else branch)
+    return [branch for sharing in by_id.values() for branch in _numbered(sharing)]
 
 
 def _place(branch: Branch) -> object:
@@ -76,17 +75,14 @@ def _place(branch: Branch) -> object:
     return frozenset(branch.buses), branch.circuit or branch.id, branch.in_service
 
 
-def _has_values_of(one: Branch, other: Branch) -> bool:
-    return one is other or np.array_equal(_values(one), _values(other), equal_nan=True)
+def _values(branch: Branch) -> str:
+    """As text, in which one NaN equals another."""
+    return str((*branch.parameters, *branch.zero_sequence, *sorted(branch.reactors_mvar)))
 
 
-def _values(branch: Branch) -> list[float]:
-    return [*branch.parameters, *branch.zero_sequence, *sorted(branch.reactors_mvar)]
-
-
-def _numbered(sharing: list[Branch]) -> Iterator[tuple[str, Branch]]:
+def _numbered(sharing: list[Branch]) -> Iterator[Branch]:
     """The id stays with a branch only if it is the one in service."""
     live = [branch for branch in sharing if branch.in_service] or sharing
     for number, branch in enumerate(sharing, 1):
         keeps_id = len(live) == 1 and branch is live[0]
-        yield (branch.id if keeps_id else f"{branch.id} ({number})"), branch
+        yield branch if keeps_id else replace(branch, id=f"{branch.id} ({number})")

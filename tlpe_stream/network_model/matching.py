@@ -54,6 +54,14 @@ def match_lines(lines: Sequence[MeasuredLine], branches: Sequence[Branch]) -> di
     return {lines[p].config.name: _vetted(lines[p], match) for p, match in matches.items()}
 
 
+def why_unmatched(lines: Sequence[MeasuredLine], branches: Sequence[Branch]) -> dict[str, str]:
+    """By name, for those lines whose two stations the model has."""
+    if not lines:
+        return {}
+    candidates = Candidates(branches)
+    return {line.config.name: why for line in lines if (why := candidates.why_none(line))}
+
+
 def _vetted(line: MeasuredLine, match: Match) -> Match:
     """An objection to the branch stands until the user has seen it and removed the doubt."""
     branch, chosen = match.branch, line.config.branch

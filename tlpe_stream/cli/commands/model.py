@@ -30,7 +30,7 @@ def command(
     """Match each line to a branch of a network model, and write its values into -c."""
     from tlpe_stream.cli import matching
     from tlpe_stream.config import load_config
-    from tlpe_stream.network_model.matching import match_lines
+    from tlpe_stream.network_model.matching import match_lines, why_unmatched
     from tlpe_stream.network_model.reading import read_model
     from tlpe_stream.service.logs import configure_logging
 
@@ -43,7 +43,11 @@ def command(
     else:
         check_writable("--config", config)
     network = read_model(model, settings.model)
-    matches = match_lines(matching.measure(settings, files or []), network.branches)
+    lines = matching.measure(settings, files or [])
+    matches = match_lines(lines, network.branches)
+    reasons = why_unmatched(
+        [line for line in lines if line.config.name not in matches], network.branches
+    )
     replaced = matching.save(config, output or config, matches, network)
     matching.print_model(network)
-    matching.print_matches(settings.lines, matches, replaced, output or config)
+    matching.print_matches(settings.lines, matches, reasons, replaced, output or config)

@@ -29,6 +29,8 @@ MODEL_X_OHM_PER_KM, MODEL_LARGEST_SURGE_OHM = (0.04, 1.0), 2000.0
 a single conductor; and for sqrt(x / b), where b may be net of reactors. Assumed."""
 TYPICAL_PER_KM = {"r": (0.015, 0.25), "x": (0.2, 0.55), "b": (2e-6, 6e-6)}
 """Limits for the median line of a transmission grid, in ohms and siemens. Assumed."""
+JUMPER_PU = 0.0005
+"""On 100 MVA, the most x that a model gives a switch. Assumed: PSS/E's own threshold is 0.0001."""
 ZERO_OVER_POSITIVE = (0.1, 10.0)
 """Limits for a line's or a cable's x0 / x and b0 / b. Assumed."""
 MODEL_R_ERROR, MODEL_X_ERROR, MODEL_B_ERROR = 0.25, 0.02, 0.03

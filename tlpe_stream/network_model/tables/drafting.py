@@ -11,10 +11,10 @@ from tlpe_adapters.errors import InputError
 from tlpe_stream.config import ModelColumns, ModelConfig
 from tlpe_stream.config.model import SeriesColumn, ShuntColumn
 from tlpe_stream.estimation.assumptions import TYPICAL_PER_KM
-from tlpe_stream.network_model import headings
-from tlpe_stream.network_model.cells import Table
 from tlpe_stream.network_model.editing import columns_table
-from tlpe_stream.network_model.units import IN_SERVICE_WORDS, in_ohms_or_siemens
+from tlpe_stream.network_model.tables import headings
+from tlpe_stream.network_model.tables.cells import Table
+from tlpe_stream.network_model.tables.units import IN_SERVICE_WORDS, in_ohms_or_siemens
 
 _ASKED = "?"
 _KEYS = [field.alias or name for name, field in ModelColumns.model_fields.items()]

@@ -10,13 +10,13 @@ from tlpe_adapters.errors import InputError
 from tlpe_stream.config import ModelColumns, ModelConfig
 from tlpe_stream.estimation.assumptions import X_RANGE_OHM
 from tlpe_stream.estimation.line_model import LineParameters
-from tlpe_stream.network_model import headings
 from tlpe_stream.network_model.branches import Branch, Bus, NetworkModel
-from tlpe_stream.network_model.cells import Sheet, Table, fold, sheets_in
 from tlpe_stream.network_model.checking import checked, with_unique_ids
-from tlpe_stream.network_model.drafting import draft_columns
 from tlpe_stream.network_model.names import circuits_in
-from tlpe_stream.network_model.units import IN_SERVICE_WORDS, in_ohms_or_siemens
+from tlpe_stream.network_model.tables import headings
+from tlpe_stream.network_model.tables.cells import Sheet, Table, fold, sheets_in
+from tlpe_stream.network_model.tables.drafting import draft_columns
+from tlpe_stream.network_model.tables.units import IN_SERVICE_WORDS, in_ohms_or_siemens
 
 _HIGHEST_KV = 1500
 _LOWEST_TRANSMISSION_KV = 100
@@ -118,8 +118,6 @@ class _Reader:
         if not 0 < kv <= _HIGHEST_KV:
             return self._leave_out(row, "a voltage in kV")
         r, x, b, r0, x0, b0 = (self._value(row, key) for key in ("r", "x", "b", "r0", "x0", "b0"))
-        if not abs(x) > 0:
-            return self._leave_out(row, "a reactance")
         buses = self._bus(texts["from"], kv), self._bus(texts["to"], kv)
         name = texts.get("name", "")
         circuit = _circuit(texts.get("circuit", ""), name, buses)
@@ -131,7 +129,7 @@ class _Reader:
             name,
             buses,
             circuit,
-            LineParameters(r, x, b),
+            LineParameters(r, x or math.nan, b),
             # Tables fill in 0 where the zero sequence is not known.
             zero_sequence=LineParameters(r0 or math.nan, x0 or math.nan, b0 or math.nan),
             in_service=not texts.get("retired") and (not status or status in IN_SERVICE_WORDS),
@@ -174,11 +172,11 @@ def _circuit(cell: str, name: str, buses: tuple[Bus, Bus]) -> str:
 
 def _check_unit(name: str, branches: list[Branch], columns: ModelColumns) -> None:
     """A wrong unit can leave each row plausible, but not the typical one."""
-    reactances = [b.parameters.x_ohm for b in branches if b.nominal_kv >= _LOWEST_TRANSMISSION_KV]
-    if (
-        reactances
-        and not X_RANGE_OHM[0] <= (typical := median(map(abs, reactances))) <= X_RANGE_OHM[1]
-    ):
+    rated = [branch for branch in branches if not math.isnan(branch.parameters.x_ohm)]
+    if not rated:
+        raise InputError(f"{name}: no row has a value for x. For one, {branches[0].flaw}.")
+    reactances = [abs(b.parameters.x_ohm) for b in rated if b.nominal_kv >= _LOWEST_TRANSMISSION_KV]
+    if reactances and not X_RANGE_OHM[0] <= (typical := median(reactances)) <= X_RANGE_OHM[1]:
         raise InputError(
             f"{name}: with x in {columns.x.unit}, its typical line would have {typical:.3g} ohm. "
             "Correct the units under [model.columns]. A workbook stores a cell that it shows as "

@@ -9,6 +9,8 @@ class LineReactors:
 
     def __init__(self, network: Any) -> None:
         self._network = network
+        self.claimed: set[str] = set()
+        """The reactors that were found to be a line's."""
         self._mvar: dict[str, dict[str, float]] = defaultdict(dict)
         nominal_kv = network.get_voltage_levels()["nominal_v"]
         shunts = network.get_shunt_compensators(all_attributes=True)
@@ -30,6 +32,7 @@ class LineReactors:
         for beyond in yard.past_breakers(bay):
             if (equipment := yard.equipment(yard.up_to_breakers(beyond))) <= reactors.keys():
                 found |= equipment
+        self.claimed |= found
         return sum(reactors.get(name, 0.0) for name in found)
 
 

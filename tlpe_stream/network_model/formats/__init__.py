@@ -1,0 +1,1 @@
+"""The formats that have a topology: PSS/E, MATPOWER and CGMES."""

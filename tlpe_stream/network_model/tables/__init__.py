@@ -1,0 +1,1 @@
+"""A plain table of branches, as CSV or a workbook."""
