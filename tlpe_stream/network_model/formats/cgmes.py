@@ -17,6 +17,7 @@ from tlpe_stream.network_model.formats.profiles import Survey, as_cgmes
 
 # Split by operator, a model may have only one equipment profile of each.
 _PARAMETERS = {"iidm.import.cgmes.cgm-with-subnetworks": "false"}
+_TIE_LINES = "tie lines that end at a boundary point"
 # What takes or gives current, by PowSyBl's name for its table, with the sides that it has.
 _EQUIPMENT = {
     "loads": [""],
@@ -56,14 +57,18 @@ def read_profiles(name: str, profiles: Mapping[str, bytes]) -> NetworkModel:
             ),
             in_service=is_connected and key not in survey.out_of_service,
         )
-        grid.add(branch)
+        # PowSyBl keeps some halves of tie lines apart, and takes others for whole lines.
+        if survey.boundary_nodes.intersection(bus.id for bus in branch.buses):
+            grid.leave_out(_TIE_LINES, branch)
+        else:
+            grid.add(branch)
     ties = network.get_boundary_lines().index
     known = (*lines.index, *ties, *network.get_switches().index)
     unread = len(survey.lines.keys() - {key.strip() for key in known})
     transformers = network.get_2_windings_transformers(), network.get_3_windings_transformers()
     grid.left_out += {
         "transformers": sum(map(len, transformers)),
-        "tie lines that end at a boundary point": len(ties),
+        _TIE_LINES: len(ties),
         "lines that lack a value, a terminal or a node": unread,
     }
     _add_equipment(grid, network, buses, reactors)

@@ -9,7 +9,7 @@ from tlpe_adapters.errors import InputError
 _PROFILE = re.compile(rb"<\w+:Model\.profile>([^<]+)")
 _UNUSED_PROFILE = re.compile(rb"DiagramLayout|GeographicalLocation|Dynamics|StateVariables")
 _VALUES = frozenset(f"ACLineSegment.{symbol}" for symbol in ("r", "x", "bch"))
-_IN_SERVICE = "Equipment.inService"
+_IN_SERVICE, _BOUNDARY = "Equipment.inService", "TopologicalNode.boundaryPoint"
 # NEPLAN names CIM 16 and its equipment profile as the IEC did before CGMES.
 _OLDER_NAMES = {
     b"TC57/2012/CIM-schema-cim16": b"TC57/2013/CIM-schema-cim16",
@@ -40,6 +40,7 @@ class Survey:
         self.lines: dict[str, str] = {}
         """Where each is defined, by its mRID."""
         self.out_of_service: set[str] = set()
+        self.boundary_nodes: set[str] = set()
         self.has_states = False
         """Whether any profile says which terminals are connected."""
         self._subject, self._text = "", [""]
@@ -71,7 +72,7 @@ class Survey:
                     "just one version of the model."
                 )
             self.lines[self._subject] = self._place
-        elif kind in _VALUES or kind == _IN_SERVICE:
+        elif kind in _VALUES or kind in (_IN_SERVICE, _BOUNDARY):
             self._text = []
             self._parser.CharacterDataHandler = self._text.append
         elif kind.endswith("Terminal.connected"):
@@ -84,6 +85,8 @@ class Survey:
         text = "".join(self._text).strip()
         if tag.endswith(_IN_SERVICE):
             self.out_of_service.update([self._subject] * (text == "false"))
+        elif tag.endswith(_BOUNDARY):
+            self.boundary_nodes.update([self._subject] * (text == "true"))
         elif not re.fullmatch(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", text):
             raise InputError(f"{self._place}: {tag} is {text[:40]!r}, which is no number.")
 
