@@ -94,6 +94,11 @@ def test_a_unit_that_is_not_known_is_asked_for(read, heading):
         read(HEADINGS.replace("B (uS)", heading), ROW)
 
 
+def test_an_accent_is_the_same_however_it_is_stored(read):
+    branches = read(HEADINGS, ROW.replace("e", "\u00e9"), ROW.replace("e", "e\u0301")).branches
+    assert branches[0].buses == branches[1].buses
+
+
 def test_the_draft_serves_once_its_units_are_filled_in(run):
     rows = ("From,To,kV,Length,R,X,B,R0,X0,B0", "Alder,Birch,230,100,1,8,15,5,24,9")
     printed, _ = run(*rows, status=2)

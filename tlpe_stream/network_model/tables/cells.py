@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import islice, pairwise
@@ -83,6 +84,7 @@ class Table(Sheet):
 
 
 def tidy(text: str) -> str:
+    text = unicodedata.normalize("NFC", text)
     return " ".join(re.sub("[\ufeff\u200b\x00\x1a]", "", text).split())[:_LONGEST_CELL]
 
 
