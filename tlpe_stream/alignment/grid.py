@@ -83,6 +83,7 @@ class Segment:
     neighbours: NDArray[np.complex64] | None = None
     neighbours_zero: NDArray[np.complex64] | None = None
     delta_phases: NDArray[np.complex64] | None = None
+    through_siemens: NDArray[np.complex64] | None = None
 
     def __len__(self) -> int:
         return len(self.usable)
@@ -98,7 +99,13 @@ class Segment:
     @property
     def _extras(self) -> tuple[Any, ...]:
         of_neighbours = self.neighbours, self.neighbours_zero
-        return self.frequency_hz, self.phases, *of_neighbours, self.delta_phases
+        return (
+            self.frequency_hz,
+            self.phases,
+            *of_neighbours,
+            self.delta_phases,
+            self.through_siemens,
+        )
 
     def since(self, slot: int) -> "Segment":
         if slot <= self.first_slot:

@@ -103,17 +103,21 @@ class LineTrack(Track):
         drops.update(self._table.collect_refusals(self.row))
         own, theirs = rows[: self._own_rows], rows[self._first_lane_row + self.own_lanes :]
         lanes, second = own[self._first_lane_row :], grid.slots_in(1.0)
-        summands, lost = self._sums.add_up(rows[self._first_lane_row :], second)
-        drops["zero"] += lost + drop_zeros(lanes, self._zero_frames, second)
+        summed = self._sums.add_up(rows[self._first_lane_row :], second)
+        drops["zero"] += (summed.lost if summed else 0) + drop_zeros(
+            lanes, self._zero_frames, second
+        )
         if self._has_phases:
             combine_phases(lanes, own[CHANNEL_ROWS])
+        through_siemens = summed.over(own[CHANNEL_ROWS]) if summed else None
         if self._realigner:
             own, drops["misaligned"] = self._realigner.review(own, drops["conflict"])
             if self._realigner.shift_slots:  # it is unknown whose clock they go by
                 theirs[:] = np.nan
         phasors = own[CHANNEL_ROWS]
         phases = own[5:].reshape(3, 4, slots) if self._has_phases else None
-        usable = self._outages.is_live(self.line, phasors, phases, grid.time_s(first_slot + slots))
+        end_s, left_a = grid.time_s(first_slot + slots), summed.left_a if summed else 0.0
+        usable = self._outages.is_live(self.line, phasors, phases, left_a, end_s)
         outage_stop_slot = None
         if not usable.all():
             dead = np.flatnonzero(~usable & ~np.isnan(phasors.sum(axis=0)))
@@ -122,7 +126,7 @@ class LineTrack(Track):
                 outage_stop_slot = first_slot + int(dead[-1]) + 1
             if not usable.any() and np.isfinite(lanes).any():
                 self._last_lacking = np.flatnonzero(np.isnan(lanes).all(axis=1)).tolist()
-        watched = np.vstack([own[1:], summands]) if len(summands) else own[1:]
+        watched = np.vstack([own[1:], summed.summands]) if summed else own[1:]
         drops["held"] += self._holds.drop_held(watched, usable)
         self._count(+drops)
         frequency_hz = self._plausible_frequency(own[0], usable) if has_frequency else None
@@ -138,6 +142,7 @@ class LineTrack(Track):
             phases if delta_phases is None else None,
             *self._neighbours_currents(phasors, theirs),
             delta_phases,
+            through_siemens,
         )
 
     def _in_delta_form(self, phases: NDArray[np.complex64]) -> NDArray[np.complex64] | None:

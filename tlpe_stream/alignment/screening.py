@@ -93,14 +93,18 @@ class OutageScreen:
         line: LineConfig,
         phasors: NDArray[np.complex64],
         phases: NDArray[np.complex64] | None,
+        left_a: NDArray[np.float32] | float,
         time_s: float,
     ) -> NDArray[np.bool_]:
-        """Phases in the wrong order have no positive sequence, but their line is in service."""
+        """Phases in the wrong order have no positive sequence, but their line is in service.
+
+        `left_a` is what a sum of breakers' currents may read when nothing enters the line.
+        """
         magnitudes = np.abs(phasors)
         if phases is not None and not (magnitudes > np.abs(phases[0]) / 2).all():
             magnitudes = np.maximum(magnitudes, np.abs(sequences_of(phases)[NEGATIVE]))
         voltage = np.maximum(magnitudes[V_FROM], magnitudes[V_TO])
-        current = np.maximum(magnitudes[I_FROM], magnitudes[I_TO])
+        current = np.maximum(magnitudes[I_FROM], magnitudes[I_TO]) - left_a
         if line.nominal_kv:
             live_v = line.nominal_v
         else:

@@ -20,8 +20,12 @@ class Likelihood:
     gradient: Floats
 
     def down_weighted(self, variances: Floats) -> "Likelihood":
-        """On unknowns that may each differ this much from those it was gathered on."""
-        widening = np.eye(len(variances)) + self.information * variances
+        """On unknowns that may each differ this much from those it was gathered on.
+
+        `variances` may be a whole covariance.
+        """
+        product = np.matmul if variances.ndim == 2 else np.multiply
+        widening = np.eye(len(variances)) + product(self.information, variances)
         both: Any = np.linalg.solve(widening, np.column_stack([self.information, self.gradient]))
         return Likelihood((both[:, :-1] + both[:, :-1].T) / 2, both[:, -1])
 

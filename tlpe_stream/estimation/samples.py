@@ -30,6 +30,9 @@ class Samples:
     """Their zero-sequence currents likewise, with NaN for a circuit that has no phases."""
     delta_phases: Complexes | None = None
     """In place of `phases` where an end's VTs are in delta: both voltages are in delta form."""
+    through_siemens: Complexes | None = None
+    """(phases or 1, 2 ends, CTs, n) where a current is a sum: each of its CTs' current less its
+    even share of that sum, over the end's positive-sequence voltage. Other places hold 0."""
 
     def __len__(self) -> int:
         return len(self.time_s)
@@ -40,7 +43,7 @@ class Samples:
 
     def _arrays(self) -> tuple[Any, ...]:
         optional = self.frequency_hz, self.phases, self.neighbours, self.neighbours_zero
-        return self.time_s, self.phasors, *optional, self.delta_phases
+        return self.time_s, self.phasors, *optional, self.delta_phases, self.through_siemens
 
     @classmethod
     def joined(cls, parts: Sequence["Samples"]) -> "Samples":

@@ -28,10 +28,15 @@ class Instruments:
     """How far the angle that the shunt current shows may be from the one that moves r."""
     unseen_angle: float = 0.0
     """What moves r besides, over x, and shows in no residual."""
+    unseen_ratio: float = 0.0
+    unseen_siemens: float = 0.0
+    unseen_mismatch: float = 0.0
+    """What through-current in a sum of CTs may add to the scale of x and b, to the shunt current,
+    and to how that follows the load."""
 
     @property
     def is_stated(self) -> bool:
-        return self is not _AS_FOUND
+        return self.voltage is not _AS_FOUND.voltage
 
     @classmethod
     def of_class(cls, accuracy_class: float | None) -> "Instruments":

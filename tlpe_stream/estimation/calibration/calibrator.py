@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
@@ -27,6 +26,7 @@ from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Equipment, Floats
 from tlpe_stream.estimation.results import FitResult, FitStatus, Quantity
 from tlpe_stream.estimation.steps import STORED_STEP, Step
+from tlpe_stream.estimation.through_current import ThroughCurrent
 
 SOLVE_EVERY_S = 1800.0
 _GROWTH = 2.0
@@ -63,6 +63,7 @@ class Calibrator:
         self.stagger = zlib.crc32(name.encode(errors="replace")) / 2**32
         """From 0 to 1: the line's turn, for work that a fleet must not do all at once."""
         self._solve_every_s = solve_every_s
+        self.through = ThroughCurrent(accuracy_class)
         self.history = History()
         self.state: LineState | None = None
         self.steps: list[Step] = []
@@ -145,7 +146,7 @@ class Calibrator:
         self.state = self._latest = None
         if not len(rows) or self.line_changed_s > rows.time_s[-1]:
             return
-        instruments = Instruments.of_class(self._accuracy_class)
+        instruments = self.through.instruments
         rows, halves, are_seen = beside_known_circuits(
             rows, halves, self.mutuals, self.line_changed_s
         )
@@ -222,12 +223,14 @@ class Calibrator:
             "steps": [STORED_STEP.as_list(step) for step in self.steps],
             "all": STORED_KNOWN_STEPS.as_list(self._known_steps),
             "mutuals": self.mutuals.saved_state(self._newest_s),
+            "through": self.through.saved_state(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
         self.steps = [STORED_STEP.restored(step) for step in state["steps"]]
         self._known_steps = STORED_KNOWN_STEPS.restored(state["all"])
         self.mutuals.restore(state.get("mutuals", {}))
+        self.through.restore(state.get("through"))
 
 
 def _at_face_value(

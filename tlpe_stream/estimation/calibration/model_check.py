@@ -60,6 +60,7 @@ def check_model(
     along = np.exp(-1j * np.angle(seen.series[0, recent]))
     drop, leaving = residuals[:, recent]
     unsteady = _unsteady_shunt(leaving, 1j * drop.imag * seen.series[0, recent], charging, current)
+    unsteady *= unsteady > _SIGNIFICANT * instruments.unseen_siemens
     is_separated = posterior.uncertainty(shunt.RATIO) < allowed / 2
     if unsteady or is_large:
         mean_loss = abs(float(np.mean(seen.shunt.real)))

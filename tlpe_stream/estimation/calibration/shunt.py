@@ -7,13 +7,13 @@ otherwise move r by x times itself. Corona only adds to G, so the lowest hours c
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Spread
+from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Instruments, Spread
 from tlpe_stream.estimation.calibration.design import Design
 from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations, moving_mean
@@ -51,6 +51,19 @@ class ShuntFit:
     """By how much the conductance still moves in its calmest hours."""
     mutuals: Gaussian
     """Each coupled circuit's bm, less its prior's value."""
+
+    def allowing_for(self, instruments: Instruments, usual_series: complex) -> "ShuntFit":
+        """With an error in a sum of CTs. What of it follows the load leaves its mean as it is."""
+        if not instruments.unseen_siemens:
+            return self
+        causes = np.zeros((len(self.posterior.mean), 4))
+        causes[[RATIO, ANGLE, CONDUCTANCE, SUSCEPTANCE], range(4)] = 1
+        real, imag = usual_series.real, usual_series.imag
+        causes[[CONDUCTANCE, SUSCEPTANCE], :2] = [[real, -imag], [imag, real]]
+        causes *= np.repeat([instruments.unseen_mismatch, instruments.unseen_siemens], 2)
+        added = causes @ causes.T
+        posterior = Gaussian(self.posterior.mean, self.posterior.covariance + added)
+        return replace(self, posterior=posterior, likelihood=self.likelihood.down_weighted(added))
 
     def denies_frequency(self, b_siemens: float) -> bool:
         """Whether b stands still as the phasors turn, which no real line's does. Their rotation is

@@ -60,6 +60,7 @@ class LineState:
         if not self._has_frequency:
             seen.frequency[:] = 0
             self._shunt, shunt_residuals = shunt.fit_shunt(seen, induction)
+        self._shunt = self._shunt.allowing_for(instruments, complex(seen.series.mean()))
         self._series, series_residuals = fit_series(
             seen, induction, self._rough_current_mismatch(), equipment.capacitor_ohm
         )
@@ -165,7 +166,7 @@ class LineState:
         by_curve = self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio
         by_loss = assumptions.LOSS_AS_ANGLE * check.lost_siemens * (not check.exceeds_corona)
         self._angle_by_shunt = math.hypot(narrowed * by_curve, by_loss) / self._charging
-        stepped = math.sqrt(self._steps.scale_variance.real)
+        stepped = math.sqrt(self._steps.scale_variance.real + self._instruments.unseen_ratio**2)
         neighbours, allowance = self.induction.neighbours, self.induction.allowance
         added_ohm, added_uncertainty = self.mutuals.added(neighbours.ratios)
         taken_siemens, taken_uncertainty = self.mutuals.taken_from_b(neighbours.are_live)
@@ -301,6 +302,7 @@ class LineState:
             self._uncertainty((self._joint.current * terms[SERIES]).real - by_instruments),
             amps * float(curve) * assumptions.CT_CURVE_MISMATCH.ratio,
             in_conductors / 2,
+            self._instruments.unseen_siemens,
         )
         parts = (siemens.value, siemens.low, max(siemens.high, siemens.half_width))
         return Quantity(*(3 * volts**2 * max(part, 0.0) for part in parts))

@@ -40,6 +40,7 @@ class LineWatch:
     def __init__(self, line: LineConfig, baseline_s: float | None) -> None:
         """Without `baseline_s` it is for one estimate of a recording, and ignores the noise."""
         self._rotation = line.rotation
+        self._sums = {place for place, channel in enumerate(line.channels) if channel.sum}
         self._is_live = baseline_s is not None
         blocks = max(_MIN_BASELINE_BLOCKS, round((baseline_s or 1800) / BLOCK_S))
         solve_every_s = SOLVE_EVERY_S if self._is_live else _RECORDING_SOLVE_EVERY_S
@@ -92,17 +93,18 @@ class LineWatch:
         if not self._slopes:
             self._keep_up()
         self._gains.phase_scan.standing_gains = self.standing.gains
-        blocks = (self._summarise(samples) for samples in self._cutter.cut(fresh))
+        blocks = (self._summarise(samples, is_whole=True) for samples in self._cutter.cut(fresh))
         return [step for block in blocks if block and (step := self._add_block(block, window))]
 
     def finish(self) -> None:
         """A recording has ended: solve with all of it."""
-        if block := self._summarise(self._cutter.unfinished):
+        if block := self._summarise(self._cutter.unfinished, is_whole=True):
             self.calibrator.add(block)
         self._cutter = BlockCutter()
         self.calibrator.solve()
 
-    def _summarise(self, samples: Samples | None) -> Block | None:
+    def _summarise(self, samples: Samples | None, is_whole: bool = False) -> Block | None:
+        samples = samples and self.calibrator.through.corrected(samples, is_whole)
         weights = self._slopes.weights if self._slopes else None
         return summarise(samples, weights) if samples else None
 
@@ -189,6 +191,10 @@ class LineWatch:
             *gains.findings(),
             *(f for f in self._noise.findings() if not self._phase_noise.explains(f)),
             *self._phase_noise.findings(),
+        ]
+        # The noise of a sum follows its breakers' currents, and not the line's.
+        found = [
+            f for f in found if f.kind != "noise_drift" or self._sums.isdisjoint(f.suspects.all)
         ]
         return [finding.in_rotation(self._rotation) for finding in found]
 
