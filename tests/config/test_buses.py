@@ -34,3 +34,11 @@ def test_three_names_are_three_transformers_and_a_nested_list_is_phases(tmp_path
 def test_a_mistake_is_explained(tmp_path, text, complaint):
     with pytest.raises(InputError, match=complaint):
         load(tmp_path, BUS + text)
+
+
+@pytest.mark.parametrize(("angle_deg", "is_warned"), [(0, True), (30, True), (-30, False)])
+def test_a_delta_that_is_not_converted_gets_a_warning(angle_deg, is_warned, tmp_path, caplog):
+    delta = f'channel = ["N/Vab", "N/Vbc", "N/Vca"], line_to_line = true, angle_deg = {angle_deg}'
+    (tmp_path / "tlpe.toml").write_text(f"{BUS}voltages = [{{ {delta} }}]")
+    load_config(tmp_path / "tlpe.toml")
+    assert ("`angle_deg = -30`" in caplog.text) == is_warned

@@ -1,5 +1,6 @@
 """Reads a configuration file, however an editor saved it."""
 
+import logging
 import tomllib
 from pathlib import Path
 from typing import Any
@@ -8,8 +9,12 @@ from pydantic import BaseModel, ValidationError
 
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.text_encoding import decode_text, unicode_encoding
+from tlpe_stream.config.buses import BusConfig
 from tlpe_stream.config.document import Config
+from tlpe_stream.config.lines import LineConfig
 from tlpe_stream.config.messages import describe_settings_error, describe_syntax_error
+
+log = logging.getLogger(__name__)
 
 # Room for 50,000 lines. A larger file is a recording given in the wrong place.
 MAX_BYTES = 16_000_000
@@ -32,6 +37,7 @@ def load_config(path: Path | None) -> Config:
         config = Config.model_validate(document, by_name=False)
     except ValidationError as error:
         raise InputError(describe_settings_error(path, document, error)) from None
+    _warn_of_unconverted_deltas(config)
     return config.model_copy(
         update={
             "service": _with_full_paths(config.service, path),
@@ -39,6 +45,21 @@ def load_config(path: Path | None) -> Config:
             "recording": _with_full_paths(config.recording, path),
         }
     )
+
+
+def _warn_of_unconverted_deltas(config: Config) -> None:
+    """With VTs in delta at both ends, the data would fit a line whose r and x are wrong."""
+    users: list[LineConfig | BusConfig] = [*config.lines, *config.buses]
+    for user in users:
+        shift_deg = 30 if user.rotation == "acb" else -30
+        for channel in (channel for channel in user.channels if len(channel.channel) == 3):
+            names = (name.partition("/")[2].upper() for name in channel.channel)
+            is_named_so = all(map(str.__contains__, names, ("AB", "BC", "CA")))
+            if is_named_so and channel.delta_shift_deg != shift_deg:
+                log.warning(
+                    'If "%s" of "%s" are measured between phases, they need `line_to_line = true` '
+                    "and `angle_deg = %d`.", channel.label, user.name, shift_deg,
+                )  # fmt: skip
 
 
 def _read(path: Path) -> bytes:

@@ -9,7 +9,7 @@ from tlpe_stream.cli.options import ConfigOption
 from tlpe_stream.text import printable
 
 if TYPE_CHECKING:
-    from tlpe_stream.config import BusConfig, Config, LineConfig
+    from tlpe_stream.config import Config
 
 
 def command(config: ConfigOption = Path("tlpe.toml")) -> None:
@@ -42,16 +42,6 @@ def _notes(settings: "Config") -> Iterator[str]:
     for bus in settings.buses:
         if len(bus.voltages) == 1 and not bus.currents:
             yield f'bus "{bus.name}" has one voltage and no currents, so nothing to compare.'
-    users: list[LineConfig | BusConfig] = [*settings.lines, *settings.buses]
-    for user in users:
-        for channel in user.channels:
-            is_named_so = all(map(str.__contains__, channel.labels, ("AB", "BC", "CA")))
-            shift_deg = 30 if user.rotation == "acb" else -30
-            if is_named_so and channel.has_phases and channel.delta_shift_deg != shift_deg:
-                yield (
-                    f'if "{channel.label}" of "{user.name}" are measured between phases, they need '
-                    f"`line_to_line = true` and `angle_deg = {shift_deg}`."
-                )
     measured_by: dict[str, str] = {}
     for line in settings.lines:
         for current in (line.from_end.current.label, line.to_end.current.label):

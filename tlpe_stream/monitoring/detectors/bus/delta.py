@@ -32,8 +32,9 @@ from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 
 _AT_REST = 0.4
 """Of the move of the side that has moved most."""
-_DEAD_PHASE = 0.6
-"""Of its voltage. Behind a blown fuse, the burdens pull a phase to midway between the others."""
+_DEAD_PHASE = (-0.7, 0.2)
+"""Of its voltage. Behind a blown fuse a phase reads 0, or as far as -0.5, midway between the
+others, where the burdens pull it."""
 
 
 class DeltaDetector:
@@ -95,7 +96,7 @@ def _named(finding: Finding, gains: Complexes) -> Finding:
     if len(moved) not in (1, 2):
         return replace(finding, phase=None)
     gain = gains[moved].sum() - (len(moved) - 1)
-    if abs(gain) < _DEAD_PHASE or np.abs(gains).min() < DEAD_VOLTAGE_SHARE:
+    if _DEAD_PHASE[0] < gain.real < _DEAD_PHASE[1] or np.abs(gains).min() < DEAD_VOLTAGE_SHARE:
         finding, gain = replace(finding, cause=Cause.DEAD), 1
     if len(moved) == 2:
         return replace(finding, phase=PHASES[int(moves.argmin())], size=cmath.log(gain))
