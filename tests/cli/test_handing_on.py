@@ -80,7 +80,7 @@ def test_differs_is_said_of_just_the_lines_that_raise_the_alert(tlpe, recording)
 def test_the_report_gives_verdicts_and_counts_what_was_dropped(tlpe, recording, tmp_path, command):
     feed = line_feed(90)
     feed.stat[300:345, 1] = 0x2000  # the clock is unlocked
-    line = {"name": "<a>", "accuracy_class": 0, "x_ohm": X_OHM, "b_siemens": 2 * B_SIEMENS}
+    line = {"name": "<a>", "accuracy_class": 0, "x_ohm": X_OHM, "b_siemens": B_SIEMENS / 2}
 
     printed = tlpe(command, *recording(line, feed=feed), "--json", "--report", "out.html")
 

@@ -115,7 +115,7 @@ def test_replay_prints_one_object_a_row_and_ends_where_estimate_does(tlpe, two_f
     (whole,) = json.loads(tlpe("estimate", *two_files, "--json"))["lines"]
 
     assert [round(row["time"] - 1_700_000_000) for row in rows] == [5, 10, 20, 30, 40]
-    assert rows[-1].keys() == {"type", "time", *whole}
+    assert rows[-1].keys() == {"type", "time", "events", *whole}
     assert values(rows[-1]["uncorrected"]) == pytest.approx(values(whole["uncorrected"]), rel=1e-3)
 
 

@@ -81,13 +81,13 @@ def test_a_brief_deviation_raises_nothing():
 
 
 @pytest.mark.parametrize(
-    ("x_ohm", "after_s"), [(105.0, None), (106.0, 3900), (107.5, 60), (92.5, 60), (94.0, 3900)]
+    ("x_ohm", "after_s"), [(105.0, None), (106.0, 60), (95.0, None), (94.0, 60)]
 )
-def test_a_marginal_deviation_waits_for_further_calibrations(x_ohm, after_s):
+def test_a_deviation_must_clear_its_interval_by_a_margin(x_ohm, after_s):
     listed = LineConfig(name="AB", x_ohm=100)
     detector, best = DeviationDetector(listed), BestEstimate(x_ohm=Quantity.around(x_ohm, 3.0))
     detector.update(LineEstimate("AB", 0, None, best, None, (), 0.0))
-    events = review(table([listed]), {"AB": detector.findings()}, seconds=4000)
+    events = review(table([listed]), {"AB": detector.findings()}, seconds=100)
     assert [event.time_s for event in events] == ([after_s] if after_s else [])
 
 

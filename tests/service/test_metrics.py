@@ -16,6 +16,7 @@ from tlpe_stream.monitoring.detectors.bus.report import BusReport
 from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.monitoring.instruments.network import Gain, NetworkResult
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
+from tlpe_stream.monitoring.operation import Mode, OperatingState
 from tlpe_stream.monitoring.registry import instruments_of
 from tlpe_stream.monitoring.report import Drift, LineEstimate, LineReport, Shift
 from tlpe_stream.service.metrics import Exposition
@@ -55,6 +56,7 @@ MUTUAL = {"south": Impedance(around(0.25, 0.5), around(5.5, 1))}
 ESTIMATE = LineEstimate(
     "north", 18_000, FIT, BEST, around(42, 6), (), 199e3, zero_sequence=ZERO, mutual=MUTUAL
 )
+ESTIMATE = replace(ESTIMATE, operation=OperatingState(Mode.ONE_END, "to", 50.0, 0.0, 12.5))
 DRIFT = Drift(
     1.0,
     MIXTURES,

@@ -31,7 +31,7 @@ def measure(config: Config, files: Sequence[Path]) -> list[MeasuredLine]:
         recording.check_outcome([line.track for line in survey.lines])
         for line in survey.lines:
             estimate = line.estimate("egle", "both")
-            best = estimate.best if estimate.fit.status is FitStatus.OK else None
+            best = estimate.best if estimate.status is FitStatus.OK else None
             measured[estimate.line] = MeasuredLine(line.track.line, best, estimate.voltage_v)
     return [replace(measured[line.name], buses=config.buses) for line in config.lines]
 

@@ -38,6 +38,7 @@ End: TypeAlias = Literal["from", "to"]
 Measurand: TypeAlias = Literal["voltage", "current"]
 Phase: TypeAlias = Literal["a", "b", "c"]
 
+MEASURANDS: tuple[Measurand, Measurand] = ("voltage", "current")
 ENDS: tuple[End, End] = ("from", "to")
 PHASES: tuple[Phase, Phase, Phase] = ("a", "b", "c")
 
@@ -101,6 +102,19 @@ def channels_of(terms: Complexes) -> Complexes:
 def with_gains(terms: Complexes, gains: Complexes) -> Complexes:
     """(3, ...) terms, as they read when the four channels are multiplied by these gains."""
     return branch_terms((channels_of(terms).T * gains).T)
+
+
+def with_shunts(
+    terms: Complexes, shunts_siemens: Complexes, frequency_offset: Floats | float = 0.0
+) -> Complexes:
+    """(3, ...) terms, with these admittances added at the two ends. They fall with the frequency,
+    as a reactor's does."""
+    (drop, series, shunt), (at_from, at_to) = terms, shunts_siemens.tolist()
+    at_from, at_to = at_from * (1 + drop / 2), at_to * (1 - drop / 2)
+    share = 1 / (1 + frequency_offset)
+    return np.array(
+        [drop, series + share * (at_from - at_to) / 2, shunt + share * (at_from + at_to)]
+    )
 
 
 def true_terms(terms: Complexes, voltage_mismatch: complex, current_mismatch: complex) -> Complexes:

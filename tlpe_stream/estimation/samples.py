@@ -66,3 +66,6 @@ def _joined(arrays: Sequence[Any]) -> Any:
         if array is None or array.shape[:-1] != arrays[0].shape[:-1]:
             return None
     return np.concatenate(arrays, axis=-1)
+
+
+NO_SAMPLES = Samples(np.empty(0), np.empty((4, 0), np.complex64))

@@ -9,9 +9,10 @@ from typing import Literal
 import numpy as np
 
 from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.fitting import as_phasors, fit_as_read
 from tlpe_stream.estimation.line_model import V_FROM
-from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance
+from tlpe_stream.estimation.results import UNKNOWN, FitResult, FitStatus, Impedance, Quantity
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.estimation.verdict import NEGATIVE_IMPEDANCE, refusal
@@ -20,6 +21,13 @@ from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.monitoring.detectors.wiring.diagnosis import diagnose, voltage_level_warnings
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.report import LineEstimate
+
+_VAGUEST_X = 0.5
+_SURE_X = 0.1
+_UNDECIDED = (
+    "The readings have changed, by switching or by a fault. The load will show which; until then "
+    "the interval of b allows for both."
+)
 
 
 def estimate_recording(
@@ -33,7 +41,7 @@ def estimate_recording(
     findings = watch.findings()
     warnings = [recording_warning(found, line) for found in findings]
     fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
-    changed_s = watch.calibrator.line_changed_s
+    changed_s = watch.calibrator.steps.switched_s
     if not fault and len(samples) and samples.time_s[0] < changed_s < samples.time_s[-1]:
         changed = (
             f"The line changed {changed_s - samples.time_s[0]:.0f} s into the recording, as when a "
@@ -63,10 +71,15 @@ def miswired(
 
 
 def no_estimate(
-    line: LineConfig, window: Samples, reason: str, watch: LineWatch, method: str = "egle"
+    line: LineConfig,
+    window: Samples,
+    reason: str,
+    watch: LineWatch,
+    method: str = "egle",
+    status: FitStatus = FitStatus.IMPLAUSIBLE,
 ) -> LineEstimate:
-    result = refusal(FitStatus.IMPLAUSIBLE, reason, method, len(window))
-    return line_estimate(line, window, result, watch)
+    result = refusal(status, reason, method, len(window))
+    return line_estimate(line, window, result, watch, is_withheld=True)
 
 
 def line_estimate(
@@ -75,8 +88,11 @@ def line_estimate(
     result: FitResult,
     watch: LineWatch,
     warnings: Iterable[str] = (),
+    is_withheld: bool = False,
 ) -> LineEstimate:
     best = watch.best_estimate(result, window)
+    is_ok = not is_withheld and (result.status is FitStatus.OK or _stands_alone(best, result))
+    best = _allowing_for(best, watch.undecided_siemens) if is_ok else best.without_parameters()
     # Only a known capacitor, or the load's own swings, show that a line is capacitive.
     if best.x_ohm.value < 0 and not (line.may_be_capacitive or best.calibrated):
         reason = f"{NEGATIVE_IMPEDANCE}, or set `series_capacitor_ohm`"
@@ -86,10 +102,14 @@ def line_estimate(
         temperature = conductor_temperature(
             best.r_ohm, conductor.r_ohm, conductor.temperature_c, conductor.material
         )
-    is_ok = result.status is FitStatus.OK
     volts = np.sort(np.abs(window.phasors[V_FROM, :: len(window) // 31 + 1]))
     voltage_v = float(volts[len(volts) // 2]) if len(volts) else math.nan
-    warnings = (*warnings, *voltage_level_warnings(line, voltage_v), *best.warnings)
+    warnings = (
+        *warnings,
+        *[_UNDECIDED] * bool(watch.undecided_siemens),
+        *voltage_level_warnings(line, voltage_v),
+        *best.warnings,
+    )
     return LineEstimate(
         line.name,
         result.samples,
@@ -101,3 +121,18 @@ def line_estimate(
         zero_sequence=watch.zero_sequence(best),
         mutual=dict(zip(line.coupled_with, chain(best.mutual, repeat(Impedance())), strict=False)),
     )
+
+
+def _stands_alone(best: BestEstimate, refused: FitResult) -> bool:
+    """Whether the calibrator knows the line, though the window at face value says too little."""
+    if refused.status is FitStatus.TOO_FEW_SAMPLES and not best.calibrated:
+        return False
+    widest = _SURE_X if refused.status is FitStatus.IMPLAUSIBLE else _VAGUEST_X
+    return best.x_ohm.half_width < widest * best.x_ohm.value
+
+
+def _allowing_for(best: BestEstimate, undecided_siemens: float) -> BestEstimate:
+    if not undecided_siemens:
+        return best
+    b_siemens = Quantity.around(best.b_siemens.value, best.b_siemens.half_width + undecided_siemens)
+    return replace(best, b_siemens=b_siemens, charging_siemens=UNKNOWN)

@@ -110,8 +110,6 @@ class Finding:
     """Further numbers that bear it out, by names with units."""
     alternative: "Finding | None" = None
     """Another that fits the readings as well."""
-    is_marginal: bool = False
-    """Chance gives as much now and then, so only further data can confirm it."""
     named_by: NamedBy | None = None
     """What decided between the suspects and their rivals, if the detector could not."""
 

@@ -7,14 +7,13 @@ import numpy as np
 
 from tlpe_stream.estimation.block_rows import ROTATION, TERM_COUNT
 from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows
-from tlpe_stream.estimation.calibration.instruments import STORED_KNOWN_STEPS, KnownSteps
-from tlpe_stream.estimation.line_model import Complexes, Floats, branch_terms
-from tlpe_stream.estimation.steps import STORED_STEP, Step
+from tlpe_stream.estimation.line_model import Complexes, Floats, branch_terms, with_gains
+from tlpe_stream.estimation.steps import STORED_KNOWN_STEPS, STORED_STEP, KnownSteps, Step
 from tlpe_stream.monitoring.detectors.line.causes import CHANNELS_OF
 from tlpe_stream.monitoring.findings import Suspects
 from tlpe_stream.monitoring.packing import packed, unpacked
 
-FORMAT = 2
+FORMAT = 3
 
 _ROW_LENGTH_1 = 17
 _UNKNOWN_STEP = 0.01
@@ -39,9 +38,24 @@ def upgraded_rows(stored: Floats) -> Floats:
 
 
 def upgraded(state: Mapping[str, Any]) -> Mapping[str, Any]:
-    """Format 1 kept its baseline with the known errors divided out, and no list of steps."""
-    if "format" in state:
-        return state
+    state = state if "format" in state else _from_format_1(state)
+    return state if state["format"] > 2 else _from_format_2(state)
+
+
+def _from_format_2(state: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Its baseline and latest blocks had the known errors on them, and no change was under test."""
+    watch = unpacked(state["watch"])
+    gains, undoing = watch["gains"], np.exp(-watch["calibrator"]["all"][0])
+    baseline, recent = gains["baseline"][0], gains["recent"][0]
+    for means in (baseline[1], recent.T) if baseline else (recent.T,):
+        means[:3] = with_gains(means[:3], undoing)
+    gains["changes"] = []
+    operation: dict[str, Any] = {"state": None, "events": []}
+    return {**state, "format": FORMAT, "watch": packed(watch), "operation": operation}
+
+
+def _from_format_1(state: Mapping[str, Any]) -> Mapping[str, Any]:
+    """It kept its baseline with the known errors divided out, and no list of steps."""
     old, (newest_s, _, valid_from_s) = unpacked(state["drift"]), state["times_s"]
     gains, creep, noise = old["gains"], old["creep"], old["noise"]
     errors, known = _gains_of(gains["ledger"])
@@ -68,7 +82,7 @@ def upgraded(state: Mapping[str, Any]) -> Mapping[str, Any]:
         "mixtures": old["mixtures"],
         "newest_s": newest_s,
     }
-    return {**state, "format": FORMAT, "watch": packed(watch), "valid_from_s": valid_from_s}
+    return {**state, "format": 2, "watch": packed(watch), "valid_from_s": valid_from_s}
 
 
 def timeline_of(state: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -107,7 +121,9 @@ def _gains_of(errors: list[list[Any]]) -> tuple[Complexes, KnownSteps]:
         powers = np.outer([-1, 0] if end == "from" else [0, 1], CHANNELS_OF[part]).ravel()
         total *= mismatch**powers
         uncertainty = np.log(mismatch) * (end is None and part in ("voltage", "current"))
-        known += Step(0.0, gains=mismatch**powers, scale_uncertainty=complex(uncertainty))
+        known = known.plus(
+            Step(0.0, gains=mismatch**powers, scale_uncertainty=complex(uncertainty))
+        )
     return total, known
 
 

@@ -131,12 +131,16 @@ class Pipeline:
         self._is_overloaded &= self._waiting > 0
         if monitor.waiting:
             self._offer(monitor)
-        if report := outcome.report:
-            likelihood = report.estimate.best.gain_likelihood if report.estimate else None
-            self.instruments.time.note(refit.line, report.time_s, refit.due.span_s)
-            self.instruments.note_line(refit.line, likelihood, report.findings)
-        events = self.alerts.data_loss(refit.line, refit.time_s, refit.data_loss)
-        return events + (self.alerts.review(refit.line, report, refit.due.span_s) if report else [])
+        name, span_s = refit.line, refit.due.span_s
+        events = self.alerts.data_loss(
+            name, refit.time_s, refit.data_loss, monitor.is_out_of_service
+        )
+        if refit.data_loss or not (report := outcome.report):
+            return events
+        self.instruments.time.note(name, report.time_s, span_s)
+        likelihood = report.estimate.best.gain_likelihood if report.estimate else None
+        self.instruments.note_line(name, likelihood, report.findings)
+        return events + self.alerts.review(name, report, span_s)
 
     def review_clocks(self) -> list[AlertEvent]:
         """The lines' alerts on wrong time stamps. The buses' come with their others."""

@@ -1,19 +1,21 @@
 """What a refit tells about one line: all that JSON, metrics and pages show."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.estimation.results import FitResult, Impedance, Mixture, Quantity
+from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance, Mixture, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.histograms import ResidualHistogram, residual_histograms
+from tlpe_stream.monitoring.operation import OperatingEvent, OperatingState
 
 
 @dataclass(frozen=True)
 class LineEstimate:
-    """Unless `fit.status` is "ok", the numbers are NaN and `warnings` say why."""
+    """Unless `status` is "ok", the numbers are NaN and `warnings` say why."""
 
     line: str
     samples: int
@@ -30,6 +32,12 @@ class LineEstimate:
     """In the positive sequence, by the names in `coupled_with`."""
     findings: tuple[Finding, ...] = ()
     """Those of a whole recording. A live line's are in its `LineReport`."""
+    operation: OperatingState | None = None
+
+    @property
+    def status(self) -> FitStatus:
+        """The calibrator can know a line whose window alone says too little."""
+        return FitStatus.OK if math.isfinite(self.best.x_ohm.value) else self.fit.status
 
     def zero_mutual(self, circuit: str) -> Impedance:
         return (self.zero_sequence or ZeroSequence()).mutual.get(circuit, Impedance())
@@ -75,3 +83,7 @@ class LineReport:
     estimate: LineEstimate
     drift: Drift = field(default_factory=Drift)
     findings: tuple[Finding, ...] = ()
+    events: tuple[OperatingEvent, ...] = ()
+    """The changes in the line's operation since the last report."""
+    earlier_events: tuple[OperatingEvent, ...] = ()
+    """Those from before a restart, in the first report after it."""

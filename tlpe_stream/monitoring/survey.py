@@ -13,7 +13,7 @@ from tlpe_adapters.batch import Batch
 from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.config import Config, LineConfig
-from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.estimation.samples import NO_SAMPLES, Samples
 from tlpe_stream.monitoring.alerts.table import AlarmTable
 from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.monitoring.estimates import (
@@ -49,7 +49,7 @@ class LineSurvey:
         self.watch = LineWatch(line, baseline_s=None)
         self._miswired = MiswiredSpans(self.watch)
         self._max_samples = max_samples
-        self._kept = [Samples(np.empty(0), np.empty((4, 0), np.complex64))]
+        self._kept = [NO_SAMPLES]
         self._stride = 1
 
     def next_cut_s(self, earliest_s: float) -> float:

@@ -55,7 +55,10 @@ class Replay:
         pipeline.instruments.solve_now()
         for name, line in pipeline.lines.items():
             alerts = pipeline.alerts.firing(name)
-            view = LineView(line.config, line_state(line), line.report, alerts, line.drops)
+            state = line.config, line_state(line), line.report, alerts, line.drops
+            view = LineView(
+                *state, events=tuple(line.events), is_out_of_service=line.is_out_of_service
+            )
             self.results.by_method.append([view])
             chapters.append(Chapter(view, line.track, histories[name]))
         self.results.add(recording, chapters, pipeline.instruments_report())

@@ -32,6 +32,7 @@ from tlpe_stream.service.store.file import StoreLockedError
 from tlpe_stream.service.store.keeper import Store
 from tlpe_stream.service.vigilance import MissingChannels, StuckRefits
 from tlpe_stream.service.warm_up import warm_up
+from tlpe_stream.views.operation import describe_event
 
 log = logging.getLogger(__name__)
 
@@ -177,6 +178,8 @@ class Daemon:
             fit_errors=monitor.fit_errors,
             last_estimate_unix_s=self._estimated_unix_s.get(name),
             missing_channels=self._missing_channels.of(monitor),
+            events=tuple(monitor.events),
+            is_out_of_service=monitor.is_out_of_service,
         )
 
     def _source_status(self, feed: Feed) -> SourceStatus:
@@ -204,8 +207,10 @@ class Daemon:
         monitor = self.pipeline.lines.get(name)
         if monitor is None or (report and monitor.report is not report):  # retired meanwhile
             return
-        if report and report.estimate.fit.status == FitStatus.OK:
+        if report and report.estimate.status == FitStatus.OK:
             self._estimated_unix_s[name] = time.time()
+        for change in report.events if report else ():
+            log.info("Line %s: %s", name, describe_event(change), extra=ALWAYS | {"line": name})
         for event in events:
             log_alert(event)
             self._save_now.set()

@@ -55,10 +55,10 @@ class Saver:
     def after_refit(self, name: str, report: LineReport | None, events: list[AlertEvent]) -> None:
         for event in events:
             self._store.record(name, past_alert(event))
-        is_estimate = report and report.estimate.fit.status == FitStatus.OK
+        is_estimate = report and report.estimate.status == FitStatus.OK
         if report and is_estimate and self._estimates.is_due(name, report.time_s):
             self._store.record(name, past_estimate(report))
-        if events or (report and self._needs_checkpoint(name, report)):
+        if events or (report and (report.events or self._needs_checkpoint(name, report))):
             self.checkpoint(name)
 
     def checkpoint(self, name: str) -> None:

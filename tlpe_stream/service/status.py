@@ -56,4 +56,4 @@ def line_state(monitor: LineMonitor) -> str:
         return "overdue"
     if monitor.stale:
         return "error"
-    return monitor.report.estimate.fit.status.value if monitor.report else "waiting"
+    return monitor.report.estimate.status.value if monitor.report else "waiting"

@@ -8,6 +8,7 @@ import numpy as np
 from tlpe_stream.estimation.results import FitResult, Quantity
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
+from tlpe_stream.views.operation import describe_event, state_json
 from tlpe_stream.views.quantities import QUANTITIES
 
 
@@ -17,8 +18,9 @@ def line_json(estimate: LineEstimate) -> dict[str, Any]:
         "line": estimate.line,
         "samples": int(estimate.samples),
         "method": fit.method,
-        "status": str(fit.status),
+        "status": str(estimate.status),
         **_published(estimate),
+        "operation": state_json(estimate.operation),
         "noise": _noise(fit),
         "mutual": {name: _mutual(estimate, name) for name in estimate.mutual},
         "warnings": list(estimate.warnings),
@@ -28,7 +30,16 @@ def line_json(estimate: LineEstimate) -> dict[str, Any]:
 def event_json(event: LineReport | AlertEvent) -> dict[str, Any]:
     if isinstance(event, AlertEvent):
         return alert_json(event)
-    return {"type": "estimate", "time": _time(event.time_s), **line_json(event.estimate)}
+    changes = [
+        {
+            "time": _time(each.time_s),
+            "message": describe_event(each),
+            **(state_json(each.after) or {}),
+        }
+        for each in event.events
+    ]
+    row = {"type": "estimate", "time": _time(event.time_s), **line_json(event.estimate)}
+    return row | {"events": changes}
 
 
 def alert_json(alert: AlertEvent) -> dict[str, Any]:

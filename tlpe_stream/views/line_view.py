@@ -12,6 +12,7 @@ from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.findings import AlertKind
+from tlpe_stream.monitoring.operation import Mode, OperatingEvent, OperatingState
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.monitoring.scheduling.schedule import FIRST_ESTIMATE_AFTER_S
 from tlpe_stream.views.per_unit import Base
@@ -60,6 +61,9 @@ CONDITIONS = {
     FitStatus.TOO_FEW_SAMPLES: _no_estimate(
         "Too few samples", "There are too few usable samples for a fit."
     ),
+    "out_of_service": _no_estimate(
+        "Out of service", "Both ends read next to nothing. What has been learnt is kept."
+    ),
     "waiting": Condition(
         Group.WARMING_UP,
         "Waiting",
@@ -73,7 +77,7 @@ CONDITIONS = {
     ),
     FitStatus.OK: Condition(Group.HEALTHY, "Healthy"),
 }
-"""By the states of `tlpe_line_state` and two of our own, the worst first."""
+"""By the states of `tlpe_line_state` and three of our own, the worst first."""
 
 _RANKS = {condition: rank for rank, condition in enumerate(CONDITIONS.values())}
 
@@ -92,23 +96,31 @@ class LineView:
     """Of a waiting line: which channels no stream carries, and the nearest names."""
     surveyed: LineEstimate | None = None
     """The estimate over a whole recording, which has no refits."""
+    events: Sequence[OperatingEvent] = ()
+    is_out_of_service: bool = False
 
     @classmethod
     def of_survey(cls, track: LineTrack, estimate: LineEstimate) -> "LineView":
-        return cls(track.line, estimate.fit.status, None, (), track.drops, surveyed=estimate)
+        return cls(track.line, estimate.status, None, (), track.drops, surveyed=estimate)
 
     @property
     def estimate(self) -> LineEstimate | None:
         return self.report.estimate if self.report else self.surveyed
 
     @property
+    def operation(self) -> OperatingState | None:
+        if self.is_out_of_service:
+            return OperatingState(Mode.OUT_OF_SERVICE)
+        return self.estimate.operation if self.estimate else None
+
+    @property
     def has_numbers(self) -> bool:
-        return self.estimate is not None and self.estimate.fit.status is FitStatus.OK
+        return self.estimate is not None and self.estimate.status is FitStatus.OK
 
     @cached_property
     def condition(self) -> Condition:
         if self.state == "no_data":  # any other alerts date from when there were data
-            return CONDITIONS[self.state]
+            return CONDITIONS["out_of_service" if self.is_out_of_service else self.state]
         if self.alerts:
             return CONDITIONS["alert"]
         if self.state == FitStatus.OK and self.report and not self.report.drift.baseline_ready:

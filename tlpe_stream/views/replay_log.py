@@ -12,7 +12,7 @@ from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.text import printable
 from tlpe_stream.views.instrument_forms import instruments_summary
-from tlpe_stream.views.terminal import alert_row, estimate_row, line_summary
+from tlpe_stream.views.terminal import alert_row, estimate_row, event_row, line_summary
 
 # A line's rows are spaced by this share of the time it has run, so a day takes a screenful or two.
 _SPACING_SHARE = 0.25
@@ -39,7 +39,10 @@ class ReplayLog:
             self._alerts += event.state == "firing"
             self._last_rows.pop(event.line or "", None)
             self._console.print(alert_row(event), soft_wrap=True)
-        elif self._takes_a_row(event):
+            return
+        for change in event.events:
+            self._console.print(event_row(event.estimate.line, change), soft_wrap=True)
+        if self._takes_a_row(event):
             self._console.print(estimate_row(event, self._name_width), soft_wrap=True)
 
     def conclude(self, instruments: InstrumentsReport) -> None:
@@ -60,7 +63,7 @@ class ReplayLog:
         )
 
     def _takes_a_row(self, report: LineReport) -> bool:
-        name, status, now_s = report.estimate.line, report.estimate.fit.status, report.time_s
+        name, status, now_s = report.estimate.line, report.estimate.status, report.time_s
         last = self._last_rows.get(name)
         if last is None or last.status != status or now_s < last.time_s:
             self._last_rows[name] = _LastRow(now_s, now_s, status)

@@ -11,9 +11,11 @@ from tlpe_adapters.batch import Drops
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.operation import OperatingEvent
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import clock, describe_drops, plus_minus
+from tlpe_stream.views.operation import describe_event
 from tlpe_stream.views.per_unit import Base, describe_bases
 from tlpe_stream.views.quantities import PARAMETERS, Parameter, summarised
 from tlpe_stream.views.sequences import describe_basis, describe_impedance, describe_k0
@@ -22,13 +24,13 @@ from tlpe_stream.views.verdicts import Comparison, compare, compare_zero_sequenc
 
 def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> RenderableType:
     parts: list[RenderableType] = [_title(estimate, drops, f"fitted by {estimate.fit.method}")]
-    if estimate.fit.status is FitStatus.OK:
+    if estimate.status is FitStatus.OK:
         bases = Base.fitting(line, estimate.voltage_v)
         sentences = [*_details(line, estimate, bases), *_coupled_circuits(estimate)]
         parts += [_parameter_table(line, estimate, bases), *map(Text, sentences)]
         parts += _zero_sequence(line, estimate)
     else:
-        parts.append(Text(f"No estimate: {estimate.fit.status.replace('_', ' ')}.", "bold red"))
+        parts.append(Text(f"No estimate: {estimate.status.replace('_', ' ')}.", "bold red"))
     return Group(*parts, _warnings(estimate.warnings))
 
 
@@ -50,8 +52,8 @@ def method_comparison(estimates: Sequence[LineEstimate], drops: Drops) -> Render
 def estimate_row(report: LineReport, name_width: int) -> Text:
     estimate = report.estimate
     row = Text(f"{clock(report.time_s):>10}  {printable(estimate.line):<{name_width}}")
-    if estimate.fit.status is not FitStatus.OK:
-        return row.append(f"  no estimate: {estimate.fit.status.replace('_', ' ')}", "yellow")
+    if estimate.status is not FitStatus.OK:
+        return row.append(f"  no estimate: {estimate.status.replace('_', ' ')}", "yellow")
     for parameter in PARAMETERS:
         figure = plus_minus(getattr(estimate.best, parameter.key), parameter.unit.scale)
         row.append(f"  {parameter.symbol} {figure} {parameter.unit.in_terminal}")
@@ -62,6 +64,10 @@ def alert_row(alert: AlertEvent) -> Text:
     style = "bold red" if alert.state == "firing" else "green"
     label = (f"{alert.state.upper()} {alert.kind}", style)
     return Text.assemble(f"{clock(alert.time_s):>10}  ", label, f"  {printable(alert.message)}")
+
+
+def event_row(line: str, event: OperatingEvent) -> Text:
+    return Text(f"{clock(event.time_s):>10}  {printable(line)}  {describe_event(event)}", "cyan")
 
 
 def _title(estimate: LineEstimate, drops: Drops, how: str) -> Text:

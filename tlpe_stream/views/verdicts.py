@@ -78,6 +78,10 @@ def _judge(
     tolerance = f"{100 * (high - database) / abs(database):.0f} %"
     if differs(line, parameter.key, best, has_deviated):
         return Verdict.DIFFERS, f"The whole interval is over {tolerance} from it."
+    if best.high == math.inf:
+        mvar = (database - best.value) * (line.nominal_kv or math.nan) ** 2
+        reactors = f"Reactors of {mvar:.3g} Mvar" if math.isfinite(mvar) else "Reactors"
+        return Verdict.INCONCLUSIVE, f"{reactors} on the line would explain the difference."
     if not best.half_width <= parameter.widest_agreement * abs(database):
         width = f"±{100 * best.half_width / abs(database):.1f} % of the database's value"
         return Verdict.INCONCLUSIVE, f"The interval ({width}) is too wide to judge by."

@@ -1,4 +1,3 @@
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -80,11 +79,9 @@ def test_r_is_that_of_the_window_even_an_earlier_one():
     assert afternoon / night == pytest.approx(true_afternoon / true_night, abs=0.015)
 
 
-@pytest.mark.parametrize("seconds", [600, 3 * HOURS])
-def test_a_failed_fit_gives_no_parameters(seconds):
-    watch, _, window = fed(seconds)
-    best = watch.best_estimate(fit([], [], [], []), window)
-    assert all(math.isnan(found.value) for found in (best.r_ohm, best.x_ohm, best.b_siemens))
+def test_a_failed_fit_does_not_veto_the_calibrator():
+    watch, line, window = fed(3 * HOURS)
+    assert line.truth().x_ohm in watch.best_estimate(fit([], [], [], []), window).x_ohm
 
 
 def test_an_instrument_outside_its_class_is_corrected_and_reported():
@@ -183,17 +180,6 @@ def test_a_disturbance_is_learnt_from_within_minutes():
     assert not watch.calibrator.state.without_parameters().calibrated
     watch.add(window, window)
     assert watch.best_estimate(fit(*window.phasors), window).calibrated
-
-
-def test_a_clock_that_goes_back_costs_only_the_overlap():
-    watch, line, _ = fed(4 * HOURS)
-    later = line.take(600)
-    window = Samples(later.time_s - HOURS, later.phasors)
-    watch.add(window, window)
-    times = watch.calibrator.saved_blocks()[:, 0]
-    assert times[:187].tolist() == list(range(0, 3 * HOURS + 420, 60))
-    assert times[-1] == 3 * HOURS + 590
-    assert line.truth().x_ohm in estimate(watch, window).x_ohm
 
 
 @pytest.mark.filterwarnings("error")

@@ -9,6 +9,7 @@ from tests.monitoring.pipeline.feeds import (
     ENDS,
     NORTH,
     SOUTH,
+    START_S,
     X_OHM,
     Bench,
     configured,
@@ -172,11 +173,17 @@ def test_an_outage_is_left_out_and_empties_the_window(settings, remaining):
     feed = line_feed(150)
     feed.phasors[40 * 30 : 100 * 30] *= remaining
 
-    bench = Bench(configured(settings)).send(feed).finish().assert_all_right()
+    bench = Bench(configured(settings)).send(feed).finish()
 
     assert bench.line.drops == {"de_energised": 60 * 30}
-    assert bench.alert_states() == [("data_loss", "firing"), ("data_loss", "resolved")]
-    assert "out of service" in bench.alerts[0].message
+    assert bench.alert_states() == []
+    out, back = bench.line.events
+    assert (out.after.mode, back.after.mode) == ("out_of_service", "loaded")
+    assert out.time_s - START_S == pytest.approx(40, abs=0.1)
+    assert back.time_s - START_S == pytest.approx(100, abs=6)
+    assert [r.estimate.operation.mode for r in bench.reports if r.estimate.status != "ok"] == [
+        "out_of_service"
+    ]
     assert bench.reports[-1].estimate.samples == 50 * 30
 
 

@@ -80,6 +80,8 @@ QUIETEST_NOISE, QUIETEST_PHASE_NOISE = 1e-5, 2e-5
 """Of a signal, and of one phase. Less is the rounding of a simulation. Assumed."""
 NOISE_MEANS_PU = {0.0: 0.99, 0.01: 0.01}
 """Noise with a mean of its own, with assumed chances. Source: Varghese, Pal and Dasarathy."""
+LEAST_NOISE_MEAN_PU = 0.001
+"""A smaller one may be no more than a few rows that fit badly. Assumed."""
 
 VOLTAGE_WANDER = Spread(2e-4, 3e-4)
 """Of a mismatch about its daily mean. Assumed: each VT moves by 20 ppm and 30 urad a kelvin."""

@@ -4,6 +4,10 @@ import math
 
 WARMING = 0.1
 """Between any two times. This and the next are shares of r, of which 1 % is 2.5 K. Assumed."""
+WARMING_S = 2 * 86_400.0
+"""In so long, the weather moves r by the root of half of that. Assumed."""
+WARMING_AT_NATURAL_LOAD = 0.025
+"""By the current of a line at its surge impedance loading, give or take as much. Assumed."""
 WARMING_WITH_LOAD = 0.05
 """For each mean square of current. Assumed."""
 THERMAL_LAGS_MIN = {0.05: 0.02, 2: 0.01, 4: 0.05, 7: 0.17, 11: 0.3, 17: 0.27, 27: 0.12, 45: 0.06}
@@ -64,6 +68,8 @@ REACTORS_BY_FREQUENCY = 0.02
 """What instruments do to the reactors that the frequency shows, over the charging. Measured."""
 SMALLEST_REACTOR, ONE_REACTOR_MISMATCH = 0.08, 0.03
 """Over the charging, which is assumed; and the mismatch that one at one end reads as, measured."""
+REACTOR_REPEATS = 0.005
+"""By what share a reactor reads differently from one switching to the next. Assumed."""
 REACTOR_IN_SERVICE = 0.9
 """The chance for one that is configured. Assumed."""
 UNLISTED_REACTORS = 0.1
@@ -74,13 +80,15 @@ R_AT_SWITCHING = 0.015
 """By what share r may jump when the line or a coupled circuit is switched. Assumed."""
 SMALLEST_SWITCHING = 0.03
 """The least share of x or b by which a capacitor or a reactor moves it. Assumed."""
-PARALLEL_SWITCHING = (0.008, 0.2)
-"""Limits for the share by which a circuit on the same towers moves x and b. Assumed."""
+SMALLEST_PARALLEL = 0.008
+"""The same for a circuit on the same towers. Assumed."""
 SHUNT_BY_FREQUENCY = 0.02
 """The most by which a disturbance moves the b of a line with reactors within seconds. Assumed."""
 SHUNT_FREQUENCY_EXPONENT = 10.0
 """How many times faster than the frequency such a b may move. Assumed."""
 
+USUAL_SURGE_IMPEDANCE_OHM = 300.0
+"""It gives a scale for the current of a line of which nothing else is known. Assumed."""
 SURGE_IMPEDANCE_OHM = (130.0, 480.0)
 """Limits for an overhead line's sqrt(x / b). Measured: 150 to 265, with bundled conductors."""
 LARGEST_SURGE_IMPEDANCE_OHM = 800.0
@@ -109,3 +117,8 @@ NEVER_TO_NEUTRAL_KV = ((325, 400), (480, 550), (700, 820))
 """Source: the 345, 380, 500 and 765 kV levels. Lower ones are 1.73 times some other level."""
 LOWEST_GRID_V, HIGHEST_GRID_A = 1000.0, 20_000.0
 """Limits. Assumed."""
+
+
+def warming_within(span_s: float) -> float:
+    """By what share the weather moves r."""
+    return WARMING * math.sqrt(abs(span_s) / (abs(span_s) + WARMING_S))

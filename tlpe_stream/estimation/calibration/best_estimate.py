@@ -45,3 +45,9 @@ class BestEstimate:
     """What the line's own data say of its gains. None where the line's model does not fit."""
     mutual: tuple[Impedance, ...] = ()
     """To each coupled circuit. With any, r, x and b are this circuit's own."""
+    switched_siemens: tuple[float, float] = (0.0, 0.0)
+    """Of the reactors that have been seen to switch: those now in service, and those now out."""
+
+    def without_parameters(self) -> "BestEstimate":
+        mismatches = self.voltage_mismatch, self.current_mismatch
+        return BestEstimate(UNKNOWN, UNKNOWN, UNKNOWN, *mismatches, self.calibrated)

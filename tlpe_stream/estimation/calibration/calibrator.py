@@ -1,5 +1,6 @@
 """One line's calibration: takes in blocks and steps, and solves for the line's state in time."""
 
+import itertools
 import math
 import zlib
 from collections.abc import Mapping, Sequence
@@ -7,25 +8,26 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows, Skipped
 from tlpe_stream.estimation.calibration.induction import Induction, beside_known_circuits
-from tlpe_stream.estimation.calibration.instruments import STORED_KNOWN_STEPS, KnownSteps
 from tlpe_stream.estimation.calibration.mutuals import MutualMemory
 from tlpe_stream.estimation.calibration.observations import (
     MAX_LINE_CHANGES,
     Observations,
-    as_read_now,
+    of_the_bare_line,
 )
 from tlpe_stream.estimation.calibration.remarks import remarks
+from tlpe_stream.estimation.calibration.resistance import Span, reference_span
 from tlpe_stream.estimation.calibration.state import LineState
 from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Equipment, Floats
 from tlpe_stream.estimation.results import FitResult, FitStatus, Quantity
-from tlpe_stream.estimation.steps import STORED_STEP, Step
+from tlpe_stream.estimation.steps import STORED_KNOWN_STEPS, STORED_STEP, Step, Steps
 from tlpe_stream.estimation.through_current import ThroughCurrent
 
 SOLVE_EVERY_S = 1800.0
@@ -42,7 +44,7 @@ _NETWORK_EVERY_S = 600.0
 """The network's prior moves slowly, and weighing it costs as much as a refit."""
 _LONG_WINDOW_S = 300.0
 """Over so long a window, the means are taken anew once a minute."""
-_MAX_STEPS = 32
+_MAX_STEPS = 48
 _DEGENERATE = (np.linalg.LinAlgError, ArithmeticError, ValueError)
 
 
@@ -66,8 +68,8 @@ class Calibrator:
         self.through = ThroughCurrent(accuracy_class)
         self.history = History()
         self.state: LineState | None = None
-        self.steps: list[Step] = []
-        self._known_steps = KnownSteps()
+        self.steps = Steps()
+        self._reference: Span | None = None
         self._network: Gaussian | None = None
         self._latest: tuple[tuple[float, ...], BestEstimate] | None = None
         self._newest_s = self._solved_s = self._network_s = -math.inf
@@ -75,15 +77,7 @@ class Calibrator:
         self._due_s = math.inf
         self._skipped: Skipped = ()
 
-    @property
-    def line_changed_s(self) -> float:
-        return max((step.time_s for step in self.steps if step.of_line), default=-math.inf)
-
     def add(self, block: Block) -> None:
-        if block.time_s <= self._newest_s:  # the clock has gone back
-            self.history.remove(block.time_s)
-            self.steps = [replace(s, time_s=min(s.time_s, block.time_s)) for s in self.steps]
-            self._take_stock()
         self.history.add(block)
         self._newest_s = block.time_s
         self._data_s += BLOCK_S
@@ -92,15 +86,37 @@ class Calibrator:
             self._due_s = min(self._due_s, block.time_s + _DISTURBANCE_S + turn_s)
         self._largest_swing = max(self._largest_swing, block.swing)
 
-    def take_step(self, step: Step) -> None:
+    def take_step(self, step: Step | None, instead_of: Step | None = None) -> None:
         """Earlier rows go on counting, for all that the step has left as it was."""
-        self.steps.append(step)
-        self._known_steps += step
-        changes = [step for step in self.steps if step.of_line]
-        for forgotten in [*changes[:-MAX_LINE_CHANGES], *self.steps[:-_MAX_STEPS]]:
+        self.steps = self.steps.replacing(instead_of, step)
+        self._forget_old_steps()
+        self._network, self._solved_s, self._latest = None, -math.inf, None
+
+    def withdraw_gains(self, channels: NDArray[np.bool_]) -> None:
+        """These channels never stepped. What happened instead is taken for a change in the line."""
+        for step in self.steps.all:
+            if (step.gains[channels] != 1).any():
+                gains = np.where(channels, 1, step.gains)
+                self.take_step(
+                    Step(step.time_s, step.uncertainty_s, step.is_sudden, gains, of_line=True), step
+                )
+        unlisted = Step(0.0, gains=np.where(channels, np.exp(self.steps.known.log_gains), 1))
+        self.take_step(None, unlisted)
+
+    @property
+    def rated_siemens(self) -> Floats:
+        return self.state.rated_siemens if self.state else np.zeros(2)
+
+    def _forget_old_steps(self) -> None:
+        """Switching that came and went with no row in between goes first, and else the oldest."""
+        steps = list(self.steps.all)
+        if len(steps) > _MAX_STEPS:
+            steps = _without_idle_switching(steps, self.history.time_s)
+        changes = [step for step in steps if step.of_line]
+        for forgotten in [*changes[:-MAX_LINE_CHANGES], *steps[:-_MAX_STEPS]]:
             self.history.remove(-math.inf, forgotten.time_s)
-            self.steps = [step for step in self.steps if step.time_s > forgotten.time_s]
-        self._network, self._solved_s = None, -math.inf
+            steps = [step for step in steps if step.time_s > forgotten.time_s]
+        self.steps = self.steps.listing(steps)
 
     def discard(self, start_s: float, end_s: float) -> None:
         """Forget a stretch of data that has turned out to be wrong."""
@@ -135,7 +151,7 @@ class Calibrator:
             self.solve()
 
     def solve(self, unfinished: Rows = NO_ROWS) -> None:
-        rows, halves = as_read_now(
+        rows, halves = of_the_bare_line(
             (self.history.between() + unfinished).with_two_halves(), self.steps
         )
         self._solved_s, self._solved_data_s = self._newest_s, self._data_s
@@ -144,20 +160,22 @@ class Calibrator:
         routine_s = (turn - self.stagger) * self._solve_every_s
         self._due_s = min(self._due_s, routine_s) if self._due_s > self._newest_s else routine_s
         self.state = self._latest = None
-        if not len(rows) or self.line_changed_s > rows.time_s[-1]:
+        if not len(rows) or self.steps.line_changed_s > rows.time_s[-1]:
             return
         instruments = self.through.instruments
         rows, halves, are_seen = beside_known_circuits(
-            rows, halves, self.mutuals, self.line_changed_s
+            rows, halves, self.mutuals, self.steps.line_changed_s
         )
         try:
             with np.errstate(all="ignore"):
                 seen = Observations(rows, halves, self.steps, self._skipped)
+                present = Span(rows[seen.present], halves[..., seen.present])
+                self._reference = reference_span(present, seen.rough_resistance)
                 induction = Induction(
                     seen, halves, are_seen, self.mutuals.prior, self._equipment.capacitor_ohm
                 )
                 self.state = LineState(
-                    seen, induction, instruments, self._equipment, self._known_steps, self._network
+                    seen, induction, instruments, self._equipment, self.steps, self._network
                 )
         except _DEGENERATE:
             return
@@ -175,8 +193,6 @@ class Calibrator:
             self.solve()
         if not (state := self.state):
             return BestEstimate(warnings=("The readings are too degenerate to calibrate.",))
-        if fit.status != FitStatus.OK:
-            return state.without_parameters()
         if end_s - start_s < _LONG_WINDOW_S or self._accuracy_class == 0:
             return self._over(state, fit, start_s, end_s, latest)
         minutes = start_s // MINUTE_S, end_s // MINUTE_S
@@ -187,17 +203,19 @@ class Calibrator:
     def _over(
         self, state: LineState, fit: FitResult, start_s: float, end_s: float, latest: Rows
     ) -> BestEstimate:
-        rows = self.history.between(max(start_s - MINUTE_S, self.line_changed_s), end_s) + latest
-        rows, halves = as_read_now(rows[rows.time_s + rows.end_s >= 2 * start_s], self.steps)
+        rows = (
+            self.history.between(max(start_s - MINUTE_S, self.steps.line_changed_s), end_s) + latest
+        )
+        rows, halves = of_the_bare_line(rows[rows.time_s + rows.end_s >= 2 * start_s], self.steps)
         if not len(rows):
             return state.without_parameters()
         volts = float(rows.volts.sum()) / len(rows)
         with np.errstate(all="ignore"):
-            best = state.over(halves, rows.counts, volts, end_s - start_s)
+            best = state.over(Span(rows, halves), self._reference)
         is_corrected = (
-            self._circuits or state.induction.coupling or self._known_steps.log_gains.any()
+            self._circuits or state.induction.coupling or self.steps.known.log_gains.any()
         )
-        if self._accuracy_class == 0 and not is_corrected:
+        if self._accuracy_class == 0 and not is_corrected and fit.status is FitStatus.OK:
             offset = float(np.average(halves[FREQUENCY].real.mean(axis=0), weights=rows.counts))
             return _at_face_value(best, fit, state, offset)
         warnings = tuple(remarks(best, state, self._accuracy_class, volts))
@@ -220,17 +238,28 @@ class Calibrator:
 
     def saved_state(self) -> dict[str, Any]:
         return {
-            "steps": [STORED_STEP.as_list(step) for step in self.steps],
-            "all": STORED_KNOWN_STEPS.as_list(self._known_steps),
+            "steps": [STORED_STEP.as_list(step) for step in self.steps.all],
+            "all": STORED_KNOWN_STEPS.as_list(self.steps.known),
             "mutuals": self.mutuals.saved_state(self._newest_s),
             "through": self.through.saved_state(),
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
-        self.steps = [STORED_STEP.restored(step) for step in state["steps"]]
-        self._known_steps = STORED_KNOWN_STEPS.restored(state["all"])
+        steps = tuple(map(STORED_STEP.restored, state["steps"]))
+        self.steps = Steps(steps, STORED_KNOWN_STEPS.restored(state["all"]))
         self.mutuals.restore(state.get("mutuals", {}))
         self.through.restore(state.get("through"))
+
+
+def _without_idle_switching(steps: list[Step], rows_s: Floats) -> list[Step]:
+    """The oldest two steps of reactors alone that have no row between them become one."""
+    rows_before = rows_s.searchsorted([step.time_s for step in steps]).tolist()
+    for place, (first, second) in enumerate(itertools.pairwise(steps)):
+        is_plain = not any(step.moves_gains or step.of_line for step in (first, second))
+        if is_plain and rows_before[place] == rows_before[place + 1]:
+            both = replace(second, shunts_siemens=first.shunts_siemens + second.shunts_siemens)
+            return [*steps[:place], both, *steps[place + 2 :]]
+    return steps
 
 
 def _at_face_value(

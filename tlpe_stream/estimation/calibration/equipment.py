@@ -4,6 +4,8 @@ import itertools
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.line_model import Equipment, Floats, unequal_shunts_mismatch
@@ -14,11 +16,15 @@ _VAGUEST_REACTORS = 0.1
 _UNLIKELY = 0.025
 
 
-def reactors_in_service(equipment: Equipment, volts: float) -> list[tuple[float, ...]]:
-    """Each way in which the two ends' may be switched, as positive siemens. The last has all."""
+def rated_siemens(equipment: Equipment, volts: float) -> Floats:
+    """(2,) of the reactors that are configured at each end."""
     kv = equipment.nominal_kv or math.sqrt(3) * volts / 1e3 / assumptions.USUAL_OVER_NOMINAL
-    ways = (sorted({0.0, mvar / kv**2}) for mvar in equipment.reactors_mvar)
-    return list(itertools.product(*ways))
+    return np.array(equipment.reactors_mvar) / kv**2
+
+
+def unswitched(rated: Floats, switched: Floats) -> Floats:
+    """What is left of the configured reactors besides those that have been seen to switch."""
+    return np.where(rated - switched > 3 * assumptions.REACTOR_RATING * rated, rated - switched, 0)
 
 
 class Arrangement(NamedTuple):
@@ -31,12 +37,15 @@ class Arrangement(NamedTuple):
     """What unequal shunts add to e_v, and take from e_i."""
     mismatch_uncertainty: float
     is_listed: bool = True
+    ends_siemens: tuple[float, float] = (0.0, 0.0)
 
 
-def arrangements(equipment: Equipment, seen: Observations, switched: float) -> list[Arrangement]:
-    """The guesses for a line whose mismatch switching has moved by `switched`."""
+def arrangements(
+    equipment: Equipment, reactors_siemens: Floats, seen: Observations, switched: float
+) -> list[Arrangement]:
+    """The guesses at these reactors, on a line whose mismatch has been moved by `switched`."""
     impedance, charging = seen.apparent_impedance, seen.rough_charging
-    ways = reactors_in_service(equipment, float(seen.rows.volts.mean()))
+    ways = list(itertools.product(*(sorted({0.0, each}) for each in reactors_siemens.tolist())))
     by_capacitor = equipment.capacitor_ohm * (charging + sum(ways[-1])) / 3
     listed = []
     for from_end, to_end in ways:
@@ -53,7 +62,9 @@ def arrangements(equipment: Equipment, seen: Observations, switched: float) -> l
         by_instruments = 2 * assumptions.REACTORS_BY_FREQUENCY * (charging + total)
         uncertainty = math.hypot(assumptions.REACTOR_RATING * total, by_instruments)
         of_mismatch = math.hypot(2 * assumptions.REACTOR_RATING * mismatch, by_capacitor)
-        listed.append(Arrangement(chance, total, uncertainty, mismatch, of_mismatch))
+        listed.append(
+            Arrangement(chance, total, uncertainty, mismatch, of_mismatch, True, (from_end, to_end))
+        )
     chance = assumptions.UNLISTED_REACTORS / (2 if len(listed) == 1 else 20)
     one_sided = abs(unequal_shunts_mismatch(impedance, charging))
     unlisted = [

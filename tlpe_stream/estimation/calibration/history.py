@@ -5,6 +5,7 @@ two halves apart. They differ by little but noise, which measures that noise and
 real changes in load.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -13,13 +14,15 @@ from numpy.typing import NDArray
 
 from tlpe_stream.estimation.block_rows import TERM_COUNT, TIME, VOLTS
 from tlpe_stream.estimation.blocks import Block
-from tlpe_stream.estimation.line_model import Complexes, Floats
+from tlpe_stream.estimation.line_model import SERIES, Complexes, Floats
 from tlpe_stream.estimation.paging import paged_zeros
 
 MINUTE_S = 60.0
 MAX_STEADY_ROWS = 2880
 MAX_SWINGING_ROWS = 480
 """Rows give way to others, and never to age, so no time stamp can erase them."""
+_LOADED, _LOADED_PART = 0.5, 4
+"""An idle line keeps a part of its rows from when it carried this share of its load."""
 _UNMERGED_S = 120.0
 """The latest blocks stay apart, so that a step among them spoils no more than its own."""
 _SPARE_ROWS = 100
@@ -104,6 +107,11 @@ class Rows:
     def swings(self) -> NDArray[np.float32]:
         """That of each row's block, and 0 for a steady row."""
         return self.values[:, _SWING]
+
+    @property
+    def currents(self) -> Floats:
+        """The size of the series term in each row's first half."""
+        return np.abs(self.values.view(np.complex64)[:, _HEAD // 2 + 2 * SERIES])
 
     @property
     def end_s(self) -> Floats:
@@ -240,14 +248,26 @@ def _by_minutes(rows: Rows) -> Rows:
     return merged
 
 
+def loaded_current(currents: Floats) -> float:
+    """What a line carries when it is loaded: the rms, with the square as the weight."""
+    squares = currents.astype(float) ** 2
+    return math.sqrt(squares @ squares / (squares.sum() or 1.0))
+
+
 def _bounded(rows: Rows) -> Rows:
-    if not rows.swings.any():
-        return rows[-MAX_STEADY_ROWS:]
+    """The oldest steady rows make room, but for the last that had a real load."""
     while np.count_nonzero(rows.swings) > MAX_SWINGING_ROWS:
         rows = _without_least_swing(rows)
     is_steady = rows.swings == 0
-    dropped = is_steady & (np.cumsum(is_steady[::-1])[::-1] > MAX_STEADY_ROWS)
-    return rows[~dropped] if dropped.any() else rows
+    if (surplus := np.count_nonzero(is_steady) - MAX_STEADY_ROWS) <= 0:
+        return rows
+    currents = rows.currents
+    is_loaded = is_steady & (currents > _LOADED * loaded_current(currents))
+    is_loaded[np.flatnonzero(is_loaded)[: -MAX_STEADY_ROWS // _LOADED_PART]] = False
+    dropped = np.flatnonzero(is_steady & ~is_loaded)[:surplus]
+    return (
+        rows[surplus:] if dropped[-1] < surplus else rows[np.delete(np.arange(len(rows)), dropped)]
+    )
 
 
 def _without_least_swing(rows: Rows) -> Rows:

@@ -6,7 +6,6 @@ only from the priors: an instrument far outside its class is likelier than two t
 
 import itertools
 import math
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -18,9 +17,8 @@ from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Hypotheses, average
 from tlpe_stream.estimation.calibration.shunt import ct_curve
 from tlpe_stream.estimation.gains import Gaussian, Likelihood
-from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, Floats
-from tlpe_stream.estimation.steps import Step
-from tlpe_stream.estimation.stored_form import StoredForm
+from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Floats
+from tlpe_stream.estimation.steps import KnownSteps
 
 GAINS = 8
 _COUNT = 20
@@ -46,32 +44,6 @@ COMMON_ERROR = (_GAIN[V_FROM] + _GAIN[V_TO] - _GAIN[I_FROM] - _GAIN[I_TO]) / 2
 _LEAST_CHANCE = 1e-4
 _WRONG_NETWORK = (0.003, 30.0)
 """The chance that the network's prior is wrong, and by how many of its uncertainties."""
-
-
-@dataclass(frozen=True)
-class KnownSteps:
-    """All that the gains have stepped by since they were taken to be within their class."""
-
-    log_gains: Complexes = field(default_factory=lambda: np.zeros(4, complex))
-    voltage_variance: float = 0.0
-    current_variance: float = 0.0
-    """Of the mismatches' steps."""
-    scale_variance: complex = 0j
-    """Of the common error's, in ratio and in angle."""
-
-    def __add__(self, step: Step) -> "KnownSteps":
-        scale = step.scale_uncertainty
-        return KnownSteps(
-            self.log_gains + np.log(step.gains),
-            self.voltage_variance + step.voltage_uncertainty**2,
-            self.current_variance + step.current_uncertainty**2,
-            self.scale_variance + complex(scale.real**2, scale.imag**2),
-        )
-
-
-STORED_KNOWN_STEPS = StoredForm(
-    KnownSteps, "log_gains voltage_variance current_variance scale_variance"
-)
 
 
 class Joint:
@@ -154,11 +126,10 @@ def posterior_of(
     if network:
         variances, axes = np.linalg.eigh(network.covariance)
         transform[:GAINS, :GAINS] = axes * np.sqrt(np.maximum(variances, 0))
-        offset[:GAINS] = network.mean
+        offset[:GAINS] = network.mean - steps.log_gains.view(float)
         chance, factor = _WRONG_NETWORK
         gains = Hypotheses(np.array([1 - chance, chance]), np.outer([1, factor], np.ones(GAINS)))
     else:
-        offset[:GAINS] = steps.log_gains.view(float)
         gains = _class_hypotheses(instruments, steps)
     uncertainties = np.repeat(others.uncertainties, len(gains.chances), axis=0)
     uncertainties[:, :GAINS] = np.tile(gains.uncertainties, (len(others.chances), 1))
@@ -170,14 +141,14 @@ def posterior_of(
     return posterior.mapped(transform, offset), weights.reshape(len(others.chances), -1).sum(axis=1)
 
 
-def without_a_vague_angle(posterior: Gaussian, steps: KnownSteps) -> Gaussian:
+def without_a_vague_angle(posterior: Gaussian) -> Gaussian:
     """Leave the currents' angle uncorrected while its mismatch is within its own uncertainty.
 
     The field's spread is so wide that a hint would move b by several percent, to and fro. The
     covariance grows by what is left out, so the intervals still hold.
     """
     weights = CURRENT_MISMATCH.imag
-    found = weights @ posterior.mean - weights[:GAINS] @ steps.log_gains.view(float)
+    found = weights @ posterior.mean
     follows = posterior.covariance @ weights
     variance = weights @ follows
     left_out = follows * found / max(variance, found**2, 1e-30)

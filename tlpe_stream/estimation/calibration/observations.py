@@ -12,10 +12,16 @@ from numpy.typing import NDArray
 
 from tlpe_adapters.compiling import in_place_kernel
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.block_rows import TERM_COUNT
+from tlpe_stream.estimation.block_rows import FREQUENCY, TERM_COUNT
 from tlpe_stream.estimation.blocks import QUICKEST_S, UNBALANCE
 from tlpe_stream.estimation.calibration.design import Design
-from tlpe_stream.estimation.calibration.history import MINUTE_S, Rows, Skipped, real_time_s
+from tlpe_stream.estimation.calibration.history import (
+    MINUTE_S,
+    Rows,
+    Skipped,
+    loaded_current,
+    real_time_s,
+)
 from tlpe_stream.estimation.calibration.regression import Equation
 from tlpe_stream.estimation.line_model import (
     PHASES,
@@ -23,11 +29,10 @@ from tlpe_stream.estimation.line_model import (
     Floats,
     channels_of,
     unequal_shunts_mismatch,
-    with_gains,
 )
 from tlpe_stream.estimation.sequences.components import of_one_phase
 from tlpe_stream.estimation.steady_fit import SteadyFit, fit_steady_line
-from tlpe_stream.estimation.steps import Step
+from tlpe_stream.estimation.steps import Step, Steps
 
 _DAY_S = 86400.0
 _CREEP_BEGINNINGS = np.array([1, 2, 3]) / 3
@@ -39,34 +44,41 @@ _FEW_ROWS = 10
 """The noise that so few rows show is doubled, since they may well have been lucky."""
 _NEXT_TO_NO_CURRENT_SIEMENS = 1e-9
 
+_LOADED = 0.7
+_IDLE = 0.2
+"""Shares of the `loaded_current`."""
+
 MAX_LINE_CHANGES = 4
+_MAX_ARRANGEMENTS = 5
 _MAX_GAIN_STEPS = 3
 """Earlier ones are corrected as they were measured, and not refined."""
 
 
-def as_read_now(rows: Rows, steps: Sequence[Step]) -> tuple[Rows, Complexes]:
-    """The rows that no step cuts through, and their halves with the later steps' gains on them."""
-    steps = [step for step in steps if len(rows) and step.time_s > rows.time_s[0]]
-    for step in steps:
+def of_the_bare_line(rows: Rows, steps: Steps) -> tuple[Rows, Complexes]:
+    """The rows that no step cuts through, and their halves with the steps taken out."""
+    later = [step for step in steps.all if len(rows) and step.time_s > rows.time_s[0]]
+    for step in later:
         rows = rows[(rows.end_s <= step.time_s - step.uncertainty_s) | (rows.time_s >= step.time_s)]
     halves = rows.halves if len(rows) else np.empty((TERM_COUNT, 2, 0), complex)
-    for step in steps:
-        earlier = halves[:3, :, : rows.time_s.searchsorted(step.time_s)]
-        if step.phase and len(halves) > TERM_COUNT:
-            errors = 3 * (step.gains - 1)[:, None, None] * channels_of(earlier)
+    edges = [0, *rows.time_s.searchsorted([step.time_s for step in later]).tolist(), len(rows)]
+    corrections = steps.corrections[-len(later) - 1 :]
+    for (first, stop), correction in zip(itertools.pairwise(edges), corrections, strict=True):
+        if stop > first and not correction.is_nothing:
+            some = halves[..., first:stop]
+            some[:3] = correction.applied(some[:3], some[FREQUENCY].real)
+    for step, first in zip(later, edges[1:], strict=False):
+        if step.phase and len(halves) > TERM_COUNT:  # only the unbalance's changes count
+            errors = 3 * (step.gains - 1)[:, None, None] * channels_of(halves[:3, :, :first])
             zero, _, negative = of_one_phase(PHASES.index(step.phase))
-            unbalance = halves[TERM_COUNT : TERM_COUNT + UNBALANCE, :, : earlier.shape[2]]
+            unbalance = halves[TERM_COUNT : TERM_COUNT + UNBALANCE, :, :first]
             unbalance += np.concatenate([zero * errors, negative * errors])
-        earlier[:] = with_gains(earlier, step.gains)
     return rows, halves
 
 
 class Observations:
     """The terms are (2, n): each half of each row."""
 
-    def __init__(
-        self, rows: Rows, halves: Complexes, steps: Sequence[Step], skipped: Skipped = ()
-    ) -> None:
+    def __init__(self, rows: Rows, halves: Complexes, steps: Steps, skipped: Skipped = ()) -> None:
         self.rows, self.terms, self.extras = rows, halves[:3], halves[TERM_COUNT:]
         self.drop, self.series, self.shunt = self.terms
         self.frequency, self.series_change, self.rotation = halves[3:TERM_COUNT]
@@ -75,9 +87,9 @@ class Observations:
         self.age_days = (time_s[-1] - time_s) / _DAY_S
         self.current = np.abs(self.series).mean(axis=0) + _NEXT_TO_NO_CURRENT_SIEMENS
         self.rms_current = math.sqrt(np.mean(self.current**2))
-        steps = [step for step in steps if step.time_s > rows.time_s[0]]
-        self.line_changes = [step for step in steps if step.of_line]
-        self.gain_steps = [step for step in steps if not step.of_line][-_MAX_GAIN_STEPS:]
+        self._steps, later = steps, [step for step in steps.all if step.time_s > rows.time_s[0]]
+        self.line_changes = [step for step in later if step.of_line]
+        self.gain_steps = [step for step in later if step.moves_gains][-_MAX_GAIN_STEPS:]
         changed_s = self.line_changes[-1].time_s if self.line_changes else -math.inf
         self.present = slice(int(rows.time_s.searchsorted(changed_s)), None)
         """The rows since the line last changed."""
@@ -89,12 +101,31 @@ class Observations:
         return (self.rows.time_s < step.time_s).astype(float)
 
     @cached_property
+    def other_reactors(self) -> list[tuple[Floats, float]]:
+        """For each other way in which reactors have been switched: 1 in its rows, and by how many
+        siemens it differs from the present one."""
+        levels = np.array([each.shunts_siemens for each in self._steps.corrections])
+        times_s = [step.time_s for step in self._steps.all]
+        periods = np.searchsorted(times_s, self.rows.time_s, "right")
+        tolerance, found = assumptions.REACTOR_RATING * np.abs(levels).max(), []
+        is_left = np.isin(np.arange(len(levels)), periods)
+        for level in levels[::-1]:
+            is_alike = is_left & (np.abs(levels - level).max(axis=1) <= tolerance)
+            is_left &= ~is_alike
+            if is_alike.any() and (apart := np.abs(level - levels[-1]).sum()) > tolerance:
+                found.append((is_alike[periods].astype(float), float(apart)))
+        return found[:_MAX_ARRANGEMENTS]
+
+    @cached_property
     def apparent_impedance(self) -> complex:
-        """At face value, from the more heavily loaded half of the present line's rows."""
-        current, drop, series = (
-            values[self.present] for values in (self.current, self.drop[0], self.series[0])
-        )
-        loaded = current >= _median(current)
+        """At face value, from the more heavily loaded of the present line's rows.
+
+        If those are all idle, the line before its last change is the better guess.
+        """
+        least = _LOADED * loaded_current(self.current)
+        which = self.present if self.current[self.present].max() > least / 4 else slice(None)
+        current, drop, series = (v[which] for v in (self.current, self.drop[0], self.series[0]))
+        loaded = current >= min(max(_median(current), least), current.max())
         power = np.abs(series[loaded]) ** 2 + _NEXT_TO_NO_CURRENT_SIEMENS**2
         ratios = drop[loaded] * series[loaded].conj() / power
         return complex(_median(ratios.real), _median(ratios.imag)) or 1e-6j
@@ -168,6 +199,18 @@ class Observations:
         walk = assumptions.CLOCK_WANDER_RAD * math.sqrt(2 * MINUTE_S / assumptions.CLOCK_WANDER_S)
         return walk * min(1.0, _ROWS_TO_SEE_A_WALK / len(self)) ** 2
 
+    @property
+    def idle_wander_variance(self) -> Floats:
+        """What the VTs' wander adds to the drop of each idle row, as if it were noise.
+
+        Under load that wander passes for a slight change in r. With next to no current it would
+        take an absurd one, so hours of idling count only as one look at the mismatch.
+        """
+        is_idle = 1 / (1 + (self.current / (_IDLE * loaded_current(self.current))) ** 8)
+        span_s = self.rows.end_s[-1] - self.rows.time_s[0]
+        rows_alike = min(assumptions.WANDER_S / 2, span_s) / MINUTE_S
+        return is_idle * rows_alike * assumptions.voltage_wander(span_s).ratio ** 2
+
     def heats(self, lags_minutes: Sequence[float]) -> Floats:
         """(lags, 2, n) the squared current over its mean, as conductors with these lags feel it.
 
@@ -184,6 +227,7 @@ class Observations:
         reaches: list[Floats],
         walks: list[tuple[float, float]],
         full_scale: float,
+        more_variance: Floats | float = 0.0,
     ) -> Callable[[Floats], list[Equation]]:
         """The real and the imaginary part, with the noise that some coefficients leave in them."""
         first, second = design.halves()
@@ -201,7 +245,8 @@ class Observations:
         return lambda coefficients: [
             replace(
                 part,
-                noise_variance=self._noise_variance(part.disagreement(coefficients), full_scale),
+                noise_variance=self._noise_variance(part.disagreement(coefficients), full_scale)
+                + more_variance,
             )
             for part in parts
         ]

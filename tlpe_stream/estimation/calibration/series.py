@@ -80,6 +80,7 @@ def fit_series(
         [seen.rough_resistance * seen.current, np.ones(len(seen))],
         [weather, (max(assumptions.SLOWEST_ANGLE_WALK, seen.unseen_clock_walk), math.inf)],
         full_scale=1.0,
+        more_variance=(by_wander := seen.idle_wander_variance),
     )
     found, (along, across) = _fit_in_rounds(design, equations, seen, reactance=impedance[1])
 
@@ -92,7 +93,7 @@ def fit_series(
         complex(*found.mean[by_frequency[1:]]),
         float(np.sqrt(found.mapped(usual @ pick[by_frequency]).covariance.trace())),
         float(found.mean[inductance]),
-        float(np.median(along.noise_variance * seen.rows.counts)),
+        float(np.median((along.noise_variance - by_wander) * seen.rows.counts)),
         float(found.mean[switchings].sum()),
         found.mapped(pick[mutuals]),
     )
@@ -106,6 +107,9 @@ def _add_steps(
     for step in seen.gain_steps:
         size = step.voltage_uncertainty + assumptions.RESOLUTION
         design.add_gain(align * seen.before(step), Spread(size, size))
+    for is_in, apart_siemens in seen.other_reactors:
+        size = assumptions.REACTOR_REPEATS * abs(seen.apparent_impedance) * apart_siemens / 2
+        design.add_gain(align * is_in, Spread(size, size))
     switchings = []
     for step in seen.line_changes:
         before = seen.before(step)

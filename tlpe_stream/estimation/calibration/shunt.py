@@ -128,12 +128,14 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
     posterior = found.mapped(pick, offset)
     posterior.covariance[CONDUCTANCE, CONDUCTANCE] += 1 / weights.sum()
     prior = [UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, np.inf, np.inf, reactors_uncertainty]
+    mean_pu = float(found.mean[noise_mean])
+    doubted_pu = mean_pu * (abs(mean_pu) < assumptions.LEAST_NOISE_MEAN_PU)
     fit = ShuntFit(
         posterior,
         posterior.without_prior(np.array(prior)),
         float(found.mean[delay]),
-        complex(per_unit * found.mean[noise_mean]),
-        float(abs(per_unit)) * found.uncertainty(noise_mean),
+        complex(per_unit * (mean_pu - doubted_pu)),
+        float(abs(per_unit)) * math.hypot(found.uncertainty(noise_mean), doubted_pu),
         _curve_intercept(seen, posterior),
         scatter,
         found.mapped(np.eye(len(design))[mutuals]),
@@ -162,6 +164,9 @@ def _add_steps(design: Design, seen: Observations, wide: float) -> None:
     for step in seen.gain_steps:
         size = step.current_uncertainty + assumptions.RESOLUTION
         design.add_gain(seen.series * seen.before(step), Spread(size, size))
+    for is_in, apart_siemens in seen.other_reactors:
+        size = assumptions.REACTOR_REPEATS * apart_siemens
+        design.add_gain(is_in, Spread(size, size))
     for step in seen.line_changes:
         before = seen.before(step)
         design.add(1j * (1 - seen.frequency) * before, wide + seen.rough_charging)  # a reactor's

@@ -12,9 +12,12 @@ import numpy as np
 from tlpe_stream.estimation.block_rows import FREQUENCY, SERIES_CHANGE
 from tlpe_stream.estimation.blocks import residual_weights
 from tlpe_stream.estimation.line_model import SERIES, Complexes
+from tlpe_stream.estimation.steps import Correction
 
 REGRESSORS = 7
 """Those of any line. Each coupled circuit adds its series term."""
+_NEAR = 1e-6
+_NEAR_TERMS: Complexes = np.eye(3, 4, 1, dtype=complex) * (_NEAR + 0j)
 
 
 @dataclass(frozen=True)
@@ -46,6 +49,13 @@ class Slopes:
     @cached_property
     def weights(self) -> Complexes:
         return residual_weights(self.impedance_ohm, self.current_mismatch)
+
+    def weights_as_read(self, correction: Correction) -> Complexes:
+        """The same on terms that have not been corrected."""
+        if correction.is_nothing:
+            return self.weights
+        corrected = correction.applied(_NEAR_TERMS)
+        return self.weights @ (corrected[:, 1:] - corrected[:, :1]) / _NEAR
 
     @cached_property
     def all_weights(self) -> Complexes:

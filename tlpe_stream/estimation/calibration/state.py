@@ -8,33 +8,37 @@ import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import Instruments
-from tlpe_stream.estimation.block_rows import FREQUENCY, SERIES_CHANGE
+from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.calibration import instruments as unknowns
 from tlpe_stream.estimation.calibration import shunt
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
-from tlpe_stream.estimation.calibration.equipment import arrangements, own_charging
+from tlpe_stream.estimation.calibration.equipment import (
+    arrangements,
+    own_charging,
+    rated_siemens,
+    unswitched,
+)
 from tlpe_stream.estimation.calibration.induction import Induction
-from tlpe_stream.estimation.calibration.instruments import COMMON_ERROR, Joint, KnownSteps
+from tlpe_stream.estimation.calibration.instruments import COMMON_ERROR, Joint
 from tlpe_stream.estimation.calibration.model_check import check_model
 from tlpe_stream.estimation.calibration.mutuals import Mutuals
 from tlpe_stream.estimation.calibration.observations import Observations
+from tlpe_stream.estimation.calibration.resistance import MeanResistance, Span, mean_resistance
 from tlpe_stream.estimation.calibration.series import fit_series
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import (
-    DROP,
     SERIES,
     SHUNT,
     Complexes,
     Equipment,
     Floats,
-    series_current,
     true_terms,
 )
 from tlpe_stream.estimation.results import UNKNOWN, Quantity, with_uncertainty
+from tlpe_stream.estimation.steps import Steps
 
 _CALIBRATED = Instruments.of_class(assumptions.USUAL_CLASS).voltage * (0.25 * math.sqrt(2))
-_LIGHT_LOAD = 0.25  # of the rms current. Lighter rows count for less in the mean of r.
 _VAGUEST_B = 0.25
 _HOPELESSLY_UNSTEADY = 0.01
 
@@ -48,10 +52,12 @@ class LineState:
         induction: Induction,
         instruments: Instruments,
         equipment: Equipment,
-        steps: KnownSteps,
+        steps: Steps,
         network: Gaussian | None,
     ) -> None:
-        self._instruments, self._steps = instruments, steps
+        self._instruments, self._steps = instruments, steps.known
+        self._switched_in = steps.now.shunts_siemens
+        self._switched = float(steps.switched_siemens.sum())
         self._z, self._b = seen.apparent_impedance, seen.apparent_susceptance
         self._charging, self._current = seen.rough_charging, seen.rms_current
         self._history_s = float(np.sum(seen.rows.end_s - seen.rows.time_s))
@@ -66,14 +72,17 @@ class LineState:
         )
         self.induction = induction.without_rows()
         self.mutuals: Mutuals = induction.prior.updated(self._series.mutuals, self._shunt.mutuals)
-        self._guesses = arrangements(equipment, seen, self._series.switched_mismatch)
-        stepped = (steps.log_gains.view(float) @ unknowns.CURRENT_MISMATCH[: unknowns.GAINS]).real
+        self.rated_siemens = rated_siemens(equipment, float(seen.rows.volts.mean()))
+        listed = unswitched(self.rated_siemens, steps.switched_siemens)
+        self._guesses = arrangements(equipment, listed, seen, self._series.switched_mismatch)
         known = [guess for guess in self._guesses if guess.is_listed or guess.mismatch]
-        expected = [(stepped - guess.mismatch, guess.mismatch_uncertainty) for guess in known]
+        expected = [(-guess.mismatch, guess.mismatch_uncertainty) for guess in known]
         residuals = np.array([series_residuals, shunt_residuals])
         self.check = check_model(seen, self._shunt, residuals, instruments, expected)
         self._joint = Joint(seen, self._series.likelihood, self._shunt.likelihood)
-        angle = math.hypot(instruments.unexplained_angle, math.sqrt(steps.scale_variance.imag))
+        angle = math.hypot(
+            instruments.unexplained_angle, math.sqrt(self._steps.scale_variance.imag)
+        )
         calm_loss = math.hypot(3 * self._shunt.calm_scatter, angle * self._b)
         self._others = self._joint.hypotheses(
             self._guesses, self.check, calm_loss, self._shunt.clear_reactors_siemens
@@ -100,7 +109,7 @@ class LineState:
             ordinary = Likelihood(np.outer(weight, resistance), weight * (usual - self._z.real))
             self._posterior, weights = unknowns.posterior_of(own + ordinary, *priors)
         if not (self._instruments.is_stated or network):
-            self._posterior = unknowns.without_a_vague_angle(self._posterior, self._steps)
+            self._posterior = unknowns.without_a_vague_angle(self._posterior)
         if not np.isfinite(self._posterior.covariance).all():
             raise ArithmeticError
         self.voltage_mismatch = self._parts(self._joint.voltage)
@@ -117,11 +126,13 @@ class LineState:
     def _uncertainty(self, weights: Complexes | Floats) -> float:
         return math.sqrt(max(0.0, np.vdot(weights, self._posterior.covariance.dot(weights)).real))
 
-    def _quantity(self, weights: Floats) -> Quantity:
-        return with_uncertainty(self._mean(weights).real, self._uncertainty(weights))
+    def _quantity(self, weights: Floats, offset: float) -> Quantity:
+        return with_uncertainty(self._mean(weights).real + offset, self._uncertainty(weights))
 
     def _parts(self, gain: Complexes) -> tuple[Quantity, Quantity]:
-        return self._quantity(gain.real), self._quantity(gain.imag)
+        """As the instruments now read, with their steps."""
+        stepped = gain[: unknowns.GAINS] @ self._steps.log_gains.view(float)
+        return self._quantity(gain.real, stepped.real), self._quantity(gain.imag, stepped.imag)
 
     def _slopes(self) -> Slopes:
         series, found = self._series, self._shunt.posterior
@@ -187,22 +198,34 @@ class LineState:
                 self._mean(unknowns.UNEQUAL_SHUNTS).real,
             )
         )
-        b_siemens = with_uncertainty(
-            (b + taken_siemens - by_listed) / abs(self._scale),
-            (by_any - by_listed) / 1.5,
-            taken_uncertainty,
-            self._uncertainty(unknowns.SUSCEPTANCE + b * COMMON_ERROR.real),
-            math.hypot(stepped, allowance.angle) * b,
-            self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.angle,
-            assumptions.TAP_REACTIVE_SHARE * check.lost_siemens,
+        # Each switched reactor was measured by its own end's VT and CT.
+        unequal = (self._switched_in[0] - self._switched_in[1]) / 2
+        by_ends = (unequal * (self._joint.current - self._joint.voltage)).imag
+        bare_siemens, b_siemens = (
+            with_uncertainty(
+                (b + switched + self._mean(ends).real + taken_siemens - by_listed)
+                / abs(self._scale),
+                (by_any - by_listed) / 1.5,
+                taken_uncertainty,
+                self._uncertainty(unknowns.SUSCEPTANCE + ends + (b + switched) * COMMON_ERROR.real),
+                math.hypot(stepped, allowance.angle) * b,
+                self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.angle,
+                assumptions.TAP_REACTIVE_SHARE * check.lost_siemens,
+                assumptions.REACTOR_REPEATS * switched / 2,
+            )
+            for switched, ends in ((0.0, 0 * by_ends), (self._switched_in.sum().imag, by_ends))
         )
         is_vague = check.exceeds_corona and b_siemens.half_width > _VAGUEST_B * self._charging
         if check.is_tap or is_vague:
-            b_siemens = UNKNOWN
+            bare_siemens = b_siemens = UNKNOWN
         found = self._shunt.posterior
         reactors = with_uncertainty(found.mean[shunt.REACTORS], found.uncertainty(shunt.REACTORS))
         ratio, angle = self.voltage_mismatch
         is_sound = not (check.exceeds_corona or check.unsteady_voltage)
+        of_gains = unknowns.gain_likelihood(own, self._others, weights)
+        as_read_now = of_gains.of(np.eye(unknowns.GAINS), -self._steps.log_gains.view(float))
+        self.listed_siemens = np.array(likeliest.ends_siemens)
+        """(2,) the configured reactors in service at each end, besides those that are switched."""
         return BestEstimate(
             UNKNOWN,
             x_ohm,
@@ -212,10 +235,11 @@ class LineState:
             ratio.half_width < 2 * _CALIBRATED.ratio and angle.half_width < 2 * _CALIBRATED.angle,
             self._history_s,
             (),
-            own_charging(b_siemens, x_ohm.value, reactors, self._guesses, guess_weights),
+            own_charging(bare_siemens, x_ohm.value, reactors, self._guesses, guess_weights),
             UNKNOWN,
-            unknowns.gain_likelihood(own, self._others, weights) if is_sound else None,
+            as_read_now if is_sound else None,
             self.mutuals.quantities(self._scale, allowance * abs(z)),
+            (in_service := -float(self._switched_in.sum().imag), self._switched - in_service),
         )
 
     def _mismatch(
@@ -230,46 +254,40 @@ class LineState:
             parts.append(Quantity(part.value + shift, low, high))
         return Mismatch.of(*parts)
 
-    def over(self, halves: Complexes, counts: Floats, volts: float, span_s: float) -> BestEstimate:
-        """The estimate with r and corona as the means over some rows."""
+    def over(self, window: Span, reference: Span | None) -> BestEstimate:
+        """The estimate with r and corona as the window's means, and r helped by the reference's."""
         if self.check.unsteady_voltage > _HOPELESSLY_UNSTEADY:
             return self.without_parameters()
-        halves[FREQUENCY] *= self._has_frequency
-        self.induction.free(halves)
-        terms = true_terms(halves[:3], *self._mismatches)
-        r_ohm = self._resistance(terms, halves, counts, span_s)
+        found, terms = self._mean_resistance(window)
+        if reference and reference.is_worth_carrying_to(window):
+            earlier, _ = self._mean_resistance(Span(reference.rows, reference.halves.copy()))
+            parts = np.array([self._joint.voltage.real, self._joint.voltage.imag])
+            covariance = self._posterior.mapped(parts).covariance
+            found = found.joined(earlier.carried(reference, window), covariance)
+        counts = window.rows.counts
         means = (terms[:, 0] + terms[:, 1]).dot(counts / (2 * counts.sum()))
-        corona_w = self._corona(means.tolist(), volts)
-        return replace(self._steady, r_ohm=r_ohm, corona_w=corona_w)
+        corona_w = self._corona(means.tolist(), float(window.rows.volts.mean()))
+        return replace(self._steady, r_ohm=self._resistance(found), corona_w=corona_w)
 
     def without_parameters(self) -> BestEstimate:
-        steady = self._steady
-        mismatches = steady.voltage_mismatch, steady.current_mismatch
-        return BestEstimate(UNKNOWN, UNKNOWN, UNKNOWN, *mismatches, steady.calibrated)
+        return self._steady.without_parameters()
 
-    def _resistance(
-        self, terms: Complexes, halves: Complexes, counts: Floats, span_s: float
-    ) -> Quantity:
-        series, z, current = self._series, self._impedance, series_current(terms)
-        by_frequency = 1j * (z.imag + series.reactance_by_frequency) * current
-        drop = terms[DROP] - (by_frequency - series.mismatch_by_frequency) * halves[FREQUENCY]
-        drop -= 1j * series.inductance * halves[SERIES_CHANGE]
-        power = np.abs(current) ** 2
-        weights = current.conj() * counts / (power + _LIGHT_LOAD**2 * power.sum() / power.size)
-        weights /= weights.ravel().dot(current.ravel()).real
-        as_read, added_uncertainty = complex(weights.ravel().dot(drop.ravel()).real, z.imag), 0j
+    def _mean_resistance(self, span: Span) -> tuple[MeanResistance, Complexes]:
+        """With the span's true terms. Its halves are changed."""
+        span.halves[FREQUENCY] *= self._has_frequency
+        self.induction.free(span.halves)
+        terms = true_terms(span.halves[:3], *self._mismatches)
+        found, weights = mean_resistance(terms, span, self._series, self._impedance.imag)
         if self.induction.circuits:
-            added_ohm, added_uncertainty = self.mutuals.added(
-                self.induction.ratios(halves, weights)
-            )
-            as_read -= added_ohm
-        noise_variance = 2 * series.sample_variance * np.vdot(weights, weights / counts).real
-        by_mismatch = (
-            complex(weights.sum()) * (1 + 0.25j * self._susceptance * z) * self._joint.voltage
-        )
-        # Where the flow reverses, the mismatch cancels from the mean, but its wander does not.
-        cancelled = max(0.0, np.abs(weights).sum() ** 2 - abs(weights.sum()) ** 2)
-        by_wander = math.sqrt(cancelled) * assumptions.voltage_wander(span_s).angle
+            added_ohm, uncertainty = self.mutuals.added(self.induction.ratios(span.halves, weights))
+            variance = found.variance + uncertainty.real**2
+            found = found._replace(ohm=found.ohm - added_ohm.real, variance=variance)
+        return found, terms
+
+    def _resistance(self, found: MeanResistance) -> Quantity:
+        z = self._impedance
+        as_read = complex(found.ohm, z.imag)
+        by_mismatch = found.by_mismatch * (1 + 0.25j * self._susceptance * z) * self._joint.voltage
         by_scale = math.hypot(
             self.induction.allowance.angle,
             self._instruments.unseen_angle,
@@ -280,16 +298,14 @@ class LineState:
         r_ohm = with_uncertainty(
             (as_read * self._scale).real,
             self._uncertainty((by_mismatch - as_read * COMMON_ERROR).real),
-            math.sqrt(noise_variance),
-            by_wander,
-            added_uncertainty.real,
+            math.sqrt(found.variance),
             by_scale * abs(z),
         )
         is_possible = r_ohm.value > 0 and self.implied_r_ohm >= 0
         return Quantity(r_ohm.value, max(r_ohm.low, 0.0), r_ohm.high) if is_possible else UNKNOWN
 
     def _corona(self, terms: list[complex], volts: float) -> Quantity:
-        """Any reactors' own losses are in it."""
+        """Unswitched reactors' own losses are in it."""
         if self.check.exceeds_corona:
             return UNKNOWN
         by_instruments = self._susceptance * COMMON_ERROR.imag
@@ -311,7 +327,8 @@ class LineState:
         """Values that were read off nominal frequency by this share."""
         offset *= self._has_frequency
         x_shift = offset * (x_ohm.value + self._series.reactance_by_frequency)
-        b_shift = offset * (b.value + 2 * self._mean(unknowns.REACTORS).real)
+        reactors = self._mean(unknowns.REACTORS).real - self._switched_in.sum().imag
+        b_shift = offset * (b.value + 2 * reactors)
         return [
             Quantity.around(x_ohm.value - x_shift, x_ohm.half_width),
             Quantity.around(b.value - b_shift, b.half_width),

@@ -4,15 +4,12 @@ from collections.abc import Hashable
 from dataclasses import dataclass, replace
 
 from tlpe_stream.config import BusConfig, LineConfig
-from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
 from tlpe_stream.monitoring.alerts import AlertEvent, messages
 from tlpe_stream.monitoring.alerts.attribution import Attribution
 from tlpe_stream.monitoring.findings import AlertKind, Finding, Suspects
 
 FIRE_AFTER_S = {AlertKind.WIRING: 5.0, AlertKind.PARAMETER_DEVIATION: 60.0}
 """How long a line's finding must last. The other detectors have waited before they report."""
-FIRE_IF_MARGINAL_AFTER_S = 2 * SOLVE_EVERY_S + 300.0
-"""By then the calibrator has solved twice more."""
 
 
 @dataclass
@@ -26,8 +23,7 @@ class LineSubject:
 
     def confirmed(self, finding: Finding, age_s: float) -> Finding | None:
         """As it is to be alerted on, or None if it is too early."""
-        wait_s = FIRE_AFTER_S.get(finding.kind, 0.0)
-        if age_s < (FIRE_IF_MARGINAL_AFTER_S if finding.is_marginal else wait_s):
+        if age_s < FIRE_AFTER_S.get(finding.kind, 0.0):
             return None
         return self.attribution.of_line(self.config.name, finding, age_s)
 

@@ -133,11 +133,14 @@ class AlarmTable:
         self.attribution.note_line(line_name, time_s, findings, report.drift.baseline_ready)
         return self._rows[line_name].review(findings, time_s, span_s)
 
-    def data_loss(self, line_name: str, time_s: float, reason: str | None) -> list[AlertEvent]:
+    def data_loss(
+        self, line_name: str, time_s: float, reason: str | None, is_expected: bool = False
+    ) -> list[AlertEvent]:
         """Say why a line has no usable data, or with None that it has."""
         alert = None
         if reason is not None:
             self.attribution.note_data_loss(line_name)
+        if reason is not None and not is_expected:
             alert = AlertEvent(time_s, line_name, "firing", AlertKind.DATA_LOSS, None, None, reason)
         return self._rows[line_name].note(_DATA_LOSS, alert, time_s)
 

@@ -18,8 +18,6 @@ Parameter: TypeAlias = Literal["r_ohm", "x_ohm", "b_siemens", "r0_ohm", "x0_ohm"
 class DeviationSettings(NamedTuple):
     interval_margin: float = 1.4
     """One line in twenty lies outside its 95 % interval for good. Hardly any lies this far out."""
-    clear_margin: float = 2.0
-    """A live line is solved again and again, and a single solution may be off by this much."""
     lowering: float = 0.8
     """A deviation that has been found stands until it falls to this share of its limit."""
 
@@ -59,21 +57,35 @@ def differs(
 def comparable(
     line: LineConfig, parameter: Parameter, measured: BestEstimate | ZeroSequence
 ) -> Quantity:
-    """The estimate as a database would hold it: with equipment taken out, if that is nearer."""
+    """The estimate in the form that is nearest to the database's value.
+
+    A wrong value is set against the line's own, without its equipment.
+    """
+    forms, database = _forms(line, parameter, measured), getattr(line, parameter) or 0.0
+    possible = [form for form in forms if not differs(line, parameter, form)] or forms[-1:]
+    nearest = min(possible, key=lambda form: (database not in form, abs(form.value - database)))
+    bounded = [form for form in possible if math.isfinite(form.high)]
+    return nearest if math.isfinite(nearest.high) or not bounded else bounded[0]
+
+
+def _forms(
+    line: LineConfig, parameter: Parameter, measured: BestEstimate | ZeroSequence
+) -> list[Quantity]:
+    """All that a database may hold, from the line as it is now to the line without equipment."""
     net: Quantity = getattr(measured, parameter)
     if not isinstance(measured, BestEstimate) or parameter == "r_ohm":
-        return net
-    database, charging = getattr(line, parameter) or 0.0, measured.charging_siemens
-    if not math.isfinite(charging.value):
-        if parameter == "b_siemens" and any(line.equipment.reactors_mvar) and database > net.high:
-            return charging  # the reactors may account for it
-        charging = measured.b_siemens
-    own = without_capacitor(measured.x_ohm, charging, line.series_capacitor_ohm)[
-        parameter != "x_ohm"
-    ]
-    is_nearer = abs(own.value - database) < abs(net.value - database)
-    is_within = database not in net and (database in own or own.value == net.value)
-    return own if is_nearer or is_within else net
+        return [net]
+    (switched_in, switched_out), charging = measured.switched_siemens, measured.charging_siemens
+    bare = Quantity.around(measured.b_siemens.value + switched_in, measured.b_siemens.half_width)
+    is_known = math.isfinite(charging.value)
+    own_x, own_b = without_capacitor(
+        measured.x_ohm, charging if is_known else bare, line.series_capacitor_ohm
+    )
+    if not is_known:  # any reactors that never switch are unseen
+        own_b = Quantity(own_b.value, own_b.low, math.inf)
+    if parameter == "x_ohm":
+        return [net, own_x] if line.series_capacitor_ohm else [net]
+    return [net, Quantity.around(net.value - switched_out, net.half_width), bare, own_b]
 
 
 class DeviationDetector(Detector[LineEstimate]):
@@ -93,13 +105,9 @@ class DeviationDetector(Detector[LineEstimate]):
         }
         self._has_differed, self._findings = bool(wrong), []
         if wrong:
-            strict = settings._replace(interval_margin=settings.clear_margin)
-            is_marginal = not any(differs(line, p, q, False, strict) for p, q in wrong.items())
             size = max((q.value / getattr(line, p) - 1 for p, q in wrong.items()), key=abs)
             figures = {str(parameter): found for parameter, found in wrong.items()}
-            self._findings.append(
-                Finding(Cause.DATABASE_DIFFERS, size=size, figures=figures, is_marginal=is_marginal)
-            )
+            self._findings.append(Finding(Cause.DATABASE_DIFFERS, size=size, figures=figures))
 
     def findings(self) -> list[Finding]:
         return self._findings

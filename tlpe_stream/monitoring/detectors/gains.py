@@ -1,22 +1,32 @@
-"""Watches a line's residuals for steps, and for a drift from where they stood at the baseline."""
+"""Finds the changes in how a line reads, has them explained, and keeps the explanations under test.
+
+It works on the bare line's readings, so its baseline stays valid through faults and switching.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import numpy as np
 
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
+from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import Complexes, Phase
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.steps import Step
-from tlpe_stream.estimation.stored_form import StoredForm
-from tlpe_stream.monitoring.detectors.common import Debounce, Detector, LineBlock
-from tlpe_stream.monitoring.detectors.line.causes import InstrumentChange, LineChange, Part, explain
-from tlpe_stream.monitoring.detectors.line.difference import BlockMean, Difference
-from tlpe_stream.monitoring.detectors.line.gain_errors import GainErrors, part_of, undoing
+from tlpe_stream.monitoring.detectors.common import Detector, LineBlock
+from tlpe_stream.monitoring.detectors.line.baseline import MINUTE_BLOCKS, Baseline
+from tlpe_stream.monitoring.detectors.line.causes import CHANNELS_OF
+from tlpe_stream.monitoring.detectors.line.changes import Change
+from tlpe_stream.monitoring.detectors.line.difference import BlockMean
+from tlpe_stream.monitoring.detectors.line.explanation import (
+    Background,
+    Explanation,
+    InstrumentChange,
+)
+from tlpe_stream.monitoring.detectors.line.gain_errors import GainErrors, part_of
 from tlpe_stream.monitoring.detectors.line.neighbours import CoupledCircuits
 from tlpe_stream.monitoring.detectors.line.recent import RecentBlocks
 from tlpe_stream.monitoring.detectors.line.settings import GainSettings
@@ -24,186 +34,193 @@ from tlpe_stream.monitoring.detectors.line.step_scan import Detection, StepScan
 from tlpe_stream.monitoring.detectors.phase.step_scan import PhaseStepScan
 from tlpe_stream.monitoring.findings import Finding
 
-_MINUTE_BLOCKS = 6
-_SETTLING_BLOCKS = 8
-"""A block is learnt from only when it is too old to be part of a step that is not yet found."""
-
-_CREEP_BLOCKS = 60
-_LEFT_BY_A_CREEP = 0.6
-_STORED_MEAN = StoredForm(BlockMean, "time_s means variances")
-
-CreepVerdict: TypeAlias = Literal["taken", "refuted", "not_yet_seen"]
+_MOST_UNDER_TEST = 4
 
 
 class GainDetector(Detector[LineBlock]):
-    """Each step's gains are put on the baseline too, so that it stays valid for good."""
+    """It hands each step that it accepts or withdraws to the calibrator."""
 
     def __init__(
-        self, baseline_blocks: int, circuits: int = 0, settings: GainSettings = GainSettings()
+        self,
+        calibrator: Calibrator,
+        baseline_blocks: int,
+        circuits: int = 0,
+        settings: GainSettings = GainSettings(),
     ) -> None:
         self.settings: GainSettings = settings
         self.new_step: Step | None = None
         """One that the latest block has confirmed."""
         self.errors = GainErrors(settings.left_after_repair)
-        self.recent = RecentBlocks(circuits)
-        self._neighbours = CoupledCircuits(circuits)
-        self.scan, self._adrift = StepScan(settings), Debounce(settings.drift_minutes)
-        self.phase_scan = PhaseStepScan()
-        self._baseline_blocks = baseline_blocks
-        self._baseline: BlockMean | None = None
-        self._blocks_in_baseline = self._blocks = 0
+        self.recent, self.baseline = RecentBlocks(circuits), Baseline(baseline_blocks, settings)
+        self.scan, self.phase_scan = StepScan(), PhaseStepScan()
+        self.under_test: list[Change] = []
+        self._calibrator, self._neighbours, self._blocks = calibrator, CoupledCircuits(circuits), 0
 
     def update(self, new: LineBlock) -> None:
-        self.new_step = self._step_in(*new)
+        self.new_step = None
+        if self._neighbours.has_switched(new.block):
+            # The calibrator has the neighbours in its equations, so only the comparisons restart.
+            self._begin_at(new.block.time_s + BLOCK_S)
+            self.baseline.forget()
+            self.under_test = []
+        elif found := self._detection(*new):
+            is_revised = found.difference and self._revise(new.slopes, found)
+            self.new_step = None if is_revised else self._accept(found, new.slopes)
 
     def findings(self) -> list[Finding]:
         return self.errors.findings()
 
     def restart_scan(self) -> None:
-        self.scan = StepScan(self.settings)
-
-    def _step_in(self, block: Block, slopes: Slopes, window: Samples) -> Step | None:
-        if self._neighbours.has_switched(block):
-            # The calibrator has the neighbours in its equations, so only the comparisons restart.
-            self.take_step(Step(block.time_s + BLOCK_S, of_line=True))
-            return None
-        self.recent.append(block, self._neighbours.currents)
-        self._blocks += 1
-        residuals = self.recent.residuals(slopes)
-        # The phases come first, since a step in one of them shows in the positive sequence too.
-        found = self.phase_scan.find(block, slopes.impedance_ohm)
-        if self.phase_scan.suspect_since_s is not None:
-            return None
-        found = found or self.scan.find(self.recent, residuals, slopes, window)
-        if not found and self.scan.is_settled:
-            self._learn(residuals)
-            if self._blocks % _MINUTE_BLOCKS == 0:
-                found = self._drift(residuals, slopes)
-        if not found:
-            return None
-        cause = found.cause
-        if isinstance(cause, InstrumentChange) and self._is_worth_an_alert(cause):
-            found = replace(found, cause=self.errors.add(cause, found.is_sudden))
-        elif isinstance(cause, InstrumentChange):
-            self.errors.withdraw_if_undone_by(cause)
-        self.recent.keep(slice(-found.blocks_after, None))
-        self.take_step(found.step)
-        return found.step
-
-    def _is_worth_an_alert(self, change: InstrumentChange) -> bool:
-        """A phase that has been off all along has its alert already, and may just be repaired."""
-        if not change.phase:
-            return change.size >= self.settings.smallest_step
-        return self.is_known(change.part, change.phase) or not self.phase_scan.has_been_off(change)
+        self.scan = StepScan()
 
     def is_known(self, part: str | None, phase: Phase | None) -> bool:
         return any((part_of(step), step.phase) == (part, phase) for step in self.errors.steps)
 
-    def take_step(self, step: Step) -> None:
-        self.phase_scan.keep_between(step.time_s - BLOCK_S / 2, math.inf)
+    @property
+    def undecided(self) -> list[Change]:
+        return [each for each in self.under_test if each.explanation.chance < self.settings.sure]
+
+    def withdraw_errors(self, is_current: bool) -> None:
+        """The readings of this quantity have turned out never to have had them."""
+        channels = np.zeros(4, bool)
+        while step := self.errors.steps.withdraw(lambda s: CHANNELS_OF[part_of(s)][is_current]):
+            channels |= np.tile(CHANNELS_OF[part_of(step)], 2)
+        self._calibrator.withdraw_gains(channels)
+        self.under_test, self.recent.shunts_siemens = [], self._calibrator.steps.now.shunts_siemens
+        self.recent.keep(slice(0))
+        self.baseline.forget()
         self.restart_scan()
-        self._adrift.update(False)
-        self.recent.keep(
-            slice(int(self.recent.time_s.searchsorted(step.time_s - BLOCK_S / 2)), None)
-        )
-        if step.of_line:
-            self._baseline, self._blocks_in_baseline = None, 0
-        elif self._baseline:
-            self._baseline = self._baseline.with_gains(step.gains)
 
-    def weigh_creep(self, creep: InstrumentChange, slopes: Slopes) -> CreepVerdict:
-        """Take it, unless the readings refute it by standing where they stood at the baseline.
-
-        A current's must also show in them, since its curve can mislead the calibrator.
-        """
-        crept = self._baseline and self._baseline.with_gains(creep.gains)
-        if self._baseline and crept and len(self.recent) >= _MINUTE_BLOCKS:
-            lately = slice(-_CREEP_BLOCKS, None)
-            now = self.recent.mean_of(lately, self.recent.residuals(slopes))
-            with_it, without = (Difference.of(old, now, slopes) for old in (crept, self._baseline))
-            if self._is_undone(with_it, 1 / creep.gains, creep.part, slopes):
-                return "refuted"
-            is_unseen = abs(with_it.residuals[1]) > _LEFT_BY_A_CREEP * abs(without.residuals[1])
-            if creep.part == "current" and is_unseen:
-                return "not_yet_seen"
-        self.errors.add(creep, is_sudden=False)
-        self._baseline = crept
-        return "taken"
-
-    def _learn(self, residuals: Complexes) -> None:
+    def _detection(self, block: Block, slopes: Slopes, window: Samples) -> Detection | None:
+        correction = self._calibrator.steps.now
+        self.recent.append(block, self._neighbours.currents, correction)
+        self._blocks += 1
+        # The phases come first, since a step in one of them shows in the positive sequence too.
+        found = self.phase_scan.find(block, slopes.impedance_ohm)
+        if found or self.phase_scan.suspect_since_s is not None:
+            return found
+        residuals, known = self.recent.residuals(slopes), self._background(slopes)
+        found = self.scan.find(self.recent, residuals, known, window, correction)
+        if found or not self.scan.is_settled:
+            return found
         self.recent.learn_noise(residuals)
-        if (
-            len(self.recent) >= _SETTLING_BLOCKS
-            and self._blocks_in_baseline < self._baseline_blocks
-        ):
-            new = self.recent.mean_of(slice(-_SETTLING_BLOCKS, 1 - _SETTLING_BLOCKS), residuals)
-            self._baseline = _joined(self._baseline or new, self._blocks_in_baseline, new)
-            self._blocks_in_baseline += 1
-
-    def _drift(self, residuals: Complexes, slopes: Slopes) -> Detection | None:
-        """Compare the last minute with the baseline."""
-        if not self._baseline or min(self._blocks_in_baseline, len(self.recent)) < _MINUTE_BLOCKS:
+        self.baseline.learn(self.recent, residuals)
+        if self._blocks % MINUTE_BLOCKS or len(self.recent) < MINUTE_BLOCKS:
             return None
-        now = self.recent.mean_of(slice(-_MINUTE_BLOCKS, None), residuals)
-        difference = Difference.of(self._baseline, now, slopes)
-        if not (cause := self._repaired(difference, slopes)):
-            cause = explain(difference, slopes, self.settings)
-            is_adrift = isinstance(cause, LineChange) or bool(
-                cause and cause.size > self.settings.smallest_drift
-            )
-            if not self._adrift.update(is_adrift) or not cause:
+        now = self.recent.mean_of(slice(-MINUTE_BLOCKS, None), residuals)
+        share = self.settings.new_load
+        if tested := [
+            each for each in self.under_test if each.is_at_a_new_load(now, slopes, share)
+        ]:
+            for change in tested:
+                change.add(now)
+            if self._revise(slopes):
                 return None
-        since_s = float(self.recent.time_s[-_MINUTE_BLOCKS])
-        if isinstance(cause, InstrumentChange):  # the calibrator may have followed some of it
-            cause = replace(cause, uncertainty=max(cause.uncertainty, cause.size / 2))
-        return Detection(cause, since_s, _MINUTE_BLOCKS, False, self.settings.drift_minutes * 60.0)
+        return self.baseline.drift(now, known, self.errors)
 
-    def _repaired(
-        self, difference: Difference, slopes: Slopes
-    ) -> InstrumentChange | LineChange | None:
-        """The undoing of an error without which the line is clearly back where it was."""
-        for change in map(undoing, self.errors.steps):
-            if self._is_undone(difference, change.gains, change.part, slopes):
-                return change
-        return None
+    def _background(self, slopes: Slopes) -> Background:
+        calibrator = self._calibrator
+        return Background(slopes, calibrator.steps, calibrator.rated_siemens, self.settings)
 
-    def _is_undone(
-        self, difference: Difference, gains: Complexes, part: Part, slopes: Slopes
-    ) -> bool:
-        """Whether the line is clearly healthy only with these gains on the earlier blocks."""
-        without = Difference.of(difference.before.with_gains(gains), difference.after, slopes)
-        # Warming could excuse a whole error, so the readings must also have come back.
-        row, settings = int(part == "current"), self.settings
-        has_returned = abs(without.residuals[row]) < abs(difference.residuals[row])
-        limit = min(settings.chi2_healthy, difference.chi_square - settings.chi2_clearly_better)
-        return bool(has_returned and without.chi_square < limit)
+    def _accept(self, found: Detection, slopes: Slopes) -> Step:
+        explanation, is_listed = self._listed(found.explanation, found.is_sudden)
+        step = explanation.step(found.time_s, found.uncertainty_s, found.is_sudden)
+        self.recent.keep(slice(-found.blocks_after, None))
+        if difference := found.difference:
+            means, evidence = [difference.before, difference.after], (found.jump, found.log_odds)
+            change = Change(step, explanation, means, difference.between, *evidence, is_listed)
+            change.slopes = slopes if step.of_line else None
+        self.under_test = [] if step.of_line else self.under_test[1 - _MOST_UNDER_TEST :]
+        self.under_test += [change] if difference else []
+        self._take(step)
+        return step
+
+    def _revise(self, slopes: Slopes, rival: Detection | None = None) -> bool:
+        """Give one change another explanation, if the evidence calls for it."""
+        for change in reversed(self.under_test):
+            old = change.explanation
+            if not (new := change.revision(self._background(change.slopes or slopes), rival)):
+                continue
+            if change.is_listed and old.fault:
+                self._list(replace(old.fault, mismatch=1 / old.fault.mismatch), is_sudden=True)
+            change.explanation, change.is_listed = self._listed(new, change.step.is_sudden)
+            was = change.step
+            change.step = change.explanation.step(was.time_s, was.uncertainty_s, was.is_sudden)
+            change.slopes = (change.slopes or slopes) if change.step.of_line else None
+            self._take(change.step, instead_of=was)
+            return True
+        return False
+
+    def _listed(self, explanation: Explanation, is_sudden: bool) -> tuple[Explanation, bool]:
+        """A fault gets a finding once it is sure. One that undoes another is at that one's end."""
+        if not explanation.fault or explanation.chance < self.settings.sure:
+            return explanation, False
+        return replace(explanation, fault=self._list(explanation.fault, is_sudden)), True
+
+    def _list(self, fault: InstrumentChange, is_sudden: bool) -> InstrumentChange:
+        """A phase that has been off all along has its alert already, and may just be repaired."""
+        is_news = fault.size >= self.settings.smallest_step
+        if fault.phase:
+            is_news = self.is_known(fault.part, fault.phase) or not self.phase_scan.has_been_off(
+                fault
+            )
+        if is_news:
+            return self.errors.add(fault, is_sudden)
+        self.errors.withdraw_if_undone_by(fault)
+        return fault
+
+    def _take(self, step: Step, instead_of: Step | None = None) -> None:
+        """Have the calibrator take it, and bring all that is remembered into line with that."""
+        expected = self._calibrator.steps.now.shunts_siemens + step.shunts_siemens
+        expected = expected - (instead_of.shunts_siemens if instead_of else 0)
+        self._calibrator.take_step(step, instead_of)
+        # A reactor that goes out for the first time has been in service all along.
+        all_along = self._calibrator.steps.now.shunts_siemens - expected
+        self._move(_as_explained(step, instead_of, all_along))
+        if instead_of:
+            self.restart_scan()
+        else:
+            self._begin_at(step.time_s)
+        if step.of_line or (instead_of and instead_of.of_line):
+            self.baseline.forget()
+
+    def _begin_at(self, time_s: float) -> None:
+        """Earlier blocks are not to be compared with later ones."""
+        self.restart_scan()
+        self.phase_scan.keep_between(time_s - BLOCK_S / 2, math.inf)
+        self.recent.keep(slice(int(self.recent.time_s.searchsorted(time_s - BLOCK_S / 2)), None))
+
+    def _move(self, moved: Callable[[BlockMean], BlockMean]) -> None:
+        self.recent.move(moved)
+        self.baseline.move(moved)
+        for change in self.under_test:
+            change.move(moved)
 
     def saved_state(self) -> dict[str, Any]:
-        recent = self.recent
-        settled = recent.rows[-_MINUTE_BLOCKS - _SETTLING_BLOCKS :][:_MINUTE_BLOCKS]
         return {
             "errors": self.errors.saved_state(),
-            "baseline": [
-                self._baseline and _STORED_MEAN.as_list(self._baseline),
-                self._blocks_in_baseline,
-            ],
-            "recent": [settled, recent.persistence, recent.learnt_blocks],
+            "baseline": self.baseline.saved_state(),
+            "recent": self.recent.saved_state(),
+            "changes": [each.saved_state() for each in self.under_test if not each.slopes],
         }
 
     def restore(self, state: Mapping[str, Any]) -> None:
+        """After the calibrator."""
         self.errors.restore(state["errors"])
-        if state["recent"][0].shape[1] != self.recent.rows.shape[1]:  # other coupled circuits
-            return
-        baseline, self._blocks_in_baseline = state["baseline"]
-        self._baseline = baseline and _STORED_MEAN.restored(baseline)
-        self.recent.rows, self.recent.persistence, self.recent.learnt_blocks = state["recent"]
+        steps = self._calibrator.steps
+        if self.recent.restore(state["recent"], steps.now.shunts_siemens):
+            self.baseline.restore(state["baseline"])
+            by_time = {step.time_s: step for step in steps.all}
+            saved = [each for each in state["changes"] if each["time_s"] in by_time]
+            self.under_test = [Change.restored(each, by_time[each["time_s"]]) for each in saved]
 
 
-def _joined(mean: BlockMean, blocks: int, new: BlockMean) -> BlockMean:
-    """The mean of some blocks and one more."""
-    share = 1 / (blocks + 1)
-    return BlockMean(
-        mean.time_s + share * (new.time_s - mean.time_s),
-        mean.means + share * (new.means - mean.means),
-        np.asarray((1 - share) ** 2 * mean.variances + share**2 * new.variances),
-    )
+def _as_explained(
+    step: Step, instead_of: Step | None, all_along: Complexes
+) -> Callable[[BlockMean], BlockMean]:
+    def moved(mean: BlockMean) -> BlockMean:
+        if mean.time_s >= step.time_s - BLOCK_S / 2:
+            mean = (mean.uncorrected(instead_of) if instead_of else mean).corrected(step)
+        return mean.rescaled(np.ones(4), all_along)
+
+    return moved

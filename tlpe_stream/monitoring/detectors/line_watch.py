@@ -5,33 +5,37 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.assumptions import Instruments
 from tlpe_stream.estimation.blocks import BLOCK_S, Block, BlockCutter, summarise
 from tlpe_stream.estimation.calibration import BestEstimate, Calibrator
 from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
 from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.line_model import Measurand
+from tlpe_stream.estimation.line_model import MEASURANDS, Measurand
 from tlpe_stream.estimation.results import FitResult, Mixture
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence, ZeroSequenceEstimator
 from tlpe_stream.estimation.steps import Step
 from tlpe_stream.monitoring.detectors.common import LineBlock
 from tlpe_stream.monitoring.detectors.gains import GainDetector
+from tlpe_stream.monitoring.detectors.line.audit import is_refuted
 from tlpe_stream.monitoring.detectors.line.creep import CreepDetector
 from tlpe_stream.monitoring.detectors.line.mixtures import MixtureDrift
 from tlpe_stream.monitoring.detectors.line.noise import NoiseDetector
 from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseDetector
 from tlpe_stream.monitoring.detectors.phase.standing_detector import StandingDetector
 from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.operation import OperatingState
 from tlpe_stream.monitoring.report import Drift, Shift
 
 _MIN_BASELINE_BLOCKS = 3
 _MIN_SAMPLES = 3
 """In a block that the detectors are to look at."""
-_DAY_S = 86400.0
 _RECORDING_SOLVE_EVERY_S = 6 * 3600.0
 _SHORT_WINDOW_S = 60.0
+_HOPELESS_ERROR = 0.05
 
 
 class LineWatch:
@@ -52,7 +56,7 @@ class LineWatch:
         )
         self._cutter = BlockCutter()
         self._slopes: Slopes | None = None
-        self._gains = GainDetector(blocks, len(line.coupled_with))
+        self._gains = GainDetector(self.calibrator, blocks, len(line.coupled_with))
         self._noise = NoiseDetector(blocks)
         self.standing = StandingDetector(line.accuracy_class, line.rotation)
         """To be shown all samples, those of a miswired line too."""
@@ -73,6 +77,30 @@ class LineWatch:
         return sum(abs(step.size) for step in self._gains.errors.steps)
 
     @property
+    def is_estimable(self) -> bool:
+        return self.known_error <= _HOPELESS_ERROR
+
+    @property
+    def undecided_siemens(self) -> float:
+        """By how much b would differ, if changes that are undecided had the other cause."""
+        charging = self._slopes.charging_siemens if self._slopes else 0.0
+        return sum(
+            abs(each.step.shunts_siemens.sum()) + np.abs(np.log(each.step.gains)).sum() * charging
+            for each in self._gains.undecided
+        )
+
+    def with_equipment(self, state: OperatingState, volts_squared: float) -> OperatingState:
+        """`volts_squared` is that at which reactors are rated."""
+        calibrator = self.calibrator
+        in_service = -calibrator.steps.now.shunts_siemens.imag
+        in_service = in_service + (calibrator.state.listed_siemens if calibrator.state else 0)
+        at_from, at_to = (3 * volts_squared / 1e6 * in_service + 0.0).tolist()
+        capacitor_ohm, is_undecided = calibrator.steps.capacitor_ohm, bool(self._gains.undecided)
+        return OperatingState(
+            state.mode, state.open_end, at_from, at_to, capacitor_ohm, is_undecided
+        )
+
+    @property
     def has_tap(self) -> bool:
         return bool(self.calibrator.state and self.calibrator.state.check.is_tap)
 
@@ -83,11 +111,6 @@ class LineWatch:
         """
         if not len(fresh):
             return []
-        if fresh.time_s[0] <= self._newest_s:  # the clock has gone back: treat that as a long gap
-            self._gains.recent.backdate(float(fresh.time_s[0]) - _DAY_S)
-            self._gains.restart_scan()
-            self._cutter = BlockCutter()
-            self._next_creep_check_s = -math.inf
         self._newest_s = float(fresh.time_s[-1])
         self._zero.add(fresh)
         if not self._slopes:
@@ -105,7 +128,7 @@ class LineWatch:
 
     def _summarise(self, samples: Samples | None, is_whole: bool = False) -> Block | None:
         samples = samples and self.calibrator.through.corrected(samples, is_whole)
-        weights = self._slopes.weights if self._slopes else None
+        weights = self._slopes.weights_as_read(self.calibrator.steps.now) if self._slopes else None
         return summarise(samples, weights) if samples else None
 
     def _add_block(self, block: Block, window: Samples) -> Step | None:
@@ -116,11 +139,10 @@ class LineWatch:
         if self._slopes and block.samples >= _MIN_SAMPLES:
             self._gains.update(new := LineBlock(block, self._slopes, window))
             if step := self._gains.new_step:
-                self.calibrator.take_step(step)
                 is_unlisted = step.phase and not self._gains.errors.steps
                 if step.of_line or is_unlisted:
                     self._creep = CreepDetector(self._gains.errors)
-            elif slopes and self._is_live and self.suspect_since_s is None:
+            elif slopes and self._is_live and self.suspect_since_s is None and self.is_estimable:
                 self._noise.update(new)
                 self._phase_noise.update(new)
         if self._gains.scan.is_settled and self.suspect_since_s is None:
@@ -160,13 +182,30 @@ class LineWatch:
         """What faults and outages have told of the line does not depend on a baseline."""
         self._zero, self.calibrator.mutuals = earlier._zero, earlier.calibrator.mutuals
 
-    def look_for_creep(self, time_s: float) -> None:
-        if time_s >= self._next_creep_check_s and (state := self.calibrator.state):
-            self._next_creep_check_s = time_s + self._creep.settings.check_every_s
-            self._creep.update(state)
-            for creep in self._creep.proposed:
-                if self._gains.weigh_creep(creep, state.slopes) == "refuted":
-                    self._creep.begin_again(creep.part, state)
+    def review_slowly(self, time_s: float) -> None:
+        """Every few minutes: test the standing errors, and look for a creep."""
+        if time_s < self._next_creep_check_s:
+            return
+        self._next_creep_check_s, gains = time_s + self._creep.settings.check_every_s, self._gains
+        for is_current, quantity in enumerate(MEASURANDS):
+            error, earlier = (
+                cmath.log(gains.errors.mismatch(quantity)),
+                self._creep.earlier(bool(is_current)),
+            )
+            if error and is_refuted(self.calibrator, bool(is_current), error, *earlier):
+                gains.withdraw_errors(bool(is_current))
+                self._creep = CreepDetector(gains.errors)
+                self._keep_up()
+        if not (state := self.calibrator.state) or not self.is_estimable or gains.undecided:
+            return
+        self._creep.update(state)
+        for creep in self._creep.proposed:
+            verdict = gains.baseline.weigh(creep, gains.recent, state.slopes)
+            if verdict == "refuted":
+                self._creep.begin_again(creep.part, state)
+            elif verdict == "borne_out":
+                gains.errors.add(creep, is_sudden=False)
+                gains.baseline.follow(creep.gains)
 
     def drift(self, mixtures: Mapping[str, Mixture]) -> Drift:
         progress = self._noise.baseline.progress

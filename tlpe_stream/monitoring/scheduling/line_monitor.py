@@ -9,6 +9,7 @@ from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.config import EstimatorConfig, LineConfig
 from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.monitoring.analysis import LineAnalysis
+from tlpe_stream.monitoring.operation import EVENTS_KEPT, OperatingEvent
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.monitoring.scheduling.refit import Due, Outcome, Refit, Workspace
 from tlpe_stream.monitoring.scheduling.schedule import Schedule
@@ -29,8 +30,11 @@ class LineMonitor:
         self.workspace = Workspace(line, estimator)
         """Not to be touched while `busy`. The daemon reaches it through `Refitter.visit`."""
         self.report: LineReport | None = None
+        self.events: deque[OperatingEvent] = deque(maxlen=EVENTS_KEPT)
         self.data_loss: str | None = None
         """Why the line has no usable data, while it has none."""
+        self.is_out_of_service = False
+        """That is why, and no cause for an alert."""
         self.outstanding: Refit | None = None
         self.waiting: deque[Due] = deque()
         self.behind_since_s = math.inf
@@ -113,7 +117,12 @@ class LineMonitor:
         return self.outstanding
 
     def finish_refit(self, refit: Refit, outcome: Outcome) -> None:
-        self.report = outcome.report or self.report
+        if report := outcome.report:
+            self.report = report
+            if report.earlier_events:
+                self.events.clear()
+            self.events.extend((*report.earlier_events, *report.events))
+        self.is_out_of_service = bool(refit.data_loss and report)
         if not refit.data_loss:
             self.refits += 1
             self.fit_seconds, self._last_fit_failed = outcome.seconds, outcome.report is None

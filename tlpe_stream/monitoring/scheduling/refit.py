@@ -27,6 +27,8 @@ class Due:
     clears_window: bool = False
     data_loss: str | None = None
     """If set, there is nothing to fit, and this is why."""
+    dead_since_s: float | None = None
+    """Set besides, if the data say that the line is de-energised."""
     settings: tuple[LineConfig, EstimatorConfig] | None = None
     """Set as the refit starts, if they have changed since the last."""
     has_new_prior: bool = False
@@ -43,6 +45,7 @@ class Due:
         self.segments = [s for s in segments if later.time_s - s.end_s <= window_s]
         self.clears_window |= later.clears_window
         self.time_s, self.data_loss = later.time_s, later.data_loss
+        self.dead_since_s = later.dead_since_s
 
 
 @dataclass(frozen=True)
@@ -79,17 +82,25 @@ class Workspace:
                 self._change_settings(*due.settings)
             segments = [self._timeline.place(segment) for segment in due.segments]
             self._slide_window(segments, due.clears_window)
-            if due.data_loss or not self._window:
-                return Outcome()
-            window = self._window.samples()
-            parts = [segment.samples() for segment in segments] or [window[:0]]
-            fresh = parts[0] if len(parts) == 1 else Samples.joined(parts)
-            self.analysis.network_prior = self._network_prior
-            self.analysis.calibrator.allow_for(self._timeline.skipped)
-            report = self.analysis.update(due.time_s + self._timeline.offset_s, window, fresh)
+            report = self._report(due, segments)
         except Exception as error:
             return Outcome(None, error, time.perf_counter() - started)
-        return Outcome(replace(report, time_s=due.time_s), None, time.perf_counter() - started)
+        report = report and replace(report, time_s=due.time_s)
+        return Outcome(report, None, time.perf_counter() - started)
+
+    def _report(self, due: Due, segments: list[Segment]) -> LineReport | None:
+        analysis, offset_s = self.analysis, self._timeline.offset_s
+        analysis.operation.offset_s = offset_s
+        if due.dead_since_s is not None:
+            return analysis.out_of_service(due.time_s + offset_s, due.dead_since_s + offset_s)
+        if due.data_loss or not self._window:
+            return None
+        window = self._window.samples()
+        parts = [segment.samples() for segment in segments] or [window[:0]]
+        analysis.network_prior = self._network_prior
+        analysis.calibrator.allow_for(self._timeline.skipped)
+        fresh = parts[0] if len(parts) == 1 else Samples.joined(parts)
+        return analysis.update(due.time_s + offset_s, window, fresh)
 
     def reset_baseline(self) -> None:
         self.analysis.reset_baseline()

@@ -47,7 +47,7 @@ class Schedule:
         self._cold_s = 0.0
         """How much data has gone by, usable or not, since the line was last warm."""
         self._has_issued = False
-        self._is_lost = False
+        self._is_lost = self._is_dead = False
 
     @property
     def _is_warm(self) -> bool:
@@ -65,6 +65,7 @@ class Schedule:
         if segment.outage_stop_slot is not None:  # work on the line may have changed it
             self._restart(segment.grid)
             segment = segment.since(segment.outage_stop_slot)
+            self._is_lost, self._is_dead = self._is_lost and self._is_dead, True
         self._keep(segment)
         self._cold_s = 0.0 if self._is_warm else self._cold_s + span_s
         if is_cut:
@@ -73,14 +74,17 @@ class Schedule:
             self._last_usable_s = segment.end_s
         wait_s = patience_s(self.estimator, segment.grid)
         if segment.end_s - self._last_usable_s >= wait_s and not self._is_lost:
-            self.lose_data(wait_s)
+            self.lose_data(wait_s, is_dead=self._is_dead)
 
-    def lose_data(self, wait_s: float, time_if_unknown_s: float = 0.0) -> None:
+    def lose_data(
+        self, wait_s: float, time_if_unknown_s: float = 0.0, is_dead: bool = False
+    ) -> None:
         """There has been nothing usable for this long, by the data's time or the wall clock."""
         self._refit_if_fresh()
-        self._is_lost, self._usable_s = True, 0.0
+        self._is_lost, self._is_dead, self._usable_s = True, is_dead, 0.0
         last_s = self._last_usable_s
         time_s = time_if_unknown_s if last_s is None else last_s + wait_s
+        self._next.dead_since_s = last_s if is_dead else None
         self._issue(time_s, f"No usable data for {wait_s:g} s: {self._why_no_samples()}.")
 
     def finish(self) -> None:
@@ -105,7 +109,8 @@ class Schedule:
         self._next.segments.append(segment.since(first_slot))
         self._latest = segment.grid, segment.stop_slot
         self._usable_s += len(places) / segment.grid.rate_fps
-        self._last_usable_s, self._is_lost = segment.grid.time_s(last_slot), False
+        self._last_usable_s = segment.grid.time_s(last_slot)
+        self._is_lost = self._is_dead = False
 
     def _restart(self, grid: Grid) -> None:
         # Such data are never absent for long, yet give no refit to replace the last estimate.

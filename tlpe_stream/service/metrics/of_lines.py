@@ -7,12 +7,14 @@ from typing import Any
 
 from tlpe_stream.estimation.line_model import CHANNELS, PHASES, PLACES, Floats
 from tlpe_stream.estimation.results import FitResult, Mixture
+from tlpe_stream.monitoring.operation import OperatingState
 from tlpe_stream.monitoring.report import Drift, Shift
 from tlpe_stream.service.metrics.line_metric import LineMetric, Series, of_estimate, one
 from tlpe_stream.service.status import LineStatus
 
 _FIT, _DRIFT = of_estimate("estimate.fit"), of_estimate("drift")
 _MIXTURES, _REPORT = of_estimate("estimate.fit.mixtures"), attrgetter("report")
+_OPERATION = attrgetter("operation")
 _OF_ALERT = ("kind", "quantity", "end")
 
 
@@ -71,6 +73,11 @@ def _alerts(name: str, meaning: str, *labels: str) -> LineMetric:
     return _of_status(name, meaning, read, *labels)
 
 
+def _reactors(state: OperatingState) -> Series:
+    at_ends = (("from",), state.from_reactor_mvar), (("to",), state.to_reactor_mvar)
+    return [(end, 1e6 * mvar) for end, mvar in at_ends if mvar]
+
+
 def _drops(line: LineStatus) -> Series:
     return [((reason,), count) for reason, count in sorted(line.drops.items())]
 
@@ -114,6 +121,32 @@ LINE_METRICS = (
     ),
     LineMetric("window_samples", "Samples in the last fit.", _REPORT, one("estimate.samples")),
     _of_status("state", "1 for the line's present state.", lambda s: [((s.state,), 1)], "state"),
+    LineMetric(
+        "operating_mode",
+        "1 for how the line is being operated.",
+        _OPERATION,
+        lambda state: [((state.mode, state.open_end or ""), 1)],
+        ("mode", "open_end"),
+    ),
+    LineMetric(
+        "reactor_vars",
+        "The reactors in service, of those that are configured or have been seen to switch.",
+        _OPERATION,
+        _reactors,
+        ("end",),
+    ),
+    LineMetric(
+        "series_capacitor_ohms",
+        "How far switching has taken x below the most that it has been.",
+        _OPERATION,
+        lambda state: [((), state.capacitor_ohm or None)],
+    ),
+    LineMetric(
+        "change_undecided",
+        "1 until the load shows whether a change in the readings is switching or a fault.",
+        _OPERATION,
+        one("is_undecided"),
+    ),
     _alerts("alert", "1 for each firing alert.", *_OF_ALERT),
     # Apart, since further labels on the one above would break queries that match on them.
     _alerts("phase_alert", "1 for each alert with a phase.", *_OF_ALERT, "phase", "channel"),

@@ -16,6 +16,7 @@ from tlpe_stream.alignment.screening import EXPLANATIONS
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import describe_drops, is_date, moment, percent_off, plus_minus
 from tlpe_stream.views.instruments import STATES
+from tlpe_stream.views.operation import describe_event, describe_state
 from tlpe_stream.views.pages.plots.over_time import time_plot
 from tlpe_stream.views.pages.plots.residuals import residual_plots
 from tlpe_stream.views.pages.trend import PERIODS_S, quantities
@@ -53,6 +54,8 @@ def _environment() -> jinja2.Environment:
         MISMATCHES=MISMATCHES,
         INSTRUMENT_STATES=STATES,
         DROP_EXPLANATIONS=EXPLANATIONS,
+        describe_event=describe_event,
+        describe_state=describe_state,
     )
     functions = compare_zero_sequence, quantities, summarised, time_plot, residual_plots
     filters = describe_bases, describe_drops, describe_basis, describe_impedance, describe_k0

@@ -52,7 +52,7 @@ def test_a_creep_is_found_within_a_day_of_passing_its_limit(per_day):
     for samples in SimulatedLine(scenario).chunks(3 * 86400, chunk_s=6 * 3600):
         watch.add(samples, samples)
         for check in range(24):
-            watch.look_for_creep(samples.time_s[0] + check * CreepSettings().check_every_s)
+            watch.review_slowly(samples.time_s[0] + check * CreepSettings().check_every_s)
     assert [(f.quantity, f.end) for f in watch.findings()] == [("voltage", None)] * (per_day > 0)
     assert per_day < watch.known_error < 0.0035 or not per_day
 
@@ -160,14 +160,14 @@ def test_a_switched_line_is_no_instrument_fault(line, x_factor, b_factor):
     change = events.LineChange(503.3, x_factor, b_factor)
     _, steps, found = watched(simulated(change, line=LINES[line]))
     assert found == {}
-    assert [step.of_line for step in steps] == [True]
+    assert [step.is_switching for step in steps] == [True]
     assert steps[0].time_s == pytest.approx(503.3, abs=0.1)
 
 
 def test_a_line_that_comes_back_from_work_a_little_different_is_another_line():
     outage, work = events.DataLoss(400, lasts_s=300), events.LineChange(500, x_factor=0.96)
     _, steps, found = watched(simulated(outage, work, line=LINES["8-9"]))
-    assert ([step.of_line for step in steps], found) == ([True], {})
+    assert ([step.is_switching for step in steps], found) == ([True], {})
 
 
 def test_a_reactor_switched_at_one_end_is_no_current_fault():
@@ -175,4 +175,4 @@ def test_a_reactor_switched_at_one_end_is_no_current_fault():
     late = samples.time_s > 500
     samples.phasors[3, late] += -300e-6j * samples.phasors[2, late]
     _, steps, found = watched(samples)
-    assert ([step.of_line for step in steps], found) == ([True], {})
+    assert ([step.is_switching for step in steps], found) == ([True], {})

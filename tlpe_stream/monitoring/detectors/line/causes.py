@@ -1,19 +1,24 @@
-"""Finds what best explains a difference in a line's residuals: which instrument, or the line."""
+"""All that can make a line read differently: what each does to the residuals, and its prior.
 
-import cmath
-from dataclasses import dataclass
+Every cause is linear in a few of the same unknowns. A gain g on some channels adds 1 - 1 / g times
+their share of the residuals, and an admittance at one end adds its current there.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from functools import cache
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.line_model import MEAN_VOLTAGE, SERIES, TERMS, Complexes, End, Phase
-from tlpe_stream.monitoring.detectors.line.difference import Difference
-from tlpe_stream.monitoring.detectors.line.settings import GainSettings
+from tlpe_stream.estimation.line_model import MEAN_VOLTAGE, SERIES, TERMS, Complexes, Floats
+from tlpe_stream.monitoring.detectors.line.difference import BlockMean
 
 Part: TypeAlias = Literal["voltage", "current", "clock", "both"]
-"""What went wrong at one end. "both" is a gain error that voltage and current share."""
+"""What went wrong at one end. "both" is an error that voltage and current share."""
+Switched: TypeAlias = Literal["reactor", "line", "unknown"]
 
 CHANNELS_OF: dict[Part, tuple[bool, bool]] = {
     "voltage": (True, False),
@@ -22,176 +27,145 @@ CHANNELS_OF: dict[Part, tuple[bool, bool]] = {
     "both": (True, True),
 }
 
-# Chi-squares added to the misfit: a clock has one unknown, a gain two, and "both" is rare.
-_HANDICAP: dict[Part, float] = {"clock": 0.0, "voltage": 4.0, "current": 4.0, "both": 16.0}
+# The unknowns. Complex ones take two places: 1 - 1 / g for each end's VT, CT and both together,
+# then each end's admittance over the charging.
+_GAINS = {"voltage": 0, "current": 2, "clock": 4, "both": 4}
+_GAINS_AN_END = 6
+SHUNTS = slice(12, 16)
+REACTANCES = slice(16, 19)
+"""Over |z|: along the line, and at each end."""
+_RESISTANCE, _CHARGING = 19, 20
+UNKNOWNS = 21
 
-_DECISIVE_LOG_ODDS = 2.5
-"""Twelve to one, after every allowance for what a healthy line does."""
-
-_ADJOINING_S = 600.0
+_SPREAD = 0.45
+_SIGNS = (1, -1)
 
 
-@dataclass(frozen=True)
-class InstrumentChange:
-    part: Part
-    mismatch: complex
-    """The factor by which the to end's gain changed against the from end's."""
-    to_end_log_odds: float = 0.0
-    uncertainty: float = 0.0
-    """Of the mismatch, in ratio and in angle."""
-    phase: Phase | None = None
-    """Where it is one phase's doing. The mismatch is still that of the positive sequence."""
+class Cause(NamedTuple):
+    """A Gaussian prior on the unknowns, which is one part of a cause's mixture."""
+
+    rate: float
+    means: Floats
+    spreads: Floats
+    part: Part | None = None
+    end: int = 0
+    switched: Switched | None = None
+    is_exact: bool = False
+    """It is a reactor whose size is known."""
+    least: float = 0.0
+    """No switching of this kind is smaller."""
+    moves_flow: bool = False
+
+    def together_with(self, fault: "Cause", rate: float) -> "Cause":
+        spreads = self.spreads + fault.spreads
+        return self._replace(rate=rate, spreads=spreads, part=fault.part, end=fault.end)
+
+    def gain(self, unknowns: Floats) -> complex:
+        """Of the instrument at fault."""
+        inverse = 1 - complex(*unknowns[self.gain_places]) or 1e-12
+        return abs(inverse) / inverse if self.part == "clock" else 1 / inverse
 
     @property
-    def size(self) -> float:
-        return abs(cmath.log(self.mismatch))
-
-    @property
-    def end(self) -> End | None:
-        if abs(self.to_end_log_odds) < _DECISIVE_LOG_ODDS:
-            return None
-        return "to" if self.to_end_log_odds > 0 else "from"
-
-    @property
-    def gains(self) -> Complexes:
-        """(4,) An error of unknown end is shared between the two."""
-        at_to = {"from": 0.0, "to": 1.0, None: 0.5}[self.end]
-        powers = np.outer([at_to - 1, at_to], CHANNELS_OF[self.part]).ravel()
-        return self.mismatch**powers
+    def gain_places(self) -> slice:
+        first = _GAINS_AN_END * self.end + _GAINS[self.part or "both"]
+        return slice(first, first + 2)
 
 
-@dataclass(frozen=True)
-class LineChange:
-    """The line itself is another, or the readings changed in a way that no one instrument can."""
-
-
-class _Fit(NamedTuple):
-    misfit: float
-    mismatch: complex
-    uncertainty: float
-
-
-def explain(
-    difference: Difference, slopes: Slopes, settings: GainSettings, across_gap: bool = False
-) -> InstrumentChange | LineChange | None:
-    """None if a healthy line could differ this much."""
-    total = difference.chi_square
-    if not total > settings.chi2_to_explain:
-        return None
-    fits = {part: _fit_ends(difference, slopes, part) for part in CHANNELS_OF}
-    misfits = {part: min(fit.misfit for fit in ends) for part, ends in fits.items()}
-    part = min(misfits, key=lambda part: misfits[part] + _HANDICAP[part])
-    at_from, at_to = fits[part]
-    best = min(at_from, at_to, key=lambda fit: fit.misfit)
-    change = InstrumentChange(
-        part, best.mismatch, (at_from.misfit - at_to.misfit) / 2, best.uncertainty
-    )
-
-    needed_lead = (
-        settings.chi2_clear_lead if part in ("voltage", "current") else settings.chi2_poor_fit
-    )
-    if _is_parallel_circuit(difference, slopes, best.misfit - needed_lead, settings):
-        return LineChange()
-    tolerable = settings.chi2_poor_fit + 0.01 * total
-    line_misfit = _line_misfit(difference, slopes)
-    lead = best.misfit - line_misfit
-    if line_misfit < tolerable and _line_is_likelier(
-        difference, change, lead, across_gap, settings
-    ):
-        return LineChange()
-    if best.misfit > tolerable:
-        if change.size > settings.unlikely_error:
-            return LineChange()
-        change = InstrumentChange(part, best.mismatch, 0.0, change.size / 2)
-    return change if total - best.misfit > settings.chi2_to_explain else None
-
-
-def _is_parallel_circuit(
-    difference: Difference, slopes: Slopes, misfit_to_beat: float, settings: GainSettings
-) -> bool:
-    """Near the line's natural load a clock looks the same, but leaves the flow as it was."""
-    before, after = (complex(s.means[SERIES]) for s in (difference.before, difference.after))
-    signatures = [[1j * abs(slopes.impedance_ohm) * after, 0], [0, 1j * slopes.charging_siemens]]
-    (x_share, b_share), misfit = _least_squares(difference, list(np.array(signatures)))
-    least, most = assumptions.PARALLEL_SWITCHING
-    if not (least < abs(x_share) < most and abs(b_share) < most):
-        return False
-    if misfit > settings.chi2_poor_fit + 0.05 * difference.chi_square:
-        return False
-    is_sudden = difference.after.time_s - difference.before.time_s < _ADJOINING_S
-    if is_sudden and abs(after - before) > 2 * settings.flow_jump * max(abs(before), abs(after)):
-        return True
-    return -b_share * np.sign(x_share) > least and misfit < misfit_to_beat
-
-
-def _line_is_likelier(
-    difference: Difference,
-    change: InstrumentChange,
-    lead: float,
-    across_gap: bool,
-    settings: GainSettings,
-) -> bool:
-    """`lead` is by how much a change in the line fits better."""
-    if lead > settings.chi2_poor_fit:
-        return True
-    if change.part == "clock":  # a line would have to move x and b in just the right proportion
-        return False
-    before, after = (complex(s.means[SERIES]) for s in (difference.before, difference.after))
-    flow_jumped = abs(after - before) > (settings.flow_jump + change.size) * max(
-        abs(before), abs(after)
-    )
-    logarithm = cmath.log(change.mismatch)
-    least_angle = 0.0 if across_gap else settings.unlikely_error  # lines are worked on during gaps
-    return flow_jumped or abs(logarithm.imag) > max(least_angle, abs(logarithm.real) / 2)
-
-
-def _sensitivities(difference: Difference, slopes: Slopes) -> Complexes:
-    """(2, 4) what a change in each channel does to the two residuals."""
+def signatures(mean: BlockMean, slopes: Slopes, before: BlockMean) -> Complexes:
+    """(UNKNOWNS, 2) what each adds to the two residuals, at the operating point of `mean`."""
     weights = slopes.weights @ TERMS
-    return weights - np.outer(weights @ difference.before.phasors, MEAN_VOLTAGE)
+    by_channel = (weights - np.outer(weights @ before.phasors, MEAN_VOLTAGE)).T
+    by_voltage, by_current = by_channel[::2], by_channel[1::2]
+    voltages, in_reactors = mean.phasors[::2, None], mean.shunts_siemens[:, None]
+    currents = mean.phasors[1::2, None] + in_reactors * voltages
+    of_vts, of_cts = voltages * (by_voltage - in_reactors * by_current), currents * by_current
+    gains = np.stack([of_vts, of_cts, of_vts + of_cts], axis=1).reshape(-1, 2)
+    shunts = slopes.charging_siemens * voltages * by_current
+    size_ohm = abs(slopes.impedance_ohm)
+    along = np.array([size_ohm * mean.means[SERIES], 0])
+    pairs = np.stack([each := np.vstack([gains, shunts]), 1j * each], axis=1).reshape(-1, 2)
+    capacitors = 1j * size_ohm * currents * by_voltage
+    rows = [pairs, 1j * along, capacitors, along, 0.5j * shunts.sum(axis=0)]
+    return np.ascontiguousarray(np.vstack(rows))
 
 
-def _fit_ends(difference: Difference, slopes: Slopes, part: Part) -> tuple[_Fit, _Fit]:
-    """A gain g on some channels adds (1 - 1 / g) times their share of the residuals."""
-    shares = _sensitivities(difference, slopes) * difference.after.phasors
-    fits = []
-    for first, power in ((0, -1), (2, 1)):
-        signature = shares[:, first : first + 2] @ np.array(CHANNELS_OF[part], float)
-        (real, imag), _ = _least_squares(difference, [signature, 1j * signature])
-        inverse_gain = 1 - complex(real, imag) or 1e-12
-        if part == "clock":
-            inverse_gain /= abs(inverse_gain)
-        left = difference._replace(residuals=difference.residuals - (1 - inverse_gain) * signature)
-        design = difference.whitener @ np.array([signature, 1j * signature]).view(float).T
-        variances = np.linalg.pinv(design.T @ design).diagonal()[int(part == "clock") :]
-        fits.append(_Fit(left.chi_square, inverse_gain**-power, float(variances.max()) ** 0.5))
-    return fits[0], fits[1]
-
-
-def _line_misfit(difference: Difference, slopes: Slopes) -> float:
-    """The misfit of the best change in x or b that is large enough to be a switching."""
-    phasors, sensitivities = difference.after.phasors, _sensitivities(difference, slopes).T
-    z, charging = slopes.impedance_ohm, slopes.charging_siemens
-    series = np.array([1j * abs(z) * difference.after.means[SERIES], 0])
-    shunt = np.array([0, 1j * charging])
-    # At one end, a reactor adds to the current that is read, and a capacitor to the voltage.
-    reactors = 1j * charging * phasors[::2, None] * sensitivities[1::2]
-    capacitors = 1j * abs(z) * phasors[1::2, None] * sensitivities[::2]
-    misfits = [np.inf]
-    for signatures in (
-        [series, shunt],
-        *([one] for one in (series, shunt, *reactors, *capacitors)),
+@cache
+def faults() -> list[Cause]:
+    causes = []
+    for (part, rate), end, (size, chance) in itertools.product(
+        assumptions.FAULT_RATES.items(), range(2), assumptions.FAULT_SIZES.items()
     ):
-        shares, misfit = _least_squares(difference, signatures)
-        if min(map(abs, shares)) > assumptions.SMALLEST_SWITCHING:
-            misfits.append(misfit)
-    return min(misfits)
+        shapes = {(size, size * angle): share for angle, share in assumptions.FAULT_ANGLES.items()}
+        for spreads, share in ({(size**2, size): 1.0} if part == "clock" else shapes).items():
+            cause = _cause(rate * chance * share, part=part, end=end)
+            cause.spreads[cause.gain_places] = spreads
+            causes.append(cause)
+    return causes
 
 
-def _least_squares(
-    difference: Difference, signatures: list[Complexes]
-) -> tuple[list[float], float]:
-    design = difference.whitener @ np.array(signatures, complex).view(float).T
-    target = difference.whitener @ difference.residuals.view(float)
-    shares = np.linalg.lstsq(design, target)[0]
-    return shares.tolist(), float(np.sum((target - design @ shares) ** 2))
+def switchings(
+    known: Sequence[Complexes], rated: Floats, charging: float, current: float
+) -> list[Cause]:
+    """`known` are steps in the two ends' admittances that would be nothing new."""
+    causes = [
+        _reactor(assumptions.KNOWN_REACTOR_RATE / len(known), step / charging, None)
+        for step in known
+    ]
+    for end, sign in itertools.product(np.flatnonzero(rated), _SIGNS):
+        step = sign * _LOSSY * rated[end] / charging * np.eye(2)[end]
+        causes.append(
+            _reactor(assumptions.RATED_REACTOR_RATE, step, 2 * assumptions.REACTOR_RATING)
+        )
+    for size in assumptions.UNKNOWN_SIZES:
+        cause = _cause(assumptions.UNKNOWN_RATE / 2, switched="unknown")
+        cause.spreads[SHUNTS] = size * max(current / charging, 1.0)
+        cause.spreads[[REACTANCES.start, _RESISTANCE]] = size
+        causes.append(cause)
+    return [*causes, *_unseen_switchings()]
+
+
+_LOSSY = assumptions.REACTOR_LOSS - 1j
+
+
+@cache
+def _unseen_switchings() -> list[Cause]:
+    parallel = _cause(assumptions.PARALLEL_RATE, switched="line", moves_flow=True)
+    parallel.spreads[[REACTANCES.start, _CHARGING]] = assumptions.PARALLEL_SHARE
+    parallel.spreads[_RESISTANCE] = assumptions.R_AT_SWITCHING * assumptions.LEAST_R_OVER_Z
+    rebuilt = _cause(
+        assumptions.REBUILT_RATE, switched="line", least=assumptions.SMALLEST_SWITCHING
+    )
+    rebuilt.spreads[[REACTANCES.start, _CHARGING]] = assumptions.REBUILT_SHARE
+    rebuilt.spreads[_RESISTANCE] = assumptions.REBUILT_SHARE * assumptions.LEAST_R_OVER_Z
+    return [parallel._replace(least=assumptions.SMALLEST_PARALLEL), rebuilt, *_of_any_size()]
+
+
+def _of_any_size() -> Iterator[Cause]:
+    sizes = [sign * size for size in assumptions.SWITCHING_SIZES for sign in _SIGNS]
+    for size, place in itertools.product(sizes, range(3)):
+        ends = np.array([[1, 0], [0, 1], [0.5, 0.5]][place])
+        yield _reactor(
+            assumptions.NEW_REACTOR_RATES[place] / len(sizes), size * _LOSSY * ends, _SPREAD
+        )
+        cause = _cause(assumptions.CAPACITOR_RATES[place] / len(sizes), switched="line")
+        cause.means[REACTANCES.start + place] = size
+        cause.spreads[REACTANCES.start + place] = _SPREAD * abs(size)
+        cause.spreads[_CHARGING] = assumptions.CHARGING_BY_CAPACITOR * abs(size)
+        cause.spreads[_RESISTANCE] = assumptions.R_AT_SWITCHING * assumptions.LEAST_R_OVER_Z
+        yield cause._replace(least=assumptions.SMALLEST_SWITCHING)
+
+
+def _reactor(rate: float, step: Complexes, spread: float | None) -> Cause:
+    """Without a `spread` it has been measured."""
+    least = assumptions.SMALLEST_SWITCHING
+    cause = _cause(rate, switched="reactor", is_exact=spread is None, least=least)
+    shares = (
+        (assumptions.REACTOR_ANGLE_RAD, spread) if spread else [assumptions.REACTOR_REPEATS] * 2
+    )
+    cause.means[SHUNTS] = np.asarray(step, complex).view(float)
+    cause.spreads[SHUNTS] = np.outer(np.abs(step), shares).ravel()
+    return cause
+
+
+def _cause(rate: float, **fields: object) -> Cause:
+    return Cause(rate, np.zeros(UNKNOWNS), np.zeros(UNKNOWNS), **fields)  # type: ignore[arg-type]

@@ -9,15 +9,15 @@ import cmath
 import math
 from typing import Any, NamedTuple
 
+from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.calibration.state import LineState
-from tlpe_stream.estimation.line_model import Measurand
+from tlpe_stream.estimation.line_model import MEASURANDS
 from tlpe_stream.monitoring.detectors.common import Debounce, Detector
-from tlpe_stream.monitoring.detectors.line.causes import InstrumentChange, Part
+from tlpe_stream.monitoring.detectors.line.causes import Part
+from tlpe_stream.monitoring.detectors.line.explanation import InstrumentChange
 from tlpe_stream.monitoring.detectors.line.gain_errors import GainErrors
 from tlpe_stream.monitoring.detectors.line.settings import CreepSettings
 from tlpe_stream.monitoring.findings import Finding
-
-_MEASURANDS: tuple[Measurand, Measurand] = ("voltage", "current")
 
 
 class _Mismatch(NamedTuple):
@@ -38,14 +38,14 @@ class CreepDetector(Detector[LineState]):
         self._errors, self._checks = errors, 0
         self._references: list[_Mismatch] = []
         """The voltages' ratio and angle, then the currents'."""
-        self._lasting = [Debounce(settings.lasting_checks) for _ in _MEASURANDS]
+        self._lasting = [Debounce(settings.lasting_checks) for _ in MEASURANDS]
 
     def update(self, state: LineState) -> None:
         self.proposed, now = [], _mismatches(state, self._errors)
         if not all(math.isfinite(number) for mismatch in now for number in mismatch):
             return
         self._learn(now)
-        for index, quantity in enumerate(_MEASURANDS):
+        for index, quantity in enumerate(MEASURANDS):
             parts = (self._move(self._references[n], now[n]) for n in (2 * index, 2 * index + 1))
             # A tapped load moves both mismatches as it likes.
             moved = self.unconfirmed[index] = complex(*parts) * (not state.check.lost_siemens)
@@ -56,6 +56,13 @@ class CreepDetector(Detector[LineState]):
 
     def findings(self) -> list[Finding]:
         return []
+
+    def earlier(self, is_current: bool) -> tuple[complex, float]:
+        """The logarithm of a mismatch before any error, and its standard uncertainty."""
+        if not self._references:
+            return 0j, assumptions.USUAL_MISMATCH
+        ratio, angle = self._references[2 * is_current : 2 * is_current + 2]
+        return complex(ratio.value, angle.value), max(ratio.half_width, angle.half_width) / 2
 
     def begin_again(self, part: Part, state: LineState) -> None:
         """The early values of this mismatch have turned out to be wrong."""
@@ -94,7 +101,7 @@ class CreepDetector(Detector[LineState]):
 def _mismatches(state: LineState, errors: GainErrors) -> list[_Mismatch]:
     readings = []
     for quantity, (ratio, angle) in zip(
-        _MEASURANDS, (state.voltage_mismatch, state.current_mismatch), strict=True
+        MEASURANDS, (state.voltage_mismatch, state.current_mismatch), strict=True
     ):
         known = cmath.log(errors.mismatch(quantity))
         readings += [

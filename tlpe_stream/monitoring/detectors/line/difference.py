@@ -10,8 +10,17 @@ import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.block_rows import FREQUENCY, ROTATION
-from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.line_model import SERIES, Complexes, Floats, channels_of, with_gains
+from tlpe_stream.estimation.calibration.slopes import REGRESSORS, Slopes
+from tlpe_stream.estimation.line_model import (
+    SERIES,
+    Complexes,
+    Floats,
+    channels_of,
+    with_gains,
+    with_shunts,
+)
+from tlpe_stream.estimation.steps import Step
+from tlpe_stream.estimation.stored_form import StoredForm
 
 _UNEXPECTED_CORONA = 0.25
 """Of what the onset of rain can do: more than that shows as a trend, and is allowed for as one."""
@@ -25,15 +34,31 @@ class BlockMean(NamedTuple):
     """Of the `slopes.regressors`."""
     variances: Floats
     """What noise leaves in the real and imaginary parts of the two residuals."""
+    shunts_siemens: Complexes = np.zeros(2, complex)
+    """The reactors that were in service, and have been taken out of the means."""
 
     @property
     def phasors(self) -> Complexes:
         """(4,) over the mean voltage."""
         return channels_of(self.means[:3])
 
-    def with_gains(self, gains: Complexes) -> "BlockMean":
-        means = np.concatenate([with_gains(self.means[:3], gains), self.means[3:]])
-        return self._replace(means=means)
+    def rescaled(self, gains: Complexes | Floats, shunts: Complexes | float = 0.0) -> "BlockMean":
+        """With these gains on what was read, and these further admittances taken out of it."""
+        means, in_service = self.means.T.copy(), self.shunts_siemens + shunts
+        offset, series = means[FREQUENCY].real, means[SERIES].copy()
+        read = with_gains(with_shunts(means[:3], self.shunts_siemens, offset), gains + 0j)
+        means[:3] = with_shunts(read, -in_service, offset)
+        means[REGRESSORS - 1] += (means[SERIES] - series) * means[FREQUENCY]
+        return self._replace(means=means.T, shunts_siemens=in_service)
+
+    def corrected(self, step: Step) -> "BlockMean":
+        return self.rescaled(1 / step.gains, step.shunts_siemens)
+
+    def uncorrected(self, step: Step) -> "BlockMean":
+        return self.rescaled(step.gains, -step.shunts_siemens)
+
+
+STORED_MEAN = StoredForm(BlockMean, "time_s means variances shunts_siemens")
 
 
 class Between(NamedTuple):
@@ -55,6 +80,7 @@ class Difference(NamedTuple):
     """(4, 4) scales their real and imaginary parts so that a healthy line gives unit variance."""
     before: BlockMean
     after: BlockMean
+    between: Between | None = None
 
     @classmethod
     def of(
@@ -67,7 +93,13 @@ class Difference(NamedTuple):
             float
         )
         covariance = movements.T @ movements + np.diag(before.variances + after.variances)
-        return cls(residuals, np.linalg.inv(np.linalg.cholesky(covariance)), before, after)
+        return cls(residuals, np.linalg.inv(np.linalg.cholesky(covariance)), before, after, between)
+
+    def allowing_for(self, share: float) -> "Difference":
+        """With each residual uncertain by this share of itself."""
+        covariance = np.linalg.inv(self.whitener.T @ self.whitener)
+        covariance += np.diag(np.abs(share * self.residuals).repeat(2) ** 2)
+        return self._replace(whitener=np.linalg.inv(np.linalg.cholesky(covariance)))
 
     @property
     def chi_square(self) -> float:

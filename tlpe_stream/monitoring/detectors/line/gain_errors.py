@@ -7,7 +7,8 @@ from typing import Any
 
 from tlpe_stream.estimation.line_model import End, Measurand, Phase
 from tlpe_stream.monitoring.detectors.common import AcceptedSteps
-from tlpe_stream.monitoring.detectors.line.causes import CHANNELS_OF, InstrumentChange, Part
+from tlpe_stream.monitoring.detectors.line.causes import CHANNELS_OF, Part
+from tlpe_stream.monitoring.detectors.line.explanation import InstrumentChange
 from tlpe_stream.monitoring.findings import AlertKind, Cause, Finding
 
 _CERTAIN = {"from": -math.inf, "to": math.inf, None: 0.0}

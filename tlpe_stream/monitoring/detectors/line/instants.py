@@ -12,20 +12,24 @@ from tlpe_stream.estimation.block_rows import ROTATION
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import MEAN_VOLTAGE, Complexes, Floats, branch_terms
 from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.estimation.steps import Correction
 from tlpe_stream.monitoring.detectors.common.locating import (
     MOST_MISSING_FRAMES,
     Locator,
     step_costs,
 )
-from tlpe_stream.monitoring.detectors.line.causes import InstrumentChange
 from tlpe_stream.monitoring.detectors.line.difference import Difference
+from tlpe_stream.monitoring.detectors.line.explanation import InstrumentChange
 
 _LOCATOR = Locator((1, 2, 4, 8, 16, 32, 64), 10, guard_frames=1, least_deviation=1e-7)
 
 
-def step_instant(samples: Samples, difference: Difference, slopes: Slopes) -> tuple[int, int]:
+def step_instant(
+    samples: Samples, difference: Difference, slopes: Slopes, correction: Correction
+) -> tuple[int, int]:
     """The index of the first sample after the step, and by how many it may be out."""
-    relative = (branch_terms(samples.phasors).T - difference.before.means[:3]) @ slopes.weights.T
+    terms = correction.applied(branch_terms(samples.phasors))
+    relative = (terms.T - difference.before.means[:3]) @ slopes.weights.T
     rotation = np.exp(-1j * np.angle(MEAN_VOLTAGE @ samples.phasors))
     relative[:, 1] -= slopes.noise_mean * (rotation - difference.before.means[ROTATION])
     step = difference.whitener @ difference.residuals.view(float)

@@ -1,13 +1,17 @@
 """The latest blocks of a line, and how much noise is left in a mean of them."""
 
 import math
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from tlpe_stream.estimation.assumptions import USUAL_THERMAL_LAG_S
+from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration.slopes import Slopes, regressors
 from tlpe_stream.estimation.line_model import SERIES, Complexes, Floats
+from tlpe_stream.estimation.steps import Correction
 from tlpe_stream.monitoring.detectors.line.difference import Between, BlockMean, Difference
 
 LENGTH = 100
@@ -15,6 +19,8 @@ LENGTH = 100
 _MEANS, _TIME, _SCATTER, _NEIGHBOURS = slice(0, 7), 7, slice(8, 10), slice(10, None)
 _COLUMNS = 10
 
+_SAVED = -14, 6
+"""A minute's blocks, which are too old to be part of a step that is not yet found."""
 _MEMORY_BLOCKS = 720
 _PRIOR_BLOCKS = 6
 _NOISE_MARGIN = 1.25
@@ -38,6 +44,8 @@ class RecentBlocks:
         It is learnt, because it depends on the frame rate and on how the noise is correlated.
         """
         self.learnt_blocks = 0
+        self.shunts_siemens: Complexes = np.zeros(2, complex)
+        """The reactors that have been taken out of the rows."""
         self._heat = math.nan
 
     def __len__(self) -> int:
@@ -51,16 +59,15 @@ class RecentBlocks:
     def scatter(self) -> Complexes:
         return self.rows[:, _SCATTER]
 
-    def append(self, block: Block, neighbours: Complexes) -> None:
+    def append(self, block: Block, neighbours: Complexes, correction: Correction) -> None:
         """With each coupled circuit's series term."""
         rows = np.empty((min(len(self) + 1, LENGTH), self.rows.shape[1]), complex)
         rows[:-1] = self.rows[1 - LENGTH :]
         row = rows[-1]
-        row[_MEANS], row[_TIME], row[_SCATTER] = (
-            regressors(block.means),
-            block.time_s,
-            block.scatter,
-        )
+        means, self.shunts_siemens = block.means, correction.shunts_siemens
+        if not correction.is_nothing:
+            means = np.append(correction.applied(means[:3], means[FREQUENCY].real), means[3:])
+        row[_MEANS], row[_TIME], row[_SCATTER] = regressors(means), block.time_s, block.scatter
         row[_NEIGHBOURS] = neighbours
         self.rows = rows
         heating = abs(complex(row[SERIES])) ** 2
@@ -99,7 +106,9 @@ class RecentBlocks:
             )
             wander = _WANDER_BETWEEN * np.maximum(scatter - 2 * by_noise, 0)
             variances = np.maximum(variances, scatter) + len(rows) * wander
-        return BlockMean(mean[_TIME].real, _regressors(mean), variances / len(rows))
+        return BlockMean(
+            mean[_TIME].real, _regressors(mean), variances / len(rows), self.shunts_siemens
+        )
 
     def difference(
         self, earlier: slice, later: slice, residuals: Complexes, slopes: Slopes
@@ -126,9 +135,27 @@ class RecentBlocks:
     def keep(self, which: slice) -> None:
         self.rows = self.rows[which]
 
-    def backdate(self, newest_s: float) -> None:
+    def move(self, moved: Callable[[BlockMean], BlockMean]) -> None:
+        """All of them are of one state of the line, which the last one's time stands for."""
         if len(self):
-            self.rows[:, _TIME] += newest_s - self.time_s[-1]
+            mean = moved(
+                BlockMean(
+                    self.time_s[-1], self.rows[:, _MEANS], self.persistence, self.shunts_siemens
+                )
+            )
+            self.rows[:, _MEANS], self.shunts_siemens = mean.means, mean.shunts_siemens
+
+    def saved_state(self) -> list[Any]:
+        return [self.rows[_SAVED[0] :][: _SAVED[1]], self.persistence, self.learnt_blocks]
+
+    def restore(self, state: list[Any], shunts_siemens: Complexes) -> bool:
+        """False if it was saved beside other coupled circuits."""
+        if fits := state[0].shape[1] == self.rows.shape[1]:
+            (self.rows, self.persistence, self.learnt_blocks), self.shunts_siemens = (
+                state,
+                shunts_siemens,
+            )
+        return bool(fits)
 
 
 def _regressors(rows: Complexes) -> Complexes:

@@ -19,13 +19,14 @@ class GainSettings(NamedTuple):
     chi2_to_explain: float = 40.0
     """What a cause must explain. Noise does so twice in a billion tries."""
     chi2_poor_fit: float = 20.0
-    chi2_clear_lead: float = 6.0
-    """No VT or CT moves both x and b. Noise makes it seem to, by this much, once in 100 times."""
     chi2_healthy: float = 16.0
     chi2_clearly_better: float = 9.0
-    unlikely_error: float = 0.008
-    flow_jump: float = 0.05
-    """An instrument seldom errs by the first in angle alone, and never moves the flow."""
+    model_error: float = 0.01
+    """The share of a change that even its true cause may leave unexplained."""
+    sure: float = 0.95
+    """The chance from which an explanation counts as decided, and a fault is reported."""
+    new_load: float = 0.2
+    """By this share the flow must have moved, for an explanation to be tested again."""
     ample_log_odds: float = 5.0
     patience_blocks: int = 24
     """How long to gather evidence on the end of a current's step, before alerting without it."""

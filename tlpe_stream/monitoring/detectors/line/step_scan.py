@@ -1,8 +1,8 @@
 """Looks for a step in a line's residuals, by comparing the latest blocks with those before them."""
 
-import cmath
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,21 +12,18 @@ from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import SERIES, SHUNT, Complexes, Floats
 from tlpe_stream.estimation.samples import Samples
-from tlpe_stream.estimation.steps import Step
-from tlpe_stream.monitoring.detectors.line.causes import (
-    CHANNELS_OF,
-    InstrumentChange,
-    LineChange,
+from tlpe_stream.estimation.steps import Correction
+from tlpe_stream.monitoring.detectors.line.difference import BlockMean, Difference
+from tlpe_stream.monitoring.detectors.line.explanation import (
+    Background,
+    Explanation,
+    FlowJump,
     explain,
+    is_large,
 )
-from tlpe_stream.monitoring.detectors.line.difference import Difference
 from tlpe_stream.monitoring.detectors.line.instants import step_instant, to_end_log_odds
 from tlpe_stream.monitoring.detectors.line.recent import RecentBlocks
 from tlpe_stream.monitoring.detectors.line.settings import GainSettings
-
-_MISPLACED = 0.1
-"""The root of the chance that a step is at the other end than the one named."""
-_LARGE_DROP = 0.15
 
 _SPANS = (3, 6, 12, 24, 48)
 """Blocks on either side of the one that holds the step. The first is for large steps only."""
@@ -34,39 +31,27 @@ _SPANS = (3, 6, 12, 24, 48)
 _LOOKBACK = _SPANS[0] + 2
 _MIN_BLOCKS_BEFORE = 2
 _CONTEXT_BLOCKS = 7
+_USUAL_BLOCKS = 30
+_LONGEST_UPSET_S = 300.0
 
 
-@dataclass(frozen=True)
-class Detection:
-    cause: InstrumentChange | LineChange
+class Detection(NamedTuple):
+    explanation: Explanation
     time_s: float
     blocks_after: int
     is_sudden: bool
     uncertainty_s: float = BLOCK_S
-
-    @property
-    def step(self) -> Step:
-        step, cause = Step(self.time_s, self.uncertainty_s, self.is_sudden), self.cause
-        if isinstance(cause, LineChange):
-            return replace(step, of_line=True)
-        has_voltage, has_current = CHANNELS_OF[cause.part]
-        # At the wrong end, a gain that only one of the two has would scale the line.
-        misplaced = cmath.log(cause.mismatch) * (has_voltage != has_current)
-        misplaced *= _MISPLACED if cause.end else 0.5
-        return replace(
-            step,
-            gains=cause.gains,
-            voltage_uncertainty=cause.uncertainty if has_voltage else _LARGE_DROP * abs(misplaced),
-            current_uncertainty=cause.uncertainty * has_current,
-            scale_uncertainty=misplaced,
-            phase=cause.phase,
-        )
+    difference: Difference | None = None
+    """What was explained, if the explanation can be tested further."""
+    jump: FlowJump = FlowJump()
+    log_odds: float = 0.0
+    """What the frame of the step said for the to end."""
 
 
 class StepScan:
-    def __init__(self, settings: GainSettings) -> None:
-        self._settings = settings
+    def __init__(self) -> None:
         self._undecided: Detection | None = None
+        self._before_upset: BlockMean | None = None
         self.suspect_since_s: float | None = None
         """When the readings began to look very different, until that is settled."""
 
@@ -75,39 +60,138 @@ class StepScan:
         return self._undecided is None and self.suspect_since_s is None
 
     def find(
-        self, recent: RecentBlocks, residuals: Complexes, slopes: Slopes, window: Samples
+        self,
+        recent: RecentBlocks,
+        residuals: Complexes,
+        known: Background,
+        window: Samples,
+        correction: Correction,
     ) -> Detection | None:
         """Call once for each new block."""
+        settings = known.settings
+        limits = (
+            settings.smallest_corrected,
+            settings.smallest_step,
+            settings.large_step,
+            settings.chi2_to_explain,
+        )
         scatter = recent.scatter.copy()  # contiguous at any length, so compiled only once
-        settings = self._settings
-        smallest = settings.smallest_corrected, settings.smallest_step, settings.large_step
-        limits = (*smallest, settings.chi2_to_explain)
         spans, odd_blocks = _worth_a_look(
             residuals, scatter, recent.persistence, recent.rows, limits
         )
-        self.suspect_since_s = _suspect_since(recent, odd_blocks, residuals, slopes, settings)
+        if not (spans or odd_blocks) and self.is_settled:
+            return None
+        view = _View(recent, residuals, known, window, correction)
+        if after_upset := self._follow_upset(view, odd_blocks):
+            return after_upset
         if undecided := self._undecided:
             span = undecided.blocks_after + 1
-            step = _examine(recent, residuals, slopes, window, span, settings)
-            growth = 0.0 if step else _growth_of_loss(residuals, span, slopes)
+            step = view.step_within(span)
+            growth = 0.0 if step else _growth_of_loss(residuals, span, known.slopes)
             if growth > settings.rain_growth:
                 self._undecided = None
                 return None
             can_wait = bool(step) or (growth > 0 and span < settings.rain_blocks)
-            return self._decided(step or replace(undecided, blocks_after=span), can_wait)
-        for bit, span in enumerate(_SPANS if spans else ()):
-            if spans >> bit & 1 and (
-                step := _examine(recent, residuals, slopes, window, span, settings)
-            ):
-                return self._decided(step, can_wait=True)
-        return None
+            return self._decided(step or undecided._replace(blocks_after=span), can_wait, settings)
+        steps = (view.step_within(span) for bit, span in enumerate(_SPANS) if spans >> bit & 1)
+        step = next(filter(None, steps), None)
+        return step and self._decided(step, True, settings)
 
-    def _decided(self, step: Detection, can_wait: bool) -> Detection | None:
-        if can_wait and _needs_more_evidence(step, self._settings):
-            self._undecided = step
+    def _decided(self, step: Detection, can_wait: bool, settings: GainSettings) -> Detection | None:
+        self._undecided = step if can_wait and _needs_more_evidence(step, settings) else None
+        return None if self._undecided else step
+
+    def _follow_upset(self, view: "_View", odd_blocks: int) -> Detection | None:
+        """Several changes within a minute make no clean step, but leave the readings elsewhere."""
+        recent, is_odd = view.recent, view.is_odd(odd_blocks)
+        if is_odd and self.suspect_since_s is None:
+            self.suspect_since_s = float(recent.time_s[-odd_blocks])
+            calm = slice(-odd_blocks - _SPANS[1], -odd_blocks)
+            self._before_upset = recent.mean_of(calm, view.residuals)
+        if self.suspect_since_s is None or not self._before_upset:
             return None
-        self._undecided = self.suspect_since_s = None
-        return step
+        lasted_s = recent.time_s[-1] - self.suspect_since_s
+        if is_odd and lasted_s < _LONGEST_UPSET_S:
+            return None
+        self.suspect_since_s, span = None, _SPANS[0]
+        now = recent.mean_of(slice(-span, None), view.residuals)
+        difference = Difference.of(self._before_upset, now, view.known.slopes)
+        is_elsewhere = difference.chi_square > view.known.settings.chi2_to_explain
+        if is_odd or not (is_elsewhere and is_large(difference, view.known)):
+            return None
+        found = explain([difference], FlowJump(), view.known)
+        return Detection(found, float(recent.time_s[-span]), span, False, lasted_s, difference)
+
+
+class _View(NamedTuple):
+    """The latest blocks, with all that it takes to judge them."""
+
+    recent: RecentBlocks
+    residuals: Complexes
+    known: Background
+    window: Samples
+    correction: Correction
+
+    def is_odd(self, odd_blocks: int) -> bool:
+        lookback = min(_LOOKBACK, len(self.recent) - 1)
+        return odd_blocks > 0 and bool(
+            self._significant(slice(-lookback - 1, -lookback), slice(-1, None))
+        )
+
+    def step_within(self, span: int) -> Detection | None:
+        both, settings = slice(-2 * span - 1, None), self.known.settings
+        difference = self._significant(slice(both.start, -span - 1), slice(-span, None))
+        if not (difference and _is_a_step(self.residuals[both], difference, span)):
+            return None
+        is_in_view = self.recent.is_unbroken(slice(-span - 2, -span + 1))
+        jump = self._flow_jump(span)
+        found = explain([difference], jump, self.known)
+        if not found.explains(difference, settings):
+            return None
+        if (fault := found.fault) and not found.switched:
+            is_seen = fault.part == "voltage" and is_in_view
+            if fault.size < (settings.smallest_corrected if is_seen else settings.smallest_step):
+                return None
+        time_s = float(self.recent.time_s[-span])
+        detection = Detection(found, time_s, span, is_in_view, BLOCK_S, difference, jump)
+        if not is_in_view:  # the block before the gap may hold it too
+            return detection._replace(uncertainty_s=time_s - self.recent.time_s[-span - 1])
+        return self._pinpointed(detection, difference)
+
+    def _significant(self, earlier: slice, later: slice) -> Difference | None:
+        difference = self.recent.difference(earlier, later, self.residuals, self.known.slopes)
+        return difference if difference.chi_square > self.known.settings.chi2_to_explain else None
+
+    def _flow_jump(self, span: int) -> FlowJump:
+        """Across the block that holds the step."""
+        time_s, means = self.recent.time_s[: -span or None], self.recent.rows
+        currents = means[:, SHUNT] / 2 + np.outer([1, -1], means[:, SERIES])
+        jumps = np.abs(currents[:, -span] - currents[:, -span - 2])
+        moves = np.abs(currents[:, 2 : -span - 1] - currents[:, : -span - 3])[:, -_USUAL_BLOCKS:]
+        if moves.shape[1] < _SPANS[0]:
+            return FlowJump()
+        blocks_apart = (self.recent.time_s[-span] - time_s[-2]) / (2 * BLOCK_S)
+        return FlowJump(float(jumps.min()), math.sqrt(blocks_apart * (moves**2).mean() / 2))
+
+    def _pinpointed(self, found: Detection, difference: Difference) -> Detection | None:
+        """Look at the frames themselves, if the window still holds them."""
+        span, fault = found.blocks_after, found.explanation.fault
+        time_s = self.recent.time_s[-2 * span - _CONTEXT_BLOCKS :]
+        samples = self.window.between(time_s[0], time_s[-1] + BLOCK_S)
+        if not len(samples) or samples.time_s[0] > time_s[-span - 1]:
+            return found
+        instant, leeway = step_instant(samples, difference, self.known.slopes, self.correction)
+        first_s, last_s = samples.time_s.take([instant - leeway, instant + leeway], mode="clip")
+        if first_s > time_s[-span]:  # the later blocks are not all after it yet
+            return None
+        found = found._replace(time_s=float(last_s), uncertainty_s=float(last_s - first_s))
+        if not fault or found.explanation.switched:
+            return found
+        log_odds = to_end_log_odds(samples, instant, leeway, fault)
+        fault = replace(fault, to_end_log_odds=fault.to_end_log_odds + log_odds)
+        return found._replace(
+            explanation=replace(found.explanation, fault=fault), log_odds=log_odds
+        )
 
 
 @in_place_kernel
@@ -173,76 +257,6 @@ def _mean(
     return total * share, noise * share**2
 
 
-def _suspect_since(
-    recent: RecentBlocks,
-    odd_blocks: int,
-    residuals: Complexes,
-    slopes: Slopes,
-    settings: GainSettings,
-) -> float | None:
-    if not odd_blocks:
-        return None
-    lookback = min(_LOOKBACK, len(recent) - 1)
-    earlier, later = slice(-lookback - 1, -lookback), slice(-1, None)
-    if recent.difference(earlier, later, residuals, slopes).chi_square < settings.chi2_to_explain:
-        return None
-    return float(recent.time_s[-odd_blocks])
-
-
-def _examine(
-    recent: RecentBlocks,
-    residuals: Complexes,
-    slopes: Slopes,
-    window: Samples,
-    span: int,
-    settings: GainSettings,
-) -> Detection | None:
-    both = slice(-2 * span - 1, None)
-    earlier, later = slice(both.start, -span - 1), slice(-span, None)
-    difference = recent.difference(earlier, later, residuals, slopes)
-    if difference.chi_square < settings.chi2_to_explain or not _is_a_step(
-        residuals[both], difference, span
-    ):
-        return None
-    cause = explain(difference, slopes, settings, across_gap=not _is_in_plain_view(recent, span))
-    if cause is None:
-        return None
-    if isinstance(cause, InstrumentChange):
-        is_seen = cause.part == "voltage" and _is_in_plain_view(recent, span)
-        if cause.size < (settings.smallest_corrected if is_seen else settings.smallest_step):
-            return None
-    return _pinpointed(cause, difference, recent, slopes, window, span)
-
-
-def _is_in_plain_view(recent: RecentBlocks, span: int) -> bool:
-    """Whether there is no gap beside the block that holds the step."""
-    return recent.is_unbroken(slice(-span - 2, -span + 1))
-
-
-def _pinpointed(
-    cause: InstrumentChange | LineChange,
-    difference: Difference,
-    recent: RecentBlocks,
-    slopes: Slopes,
-    window: Samples,
-    span: int,
-) -> Detection | None:
-    """Look at the frames themselves, if the window still holds them."""
-    time_s = recent.time_s[-2 * span - _CONTEXT_BLOCKS :]
-    sudden = _is_in_plain_view(recent, span)
-    samples = window.between(time_s[0], time_s[-1] + BLOCK_S)
-    if not sudden or not len(samples) or samples.time_s[0] > time_s[-span - 1]:
-        return Detection(cause, float(time_s[-span]), span, sudden)
-    instant, leeway = step_instant(samples, difference, slopes)
-    earliest_s, latest_s = samples.time_s.take([instant - leeway, instant + leeway], mode="clip")
-    if earliest_s > time_s[-span]:  # the later blocks are not all after it yet
-        return None
-    if isinstance(cause, InstrumentChange):
-        log_odds = cause.to_end_log_odds + to_end_log_odds(samples, instant, leeway, cause)
-        cause = replace(cause, to_end_log_odds=log_odds)
-    return Detection(cause, float(latest_s), span, sudden, float(latest_s - earliest_s))
-
-
 def _is_a_step(residuals: Complexes, difference: Difference, span: int) -> bool:
     """Whether the change is a step at the middle block, and not a slope or a step elsewhere."""
     step = difference.whitener @ difference.residuals.view(float)
@@ -269,11 +283,11 @@ def _growth_of_loss(residuals: Complexes, span: int, slopes: Slopes) -> float:
 
 def _needs_more_evidence(step: Detection, settings: GainSettings) -> bool:
     """A current's end shows faintly in the drop, and more clearly with every block."""
-    cause = step.cause
-    return (
-        isinstance(cause, InstrumentChange)
-        and cause.part == "current"
-        and abs(cause.to_end_log_odds) < settings.ample_log_odds
-        and cause.size < settings.large_step
+    fault = step.explanation.fault
+    return bool(
+        fault
+        and fault.part == "current"
+        and abs(fault.to_end_log_odds) < settings.ample_log_odds
+        and fault.size < settings.large_step
         and step.blocks_after < settings.patience_blocks
     )

@@ -12,7 +12,7 @@ from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.blocks import BLOCK_S, UNBALANCE, Block
 from tlpe_stream.estimation.line_model import DROP, PHASES, PLACES, SERIES, SHUNT, Complexes
 from tlpe_stream.estimation.sequences.components import POSITIVE
-from tlpe_stream.monitoring.detectors.line.causes import InstrumentChange
+from tlpe_stream.monitoring.detectors.line.explanation import Explanation, InstrumentChange
 from tlpe_stream.monitoring.detectors.line.step_scan import Detection
 from tlpe_stream.monitoring.detectors.phase.jumps import (
     CHANNELS_OF,
@@ -132,7 +132,9 @@ class PhaseStepScan:
             return None
         start_s, end_s = float(before.time_s[-1]) + BLOCK_S, float(after.time_s[0])
         is_sudden, uncertainty_s = end_s - start_s < 2 * BLOCK_S, end_s - float(blocks.time_s[at])
-        return Detection(_change(jump), end_s, len(after.time_s), is_sudden, uncertainty_s)
+        return Detection(
+            Explanation(_change(jump)), end_s, len(after.time_s), is_sudden, uncertainty_s
+        )
 
 
 def _change(jump: Jump) -> InstrumentChange:

@@ -1,0 +1,158 @@
+"""How a line is being operated, and the events at which that changes."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from enum import StrEnum, auto
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, End
+from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.estimation.stored_form import StoredForm
+
+EVENTS_KEPT = 50
+_IDLE_AFTER_S = 300.0
+"""A flow that only passes through zero leaves the line loaded."""
+_OPEN_AFTER_S = 20.0
+_LOADED_OVER_IDLE = 1.5
+
+
+class Mode(StrEnum):
+    LOADED = auto()
+    IDLE = auto()
+    ONE_END = auto()
+    """Energised from one end, with the other open."""
+    OUT_OF_SERVICE = auto()
+
+
+@dataclass(frozen=True)
+class OperatingState:
+    mode: Mode = Mode.LOADED
+    open_end: End | None = None
+    from_reactor_mvar: float = 0.0
+    to_reactor_mvar: float = 0.0
+    """Those in service, of the reactors that are configured or have been seen to switch."""
+    capacitor_ohm: float = 0.0
+    """Likewise of series capacitors."""
+    is_undecided: bool = False
+    """The readings have changed, and the load has not yet shown whether by a fault."""
+
+
+class OperatingEvent(NamedTuple):
+    time_s: float
+    before: OperatingState
+    after: OperatingState
+
+
+_STORED_STATE = StoredForm(
+    OperatingState, "mode open_end from_reactor_mvar to_reactor_mvar capacitor_ohm is_undecided"
+)
+
+
+def _open_samples(samples: Samples) -> NDArray[np.bool_]:
+    """Those in which one end carries nothing, and the other only the line's charging current."""
+    sizes = np.abs(samples.phasors)
+    least, most = np.minimum(sizes[I_FROM], sizes[I_TO]), np.maximum(sizes[I_FROM], sizes[I_TO])
+    volts = np.maximum(sizes[V_FROM], sizes[V_TO])
+    nothing = np.maximum(
+        assumptions.OPEN_END_SHARE * most, assumptions.OPEN_CIRCUIT_SIEMENS * volts
+    )
+    if not (is_open := (least < nothing) & (most > 3 * nothing)).any():
+        return is_open
+    power = (samples.phasors[::2] * samples.phasors[1::2].conj()).sum(axis=0)
+    return is_open & (np.abs(power.real) < assumptions.CHARGING_POWER_FACTOR * np.abs(power))
+
+
+class Operation:
+    def __init__(self) -> None:
+        self.state = OperatingState()
+        self.events: deque[OperatingEvent] = deque(maxlen=EVENTS_KEPT)
+        self._is_known = False
+        self._new: list[OperatingEvent] = []
+        self._seen: tuple[Mode, End | None] = Mode.LOADED, None
+        self._seen_since_s = 0.0
+        self.offset_s = 0.0
+        """The line's own time less the stamps', by which events are dated."""
+        self._restored: tuple[OperatingEvent, ...] = ()
+
+    @property
+    def open_since_s(self) -> float | None:
+        """While one end is open, and the line is known from a time when it was not."""
+        is_always_open = self.state.mode is Mode.ONE_END and not self.events
+        return self._seen_since_s if self._seen[0] is Mode.ONE_END and not is_always_open else None
+
+    def closed_part(self, fresh: Samples) -> Samples:
+        """Take note of these samples, and return those with both ends closed.
+
+        An open end's VT may be on the bus's side, and its CT reads only noise.
+        """
+        self._note_samples(fresh, is_open := _open_samples(fresh))
+        is_always_open = self.state.mode is Mode.ONE_END and not self.events
+        return fresh[~is_open] if is_open.any() and not is_always_open else fresh
+
+    def _note_samples(self, fresh: Samples, is_open: NDArray[np.bool_]) -> None:
+        v_from, i_from, v_to, i_to = fresh.phasors[:, -1].tolist()
+        open_end: End | None = None
+        if is_open[-1]:
+            mode, open_end = Mode.ONE_END, "from" if abs(i_from) < abs(i_to) else "to"
+        else:
+            flow = abs(((i_from - i_to) / (v_from + v_to or 1)).real)
+            limit = assumptions.IDLE_SHARE / assumptions.USUAL_SURGE_IMPEDANCE_OHM
+            limit *= _LOADED_OVER_IDLE if self.state.mode is Mode.IDLE else 1
+            mode = Mode.LOADED if flow > limit else Mode.IDLE
+        now_s = fresh.time_s.item(-1)
+        if (mode, open_end) != self._seen:
+            others = np.flatnonzero(is_open != is_open[-1])
+            self._seen = mode, open_end
+            first = others[-1] + 1 if len(others) else 0 if is_open[-1] else -1
+            self._seen_since_s = fresh.time_s.item(first)
+        wait_s = {Mode.ONE_END: _OPEN_AFTER_S, Mode.IDLE: _IDLE_AFTER_S}.get(mode, 0.0)
+        is_back = self.state.mode not in (Mode.LOADED, Mode.IDLE) or not self._is_known
+        if self._seen != (self.state.mode, self.state.open_end) and (
+            is_back or now_s - self._seen_since_s >= wait_s
+        ):
+            self._become(self._seen_since_s, replace(self.state, mode=mode, open_end=open_end))
+        self._is_known = True
+
+    def note_outage(self, time_s: float) -> bool:
+        """False for a line that has never been live, whose settings may be at fault instead."""
+        if self._is_known:
+            self._seen = Mode.OUT_OF_SERVICE, None
+            self._become(time_s, replace(self.state, mode=Mode.OUT_OF_SERVICE, open_end=None))
+        return self._is_known
+
+    def note_equipment(self, time_s: float, state: OperatingState, has_switched: bool) -> None:
+        """What a solve makes of the same equipment is no event."""
+        if has_switched or state.is_undecided != self.state.is_undecided:
+            self._become(time_s, state)
+        self.state = state
+
+    def take_events(self) -> tuple[tuple[OperatingEvent, ...], tuple[OperatingEvent, ...]]:
+        """Those that are new, and those that were restored. Each is given once."""
+        taken, self._new, self._restored = (tuple(self._new), self._restored), [], ()
+        return taken
+
+    def _become(self, time_s: float, state: OperatingState) -> None:
+        if self._is_known and state != self.state:
+            self.events.append(OperatingEvent(time_s - self.offset_s, self.state, state))
+            self._new.append(self.events[-1])
+        self.state = state
+
+    def saved_state(self) -> dict[str, Any]:
+        events = [[e.time_s, *map(_STORED_STATE.as_list, e[1:])] for e in self.events]
+        return {"state": self._is_known and _STORED_STATE.as_list(self.state), "events": events}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        def restored(saved: list[Any]) -> OperatingState:
+            return _STORED_STATE.restored([Mode(saved[0]), *saved[1:]])
+
+        if state["state"]:
+            self.state, self._is_known = restored(state["state"]), True
+        self._restored = tuple(
+            OperatingEvent(time_s, restored(before), restored(after))
+            for time_s, before, after in state["events"]
+        )
+        self.events.extend(self._restored)
