@@ -21,6 +21,7 @@ def as_json(inspection: Inspection, draft: Draft) -> dict[str, Any]:
         "lines": draft.lines,
         "doubtful_lines": [{**line, "doubt": doubt} for line, doubt in draft.doubtful],
         "unpaired": [c.name for current in inspection.pairing.unpaired for c in current.channels],
+        "unused_terminals": [terminal.to_dict() for terminal in draft.unused],
         "buses": draft.buses,
         "copies": [
             [channel.name for copy in copies for channel in copy.channels]

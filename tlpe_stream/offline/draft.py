@@ -1,6 +1,7 @@
 """Writes what was found as a configuration file, with all that is uncertain in comments."""
 
 import math
+import tomllib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
@@ -11,12 +12,14 @@ import tomli_w
 from tlpe_adapters.batch import LINE_STATIONS
 from tlpe_adapters.live import SourceOptions
 from tlpe_adapters.recordings import RecordingOptions
+from tlpe_stream.config import Config
 from tlpe_stream.discovery.buses import FoundBus
 from tlpe_stream.discovery.pairing import FoundLine
 from tlpe_stream.discovery.signals import Signal
 from tlpe_stream.discovery.terminals import Terminal
 from tlpe_stream.naming import shared_start
 from tlpe_stream.offline.inspection import Inspection
+from tlpe_stream.offline.unused import unused_terminals
 from tlpe_stream.text import printable
 from tlpe_stream.views.per_unit import looks_line_to_line
 
@@ -45,6 +48,10 @@ class Draft:
         self.doubtful = [(self._line(line), doubt) for line, doubt in pairing.doubtful]
         self._buses_at = Counter(map(_place_of, inspection.buses))
         self.buses = [self._bus(bus) for bus in inspection.buses]
+        self.unused = unused_terminals(inspection)
+
+    def config(self) -> Config:
+        return Config.model_validate(tomllib.loads(self.text()), by_name=False)
 
     def text(self) -> str:
         sections = [_PREAMBLE]

@@ -1,7 +1,6 @@
 """Finds the two ends of a recording's only line, where no configuration names them."""
 
 import logging
-import tomllib
 from collections.abc import Sequence
 from itertools import islice
 from pathlib import Path
@@ -51,7 +50,7 @@ def _names_of(stations: Sequence[Station]) -> list[str]:
 def _only_drafted_line(inspection: Inspection) -> LineConfig | None:
     if len(inspection.pairing.lines) != 1 or inspection.pairing.doubtful:
         return None
-    return Config.model_validate(tomllib.loads(Draft(inspection).text()), by_name=False).lines[0]
+    return Draft(inspection).config().lines[0]
 
 
 def _by_names(stations: Sequence[Station], rotation: str) -> LineConfig | None:
