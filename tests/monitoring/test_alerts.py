@@ -85,7 +85,10 @@ def test_a_brief_deviation_raises_nothing():
 )
 def test_a_deviation_must_clear_its_interval_by_a_margin(x_ohm, after_s):
     listed = LineConfig(name="AB", x_ohm=100)
-    detector, best = DeviationDetector(listed), BestEstimate(x_ohm=Quantity.around(x_ohm, 3.0))
+    detector, best = (
+        DeviationDetector(listed),
+        BestEstimate(x_ohm=Quantity.around(x_ohm, 3.0), calibrated=True),
+    )
     detector.update(LineEstimate("AB", 0, None, best, None, (), 0.0))
     events = review(table([listed]), {"AB": detector.findings()}, seconds=100)
     assert [event.time_s for event in events] == ([after_s] if after_s else [])

@@ -270,4 +270,4 @@ def _rank(place: int, phase: int | None) -> int:
 
 
 def _is_near(hertz: NDArray[np.float64], nominal_hz: float) -> NDArray[np.bool_]:
-    return np.abs(hertz - nominal_hz) < assumptions.LARGEST_REPORTED_OFFSET * nominal_hz
+    return np.abs(hertz - nominal_hz) < assumptions.LARGEST_FREQUENCY_OFFSET * nominal_hz

@@ -77,7 +77,7 @@ def _movement(one: Signal, other: Signal, duration_s: float) -> float | None:
     quick = group_means(shares[0], _QUICK_GROUPS)
     noise = Residual.of(quick).noise * np.sqrt(min(_SLOW_GROUPS / len(quick), 1))
     wander = assumptions.PAIR_WANDER * np.sqrt(1 + duration_s / assumptions.PAIR_WANDER_S)
-    allowed = min(max(assumptions.PAIR_MOVE_PER_VOLTAGE * magnitude, wander), _LARGEST_MOVEMENT)
+    allowed = min(max(assumptions.PAIR_LIMIT_PER_VOLTAGE * magnitude, wander), _LARGEST_MOVEMENT)
     is_steady = ratio < np.hypot(allowed, _NOISE_MARGIN * noise)
     if one.station == other.station:
         return float(ratio) if is_steady else None

@@ -128,7 +128,7 @@ def _signal(channel: SampledChannel, values: Complexes, is_held: Mask) -> Signal
 def _reduced(signals: list[Signal]) -> StationSignals:
     voltages = _positive_sequences([signal for signal in signals if signal.kind == "voltage"])
     currents = _positive_sequences([signal for signal in signals if signal.kind == "current"])
-    idle_v = assumptions.IDLE_VOLTAGE_SHARE * max((v.magnitude for v in voltages), default=0.0)
+    idle_v = assumptions.OTHER_SEQUENCE_SHARE * max((v.magnitude for v in voltages), default=0.0)
     return StationSignals([voltage for voltage in voltages if voltage.magnitude > idle_v], currents)
 
 
@@ -156,7 +156,7 @@ def _positive_sequences(signals: list[Signal]) -> list[Signal]:
     ):
         if (
             max(zero.magnitude, negative.magnitude)
-            < assumptions.UNBALANCE_OF_A_SET * positive.magnitude
+            < assumptions.LARGEST_UNBALANCE * positive.magnitude
         ):
             singles = [signal for signal in singles if signal not in (zero, negative)]
     return sorted(singles + combined, key=lambda signal: signal.channels[0].column)
@@ -224,9 +224,9 @@ def _candidate_sets(signals: list[Signal]) -> Iterator[tuple[Signal, Signal, Sig
 
 def _is_balanced(a: Signal, b: Signal, c: Signal) -> bool:
     return (
-        abs(b.magnitude / a.magnitude - 1) < assumptions.UNBALANCE_OF_A_SET
-        and _ratio_misfit(b, a, 1 / TURN_120) < assumptions.UNBALANCE_OF_A_SET
-        and _ratio_misfit(c, a, TURN_120) < assumptions.UNBALANCE_OF_A_SET
+        abs(b.magnitude / a.magnitude - 1) < assumptions.LARGEST_UNBALANCE
+        and _ratio_misfit(b, a, 1 / TURN_120) < assumptions.LARGEST_UNBALANCE
+        and _ratio_misfit(c, a, TURN_120) < assumptions.LARGEST_UNBALANCE
     )
 
 

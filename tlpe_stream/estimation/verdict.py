@@ -121,7 +121,7 @@ def undetermined(method: str, samples: int) -> FitResult:
 
 def _why_not_a_line(levels: Levels) -> str:
     from_v, to_v, carried_a, lost_a, scatter_a = levels
-    if max(from_v, to_v) > assumptions.LARGEST_FITTED_VOLTAGE_RATIO * min(from_v, to_v):
+    if max(from_v, to_v) > assumptions.LARGEST_VOLTAGE_RATIO * min(from_v, to_v):
         return (
             f"the two ends' voltages are too far apart ({from_v:.4g} and {to_v:.4g} V); "
             "check ratios, units and line-to-line scaling"

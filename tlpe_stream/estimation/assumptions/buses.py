@@ -3,9 +3,8 @@
 from tlpe_stream.estimation.assumptions.instruments import Spread
 
 PAIR_LIMIT_PER_HZ, PAIR_LIMIT_PER_VOLTAGE = 4.5e-3, 0.04
-"""For two VTs' ratio and angle. Measured: up to 4e-3 a hertz, and 0.035 of a voltage swing."""
-PAIR_MOVE_PER_VOLTAGE = 0.035
-"""The latter, for finding buses. Measured: up to 0.033 on a bus, and 0.046 or more on a line."""
+"""For two VTs' ratio and angle. Measured: up to 4e-3 a hertz, and 0.035 of a voltage swing, where
+the two ends of a line part by 0.046 or more."""
 EVERYDAY_VOLTAGE_SWING = 0.005
 """A share of the voltage up to which it does not move them apart. Assumed."""
 PAIR_STILLNESS, PAIR_STILLNESS_PER_S = 1e-4 + 3e-4j, (1e-4 + 1e-4j) / 3600
@@ -17,8 +16,6 @@ PAIR_DRIFT_LIMIT, PAIR_DRIFT_S = Spread(1.35e-3, 3e-3), 7200.0
 Simulated: at 20 ppm a kelvin in a typical year (NREL's TMY3, Greensboro), once in 10,000 days."""
 CREEP_LIMIT_OF_TWO = 2e-3
 """The same, for a ratio against just one other. Simulated."""
-SEASON_S, SEASONAL_LIMIT = 10 * 86_400.0, 3.5e-3
-"""Drift that is slower than this is the season's, up to that ratio. Assumed."""
 LARGEST_PHASE_OFFSET = Spread(0.03, 0.035)
 """Between two VTs, in one phase more than in the others. Measured: 1.4 % and 0.012."""
 LARGEST_PAIR_MISMATCH, LARGEST_PAIR_ANGLE_RAD = 0.05, 0.02

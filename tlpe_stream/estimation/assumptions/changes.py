@@ -8,8 +8,11 @@ KNOWN_REACTOR_RATE, RATED_REACTOR_RATE = 300.0, 30.0
 switched every night."""
 NEW_REACTOR_RATES = (1.0, 1.0, 0.3)
 """Of a size not seen before: at the from end, at the to end, and at both at once. Assumed."""
-CAPACITOR_RATES = (1.0, 0.3, 0.3)
-"""Of a change in x: along the line, at the from end, and at the to end. Assumed."""
+CAPACITOR_RATES = (0.05, 0.02, 0.02)
+"""Of a series capacitor that is not known: along the line, at the from end, and at the to end.
+Assumed: one line in ten has one."""
+KNOWN_CAPACITOR_FACTOR = 100.0
+"""How much more often, on a line where one is configured or has been seen. Assumed."""
 SWITCHING_SIZES = (0.06, 0.18, 0.5)
 """Of either, over the charging or |z|. Each is as likely, give or take 45 % of itself. Assumed."""
 REACTOR_ANGLE_RAD = 0.007
@@ -35,5 +38,7 @@ FAULT_ANGLES = {0.3: 0.75, 1.5: 0.25}
 """A VT's or CT's step in angle over that in ratio, with assumed chances."""
 FAULT_AT_SWITCHING = 1e-3
 """The chance that a reactor's switching, or an outage, brings a fault with it. Assumed."""
+SHOWERS_OVER_CT_STEPS = 300.0
+"""Of showers that set in within minutes, against steps in a CT that look like one. Assumed."""
 SWITCHING_MISSED = 0.01
 """The chance that a switching shows as no step, as during a large change of load. Assumed."""

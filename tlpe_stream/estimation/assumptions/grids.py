@@ -2,8 +2,8 @@
 
 NOMINAL_HZ = (50.0, 60.0)
 """Source: the two for which IEEE C37.118.2 provides."""
-LARGEST_FREQUENCY_OFFSET, LARGEST_REPORTED_OFFSET = 0.1, 0.09
-"""Limits, as shares of nominal: for blocks and discovery, and for screening a PMU's. Assumed."""
+LARGEST_FREQUENCY_OFFSET = 0.09
+"""A limit, as a share of nominal, which keeps 50 and 60 Hz apart. Assumed."""
 STANDARD_KV = (66, 69, 110, 115, 132, 138, 150, 161, 220, 230, 275, 330, 345, 380, 400, 500, 765)
 """The nominal voltages in wide use, line to line. Assumed."""
 USUAL_LEVELS_PU, POSSIBLE_LEVELS_PU = (0.94, 1.08), (0.92, 1.12)
@@ -13,9 +13,10 @@ USUAL_OVER_NOMINAL = 1.02
 LEVEL_TOLERANCE, SAME_LEVEL = 0.13, 0.1
 """Limits, as shares: for a voltage about its level, since a 500 kV grid runs at up to 550 kV; and
 between the levels of a line's ends, since 380 kV meets 400 kV at some borders. Assumed."""
-DEAD_VOLTAGE_SHARE, IDLE_VOLTAGE_SHARE = 0.2, 0.08
-"""Limits, over a live voltage: for a dead line, which picks up a few percent from its neighbours;
-and in discovery for a dead bus or another sequence. Assumed."""
+DEAD_VOLTAGE_SHARE = 0.2
+"""Of a live voltage. A dead line picks up a few percent from its neighbours. Assumed."""
+OTHER_SEQUENCE_SHARE = 0.08
+"""Of a station's highest voltage. Less is no lower level, but another sequence. Assumed."""
 DEAD_CHARGING_SHARE = 0.1
 """A live line draws its charging current. This share of it allows for a wrong database. Assumed."""
 LEAST_CHARGING_SIEMENS, OPEN_CIRCUIT_SIEMENS = 1e-6, 1e-5

@@ -76,21 +76,21 @@ LEAST_ACCURATE_VOLTAGE = 0.7
 
 RESOLUTION = 2e-6
 """Of a PMU's reading, so that noise-free data get finite weights. Assumed."""
-QUIETEST_NOISE, QUIETEST_PHASE_NOISE = 1e-5, 2e-5
-"""Of a signal, and of one phase. Less is the rounding of a simulation. Assumed."""
+QUIETEST_NOISE = 1e-5
+"""Of a positive sequence; a phase has 1.7 times as much. Less is a simulation's. Assumed."""
 NOISE_MEANS_PU = {0.0: 0.99, 0.01: 0.01}
 """Noise with a mean of its own, with assumed chances. Source: Varghese, Pal and Dasarathy."""
-LEAST_NOISE_MEAN_PU = 0.001
-"""A smaller one may be no more than a few rows that fit badly. Assumed."""
 
 VOLTAGE_WANDER = Spread(2e-4, 3e-4)
 """Of a mismatch about its daily mean. Assumed: each VT moves by 20 ppm and 30 urad a kelvin."""
-WANDER_S, LINEAR_WANDER_S = 4 * 3600.0, 7200.0
-"""How long that takes: as a random walk for the calibrator, linearly for the detectors. Assumed."""
+WANDER_S = 4 * 3600.0
+"""How long that takes, as a random walk. Assumed."""
 PHASE_WANDER_PER_ROOT_HOUR, LARGEST_PHASE_WANDER = 1e-4, 3e-4
 """The same of one phase against the other two. Assumed."""
 SEASONAL_WANDER = 6e-4
 """The same over a month. Assumed."""
+SEASON_S, SEASONAL_LIMIT = 10 * 86_400.0, 3.5e-3
+"""Drift that is slower than this is the season's, up to that ratio or angle. Assumed."""
 SLOWEST_GAIN_WALK, SLOWEST_ANGLE_WALK = 5e-7, 2e-7
 """Of e_i, and of e_v's angle, per square root of a minute. The data may choose more. Assumed."""
 
@@ -108,10 +108,10 @@ DELAY_RAD = 0.005
 """Per unit of frequency, from unequal delays in the two PMUs: 13 us. Assumed."""
 UNEQUAL_FILTERS = Spread(0.005, 0.005)
 """How differently two PMUs pass an oscillation of about 1 Hz. Measured in New England: 0.6 %."""
-UNEXPLAINED_DROP, UNEXPLAINED_CHANGE = 1e-5, 1.5e-5
-"""What moves with the flow in the drop and is not the line's, and the same between two times.
-Measured: 12 to 20 ppm. On a flat load it also keeps x, which grows a little as the conductor
-warms, from passing for e_v."""
+UNEXPLAINED_DROP = 1e-5
+"""What moves with the flow in the drop and is not the line's. Measured between two times, which
+doubles its variance: 12 to 20 ppm. On a flat load it also keeps x, which grows a little as the
+conductor warms, from passing for e_v."""
 CT_CURVE_EXPONENT = -0.3
 """A CT's magnetising error goes as the current to this power. Assumed."""
 CT_CURVE_LIGHTEST_LOAD = 0.05

@@ -41,8 +41,8 @@ CORONA = {6e-4: 0.96, 0.015: 0.04}
 with assumed chances."""
 CORONA_IN_RAIN = 0.04
 """Likewise. Assumed: heavy rain costs some 20 kW/km at 400 kV, which is about 3 %."""
-RAIN_ONSET_S, QUICK_RAIN_ONSET_S = 1800.0, 600.0
-"""How long that takes to build up, for the tests on a line and on its phases. Assumed."""
+RAIN_ONSET_S = 1800.0
+"""How long that usually takes to build up. Assumed."""
 LOSS_WANDER_S = 6 * 3600.0
 """How long a steady loss of unknown cause takes to change by its own size. Assumed."""
 LOSS_AS_ANGLE = 0.2
@@ -103,8 +103,8 @@ LARGEST_R_OVER_X = 2.0
 """A limit. Assumed."""
 X_TIMES_B_OF_200_KM, LARGEST_X_TIMES_B = 0.06, 1.5
 """The second is that of 1,000 km. Source: the square of the electrical length at 60 Hz."""
-LARGEST_VOLTAGE_RATIO, LARGEST_FITTED_VOLTAGE_RATIO = 1.3, 1.4
-"""Between a line's ends, for the wiring check and for a fit's status. Assumed."""
+LARGEST_VOLTAGE_RATIO = 1.3
+"""Between a line's ends. Assumed."""
 USUAL_ANGLE_RAD, LARGEST_ANGLE_RAD = math.radians(28), math.radians(60)
 """Limits for the angle across a line. Assumed."""
 LARGEST_DROP = 0.5

@@ -15,8 +15,6 @@ GRID_VOLTAGE_UNBALANCE, GRID_CURRENT_UNBALANCE = 0.025, 0.15
 """The largest error in one phase that the grid's own unbalance can imitate at one end. Assumed."""
 LARGEST_UNBALANCE = 0.3
 """Of any phase, over the positive sequence. Measured: 0.09 in currents of 100 A or more."""
-UNBALANCE_OF_A_SET = 0.25
-"""The same, for finding which three phasors are phases A, B and C. Assumed."""
 MOST_INDEPENDENT_CHANGES = 30
 """Of the unbalance. Part of its noise follows the currents, and does not average away. Assumed."""
 POSITIVE_WANDER_PER_ROOT_MINUTE = 2e-4
@@ -41,10 +39,12 @@ DROP_UNBALANCE, CHARGING_UNBALANCE = 0.08, 0.15
 NEGATIVE_DROP_UNBALANCE, NEGATIVE_CHARGING_UNBALANCE = 0.36, 0.45
 """The most by which the negative sequence then disagrees with it. Simulated."""
 
-Z0_OVER_Z1, Z0_OVER_Z1_DEVIATION, Z2_OVER_Z1_DEVIATION = 3.0, 1.0, 0.15
-"""For the detectors of single phases. Assumed."""
-SEQUENCES_IN_COUPLING = (2.8 - 0.5j, 0.8, 0.02)
-"""The same three for an untransposed line's correction, which needs no better. Assumed."""
+Z0_OVER_Z1, Z0_OVER_Z1_DEVIATION = 2.8 - 0.5j, 1.0
+"""Simulated."""
+Z2_OVER_Z1_DEVIATION = 0.02
+"""The two are equal, but for what unbalance adds. Assumed."""
+NEGATIVE_SLOPE_ERROR = 0.15
+"""Of z1 as a young line's readings give it, when it is used for z2. Assumed."""
 Z0_OVER_Z1_RANGE, Z0_ANGLE_DEG = (1.5, 7.0), (55.0, 87.0)
 """Limits for an overhead line's. Assumed."""
 INDUCTION_NEARBY = 0.025

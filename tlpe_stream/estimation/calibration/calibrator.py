@@ -61,7 +61,7 @@ class Calibrator:
     ) -> None:
         """The name only sets when this line is solved, so that many do not all fall together."""
         self._circuits, self.mutuals = len(coupled_with), MutualMemory(coupled_with)
-        self._accuracy_class, self._equipment = accuracy_class, equipment
+        self._accuracy_class, self.equipment = accuracy_class, equipment
         self.stagger = zlib.crc32(name.encode(errors="replace")) / 2**32
         """From 0 to 1: the line's turn, for work that a fleet must not do all at once."""
         self._solve_every_s = solve_every_s
@@ -172,10 +172,10 @@ class Calibrator:
                 present = Span(rows[seen.present], halves[..., seen.present])
                 self._reference = reference_span(present, seen.rough_resistance)
                 induction = Induction(
-                    seen, halves, are_seen, self.mutuals.prior, self._equipment.capacitor_ohm
+                    seen, halves, are_seen, self.mutuals.prior, self.equipment.capacitor_ohm
                 )
                 self.state = LineState(
-                    seen, induction, instruments, self._equipment, self.steps, self._network
+                    seen, induction, instruments, self.equipment, self.steps, self._network
                 )
         except _DEGENERATE:
             return

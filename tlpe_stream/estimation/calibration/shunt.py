@@ -108,7 +108,8 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
         )
     ]
     per_unit = 2 * (1 + 1j) * BASE_VA_PER_PHASE / np.mean(seen.rows.volts) ** 2
-    noise_mean = design.add(per_unit * seen.rotation, 0.0)
+    # Its halves differ, but not by noise.
+    noise_mean = design.add(per_unit * seen.rotation.mean(axis=0), 0.0)
     design.vary_size({noise_mean: 1.0}, assumptions.NOISE_MEANS_PU)
     _add_curve_and_creep(design, seen)
 
@@ -128,14 +129,12 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
     posterior = found.mapped(pick, offset)
     posterior.covariance[CONDUCTANCE, CONDUCTANCE] += 1 / weights.sum()
     prior = [UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, np.inf, np.inf, reactors_uncertainty]
-    mean_pu = float(found.mean[noise_mean])
-    doubted_pu = mean_pu * (abs(mean_pu) < assumptions.LEAST_NOISE_MEAN_PU)
     fit = ShuntFit(
         posterior,
         posterior.without_prior(np.array(prior)),
         float(found.mean[delay]),
-        complex(per_unit * (mean_pu - doubted_pu)),
-        float(abs(per_unit)) * math.hypot(found.uncertainty(noise_mean), doubted_pu),
+        complex(per_unit * found.mean[noise_mean]),
+        float(abs(per_unit)) * found.uncertainty(noise_mean),
         _curve_intercept(seen, posterior),
         scatter,
         found.mapped(np.eye(len(design))[mutuals]),

@@ -39,8 +39,8 @@ def coupling_of(unbalance: Unbalance, z1_ohm: complex) -> Coupling | None:
     load_a, size_ohm = complex(load.series_current[POSITIVE]), abs(z1_ohm)
     if not (load_a and size_ohm):
         return None
-    z0_over_z1, z0_error, z2_error = assumptions.SEQUENCES_IN_COUPLING
-    z0_ohm = z0_over_z1 * z1_ohm
+    z0_error, z2_error = assumptions.Z0_OVER_Z1_DEVIATION, assumptions.Z2_OVER_Z1_DEVIATION
+    z0_ohm = assumptions.Z0_OVER_Z1 * z1_ohm
     sequences = (
         (NEGATIVE, z1_ohm, z2_error, assumptions.NEGATIVE_COUPLING, assumptions.UNEVEN_R1),
         (ZERO, z0_ohm, z0_error, assumptions.ZERO_COUPLING, assumptions.UNEVEN_R0),

@@ -120,7 +120,8 @@ class GainDetector(Detector[LineBlock]):
 
     def _background(self, slopes: Slopes) -> Background:
         calibrator = self._calibrator
-        return Background(slopes, calibrator.steps, calibrator.rated_siemens, self.settings)
+        equipment = calibrator.rated_siemens, bool(calibrator.equipment.capacitor_ohm)
+        return Background(slopes, calibrator.steps, *equipment, self.settings)
 
     def _accept(self, found: Detection, slopes: Slopes) -> Step:
         explanation, is_listed = self._listed(found.explanation, found.is_sudden)

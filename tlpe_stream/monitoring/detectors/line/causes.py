@@ -104,7 +104,7 @@ def faults() -> list[Cause]:
 
 
 def switchings(
-    known: Sequence[Complexes], rated: Floats, charging: float, current: float
+    known: Sequence[Complexes], rated: Floats, charging: float, current: float, has_capacitor: bool
 ) -> list[Cause]:
     """`known` are steps in the two ends' admittances that would be nothing new."""
     causes = [
@@ -121,14 +121,14 @@ def switchings(
         cause.spreads[SHUNTS] = size * max(current / charging, 1.0)
         cause.spreads[[REACTANCES.start, _RESISTANCE]] = size
         causes.append(cause)
-    return [*causes, *_unseen_switchings()]
+    return [*causes, *_unseen_switchings(has_capacitor)]
 
 
 _LOSSY = assumptions.REACTOR_LOSS - 1j
 
 
 @cache
-def _unseen_switchings() -> list[Cause]:
+def _unseen_switchings(has_capacitor: bool) -> list[Cause]:
     parallel = _cause(assumptions.PARALLEL_RATE, switched="line", moves_flow=True)
     parallel.spreads[[REACTANCES.start, _CHARGING]] = assumptions.PARALLEL_SHARE
     parallel.spreads[_RESISTANCE] = assumptions.R_AT_SWITCHING * assumptions.LEAST_R_OVER_Z
@@ -137,17 +137,19 @@ def _unseen_switchings() -> list[Cause]:
     )
     rebuilt.spreads[[REACTANCES.start, _CHARGING]] = assumptions.REBUILT_SHARE
     rebuilt.spreads[_RESISTANCE] = assumptions.REBUILT_SHARE * assumptions.LEAST_R_OVER_Z
-    return [parallel._replace(least=assumptions.SMALLEST_PARALLEL), rebuilt, *_of_any_size()]
+    others = _of_any_size(assumptions.KNOWN_CAPACITOR_FACTOR if has_capacitor else 1.0)
+    return [parallel._replace(least=assumptions.SMALLEST_PARALLEL), rebuilt, *others]
 
 
-def _of_any_size() -> Iterator[Cause]:
+def _of_any_size(capacitor_factor: float) -> Iterator[Cause]:
     sizes = [sign * size for size in assumptions.SWITCHING_SIZES for sign in _SIGNS]
     for size, place in itertools.product(sizes, range(3)):
         ends = np.array([[1, 0], [0, 1], [0.5, 0.5]][place])
         yield _reactor(
             assumptions.NEW_REACTOR_RATES[place] / len(sizes), size * _LOSSY * ends, _SPREAD
         )
-        cause = _cause(assumptions.CAPACITOR_RATES[place] / len(sizes), switched="line")
+        rate = capacitor_factor * assumptions.CAPACITOR_RATES[place]
+        cause = _cause(rate / len(sizes), switched="line")
         cause.means[REACTANCES.start + place] = size
         cause.spreads[REACTANCES.start + place] = _SPREAD * abs(size)
         cause.spreads[_CHARGING] = assumptions.CHARGING_BY_CAPACITOR * abs(size)

@@ -38,6 +38,8 @@ class CreepDetector(Detector[LineState]):
         self._errors, self._checks = errors, 0
         self._references: list[_Mismatch] = []
         """The voltages' ratio and angle, then the currents'."""
+        self._seasonal = [0.0] * 4
+        """How far each has been let follow the season."""
         self._lasting = [Debounce(settings.lasting_checks) for _ in MEASURANDS]
 
     def update(self, state: LineState) -> None:
@@ -45,6 +47,7 @@ class CreepDetector(Detector[LineState]):
         if not all(math.isfinite(number) for mismatch in now for number in mismatch):
             return
         self._learn(now)
+        self._follow_seasons(now)
         for index, quantity in enumerate(MEASURANDS):
             parts = (self._move(self._references[n], now[n]) for n in (2 * index, 2 * index + 1))
             # A tapped load moves both mismatches as it likes.
@@ -79,6 +82,15 @@ class CreepDetector(Detector[LineState]):
             for old, new in zip(earlier, now, strict=True)
         ]
 
+    def _follow_seasons(self, now: list[_Mismatch]) -> None:
+        """VTs follow the air's temperature, each in its own way."""
+        share, most = self.settings.check_every_s / assumptions.SEASON_S, assumptions.SEASONAL_LIMIT
+        for place, (old, new) in enumerate(zip(self._references, now, strict=True)):
+            was = self._seasonal[place]
+            moved = (new.value - old.value) * (new.half_width < most)
+            self._seasonal[place] = min(max(was + share * moved, -most), most)
+            self._references[place] = old._replace(value=old.value + self._seasonal[place] - was)
+
     def _move(self, old: _Mismatch, new: _Mismatch) -> float:
         """0 unless it is significant."""
         moved, reach = new.value - old.value, math.hypot(old.half_width, new.half_width)
@@ -88,6 +100,7 @@ class CreepDetector(Detector[LineState]):
         return {
             "references": self._references,
             "checks": self._checks,
+            "seasonal": self._seasonal,
             "lasted": [each.count for each in self._lasting],
             "unconfirmed": self.unconfirmed,
         }
@@ -95,6 +108,7 @@ class CreepDetector(Detector[LineState]):
     def restore(self, state: Any) -> None:
         self._references = [_Mismatch(*reference) for reference in state["references"]]
         self._checks, self.unconfirmed = state["checks"], state["unconfirmed"]
+        self._seasonal = list(state.get("seasonal", self._seasonal))
         self._lasting = [Debounce.after(self.settings.lasting_checks, n) for n in state["lasted"]]
 
 

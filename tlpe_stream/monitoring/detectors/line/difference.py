@@ -122,7 +122,9 @@ def _healthy_movements(
         corona = math.hypot(_UNEXPECTED_CORONA * corona, between.corona_deviation)
     warming_per_s = assumptions.WEATHER_PER_S + assumptions.HEATING_PER_S * unsettled**1.5
     warming = min(assumptions.WARMING, warming_per_s * apart_s)
-    wander = assumptions.VOLTAGE_WANDER.angle * min(1.0, apart_s / assumptions.LINEAR_WANDER_S)
+    seasonal = assumptions.SEASONAL_WANDER * min(1.0, apart_s / assumptions.SEASON_S)
+    by_time = assumptions.voltage_wander(apart_s).angle, seasonal
+    wander = math.hypot(math.sqrt(2) * assumptions.UNEXPLAINED_DROP, *by_time)
     clock = assumptions.CLOCK_WANDER_RAD * math.sqrt(min(1.0, apart_s / assumptions.CLOCK_WANDER_S))
     z = slopes.impedance_ohm
     # The farther the load has moved, the less a slope tells of the CTs' curves.
@@ -131,7 +133,6 @@ def _healthy_movements(
         assumptions.CT_CURVE_RANGE * assumptions.CT_CURVE_MISMATCH.angle * min(1.0, relative_move)
     )
     drop = math.hypot(
-        assumptions.UNEXPLAINED_CHANGE,
         wander,
         slopes.impedance_uncertainty * abs(moved),
         slopes.induced_uncertainty(change),
@@ -139,7 +140,7 @@ def _healthy_movements(
         abs(z) * slopes.tap_siemens / 3,
     )
     shunt = math.hypot(
-        math.hypot(assumptions.UNEXPLAINED_CHANGE, wander) * (abs(series) + charging) + 1e-15,
+        wander * (abs(series) + charging) + 1e-15,
         math.hypot(slopes.current_uncertainty, by_curve) * abs(moved),
         slopes.frequency_uncertainties[1] * retuned,
         slopes.noise_mean_uncertainty * abs(change[ROTATION]),

@@ -116,6 +116,8 @@ class Background(NamedTuple):
     slopes: Slopes
     steps: Steps
     rated_siemens: Floats
+    has_capacitor: bool
+    """Whether one is configured."""
     settings: GainSettings
 
 
@@ -131,8 +133,12 @@ def explain(chain: Sequence[Difference], jump: FlowJump, known: Background) -> E
     """The likeliest cause of the first difference. The others are between the later means."""
     design, target = _whitened(chain, known)
     charging, current = known.slopes.charging_siemens, abs(complex(chain[0].after.means[SERIES]))
+    least_ohm = assumptions.SMALLEST_SWITCHING * abs(known.slopes.impedance_ohm)
+    has_capacitor = known.has_capacitor or any(
+        abs(s.series_ohm) > least_ohm for s in known.steps.all
+    )
     switchings = causes.switchings(
-        known.steps.known_switchings, known.rated_siemens, charging, current
+        known.steps.known_switchings, known.rated_siemens, charging, current, has_capacitor
     )
     candidates = [*causes.faults(), *switchings]
     scores = _scored(candidates, design, target)

@@ -30,9 +30,6 @@ class GainSettings(NamedTuple):
     ample_log_odds: float = 5.0
     patience_blocks: int = 24
     """How long to gather evidence on the end of a current's step, before alerting without it."""
-    rain_growth: float = 2.0
-    rain_blocks: int = 15
-    """A loss that no longer looks like a step, and has grown so much so soon, is a shower."""
 
 
 class CreepSettings(NamedTuple):

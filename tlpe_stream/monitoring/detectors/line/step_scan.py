@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
-from tlpe_stream.estimation.assumptions import CORONA_IN_RAIN
+from tlpe_stream.estimation.assumptions import CORONA_IN_RAIN, SHOWERS_OVER_CT_STEPS
 from tlpe_stream.estimation.blocks import BLOCK_S
-from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import SERIES, SHUNT, Complexes, Floats
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.steps import Correction
@@ -24,6 +23,7 @@ from tlpe_stream.monitoring.detectors.line.explanation import (
 from tlpe_stream.monitoring.detectors.line.instants import step_instant, to_end_log_odds
 from tlpe_stream.monitoring.detectors.line.recent import RecentBlocks
 from tlpe_stream.monitoring.detectors.line.settings import GainSettings
+from tlpe_stream.monitoring.detectors.line.shapes import is_a_step, log_odds_of_a_step
 
 _SPANS = (3, 6, 12, 24, 48)
 """Blocks on either side of the one that holds the step. The first is for large steps only."""
@@ -87,12 +87,9 @@ class StepScan:
         if undecided := self._undecided:
             span = undecided.blocks_after + 1
             step = view.step_within(span)
-            growth = 0.0 if step else _growth_of_loss(residuals, span, known.slopes)
-            if growth > settings.rain_growth:
-                self._undecided = None
-                return None
-            can_wait = bool(step) or (growth > 0 and span < settings.rain_blocks)
-            return self._decided(step or undecided._replace(blocks_after=span), can_wait, settings)
+            return self._decided(
+                step or undecided._replace(blocks_after=span), bool(step), settings
+            )
         steps = (view.step_within(span) for bit, span in enumerate(_SPANS) if spans >> bit & 1)
         step = next(filter(None, steps), None)
         return step and self._decided(step, True, settings)
@@ -141,7 +138,7 @@ class _View(NamedTuple):
     def step_within(self, span: int) -> Detection | None:
         both, settings = slice(-2 * span - 1, None), self.known.settings
         difference = self._significant(slice(both.start, -span - 1), slice(-span, None))
-        if not (difference and _is_a_step(self.residuals[both], difference, span)):
+        if not (difference and is_a_step(self.residuals[both], difference, span)):
             return None
         is_in_view = self.recent.is_unbroken(slice(-span - 2, -span + 1))
         jump = self._flow_jump(span)
@@ -152,6 +149,8 @@ class _View(NamedTuple):
             is_seen = fault.part == "voltage" and is_in_view
             if fault.size < (settings.smallest_corrected if is_seen else settings.smallest_step):
                 return None
+            if self._may_be_a_shower(difference, both):
+                return None
         time_s = float(self.recent.time_s[-span])
         detection = Detection(found, time_s, span, is_in_view, BLOCK_S, difference, jump)
         if not is_in_view:  # the block before the gap may hold it too
@@ -161,6 +160,18 @@ class _View(NamedTuple):
     def _significant(self, earlier: slice, later: slice) -> Difference | None:
         difference = self.recent.difference(earlier, later, self.residuals, self.known.slopes)
         return difference if difference.chi_square > self.known.settings.chi2_to_explain else None
+
+    def _may_be_a_shower(self, difference: Difference, both: slice) -> bool:
+        """Corona adds a loss and nothing else, and takes a minute or more to do so."""
+        drop, shunt = difference.residuals.tolist()
+        rest = difference._replace(residuals=np.array([drop, 1j * shunt.imag]))
+        most = 2 * CORONA_IN_RAIN * self.known.slopes.charging_siemens
+        if not 0 < shunt.real < most or rest.chi_square > self.known.settings.chi2_to_explain:
+            return False
+        conductance = self.residuals[both, 1].real
+        noise = self.recent.persistence[2] * self.recent.scatter[both, 1].real.mean()
+        after = -both.start // 2
+        return log_odds_of_a_step(conductance, after, noise) < math.log(SHOWERS_OVER_CT_STEPS)
 
     def _flow_jump(self, span: int) -> FlowJump:
         """Across the block that holds the step."""
@@ -255,30 +266,6 @@ def _mean(
     for block in range(first, stop):
         total, noise = total + residuals[block, which], noise + scatter[block, which]
     return total * share, noise * share**2
-
-
-def _is_a_step(residuals: Complexes, difference: Difference, span: int) -> bool:
-    """Whether the change is a step at the middle block, and not a slope or a step elsewhere."""
-    step = difference.whitener @ difference.residuals.view(float)
-    progress = residuals.view(float) @ (difference.whitener.T @ step)
-    progress = progress - progress.mean()
-    count = len(progress)
-    earlier = np.arange(1, count)
-    explained = progress.cumsum()[:-1] ** 2 * count / (earlier * (count - earlier))
-    blocks_after = count - 1 - int(explained.argmax())
-    slope = np.arange(count) - (count - 1) / 2
-    by_slope = (slope @ progress) ** 2 / (slope @ slope)
-    return blocks_after in (span, span + 1) and bool(explained.max() > by_slope)
-
-
-def _growth_of_loss(residuals: Complexes, span: int, slopes: Slopes) -> float:
-    """The added loss now, over what it was just after the step. 0 unless corona could be it."""
-    conductance = residuals[:, 1].real
-    earlier, later = conductance[-2 * span - 1 : -span - 1], conductance[-span:]
-    if not len(earlier):
-        return 0.0
-    first, last = later[:3].mean() - earlier.mean(), later[-3:].mean() - earlier.mean()
-    return last / first if 0 < first < CORONA_IN_RAIN * slopes.charging_siemens else 0.0
 
 
 def _needs_more_evidence(step: Detection, settings: GainSettings) -> bool:

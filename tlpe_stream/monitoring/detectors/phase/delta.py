@@ -40,7 +40,7 @@ def of_delta_voltages(
     drop = terms.drop[POSITIVE]
     own_drop = drop * terms.series_current[NEGATIVE] / terms.series_current[POSITIVE]
     coupling_v = assumptions.NEGATIVE_DROP_UNBALANCE * abs(drop)
-    limit_v = math.hypot(limit_v, coupling_v, 3 * assumptions.Z2_OVER_Z1_DEVIATION * abs(own_drop))
+    limit_v = math.hypot(limit_v, coupling_v, 3 * assumptions.NEGATIVE_SLOPE_ERROR * abs(own_drop))
     suspect = max((V_FROM, V_TO), key=lambda channel: abs(sequences[NEGATIVE, channel]))
     # One is free of the grid's unbalance, and the other of the line's and the far end's.
     across = (terms.drop[NEGATIVE] - own_drop) * (1 if suspect == V_FROM else -1)

@@ -136,7 +136,7 @@ class SequenceEquations:
         variances[VOLTAGE] += (assumptions.MISMATCH_BY_FREQUENCY.angle * swing) ** 2
         variances[:, POSITIVE] += assumptions.POSITIVE_WANDER_PER_ROOT_MINUTE**2 * apart_s / 60
         corona = assumptions.CORONA_IN_RAIN * abs(self._shunt)
-        corona *= min(apart_s / assumptions.QUICK_RAIN_ONSET_S, 1)
+        corona *= min(apart_s / assumptions.RAIN_ONSET_S, 1)
         variances[CURRENT, POSITIVE] += (corona / self.current_siemens) ** 2
         return np.sqrt(variances)
 

@@ -68,7 +68,7 @@ class PhaseNoiseDetector(Detector[LineBlock]):
 
     def _log_ratios(self) -> Floats:
         shared, own, sizes, of_flow, _ = self._sums
-        floor = assumptions.QUIETEST_PHASE_NOISE**2 * sizes + self.settings.least_share * own.min(
+        floor = 3 * assumptions.QUIETEST_NOISE**2 * sizes + self.settings.least_share * own.min(
             axis=0
         )
         floor += assumptions.NEGATIVE_COUPLING**2 * of_flow + 1e-300

@@ -21,7 +21,7 @@ UNBALANCED = [ZERO, NEGATIVE]
 IMPEDANCE_RATIOS = np.array([assumptions.Z0_OVER_Z1, 1.0])
 """Each of UNBALANCED's series impedance over the positive sequence's."""
 IMPEDANCE_RATIO_DEVIATIONS = np.array(
-    [assumptions.Z0_OVER_Z1_DEVIATION, assumptions.Z2_OVER_Z1_DEVIATION]
+    [assumptions.Z0_OVER_Z1_DEVIATION, assumptions.NEGATIVE_SLOPE_ERROR]
 )
 
 PATTERNS = TO_PHASES[:, UNBALANCED].conj() * BALANCED[:, None] / 3
