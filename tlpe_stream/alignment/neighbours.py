@@ -77,7 +77,7 @@ def _voltage(end: EndConfig) -> set[str]:
 
 
 def _stations(end: EndConfig) -> set[str]:
-    channels = (end.voltage, *end.current.terms)
+    channels = [term for channel in end.channels for term in channel.terms]
     named = {loosely(name).split("/")[0] for c in channels for name in c.channel}
     return named | {f"IDCODE {c.idcode}" for c in channels if c.idcode is not None}
 

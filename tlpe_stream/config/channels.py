@@ -219,10 +219,14 @@ def _described(channel: ChannelConfig) -> object:
 
 class EndConfig(Table):
     voltage: ChannelConfig
-    current: ChannelConfig
+    current: ChannelConfig | None = None
     reactor_mvar: Number = Field(default=0.0, ge=0, le=2000)
 
     @model_validator(mode="after")
     def _channels_suit_their_kinds(self) -> Self:
-        check_kinds([self.voltage], [self.current])
+        check_kinds([self.voltage], filter(None, [self.current]))
         return self
+
+    @property
+    def channels(self) -> tuple[ChannelConfig, ...]:
+        return (self.voltage, self.current) if self.current else (self.voltage,)

@@ -59,13 +59,18 @@ class Config(Table):
 
     @model_validator(mode="after")
     def _coupled_circuits_are_lines(self) -> Self:
-        names = {line.name for line in self.lines}
+        lines = {line.name: line for line in self.lines}
         for line in self.lines:
             for name in line.coupled_with:
-                if name not in names:
+                if name not in lines:
                     raise ValueError(
                         f'line "{line.name}" is `coupled_with` "{name}", but no [[lines]] table '
                         "has that name; add that circuit, or correct the name"
+                    )
+                if line.unmetered_end or lines[name].unmetered_end:
+                    raise ValueError(
+                        f'line "{line.name}" is `coupled_with` "{name}", which takes the currents '
+                        "at both ends of both; give those, or leave `coupled_with` out"
                     )
         return self
 

@@ -7,7 +7,7 @@ from pydantic import Field, field_validator, model_validator
 
 from tlpe_stream.config.channels import ChannelConfig, EndConfig, fingerprint
 from tlpe_stream.config.fields import Flag, Name, Number, Rotation, Table
-from tlpe_stream.estimation.line_model import Equipment, LineParameters
+from tlpe_stream.estimation.line_model import End, Equipment, LineParameters
 
 # Above any real line, and below what the usual wrong unit gives.
 _MAX_NOMINAL_KV = 1500
@@ -18,6 +18,11 @@ _MOST_COUPLED = 5
 
 def _plain_end(station: str) -> EndConfig:
     return EndConfig.model_validate({"voltage": f"{station}/V", "current": f"{station}/I"})
+
+
+def _stand_in(other: EndConfig) -> ChannelConfig:
+    assert other.current
+    return other.current.model_copy(update={"reversed": not other.current.reversed})
 
 
 class BranchConfig(Table):
@@ -114,17 +119,27 @@ class LineConfig(Table):
     def _has_two_ends(self) -> Self:
         if len({"from_end", "to_end"} & self.model_fields_set) == 1:
             raise ValueError("give both `from` and `to`")
-        labels = [term.label for channel in self.channels for term in channel.terms]
+        if not (self.from_end.current or self.to_end.current):
+            raise ValueError("give the `current` of at least one end")
+        given = (*self.from_end.channels, *self.to_end.channels)
+        labels = [term.label for channel in given for term in channel.terms]
         for label in labels:
             if labels.count(label) > 1:
                 raise ValueError(f'"{label}" is used twice; a line needs four different channels')
         return self
 
     @property
+    def unmetered_end(self) -> End | None:
+        """The one that has no current. Such a line has no b, and nothing checks its current."""
+        return "to" if not self.to_end.current else None if self.from_end.current else "from"
+
+    @property
     def channels(self) -> tuple[ChannelConfig, ...]:
-        """In the order of `line_model.CHANNELS`."""
+        """In the order of `line_model.CHANNELS`. The other end's current, reversed, stands in at an
+        unmetered end."""
         near, far = self.from_end, self.to_end
-        given = near.voltage, near.current, far.voltage, far.current
+        i_from, i_to = near.current or _stand_in(far), far.current or _stand_in(near)
+        given = near.voltage, i_from, far.voltage, i_to
         return tuple(channel.rotating(self.rotation) for channel in given)
 
     @property
@@ -133,7 +148,8 @@ class LineConfig(Table):
 
     @property
     def has_phases(self) -> bool:
-        return all(channel.has_phases for channel in self.channels)
+        """Whether its phases can be compared between its ends."""
+        return not self.unmetered_end and all(channel.has_phases for channel in self.channels)
 
     @property
     def has_delta(self) -> bool:

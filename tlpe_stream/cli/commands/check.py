@@ -44,7 +44,7 @@ def _notes(settings: "Config") -> Iterator[str]:
             yield f'bus "{bus.name}" has one voltage and no currents, so nothing to compare.'
     measured_by: dict[str, str] = {}
     for line in settings.lines:
-        for current in (line.from_end.current.label, line.to_end.current.label):
+        for current in (end.current.label for end in (line.from_end, line.to_end) if end.current):
             other = measured_by.setdefault(current, line.name)
             if other != line.name:
                 yield f'lines "{other}" and "{line.name}" both use the current "{current}".'
