@@ -74,7 +74,9 @@ def test_a_fault_is_named_and_gives_no_values(name, words, tlpe, inputs):
 def test_a_voltage_that_reads_high_is_measured_and_allowed_for(name, percent, tlpe, inputs):
     line = only_line(tlpe, inputs / name)
     assert_holds(line, TRUTH)
-    said = re.search(r"to end's voltage reads .*?\+([\d.]+) ?%", " ".join(line["warnings"]))
+    said = re.search(
+        r"VTs disagree .* the to end reads ([\d.]+) % high", " ".join(line["warnings"])
+    )
     assert float(said[1]) == pytest.approx(percent, abs=0.2)
 
 

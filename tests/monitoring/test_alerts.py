@@ -146,6 +146,7 @@ def test_the_size_is_that_of_the_end_that_a_vote_names():
 @pytest.mark.parametrize("cause", Cause)
 def test_every_cause_has_a_message(cause):
     figures = {"nominal_kv": 345, "aligned_v": [1e5, 1.1e5, 1e5], "stations": ["A"], "rival": None}
+    figures |= {"lost_w": 5e6, "has_x": True, "has_b": False, "voltage_v": 345e3}
     if cause is Cause.DATABASE_DIFFERS:
         figures = {"x_ohm": Quantity.around(110, 1)}
     finding = Finding.at(cause, "voltage", "to", size=0.01 + 0.01j, figures=figures)

@@ -71,7 +71,7 @@ def test_instruments_that_are_not_steady_widen_the_intervals_and_are_suspected()
     best = calibrator.best_estimate(fit(*samples.phasors), HOUR_S - 600, HOUR_S)
     assert FIELD.line.x_ohm in best.x_ohm
     assert best.x_ohm.half_width > 0.03 * FIELD.line.x_ohm
-    assert "wandering clock" in " ".join(best.warnings)
+    assert best.anomalies.unsteady_voltage == pytest.approx(0.002, abs=0.001)
 
 
 @pytest.mark.parametrize("accuracy_class", [None, 0.3])
@@ -85,7 +85,9 @@ def test_a_mismatch_of_a_few_percent_is_measured_whichever_end_has_it(accuracy_c
         )
         assert truth.x_ohm in best.x_ohm
         assert truth.r_ohm in best.r_ohm
-        assert "voltage reads +3." in best.warnings[0]
+        (finding,) = report.estimate.findings
+        assert (finding.cause, finding.quantity) == ("out_of_class", "voltage")
+        assert "the to end reads 3." in report.estimate.warnings[0]
 
 
 def test_x_and_b_are_given_at_nominal_frequency():

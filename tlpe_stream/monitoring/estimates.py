@@ -17,8 +17,12 @@ from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.temperature import conductor_temperature
 from tlpe_stream.estimation.verdict import NEGATIVE_IMPEDANCE, refusal
 from tlpe_stream.monitoring.alerts import messages
+from tlpe_stream.monitoring.detectors.calibration import (
+    calibration_findings,
+    voltage_level_findings,
+)
 from tlpe_stream.monitoring.detectors.line_watch import LineWatch
-from tlpe_stream.monitoring.detectors.wiring.diagnosis import diagnose, voltage_level_warnings
+from tlpe_stream.monitoring.detectors.wiring.diagnosis import diagnose
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.report import LineEstimate
 
@@ -38,8 +42,7 @@ def estimate_recording(
     noise: Literal["both", "currents"] = "both",
 ) -> LineEstimate:
     """One estimate over some of a recording, all of which the watch has been given already."""
-    findings = watch.findings()
-    warnings = [recording_warning(found, line) for found in findings]
+    notes = []
     fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
     changed_s = watch.calibrator.steps.switched_s
     if not fault and len(samples) and samples.time_s[0] < changed_s < samples.time_s[-1]:
@@ -47,12 +50,25 @@ def estimate_recording(
             f"The line changed {changed_s - samples.time_s[0]:.0f} s into the recording, as when a "
             "capacitor or a reactor is switched. This is the line after that; `replay` shows both."
         )
-        samples, warnings = samples.since(changed_s), [changed, *warnings]
+        samples, notes = samples.since(changed_s), [changed]
         fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
     if fault:
         return miswired(line, samples, fault.finding, watch, method)
     result = fit_as_read(as_phasors(*samples.phasors), method, line.database, noise)
-    return replace(line_estimate(line, samples, result, watch, warnings), findings=tuple(findings))
+    findings = watch.findings()
+    words = [recording_warning(found, line) for found in findings]
+    return with_findings(line_estimate(line, samples, result, watch, notes), findings, words)
+
+
+def with_findings(
+    estimate: LineEstimate, findings: Iterable[Finding], words: Iterable[str]
+) -> LineEstimate:
+    """Before its own."""
+    return replace(
+        estimate,
+        findings=(*findings, *estimate.findings),
+        findings_in_words=(*words, *estimate.findings_in_words),
+    )
 
 
 def recording_warning(finding: Finding, line: LineConfig) -> str:
@@ -67,7 +83,8 @@ def miswired(
     line: LineConfig, window: Samples, fault: Finding, watch: LineWatch, method: str = "egle"
 ) -> LineEstimate:
     reason = f"Wiring fault{_place(fault)}. {messages.on_line(fault, line)}"
-    return replace(no_estimate(line, window, reason, watch, method), findings=(fault,))
+    estimate = no_estimate(line, window, reason, watch, method)
+    return replace(estimate, notes=(), findings=(fault,), findings_in_words=(reason,))
 
 
 def no_estimate(
@@ -87,7 +104,7 @@ def line_estimate(
     window: Samples,
     result: FitResult,
     watch: LineWatch,
-    warnings: Iterable[str] = (),
+    notes: Iterable[str] = (),
     is_withheld: bool = False,
 ) -> LineEstimate:
     best = watch.best_estimate(result, window)
@@ -104,22 +121,21 @@ def line_estimate(
         )
     volts = np.sort(np.abs(window.phasors[V_FROM, :: len(window) // 31 + 1]))
     voltage_v = float(volts[len(volts) // 2]) if len(volts) else math.nan
-    warnings = (
-        *warnings,
-        *[_UNDECIDED] * bool(watch.undecided_siemens),
-        *voltage_level_warnings(line, voltage_v),
-        *best.warnings,
-    )
+    notes = (*notes, *[_UNDECIDED] * bool(watch.undecided_siemens), *best.warnings)
+    findings = (*voltage_level_findings(line, voltage_v), *calibration_findings(line, best))
+    findings = findings if is_ok else ()
     return LineEstimate(
         line.name,
         result.samples,
         result,
         best,
         temperature,
-        warnings if is_ok else (result.reason,),
+        notes if is_ok else (result.reason,),
         voltage_v,
         zero_sequence=watch.zero_sequence(best),
         mutual=dict(zip(line.coupled_with, chain(best.mutual, repeat(Impedance())), strict=False)),
+        findings=findings,
+        findings_in_words=tuple(messages.on_line(finding, line) for finding in findings),
     )
 
 

@@ -47,10 +47,19 @@ class Cause(StrEnum):
     NOT_ONE_LINE = auto()
     OPEN_SUM = "open_sum"
     DATABASE_DIFFERS = auto()
+    OUT_OF_CLASS = auto()
+    """The calibrated mismatch of the ends. This cause and those below it raise no alert."""
+    MISMATCH = auto()
+    """The same, where no class is stated and it is no more than the field often shows."""
+    UNSTEADY_DROP = auto()
+    TAPPED_LOAD = auto()
+    CURRENTS_DISAGREE = auto()
+    STEADY_LOSS = auto()
+    UNLIKELY_VOLTAGE = auto()
 
 
 _CAUSES = {
-    AlertKind.GAIN_SHIFT: "step creep offset phases_disagree neutral_shift",
+    AlertKind.GAIN_SHIFT: "step creep offset phases_disagree neutral_shift out_of_class mismatch",
     AlertKind.CLOCK_ERROR: "clock clock_creep wrong_stamps",
     AlertKind.NOISE_DRIFT: "noise_level noise_spikes noise_bimodal",
     AlertKind.PARAMETER_DEVIATION: "database_differs",
@@ -60,7 +69,7 @@ _KINDS = {Cause(cause): kind for kind, causes in _CAUSES.items() for cause in ca
 
 GAIN_CAUSES = frozenset(
     map(Cause, ["step", "creep", "offset", "clock", "clock_creep", "gross_error", "wrong_ratio"])
-)
+) | {Cause.OUT_OF_CLASS, Cause.MISMATCH}
 """Their size is the logarithm of the suspects' gain against their rivals'."""
 
 _IN_ACB: dict[Phase, Phase] = {"a": "a", "b": "c", "c": "b"}

@@ -23,7 +23,8 @@ class LineEstimate:
     best: BestEstimate
     temperature: Quantity | None
     """The conductor's average, in degrees Celsius. None without a `conductor` table."""
-    warnings: tuple[str, ...]
+    notes: tuple[str, ...]
+    """What a reader should know besides the findings."""
     voltage_v: float
     """The typical line-to-neutral voltage."""
     zero_sequence: ZeroSequence | None = None
@@ -31,8 +32,16 @@ class LineEstimate:
     mutual: Mapping[str, Impedance] = field(default_factory=dict)
     """In the positive sequence, by the names in `coupled_with`."""
     findings: tuple[Finding, ...] = ()
-    """Those of a whole recording. A live line's are in its `LineReport`."""
+    """The estimate's own, and those of a whole recording. What alerts is in a `LineReport`."""
     operation: OperatingState | None = None
+    findings_in_words: tuple[str, ...] = ()
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Without an estimate, the reason comes first."""
+        if self.status is FitStatus.OK:
+            return *self.findings_in_words, *self.notes
+        return *self.notes, *self.findings_in_words
 
     @property
     def status(self) -> FitStatus:

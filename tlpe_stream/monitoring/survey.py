@@ -20,6 +20,7 @@ from tlpe_stream.monitoring.estimates import (
     estimate_recording,
     miswired,
     recording_warning,
+    with_findings,
 )
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
@@ -73,16 +74,16 @@ class LineSurvey:
         samples = self._samples()
         estimate = self._estimate(samples, method, noise)
         if not len(samples):
-            return replace(estimate, warnings=(f"No usable data: {self.track.why_no_samples()}.",))
+            return replace(estimate, notes=(f"No usable data: {self.track.why_no_samples()}.",))
         if why := self.track.why_few_samples():
-            estimate = replace(estimate, warnings=(f"{why}.", *estimate.warnings))
+            estimate = replace(estimate, notes=(f"{why}.", *estimate.notes))
         if self._stride == 1:
             return estimate
         thinned = (
             f"To bound memory, the fit took 1 in {self._stride} of the {self._seen:,} "
             "usable samples, evenly spread. The calibrator saw them all."
         )
-        return replace(estimate, warnings=(*estimate.warnings, thinned))
+        return replace(estimate, notes=(*estimate.notes, thinned))
 
     def stretches(self, method: str, noise: Literal["both", "currents"]) -> Iterator[LineReport]:
         """Consecutive stretches of the recording, each fitted alone and dated at its middle."""
@@ -110,10 +111,7 @@ class LineSurvey:
         if not fault:
             return estimate
         left_out = f"That cost {100 - 100 * len(sound) / len(samples):.0f} % of the samples."
-        warning = f"{recording_warning(fault, line)} {left_out}"
-        return replace(
-            estimate, warnings=(warning, *estimate.warnings), findings=(fault, *estimate.findings)
-        )
+        return with_findings(estimate, [fault], [f"{recording_warning(fault, line)} {left_out}"])
 
     def _samples(self) -> Samples:
         time_s = np.concatenate([part.time_s for part in self._kept])

@@ -54,7 +54,7 @@ def test_exact_instruments_leave_the_fit_as_it_is():
         assert found.value == pytest.approx(as_read.value, rel=5e-4)  # by the frequency
         assert found.half_width == pytest.approx(as_read.half_width)
     assert (best.voltage_mismatch.ratio.low, best.voltage_mismatch.ratio.high) == (1, 1)
-    assert not best.warnings
+    assert not (best.warnings or any(best.anomalies))
 
 
 def test_without_noise_both_mismatches_come_out_in_ratio_and_angle():
@@ -89,15 +89,14 @@ def test_an_instrument_outside_its_class_is_corrected_and_reported():
     best = estimate(watch, window)
     assert abs(line.truth().voltage_mismatch) in best.voltage_mismatch.ratio
     assert line.truth().x_ohm in best.x_ohm
-    (warning,) = best.warnings
-    assert warning.startswith("The to end's voltage reads +2.")
+    assert best.anomalies.out_of_class == ("voltage",)
 
 
 def test_currents_that_disagree_widen_the_intervals_at_once():
     watch, line, window = fed(600, events=(events.GainStep(0, "i_to", 1.05),))
     best = estimate(watch, window)
     assert line.truth().x_ohm in best.x_ohm
-    assert "a ratio error" in best.warnings[-1]
+    assert best.anomalies.lost_w and not best.anomalies.is_tap
 
 
 def test_a_gain_step_is_corrected_for_at_once():

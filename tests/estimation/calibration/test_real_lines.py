@@ -28,7 +28,9 @@ def test_one_minute_of_disturbance_calibrates_every_line(disturbed):
             assert best.charging_siemens.value == best.b_siemens.value
 
     (claudia,) = (line for line in disturbed if "CLAUDIA - PARANAITA" in line.name)
-    assert "voltage reads -3." in " ".join(claudia.estimate.warnings)
+    assert [(f.cause, f.quantity) for f in claudia.estimate.findings] == [
+        ("out_of_class", "voltage")
+    ]
 
 
 def test_quiet_minutes_two_years_later_agree_or_give_no_number(third_party_data):

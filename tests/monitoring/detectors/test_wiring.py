@@ -4,7 +4,9 @@ import numpy as np
 import pytest
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.monitoring.detectors.wiring.diagnosis import diagnose, voltage_level_warnings
+from tlpe_stream.monitoring.alerts.messages import on_line
+from tlpe_stream.monitoring.detectors.calibration import voltage_level_findings
+from tlpe_stream.monitoring.detectors.wiring.diagnosis import diagnose
 from tlpe_stream.simulation import (
     FLAT_LOAD,
     LINES,
@@ -60,9 +62,10 @@ def test_a_voltage_and_current_that_are_swapped_are_named(order, end):
 
 
 def test_kilovolts_taken_for_volts_get_a_warning_unless_the_voltage_is_confirmed():
-    assert "kilovolts" in voltage_level_warnings(UNKNOWN, 199.2)[0]
-    assert voltage_level_warnings(UNKNOWN, 199.2e3) == []
-    assert voltage_level_warnings(LineConfig(name="bench", nominal_kv=0.4), 230.0) == []
+    (finding,) = voltage_level_findings(UNKNOWN, 199.2)
+    assert "kilovolts" in on_line(finding, UNKNOWN)
+    assert not any(voltage_level_findings(UNKNOWN, 199.2e3))
+    assert not any(voltage_level_findings(LineConfig(name="bench", nominal_kv=0.4), 230.0))
 
 
 def test_the_database_names_the_end_of_a_wrong_ratio():

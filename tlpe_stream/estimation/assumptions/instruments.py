@@ -74,6 +74,12 @@ LARGEST_MISMATCH = Spread(0.07, 0.03)
 LEAST_ACCURATE_VOLTAGE = 0.7
 """Of its usual voltage, below which a VT keeps no class. Assumed."""
 
+
+def largest_usual_mismatch(of_voltages: bool) -> Spread:
+    """Between two ends of no stated class: three standard deviations, as found in the field."""
+    return (_AS_FOUND.voltage if of_voltages else _AS_FOUND.current) * (3 * math.sqrt(2))
+
+
 RESOLUTION = 2e-6
 """Of a PMU's reading, so that noise-free data get finite weights. Assumed."""
 QUIETEST_NOISE = 1e-5

@@ -2,8 +2,10 @@
 
 import math
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from tlpe_stream.estimation.gains import Likelihood
+from tlpe_stream.estimation.line_model import Measurand
 from tlpe_stream.estimation.results import UNKNOWN, Impedance, Quantity
 
 
@@ -21,6 +23,17 @@ class Mismatch:
             Quantity(*map(math.exp, (ratio.value, ratio.low, ratio.high))),
             Quantity(*map(math.degrees, (angle_rad.value, angle_rad.low, angle_rad.high))),
         )
+
+
+class Anomalies(NamedTuple):
+    """What a two-ended line with sound instruments would not show. See `ModelCheck`."""
+
+    out_of_class: tuple[Measurand, ...] = ()
+    """Those whose mismatch is surely beyond the stated class, or else the usual one."""
+    unsteady_voltage: float = 0.0
+    lost_w: float = 0.0
+    exceeds_corona: bool = False
+    is_tap: bool = False
 
 
 @dataclass(frozen=True)
@@ -47,6 +60,7 @@ class BestEstimate:
     """To each coupled circuit. With any, r, x and b are this circuit's own."""
     switched_siemens: tuple[float, float] = (0.0, 0.0)
     """Of the reactors that have been seen to switch: those now in service, and those now out."""
+    anomalies: Anomalies = Anomalies()
 
     def without_parameters(self) -> "BestEstimate":
         mismatches = self.voltage_mismatch, self.current_mismatch

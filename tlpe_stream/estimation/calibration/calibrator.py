@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
+from tlpe_stream.estimation.calibration.anomalies import anomalies
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows, Skipped
 from tlpe_stream.estimation.calibration.induction import Induction, beside_known_circuits
@@ -217,9 +218,9 @@ class Calibrator:
         )
         if self._accuracy_class == 0 and not is_corrected and fit.status is FitStatus.OK:
             offset = float(np.average(halves[FREQUENCY].real.mean(axis=0), weights=rows.counts))
-            return _at_face_value(best, fit, state, offset)
-        warnings = tuple(remarks(best, state, self._accuracy_class, volts))
-        return replace(best, warnings=warnings) if warnings else best
+            return _at_face_value(best, fit, state, offset, volts)
+        found = anomalies(best, state.check, self._accuracy_class, volts)
+        return replace(best, warnings=tuple(remarks(best, state)), anomalies=found)
 
     def saved_blocks(self, since_s: float = -math.inf) -> Floats:
         """Rows to store, time first."""
@@ -263,13 +264,14 @@ def _without_idle_switching(steps: list[Step], rows_s: Floats) -> list[Step]:
 
 
 def _at_face_value(
-    best: BestEstimate, fit: FitResult, state: LineState, frequency_offset: float
+    best: BestEstimate, fit: FitResult, state: LineState, frequency_offset: float, volts: float
 ) -> BestEstimate:
     """Exact instruments leave the fit as it is, but for the frequency and what is impossible."""
     x_ohm, b_siemens = state.at_nominal_frequency(fit.x_ohm, fit.b_siemens, frequency_offset)
     none = Mismatch.of(*[Quantity(0.0, 0.0, 0.0)] * 2)
     best = replace(best, x_ohm=x_ohm, b_siemens=b_siemens, calibrated=True)
     if fit.r_ohm.value <= 0:
-        return replace(best, warnings=tuple(remarks(best, state, 0.0, math.nan)))
+        found = anomalies(best, state.check, 0.0, volts)
+        return replace(best, warnings=tuple(remarks(best, state)), anomalies=found)
     r_ohm = replace(fit.r_ohm, low=max(fit.r_ohm.low, 0.0))
     return replace(best, r_ohm=r_ohm, voltage_mismatch=none, current_mismatch=none)

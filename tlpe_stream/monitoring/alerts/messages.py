@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.assumptions import LOWEST_GRID_V, USUAL_CLASS
 from tlpe_stream.estimation.line_model import End, Phase, other_end
 from tlpe_stream.monitoring.findings import Cause, Finding
 
@@ -63,6 +64,11 @@ def on_bus(finding: Finding, suspects: Sequence[str], rivals: Sequence[str]) -> 
     others = f"the bus's other {_INSTRUMENT[finding.quantity]}s"
     setting = _Setting(joint.join(suspects), joint.join(rivals) or others)
     return _in_full(finding, setting, "The data cannot show which of them is at fault.")
+
+
+def in_parts(finding: Finding, suspect: str, reference: str, line: LineConfig | None) -> _Text:
+    """What is wrong and what to do, given what its two sides are to be called."""
+    return _CATALOGUE[finding.cause](finding, _Setting(suspect, reference, line))
 
 
 def place(subject: str, end: End | None, phase: Phase | None, channel: str | None) -> str:
@@ -301,6 +307,56 @@ def _database(finding: Finding, setting: _Setting) -> _Text:
     return _Text(" ".join(symptoms), advice)
 
 
+def _mismatch(finding: Finding, setting: _Setting) -> _Text:
+    stated = setting.line.accuracy_class if setting.line else None
+    limit = f"class {USUAL_CLASS if stated is None else stated:g}"
+    return _Text(
+        f"The {_INSTRUMENT[finding.quantity]}s disagree by more than {limit} allows: "
+        f"{setting.suspect} {reads(finding.size)} against {setting.reference}, a ratio of "
+        f"{math.exp(finding.size.real):.3f}.",
+        f"The estimate corrects for it. Have the {_INSTRUMENT[finding.quantity]}s checked"
+        + (", or state their `accuracy_class`." if finding.cause is Cause.MISMATCH else ".")
+        + " A tapped load that follows the flow looks the same." * (finding.quantity == "current"),
+    )
+
+
+def _unsteady_drop(finding: Finding, _: _Setting) -> _Text:
+    outcome = "intervals are widened" if finding.figures["has_x"] else "numbers are withheld"
+    return _Text(
+        f"The drop along the line moves by {finding.size.real:.2%} of the voltage more than its "
+        f"current explains, so the {outcome}.",
+        "Look for a wandering clock, a failing VT, a tap, or ends that belong to different lines.",
+    )
+
+
+def _loss(finding: Finding, _: _Setting) -> _Text:
+    lost = f"about {_rounded(abs(finding.figures['lost_w']) / 1e6)} MW"
+    outcome = "The interval of b is widened" if finding.figures["has_b"] else "b is withheld"
+    if finding.cause is Cause.TAPPED_LOAD:
+        symptom = f"A tapped load or generator of {lost} lies between the two ends."
+        return _Text(symptom, f"{outcome}, and the intervals of r and x allow for the tap.")
+    symptom = f"Even at its calmest, the line has lost {lost} between its ends."
+    causes = "corona in foul weather, a small tapped load, or a ratio error"
+    if finding.cause is Cause.CURRENTS_DISAGREE:
+        symptom = f"The currents at the two ends disagree by {lost}."
+        causes = "a tapped load or a ratio error, and the load has not varied enough to show which"
+    return _Text(symptom, f"That is {causes}. {outcome}.")
+
+
+def _unlikely_voltage(finding: Finding, _: _Setting) -> _Text:
+    if (volts := finding.figures["voltage_v"]) < LOWEST_GRID_V:
+        return _Text(
+            f"The voltage is only {volts:.4g} V. If it is in kilovolts, per unit or secondary "
+            "volts, r, x and b are off by that factor.",
+            "Set `scale`, or `nominal_kv` if it is right.",
+        )
+    return _Text(
+        f"No grid has {volts / 1e3:.0f} kV to neutral, so both voltages look line-to-line, and r "
+        "and x 1.73 times too large.",
+        "Set `line_to_line = true` on both, or `nominal_kv` if they are right.",
+    )
+
+
 def _fixed(symptom: str, advice: str) -> Callable[[Finding, _Setting], _Text]:
     """The texts may hold {quantity}, {instrument} and {size}."""
 
@@ -324,6 +380,10 @@ _CATALOGUE: dict[Cause, Callable[[Finding, _Setting], _Text]] = {
     Cause.OFF_NOMINAL: _off_nominal,
     Cause.NEUTRAL_SHIFT: _neutral_shift,
     Cause.DATABASE_DIFFERS: _database,
+    **dict.fromkeys([Cause.OUT_OF_CLASS, Cause.MISMATCH], _mismatch),
+    **dict.fromkeys([Cause.TAPPED_LOAD, Cause.CURRENTS_DISAGREE, Cause.STEADY_LOSS], _loss),
+    Cause.UNLIKELY_VOLTAGE: _unlikely_voltage,
+    Cause.UNSTEADY_DROP: _unsteady_drop,
     Cause.PHASES_DISAGREE: _fixed(
         "The {quantity}'s three phases disagree between the ends, as if one were off by "
         "{size:.2g} %. The data cannot show which phase.",

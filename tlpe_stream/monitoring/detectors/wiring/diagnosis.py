@@ -106,22 +106,6 @@ def diagnose(
     return WiringFault(_NO_LINE)
 
 
-def voltage_level_warnings(line: LineConfig, voltage_v: float) -> list[str]:
-    """Without `nominal_kv`, a wrong scale at both ends shows only as a level that no grid has."""
-    kv = voltage_v / 1e3
-    if not line.nominal_kv and voltage_v < assumptions.LOWEST_GRID_V:
-        return [
-            f"The voltage is only {voltage_v:.4g} V. If it is in kilovolts, per unit or secondary "
-            "volts, r, x and b are off by that factor. Set `scale`, or `nominal_kv` if it is right."
-        ]
-    if line.nominal_kv or not any(low < kv < high for low, high in assumptions.NEVER_TO_NEUTRAL_KV):
-        return []
-    return [
-        f"No grid has {kv:.0f} kV to neutral, so both voltages look line-to-line, and r and x 1.73 "
-        "times too large. Set `line_to_line = true` on both, or `nominal_kv` if they are right."
-    ]
-
-
 def _swapped_fault(pieces: list[OperatingPoint]) -> WiringFault | None:
     v_from, i_from, v_to, i_to = (
         median(abs(piece.phasors[n]) for piece in pieces) for n in range(4)
