@@ -6,31 +6,55 @@ from datetime import UTC, datetime
 from tlpe_adapters.batch import Drops
 from tlpe_stream.estimation.results import Quantity
 
-_DIGITS = (3, 7)
+_MOST_DIGITS = 7
+_DIGITS_WITHOUT_INTERVAL = 5
 _LOPSIDED = 0.3
 # Times from 1973 on are dates; smaller ones count from a recording's own zero.
 _DATES_S = (1e8, 2.5e11)
 
 
 def plus_minus(quantity: Quantity, scale: float = 1.0) -> str:
-    """A value and half its interval, rounded to two digits of that, within _DIGITS.
+    """A value and half its interval, or the interval's ends where it is far from even."""
+    shown = _scaled(quantity, scale)
+    if not (math.isfinite(shown.value) and math.isfinite(shown.half_width)):
+        return figure(shown)
+    value, low, high, half_width = (
+        _to_place_of(number, shown)
+        for number in (shown.value, shown.low, shown.high, shown.half_width)
+    )
+    if abs(shown.high + shown.low - 2 * shown.value) > _LOPSIDED * shown.half_width > 0:
+        return f"{value} ({low} to {high})"
+    return f"{value} ± {half_width}"
 
-    An interval that is far from even about its value is given by its ends.
-    """
-    value, half_width = quantity.value * scale, quantity.half_width * scale
-    if not math.isfinite(value):
+
+def figure(quantity: Quantity, scale: float = 1.0) -> str:
+    """The value alone, rounded as it is beside its interval."""
+    shown = _scaled(quantity, scale)
+    if not math.isfinite(shown.value):
         return "-"
-    if not math.isfinite(half_width):
-        return f"{value:.5g}"
-    coarsest, finest = (abs(value) / 10 ** (digits - 1) for digits in _DIGITS)
-    if abs(value) < half_width / 10:  # it has no digits that mean anything
-        coarsest = math.inf
-    resolution = max(min(half_width / 10, coarsest or math.inf), finest, 1e-9)
-    decimals = max(0, -math.floor(math.log10(resolution)))
-    low, high = quantity.low * scale, quantity.high * scale
-    if abs(high + low - 2 * value) > _LOPSIDED * half_width > 0:
-        return f"{value:z.{decimals}f} ({low:z.{decimals}f} to {high:z.{decimals}f})"
-    return f"{value:z.{decimals}f} ± {half_width:.{decimals}f}"
+    if not math.isfinite(shown.half_width):
+        return f"{shown.value:.{_DIGITS_WITHOUT_INTERVAL}g}"
+    return _to_place_of(shown.value, shown)
+
+
+def percent_from(quantity: Quantity, reference: float) -> str:
+    """By how much it exceeds a reference that is exact, with a sign."""
+    low, value, high = (n - reference for n in (quantity.low, quantity.value, quantity.high))
+    if not math.isfinite(high):  # only a lower bound is known
+        high = 2 * value - low
+    rounded = figure(Quantity(value, low, high), 100 / abs(reference))
+    return rounded if rounded.startswith("-") else f"+{rounded}"
+
+
+def _scaled(quantity: Quantity, scale: float) -> Quantity:
+    return Quantity(quantity.value * scale, quantity.low * scale, quantity.high * scale)
+
+
+def _to_place_of(number: float, quantity: Quantity) -> str:
+    """The one rule: half the interval keeps two digits, and all else ends at the same place."""
+    finest = max(abs(quantity.value) / 10 ** (_MOST_DIGITS - 2), 1e-8)
+    decimals = 1 - int(f"{max(quantity.half_width, finest):.1e}".partition("e")[2])
+    return f"{round(number, decimals):z.{max(decimals, 0)}f}"
 
 
 def percent_off(ratio: Quantity) -> Quantity:
