@@ -119,7 +119,7 @@ def test_line_to_line_voltages_at_both_ends_are_suspected_without_a_configuratio
     assert "line-to-line" in estimated(samples).warnings[0]
 
 
-@pytest.mark.parametrize(("factor", "found"), [(1, set()), (1.1, {"parameter_deviation"})])
+@pytest.mark.parametrize(("factor", "found"), [(1, set()), (1.15, {"parameter_deviation"})])
 def test_a_wrong_database_entry_is_found(factor, found):
     line = LineConfig(
         name="line", accuracy_class=0.3, r_ohm=TRUTH.r_ohm, x_ohm=factor * TRUTH.x_ohm

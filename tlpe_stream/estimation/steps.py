@@ -5,6 +5,7 @@ the instruments as they were at first, and without the reactors that are switche
 is withdrawn leaves nothing behind.
 """
 
+import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -41,6 +42,7 @@ class Step:
     shunts_siemens: Complexes = field(default_factory=lambda: np.zeros(2, complex))
     """The admittance that was switched in at each end. A reactor's imaginary part is negative."""
     series_ohm: float = 0.0
+    series_uncertainty: float = math.inf
     """By how much x has changed, if the line is another."""
 
     @property
@@ -55,7 +57,7 @@ class Step:
 STORED_STEP = StoredForm(
     Step,
     "time_s uncertainty_s is_sudden gains voltage_uncertainty current_uncertainty "
-    "scale_uncertainty of_line phase shunts_siemens series_ohm",
+    "scale_uncertainty of_line phase shunts_siemens series_ohm series_uncertainty",
 )
 
 

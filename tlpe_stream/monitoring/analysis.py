@@ -54,7 +54,6 @@ class LineAnalysis:
 
         `fresh` are those that have come since the last refit, with all their optional fields.
         """
-        switched_s = self.calibrator.steps.switched_s
         if len(window):
             self._take_in(window, fresh)
         self._watch.review_slowly(time_s)
@@ -64,12 +63,11 @@ class LineAnalysis:
             estimate = no_estimate(self.line, window, _HOPELESS, self._watch)
         else:
             estimate = self._estimate(time_s, window)
-        line, latest_s = self.line, self.calibrator.steps.switched_s
+        line = self.line
         rated_v = line.nominal_v if line.nominal_kv else estimate.voltage_v / USUAL_OVER_NOMINAL
         if math.isfinite(rated_v):
-            equipped = self._watch.with_equipment(self.operation.state, rated_v**2)
-            event_s = latest_s if latest_s > switched_s else time_s
-            self.operation.note_equipment(event_s, equipped, latest_s != switched_s)
+            self.operation.note_equipment(self.calibrator, rated_v)
+        self.operation.note_doubt(time_s, self._watch.is_undecided)
         return self._report(time_s, estimate)
 
     def out_of_service(self, time_s: float, since_s: float) -> LineReport | None:
@@ -81,7 +79,10 @@ class LineAnalysis:
         return self._report(time_s, estimate)
 
     def _report(self, time_s: float, estimate: LineEstimate) -> LineReport:
-        findings = (*self._wiring.findings(), *self._watch.findings(), *self._deviation.findings())
+        watched = self._watch.findings()
+        # A gross step that was found at a light load is no second fault when the load shows it.
+        faults = [f for f in self._wiring.findings() if not self._watch.has_gross_step_in(f)]
+        findings = (*faults, *watched, *self._deviation.findings())
         estimate = replace(estimate, operation=self.operation.state)
         drift = self._watch.drift(estimate.fit.mixtures)
         return LineReport(time_s, estimate, drift, findings, *self.operation.take_events())
@@ -102,7 +103,10 @@ class LineAnalysis:
             self._valid_from_s = fresh.time_s.item(0)
         window = window.since(self._valid_from_s) if was_open else window
         self._watch.standing.update(fresh)
-        self._wiring.update(WiringInput(window, self._watch.has_tap, self._watch.standing.fault))
+        watch = self._watch
+        self._wiring.update(
+            WiringInput(window, watch.has_tap, watch.standing.fault, watch.voltage_mismatch)
+        )
         if self._wiring.was_miswired:
             span_s = self._wiring.settings.span_s
             self._watch.discard_since(newest_s - span_s - BLOCK_S)
@@ -133,7 +137,9 @@ class LineAnalysis:
                     self.line, window, _ONE_END, self._watch, status=FitStatus.UNDETERMINED
                 )
         estimate = line_estimate(self.line, window, self._fit.fit(window), self._watch, warnings)
-        if estimate.status is FitStatus.OK:
+        # Without a load, a wrong CT and a wrong database value read alike.
+        is_shown = self.operation.state.mode is Mode.LOADED and not self._watch.is_undecided
+        if estimate.status is FitStatus.OK and is_shown:
             self._deviation.update(estimate)
         return estimate
 
@@ -154,4 +160,4 @@ class LineAnalysis:
         self._watch.restore(unpacked(state["watch"]))
         self._deviation.restore(state["deviates"])
         self._valid_from_s = state["valid_from_s"]
-        self.operation.restore(state["operation"])
+        self.operation.restore(state["operation"], self.calibrator.steps)

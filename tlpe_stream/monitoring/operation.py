@@ -1,5 +1,7 @@
 """How a line is being operated, and the events at which that changes."""
 
+import math
+import operator
 from collections import deque
 from dataclasses import dataclass, replace
 from enum import StrEnum, auto
@@ -9,8 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, End
+from tlpe_stream.estimation.calibration import Calibrator
+from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, End, Floats
 from tlpe_stream.estimation.samples import Samples
+from tlpe_stream.estimation.steps import Steps
 from tlpe_stream.estimation.stored_form import StoredForm
 
 EVENTS_KEPT = 50
@@ -52,6 +56,13 @@ _STORED_STATE = StoredForm(
 )
 
 
+def is_idle(phasors: Complexes, was_idle: bool = True) -> bool:
+    """From one sample: whether next to no real power passes either end."""
+    v_from, i_from, v_to, i_to = phasors.tolist()
+    flow = max(abs((2 * current / (v_from + v_to or 1)).real) for current in (i_from, i_to))
+    return bool(flow < assumptions.IDLE_SIEMENS * _LOADED_OVER_IDLE**was_idle)
+
+
 def _open_samples(samples: Samples) -> NDArray[np.bool_]:
     """Those in which one end carries nothing, and the other only the line's charging current."""
     sizes = np.abs(samples.phasors)
@@ -74,6 +85,8 @@ class Operation:
         self._new: list[OperatingEvent] = []
         self._seen: tuple[Mode, End | None] = Mode.LOADED, None
         self._seen_since_s = 0.0
+        self._switched_s = -math.inf
+        self._equipment_of: tuple[object, object] = None, None
         self.offset_s = 0.0
         """The line's own time less the stamps', by which events are dated."""
         self._restored: tuple[OperatingEvent, ...] = ()
@@ -94,15 +107,13 @@ class Operation:
         return fresh[~is_open] if is_open.any() and not is_always_open else fresh
 
     def _note_samples(self, fresh: Samples, is_open: NDArray[np.bool_]) -> None:
-        v_from, i_from, v_to, i_to = fresh.phasors[:, -1].tolist()
+        i_from, i_to = fresh.phasors[1::2, -1].tolist()
         open_end: End | None = None
         if is_open[-1]:
             mode, open_end = Mode.ONE_END, "from" if abs(i_from) < abs(i_to) else "to"
         else:
-            flow = abs(((i_from - i_to) / (v_from + v_to or 1)).real)
-            limit = assumptions.IDLE_SHARE / assumptions.USUAL_SURGE_IMPEDANCE_OHM
-            limit *= _LOADED_OVER_IDLE if self.state.mode is Mode.IDLE else 1
-            mode = Mode.LOADED if flow > limit else Mode.IDLE
+            was_idle = self.state.mode is Mode.IDLE
+            mode = Mode.IDLE if is_idle(fresh.phasors[:, -1], was_idle) else Mode.LOADED
         now_s = fresh.time_s.item(-1)
         if (mode, open_end) != self._seen:
             others = np.flatnonzero(is_open != is_open[-1])
@@ -124,11 +135,31 @@ class Operation:
             self._become(time_s, replace(self.state, mode=Mode.OUT_OF_SERVICE, open_end=None))
         return self._is_known
 
-    def note_equipment(self, time_s: float, state: OperatingState, has_switched: bool) -> None:
-        """What a solve makes of the same equipment is no event."""
-        if has_switched or state.is_undecided != self.state.is_undecided:
-            self._become(time_s, state)
-        self.state = state
+    def note_equipment(self, calibrator: Calibrator, rated_v: float) -> None:
+        """What a later solve makes of the same equipment is no event."""
+        steps, solved = calibrator.steps, calibrator.state
+        if all(map(operator.is_, self._equipment_of, (steps, solved))):
+            return
+        self._equipment_of, mvar_per_siemens = (steps, solved), 3 * rated_v**2 / 1e6
+
+        def equipped(siemens: Floats, capacitor_ohm: float) -> OperatingState:
+            at_from, at_to = np.maximum(mvar_per_siemens * siemens, 0).tolist()
+            reactors = {"from_reactor_mvar": at_from, "to_reactor_mvar": at_to}
+            return replace(self.state, capacitor_ohm=max(capacitor_ohm, 0.0), **reactors)
+
+        in_service = (solved.listed_siemens if solved else 0) - steps.now.shunts_siemens.imag
+        self.state = equipped(in_service, steps.capacitor_ohm)
+        if steps.switched_s > self._switched_s:
+            last = [step for step in steps.all if step.is_switching][-1]
+            before = equipped(
+                in_service + last.shunts_siemens.imag, steps.capacitor_ohm + last.series_ohm
+            )
+            self._record(last.time_s, before)
+            self._switched_s = last.time_s
+
+    def note_doubt(self, time_s: float, is_undecided: bool) -> None:
+        if is_undecided != self.state.is_undecided:
+            self._become(time_s, replace(self.state, is_undecided=is_undecided))
 
     def take_events(self) -> tuple[tuple[OperatingEvent, ...], tuple[OperatingEvent, ...]]:
         """Those that are new, and those that were restored. Each is given once."""
@@ -136,19 +167,23 @@ class Operation:
         return taken
 
     def _become(self, time_s: float, state: OperatingState) -> None:
-        if self._is_known and state != self.state:
-            self.events.append(OperatingEvent(time_s - self.offset_s, self.state, state))
-            self._new.append(self.events[-1])
-        self.state = state
+        before, self.state = self.state, state
+        if self._is_known and state != before:
+            self._record(time_s, before)
+
+    def _record(self, time_s: float, before: OperatingState) -> None:
+        self.events.append(OperatingEvent(time_s - self.offset_s, before, self.state))
+        self._new.append(self.events[-1])
 
     def saved_state(self) -> dict[str, Any]:
         events = [[e.time_s, *map(_STORED_STATE.as_list, e[1:])] for e in self.events]
         return {"state": self._is_known and _STORED_STATE.as_list(self.state), "events": events}
 
-    def restore(self, state: dict[str, Any]) -> None:
+    def restore(self, state: dict[str, Any], steps: Steps) -> None:
         def restored(saved: list[Any]) -> OperatingState:
             return _STORED_STATE.restored([Mode(saved[0]), *saved[1:]])
 
+        self._switched_s = steps.switched_s
         if state["state"]:
             self.state, self._is_known = restored(state["state"]), True
         self._restored = tuple(

@@ -13,7 +13,7 @@ CAPACITOR_RATES = (0.05, 0.02, 0.02)
 Assumed: one line in ten has one."""
 KNOWN_CAPACITOR_FACTOR = 100.0
 """How much more often, on a line where one is configured or has been seen. Assumed."""
-SWITCHING_SIZES = (0.06, 0.18, 0.5)
+SWITCHING_SIZES = (0.12, 0.25, 0.5)
 """Of either, over the charging or |z|. Each is as likely, give or take 45 % of itself. Assumed."""
 REACTOR_ANGLE_RAD = 0.007
 """By how much a reactor's current reads off its true angle, through a VT and a CT. Assumed."""
@@ -24,7 +24,7 @@ PARALLEL_RATE, PARALLEL_SHARE, PARALLEL_FLOW = 1.0, 0.03, 0.3
 Assumed."""
 REBUILT_RATE, REBUILT_SHARE = 0.1, 0.15
 """Of work on the line that changes r, x and b, and by what share. Assumed."""
-UNKNOWN_RATE, UNKNOWN_SIZES = 0.05, (0.03, 0.3)
+UNKNOWN_RATE, UNKNOWN_SIZES = 0.002, (0.03, 0.3)
 """Of anything else, such as a load that is tapped off, with its sizes over the current. Assumed."""
 FLOW_BY_SWITCHING, STIFF_GRID = 0.3, 0.3
 """By what share of a switching's own size both ends' currents move, and the chance that the grid
@@ -34,11 +34,14 @@ FAULT_RATES = {"clock": 0.15, "voltage": 0.05, "current": 0.02, "both": 0.001}
 """Of a step at one end. Assumed: a CVT fails once in twenty years, and a CT more rarely."""
 FAULT_SIZES = {0.002: 0.4, 0.01: 0.3, 0.06: 0.2, 0.4: 0.1}
 """With assumed chances."""
+LARGEST_STEP_UP = 3.0
+"""By no more than this factor does an instrument in service come to read high. Assumed."""
 FAULT_ANGLES = {0.3: 0.75, 1.5: 0.25}
 """A VT's or CT's step in angle over that in ratio, with assumed chances."""
 FAULT_AT_SWITCHING = 1e-3
 """The chance that a reactor's switching, or an outage, brings a fault with it. Assumed."""
-SHOWERS_OVER_CT_STEPS = 300.0
-"""Of showers that set in within minutes, against steps in a CT that look like one. Assumed."""
+SHOWER_RATE, SHOWER_SIZE = 0.5, 0.01
+"""Of one that sets in within two minutes, and its corona over the charging, give or take as much.
+Assumed."""
 SWITCHING_MISSED = 0.01
 """The chance that a switching shows as no step, as during a large change of load. Assumed."""

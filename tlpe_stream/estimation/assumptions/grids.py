@@ -36,8 +36,9 @@ ZERO_OVER_POSITIVE = (0.1, 10.0)
 """Limits for a line's or a cable's x0 / x and b0 / b. Assumed."""
 MODEL_R_ERROR, MODEL_X_ERROR, MODEL_B_ERROR = 0.25, 0.02, 0.03
 """Limits for how far a model that is right lies from an estimate's interval, as shares. Assumed."""
-IDLE_SHARE = 0.05
-"""Of the surge impedance loading. With less real power a line counts as idle. Assumed."""
+IDLE_SIEMENS = 1.7e-4
+"""With less active current, over the voltage, a line counts as idle. Assumed: 5 % of the usual
+surge impedance loading."""
 OPEN_END_SHARE, CHARGING_POWER_FACTOR = 0.03, 0.2
 """Limits for a line energised from one end: what the open end's CT reads, over the other's; and
 the power factor of the charging current, with corona and the instruments' errors. Assumed."""

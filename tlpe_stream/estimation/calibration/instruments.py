@@ -78,7 +78,7 @@ class Joint:
         """Of all but the gains, by arrangement first. `reactors` are those that have been measured,
         and `calm_loss` is what the conductance may hold besides corona and their losses.
         """
-        wide = abs(self._z) + 1 / self._current
+        wide = abs(self._z) + min(1 / self._current, assumptions.X_RANGE_OHM[1] / 2)
         slope = math.hypot(
             assumptions.CT_CURVE_SLOPE * abs(self._z),
             assumptions.UNMODELLED_WARMING * self._resistance,

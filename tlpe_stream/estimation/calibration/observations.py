@@ -120,14 +120,17 @@ class Observations:
     def apparent_impedance(self) -> complex:
         """At face value, from the more heavily loaded of the present line's rows.
 
-        If those are all idle, the line before its last change is the better guess.
+        If those are all idle, the line before its last change is the better guess. With next to no
+        current the VTs' mismatch would read as thousands of ohms, so the charging stands in.
         """
         least = _LOADED * loaded_current(self.current)
         which = self.present if self.current[self.present].max() > least / 4 else slice(None)
         current, drop, series = (v[which] for v in (self.current, self.drop[0], self.series[0]))
         loaded = current >= min(max(_median(current), least), current.max())
-        power = np.abs(series[loaded]) ** 2 + _NEXT_TO_NO_CURRENT_SIEMENS**2
-        ratios = drop[loaded] * series[loaded].conj() / power
+        surge_ohm, power = assumptions.USUAL_SURGE_IMPEDANCE_OHM, np.abs(series[loaded]) ** 2
+        guess_ohm = 1j * abs(self.apparent_susceptance) * surge_ohm**2
+        idle = np.maximum(assumptions.IDLE_SIEMENS**2 - power, 0)
+        ratios = (drop[loaded] * series[loaded].conj() + guess_ohm * idle) / (power + idle)
         return complex(_median(ratios.real), _median(ratios.imag)) or 1e-6j
 
     @property

@@ -113,7 +113,8 @@ def _add_steps(
     switchings = []
     for step in seen.line_changes:
         before = seen.before(step)
-        design.add(1j * amps * before, wide + abs(seen.apparent_impedance))
+        x_change = 2 * math.hypot(step.series_ohm, step.series_uncertainty)
+        design.add(1j * amps * before, min(x_change, wide + abs(seen.apparent_impedance)))
         r_share = assumptions.R_AT_SWITCHING if step.is_sudden else 3 * assumptions.WARMING
         design.add(amps * before, r_share * seen.rough_resistance)
         direction = seen.switched_mismatch(step)

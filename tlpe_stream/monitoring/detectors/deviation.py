@@ -18,7 +18,8 @@ Parameter: TypeAlias = Literal["r_ohm", "x_ohm", "b_siemens", "r0_ohm", "x0_ohm"
 class DeviationSettings(NamedTuple):
     interval_margin: float = 1.4
     """One line in twenty lies outside its 95 % interval for good. Hardly any lies this far out."""
-    uncalibrated_margin: float = 2.0
+    young_s: float = 7200.0
+    young_margin: float = 2.0
     """For an alert. A young line is solved again and again, and each solve is another chance."""
     lowering: float = 0.8
     """A deviation that has been found stands until it falls to this share of its limit."""
@@ -98,8 +99,8 @@ class DeviationDetector(Detector[LineEstimate]):
 
     def update(self, estimate: LineEstimate) -> None:
         line, settings = self._line, self.settings
-        if not estimate.best.calibrated:
-            settings = settings._replace(interval_margin=settings.uncalibrated_margin)
+        if estimate.best.history_s < settings.young_s and not estimate.best.calibrated:
+            settings = settings._replace(interval_margin=settings.young_margin)
         sources = (estimate.best, _TOLERANCES), (estimate.zero_sequence, _ZERO_TOLERANCES)
         compared = {
             p: comparable(line, p, source) for source, own in sources if source for p in own

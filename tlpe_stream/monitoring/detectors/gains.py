@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from tlpe_stream.estimation.assumptions import LEAST_CHARGING_SIEMENS
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.calibration.slopes import Slopes
@@ -50,6 +51,8 @@ class GainDetector(Detector[LineBlock]):
         self.settings: GainSettings = settings
         self.new_step: Step | None = None
         """One that the latest block has confirmed."""
+        self.is_another_line = False
+        """Whether that block has changed what counts as the bare line, and so its mismatches."""
         self.errors = GainErrors(settings.left_after_repair)
         self.recent, self.baseline = RecentBlocks(circuits), Baseline(baseline_blocks, settings)
         self.scan, self.phase_scan = StepScan(), PhaseStepScan()
@@ -57,15 +60,20 @@ class GainDetector(Detector[LineBlock]):
         self._calibrator, self._neighbours, self._blocks = calibrator, CoupledCircuits(circuits), 0
 
     def update(self, new: LineBlock) -> None:
-        self.new_step = None
+        self.new_step, self.is_another_line = None, False
         if self._neighbours.has_switched(new.block):
             # The calibrator has the neighbours in its equations, so only the comparisons restart.
             self._begin_at(new.block.time_s + BLOCK_S)
             self.baseline.forget()
             self.under_test = []
         elif found := self._detection(*new):
-            is_revised = found.difference and self._revise(new.slopes, found)
-            self.new_step = None if is_revised else self._accept(found, new.slopes)
+            if found.difference and self._revise(new.slopes, found):
+                return
+            fault, is_hopeless = found.explanation.fault, self.errors.total > self.settings.hopeless
+            if fault and is_hopeless and not self.errors.is_lessened_by(fault):
+                self._begin_at(found.time_s)
+            else:
+                self.new_step = self._accept(found, new.slopes)
 
     def findings(self) -> list[Finding]:
         return self.errors.findings()
@@ -182,8 +190,9 @@ class GainDetector(Detector[LineBlock]):
             self.restart_scan()
         else:
             self._begin_at(step.time_s)
-        if step.of_line or (instead_of and instead_of.of_line):
+        if is_changed := step.of_line or bool(instead_of and instead_of.of_line):
             self.baseline.forget()
+        self.is_another_line = is_changed or np.abs(all_along).sum() > LEAST_CHARGING_SIEMENS
 
     def _begin_at(self, time_s: float) -> None:
         """Earlier blocks are not to be compared with later ones."""

@@ -27,7 +27,6 @@ from tlpe_stream.monitoring.detectors.line.noise import NoiseDetector
 from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseDetector
 from tlpe_stream.monitoring.detectors.phase.standing_detector import StandingDetector
 from tlpe_stream.monitoring.findings import Finding
-from tlpe_stream.monitoring.operation import OperatingState
 from tlpe_stream.monitoring.report import Drift, Shift
 
 _MIN_BASELINE_BLOCKS = 3
@@ -35,7 +34,6 @@ _MIN_SAMPLES = 3
 """In a block that the detectors are to look at."""
 _RECORDING_SOLVE_EVERY_S = 6 * 3600.0
 _SHORT_WINDOW_S = 60.0
-_HOPELESS_ERROR = 0.05
 
 
 class LineWatch:
@@ -72,13 +70,14 @@ class LineWatch:
         return self._gains.scan.suspect_since_s if of_a_phase is None else of_a_phase
 
     @property
-    def known_error(self) -> float:
-        """How far gain and clock errors have moved the mismatches: a share, or radians."""
-        return sum(abs(step.size) for step in self._gains.errors.steps)
-
-    @property
     def is_estimable(self) -> bool:
-        return self.known_error <= _HOPELESS_ERROR
+        return self._gains.errors.total <= self._gains.settings.hopeless
+
+    def has_gross_step_in(self, fault: Finding) -> bool:
+        return any(
+            abs(step.size) > self._gains.settings.hopeless and step.quantity == fault.quantity
+            for step in self._gains.errors.steps
+        )
 
     @property
     def undecided_siemens(self) -> float:
@@ -89,16 +88,15 @@ class LineWatch:
             for each in self._gains.undecided
         )
 
-    def with_equipment(self, state: OperatingState, volts_squared: float) -> OperatingState:
-        """`volts_squared` is that at which reactors are rated."""
-        calibrator = self.calibrator
-        in_service = -calibrator.steps.now.shunts_siemens.imag
-        in_service = in_service + (calibrator.state.listed_siemens if calibrator.state else 0)
-        at_from, at_to = (3 * volts_squared / 1e6 * in_service + 0.0).tolist()
-        capacitor_ohm, is_undecided = calibrator.steps.capacitor_ohm, bool(self._gains.undecided)
-        return OperatingState(
-            state.mode, state.open_end, at_from, at_to, capacitor_ohm, is_undecided
-        )
+    @property
+    def voltage_mismatch(self) -> complex:
+        """As the line's equations see it. 0 until it is known."""
+        state = self.calibrator.state
+        return complex(*(part.value for part in state.voltage_mismatch)) if state else 0j
+
+    @property
+    def is_undecided(self) -> bool:
+        return bool(self._gains.undecided)
 
     @property
     def has_tap(self) -> bool:
@@ -138,11 +136,14 @@ class LineWatch:
             self._keep_up()
         if self._slopes and block.samples >= _MIN_SAMPLES:
             self._gains.update(new := LineBlock(block, self._slopes, window))
-            if step := self._gains.new_step:
-                is_unlisted = step.phase and not self._gains.errors.steps
-                if step.of_line or is_unlisted:
-                    self._creep = CreepDetector(self._gains.errors)
-            elif slopes and self._is_live and self.suspect_since_s is None and self.is_estimable:
+            step = self._gains.new_step
+            is_unlisted = step and step.phase and not self._gains.errors.steps
+            if self._gains.is_another_line:
+                self._creep = self._creep.after_a_change()
+            elif is_unlisted:
+                self._creep = CreepDetector(self._gains.errors)
+            is_calm = not step and self.suspect_since_s is None
+            if slopes and self._is_live and is_calm and self.is_estimable:
                 self._noise.update(new)
                 self._phase_noise.update(new)
         if self._gains.scan.is_settled and self.suspect_since_s is None:
@@ -199,6 +200,8 @@ class LineWatch:
         if not (state := self.calibrator.state) or not self.is_estimable or gains.undecided:
             return
         self._creep.update(state)
+        if hidden := self._creep.hidden:
+            gains.errors.add(hidden, is_sudden=False)
         for creep in self._creep.proposed:
             verdict = gains.baseline.weigh(creep, gains.recent, state.slopes)
             if verdict == "refuted":

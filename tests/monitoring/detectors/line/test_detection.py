@@ -54,7 +54,7 @@ def test_a_creep_is_found_within_a_day_of_passing_its_limit(per_day):
         for check in range(24):
             watch.review_slowly(samples.time_s[0] + check * CreepSettings().check_every_s)
     assert [(f.quantity, f.end) for f in watch.findings()] == [("voltage", None)] * (per_day > 0)
-    assert per_day < watch.known_error < 0.0035 or not per_day
+    assert per_day < watch._gains.errors.total < 0.0035 or not per_day
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,7 @@ from tlpe_stream.monitoring.detectors.line.difference import BlockMean
 
 Part: TypeAlias = Literal["voltage", "current", "clock", "both"]
 """What went wrong at one end. "both" is an error that voltage and current share."""
-Switched: TypeAlias = Literal["reactor", "line", "unknown"]
+Switched: TypeAlias = Literal["reactor", "line", "unknown", "weather"]
 
 CHANNELS_OF: dict[Part, tuple[bool, bool]] = {
     "voltage": (True, False),
@@ -55,6 +55,10 @@ class Cause(NamedTuple):
     least: float = 0.0
     """No switching of this kind is smaller."""
     moves_flow: bool = False
+
+    @property
+    def is_switching(self) -> bool:
+        return self.switched not in (None, "weather")
 
     def together_with(self, fault: "Cause", rate: float) -> "Cause":
         spreads = self.spreads + fault.spreads
@@ -137,8 +141,11 @@ def _unseen_switchings(has_capacitor: bool) -> list[Cause]:
     )
     rebuilt.spreads[[REACTANCES.start, _CHARGING]] = assumptions.REBUILT_SHARE
     rebuilt.spreads[_RESISTANCE] = assumptions.REBUILT_SHARE * assumptions.LEAST_R_OVER_Z
+    shower = _cause(assumptions.SHOWER_RATE, switched="weather")
+    shower.means[SHUNTS][::2] = assumptions.SHOWER_SIZE / 2
+    shower.spreads[SHUNTS][::2] = assumptions.SHOWER_SIZE / 2**0.5
     others = _of_any_size(assumptions.KNOWN_CAPACITOR_FACTOR if has_capacitor else 1.0)
-    return [parallel._replace(least=assumptions.SMALLEST_PARALLEL), rebuilt, *others]
+    return [parallel._replace(least=assumptions.SMALLEST_PARALLEL), rebuilt, shower, *others]
 
 
 def _of_any_size(capacitor_factor: float) -> Iterator[Cause]:
@@ -159,7 +166,7 @@ def _of_any_size(capacitor_factor: float) -> Iterator[Cause]:
 
 def _reactor(rate: float, step: Complexes, spread: float | None) -> Cause:
     """Without a `spread` it has been measured."""
-    least = assumptions.SMALLEST_SWITCHING
+    least = assumptions.SMALLEST_REACTOR * 0.75
     cause = _cause(rate, switched="reactor", is_exact=spread is None, least=least)
     shares = (
         (assumptions.REACTOR_ANGLE_RAD, spread) if spread else [assumptions.REACTOR_REPEATS] * 2

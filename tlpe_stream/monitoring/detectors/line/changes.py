@@ -29,7 +29,8 @@ _MOST_MEANS = 6
 _YEAR_S = 365 * 86_400.0
 _STORED_FAULT = StoredForm(InstrumentChange, "part mismatch to_end_log_odds uncertainty phase")
 _STORED_EXPLANATION = StoredForm(
-    Explanation, "fault switched shunts_siemens series_ohm chance misfit log_odds"
+    Explanation,
+    "fault switched shunts_siemens series_ohm series_uncertainty chance misfit log_odds",
 )
 
 
@@ -77,8 +78,10 @@ class Change:
         newest = [rival.difference.after] if rival and rival.difference else []
         before, *later = self.means + newest
         settings, old = known.settings, self.explanation
-        is_open = old.chance < settings.sure or old.switched == "unknown"
-        if (misfit := self.misfit(known, *newest)) < settings.chi2_to_explain and not is_open:
+        is_open = old.chance < settings.sure or self.step.of_line
+        if (misfit := self.misfit(known, *newest)) < settings.chi2_to_explain and not (
+            is_open or newest
+        ):
             return None
         chain = self._chain(
             [before, *(mean.uncorrected(self.step) for mean in later)], known.slopes
@@ -88,6 +91,7 @@ class Change:
         is_news = is_open and (
             found.differs_from(old) or found.chance >= settings.sure > old.chance
         )
+        is_news |= bool(newest) and found.differs_from(old)
         if found.misfit > settings.chi2_poor_fit + 4 * len(chain) or not (is_better or is_news):
             return None
         if rival and rival.difference:

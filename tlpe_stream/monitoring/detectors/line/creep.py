@@ -33,6 +33,8 @@ class CreepDetector(Detector[LineState]):
     def __init__(self, errors: GainErrors, settings: CreepSettings = CreepSettings()) -> None:
         self.settings: CreepSettings = settings
         self.proposed: list[InstrumentChange] = []
+        self.hidden: InstrumentChange | None = None
+        """A step that came with a change in the line, or was taken for one."""
         self.unconfirmed = [0j, 0j]
         """The logarithms of how far the mismatches have moved, beyond the known errors."""
         self._errors, self._checks = errors, 0
@@ -40,13 +42,15 @@ class CreepDetector(Detector[LineState]):
         """The voltages' ratio and angle, then the currents'."""
         self._seasonal = [0.0] * 4
         """How far each has been let follow the season."""
+        self._before_change: list[_Mismatch] = []
         self._lasting = [Debounce(settings.lasting_checks) for _ in MEASURANDS]
 
     def update(self, state: LineState) -> None:
-        self.proposed, now = [], _mismatches(state, self._errors)
+        self.proposed, self.hidden, now = [], None, _mismatches(state, self._errors)
         if not all(math.isfinite(number) for mismatch in now for number in mismatch):
             return
         self._learn(now)
+        self.hidden = self._hidden_by_the_change(now)
         self._follow_seasons(now)
         for index, quantity in enumerate(MEASURANDS):
             parts = (self._move(self._references[n], now[n]) for n in (2 * index, 2 * index + 1))
@@ -71,6 +75,29 @@ class CreepDetector(Detector[LineState]):
         """The early values of this mismatch have turned out to be wrong."""
         both = slice(2, 4) if part == "current" else slice(0, 2)
         self._references[both] = _mismatches(state, self._errors)[both]
+
+    def after_a_change(self) -> "CreepDetector":
+        """One for the line as it is now."""
+        new = CreepDetector(self._errors, self.settings)
+        new._before_change = self._before_change or self._references
+        return new
+
+    def _hidden_by_the_change(self, now: list[_Mismatch]) -> InstrumentChange | None:
+        """Reactors and capacitors add to one ratio what they take from the other."""
+        if not (before := self._before_change):
+            return None
+        voltage, current = (now[place].value - before[place].value for place in (0, 2))
+        reach = math.hypot(*(each.half_width for each in (*now[::2], *before[::2])))
+        moved, least = voltage + current, self.settings.smallest_hidden
+        is_clear = abs(moved) > least + self.settings.interval_margin * reach
+        if is_clear or math.hypot(now[0].half_width, now[2].half_width) < least / 2:
+            self._before_change = []
+        if not is_clear:
+            return None
+        is_current = abs(current) > abs(voltage)
+        own = self._references[2 * is_current]
+        self._references[2 * is_current] = own._replace(value=own.value - moved)
+        return InstrumentChange(MEASURANDS[is_current], cmath.exp(moved))
 
     def _learn(self, now: list[_Mismatch]) -> None:
         """Prefer a sharper value that agrees. After the first day, only a far sharper one."""
@@ -99,6 +126,7 @@ class CreepDetector(Detector[LineState]):
     def saved_state(self) -> dict[str, Any]:
         return {
             "references": self._references,
+            "before_change": self._before_change,
             "checks": self._checks,
             "seasonal": self._seasonal,
             "lasted": [each.count for each in self._lasting],
@@ -108,6 +136,7 @@ class CreepDetector(Detector[LineState]):
     def restore(self, state: Any) -> None:
         self._references = [_Mismatch(*reference) for reference in state["references"]]
         self._checks, self.unconfirmed = state["checks"], state["unconfirmed"]
+        self._before_change = [_Mismatch(*each) for each in state.get("before_change", ())]
         self._seasonal = list(state.get("seasonal", self._seasonal))
         self._lasting = [Debounce.after(self.settings.lasting_checks, n) for n in state["lasted"]]
 

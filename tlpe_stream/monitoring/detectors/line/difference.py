@@ -13,6 +13,7 @@ from tlpe_stream.estimation.block_rows import FREQUENCY, ROTATION
 from tlpe_stream.estimation.calibration.slopes import REGRESSORS, Slopes
 from tlpe_stream.estimation.line_model import (
     SERIES,
+    SHUNT,
     Complexes,
     Floats,
     channels_of,
@@ -134,7 +135,7 @@ def _healthy_movements(
     )
     drop = math.hypot(
         wander,
-        slopes.impedance_uncertainty * abs(moved),
+        slopes.impedance_uncertainty * (abs(moved) + abs(change[SHUNT]) / 2),
         slopes.induced_uncertainty(change),
         slopes.frequency_uncertainties[0] * retuned,
         abs(z) * slopes.tap_siemens / 3,

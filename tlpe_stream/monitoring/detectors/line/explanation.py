@@ -27,7 +27,7 @@ _DECISIVE_LOG_ODDS = 2.5
 """Twelve to one, after every allowance for what a healthy line does."""
 _MISPLACED = 0.1
 """The root of the chance that a step is at the other end than the one named."""
-_LARGE_DROP = 0.15
+_LARGE_DROP, _VAGUEST_IMPEDANCE = 0.15, 0.15
 
 
 @dataclass(frozen=True)
@@ -67,6 +67,7 @@ class Explanation:
     switched: Switched | None = None
     shunts_siemens: Complexes = field(default_factory=lambda: np.zeros(2, complex))
     series_ohm: float = 0.0
+    series_uncertainty: float = math.inf
     chance: float = 1.0
     """That it is right about whether an instrument is at fault."""
     misfit: float = 0.0
@@ -76,7 +77,8 @@ class Explanation:
 
     def explains(self, difference: Difference, settings: GainSettings) -> bool:
         """Whether it leaves much less of the difference than there was."""
-        return difference.chi_square - self.misfit > settings.chi2_to_explain
+        is_better = difference.chi_square - self.misfit > settings.chi2_to_explain
+        return is_better and self.switched != "weather"
 
     def differs_from(self, other: "Explanation") -> bool:
         kinds = [(each.switched, each.fault and each.fault.part) for each in (self, other)]
@@ -87,6 +89,7 @@ class Explanation:
             "of_line": self.switched in ("line", "unknown"),
             "shunts_siemens": self.shunts_siemens,
             "series_ohm": self.series_ohm,
+            "series_uncertainty": self.series_uncertainty,
         }
         if not (fault := self.fault):
             return Step(time_s, uncertainty_s, is_sudden, **switching)  # type: ignore[arg-type]
@@ -108,6 +111,8 @@ class FlowJump(NamedTuple):
     """By how much they move in as long a time."""
     was_seen: bool = True
     """False if the readings show no step at all, as switching would have made."""
+    suddenness: float = 0.0
+    """The log odds that the loss came in a step, and not over minutes as a shower's does."""
 
 
 class Background(NamedTuple):
@@ -147,14 +152,20 @@ def explain(chain: Sequence[Difference], jump: FlowJump, known: Background) -> E
         candidates += _two_at_once(switchings)
         scores = _scored(candidates, design, target)
     log_odds = scores.log_odds + _by_the_flow(candidates, jump, chain[0], known.slopes)
+    # Conductors dry slowly, so only a rise in the loss can be a shower.
+    is_weather = [cause.switched == "weather" for cause in candidates]
+    log_odds[is_weather] -= jump.suddenness if chain[0].residuals[1].real > 0 else np.inf
     if not is_large(chain[0], known):
         log_odds[[cause.switched == "unknown" for cause in candidates]] = -np.inf
     kinds = [(cause.switched, cause.part) for cause in candidates]
     totals = {kind: logsumexp(log_odds[[k == kind for k in kinds]]) for kind in set(kinds)}
     kind = max(totals, key=totals.__getitem__)
+    total = logsumexp(list(totals.values()))
+    if totals["weather", None] - total > math.log(1 - known.settings.sure):
+        kind = "weather", None  # a longer look will tell
     log_odds[[k != kind for k in kinds]] = -np.inf
     alike = [total for (_, part), total in totals.items() if bool(part) == bool(kind[1])]
-    chance = math.exp(logsumexp(alike) - logsumexp(list(totals.values())))
+    chance = math.exp(logsumexp(alike) - total)
     return _explanation(candidates, scores._replace(log_odds=log_odds), chance, known)
 
 
@@ -189,6 +200,8 @@ def _scored(candidates: Sequence[Cause], design: Floats, target: Floats) -> _Sco
     log_odds -= ((surprises * left).sum(axis=1) + np.linalg.slogdet(covariances)[1]) / 2
     sizes = np.abs(unknowns[:, causes.SHUNTS.start : causes.REACTANCES.stop]).sum(axis=1)
     log_odds[sizes < [cause.least for cause in candidates]] = -np.inf
+    highest = unknowns[:, : causes.SHUNTS.start : 2].max(axis=1)
+    log_odds[highest > 1 - 1 / assumptions.LARGEST_STEP_UP] = -np.inf
     variances = spreads**2 * (1 - (reach * solved[..., 1:]).sum(axis=1))
     return _Scores(log_odds, (left**2).sum(axis=1), unknowns, np.maximum(variances, 0))
 
@@ -209,7 +222,7 @@ def _by_the_flow(
     """The log-likelihood of the jump, by Student's t: the grid has jumps of its own."""
     if not 0 < jump.usual < math.inf:
         missed = 0.0 if jump.was_seen else math.log(assumptions.SWITCHING_MISSED)
-        return np.array([missed * bool(cause.switched) for cause in candidates])
+        return np.array([missed * cause.is_switching for cause in candidates])
 
     def density(moved: float, stiff: float) -> float:
         variances = np.array([0.0, moved**2]) + jump.usual**2
@@ -222,7 +235,7 @@ def _by_the_flow(
     of_a_circuit = density(assumptions.PARALLEL_FLOW * abs(first.after.means[SERIES]), 0.02)
     return -of_a_fault + np.array(
         [
-            of_a_circuit if cause.moves_flow else of_switching if cause.switched else of_a_fault
+            of_a_circuit if cause.moves_flow else of_switching if cause.is_switching else of_a_fault
             for cause in candidates
         ]
     )
@@ -241,14 +254,20 @@ def _explanation(
         uncertainty = abs(gain) * math.sqrt(scores.variances[best, cause.gain_places].max())
         fault = InstrumentChange(cause.part, gain if cause.end else 1 / gain, to_end, uncertainty)
     shunts: Any = (cause.means if cause.is_exact else unknowns)[causes.SHUNTS].copy().view(complex)
-    shunts *= known.slopes.charging_siemens * (cause.switched == "reactor")
-    series_ohm = unknowns[causes.REACTANCES].sum() * abs(known.slopes.impedance_ohm)
-    series_ohm *= cause.switched == "line"
+    # The drop shows a reactor's end only as well as z is known. At the wrong end it would spoil z.
+    size_ohm, switched = abs(known.slopes.impedance_ohm), cause.switched
+    x_ohm = size_ohm if known.has_capacitor else known.slopes.impedance_ohm.imag
+    is_placed = known.slopes.impedance_uncertainty < _VAGUEST_IMPEDANCE * x_ohm
+    switched = "line" if switched == "reactor" and not (is_placed or cause.is_exact) else switched
+    shunts *= known.slopes.charging_siemens * (switched == "reactor")
+    series_ohm = unknowns[causes.REACTANCES].sum() * size_ohm * (switched == "line")
+    spread = math.sqrt(scores.variances[best, causes.REACTANCES].sum()) + assumptions.MUTUAL_SCALE
     return Explanation(
         fault,
-        cause.switched,
+        switched,
         shunts,
         series_ohm,
+        spread * size_ohm if is_placed and switched == "line" else math.inf,
         chance,
         scores.misfits[best],
         scores.log_odds[best],

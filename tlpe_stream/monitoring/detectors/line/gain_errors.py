@@ -53,6 +53,15 @@ class GainErrors:
 
         return self.steps.withdraw(is_undone)
 
+    @property
+    def total(self) -> float:
+        """How far they have moved the mismatches: a share, or radians."""
+        return sum(abs(step.size) for step in self.steps)
+
+    def is_lessened_by(self, change: InstrumentChange) -> bool:
+        same = (step for step in self.steps if part_of(step) == change.part)
+        return any(abs(cmath.log(mismatch_of(s) * change.mismatch)) < abs(s.size) for s in same)
+
     def mismatch(self, quantity: Measurand) -> complex:
         hits = (step for step in self.steps if CHANNELS_OF[part_of(step)][quantity == "current"])
         return math.prod(map(mismatch_of, hits), start=1 + 0j)

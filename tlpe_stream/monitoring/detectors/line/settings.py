@@ -11,6 +11,8 @@ class GainSettings(NamedTuple):
     smallest_corrected: float = 0.0006
     """Of a voltage. Such a step raises no alert, but would move r by several percent."""
     large_step: float = 0.005
+    hopeless: float = 0.05
+    """With more error than this in all, no estimate is given and no further fault is sought."""
     smallest_drift: float = 0.002
     """Slow movements up to this are left to the calibrator to judge."""
     drift_minutes: int = 5
@@ -35,6 +37,8 @@ class GainSettings(NamedTuple):
 class CreepSettings(NamedTuple):
     smallest: float = 0.0013
     """Of gain, or in radians. Healthy instruments move by up to about 0.1 % with the weather."""
+    smallest_hidden: float = 0.01
+    """Of a ratio, across a change in the line."""
     check_every_s: float = 300.0
     early_checks: int = 36
     lasting_checks: int = 36

@@ -5,7 +5,8 @@ import numpy as np
 from tlpe_stream.estimation.line_model import Complexes, Floats
 from tlpe_stream.monitoring.detectors.line.difference import Difference
 
-_RAMP_BLOCKS = (5, 8, 14, 24, 48)
+_RAMP_BLOCKS = (14, 24, 48)
+_WETTING_BLOCKS = (5, 10)
 
 
 def is_a_step(residuals: Complexes, difference: Difference, span: int) -> bool:
@@ -23,11 +24,12 @@ def is_a_step(residuals: Complexes, difference: Difference, span: int) -> bool:
 
 
 def log_odds_of_a_step(values: Floats, blocks_after: int, noise_variance: float) -> float:
-    """Against the best ramp. Either may ride on a steady trend."""
+    """Against the best ramp or slowing rise. Either may ride on a steady trend."""
     places = np.arange(len(values)) - (len(values) - 1 - blocks_after)
     steps = np.clip(places + np.linspace(0, 1, 5)[:, None], 0, 1)
     middles = np.linspace(-0.5, 0.5, 9)[:, None]
     ramps = [np.clip(places / length - middles, -0.5, 0.5) for length in _RAMP_BLOCKS]
+    ramps += [np.exp(-np.maximum(places / n + middles + 1, 0)) for n in _WETTING_BLOCKS]
     left_by_step, left_by_ramp = (_least_left(values, each) for each in (steps, np.vstack(ramps)))
     variance = max(noise_variance, left_by_step / max(len(values) - 4, 1), 1e-300)
     return (left_by_ramp - left_by_step) / (2 * variance)

@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
-from tlpe_stream.estimation.assumptions import CORONA_IN_RAIN, SHOWERS_OVER_CT_STEPS
 from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.line_model import SERIES, SHUNT, Complexes, Floats
 from tlpe_stream.estimation.samples import Samples
@@ -117,6 +116,8 @@ class StepScan:
         if is_odd or not (is_elsewhere and is_large(difference, view.known)):
             return None
         found = explain([difference], FlowJump(), view.known)
+        if found.switched == "weather":
+            return None
         return Detection(found, float(recent.time_s[-span]), span, False, lasted_s, difference)
 
 
@@ -141,15 +142,17 @@ class _View(NamedTuple):
         if not (difference and is_a_step(self.residuals[both], difference, span)):
             return None
         is_in_view = self.recent.is_unbroken(slice(-span - 2, -span + 1))
-        jump = self._flow_jump(span)
+        noise = self.recent.persistence[2] * self.recent.scatter[both, 1].real.mean()
+        suddenness = log_odds_of_a_step(self.residuals[both, 1].real, span, noise)
+        jump = self._flow_jump(span)._replace(suddenness=max(suddenness, 0.0))
+        if not is_in_view:  # in a gap the flow may move as it likes
+            jump = FlowJump(min(jump.least, jump.usual), jump.usual)
         found = explain([difference], jump, self.known)
         if not found.explains(difference, settings):
             return None
         if (fault := found.fault) and not found.switched:
             is_seen = fault.part == "voltage" and is_in_view
             if fault.size < (settings.smallest_corrected if is_seen else settings.smallest_step):
-                return None
-            if self._may_be_a_shower(difference, both):
                 return None
         time_s = float(self.recent.time_s[-span])
         detection = Detection(found, time_s, span, is_in_view, BLOCK_S, difference, jump)
@@ -161,27 +164,15 @@ class _View(NamedTuple):
         difference = self.recent.difference(earlier, later, self.residuals, self.known.slopes)
         return difference if difference.chi_square > self.known.settings.chi2_to_explain else None
 
-    def _may_be_a_shower(self, difference: Difference, both: slice) -> bool:
-        """Corona adds a loss and nothing else, and takes a minute or more to do so."""
-        drop, shunt = difference.residuals.tolist()
-        rest = difference._replace(residuals=np.array([drop, 1j * shunt.imag]))
-        most = 2 * CORONA_IN_RAIN * self.known.slopes.charging_siemens
-        if not 0 < shunt.real < most or rest.chi_square > self.known.settings.chi2_to_explain:
-            return False
-        conductance = self.residuals[both, 1].real
-        noise = self.recent.persistence[2] * self.recent.scatter[both, 1].real.mean()
-        after = -both.start // 2
-        return log_odds_of_a_step(conductance, after, noise) < math.log(SHOWERS_OVER_CT_STEPS)
-
     def _flow_jump(self, span: int) -> FlowJump:
         """Across the block that holds the step."""
-        time_s, means = self.recent.time_s[: -span or None], self.recent.rows
+        means = self.recent.rows
         currents = means[:, SHUNT] / 2 + np.outer([1, -1], means[:, SERIES])
         jumps = np.abs(currents[:, -span] - currents[:, -span - 2])
         moves = np.abs(currents[:, 2 : -span - 1] - currents[:, : -span - 3])[:, -_USUAL_BLOCKS:]
         if moves.shape[1] < _SPANS[0]:
             return FlowJump()
-        blocks_apart = (self.recent.time_s[-span] - time_s[-2]) / (2 * BLOCK_S)
+        blocks_apart = (self.recent.time_s[-span] - self.recent.time_s[-span - 2]) / (2 * BLOCK_S)
         return FlowJump(float(jumps.min()), math.sqrt(blocks_apart * (moves**2).mean() / 2))
 
     def _pinpointed(self, found: Detection, difference: Difference) -> Detection | None:

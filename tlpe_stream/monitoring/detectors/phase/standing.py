@@ -100,7 +100,7 @@ def _of_voltages(
     own_drops = impedance_ohm * terms.series_current[UNBALANCED]
     residuals = terms.drop[UNBALANCED] - IMPEDANCE_RATIOS * own_drops
     # Where the two currents disagree, either may be the one that flows.
-    unknown_v = 1.5 * IMPEDANCE_RATIOS[0] * abs(impedance_ohm * terms.shunt_current[ZERO])
+    unknown_v = 1.5 * abs(IMPEDANCE_RATIOS[0] * impedance_ohm * terms.shunt_current[ZERO])
     unknown_v = math.hypot(unknown_v, 3 * abs(own_drops[0]) * IMPEDANCE_RATIO_DEVIATIONS[0])
     volts, coupling_v = (
         abs(terms.mean_voltage[POSITIVE]),

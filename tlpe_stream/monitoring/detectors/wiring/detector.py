@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.detectors.common import Detector
@@ -12,7 +14,8 @@ from tlpe_stream.monitoring.detectors.wiring.diagnosis import (
     diagnose,
     looks_sound,
 )
-from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.findings import Cause, Finding
+from tlpe_stream.monitoring.operation import is_idle
 
 
 class WiringInput(NamedTuple):
@@ -20,6 +23,8 @@ class WiringInput(NamedTuple):
     has_tap: bool
     of_phases: Finding | None
     """A fault that the phases show explains whatever the positive sequence does."""
+    voltage_mismatch: complex = 0j
+    """Without it the drop shows far better at which end a CT is wrong."""
 
 
 class WiringDetector(Detector[WiringInput]):
@@ -31,7 +36,7 @@ class WiringDetector(Detector[WiringInput]):
         self._fault: WiringFault | None = None
 
     def update(self, new: WiringInput) -> None:
-        (window, has_tap, of_phases), known, settings = new, self._fault, self.settings
+        (window, has_tap, of_phases, mismatch), known, settings = new, self._fault, self.settings
         now_s = float(window.time_s[-1])
         is_due = not 0 <= now_s - self._diagnosed_s < settings.routine_s
         if of_phases:
@@ -40,8 +45,17 @@ class WiringDetector(Detector[WiringInput]):
             if now_s - window.time_s[0] >= settings.span_s:
                 self._diagnosed_s = now_s
             phasors = window.since(now_s - settings.span_s).phasors
+            phasors = phasors * np.exp(mismatch * np.array([[0.5], [0], [-0.5], [0]]))
             self._fault = diagnose(self._line, phasors, known, has_tap, settings)
+            if _needs_a_load(self._fault or known) and is_idle(phasors[:, -1]):
+                self._fault = known
         self.was_miswired = bool(self._fault or known)
 
     def findings(self) -> list[Finding]:
         return [self._fault.finding] if self._fault else []
+
+
+def _needs_a_load(fault: WiringFault | None) -> bool:
+    """Reactors and corona can give an idle line any currents, so those neither raise nor clear."""
+    found = fault and fault.finding
+    return bool(found and (found.quantity == "current" or found.cause is Cause.NOT_ONE_LINE))
