@@ -168,3 +168,14 @@ def test_a_sudden_shower_is_no_ct_step(seed):
     )
 
     assert kinds(played(scenario, 2100)) == set()
+
+
+def test_work_in_a_gap_that_reads_like_a_vt_step_is_allowed_for_until_the_load_decides():
+    work = events.DataLoss(400, lasts_s=300), events.LineChange(500, x_factor=0.96)
+    scenario = Scenario(LINES["8-9"], events=work)
+    results, line = list(played(scenario, 1500, configured())), SimulatedLine(scenario)
+    later = [report for report, _ in results if report.time_s > line.take(1).time_s[0] + 840]
+
+    assert kinds(results) == set()
+    assert later[0].estimate.operation.is_undecided
+    assert all(line.truth(1000).x_ohm in report.estimate.best.x_ohm for report in later)

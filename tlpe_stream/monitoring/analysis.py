@@ -103,10 +103,7 @@ class LineAnalysis:
             self._valid_from_s = fresh.time_s.item(0)
         window = window.since(self._valid_from_s) if was_open else window
         self._watch.standing.update(fresh)
-        watch = self._watch
-        self._wiring.update(
-            WiringInput(window, watch.has_tap, watch.standing.fault, watch.voltage_mismatch)
-        )
+        self._wiring.update(WiringInput(window, self._watch.learnt, self._watch.standing.fault))
         if self._wiring.was_miswired:
             span_s = self._wiring.settings.span_s
             self._watch.discard_since(newest_s - span_s - BLOCK_S)

@@ -30,7 +30,7 @@ _VAGUEST_X = 0.5
 _SURE_X = 0.1
 _UNDECIDED = (
     "The readings have changed, by switching or by a fault. The load will show which; until then "
-    "the interval of b allows for both."
+    "the intervals allow for both."
 )
 
 
@@ -109,7 +109,7 @@ def line_estimate(
 ) -> LineEstimate:
     best = watch.best_estimate(result, window)
     is_ok = not is_withheld and (result.status is FitStatus.OK or _stands_alone(best, result))
-    best = _allowing_for(best, watch.undecided_siemens) if is_ok else best.without_parameters()
+    best = _allowing_for(best, watch) if is_ok else best.without_parameters()
     # Only a known capacitor, or the load's own swings, show that a line is capacitive.
     if best.x_ohm.value < 0 and not (line.may_be_capacitive or best.calibrated):
         reason = f"{NEGATIVE_IMPEDANCE}, or set `series_capacitor_ohm`"
@@ -121,7 +121,7 @@ def line_estimate(
         )
     volts = np.sort(np.abs(window.phasors[V_FROM, :: len(window) // 31 + 1]))
     voltage_v = float(volts[len(volts) // 2]) if len(volts) else math.nan
-    notes = (*notes, *[_UNDECIDED] * bool(watch.undecided_siemens), *best.warnings)
+    notes = (*notes, *[_UNDECIDED] * watch.is_undecided, *best.warnings)
     findings = (*voltage_level_findings(line, voltage_v), *calibration_findings(line, best))
     findings = findings if is_ok else ()
     return LineEstimate(
@@ -147,8 +147,13 @@ def _stands_alone(best: BestEstimate, refused: FitResult) -> bool:
     return best.x_ohm.half_width < widest * best.x_ohm.value
 
 
-def _allowing_for(best: BestEstimate, undecided_siemens: float) -> BestEstimate:
-    if not undecided_siemens:
+def _allowing_for(best: BestEstimate, watch: LineWatch) -> BestEstimate:
+    """Widened by what is undecided."""
+    if not watch.is_undecided:
         return best
-    b_siemens = Quantity.around(best.b_siemens.value, best.b_siemens.half_width + undecided_siemens)
-    return replace(best, b_siemens=b_siemens, charging_siemens=UNKNOWN)
+    ohm, siemens = watch.undecided_ohm_and_siemens
+    r_ohm, x_ohm, b_siemens = (
+        Quantity.around(each.value, each.half_width + more)
+        for each, more in ((best.r_ohm, ohm), (best.x_ohm, ohm), (best.b_siemens, siemens))
+    )
+    return replace(best, r_ohm=r_ohm, x_ohm=x_ohm, b_siemens=b_siemens, charging_siemens=UNKNOWN)

@@ -13,7 +13,7 @@ from tlpe_stream.estimation.blocks import BLOCK_S, Block, BlockCutter, summarise
 from tlpe_stream.estimation.calibration import BestEstimate, Calibrator
 from tlpe_stream.estimation.calibration.calibrator import SOLVE_EVERY_S
 from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.line_model import MEASURANDS, Measurand
+from tlpe_stream.estimation.line_model import MEASURANDS, SERIES, V_FROM, V_TO, Measurand
 from tlpe_stream.estimation.results import FitResult, Mixture
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence, ZeroSequenceEstimator
@@ -26,6 +26,7 @@ from tlpe_stream.monitoring.detectors.line.mixtures import MixtureDrift
 from tlpe_stream.monitoring.detectors.line.noise import NoiseDetector
 from tlpe_stream.monitoring.detectors.phase.noise import PhaseNoiseDetector
 from tlpe_stream.monitoring.detectors.phase.standing_detector import StandingDetector
+from tlpe_stream.monitoring.detectors.wiring.detector import Learnt
 from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.report import Drift, Shift
 
@@ -34,6 +35,7 @@ _MIN_SAMPLES = 3
 """In a block that the detectors are to look at."""
 _RECORDING_SOLVE_EVERY_S = 6 * 3600.0
 _SHORT_WINDOW_S = 60.0
+_KNOWN_IMPEDANCE = 0.05
 
 
 class LineWatch:
@@ -80,19 +82,29 @@ class LineWatch:
         )
 
     @property
-    def undecided_siemens(self) -> float:
-        """By how much b would differ, if changes that are undecided had the other cause."""
-        charging = self._slopes.charging_siemens if self._slopes else 0.0
-        return sum(
-            abs(each.step.shunts_siemens.sum()) + np.abs(np.log(each.step.gains)).sum() * charging
-            for each in self._gains.undecided
-        )
+    def undecided_ohm_and_siemens(self) -> tuple[float, float]:
+        """By how much z and b would differ, if changes that are undecided had the other cause."""
+        ohm = siemens = 0.0
+        if not (slopes := self._slopes):
+            return ohm, siemens
+        for change in self._gains.undecided:
+            log_gains = np.log(change.step.gains)
+            flow = max(abs(change.means[-1].means[SERIES]), slopes.charging_siemens)
+            ohm += abs(log_gains[V_FROM] - log_gains[V_TO]) / flow
+            siemens += abs(change.step.shunts_siemens.sum())
+            siemens += np.abs(log_gains).sum() * slopes.charging_siemens
+        return ohm, siemens
 
     @property
-    def voltage_mismatch(self) -> complex:
-        """As the line's equations see it. 0 until it is known."""
-        state = self.calibrator.state
-        return complex(*(part.value for part in state.voltage_mismatch)) if state else 0j
+    def learnt(self) -> Learnt:
+        if not (state := self.calibrator.state):
+            return Learnt()
+        slopes, (at_from, at_to) = state.slopes, self.calibrator.steps.now.shunts_siemens
+        z_ohm = slopes.impedance_ohm
+        mismatch = complex(*(part.value for part in state.voltage_mismatch))
+        is_known = slopes.impedance_uncertainty < _KNOWN_IMPEDANCE * z_ohm.imag
+        offset = mismatch + z_ohm * (at_from - at_to) / 2
+        return Learnt(state.check.is_tap, offset, z_ohm if is_known else None)
 
     @property
     def is_undecided(self) -> bool:

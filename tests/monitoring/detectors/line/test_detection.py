@@ -164,12 +164,6 @@ def test_a_switched_line_is_no_instrument_fault(line, x_factor, b_factor):
     assert steps[0].time_s == pytest.approx(503.3, abs=0.1)
 
 
-def test_a_line_that_comes_back_from_work_a_little_different_is_another_line():
-    outage, work = events.DataLoss(400, lasts_s=300), events.LineChange(500, x_factor=0.96)
-    _, steps, found = watched(simulated(outage, work, line=LINES["8-9"]))
-    assert ([step.is_switching for step in steps], found) == ([True], {})
-
-
 def test_a_reactor_switched_at_one_end_is_no_current_fault():
     samples = simulated()
     late = samples.time_s > 500

@@ -18,13 +18,20 @@ from tlpe_stream.monitoring.findings import Cause, Finding
 from tlpe_stream.monitoring.operation import is_idle
 
 
+class Learnt(NamedTuple):
+    """What the line has shown so far. With it, the drop tells at which end a CT is wrong."""
+
+    has_tap: bool = False
+    drop_offset: complex = 0j
+    """What the VTs' mismatch and unequal reactors take from the drop, over the voltage."""
+    impedance_ohm: complex | None = None
+
+
 class WiringInput(NamedTuple):
     window: Samples
-    has_tap: bool
+    learnt: Learnt
     of_phases: Finding | None
     """A fault that the phases show explains whatever the positive sequence does."""
-    voltage_mismatch: complex = 0j
-    """Without it the drop shows far better at which end a CT is wrong."""
 
 
 class WiringDetector(Detector[WiringInput]):
@@ -36,17 +43,20 @@ class WiringDetector(Detector[WiringInput]):
         self._fault: WiringFault | None = None
 
     def update(self, new: WiringInput) -> None:
-        (window, has_tap, of_phases, mismatch), known, settings = new, self._fault, self.settings
+        (window, learnt, of_phases), known, settings = new, self._fault, self.settings
+        line, has_tap = self._line, learnt.has_tap
         now_s = float(window.time_s[-1])
         is_due = not 0 <= now_s - self._diagnosed_s < settings.routine_s
         if of_phases:
             self._fault = WiringFault(of_phases)
-        elif known or is_due or not looks_sound(self._line, window.phasors[:, -1], has_tap):
+        elif known or is_due or not looks_sound(line, window.phasors[:, -1], has_tap):
             if now_s - window.time_s[0] >= settings.span_s:
                 self._diagnosed_s = now_s
             phasors = window.since(now_s - settings.span_s).phasors
-            phasors = phasors * np.exp(mismatch * np.array([[0.5], [0], [-0.5], [0]]))
-            self._fault = diagnose(self._line, phasors, known, has_tap, settings)
+            phasors = phasors * np.exp(learnt.drop_offset * np.array([[0.5], [0], [-0.5], [0]]))
+            if z_ohm := learnt.impedance_ohm:
+                line = line.model_copy(update={"r_ohm": z_ohm.real, "x_ohm": z_ohm.imag})
+            self._fault = diagnose(line, phasors, known, has_tap, settings)
             if _needs_a_load(self._fault or known) and is_idle(phasors[:, -1]):
                 self._fault = known
         self.was_miswired = bool(self._fault or known)

@@ -90,12 +90,8 @@ def diagnose(
         is_large = not has_tap and not holds(
             is_possible, widest._replace(tap_share=assumptions.LIKELY_TAP)
         )
-        fitting = [
-            s
-            for s in fitting_errors(is_usual, usual)
-            if _is_borne_out(line, pieces, s, is_large, settings)
-        ]
-        if fitting := [error for error in fitting if not (has_tap and error.is_like_a_tap)]:
+        fitting = [s for s in fitting_errors(is_usual, usual) if not (has_tap and s.is_like_a_tap)]
+        if any(_is_borne_out(line, pieces, error, is_large, settings) for error in fitting):
             return _fault(line, pieces, fitting, settings)
         return _nominal_fault(line, pieces) if is_one_line else WiringFault(_NO_LINE)
     if is_one_line and holds(is_possible, usual._replace(is_capacitive=True)):
@@ -191,7 +187,7 @@ def _is_borne_out(
     comparisons = [
         (_unshared(pieces, _AS_READ), _unshared(pieces, error.gains)),
         (
-            _miss(line, middle) + settings.no_miss,
+            max(0.0, _miss(line, middle) - _miss_by_a_reactor(line, middle)) + settings.no_miss,
             _miss(line, middle.over(error.gains)) + settings.no_miss,
         ),
     ]
@@ -245,6 +241,12 @@ def _miss(line: LineConfig, point: OperatingPoint) -> float:
     if line.nominal_kv:
         miss += max(0.0, abs(math.log(abs(point.voltage) / line.nominal_v)) - 0.05)
     return miss
+
+
+def _miss_by_a_reactor(line: LineConfig, point: OperatingPoint) -> float:
+    """One of half the charging, at one end, adds half of its current to the series current."""
+    charging_siemens = abs(line.x_ohm or 0) / assumptions.USUAL_SURGE_IMPEDANCE_OHM**2
+    return charging_siemens / 4 * abs(point.voltage / point.series_current)
 
 
 def _off_nominal(line: LineConfig, point: OperatingPoint) -> list[End]:
