@@ -242,3 +242,15 @@ def _swing(parts: Complexes, whole: Complexes) -> float:
     is_coherent = _size(shared) ** 2 > _LEAST_COHERENCE * variance * drop_variance
     is_large = swing > _SMALLEST_SWING or swing**2 * quick > _SMALLEST_OSCILLATION**2 * variance
     return swing if is_clear and is_coherent and is_large else 0.0
+
+
+@in_place_kernel
+def fill_weights(rows: Complexes, kept: NDArray[np.bool_], count: int, weights: Complexes) -> None:
+    """(samples, parts) which give a phasor's mean over V in each part of the kept samples."""
+    parts, place = weights.shape[1], 0
+    for sample in range(len(kept)):
+        if kept[sample]:
+            part = place * parts // count
+            size = (count * (part + 1) - 1) // parts - (count * part - 1) // parts
+            weights[sample, part] = rows[sample, ROTATION] * (1 / (rows[sample, VOLTS].real * size))
+            place += 1

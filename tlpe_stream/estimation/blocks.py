@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 from tlpe_stream.estimation.assumptions import LARGEST_FREQUENCY_OFFSET
 from tlpe_stream.estimation.block_rows import (
     COLUMNS,
-    ROTATION,
     TERM_COUNT,
     TIME,
-    VOLTS,
     average,
     fill_terms,
+    fill_weights,
     screen,
 )
 from tlpe_stream.estimation.line_model import DROP, SERIES, TERMS, Complexes, complex_median
@@ -64,13 +63,11 @@ class Block(NamedTuple):
         source = self.source
         if source.phases is None and source.neighbours is None:
             return np.empty((parts, 0), complex)
-        places = self.kept.nonzero()[0]
         weights = np.zeros((len(source), parts), np.complex64)
-        weights[places, np.arange(len(places)) * parts // len(places)] = 1
-        weights *= (self.rows[:, ROTATION] / self.rows[:, VOLTS].real)[:, None] / weights.sum(0)
-        weights[~self.kept] = 0
-        unbalance = np.full((2, 4, parts), np.nan, complex)
-        if source.phases is not None:
+        fill_weights(self.rows, self.kept, self.samples, weights)
+        if source.phases is None:
+            unbalance = np.full((2, 4, parts), np.nan, complex)
+        else:
             unbalance = TO_SEQUENCES[::2] @ (source.phases @ weights).reshape(3, -1)
         groups = [unbalance]
         if source.neighbours is not None:

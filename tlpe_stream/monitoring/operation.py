@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from tlpe_adapters.compiling import in_place_kernel, inner_kernel
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Complexes, End, Floats
@@ -65,16 +66,35 @@ def is_idle(phasors: Complexes, was_idle: bool = True) -> bool:
 
 def _open_samples(samples: Samples) -> NDArray[np.bool_]:
     """Those in which one end carries nothing, and the other only the line's charging current."""
-    sizes = np.abs(samples.phasors)
-    least, most = np.minimum(sizes[I_FROM], sizes[I_TO]), np.maximum(sizes[I_FROM], sizes[I_TO])
-    volts = np.maximum(sizes[V_FROM], sizes[V_TO])
-    nothing = np.maximum(
-        assumptions.OPEN_END_SHARE * most, assumptions.OPEN_CIRCUIT_SIEMENS * volts
+    is_open = np.empty(len(samples), np.bool_)
+    limits = (
+        assumptions.OPEN_END_SHARE,
+        assumptions.OPEN_CIRCUIT_SIEMENS,
+        assumptions.CHARGING_POWER_FACTOR,
     )
-    if not (is_open := (least < nothing) & (most > 3 * nothing)).any():
-        return is_open
-    power = (samples.phasors[::2] * samples.phasors[1::2].conj()).sum(axis=0)
-    return is_open & (np.abs(power.real) < assumptions.CHARGING_POWER_FACTOR * np.abs(power))
+    _mark_open(np.ascontiguousarray(samples.phasors, complex), limits, is_open)
+    return is_open
+
+
+@in_place_kernel
+def _mark_open(
+    phasors: Complexes, limits: tuple[float, float, float], is_open: NDArray[np.bool_]
+) -> None:
+    share, siemens, power_factor = limits
+    for n in range(len(is_open)):
+        v_from, v_to = phasors[V_FROM, n], phasors[V_TO, n]
+        i_from, i_to = phasors[I_FROM, n], phasors[I_TO, n]
+        # Sizes are compared as squares, which spares the roots.
+        least, most = min(_square(i_from), _square(i_to)), max(_square(i_from), _square(i_to))
+        nothing = max(share**2 * most, siemens**2 * max(_square(v_from), _square(v_to)))
+        power = v_from * i_from.conjugate() + v_to * i_to.conjugate()
+        is_charging = power.real**2 < power_factor**2 * _square(power)
+        is_open[n] = least < nothing < most / 9 and is_charging
+
+
+@inner_kernel
+def _square(value: complex) -> float:
+    return value.real**2 + value.imag**2
 
 
 class Operation:
@@ -145,7 +165,7 @@ class Operation:
         def equipped(siemens: Floats, capacitor_ohm: float) -> OperatingState:
             at_from, at_to = np.maximum(mvar_per_siemens * siemens, 0).tolist()
             reactors = {"from_reactor_mvar": at_from, "to_reactor_mvar": at_to}
-            return replace(self.state, capacitor_ohm=max(capacitor_ohm, 0.0), **reactors)
+            return replace(self.state, capacitor_ohm=max(0.0, capacitor_ohm), **reactors)
 
         in_service = (solved.listed_siemens if solved else 0) - steps.now.shunts_siemens.imag
         self.state = equipped(in_service, steps.capacitor_ohm)

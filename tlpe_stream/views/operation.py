@@ -1,6 +1,5 @@
 """A line's operating state and its changes, in words and as JSON."""
 
-from dataclasses import asdict
 from typing import Any
 
 from tlpe_stream.monitoring.operation import Mode, OperatingEvent, OperatingState
@@ -45,7 +44,7 @@ def describe_event(event: OperatingEvent) -> str:
 def state_json(state: OperatingState | None) -> dict[str, Any] | None:
     if not state:
         return None
-    document = asdict(state) | {"mode": str(state.mode)}
+    document = vars(state) | {"mode": str(state.mode)}
     document["undecided"] = document.pop("is_undecided")
     return document
 

@@ -99,7 +99,7 @@ class LineWatch:
     def learnt(self) -> Learnt:
         if not (state := self.calibrator.state):
             return Learnt()
-        slopes, (at_from, at_to) = state.slopes, self.calibrator.steps.now.shunts_siemens
+        slopes, (at_from, at_to) = state.slopes, self.calibrator.steps.now.shunts_siemens.tolist()
         z_ohm = slopes.impedance_ohm
         mismatch = complex(*(part.value for part in state.voltage_mismatch))
         is_known = slopes.impedance_uncertainty < _KNOWN_IMPEDANCE * z_ohm.imag

@@ -11,7 +11,7 @@ import numpy as np
 from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.blocks import BLOCK_S, UNBALANCE, Block
 from tlpe_stream.estimation.line_model import DROP, PHASES, PLACES, SERIES, SHUNT, Complexes
-from tlpe_stream.estimation.sequences.components import POSITIVE
+from tlpe_stream.estimation.sequences.components import NEGATIVE, POSITIVE
 from tlpe_stream.monitoring.detectors.line.explanation import Explanation, InstrumentChange
 from tlpe_stream.monitoring.detectors.line.step_scan import Detection
 from tlpe_stream.monitoring.detectors.phase.jumps import (
@@ -26,6 +26,9 @@ from tlpe_stream.monitoring.detectors.phase.settings import PhaseStepSettings
 from tlpe_stream.monitoring.detectors.phase.unbalance import IMPEDANCE_RATIOS, UNBALANCED
 
 _KEPT_BLOCKS = 20
+_NEARLY = 0.8
+_OVER_USUAL = 1.8
+"""Times the median change between blocks. No step is significant below about 2.2."""
 
 
 class _Row(NamedTuple):
@@ -80,18 +83,21 @@ class PhaseStepScan:
             return next(filter(None, found), None)
 
     def _moved_quantities(self) -> list[int]:
-        """A quick look for half the smallest step, which spares most blocks the search."""
-        old, new = (
-            self._rows[max(0, len(self._rows) - self.settings.patience_blocks - 3)],
-            self._rows[-1],
-        )
-        moves = np.abs(new.residuals - old.residuals).min(axis=1).tolist()
-        scales = (1.0, abs(new.means[SERIES]))
-        return [
+        """A quick look for half the smallest step, beyond the noise. Few blocks need the search."""
+        rows, settings = self._rows, self.settings
+        old, new = rows[max(0, len(rows) - settings.patience_blocks - 3)], rows[-1]
+        moves, scales = np.abs(new.residuals - old.residuals), (1.0, abs(new.means[SERIES]))
+        least = moves.min(axis=1).tolist()
+        moved = [
             q
             for q in (CURRENT, VOLTAGE)
-            if 3 * moves[q] > self.settings.smallest_steps[q] / 2 * scales[q]
+            if 3 * least[q] > settings.smallest_steps[q] / 2 * scales[q]
         ]
+        if not moved:
+            return moved
+        changes = np.abs(np.diff([row.residuals for row in rows], axis=0))
+        usual = np.sort(changes, axis=0)[(len(changes) - 1) // 2]
+        return [q for q in moved if math.hypot(*moves[q]) > _OVER_USUAL * math.hypot(*usual[q])]
 
     def _series(self) -> BlockSeries:
         time_s, means, extras, _ = map(np.array, zip(*self._rows, strict=True))
@@ -111,6 +117,12 @@ class PhaseStepScan:
         ).residuals(blocks)
         at = _likeliest_block(residuals[quantity, UNBALANCED])
         if at < self.settings.fewest_blocks:
+            return None
+        moved = residuals[quantity, NEGATIVE if self._is_delta else UNBALANCED]
+        if (
+            _largest_move(moved, at, self.settings)
+            < _NEARLY * self.settings.smallest_steps[quantity]
+        ):
             return None
         noise = (np.abs(np.delete(np.diff(residuals), [at - 1, at], axis=2)) ** 2).mean(axis=2) / 2
         before, after = blocks.part(slice(at)), blocks.part(slice(at + 1, None))
@@ -147,6 +159,13 @@ def _change(jump: Jump) -> InstrumentChange:
     }[jump.end]
     quantity = PLACES[jump.quantity][0]
     return InstrumentChange(quantity, mismatch, log_odds, jump.uncertainty / 3, PHASES[jump.phase])
+
+
+def _largest_move(residuals: Complexes, at: int, settings: PhaseStepSettings) -> float:
+    """The largest error of a phase that any sequence shows across a block."""
+    after = residuals[..., at + 1 :].mean(axis=-1)
+    befores = (residuals[..., first:at].mean(axis=-1) for first in (0, at - settings.fewest_blocks))
+    return 3 * max(float(np.abs(after - before).max()) for before in befores)
 
 
 def _likeliest_block(residuals: Complexes) -> int:
