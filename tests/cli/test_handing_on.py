@@ -86,7 +86,9 @@ def test_the_report_gives_verdicts_and_counts_what_was_dropped(tlpe, recording, 
 
     assert printed.startswith("{")
     words = words_in(tmp_path / "out.html")
-    assert re.search("<a>.*Resistance.*Inconclusive.*Reactance.*Agrees.*Charging.*Differs", words)
+    assert re.search(
+        "<a>.*Resistance.*Inconclusive.*Reactance.*Agrees.*Net susceptance.*Differs", words
+    )
     assert "Usable 2,655 From 2023-11-14 22:13:20 UTC to 2023-11-14 22:14:50 UTC" in words
     assert "Dropped: unsynchronised 45 A PMU reports that its clock is unlocked" in words
     assert (tmp_path / "out.html").read_text().count('role="img"') == 3 + 4

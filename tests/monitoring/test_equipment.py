@@ -43,6 +43,14 @@ def test_listed_reactors_may_be_in_service_or_not(happenings):
     assert kinds(results) == set()
 
 
+@pytest.mark.parametrize("scenario", [THINNED, DISTURBED])
+def test_listed_reactors_may_be_partly_in_service(scenario):
+    line = configured(50, 40, nominal_kv=345, b_siemens=LINE.b_siemens)
+    results = list(played(replace(scenario, line=WITH_REACTORS), 70, line, 70))
+    assert holds_all(*results[-1])
+    assert kinds(results) == set()
+
+
 def test_a_wrong_database_entry_is_found_in_spite_of_reactors():
     line = configured(40, 30, nominal_kv=345, b_siemens=1.3 * LINE.b_siemens)
     results = list(played(replace(DISTURBED, line=WITH_REACTORS), 70, line, 70))

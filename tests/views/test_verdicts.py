@@ -1,7 +1,10 @@
+import cmath
+
 import pytest
 
 from tests.views.estimates import report_with
 from tlpe_stream.config import LineConfig
+from tlpe_stream.estimation.line_model import nominal_over_equivalent
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.views.verdicts import compare
 
@@ -40,3 +43,53 @@ def test_a_database_of_zero_means_that_it_was_neglected():
     r = compare(LineConfig(name="a", r_ohm=0.0), report_with().estimate)[0]
 
     assert (r.verdict, r.database) == ("cannot_tell", None)
+
+
+def on_b(database_us, net_us, charging_us=UNKNOWN):
+    line = LineConfig(name="a", nominal_kv=500, b_siemens=database_us * 1e-6)
+    charging = Quantity(*(1e-6 * v for v in (charging_us.value, charging_us.low, charging_us.high)))
+    report = report_with(b_siemens=Quantity.around(net_us * 1e-6, 5e-6), charging_siemens=charging)
+    return compare(line, report.estimate)[2]
+
+
+@pytest.mark.parametrize(
+    "charging_us", [UNKNOWN, Quantity.around(600, 50), Quantity.around(1400, 150)]
+)
+def test_while_reactors_could_explain_b_the_verdict_says_how_many(charging_us):
+    b = on_b(1000, 400, charging_us)
+
+    assert b.verdict == "cannot_tell"
+    assert b.reason == "Reactors of 150 Mvar on the line would explain the difference."
+
+
+@pytest.mark.parametrize(
+    ("database_us", "charging_us", "verdict", "name"),
+    [
+        (1000, Quantity.around(1020, 40), "agrees", "charging"),
+        (400, Quantity.around(1020, 40), "agrees", "net b"),
+        (1300, Quantity.around(1020, 40), "differs", "charging"),
+        (100, Quantity.around(1020, 150), "differs", "charging"),  # reactors only add to it
+        (300, UNKNOWN, "differs", "charging"),
+    ],
+)
+def test_a_database_may_hold_the_charging_or_the_net_b(database_us, charging_us, verdict, name):
+    b = on_b(database_us, 400, charging_us)
+
+    assert (b.verdict, b.name) == (verdict, name)
+
+
+@pytest.mark.parametrize(("x_per_km", "verdict"), [(0.27, "agrees"), (0.29, "differs")])
+def test_a_table_may_hold_values_per_km_times_length(x_per_km, verdict):
+    z, y = 450 * (0.017 + 0.27j), 450 * 6.1e-6j
+    angle = cmath.sqrt(z * y)
+    series, shunt = z * cmath.sinh(angle) / angle, y * cmath.tanh(angle / 2) / (angle / 2)
+    r, x, b = (Quantity.around(v, v / 1000) for v in (series.real, series.imag, shunt.imag))
+    line = LineConfig(name="a", r_ohm=z.real, x_ohm=450 * x_per_km, b_siemens=y.imag)
+    report = report_with(r_ohm=r, x_ohm=x, b_siemens=b, charging_siemens=b)
+
+    _, on_x, _ = compare(line, report.estimate)
+    assert on_x.verdict == verdict
+    assert ("per km times length" in on_x.reason) == (verdict == "agrees")
+    ratios = nominal_over_equivalent(x.value, b.value)
+    nominal = [ratio * q.value for ratio, q in zip(ratios, (r, x, b), strict=True)]
+    assert nominal == pytest.approx([z.real, z.imag, y.imag], rel=1e-3)

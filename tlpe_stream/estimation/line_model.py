@@ -23,6 +23,7 @@ x d, and b by (b + 2 b_reactors) d. An error that both ends share scales z and y
 seen in these equations.
 """
 
+import math
 from typing import Any, Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -61,7 +62,7 @@ BASE_VA_PER_PHASE = 100e6 / 3
 
 
 class LineParameters(NamedTuple):
-    """Series resistance and reactance, and the total charging susceptance."""
+    """Series resistance and reactance, and the total shunt susceptance."""
 
     r_ohm: float
     x_ohm: float
@@ -133,6 +134,19 @@ def series_current(terms: Complexes) -> Complexes:
 def unequal_shunts_mismatch(impedance_ohm: complex, from_less_to_siemens: complex) -> complex:
     """A reactor at one end alone reads as this e_v, together with its negative as e_i."""
     return impedance_ohm * from_less_to_siemens / 2
+
+
+def nominal_over_equivalent(x_ohm: float, b_siemens: float) -> LineParameters:
+    """A line's values per kilometre times its length, over those of its equivalent pi section.
+
+    With the electrical length t, that section has x sin(t) / t and b tan(t / 2) / (t / 2), and so
+    cos(t) = 1 - x b / 2. The resistance counts to first order.
+    """
+    if not 0 < x_ohm * b_siemens < 2:  # up to a quarter of a wavelength
+        return LineParameters(1.0, 1.0, 1.0)
+    t = 2 * math.asin(math.sqrt(x_ohm * b_siemens) / 2)
+    of_x = t / math.sin(t)
+    return LineParameters(2 / (1 / of_x + math.cos(t)), of_x, t / 2 / math.tan(t / 2))
 
 
 def terminal_currents(

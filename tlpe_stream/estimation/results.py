@@ -30,6 +30,9 @@ class Quantity:
     def half_width(self) -> float:
         return (self.high - self.low) / 2
 
+    def shifted(self, by: float) -> "Quantity":
+        return Quantity(self.value + by, self.low + by, self.high + by)
+
     def __contains__(self, value: float) -> bool:
         return self.low <= value <= self.high
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import TextIO
 
 from tlpe_stream.estimation.results import Quantity
+from tlpe_stream.monitoring.detectors.database_forms import own_form
 from tlpe_stream.views.csv_form import Row, write_rows
 from tlpe_stream.views.line_view import LineView
 from tlpe_stream.views.quantities import PARAMETERS
@@ -23,6 +24,8 @@ COLUMNS = (
     *(f"{p.symbol}_{kind}_pu" for p in PARAMETERS for kind in ("model", "low", "high")),
     "line",
     "doubt",
+    "section",
+    *(f"{p.symbol}_nominal_pi_pu" for p in PARAMETERS),
 )
 
 
@@ -65,7 +68,7 @@ class BranchTable:
 def describe_difference(line: LineView) -> str:
     branch = line.config.branch
     assert branch
-    offs = ", ".join(f"{c.parameter.symbol} {c.deviation_percent:+.1f} %" for c in _wrong(line))
+    offs = ", ".join(f"{c.name} {c.deviation_percent:+.1f} %" for c in _wrong(line))
     name = f"{branch.name} ({branch.id})" if branch.name else branch.id
     return f"{name}: measured {offs}" + " (uncertain match)" * bool(branch.doubt)
 
@@ -90,30 +93,28 @@ def _corrected_row(line: LineView) -> Row:
     row: Row = {key: getattr(config.branch, key) for key in (*_KEYS, "doubt")}
     row["line"] = config.name
     row["corrected"] = " ".join(comparison.parameter.symbol for comparison in wrong)
+    row["section"] = "equivalent_pi"
     base = line.bases[0] if config.nominal_kv else None
     if base:
         row |= {"base_mva": base.mva, "base_kv": base.kv}
     for comparison in line.comparisons:
         field, symbol = comparison.parameter.key, comparison.parameter.symbol
         listed = math.nan if getattr(config, field) is None else getattr(config, field)
-        own = _without_equipment(line, comparison)
-        value = own.value if comparison in wrong else listed
+        own, nominal = (_own(line, comparison, as_nominal_pi) for as_nominal_pi in (False, True))
+        value, nominal_value = (
+            (own.value, nominal.value) if comparison in wrong else (listed, listed)
+        )
         row[field] = value
         if base:
             cells = {"": value, "model_": listed, "low_": own.low, "high_": own.high}
-            for kind, number in cells.items():
+            for kind, number in (cells | {"nominal_pi_": nominal_value}).items():
                 row[f"{symbol}_{kind}pu"] = base.per_unit(field, number)
     return row
 
 
-def _without_equipment(line: LineView, comparison: Comparison) -> Quantity:
-    """A verdict goes by whichever value is nearer the model, which a wrong entry may mislead."""
-    config, best = line.config, comparison.best
-    if comparison.parameter.key == "x_ohm" and config.series_capacitor_ohm:
-        # The interval reaches down to a capacitor that was bypassed.
-        ohm = config.series_capacitor_ohm
-        return Quantity(best.value + ohm, best.low, best.high + ohm)
-    has_reactors = config.from_end.reactor_mvar or config.to_end.reactor_mvar
-    if comparison.parameter.key == "b_siemens" and has_reactors and line.estimate:
-        return line.estimate.best.charging_siemens
-    return comparison.compared
+def _own(line: LineView, comparison: Comparison, as_nominal_pi: bool) -> Quantity:
+    """Without the equipment. The interval of x reaches down to a capacitor that was bypassed."""
+    assert line.estimate
+    key = comparison.parameter.key
+    own = own_form(line.config, key, line.estimate, as_nominal_pi).measured
+    return Quantity(own.value, comparison.best.low, own.high) if key == "x_ohm" else own

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import TextIO, TypeAlias
 
+from tlpe_stream.estimation.assumptions import SURGE_IMPEDANCE_OHM
+from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.text import spreadsheet_cell
 from tlpe_stream.views.line_view import LineView
 from tlpe_stream.views.per_unit import Base, describe_bases
@@ -23,6 +25,7 @@ _FIRST_COLUMNS = (
     *(p.key for p in PARAMETERS),
     *(f"{p.symbol}_verdict" for p in PARAMETERS),
     *("method", "state"),
+    *("b_pu_is", "reactors_pu", "reactors_mvar"),
 )
 
 
@@ -57,9 +60,24 @@ def _rows(line: LineView) -> list[Row]:
 
 
 def _per_unit_cells(line: LineView, base: Base) -> Row:
-    row: Row = {"base_mva": base.mva, "base_kv": base.kv}
-    for comparison in line.comparisons:
-        parameter, best = comparison.parameter, comparison.best
-        for suffix, value in (("pu", best.value), ("low_pu", best.low), ("high_pu", best.high)):
+    r, x, net = (comparison.best for comparison in line.comparisons)
+    b, kind = _branch_b(line)
+    row: Row = {"base_mva": base.mva, "base_kv": base.kv, "b_pu_is": kind}
+    for parameter, found in zip(PARAMETERS, (r, x, b), strict=True):
+        for suffix, value in (("pu", found.value), ("low_pu", found.low), ("high_pu", found.high)):
             row[f"{parameter.symbol}_{suffix}"] = base.per_unit(parameter.key, value)
+    if kind == "charging":
+        reactors_pu = round(base.per_unit("b_siemens", net.value - b.value), 9) + 0.0
+        row |= {"reactors_pu": reactors_pu, "reactors_mvar": 0.0 - reactors_pu * base.mva}
     return row
+
+
+def _branch_b(line: LineView) -> tuple[Quantity, str]:
+    """The charging. Until it is known the net b stands in, unless that shows signs of reactors."""
+    _, x, b = line.comparisons
+    if line.estimate and math.isfinite((charging := line.estimate.best.charging_siemens).value):
+        return charging, "charging"
+    least_siemens = max(x.best.low, 0.0) / SURGE_IMPEDANCE_OHM[1] ** 2
+    if b.best.high > least_siemens and not math.isfinite(b.reactors_mvar):
+        return b.best, "net_of_any_reactors"
+    return UNKNOWN, "unknown"

@@ -15,7 +15,7 @@ from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
-from tlpe_stream.monitoring.detectors.deviation import Parameter as DatabaseKey
+from tlpe_stream.monitoring.detectors.database_forms import Parameter as DatabaseKey
 from tlpe_stream.monitoring.report import LineEstimate
 from tlpe_stream.views.formatting import plus_minus
 
@@ -109,9 +109,17 @@ class Parameter(Published):
     def symbol(self) -> str:
         return self.key.partition("_")[0]
 
+    @property
+    def label(self) -> str:
+        """Its symbol, for a reader who might take b for the charging."""
+        return "net b" if self.key == "b_siemens" else self.symbol
+
 
 def _positive(key: DatabaseKey, title: str, unit: Unit, metric: str, widest: float) -> Parameter:
-    names = key, f"best.{key}", metric, f"The best estimate of the {title.lower()}."
+    meaning = (
+        f"The best estimate of the {title.lower()}{': charging less reactors' * (unit is SIEMENS)}."
+    )
+    names = key, f"best.{key}", metric, meaning
     forms = Form.HISTORY | Form.BOUNDS | Form.STORED_BOUNDS
     return Parameter(*names, unit, title, forms, widest_agreement=widest)
 
@@ -144,7 +152,7 @@ def _k0(part: str, metric: str, unit: Unit) -> Published:
 PARAMETERS = (
     _positive("r_ohm", "Resistance", OHM, "resistance_ohms", 0.10),
     _positive("x_ohm", "Reactance", OHM, "reactance_ohms", 0.05),
-    _positive("b_siemens", "Charging susceptance", SIEMENS, "susceptance_siemens", 0.05),
+    _positive("b_siemens", "Net susceptance", SIEMENS, "susceptance_siemens", 0.05),
 )
 ZERO_SEQUENCE_PARAMETERS = (
     _zero("r0_ohm", "Resistance", OHM, "resistance_ohms", 0.25),
@@ -167,11 +175,11 @@ QUANTITIES: list[Published] = [
         "charging_siemens",
         source="best.charging_siemens",
         metric="charging_siemens",
-        meaning="The line's own charging.",
+        meaning="The line's own charging, without its reactors.",
         unit=SIEMENS,
         title="Charging without the reactors",
-        forms=Form.SUMMARY | Form.BOUNDS,
-        is_relevant=lambda _, best: abs(best.charging_siemens.value - best.b_siemens.value) > 0,
+        forms=Form.SUMMARY | Form.BOUNDS | Form.CSV,
+        is_relevant=lambda _, best: math.isfinite(best.b_siemens.value),
     ),
     Published(
         "corona_w",

@@ -56,7 +56,7 @@ def estimate_row(report: LineReport, name_width: int) -> Text:
         return row.append(f"  no estimate: {estimate.status.replace('_', ' ')}", "yellow")
     for parameter in PARAMETERS:
         figure = plus_minus(getattr(estimate.best, parameter.key), parameter.unit.scale)
-        row.append(f"  {parameter.symbol} {figure} {parameter.unit.in_terminal}")
+        row.append(f"  {parameter.label} {figure} {parameter.unit.in_terminal}")
     return row
 
 
@@ -77,7 +77,7 @@ def _title(estimate: LineEstimate, drops: Drops, how: str) -> Text:
 
 
 def _heading(parameter: Parameter) -> str:
-    return f"{parameter.symbol}, {parameter.unit.in_terminal}"
+    return f"{parameter.label}, {parameter.unit.in_terminal}"
 
 
 def plain_table(first: str, *others: str) -> Table:
@@ -113,7 +113,8 @@ def _against_database(comparison: Comparison) -> str:
     if comparison.database is None:
         return "-"
     database = comparison.database * comparison.parameter.unit.scale
-    return f"{database:.5g} ({comparison.verdict.name.lower()})"
+    of_charging = "charging " * (comparison.name == "charging")
+    return f"{of_charging}{database:.5g} ({comparison.verdict.name.lower()})"
 
 
 def _details(line: LineConfig, estimate: LineEstimate, bases: Sequence[Base]) -> Iterator[str]:
@@ -124,6 +125,7 @@ def _details(line: LineConfig, estimate: LineEstimate, bases: Sequence[Base]) ->
         for name, found in (("Voltage", best.voltage_mismatch), ("Current", best.current_mismatch)):
             ratio, angle = plus_minus(found.ratio), plus_minus(found.angle_deg)
             yield f"{name} mismatch, to end over from end: {ratio} at {angle} degrees."
+    yield from (c.reason for c in compare(line, estimate) if c.reactors_mvar > 0)
     for quantity in summarised(line, estimate):
         yield f"{quantity.title}: {quantity.describe(estimate, quantity.unit.in_terminal)}."
 
@@ -138,7 +140,7 @@ def _zero_sequence(line: LineConfig, estimate: LineEstimate) -> Iterator[Rendera
     if not (zero := estimate.zero_sequence):
         return
     if zero.is_known:
-        comparisons = compare_zero_sequence(line, zero)
+        comparisons = compare_zero_sequence(line, estimate)
         has_database = any(comparison.database for comparison in comparisons)
         table = plain_table("Zero sequence", "Best estimate", *["Database"] * has_database)
         for comparison in comparisons:

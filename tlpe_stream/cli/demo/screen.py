@@ -29,7 +29,7 @@ def screen(grid: DemoGrid, status: Status, url: str) -> Group:
         "Line", "", box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True
     )
     for parameter in PARAMETERS:
-        table.add_column(f"{parameter.symbol} ({parameter.unit.in_terminal})", no_wrap=True)
+        table.add_column(f"{parameter.label} ({parameter.unit.in_terminal})", no_wrap=True)
     table.add_column("State")
     for line in status.lines:
         if line.report and line.state == "ok":

@@ -36,6 +36,8 @@ ZERO_OVER_POSITIVE = (0.1, 10.0)
 """Limits for a line's or a cable's x0 / x and b0 / b. Assumed."""
 MODEL_R_ERROR, MODEL_X_ERROR, MODEL_B_ERROR = 0.25, 0.02, 0.03
 """Limits for how far a model that is right lies from an estimate's interval, as shares. Assumed."""
+CHARGING_OVER_DESIGN = 0.03
+"""By what share a line's charging exceeds its design value. Measured against ONS's table."""
 IDLE_SIEMENS = 1.7e-4
 """With less active current, over the voltage, a line counts as idle. Assumed: 5 % of the usual
 surge impedance loading."""

@@ -66,6 +66,8 @@ REACTOR_RATING = 0.04
 """Of a reactor about its rating, or of its rated voltage about the nominal one. Assumed."""
 REACTORS_BY_FREQUENCY = 0.02
 """What instruments do to the reactors that the frequency shows, over the charging. Measured."""
+REACTORS_HEAVY_TAILS = 1.3
+"""How much more those reactors scatter than the regression says. Measured in simulation."""
 SMALLEST_REACTOR, ONE_REACTOR_MISMATCH = 0.08, 0.03
 """Over the charging, which is assumed; and the mismatch that one at one end reads as, measured."""
 REACTOR_REPEATS = 0.005

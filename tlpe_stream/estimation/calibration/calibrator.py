@@ -269,7 +269,10 @@ def _at_face_value(
     """Exact instruments leave the fit as it is, but for the frequency and what is impossible."""
     x_ohm, b_siemens = state.at_nominal_frequency(fit.x_ohm, fit.b_siemens, frequency_offset)
     none = Mismatch.of(*[Quantity(0.0, 0.0, 0.0)] * 2)
-    best = replace(best, x_ohm=x_ohm, b_siemens=b_siemens, calibrated=True)
+    charging = best.charging_siemens.shifted(b_siemens.value - best.b_siemens.value)
+    best = replace(
+        best, x_ohm=x_ohm, b_siemens=b_siemens, charging_siemens=charging, calibrated=True
+    )
     if fit.r_ohm.value <= 0:
         found = anomalies(best, state.check, 0.0, volts)
         return replace(best, warnings=tuple(remarks(best, state)), anomalies=found)

@@ -11,8 +11,8 @@ from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.line_model import Equipment, Floats, unequal_shunts_mismatch
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
 
-_VAGUEST_REACTORS = 0.1
-"""Over the charging."""
+_VAGUEST_REACTORS = 0.2
+"""A half-width, over the charging."""
 _UNLIKELY = 0.025
 
 
@@ -84,33 +84,45 @@ def own_charging(
     guesses: list[Arrangement],
     weights: Floats,
 ) -> Quantity:
-    """The line's own charging, from the reactors as the frequency `measured` them or as listed."""
-    total = b_siemens.value + measured.value
-    # A long line's own pi section grows a little faster than the frequency.
-    reactors = measured.value - max(x_ohm, 0.0) * total**2 / 12
-    is_measured = measured.half_width < 2 * _VAGUEST_REACTORS * abs(total)
+    """The line's own charging, from the reactors as the frequency `measured` them or as listed.
+
+    Any share of those listed may be in service, so only the frequency bounds it from below.
+    """
+    by_frequency = _charging_by_frequency(b_siemens, x_ohm, measured)
+    is_measured = math.isfinite(by_frequency.value)
     likely = [g for g, weight in zip(guesses, weights, strict=True) if weight > _UNLIKELY]
     is_configured = any(guess.reactors_siemens for guess in guesses)
     listed = [guess for guess in likely if guess.is_listed]
     is_as_listed = weights[[guess.is_listed for guess in guesses]].sum() > 0.5
-    if is_configured and is_as_listed and not (is_measured and len(likely) > len(listed)):
-        best = max(listed, key=lambda guess: weights[guesses.index(guess)])
-        sizes = [guess.reactors_siemens for guess in listed]
-        return Quantity(
-            b_siemens.value + best.reactors_siemens,
-            b_siemens.low + min(sizes) * (1 - 2 * assumptions.REACTOR_RATING),
-            b_siemens.high + max(sizes) * (1 + 2 * assumptions.REACTOR_RATING),
-        )
-    if not is_measured:
+    if not (is_configured and is_as_listed) or (is_measured and len(likely) > len(listed)):
+        return by_frequency
+    best = max(listed, key=lambda guess: weights[guesses.index(guess)])
+    value = b_siemens.value + best.reactors_siemens
+    if is_measured and value not in by_frequency:
+        return by_frequency
+    most = max(guess.reactors_siemens for guess in listed) * (1 + 2 * assumptions.REACTOR_RATING)
+    return Quantity(
+        value, by_frequency.low if is_measured else b_siemens.low, b_siemens.high + most
+    )
+
+
+def _charging_by_frequency(b_siemens: Quantity, x_ohm: float, measured: Quantity) -> Quantity:
+    total = b_siemens.value + measured.value
+    # A long line's own pi section grows a little faster than the frequency.
+    reactors = measured.value - max(x_ohm, 0.0) * total**2 / 12
+    reach = assumptions.REACTORS_HEAVY_TAILS * measured.half_width
+    vaguest, smallest = _VAGUEST_REACTORS * abs(total), assumptions.SMALLEST_REACTOR * abs(total)
+    if not reach < vaguest:
         return UNKNOWN
-    if reactors - 1.5 * measured.half_width > assumptions.SMALLEST_REACTOR * abs(total):
+    if reactors - 1.2 * reach > smallest:
         share = b_siemens.half_width / abs(b_siemens.value)
         share = math.hypot(share, 2 * assumptions.REACTORS_BY_FREQUENCY)
-        half_width = math.hypot(measured.half_width, min(share, 0.2) * total, b_siemens.half_width)
+        half_width = math.hypot(reach, min(share, 0.2) * total, b_siemens.half_width)
         return Quantity.around(b_siemens.value + reactors, half_width)
-    hidden = reactors + measured.half_width
-    most = b_siemens.high + hidden * (hidden > assumptions.SMALLEST_REACTOR * abs(total))
-    return Quantity(b_siemens.value, b_siemens.low, most) if b_siemens.value > 0 else UNKNOWN
+    hidden = reactors + reach
+    if b_siemens.value <= 0 or hidden > vaguest:
+        return UNKNOWN
+    return Quantity(b_siemens.value, b_siemens.low, b_siemens.high + hidden * (hidden > smallest))
 
 
 def without_capacitor(

@@ -1,18 +1,20 @@
 """Compares the best estimate with the database's values."""
 
 import math
-from typing import Literal, NamedTuple, TypeAlias
+from typing import NamedTuple
 
 from tlpe_stream.config import LineConfig
-from tlpe_stream.estimation.calibration import BestEstimate
-from tlpe_stream.estimation.calibration.equipment import without_capacitor
+from tlpe_stream.estimation.assumptions import CHARGING_OVER_DESIGN
 from tlpe_stream.estimation.results import Quantity
-from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
 from tlpe_stream.monitoring.detectors.common import Detector
+from tlpe_stream.monitoring.detectors.database_forms import (
+    DatabaseForm,
+    Parameter,
+    database_forms,
+    own_form,
+)
 from tlpe_stream.monitoring.findings import Cause, Finding
 from tlpe_stream.monitoring.report import LineEstimate
-
-Parameter: TypeAlias = Literal["r_ohm", "x_ohm", "b_siemens", "r0_ohm", "x0_ohm", "b0_siemens"]
 
 
 class DeviationSettings(NamedTuple):
@@ -36,7 +38,8 @@ def allowed_range(line: LineConfig, parameter: Parameter) -> tuple[float, float]
     if not (database := getattr(line, parameter)):
         return None
     reach = (_TOLERANCES | _ZERO_TOLERANCES)[parameter] * abs(database)
-    return database - reach, database + reach
+    over_design = CHARGING_OVER_DESIGN * abs(database) * (parameter == "b_siemens")
+    return database - reach, database + reach + over_design
 
 
 def differs(
@@ -57,38 +60,28 @@ def differs(
     return abs(measured.value - (low + high) / 2) > limit * (settings.lowering if differed else 1)
 
 
-def comparable(
-    line: LineConfig, parameter: Parameter, measured: BestEstimate | ZeroSequence
-) -> Quantity:
-    """The estimate in the form that is nearest to the database's value.
+def comparable(line: LineConfig, parameter: Parameter, estimate: LineEstimate) -> DatabaseForm:
+    """The estimate in the plainest form that fits the database's value, or else in the nearest.
 
-    A wrong value is set against the line's own, without its equipment.
+    A value that differs from every form is set against the line's own equivalent pi section.
     """
-    forms, database = _forms(line, parameter, measured), getattr(line, parameter) or 0.0
-    possible = [form for form in forms if not differs(line, parameter, form)] or forms[-1:]
-    nearest = min(possible, key=lambda form: (database not in form, abs(form.value - database)))
-    bounded = [form for form in possible if math.isfinite(form.high)]
-    return nearest if math.isfinite(nearest.high) or not bounded else bounded[0]
+    forms = database_forms(line, parameter, estimate)
+    if not (allowed := allowed_range(line, parameter)):
+        return forms[0]
+    database, (low, high) = getattr(line, parameter), allowed
 
+    def rank(form: DatabaseForm) -> tuple[bool, bool, bool, float]:
+        measured = form.measured
+        fits = database in measured or low <= measured.value <= high
+        distance = abs(measured.value - database)
+        return math.isinf(measured.high), not fits, fits and form.is_nominal_pi, distance
 
-def _forms(
-    line: LineConfig, parameter: Parameter, measured: BestEstimate | ZeroSequence
-) -> list[Quantity]:
-    """All that a database may hold, from the line as it is now to the line without equipment."""
-    net: Quantity = getattr(measured, parameter)
-    if not isinstance(measured, BestEstimate) or parameter == "r_ohm":
-        return [net]
-    (switched_in, switched_out), charging = measured.switched_siemens, measured.charging_siemens
-    bare = Quantity.around(measured.b_siemens.value + switched_in, measured.b_siemens.half_width)
-    is_known = math.isfinite(charging.value)
-    own_x, own_b = without_capacitor(
-        measured.x_ohm, charging if is_known else bare, line.series_capacitor_ohm
-    )
-    if not is_known:  # any reactors that never switch are unseen
-        own_b = Quantity(own_b.value, own_b.low, math.inf)
-    if parameter == "x_ohm":
-        return [net, own_x] if line.series_capacitor_ohm else [net]
-    return [net, Quantity.around(net.value - switched_out, net.half_width), bare, own_b]
+    if possible := [form for form in forms if not differs(line, parameter, form.measured)]:
+        return min(possible, key=rank)
+    own = own_form(line, parameter, estimate)
+    if math.isinf((least := own.measured).high):  # reactors would only add to the difference
+        return own._replace(measured=Quantity.around(least.value, least.value - least.low))
+    return own
 
 
 class DeviationDetector(Detector[LineEstimate]):
@@ -101,10 +94,9 @@ class DeviationDetector(Detector[LineEstimate]):
         line, settings = self._line, self.settings
         if estimate.best.history_s < settings.young_s and not estimate.best.calibrated:
             settings = settings._replace(interval_margin=settings.young_margin)
-        sources = (estimate.best, _TOLERANCES), (estimate.zero_sequence, _ZERO_TOLERANCES)
-        compared = {
-            p: comparable(line, p, source) for source, own in sources if source for p in own
-        }
+        parameters = _TOLERANCES | (_ZERO_TOLERANCES if estimate.zero_sequence else {})
+        listed = (p for p in parameters if getattr(line, p))
+        compared = {p: comparable(line, p, estimate).measured for p in listed}
         wrong = {
             p: q for p, q in compared.items() if differs(line, p, q, self._has_differed, settings)
         }
