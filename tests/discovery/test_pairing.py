@@ -7,7 +7,8 @@ import pytest
 from tests.discovery.grids import Grid
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_adapters.recordings import RecordingOptions, read_recordings
-from tlpe_stream.discovery.pairing import LOOKALIKES, OTHER_WAY, STEADY_LOAD, pair_terminals
+from tlpe_stream.discovery.doubts import LOOKALIKES, OTHER_WAY, STEADY_LOAD
+from tlpe_stream.discovery.pairing import pair_terminals
 from tlpe_stream.discovery.signals import signals_of
 from tlpe_stream.discovery.survey import StreamSurveys
 

@@ -5,13 +5,13 @@ from typing import Any
 from rich.console import Console
 from rich.table import Table
 
+from tlpe_stream.cli.inspection_summary import bad_frames, describe_stream, shares_of_frames
 from tlpe_stream.discovery.buses import FoundBus
-from tlpe_stream.discovery.pairing import FoundLine
+from tlpe_stream.discovery.candidates import FoundLine
 from tlpe_stream.discovery.survey import SampledChannel, StreamSurvey
 from tlpe_stream.offline.draft import Draft
 from tlpe_stream.offline.inspection import Inspection
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import describe_drops, moment
 
 
 def as_json(inspection: Inspection, draft: Draft) -> dict[str, Any]:
@@ -19,7 +19,7 @@ def as_json(inspection: Inspection, draft: Draft) -> dict[str, Any]:
         "streams": [_stream_json(stream) for stream in inspection.streams],
         "dropped": dict(inspection.drops),
         "lines": draft.lines,
-        "doubtful_lines": [{**line, "doubt": doubt} for line, doubt in draft.doubtful],
+        "doubtful_lines": [{**table, "doubt": line.doubt} for table, line in draft.uncertain],
         "unpaired": [c.name for current in inspection.pairing.unpaired for c in current.channels],
         "unused_terminals": [terminal.to_dict() for terminal in draft.unused],
         "buses": draft.buses,
@@ -31,24 +31,24 @@ def as_json(inspection: Inspection, draft: Draft) -> dict[str, Any]:
     }
 
 
-def print_tables(inspection: Inspection, draft: Draft) -> None:
-    pairing, buses = inspection.pairing, inspection.buses
-    console = Console(markup=False, emoji=False, highlight=False)
+def print_details(inspection: Inspection, draft: Draft, with_draft: bool) -> None:
+    console = Console(markup=False, emoji=False, highlight=False, soft_wrap=True)
     for stream in inspection.streams:
-        console.print(_summary(stream), style="bold", soft_wrap=True)
-        console.print(_channel_table(stream))
-    console.print(f"Skipped while reading: {describe_drops(inspection.drops)}.")
-    console.print(
-        f"Lines found: {len(pairing.lines)}. Uncertain: {len(pairing.doubtful)}. "
-        f"Currents unpaired: {len(pairing.unpaired)}."
-    )
-    for line in pairing.lines:
-        console.print(f"  {_describe(line)}", soft_wrap=True)
-    for line, doubt in pairing.doubtful:
-        console.print(f"  Perhaps {_describe(line)}, but {doubt}", soft_wrap=True)
-    console.print(f"Buses found: {len(buses)}.")
-    for table, bus in zip(draft.buses, buses, strict=True):
-        console.print(f"  {table['name']}: {_describe_bus(bus)}", soft_wrap=True)
+        console.print(describe_stream(stream), style="bold")
+        console.print(_channel_table(stream), soft_wrap=False)
+    buses = zip(draft.buses, inspection.buses, strict=True)
+    sections = {
+        "Lines": [_describe(line) for line in inspection.pairing.lines],
+        "Terminals in no line": [f"{each.name}: {each.reason}" for each in draft.unused],
+        "Buses": [f"{table['name']}: {_describe_bus(bus)}" for table, bus in buses],
+    }
+    for heading, rows in sections.items():
+        if rows:
+            console.print(heading, style="bold")
+            console.print(*(f"  {printable(row)}" for row in rows), "", sep="\n")
+    if with_draft:
+        console.print("A configuration to start from\n", style="bold")
+        print(draft.text())
 
 
 def _stream_json(stream: StreamSurvey) -> dict[str, Any]:
@@ -83,39 +83,19 @@ def _phasor_json(channel: SampledChannel) -> dict[str, Any]:
     }
 
 
-def _summary(stream: StreamSurvey) -> str:
-    start = moment(stream.first_ns / 1e9)
-    faults = _faults(
-        stream, {"absent": stream.absent_frames, "repeated or out of order": stream.out_of_sequence}
-    )
-    return (
-        f"Stream {stream.layout.idcode}: {stream.frames:,} frames at {stream.layout.rate_fps:g} "
-        f"a second, over {stream.duration_s:,.1f} s from {start}" + (faults and f"; {faults}")
-    )
-
-
 def _channel_table(stream: StreamSurvey) -> Table:
     table = Table(box=None, padding=(0, 2, 0, 0))
     for heading in ("Channel", "IDCODE", "Index", "Median", "Quality"):
         is_text = heading in ("Channel", "Quality")
         table.add_column(heading, justify="left" if is_text else "right", overflow="fold")
-    channels = iter(stream.channels)
-    for number, station in enumerate(stream.layout.stations):
-        for channel in (next(channels) for _ in station.channels):
-            counts = {
-                "missing": stream.missing[channel.column],
-                "zero": stream.zero[channel.column],
-                "held": stream.held[channel.column],
-                "marked invalid": stream.invalid_frames[number],
-                "unsynchronised": stream.unsynchronised_frames[number],
-            }
-            table.add_row(
-                printable(channel.name),
-                str(station.idcode),
-                str(channel.index),
-                _magnitude(channel),
-                _faults(stream, counts) or "good",
-            )
+    for channel, counts in bad_frames(stream):
+        table.add_row(
+            printable(channel.name),
+            str(channel.station.idcode),
+            str(channel.index),
+            _magnitude(channel),
+            shares_of_frames(stream, counts) or "good",
+        )
     table.add_row()
     return table
 
@@ -129,15 +109,6 @@ def _magnitude(channel: SampledChannel) -> str:
     return f"{magnitude / 1e3:,.2f} kV" if magnitude >= 1e3 else f"{magnitude:.2f} V "
 
 
-def _faults(stream: StreamSurvey, counts: dict[str, int]) -> str:
-    whole = {"absent": stream.frames + stream.absent_frames}
-    return ", ".join(
-        f"{100 * count / whole.get(fault, stream.frames):.3g} % {fault}"
-        for fault, count in counts.items()
-        if count
-    )
-
-
 def _describe_bus(bus: FoundBus) -> str:
     copies = sum(len(group) - 1 for group in bus.copies)
     voltages = f"{len(bus.voltages)} voltage" + "s" * (len(bus.voltages) > 1)
@@ -146,7 +117,5 @@ def _describe_bus(bus: FoundBus) -> str:
 
 
 def _describe(line: FoundLine) -> str:
-    near, far = (
-        printable(end.current.name) + (" (reversed)" if end.reversed else "") for end in line.ends
-    )
+    near, far = (end.current.name + (" (reversed)" if end.reversed else "") for end in line.ends)
     return f"{near} to {far}, x about {line.fit.x_ohm:.3g} ohm"

@@ -7,15 +7,13 @@ from itertools import combinations, product
 
 import numpy as np
 
-from tlpe_stream.discovery.pairing import (
-    FAR_OFF,
-    FoundLine,
-    Pairing,
-    candidate_lines,
-    own_doubt,
-)
+from tlpe_stream.discovery import doubts
+from tlpe_stream.discovery.candidates import FoundLine, candidate_lines
+from tlpe_stream.discovery.names import Names
+from tlpe_stream.discovery.pairing import Pairing
 from tlpe_stream.discovery.same_bus import buses_of_station, voltages_by_bus
-from tlpe_stream.discovery.signals import MIN_SAMPLES, Signal, Signals, StationSignals
+from tlpe_stream.discovery.signal import Signal
+from tlpe_stream.discovery.signals import MIN_SAMPLES, Signals, StationSignals
 from tlpe_stream.estimation.assumptions import OPEN_BREAKER_SHARE
 from tlpe_stream.naming import shared_start, words
 
@@ -29,28 +27,28 @@ def with_sums(signals: Signals, pairing: Pairing) -> Pairing:
     claimed = {
         current
         for line, doubt in pairing.doubtful
-        if doubt != FAR_OFF and not line.fit.wrong_current_ratio
+        if doubt != doubts.FAR_OFF and not line.fit.wrong_current_ratio
         for current in line.currents
     }
     free = [current for current in pairing.unpaired if current not in claimed]
     places = _substations(signals, set(free))
     is_only_pair = len(places) == 2 and not (pairing.lines or claimed)
-    lines, doubtful, uses = list(pairing.lines), [], Counter[tuple[Signal, int]]()
-    for line in _candidates(signals, places):
+    chosen: list[tuple[FoundLine, str | None]] = [(line, None) for line in pairing.lines]
+    uses = Counter[tuple[Signal, int]]()
+    for line in _candidates(signals, places, pairing.names):
         own = [use for end in line.ends for use in _uses(end.current)]
         if any(uses[use] for use in own):
             continue
         uses.update(own)
         has_all = {current for current, _ in own} == set(free)
-        if doubt := own_doubt(line, is_only_pair and has_all):
-            doubtful.append((line, doubt))
-        else:
-            lines.append(line)
+        chosen.append((line, doubts.of(line, pairing.names, is_only_pair and has_all)))
+    lines, doubtful = doubts.sort_out(chosen)
     paired = {current for line in lines for end in line.ends for current, _ in _uses(end.current)}
     return Pairing(
         lines,
         [entry for entry in pairing.doubtful if not entry[0].currents & paired] + doubtful,
         [current for current in pairing.unpaired if current not in paired],
+        pairing.names,
     )
 
 
@@ -59,7 +57,7 @@ def _uses(current: Signal) -> list[tuple[Signal, int]]:
     return list(current.terms) or [(current, 1), (current, -1)]
 
 
-def _candidates(signals: Signals, places: list[StationSignals]) -> list[FoundLine]:
+def _candidates(signals: Signals, places: list[StationSignals], names: Names) -> list[FoundLine]:
     """The likeliest first."""
     widened, room = [], _MOST_SUMS
     for place in places:
@@ -77,12 +75,12 @@ def _candidates(signals: Signals, places: list[StationSignals]) -> list[FoundLin
     def is_plausible(line: FoundLine) -> bool:
         stations = ({term.station for term, _ in c.terms} for c in line.currents)
         is_shown = line.fit.is_strong or all(len(each) <= 1 for each in stations)
-        return is_shown and not (line.reversals or line.fit.wrong_current_ratio)
+        return is_shown and not (line.reversals or line.is_rotated or line.fit.wrong_current_ratio)
 
     def order(line: FoundLine) -> tuple[bool, int, float]:
         return not line.fit.is_strong, sum(len(c.terms) for c in line.currents), line.fit.cost
 
-    found = candidate_lines(replace(signals, stations=widened), is_tried)
+    found = candidate_lines(replace(signals, stations=widened), names, is_tried)
     return sorted(filter(is_plausible, found), key=order)
 
 

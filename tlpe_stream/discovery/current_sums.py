@@ -6,7 +6,8 @@ from itertools import combinations, product
 import numpy as np
 
 from tlpe_stream.config.buses import MOST_CHANNELS
-from tlpe_stream.discovery.signals import MIN_SAMPLES, Signal
+from tlpe_stream.discovery.signal import Signal
+from tlpe_stream.discovery.signals import MIN_SAMPLES
 from tlpe_stream.discovery.terminals import Terminal
 from tlpe_stream.discovery.variation import Residual, group_means, is_ordinary, rms
 from tlpe_stream.estimation.assumptions import LARGEST_CURRENT_SUM, SUMMED_CT_ERROR

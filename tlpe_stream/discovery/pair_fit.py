@@ -54,12 +54,17 @@ class PairFit:
     is_beyond_one_bus: bool
     """Whether the voltages differ by more than two VTs of one bus could."""
     has_charging: bool
+    is_lossless: bool
+    """Whether the load's variation shows less resistance than any line has."""
     wrong_current_ratio: float | None
     """The to end's over the from end's, where no instrument's error could be that large."""
 
 
-def fit_pair(phasors: Complexes, frequency_offset: Floats) -> PairFit | None:
-    """None if (4, n) phasors, in the order of CHANNELS, cannot be one line either way round."""
+def fit_pair(phasors: Complexes, frequency_offset: Floats, is_expected: bool) -> PairFit | None:
+    """None if (4, n) phasors, in the order of CHANNELS, cannot be one line either way round.
+
+    On a steady load, slow noise may be all that moves. An expected pair is not refused for that.
+    """
     fitted = _fit(phasors, frequency_offset)
     if fitted is None:
         return None
@@ -77,7 +82,10 @@ def fit_pair(phasors: Complexes, frequency_offset: Floats) -> PairFit | None:
     series_left = series.size / (float(terms[DROP].std()) + 1e-12)
     is_together = shunt_left < _CLEARLY_TOGETHER
     is_strong = is_together or (shunt_left < _TOGETHER_WITHIN_NOISE and shunt.is_surely_noise)
-    if not (shunt_left < _PERHAPS_TOGETHER or shunt.could_be_noise):
+    is_level = is_expected and shunt.size < assumptions.USUAL_LOSS
+    if not (shunt_left < _PERHAPS_TOGETHER or shunt.could_be_noise or is_level):
+        return None
+    if not (is_strong or _is_usual_span(terms)):
         return None
     if not (series_left < _PERHAPS_FOLLOWS or series.could_be_noise or _is_wander(series)):
         return None
@@ -108,6 +116,7 @@ def fit_pair(phasors: Complexes, frequency_offset: Floats) -> PairFit | None:
         drop_follows_current=follows,
         is_beyond_one_bus=abs(drop.real) > _LIMIT.ratio or abs(drop.imag) > _LIMIT.angle,
         has_charging=y.imag > 3 * unknown_siemens + assumptions.USUAL_LOSS * flow_siemens,
+        is_lossless=is_strong and z.real < (assumptions.LOSSLESS - series_left / 2) * abs(z),
         wrong_current_ratio=abs((2 + e_i) / (2 - e_i)) if has_wrong_ratio else None,
     )
 
@@ -131,6 +140,12 @@ def _fit(phasors: Complexes, frequency_offset: Floats) -> tuple[Complexes, Stead
     return terms[:, fitting], fit_steady_line(terms[:, fitting], offset[fitting])
 
 
+def _is_usual_span(terms: Complexes) -> bool:
+    """Two voltage levels, or stations far apart, fit some long line as long as nothing moves."""
+    drop = complex(terms[DROP].mean())
+    return abs(drop.real) < assumptions.LEVEL_TOLERANCE and abs(drop) < assumptions.LARGEST_DROP
+
+
 def _is_wander(series: Residual) -> bool:
     return series.size < assumptions.VOLTAGE_WANDER.angle
 
@@ -148,11 +163,15 @@ def _is_only_a_ratio(mismatch: complex) -> bool:
 def _is_line(
     z: complex, y: complex, unknown_ohm: float, unknown_siemens: float, flow_siemens: float
 ) -> bool:
-    """Reactors may take away all of the charging, and a little more."""
+    """An overhead line or a cable. Reactors may take away a little more than all the charging."""
     slack_ohm = unknown_ohm + assumptions.LEAST_R_OVER_Z * abs(z)
     slack_siemens = 3 * unknown_siemens + assumptions.LARGEST_LOSS * flow_siemens
     least_b = -z.imag / assumptions.SURGE_IMPEDANCE_OHM[1] ** 2
-    most_b = z.imag / assumptions.LEAST_SURGE_IMPEDANCE_OHM**2
+    kinds = (
+        (assumptions.SURGE_IMPEDANCE_OHM[0], assumptions.LARGEST_X_TIMES_B),
+        (assumptions.LEAST_SURGE_IMPEDANCE_OHM, assumptions.X_TIMES_B_OF_A_CABLE),
+    )
+    most_b = max(min(z.imag / surge_ohm**2, x_times_b / z.imag) for surge_ohm, x_times_b in kinds)
     return (
         -slack_ohm <= z.real <= z.imag + slack_ohm
         and abs(y.real) <= slack_siemens

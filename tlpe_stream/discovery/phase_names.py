@@ -1,7 +1,7 @@
 """What a station's channels are by their component types and names, before any data is seen."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from tlpe_adapters.batch import Channel
@@ -9,6 +9,7 @@ from tlpe_adapters.batch import Channel
 _BETWEEN_PHASES = ("AB BC CA", "RY YB BR", "RS ST TR", "L1L2 L2L3 L3L1", "12 23 31")
 _OF_PHASES = ("A B C", "R Y B", "R S T", "L1 L2 L3", "1 2 3")
 _OF_SEQUENCES = ("0 1 2", "Z P N", "0 + -", "ZERO POS NEG")
+_PHASE_LETTER = re.compile(r"(?<=[VUI])[ABC]")
 _SEQUENCE_WORDS = re.compile(r"seq|pos|neg|zero", re.I)
 
 
@@ -32,7 +33,8 @@ def phase_sets(channels: Mapping[int, Channel]) -> list[PhaseSet]:
     """Among channels of one kind, by place. The surest come first, and they may overlap."""
     is_voltage = all(channel.kind == "voltage" for channel in channels.values())
     alphabets = (_BETWEEN_PHASES if is_voltage else ()) + _OF_PHASES
-    named = [PhaseSet(places, each) for each in alphabets for places in _triples(channels, each)]
+    phases = {k: c for k, c in channels.items() if c.component in (None, "a", "b", "c")}
+    named = [PhaseSet(places, each) for each in alphabets for places in _triples(phases, each)]
     by_type = [[k for k in channels if channels[k].component == phase] for phase in "abc"]
     if len(set(map(len, by_type))) > 1:
         return named
@@ -42,7 +44,20 @@ def phase_sets(channels: Mapping[int, Channel]) -> list[PhaseSet]:
 
 def sequence_sets(channels: Mapping[int, Channel]) -> list[tuple[int, ...]]:
     """The places of a zero, a positive and a negative sequence, going by their names."""
-    return [places for letters in _OF_SEQUENCES for places in _triples(channels, letters)]
+    untyped = {place: channel for place, channel in channels.items() if not channel.component}
+    return [places for letters in _OF_SEQUENCES for places in _triples(untyped, letters)]
+
+
+def is_a_phase(channel: Channel, beside: Sequence[Channel]) -> bool:
+    """By its type, or by a name such as IA, or "NORTH IA" beside "NORTH IB"."""
+    if channel.component:
+        return channel.component in ("a", "b", "c")
+    name, others = channel.name.upper(), {other.name.upper() for other in beside}
+    return bool(re.fullmatch("[VUI][ABC]", name)) or any(
+        name[: mark.start()] + letter + name[mark.end() :] in others - {name}
+        for mark in _PHASE_LETTER.finditer(name)
+        for letter in "ABC"
+    )
 
 
 def may_be_a_sequence(channel: Channel, phase_a: Channel, letters: str) -> bool:

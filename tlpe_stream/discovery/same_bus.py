@@ -6,16 +6,17 @@ from itertools import product
 import numpy as np
 
 from tlpe_stream.config.buses import MOST_CHANNELS
-from tlpe_stream.discovery.signals import MIN_SAMPLES, Signal
+from tlpe_stream.discovery.signal import Signal, mixes_phases
+from tlpe_stream.discovery.signals import MIN_SAMPLES
 from tlpe_stream.discovery.variation import Residual, group_means, is_ordinary
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.naming import shared_start, words
+from tlpe_stream.naming import FILLERS, level_in, shared_start, shared_station, words
 
 _SLOW_GROUPS, _QUICK_GROUPS = 12, 120
 _LARGEST_MOVEMENT = 2 * assumptions.VOLTAGE_WANDER.angle
 _NOISE_MARGIN = 2.5
 # Between stations, the magnitude must have moved this many times more than the ratio and its noise.
-# Less will do where the names begin alike, or the ratio is steadier than any two buses' is.
+# Less will do where the names are alike, or the ratio is steadier than any two buses' is.
 _CONCLUSIVE, _CONCLUSIVE_IF_LIKELY = 8.0, 2.0
 
 
@@ -68,7 +69,7 @@ def _close_pairs(voltages: list[Signal]) -> list[tuple[Signal, Signal]]:
 def _movement(one: Signal, other: Signal, duration_s: float) -> float | None:
     """Of their ratio, if it is small enough for one bus."""
     known = np.isfinite(one.values) & np.isfinite(other.values)
-    if known.sum() < MIN_SAMPLES:
+    if known.sum() < MIN_SAMPLES or mixes_phases([one, other]):
         return None
     reference = one.values[known]
     shares = np.array([other.values[known] / reference, np.abs(reference) / one.magnitude])
@@ -81,9 +82,17 @@ def _movement(one: Signal, other: Signal, duration_s: float) -> float | None:
     is_steady = ratio < np.hypot(allowed, _NOISE_MARGIN * noise)
     if one.station == other.station:
         return float(ratio) if is_steady else None
-    is_named_alike = len(words(shared_start([one.station.name, other.station.name]))) > 1
     blur = max(ratio, noise)
-    margin = (
-        _CONCLUSIVE_IF_LIKELY if is_named_alike or blur < assumptions.PAIR_WANDER else _CONCLUSIVE
-    )
+    is_likely = blur < assumptions.PAIR_WANDER or _are_named_alike(one, other)
+    margin = _CONCLUSIVE_IF_LIKELY if is_likely else _CONCLUSIVE
     return float(ratio) if is_steady and magnitude > margin * blur else None
+
+
+def _are_named_alike(one: Signal, other: Signal) -> bool:
+    """By more than their voltage level, and words such as "LINE"."""
+    names = [one.station.name, other.station.name]
+    level_kv = level_in(names[0], [one.magnitude])
+    start = [word for word in words(shared_start(names)) if word != str(level_kv)]
+    return (len(start) > 1 and not FILLERS.issuperset(start)) or len(
+        shared_station(names, level_kv)
+    ) > 2

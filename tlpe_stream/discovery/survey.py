@@ -21,7 +21,7 @@ _MAX_SAMPLE_FRAMES = 8192
 _MIN_SAMPLE_FRAMES = 1024
 _SAMPLE_PHASORS = 2_000_000
 # Every standard frame rate divides this, so streams number the same instant alike.
-_TICKS_PER_S = 1200
+TICKS_PER_S = 1200
 _MOST_PARTS = 256
 _MOST_ROTATIONS = 16
 # Over a longer step, half a hertz would turn the phasors by more than half a cycle.
@@ -132,7 +132,7 @@ class StreamSurvey:
         return self._parts[0]
 
     def _sample_from(self, batch: Batch, flags: NDArray[np.uint8], is_held: Mask) -> None:
-        ticks = np.round(batch.time_ns * (_TICKS_PER_S / 1e9)).astype(np.int64)
+        ticks = np.round(batch.time_ns * (TICKS_PER_S / 1e9)).astype(np.int64)
         rows = np.flatnonzero(_hashed(ticks) <= self._hash_limit)
         if not len(rows):
             return

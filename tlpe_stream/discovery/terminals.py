@@ -1,18 +1,21 @@
 """A station's currents with the voltages that they could go with, and the pairs worth a fit."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
 from difflib import SequenceMatcher
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from tlpe_stream.discovery.same_bus import buses_of_station
-from tlpe_stream.discovery.signals import Signal, Signals
+from tlpe_stream.discovery.signal import Signal
+from tlpe_stream.discovery.signals import Signals
 from tlpe_stream.discovery.variation import group_means
 from tlpe_stream.estimation.assumptions import LARGEST_LOST_SHARE, LARGEST_VOLTAGE_RATIO
 from tlpe_stream.estimation.line_model import Floats
-from tlpe_stream.naming import circuit_in, words
+from tlpe_stream.naming import circuits_in, level_in, station_of, words
 
 _MOST_VOLTAGES = 6
 _SHORTLIST = 6
@@ -52,8 +55,11 @@ def _voltages_for(current: Signal, buses: list[list[Signal]]) -> list[Signal]:
     return list(dict.fromkeys(sorted(voltages, key=distance)[:2] + voltages))[:_MOST_VOLTAGES]
 
 
-def shortlisted(terminals: Sequence[Terminal]) -> Iterator[tuple[Terminal, Terminal]]:
-    """For each terminal, those whose real power mirrors its own best, in level or in shape."""
+def shortlisted(
+    terminals: Sequence[Terminal], namesakes: Mapping[Signal, Signal]
+) -> Iterator[tuple[Terminal, Terminal]]:
+    """For each terminal, those whose real power mirrors its own best, in level or in shape; and
+    the one that is named as its far end."""
     if not terminals:
         return
     power = np.array([_typical_power(terminal) for terminal in terminals])
@@ -63,7 +69,7 @@ def shortlisted(terminals: Sequence[Terminal]) -> Iterator[tuple[Terminal, Termi
     log_v = np.log([terminal.voltage.magnitude for terminal in terminals])
     owners = np.unique([id(terminal.current) for terminal in terminals], return_inverse=True)[1]
     count = _SHORTLIST * int(np.bincount(owners).max())
-    pairs: set[tuple[int, int, int]] = set()
+    pairs = _of_namesakes(terminals, namesakes)
     for first in range(0, len(terminals), _ROWS_AT_ONCE):
         rows = slice(first, first + _ROWS_AT_ONCE)
         is_possible = np.abs(log_v[rows, None] - log_v) < np.log(LARGEST_VOLTAGE_RATIO)
@@ -84,6 +90,21 @@ def shortlisted(terminals: Sequence[Terminal]) -> Iterator[tuple[Terminal, Termi
     for near, far, sign in sorted(pairs):
         if terminals[near].voltage is not terminals[far].voltage:
             yield terminals[near], terminals[far]._replace(reversed=sign < 0)
+
+
+def _of_namesakes(
+    terminals: Sequence[Terminal], namesakes: Mapping[Signal, Signal]
+) -> set[tuple[int, int, int]]:
+    """Both places, and the second current's sign."""
+    places: dict[Signal | None, list[int]] = defaultdict(list)
+    for place, terminal in enumerate(terminals):
+        places[terminal.current].append(place)
+    return {
+        (near, far, sign)
+        for near, terminal in enumerate(terminals)
+        for far, sign in product(places[namesakes.get(terminal.current)], (1, -1))
+        if near < far
+    }
 
 
 def _typical_power(terminal: Terminal) -> np.ndarray:
@@ -115,10 +136,10 @@ def hint_of_one_line(one: Signal, other: Signal) -> float:
     return likeness(one, other) + bool(own and others and own[1] == others[1])
 
 
-def are_named_as_one_line(one: Signal, other: Signal) -> bool:
-    """By one circuit's number, or by the same words, as "NORTH - SOUTH 2" and "SOUTH - NORTH 2"."""
+def are_named_as_one_circuit(one: Signal, other: Signal) -> bool:
+    """By its number, or by the same words. That chooses between twins, but makes no line."""
     channels = one.channels[0], other.channels[0]
-    circuit, other_circuit = (circuit_in([each.channel.name]) for each in channels)
+    circuit, other_circuit = (circuits_in(each.channel.name) for each in channels)
     if circuit or other_circuit:
         return circuit == other_circuit
     for names in ([c.name for c in channels], [c.channel.name for c in channels]):
@@ -126,3 +147,10 @@ def are_named_as_one_line(one: Signal, other: Signal) -> bool:
         if own == others and len(own) >= _WORDS_OF_A_LINE_NAME:
             return True
     return False
+
+
+def stations_of(ends: Sequence[Terminal]) -> list[str]:
+    """Their names as an engineer would say them."""
+    voltages_v = [end.voltage.magnitude for end in ends]
+    names = (end.current.station.name for end in ends)
+    return [station_of([name], level_in(name, voltages_v)) for name in names]

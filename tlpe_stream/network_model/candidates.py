@@ -13,9 +13,9 @@ from tlpe_stream.config import BusConfig, EndConfig, LineConfig
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.calibration import BestEstimate
 from tlpe_stream.estimation.results import Quantity
-from tlpe_stream.naming import words
+from tlpe_stream.naming import circuits_in, words
 from tlpe_stream.network_model.branches import Branch, Bus
-from tlpe_stream.network_model.names import WHOLE_NAME, BusIndex, Mention, circuits_in
+from tlpe_stream.network_model.names import WHOLE_NAME, BusIndex, Mention
 
 _WIDEST_CONCLUSIVE = 0.15
 _WHOLLY_OFF = 3.0

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
+from tlpe_stream.naming import circuits_in
 from tlpe_stream.network_model.branches import Branch
 from tlpe_stream.network_model.candidates import CLEARLY_NEARER, MeasuredLine, Route
-from tlpe_stream.network_model.names import circuits_in
 
 # A circuit's number outweighs any estimate.
 _OTHER_CIRCUIT = 100.0

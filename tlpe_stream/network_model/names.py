@@ -8,7 +8,7 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from tlpe_stream.naming import numbers_in, words
+from tlpe_stream.naming import CIRCUIT, FILLERS, abbreviates, numbers_in, words
 from tlpe_stream.network_model.branches import Bus
 
 WHOLE_NAME = 0.8
@@ -16,29 +16,13 @@ WHOLE_NAME = 0.8
 
 _Fit: TypeAlias = tuple[float, set[int]]
 
-_SHORTEST_ABBREVIATION = 3
 _SUFFIX_WEIGHT = 0.3
 _OTHER_ORDINAL = 0.6
-_FILLERS = frozenset(
-    ("BUS", "SUB", "SUBSTATION", "STATION", "SE", "SS", "PMU", "KV", "LINE", "LN", "LT", "VL")
-) | {"DE", "DA", "DO", "DAS", "DOS", "DEL", "OF"}
 _ORDINALS = {str(number): number for number in range(1, 20)} | {
     roman: number
     for number, roman in enumerate(["I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"], 1)
 }
-# CT1, CB1 and CH1 are a current transformer, a breaker and a channel.
-_CIRCUIT = re.compile(
-    r"(?:(?<![A-Z\d])(?:(?:CIRCUIT[OE]?|CKT|CCT)[ _-]?|C[ _-]|C(?![TBH]))|#) *"
-    r"[A-Z]?\d{1,2}(?![A-Z\d])",
-    re.IGNORECASE,
-)
-_BETWEEN_STATIONS = re.compile(rf" - |/| to |PMU[ _-]?\d+|{_CIRCUIT.pattern}", re.IGNORECASE)
-
-
-def circuits_in(text: str) -> list[str]:
-    """The keys in "C2", "CKT 2", "#2" or "C L6"."""
-    marks = _CIRCUIT.findall(text.upper())
-    return [re.sub(r"^(CIRCUIT[OE]?|CKT|CCT|C|#)[ _0-]*", "", mark) for mark in marks]
+_BETWEEN_STATIONS = re.compile(rf" - |/| to |PMU[ _-]?\d+|{CIRCUIT.pattern}", re.IGNORECASE)
 
 
 class Mention(NamedTuple):
@@ -101,7 +85,7 @@ class BusIndex:
         return {bus for number in numbers for bus in self._by_number.get(number, ())}
 
     def _find_mentions(self, part: str) -> Iterator[Mention]:
-        given = [word for word in words(part) if word not in _FILLERS]
+        given = [word for word in words(part) if word not in FILLERS]
         for word in filter(_is_text, {*given, *map("".join, pairwise(given))}):
             for known in (word, *self._resembling(word)):
                 for bus, name in self._by_word.get(known, ()):
@@ -169,7 +153,7 @@ class BusIndex:
         known = self._by_initial.get(word[0], ())
         if word in self._by_word:
             return []
-        return [k for k in known if _abbreviates(word, k) or _abbreviates(k, word)]
+        return [k for k in known if abbreviates(word, k) or abbreviates(k, word)]
 
 
 def _likeness_in_place(part: str, word: str) -> float:
@@ -178,11 +162,11 @@ def _likeness_in_place(part: str, word: str) -> float:
         return float(_ORDINALS[part] == _ORDINALS[word])
     short, long = sorted((part, word), key=len)
     is_cut = short.isalpha() and long.startswith(short) and long not in _ORDINALS
-    return WHOLE_NAME if is_cut or _abbreviates(short, long) else 0.0
+    return WHOLE_NAME if is_cut or abbreviates(short, long) else 0.0
 
 
 def _distinctive(parts: list[str], bus: Bus) -> list[str]:
-    idle = _FILLERS | {f"{bus.nominal_kv:.0f}"}
+    idle = FILLERS | {f"{bus.nominal_kv:.0f}"}
     return [word for word in parts if word not in idle]
 
 
@@ -201,13 +185,3 @@ def _is_ordinal(word: str) -> bool:
 
 def _is_text(word: str) -> bool:
     return len(word) > 1 and not word.isdigit() and word not in _ORDINALS
-
-
-def _abbreviates(short: str, long: str) -> bool:
-    """Cut off, as a 12-letter field does, or with letters left out, as "BRKFLD"."""
-    if not _SHORTEST_ABBREVIATION <= len(short) < len(long) or not long.isalpha():
-        return False
-    letters = iter(long)
-    return long.startswith(short) or (
-        2 * len(short) >= len(long) and short[0] == long[0] and all(c in letters for c in short)
-    )

@@ -1,9 +1,8 @@
 """Writes what was found as a configuration file, with all that is uncertain in comments."""
 
-import math
 import tomllib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,15 +12,15 @@ from tlpe_adapters.batch import LINE_STATIONS
 from tlpe_adapters.live import SourceOptions
 from tlpe_adapters.recordings import RecordingOptions
 from tlpe_stream.config import Config
-from tlpe_stream.discovery.buses import FoundBus
-from tlpe_stream.discovery.pairing import FoundLine
-from tlpe_stream.discovery.signals import Signal
+from tlpe_stream.discovery.buses import FoundBus, bus_names
+from tlpe_stream.discovery.signal import Signal, rotate_acb
 from tlpe_stream.discovery.terminals import Terminal
-from tlpe_stream.naming import shared_start
+from tlpe_stream.naming import words
 from tlpe_stream.offline.inspection import Inspection
+from tlpe_stream.offline.remarks import remarks_on
+from tlpe_stream.offline.uncertain import uncertain_lines
 from tlpe_stream.offline.unused import unused_terminals
 from tlpe_stream.text import printable
-from tlpe_stream.views.per_unit import looks_line_to_line
 
 _PREAMBLE = [
     "# Drafted by `tlpe inspect`. Check it against the one-line diagram. To have deviations",
@@ -43,12 +42,16 @@ class Draft:
         }
         self._name_counts = Counter(name for name, _, _ in places)
         self._names: Counter[str] = Counter()
-        self.lines = [self._line(line) for line in pairing.lines]
+        self.lines = [self._line(line.ends) for line in pairing.lines]
         """The [[lines]] tables."""
-        self.doubtful = [(self._line(line), doubt) for line, doubt in pairing.doubtful]
-        self._buses_at = Counter(map(_place_of, inspection.buses))
-        self.buses = [self._bus(bus) for bus in inspection.buses]
-        self.unused = unused_terminals(inspection)
+        self.uncertain = [
+            (self._line(line.ends, by_letters=bool(line.fault)), line)
+            for line in uncertain_lines(inspection)
+        ]
+        """Those that are written as comments."""
+        names = bus_names(inspection.buses)
+        self.buses = [self._bus(*each) for each in zip(inspection.buses, names, strict=True)]
+        self.unused = unused_terminals(inspection, {t["name"]: line for t, line in self.uncertain})
 
     def config(self) -> Config:
         return Config.model_validate(tomllib.loads(self.text()), by_name=False)
@@ -61,17 +64,20 @@ class Draft:
         else:
             sections += self._recording(read_with)
         for table, line in zip(self.lines, self._pairing.lines, strict=True):
-            sections.append(["[[lines]]", *_entries(table), *_advice(line)])
-        for table, doubt in self.doubtful:
-            rows = ["[[lines]]", *_entries(table)]
-            sections.append([f"# Perhaps a line, but {doubt}.", *(f"# {row}" for row in rows)])
+            sections.append(
+                ["[[lines]]", *_entries(table), *map(_comment, remarks_on(line, self._inspection))]
+            )
+        for table, uncertain in self.uncertain:
+            rows = (f"# {row}" for row in ["[[lines]]", *_entries(table)])
+            sections.append([_comment(f"Perhaps a line, but {uncertain.doubt}."), *rows])
         for table, bus in zip(self.buses, self._inspection.buses, strict=True):
             copies = (", ".join(printable(copy.name) for copy in group) for group in bus.copies)
             notes = (f"# Copies, which count as one VT: {names}" for names in copies)
             sections.append(["[[buses]]", *_entries(table), *notes])
-        if self._pairing.unpaired:
-            names = (f"#   {printable(current.name)}" for current in self._pairing.unpaired)
-            sections.append(["# Currents that are not in any line above:", *names])
+        alone = [terminal for terminal in self.unused if not terminal.line]
+        for reason in dict.fromkeys(terminal.reason for terminal in alone):
+            names = (_comment(f"  {each.name}") for each in alone if each.reason == reason)
+            sections.append([f"# In no line. {reason}", *names])
         return "\n\n".join("\n".join(section) for section in sections) + "\n"
 
     def _recording(self, options: RecordingOptions) -> Iterator[list[str]]:
@@ -84,13 +90,14 @@ class Draft:
         if channels:
             yield ["[recording.channels]", *_entries(channels)]
 
-    def _line(self, line: FoundLine) -> dict[str, Any]:
-        is_acb = _rotate_acb(signal for end in line.ends for signal in (end.voltage, end.current))
-        near, far = (self._end(end, is_acb) for end in line.ends)
-        return {"name": self._name(line), "from": near, "to": far} | (_ACB if is_acb else {})
+    def _line(self, ends: Sequence[Terminal], by_letters: bool = False) -> dict[str, Any]:
+        """If only some channels rotate A-C-B, they are listed as they peak, or `by_letters`."""
+        is_acb = rotate_acb(signal for end in ends for signal in (end.voltage, end.current))
+        near, far = (self._end(end, is_acb, by_letters) for end in ends)
+        return {"name": self._name(ends), "from": near, "to": far} | (_ACB if is_acb else {})
 
-    def _name(self, line: FoundLine) -> str:
-        currents = [end.current.channels[0] for end in line.ends]
+    def _name(self, terminals: Sequence[Terminal]) -> str:
+        currents = [end.current.channels[0] for end in terminals]
         stations = [current.station for current in currents]
         if [station.name for station in stations] == [station.name for station in LINE_STATIONS]:
             name = self._inspection.name or "line"
@@ -100,17 +107,14 @@ class Draft:
             )
             near, far = (printable(end.name)[:_MAX_NAME_PART] for end in ends)
             # Terminals may be named after their line already, each with its own station first.
-            name = near if near != far and sorted(near.split()) == sorted(far.split()) else ""
+            name = near if near != far and sorted(words(near)) == sorted(words(far)) else ""
             name = name or f"{near} - {far}"
         return self._unique(name)
 
-    def _bus(self, bus: FoundBus) -> dict[str, Any]:
-        name = _place_of(bus)
-        if self._buses_at[name] > 1:
-            name += f" {bus.voltages[0].magnitude * math.sqrt(3) / 1e3:.0f} kV"
-        is_acb = _rotate_acb([*bus.voltages, *(end.current for end in bus.currents)])
+    def _bus(self, bus: FoundBus, name: str) -> dict[str, Any]:
+        is_acb = rotate_acb([*bus.voltages, *(end.current for end in bus.currents)])
         table = {
-            "name": self._unique(name),
+            "name": self._unique(printable(name)[:_MAX_NAME_PART].strip() or "bus"),
             "voltages": [self._channel(voltage, is_acb) for voltage in bus.voltages],
             "currents": [self._channel(end.current, is_acb, end.reversed) for end in bus.currents],
         }
@@ -120,10 +124,13 @@ class Draft:
         self._names[name] += 1
         return name if self._names[name] == 1 else f"{name} ({self._names[name]})"
 
-    def _end(self, terminal: Terminal, is_acb: bool) -> dict[str, Any]:
+    def _end(self, end: Terminal, is_acb: bool, by_letters: bool) -> dict[str, Any]:
+        voltage, current = (
+            is_acb or (by_letters and bool(s.is_acb)) for s in (end.voltage, end.current)
+        )
         return {
-            "voltage": self._channel(terminal.voltage, is_acb),
-            "current": self._channel(terminal.current, is_acb, terminal.reversed),
+            "voltage": self._channel(end.voltage, voltage),
+            "current": self._channel(end.current, current, end.reversed),
         }
 
     def _channel(self, signal: Signal, is_acb: bool, is_reversed: bool = False) -> Any:
@@ -143,26 +150,8 @@ class Draft:
         return {"channel": _one_or_all(names), **corrections} if corrections else _one_or_all(names)
 
 
-def _rotate_acb(signals: Iterable[Signal]) -> bool:
-    """Whether all do whose letters are known. Otherwise phases are listed as they peak."""
-    parts = (part for signal in signals for part, _ in signal.terms or [(signal, 1)])
-    return {part.is_acb for part in parts} - {None} == {True}
-
-
-def _place_of(bus: FoundBus) -> str:
-    stations = [voltage.station.name for voltage in bus.voltages]
-    return printable(shared_start(stations) or stations[0])[:_MAX_NAME_PART].strip() or "bus"
-
-
-def _advice(line: FoundLine) -> Iterator[str]:
-    if line.reversals:
-        yield "# `reversed`: that current is measured flowing out of the line, not into it."
-    if any(end.current.terms for end in line.ends):
-        yield "# `sum`: check that it has each of the line's breakers, also one that was open."
-    voltage_v = line.ends[0].voltage.magnitude
-    if looks_line_to_line(voltage_v):
-        yield f"# {voltage_v / 1e3:.0f} kV looks line-to-line. If so, give each voltage as"
-        yield '# { channel = "...", line_to_line = true }.'
+def _comment(text: str) -> str:
+    return f"# {printable(text)}"
 
 
 def _given(options: SourceOptions | RecordingOptions) -> dict[str, Any]:

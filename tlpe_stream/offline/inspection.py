@@ -35,7 +35,7 @@ class Inspection:
     columns_are_guessed: bool = False
 
     def __post_init__(self) -> None:
-        signals = signals_of(self.streams)
+        self.signals = signals = signals_of(self.streams)
         self.pairing = with_sums(signals, pair_terminals(signals))
         self.buses = find_buses(signals, self.pairing)
 

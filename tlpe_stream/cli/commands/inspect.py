@@ -11,6 +11,9 @@ from tlpe_adapters.errors import InputError, writing_to
 from tlpe_stream.cli.options import JsonOption, check_new
 from tlpe_stream.text import printable
 
+_FEW_CHANNELS = 24
+"""As of one line's phases and sequences. They are printed in full unasked."""
+
 
 def command(
     source: Annotated[
@@ -25,10 +28,14 @@ def command(
     ] = None,
     seconds: Annotated[float, typer.Option(min=0, help="How long to listen to a live feed.")] = 20,
     as_json: JsonOption = False,
+    details: Annotated[
+        bool, typer.Option("--details", help="Print every channel, terminal and bus, too.")
+    ] = False,
 ) -> None:
     """List channels and data quality, find the lines and buses, and draft a configuration."""
     from tlpe_stream.cli import inspecting
     from tlpe_stream.cli.feeds import live_options
+    from tlpe_stream.cli.inspection_summary import print_summary
     from tlpe_stream.cli.progress import show_progress
     from tlpe_stream.config import load_config
     from tlpe_stream.offline.draft import Draft
@@ -54,12 +61,13 @@ def command(
     if as_json:
         print(json.dumps(inspecting.as_json(inspection, drafted), allow_nan=False))
     else:
-        inspecting.print_tables(inspection, drafted)
+        details |= sum(len(stream.channels) for stream in inspection.streams) <= _FEW_CHANNELS
+        if details:
+            inspecting.print_details(inspection, drafted, with_draft=not draft)
+        print_summary(inspection, drafted)
+        hints = ["--details prints the rest."] * (not details)
+        print(*hints, *["--draft FILE saves a configuration."] * (not draft))
     if draft:
         with writing_to(draft), draft.open("x", encoding="utf-8") as file:
             file.write(drafted.text())
         print(f"Saved the drafted configuration as {printable(str(draft))}.", file=sys.stderr)
-    elif not as_json:
-        print(
-            f"\nA configuration to start from; --draft FILE saves it.\n\n{drafted.text()}", end=""
-        )

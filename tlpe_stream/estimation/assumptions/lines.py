@@ -105,6 +105,11 @@ LARGEST_R_OVER_X = 2.0
 """A limit. Assumed."""
 X_TIMES_B_OF_200_KM, LARGEST_X_TIMES_B = 0.06, 1.5
 """The second is that of 1,000 km. Source: the square of the electrical length at 60 Hz."""
+X_TIMES_B_OF_A_CABLE = 0.3
+"""A limit: about 150 km, at a third of the speed of light. Assumed."""
+LOSSLESS = 0.025
+"""With less r over z, a branch is a capacitor, a reactor or a power transformer. Measured: 0.043
+or more on lines of 765 kV, and 0.000 across a series capacitor."""
 LARGEST_VOLTAGE_RATIO = 1.3
 """Between a line's ends. Assumed."""
 USUAL_ANGLE_RAD, LARGEST_ANGLE_RAD = math.radians(28), math.radians(60)

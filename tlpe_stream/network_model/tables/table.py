@@ -10,9 +10,9 @@ from tlpe_adapters.errors import InputError
 from tlpe_stream.config import ModelColumns, ModelConfig
 from tlpe_stream.estimation.assumptions import X_RANGE_OHM
 from tlpe_stream.estimation.line_model import LineParameters
+from tlpe_stream.naming import circuits_in
 from tlpe_stream.network_model.branches import Branch, Bus, NetworkModel
 from tlpe_stream.network_model.checking import checked, with_unique_ids
-from tlpe_stream.network_model.names import circuits_in
 from tlpe_stream.network_model.tables import headings
 from tlpe_stream.network_model.tables.cells import Sheet, Table, fold, sheets_in
 from tlpe_stream.network_model.tables.drafting import draft_columns

@@ -219,7 +219,8 @@ def _columns(headings: Headings, pair: Pair, unit: str, statuses: list[int]) -> 
 
 def _reference(headings: Headings, column: int) -> Column:
     """A heading that only this column has, or else its number."""
-    for row in headings.rows:
+    # A title such as "Rate: 1 frame a second" may have a word for each column.
+    for row in (row for row in headings.rows if not any(cell.endswith(":") for cell in row)):
         try:
             if row[column] and headings.find(row[column]) == column:
                 return row[column]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.assumptions import LARGEST_UNBALANCE
+from tlpe_stream.estimation.assumptions import HIGHEST_GRID_A, LARGEST_UNBALANCE
 from tlpe_stream.estimation.line_model import (
     PHASES,
     PLACES,
@@ -140,6 +140,10 @@ def dead_voltage(
     if not may_have_dead_voltage(sizes[V_FROM], sizes[V_TO], settings):
         return None
     low = V_FROM if sizes[V_FROM] < sizes[V_TO] else V_TO
+    if (
+        sizes[low + 1] > HIGHEST_GRID_A
+    ):  # the wiring check names a voltage that is read as a current
+        return None
     with np.errstate(all="ignore"):
         ratios = phasors[low] / phasors[low ^ 2]
     ratio = complex(complex_median(ratios))
