@@ -35,11 +35,9 @@ def remarks(best: BestEstimate, state: LineState) -> Iterator[str]:
 
 def _on_resistance(best: BestEstimate, implied_r_ohm: float) -> Iterator[str]:
     if implied_r_ohm < 0:
-        ratio = best.voltage_mismatch.ratio
         yield (
-            f"r is undetermined. It would come out at {implied_r_ohm:.2g} ohm, which no line "
-            f"has, so the to end's voltage must read about {ratio.value:.3f} times the from end's "
-            f"({ratio.low:.3f} to {ratio.high:.3f}). Have the VTs checked."
+            "r is undetermined: the instruments' errors outweigh its drop, and would make it "
+            f"{implied_r_ohm:.2g} ohm."
         )
     elif not best.r_ohm.low > 0:
         most = f", but under {best.r_ohm.high:.2g} ohm" * math.isfinite(best.r_ohm.high)

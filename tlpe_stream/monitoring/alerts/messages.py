@@ -268,15 +268,21 @@ def _off_nominal(finding: Finding, _: _Setting) -> _Text:
     )
 
 
-def _neutral_shift(finding: Finding, _: _Setting) -> _Text:
-    aligned_v = finding.figures["aligned_v"]
-    a, b, c = (abs(voltage) / 1e3 for voltage in aligned_v)
-    shifts_deg = [math.degrees(cmath.phase(voltage / sum(aligned_v))) for voltage in aligned_v]
-    worst = max(shifts_deg, key=abs)
+def _neutral_shift(finding: Finding, setting: _Setting) -> _Text:
+    evidence = f" against {setting.reference}"
+    if aligned_v := finding.figures.get("aligned_v"):
+        a, b, c = (abs(voltage) / 1e3 for voltage in aligned_v)
+        shifts_deg = [math.degrees(cmath.phase(voltage / sum(aligned_v))) for voltage in aligned_v]
+        worst = max(shifts_deg, key=abs)
+        evidence = (
+            f": phases A, B and C read {a:.3g}, {b:.3g} and {c:.3g} kV, with "
+            f"{'ABC'[shifts_deg.index(worst)]} shifted by {worst:+.1f} degrees, while the other "
+            "end's are balanced"
+        )
+    is_named = setting.line or not finding.suspects.rivals
+    whose = "The voltages' star point" if is_named else f"The star point of {setting.suspect}"
     return _Text(
-        f"The voltages' star point is displaced by {100 * finding.size.real:.1f} %: phases A, B "
-        f"and C read {a:.3g}, {b:.3g} and {c:.3g} kV, with {'ABC'[shifts_deg.index(worst)]} "
-        f"shifted by {worst:+.1f} degrees, while the other end's are balanced. The positive "
+        f"{whose} is displaced by {_rounded(100 * finding.size.real)} %{evidence}. The positive "
         "sequence is not affected.",
         "Check the secondary neutral for a break, a loose terminal or a second earth.",
     )

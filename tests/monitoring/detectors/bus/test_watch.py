@@ -166,3 +166,17 @@ def test_a_step_while_nothing_was_watching_is_found_against_the_baseline():
     alerts = replay(station.pipeline(), [station.batch(0, 200), station.batch(300)])
 
     assert brief(alert for alert in alerts if alert.kind != "data_loss") == named("S1/V")
+
+
+@pytest.mark.parametrize(("voltages", "start_s", "share"), [(2, 0, 0.03j), (3, 103, 0.004)])
+def test_a_displaced_star_point_is_one_fault(voltages, start_s, share):
+    station = Substation(voltages, seconds=200, rate_fps=2, phases=True)
+    displacement = share * station.readings["S1/VA"] * (station.time_s >= start_s)
+    for phase in "ABC":
+        station.readings[f"S1/V{phase}"] = station.readings[f"S1/V{phase}"] + displacement
+
+    *_, alert = station.alerts()  # one phase's step may be confirmed a block sooner
+
+    (found,) = station.findings
+    assert (found.cause, found.suspects.all, alert.phase) == ("neutral_shift", (1,), None)
+    assert found.size == pytest.approx(abs(share), rel=0.15)

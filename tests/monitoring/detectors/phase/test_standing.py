@@ -128,6 +128,14 @@ def test_a_recordings_estimate_leaves_out_the_time_for_which_a_phase_was_dead():
         (2022, "500  ITUMBIARA", "NOVA PONTE C1", [("phase_shift", None, None)], False),
         (2024, "500  MIRACEMA", "SE LAJEADO C2", [("neutral_shift", "from", None)], True),
         (2024, "525  AREIA", "C.NOVOS C1", [("dead", "to", None)], False),
+        ("more-2024", "525  S.SANTIAGO", "SALTO CAXIAS C1", [("mismatch", None, None)], True),
+        (
+            "2022-01",
+            "500  BARREIRAS II",
+            "RIO DAS EGUAS CN5",
+            [("quantities_swapped", "to", None)],
+            False,
+        ),
         (2024, "230  PORTO VELHO", "SAMUEL C1", [], False),
     ],
 )
@@ -138,9 +146,9 @@ def test_real_faults_are_named(third_party_data, year, near, far, expected, is_e
         end: {kind: [f"{stem}/{letter}{p}" for p in "ABC"] for kind, letter in KINDS.items()}
         for end, stem in zip(("from", "to"), stems, strict=True)
     }
-    paths = [third_party_data / f"ons/{year}/{stem}.csv.gz" for stem in stems]
+    paths = [next(third_party_data.glob(f"ons/{year}/{stem}.*")) for stem in stems]
     batches = read_recordings(paths, RecordingOptions(), Drops())
     (line,) = Survey([LineConfig.model_validate({"name": "line", **ends})], batches).lines
     estimate = line.estimate("egle", "both")
     assert described(estimate) == expected
-    assert (estimate.fit.status == "ok") == is_estimated
+    assert (estimate.status == "ok") == is_estimated

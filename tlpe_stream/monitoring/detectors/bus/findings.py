@@ -1,10 +1,11 @@
 """A bus's findings as they are stored, and as they are reported: one for each instrument."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 from tlpe_stream.estimation.line_model import PHASES, Phase
+from tlpe_stream.estimation.sequences.components import TO_SEQUENCES
 from tlpe_stream.monitoring.detectors.bus.settings import GROSS
 from tlpe_stream.monitoring.detectors.common.parts import within
 from tlpe_stream.monitoring.findings import AlertKind, Cause, Finding, Suspects
@@ -28,6 +29,17 @@ def graded(finding: Finding) -> Finding:
     return replace(finding, cause=Cause.GROSS_ERROR) if is_gross else finding
 
 
+def neutral_shift(errors: Sequence[complex]) -> complex:
+    """The star point's displacement, if that is what three phases' log ratios show, and else 0.
+
+    It adds one voltage to all three, so their errors are equal in size and 120 degrees apart. One
+    phase's error would leave as much turning the other way.
+    """
+    _, *turning = (TO_SEQUENCES @ errors).tolist()
+    least, most = sorted(turning, key=abs)
+    return complex(most) if abs(least) < _ALIKE * abs(most) else 0j
+
+
 def by_instrument(findings: Iterable[Finding]) -> Iterator[Finding]:
     """One finding where all phases show the same, and otherwise only those of single phases."""
     cases: dict[frozenset[int], dict[Phase | None, Finding]] = {}
@@ -44,5 +56,12 @@ def by_instrument(findings: Iterable[Finding]) -> Iterator[Finding]:
             # The positive sequence shows a third of a phase's fault, and may not say whose it is.
             if phases or not (whole.suspects.rivals and channels & in_one_phase):
                 yield replace(whole, phase=None)
+        elif shift := _stepped_neutral(phases):
+            yield replace(phases[0], cause=Cause.NEUTRAL_SHIFT, phase=None, size=abs(shift))
         else:
             yield from phases
+
+
+def _stepped_neutral(phases: Sequence[Finding]) -> complex:
+    are_steps = [f.cause is Cause.STEP and f.quantity == "voltage" for f in phases]
+    return neutral_shift([f.size for f in phases]) if sum(are_steps) == len(PHASES) else 0j

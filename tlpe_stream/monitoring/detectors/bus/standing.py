@@ -3,13 +3,14 @@
 import cmath
 import math
 import statistics
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 
 import numpy as np
 
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.line_model import PHASES, Phase
 from tlpe_stream.monitoring.detectors.bus.blocks import BusBlock
+from tlpe_stream.monitoring.detectors.bus.findings import neutral_shift
 from tlpe_stream.monitoring.detectors.bus.phase_pairs import PhasePairs
 from tlpe_stream.monitoring.detectors.bus.settings import GROSS, VoltageSettings
 from tlpe_stream.monitoring.detectors.common.parts import within, wrapped
@@ -33,8 +34,9 @@ def standing_faults(
 
     for suspects, size in whole.odd_ones(whole_offset, lambda size: is_offset(size / share)):
         yield Finding(Cause.OFFSET, "voltage", suspects, None, size)
-    for phase in PHASES:
-        if phase in by_phase:
+    if len(by_phase) > 1:
+        yield from _displaced_neutrals(by_phase, block, share)
+        for phase in PHASES:
             yield from _bad_phases(by_phase, phase, block, share)
 
 
@@ -44,18 +46,45 @@ def is_offset(level: complex) -> bool:
     return is_ratio or not within(level, GROSS)
 
 
+def _levels(
+    by_phase: Mapping[Phase | None, PhasePairs], one: int, other: int
+) -> list[complex] | None:
+    """Of the three phases, less the first's. None until all have settled."""
+    pairs = [by_phase[each].pair(one, other) for each in PHASES]
+    levels = [pair.level for pair in pairs if pair and pair.blocks >= pair.settings.standing_blocks]
+    return [wrapped(level - levels[0]) for level in levels] if len(levels) == len(PHASES) else None
+
+
+def _displaced_neutrals(
+    by_phase: Mapping[Phase | None, PhasePairs], block: BusBlock, share: float
+) -> Iterator[Finding]:
+    def shift(one: int, other: int) -> complex | None:
+        levels = _levels(by_phase, one, other)
+        return neutral_shift(levels) if levels else None
+
+    def unbalance(channel: int) -> float:
+        return max(abs(_unbalance(block, channel, phase)) for phase in PHASES)
+
+    for suspects, size in by_phase["a"].odd_ones(shift, lambda size: _is_displaced(size / share)):
+        named, _ = _named(suspects, size, unbalance)
+        yield Finding(Cause.NEUTRAL_SHIFT, "voltage", named, None, abs(size))
+
+
+def _is_displaced(shift: complex) -> bool:
+    """Two phases are then sqrt(3) times as far apart."""
+    return math.sqrt(3) * abs(shift) > assumptions.LARGEST_PHASE_OFFSET.ratio
+
+
 def _bad_phases(
     by_phase: Mapping[Phase | None, PhasePairs], phase: Phase, block: BusBlock, share: float
 ) -> Iterator[Finding]:
     """A split moves all three phases alike, so each is measured from their median."""
 
     def offset(one: int, other: int) -> complex | None:
-        pairs = [by_phase[each].pair(one, other) for each in PHASES]
-        levels = [
-            pair.level for pair in pairs if pair and pair.blocks >= pair.settings.standing_blocks
-        ]
-        if len(levels) < len(PHASES):
+        if not (levels := _levels(by_phase, one, other)):
             return None
+        if _is_displaced(neutral_shift(levels) / share):
+            return 0j
         changes = [wrapped(levels[PHASES.index(phase)] - level) for level in levels]
         ratio, angle = zip(*((change.real, change.imag) for change in changes), strict=True)
         return complex(statistics.median(ratio), statistics.median(angle))
@@ -63,13 +92,21 @@ def _bad_phases(
     most = assumptions.LARGEST_PHASE_OFFSET
     limit = share * complex(most.ratio, most.angle)
     for suspects, size in by_phase[phase].odd_ones(offset, lambda size: not within(size, limit)):
-        if suspects.rivals:
-            own, rival = (abs(_unbalance(block, side[0], phase)) for side in suspects)
-            if rival < min(own, abs(size)) / 2:
-                suspects = Suspects(suspects.channels)
-            elif own < min(rival, abs(size)) / 2:
-                suspects, size = Suspects(suspects.rivals), -size
-        yield Finding(Cause.OFFSET, "voltage", suspects, phase, size)
+        named, size = _named(suspects, size, lambda k: abs(_unbalance(block, k, phase)))
+        yield Finding(Cause.OFFSET, "voltage", named, phase, size)
+
+
+def _named(
+    suspects: Suspects, size: complex, unbalance: Callable[[int], float]
+) -> tuple[Suspects, complex]:
+    """Of two VTs that disagree, the one whose own phases are out of balance is at fault."""
+    if suspects.rivals:
+        own, rival = (unbalance(side[0]) for side in suspects)
+        if rival < min(own, abs(size)) / 2:
+            return Suspects(suspects.channels), size
+        if own < min(rival, abs(size)) / 2:
+            return Suspects(suspects.rivals), -size
+    return suspects, size
 
 
 def _unbalance(block: BusBlock, channel: int, phase: Phase) -> complex:

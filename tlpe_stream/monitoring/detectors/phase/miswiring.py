@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tlpe_stream.estimation.assumptions import HIGHEST_GRID_A, LARGEST_UNBALANCE
+from tlpe_stream.estimation.assumptions import CHARGING_UNBALANCE, HIGHEST_GRID_A, LARGEST_UNBALANCE
 from tlpe_stream.estimation.line_model import (
     PHASES,
     PLACES,
@@ -69,7 +69,9 @@ def _error(means: Complexes, channel: int, settings: StandingSettings) -> _Error
             max(settings.idle_current * np.abs(far).max(), settings.least_siemens * volts),
             -far,
         )
-        if _unbalance(own + far) < LARGEST_UNBALANCE * sizes.max():  # the other end bears it out
+        shunt = own + far
+        usual_a = LARGEST_UNBALANCE * sizes.max() + CHARGING_UNBALANCE * np.abs(shunt).mean()
+        if _unbalance(shunt) < usual_a:  # the other end bears it out
             least = settings.loaded_siemens * volts
     if sizes.max() <= least or _is_balanced(own):
         return None
@@ -140,9 +142,7 @@ def dead_voltage(
     if not may_have_dead_voltage(sizes[V_FROM], sizes[V_TO], settings):
         return None
     low = V_FROM if sizes[V_FROM] < sizes[V_TO] else V_TO
-    if (
-        sizes[low + 1] > HIGHEST_GRID_A
-    ):  # the wiring check names a voltage that is read as a current
+    if sizes[low + 1] > HIGHEST_GRID_A:  # the voltage is in the current's place
         return None
     with np.errstate(all="ignore"):
         ratios = phasors[low] / phasors[low ^ 2]
