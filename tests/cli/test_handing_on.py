@@ -87,7 +87,7 @@ def test_the_report_gives_verdicts_and_counts_what_was_dropped(tlpe, recording, 
     assert printed.startswith("{")
     words = words_in(tmp_path / "out.html")
     assert re.search(
-        "<a>.*Resistance.*Inconclusive.*Reactance.*Agrees.*Net susceptance.*Differs", words
+        "<a>.*Resistance.*No database.*Reactance.*Agrees.*Net susceptance.*Differs", words
     )
     assert "Usable 2,655 From 2023-11-14 22:13:20 UTC to 2023-11-14 22:14:50 UTC" in words
     assert "Dropped: unsynchronised 45 A PMU reports that its clock is unlocked" in words
@@ -126,7 +126,8 @@ def test_only_the_worst_lines_are_plotted(tlpe, recording, tmp_path, monkeypatch
 
     _, wrong, sound = (tmp_path / "out.html").read_text().split("<article")
     assert "wrong" in wrong and "over time" in wrong
-    assert "Inconclusive" in sound and "<svg role" not in sound
+    assert "No database value" in sound and "<svg role" not in sound
+    assert "Inconclusive" not in sound
 
 
 @COMMANDS

@@ -25,6 +25,13 @@ def test_a_recording_of_the_demo_gives_a_report_that_stands_alone(young_demo, br
     browser.get((tmp_path / "report.html").as_uri())
 
     assert listed_lines(browser) == [NAME, sound["name"]]
+    assert texts(browser, "#model strong") == [NAME]
+    assert_legible_everywhere(browser)
+    # Each line's details are folded away, until a link leads to them.
+    assert count(browser, ".chapter[open]") == 0
+    follow(browser, "#model a")
+    follow(browser, ".lines a", 1)
+    assert texts(browser, ".chapter[open] > summary h3") == [NAME, sound["name"]]
     differing, other = texts(browser, "[data-parameter=x] .verdict")
     assert "Differs" in differing and "Differs" not in other
     assert count(browser, "[data-parameter] .curve") == 6
@@ -32,5 +39,3 @@ def test_a_recording_of_the_demo_gives_a_report_that_stands_alone(young_demo, br
     assert browser.execute_script("return document.scripts.length") == 0
     assert browser.execute_script("return performance.getEntriesByType('resource')") == []
     assert_legible_everywhere(browser)
-    follow(browser, ".lines a", 1)
-    assert texts(browser, ":target h1") == [sound["name"]]

@@ -59,8 +59,9 @@ def test_three_commands_list_just_the_three_wrong_branches(tlpe, recording, writ
     assert "Matched: 30. Uncertain: 0." in tlpe("model", model, *[recording] * is_raw)
     tlpe("estimate", recording, "-c", "tlpe.toml", "--report", "r.html", "--corrected", "c.csv")
 
-    listed = Path("r.html").read_text().split('id="branches"')[1].split("<details>")[0]
-    assert "3 of 30" in listed
+    page = Path("r.html").read_text()
+    listed = page.split('id="model"')[1].split("</section>")[0]
+    assert "3 of 30" in page
     assert re.findall(r"\d+-\d+-1", listed) == WORST_FIRST
     rows = list(csv.DictReader(Path("c.csv").read_text().splitlines()))
     assert [row["id"].removeprefix("L-") for row in rows] == WORST_FIRST

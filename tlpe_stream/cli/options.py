@@ -33,6 +33,9 @@ FactorsOption = Annotated[
         "--factors", help="Also write each instrument's correction factors.", metavar="FILE.csv"
     ),
 ]
+DetailsOption = Annotated[
+    bool, typer.Option("--details", help="Print every line and instrument in full, too.")
+]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON instead of tables.")]
 CsvOption = Annotated[
     bool, typer.Option("--csv", help="Print per-unit values for PSS/E or MATPOWER, as CSV.")

@@ -12,7 +12,7 @@ from tlpe_stream.cli.options import check_replaceable, check_writable
 from tlpe_stream.config import Config
 from tlpe_stream.offline.results import Results
 from tlpe_stream.text import printable
-from tlpe_stream.views.branches import COLUMNS, BranchTable, describe_difference, write_corrections
+from tlpe_stream.views.branches import COLUMNS, BranchTable, write_corrections
 from tlpe_stream.views.instrument_forms import FACTOR_COLUMNS, write_factors
 from tlpe_stream.views.instruments import instrument_views
 
@@ -39,19 +39,15 @@ class ResultFiles(NamedTuple):
             check_replaceable("--factors", self.factors, FACTOR_COLUMNS)
 
     def save(self, results: Results) -> None:
-        """Also says which branches differ from the network model."""
-        if table := BranchTable.of(views[0] for views in results.by_method):
-            typer.echo(f"\n{table.summary}", err=True)
-        for line in table.differing:
-            typer.echo(f"  {printable(describe_difference(line))}", err=True)
         if self.corrected:
+            table = BranchTable.of(views[0] for views in results.by_method)
             with _writing("--corrected", self.corrected, "The corrected values are") as file:
                 write_corrections(table, file)
         if self.factors:
             with _writing("--factors", self.factors, "The correction factors are") as file:
                 write_factors((v for r in results.instruments for v in instrument_views(r)), file)
         if self.report and results.report:
-            page = results.report.html()
+            page = results.report.html(results.summary())
             with _writing("--report", self.report, "The report is") as file:
                 file.write(page)
 

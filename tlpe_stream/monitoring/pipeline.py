@@ -20,10 +20,11 @@ from collections.abc import Iterator
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_stream.alignment.aligner import Aligner
 from tlpe_stream.alignment.stream_clock import reordering_s
-from tlpe_stream.config import Config, LineConfig
+from tlpe_stream.config import BusConfig, Config, LineConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alerts.table import AlarmTable
 from tlpe_stream.monitoring.detectors.stamps import of_stamps
+from tlpe_stream.monitoring.findings import Finding
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
 from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
@@ -155,6 +156,15 @@ class Pipeline:
             if errors := self._aligner.clock_errors(bus.track):
                 self.instruments.note_stamps(name, of_stamps(errors, "voltage"), clocks.now_s)
         return events
+
+    def wrong_stamps(self) -> Iterator[tuple[Finding, LineConfig | BusConfig]]:
+        """As they stand, each with the line or the bus that has them."""
+        for line in self.lines.values():
+            if finding := of_stamps(self._aligner.clock_errors(line.track)):
+                yield finding, line.config
+        for bus in self.instruments.buses.values():
+            if finding := of_stamps(self._aligner.clock_errors(bus.track), "voltage"):
+                yield finding, bus.config
 
     def renew_workspace(self, name: str) -> None:
         """The line's has been lost, and with it any refit that had begun."""

@@ -13,6 +13,7 @@ from tlpe_stream.alignment.routing import Directory, holds_one_line
 from tlpe_stream.alignment.track import Track
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.offline.inspection import line_name_of
+from tlpe_stream.offline.left_out import LeftOut
 from tlpe_stream.offline.line_ends import only_line_in
 from tlpe_stream.offline.progress import Progress
 from tlpe_stream.service.logs import ALWAYS
@@ -40,6 +41,7 @@ class Recording:
             self._first = list(islice(self._batches, 1))
             if self._first and not _can_take_as_it_is(config.lines[0], self._first[0].layout):
                 self._find_ends(config.lines[0])
+        self.left_out = LeftOut(self.config)
 
     def __str__(self) -> str:
         more = len(self.paths) - _FILES_NAMED
@@ -56,6 +58,7 @@ class Recording:
                 names = names or stations
                 if stations != names or not holds_one_line(batch.layout):
                     raise self._not_one_line()
+            self.left_out.add(batch)
             yield batch
 
     def _read(self) -> Generator[Batch, None, None]:

@@ -14,6 +14,7 @@ from tlpe_stream.offline.progress import Progress, no_progress
 from tlpe_stream.offline.recording import Recording, find_recordings
 from tlpe_stream.offline.results import Results
 from tlpe_stream.service.status import line_state
+from tlpe_stream.views.findings.cases import Sighting
 from tlpe_stream.views.line_view import LineView
 from tlpe_stream.views.pages.report import Chapter, LinePast, Report
 
@@ -44,7 +45,10 @@ class Replay:
 
     def _events(self, recording: Recording, pipeline: Pipeline) -> Events:
         histories, chapters = defaultdict[str | None, LinePast](LinePast), []
+        fired: dict[tuple[str | None, str], AlertEvent] = {}
         for event in replay(pipeline, recording.batches()):
+            if isinstance(event, AlertEvent) and event.state == "firing":
+                fired[event.line or event.bus, event.kind] = event
             if self.results.report:
                 name = event.line if isinstance(event, AlertEvent) else event.estimate.line
                 histories[name].add(event)
@@ -61,4 +65,6 @@ class Replay:
             )
             self.results.by_method.append([view])
             chapters.append(Chapter(view, line.track, histories[name]))
-        self.results.add(recording, chapters, pipeline.instruments_report())
+        network = pipeline.instruments_report()
+        stamps = (Sighting(*each, network.instruments) for each in pipeline.wrong_stamps())
+        self.results.add(recording, chapters, network, stamps, fired.values())

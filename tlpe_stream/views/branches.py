@@ -65,14 +65,6 @@ class BranchTable:
         return " ".join(sentences)
 
 
-def describe_difference(line: LineView) -> str:
-    branch = line.config.branch
-    assert branch
-    offs = ", ".join(f"{c.name} {c.deviation_percent:+.1f} %" for c in _wrong(line))
-    name = f"{branch.name} ({branch.id})" if branch.name else branch.id
-    return f"{name}: measured {offs}" + " (uncertain match)" * bool(branch.doubt)
-
-
 def write_corrections(table: BranchTable, output: TextIO) -> None:
     """A row for each branch that differs. A value that was not found wrong stays the model's."""
     write_rows(COLUMNS, map(_corrected_row, table.differing), output)

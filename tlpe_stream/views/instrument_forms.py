@@ -22,7 +22,7 @@ from tlpe_stream.views.instruments import (
     worst_first,
 )
 from tlpe_stream.views.json_form import alert_json, number_json, quantity_json
-from tlpe_stream.views.terminal import alert_row, plain_table
+from tlpe_stream.views.terminal import plain_table
 
 FACTOR_COLUMNS = (
     *("channel", "quantity", "phase", "bus"),
@@ -99,7 +99,7 @@ def _factors_row(view: InstrumentView) -> Row:
     return dict(zip(FACTOR_COLUMNS, (*names, *factors, *notes), strict=True))
 
 
-def instruments_summary(report: InstrumentsReport, with_alerts: bool) -> RenderableType:
+def instruments_summary(report: InstrumentsReport) -> RenderableType:
     views = worst_first(instrument_views(report))
     table = plain_table("Instrument", "Ratio error, %", "Angle error, deg", "Drift, %", "")
     for view in views[:_ROWS_IN_A_TERMINAL]:
@@ -110,12 +110,7 @@ def instruments_summary(report: InstrumentsReport, with_alerts: bool) -> Rendera
     notes = ["The worst come first. Drift is against the rest of the bus, since the baseline."]
     if (more := len(views) - _ROWS_IN_A_TERMINAL) > 0:
         notes.append(f"{more:,} more are left out. --factors writes them all.")
-    notes += [
-        f"Line {name}: the rest of the network contradicts it, so it counts for little here."
-        for name in sorted(report.network.down_weighted_lines)
-    ]
-    alerts = map(alert_row, report.bus_alerts if with_alerts else ())
-    return Group(table, *(Text(printable(note)) for note in notes), *alerts)
+    return Group(table, *map(Text, notes))
 
 
 def _remark(view: InstrumentView) -> str:

@@ -1,4 +1,4 @@
-"""A replay in a terminal: every alert, estimates ever more sparsely, and each line's last."""
+"""A replay in a terminal: every alert, and estimates ever more sparsely."""
 
 from dataclasses import dataclass
 
@@ -11,8 +11,7 @@ from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.text import printable
-from tlpe_stream.views.instrument_forms import instruments_summary
-from tlpe_stream.views.terminal import alert_row, estimate_row, event_row, line_summary
+from tlpe_stream.views.terminal import alert_row, estimate_row, event_row
 
 # A line's rows are spaced by this share of the time it has run, so a day takes a screenful or two.
 _SPACING_SHARE = 0.25
@@ -47,18 +46,12 @@ class ReplayLog:
 
     def conclude(self, instruments: InstrumentsReport) -> None:
         lines = self._pipeline.lines.values()
-        for line in lines:
-            if line.report:
-                self._console.print()
-                self._console.print(line_summary(line.config, line.report.estimate, line.drops))
-        if instruments.is_network:
-            self._console.print(instruments_summary(instruments, with_alerts=False))
         firing = len(instruments.line_alerts) + len(instruments.bus_alerts)
         estimates = sum(line.refits - line.fit_errors for line in lines)
         self._console.print(
             Text(
                 f"\nEstimates: {estimates:,} (--json prints them all). "
-                f"Alerts: {self._alerts:,}, of which {firing:,} still firing."
+                f"Alerts: {self._alerts:,}, of which {firing:,} still firing.\n"
             )
         )
 

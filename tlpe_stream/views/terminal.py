@@ -14,7 +14,7 @@ from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.operation import OperatingEvent
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import clock, describe_drops, plus_minus
+from tlpe_stream.views.formatting import clock, describe_drops, figure, plus_minus
 from tlpe_stream.views.operation import describe_event
 from tlpe_stream.views.per_unit import Base, describe_bases
 from tlpe_stream.views.quantities import PARAMETERS, Parameter, summarised
@@ -31,13 +31,13 @@ def line_summary(line: LineConfig, estimate: LineEstimate, drops: Drops) -> Rend
         parts += _zero_sequence(line, estimate)
     else:
         parts.append(Text(f"No estimate: {estimate.status.replace('_', ' ')}.", "bold red"))
-    return Group(*parts, _warnings(estimate.warnings))
+    return Group(*parts, _warnings(estimate.notes if estimate.status is FitStatus.OK else ()))
 
 
 def method_comparison(estimates: Sequence[LineEstimate], drops: Drops) -> RenderableType:
     """One line by several methods. They differ in how they treat noise, so that is what shows."""
     table = plain_table("Method", *map(_heading, PARAMETERS))
-    warnings = list(estimates[0].warnings)
+    warnings = list(estimates[0].notes)
     for fit in (estimate.fit for estimate in estimates):
         cells = (plus_minus(getattr(fit, p.key), p.unit.scale) for p in PARAMETERS)
         table.add_row(fit.method, *cells)
@@ -55,8 +55,8 @@ def estimate_row(report: LineReport, name_width: int) -> Text:
     if estimate.status is not FitStatus.OK:
         return row.append(f"  no estimate: {estimate.status.replace('_', ' ')}", "yellow")
     for parameter in PARAMETERS:
-        figure = plus_minus(getattr(estimate.best, parameter.key), parameter.unit.scale)
-        row.append(f"  {parameter.label} {figure} {parameter.unit.in_terminal}")
+        shown = plus_minus(getattr(estimate.best, parameter.key), parameter.unit.scale)
+        row.append(f"  {parameter.label} {shown} {parameter.unit.in_terminal}")
     return row
 
 
@@ -100,10 +100,7 @@ def _parameter_table(line: LineConfig, estimate: LineEstimate, bases: Sequence[B
             _heading(parameter),
             plus_minus(best, parameter.unit.scale),
             plus_minus(getattr(estimate.fit, parameter.key), parameter.unit.scale),
-            *(
-                f"{base.per_unit(parameter.key, best.value):#.4g}".replace("nan", "-")
-                for base in bases
-            ),
+            *(figure(best, base.per_unit(parameter.key, 1.0)) for base in bases),
             *[_against_database(comparison)] * has_database,
         )
     return table
@@ -144,9 +141,9 @@ def _zero_sequence(line: LineConfig, estimate: LineEstimate) -> Iterator[Rendera
         has_database = any(comparison.database for comparison in comparisons)
         table = plain_table("Zero sequence", "Best estimate", *["Database"] * has_database)
         for comparison in comparisons:
-            figure = plus_minus(comparison.best, comparison.parameter.unit.scale)
+            shown = plus_minus(comparison.best, comparison.parameter.unit.scale)
             verdict = [_against_database(comparison)] * has_database
-            table.add_row(_heading(comparison.parameter), figure, *verdict)
+            table.add_row(_heading(comparison.parameter), shown, *verdict)
         yield table
         yield Text(f"Residual compensation k0 = (z0 - z1) / 3 z1: {describe_k0(zero)}.")
     yield Text(describe_basis(zero))

@@ -38,6 +38,8 @@ class Comparison:
     """Of what was compared: the parameter's symbol, "charging" or "net b"."""
     reactors_mvar: float = math.nan
     """How much of reactors that have not been seen would explain the difference, if any would."""
+    conditions: str = ""
+    """How `compared` is not the best estimate, such as "without its reactors"."""
 
     @property
     def deviation_percent(self) -> float:
@@ -83,12 +85,13 @@ def _compare(
     form = comparable(line, parameter.key, estimate)
     compared, mvar = form.measured, _unseen_mvar(line, parameter, form.measured, estimate)
     verdict, reason = _judge(line, parameter, compared, mvar, has_deviated)
-    if math.isnan(mvar) and (conditions := _conditions(line, parameter, form, estimate, best)):
+    conditions = _conditions(line, parameter, form, estimate, best)
+    if math.isnan(mvar) and conditions:
         shown = f"{figure(compared, parameter.unit.scale)} {parameter.unit.symbol}"
         reason = f"{conditions.capitalize()}, the line has {shown}. {reason}"
     is_charging = parameter.key == "b_siemens" and form.equipment == "none"
     name = "charging" if is_charging else parameter.label
-    return Comparison(parameter, best, database, verdict, reason, compared, name, mvar)
+    return Comparison(parameter, best, database, verdict, reason, compared, name, mvar, conditions)
 
 
 def _unseen_mvar(

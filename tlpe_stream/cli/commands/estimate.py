@@ -2,15 +2,12 @@
 
 import json
 import sys
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from tlpe_adapters.errors import InputError
 from tlpe_stream.cli import options as shared
-
-if TYPE_CHECKING:
-    from tlpe_stream.offline.results import Results
 
 
 def command(
@@ -28,6 +25,7 @@ def command(
         Literal["both", "currents"],
         typer.Option(help="Whether egle takes both voltages and currents as noisy."),
     ] = "both",
+    details: shared.DetailsOption = False,
     as_json: shared.JsonOption = False,
     as_csv: shared.CsvOption = False,
     report_path: shared.ReportOption = None,
@@ -35,6 +33,7 @@ def command(
     factors_path: shared.FactorsOption = None,
 ) -> None:
     """Estimate each line's r, x and b over a whole recording."""
+    from tlpe_stream.cli.printing import print_results
     from tlpe_stream.cli.progress import show_progress
     from tlpe_stream.cli.result_files import ResultFiles
     from tlpe_stream.config import load_config
@@ -56,25 +55,5 @@ def command(
     elif as_json:
         print(json.dumps(results.to_dict(), indent=2, allow_nan=False))
     else:
-        _print_tables(results)
+        print_results(results, details or len(methods) > 1)
     outputs.save(results)
-
-
-def _print_tables(results: "Results") -> None:
-    from rich.console import Console
-
-    from tlpe_stream.views.instrument_forms import instruments_summary
-    from tlpe_stream.views.terminal import line_summary, method_comparison
-
-    console = Console()
-    for place, views in enumerate(results.by_method):
-        if place:
-            console.print()
-        first, estimates = views[0], [view.estimate for view in views if view.estimate]
-        if len(estimates) > 1:
-            console.print(method_comparison(estimates, first.drops))
-        else:
-            console.print(line_summary(first.config, estimates[0], first.drops))
-    for report in results.instruments:
-        if report.is_network:
-            console.print(instruments_summary(report, with_alerts=True))

@@ -12,6 +12,7 @@ from tlpe_stream.cli import options as shared
 def command(
     files: shared.FilesArgument,
     config: shared.LinesOption = None,
+    details: shared.DetailsOption = False,
     as_json: Annotated[
         bool, typer.Option("--json", help="Print every estimate and alert, one JSON object a row.")
     ] = False,
@@ -21,6 +22,7 @@ def command(
     factors_path: shared.FactorsOption = None,
 ) -> None:
     """Show the estimates and alerts that the daemon would have given for a recording."""
+    from tlpe_stream.cli.printing import print_results
     from tlpe_stream.cli.progress import show_progress
     from tlpe_stream.cli.result_files import ResultFiles
     from tlpe_stream.config import load_config
@@ -45,6 +47,7 @@ def command(
             for event in events:
                 log.show(event)
             log.conclude(replay.results.instruments[-1])
+        print_results(replay.results, details)
     if as_csv:
         write_csv(replay.results.views, sys.stdout)
     outputs.save(replay.results)

@@ -43,7 +43,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    style, script = _asset("style.css"), _asset("refresh.js")
+    style, script = _asset("style.css") + _asset("report.css"), _asset("refresh.js")
     environment.globals.update(
         style=style,
         script=script,

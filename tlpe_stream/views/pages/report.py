@@ -11,12 +11,11 @@ from tlpe_stream.alignment.line_track import LineTrack
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.report import LineReport
-from tlpe_stream.views.branches import BranchTable
 from tlpe_stream.views.instruments import InstrumentView, instrument_views, worst_first
-from tlpe_stream.views.line_view import LineView, severity
+from tlpe_stream.views.line_view import LineView
 from tlpe_stream.views.pages.rendering import render
 from tlpe_stream.views.pages.trend import Trend, quantities
-from tlpe_stream.views.verdicts import Verdict
+from tlpe_stream.views.summary import HEADINGS, OUTCOMES, Summary
 
 MOST_LINES_PLOTTED = 50
 """A line's plots take some 70 kB. The other lines get all but the plots."""
@@ -55,39 +54,47 @@ class Report:
     def __init__(self, command: Literal["estimate", "replay"]) -> None:
         self._command = command
         self._recordings: list[tuple[list[str], Drops]] = []
-        self._chapters: list[Chapter] = []
-        self._networks: list[tuple[InstrumentsReport, list[InstrumentView]]] = []
+        self._chapters: dict[str, Chapter] = {}
+        self._instruments: list[InstrumentView] = []
 
     def add(
         self,
         paths: Sequence[Path],
         drops: Drops,
-        chapters: Iterable[Chapter],
+        chapters: Sequence[Chapter],
         instruments: InstrumentsReport,
+        so_far: Summary,
     ) -> None:
         """Files that were read as one, the frames and rows that reached no line, and the lines."""
         if instruments.is_network:
-            self._networks.append((instruments, worst_first(instrument_views(instruments))))
+            self._instruments += instrument_views(instruments)
         self._recordings.append(([path.name for path in paths], drops))
-        self._chapters = sorted([*self._chapters, *chapters], key=_worst_first)
-        for chapter in self._chapters[:MOST_LINES_PLOTTED]:
+        self._chapters |= {chapter.line.config.name: chapter for chapter in chapters}
+        for line in so_far.lines[:MOST_LINES_PLOTTED]:
+            chapter = self._chapters[line.config.name]
             for stretch in chapter.stretches:
                 chapter.history.add(stretch)
-        for chapter in self._chapters:
+        for chapter in chapters:
             chapter.stretches = ()  # lets go of the samples
 
-    def html(self) -> str:
+    def html(self, summary: Summary) -> str:
+        names = [line.config.name for line in summary.lines]
+        tracks = [each.track for each in self._chapters.values() if each.track.usable_samples]
         return render(
             "report.html",
             command=self._command,
+            summary=summary,
+            span=tracks and (min(t.first_s for t in tracks), max(t.last_s for t in tracks)),
             recordings=self._recordings,
-            chapters=self._chapters,
-            branches=BranchTable.of(chapter.line for chapter in self._chapters),
-            networks=self._networks,
+            chapters=[self._chapters[name] for name in names],
+            line_numbers={name: number for number, name in enumerate(names, start=1)},
+            instruments=worst_first(self._instruments),
             most_plotted=MOST_LINES_PLOTTED,
+            HEADINGS=HEADINGS,
+            OUTCOMES=OUTCOMES,
         )
 
 
-def _worst_first(chapter: Chapter) -> tuple[int, ...]:
-    verdicts = [comparison.verdict for comparison in chapter.line.comparisons]
-    return *severity(chapter.line), -verdicts.count(Verdict.DIFFERS), -chapter.history.event_count
+def notebook_html(summary: Summary) -> str:
+    """A fragment, which leaves its style to the notebook."""
+    return render("notebook.html", summary=summary, HEADINGS=HEADINGS, OUTCOMES=OUTCOMES)
