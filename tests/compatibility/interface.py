@@ -87,7 +87,8 @@ def python_names():
 
 
 def _members(name, kind):
-    yield from (f"python {name}.{f.name}" for f in dataclasses.fields(kind) if f.name[0] != "_")
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    yield from (f"python {name}.{f.name}" for f in fields if f.name[0] != "_")
     for member, value in vars(kind).items():
         if member[0] != "_" or member == "__contains__":
             yield f"python {name}.{member}"

@@ -33,6 +33,11 @@ def load_config(path: Path | None) -> Config:
         raise InputError(describe_syntax_error(path, text, error, is_unicode)) from None
     except RecursionError:
         raise InputError(f"{path}: brackets are nested too deeply; is this a TOML file?") from None
+    return checked_config(document, path)
+
+
+def checked_config(document: dict[str, Any], path: Path) -> Config:
+    """From the tables of a file at this path."""
     try:
         config = Config.model_validate(document, by_name=False)
     except ValidationError as error:

@@ -46,6 +46,10 @@ def fit(
 ) -> FitResult:
     """Estimate a line's resistance, reactance and total charging susceptance.
 
+    This takes the readings at face value. The intervals cover noise only, and on a real line the
+    errors of its VTs and CTs can put r off by several times its size. For real recordings use
+    `tlpe_stream.estimate`, which calibrates the instruments.
+
     Args:
         v_from, i_from, v_to, i_to: Complex positive-sequence rms phasors in time order, in
             line-to-neutral volts and in amperes flowing into the line. A sample with a missing
