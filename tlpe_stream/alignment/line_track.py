@@ -18,7 +18,7 @@ from tlpe_stream.alignment.track import Explain, Feed, Sink, Track
 from tlpe_stream.alignment.zeros import combine_phases, drop_zeros
 from tlpe_stream.config import ChannelConfig, LineConfig
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.line_model import ENDS, PLACES, V_FROM, V_TO
+from tlpe_stream.estimation.line_model import ENDS, PLACES, V_FROM, V_TO, stand_in_place
 from tlpe_stream.estimation.sequences.delta import to_delta_form
 
 _FREQUENCY_RANKS = {V_FROM: 2, V_TO: 1}
@@ -38,11 +38,13 @@ class LineTrack(Track):
 
     def _begin(self, channels: Sequence[ChannelConfig], sink: Sink, why_not_found: Explain) -> None:
         self.channels = channels
-        self._has_phases = all(channel.has_phases for channel in channels)
+        self._stand_in = stand_in_place(self.line.unmetered_end)
+        self._has_phases = not self._stand_in and all(channel.has_phases for channel in channels)
+        read = [_reversed(c) if place == self._stand_in else c for place, c in enumerate(channels)]
         rows = [
             Lane(channel, phase, place in _FREQUENCY_RANKS, _rank(place, phase))
             for phase in (channels[0].phase_order if self._has_phases else [None])
-            for place, channel in enumerate(channels)
+            for place, channel in enumerate(read)
         ]
         self._sums = Sums(rows)
         super().__init__(self._sums.lanes, sink, why_not_found)
@@ -85,7 +87,8 @@ class LineTrack(Track):
             self._realigner = Realigner(self.grid, rows) if rows.any() else None
 
     def channel_of(self, lane: int) -> int:
-        return self._sums.row_of(lane) % 4
+        place = self._sums.row_of(lane) % 4
+        return (place + 2) % 4 if place == self._stand_in else place
 
     def _split_lanes(self) -> list[bool]:
         """Whether each lane comes only by streams that lack the from end's voltage."""
@@ -125,8 +128,12 @@ class LineTrack(Track):
             if len(dead) >= grid.slots_in(1.0):
                 outage_stop_slot = first_slot + int(dead[-1]) + 1
             if not usable.any() and np.isfinite(lanes).any():
-                self._last_lacking = np.flatnonzero(np.isnan(lanes).all(axis=1)).tolist()
+                lacking = np.flatnonzero(np.isnan(lanes).all(axis=1)).tolist()
+                self._last_lacking = [lane for lane in lacking if lane != self._stand_in]
         watched = np.vstack([own[1:], summed.summands]) if summed else own[1:]
+        if self._stand_in:  # that end is held when its voltage alone is
+            watched = watched.copy()
+            watched[self._stand_in] = watched[self._stand_in - 1]
         drops["held"] += self._holds.drop_held(watched, usable)
         self._count(+drops)
         frequency_hz = self._plausible_frequency(own[0], usable) if has_frequency else None
@@ -214,6 +221,7 @@ class LineTrack(Track):
         if reason == "held" and (rows := self._holds.held_rows):
             of_sums = self._sums.rows + self._first_lane_row - 1
             rows = np.unique(np.r_[: self._own_rows - 1, of_sums][rows]).tolist()
+            rows = [row for row in rows if row != self._stand_in] or rows
             channels = [row for row in rows if row < 4]
             culprit = self._named(channels or [row - 4 for row in rows], not channels)
         elif reason in _OF_ONE_CHANNEL and self._last_lacking:
@@ -258,11 +266,16 @@ class LineTrack(Track):
         if not self.grid or not lag_s > 2 * reordering_s(self.grid.rate_fps):
             return None
         lane = reached_s.index(min(reached_s))
-        culprit = self._named([lane], False) if lane < 4 else f'"{self.lanes[lane].channel.label}"'
+        label = f'"{self.lanes[lane].channel.label}"'
+        culprit = self._named([self.channel_of(lane)], False) if lane < 4 else label
         return (
             f"{culprit} has stopped, or its stamps are far behind the other channels'. "
             "Check its feed, and both PMUs' clocks"
         )
+
+
+def _reversed(channel: ChannelConfig) -> ChannelConfig:
+    return channel.model_copy(update={"reversed": not channel.reversed})
 
 
 def _rank(place: int, phase: int | None) -> int:

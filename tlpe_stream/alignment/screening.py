@@ -109,7 +109,8 @@ class OutageScreen:
             live_v = line.nominal_v
         else:
             live_v = self._live_v if abs(time_s - self._live_at_s) < _REMEMBER_VOLTAGE_S else 0.0
-        least_siemens = max(LEAST_CHARGING_SIEMENS, DEAD_CHARGING_SHARE * (line.b_siemens or 0))
+        charging = 0 if line.unmetered_end else line.b_siemens or 0  # that end may supply it all
+        least_siemens = max(LEAST_CHARGING_SIEMENS, DEAD_CHARGING_SHARE * charging)
         live = (voltage > DEAD_VOLTAGE_SHARE * live_v) & (current > least_siemens * voltage)
         if not line.nominal_kv and live.any():
             self._live_v, self._live_at_s = float(voltage[live].min()), time_s

@@ -14,34 +14,66 @@ from tlpe_adapters.errors import InputError, writing_to
 from tlpe_adapters.recordings.text_encoding import decode_text
 from tlpe_stream.cli.progress import show_progress
 from tlpe_stream.config import Config, LineConfig, load_config
-from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.monitoring.survey import Survey
 from tlpe_stream.network_model.branches import NetworkModel
 from tlpe_stream.network_model.candidates import MeasuredLine
 from tlpe_stream.network_model.circuits import Match
-from tlpe_stream.network_model.editing import Replaced, columns_text, with_matches
+from tlpe_stream.network_model.editing import (
+    Replaced,
+    columns_text,
+    is_commented_out,
+    with_lines,
+    with_matches,
+)
+from tlpe_stream.offline.proposals import Proposals, find_proposals, measured_line, try_proposals
 from tlpe_stream.offline.recording import find_recordings
 from tlpe_stream.text import printable
 
 
 def measure(config: Config, files: Sequence[Path]) -> list[MeasuredLine]:
     measured = {line.name: MeasuredLine(line) for line in config.lines}
-    for recording in find_recordings(files, config, show_progress) if files else ():
+    for recording in (
+        find_recordings(files, config, show_progress) if files and config.lines else ()
+    ):
         survey = Survey(recording.config.lines, recording.batches())
         recording.check_outcome([line.track for line in survey.lines])
         for line in survey.lines:
             estimate = line.estimate("egle", "both")
-            best = estimate.best if estimate.status is FitStatus.OK else None
-            measured[estimate.line] = MeasuredLine(line.track.line, best, estimate.voltage_v)
+            measured[estimate.line] = measured_line(line.track.line, estimate)
     return [replace(measured[line.name], buses=config.buses) for line in config.lines]
 
 
+def propose(
+    path: Path,
+    config: Config,
+    files: Sequence[Path],
+    lines: Sequence[MeasuredLine],
+    matches: Mapping[str, Match],
+    model: NetworkModel,
+) -> Proposals:
+    """A line that stands in the configuration, if only as a comment, is not proposed again."""
+    if not (files and all(line.names_its_channels for line in config.lines)):
+        return Proposals()
+    text, names = decode_text(path.read_bytes(), str(path)), {line.name for line in config.lines}
+    found = find_proposals(files, config, lines, matches, model.branches, show_progress)
+    new = {p.name: p for p in found if p.name not in names and not is_commented_out(text, p.name)}
+    # They take only the branches that are left, so they unsettle no other line's match.
+    taken = {match.branch.id for match in matches.values()}
+    left = [branch for branch in model.branches if branch.id not in taken]
+    return try_proposals([*new.values()], files, config, left, show_progress)
+
+
 def save(
-    config: Path, target: Path, matches: Mapping[str, Match], model: NetworkModel
+    config: Path,
+    target: Path,
+    matches: Mapping[str, Match],
+    proposals: Proposals,
+    model: NetworkModel,
 ) -> list[Replaced]:
     """The target is replaced in one step, and only by a file that loads."""
     content, target = config.read_bytes(), target.resolve()
-    text, replaced = with_matches(decode_text(content, str(config)), matches, model.base_mva)
+    text = with_lines(decode_text(content, str(config)), proposals.tables)
+    text, replaced = with_matches(text, {**matches, **proposals.matches}, model.base_mva)
     if model.drafted:
         text = f"{text.rstrip()}\n\n{columns_text(model.drafted)}"
     draft = target.with_name(f"{target.name}.new")
@@ -70,6 +102,16 @@ def print_model(model: NetworkModel) -> None:
     if model.left_out:
         counts = (f"{kind} ({count})" for kind, count in model.left_out.items())
         print(f"Left out of the model: {', '.join(counts)}.")
+
+
+def print_proposals(proposals: Proposals) -> None:
+    if proposals.tables:
+        print("These lines have a current at one end only, and are added for their r and x:")
+    for table in proposals.tables:
+        far = LineConfig.model_validate(table).to_end.voltage.labels[0]
+        print(printable(f"  {table['name']}, with the far voltage {far}"))
+    for name, reason in proposals.refused.items():
+        print(printable(f"{name} has a current at one end only, and is not added. {reason}"))
 
 
 def print_matches(

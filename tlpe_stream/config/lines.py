@@ -20,11 +20,6 @@ def _plain_end(station: str) -> EndConfig:
     return EndConfig.model_validate({"voltage": f"{station}/V", "current": f"{station}/I"})
 
 
-def _stand_in(other: EndConfig) -> ChannelConfig:
-    assert other.current
-    return other.current.model_copy(update={"reversed": not other.current.reversed})
-
-
 class BranchConfig(Table):
     """Where the network model keeps the line."""
 
@@ -135,12 +130,10 @@ class LineConfig(Table):
 
     @property
     def channels(self) -> tuple[ChannelConfig, ...]:
-        """In the order of `line_model.CHANNELS`. The other end's current, reversed, stands in at an
-        unmetered end."""
+        """In the order of `line_model.CHANNELS`. An unmetered end repeats the other's current."""
         near, far = self.from_end, self.to_end
-        i_from, i_to = near.current or _stand_in(far), far.current or _stand_in(near)
-        given = near.voltage, i_from, far.voltage, i_to
-        return tuple(channel.rotating(self.rotation) for channel in given)
+        given = near.voltage, near.current or far.current, far.voltage, far.current or near.current
+        return tuple(channel.rotating(self.rotation) for channel in given if channel)
 
     @property
     def names_its_channels(self) -> bool:
@@ -170,7 +163,8 @@ class LineConfig(Table):
     @property
     def equipment(self) -> Equipment:
         reactors_mvar = (self.from_end.reactor_mvar, self.to_end.reactor_mvar)
-        return Equipment(reactors_mvar, self.series_capacitor_ohm, self.nominal_kv)
+        unseen = self.unmetered_end, self.b_siemens or 0.0
+        return Equipment(reactors_mvar, self.series_capacitor_ohm, self.nominal_kv, *unseen)
 
     @property
     def may_be_capacitive(self) -> bool:

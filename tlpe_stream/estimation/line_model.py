@@ -77,10 +77,32 @@ class Equipment(NamedTuple):
     capacitor_ohm: float = 0.0
     nominal_kv: float | None = None
     """At which the reactors are rated."""
+    unmetered_end: End | None = None
+    """One that has no CT."""
+    charging_siemens: float = 0.0
+    """The database's, which then stands in for what cannot be measured."""
 
 
 def other_end(end: End) -> End:
     return "to" if end == "from" else "from"
+
+
+def toward(end: End | None) -> int:
+    """The sign of the series current that flows to this end. 0 for none."""
+    return {"to": 1, "from": -1, None: 0}[end]
+
+
+def stand_in_place(unmetered_end: End | None) -> int | None:
+    """Which of CHANNELS is not measured, if any."""
+    return PLACES.index(("current", unmetered_end)) if unmetered_end else None
+
+
+def with_stand_in(terms: Complexes, unmetered_end: End | None) -> Complexes:
+    """(3, ...) terms, with the other end's current, reversed, in place of an unmetered end's."""
+    if not unmetered_end:
+        return terms
+    drop, series, shunt = terms
+    return np.array([drop, series + toward(unmetered_end) * shunt / 2, 0 * shunt])
 
 
 def complex_median(values: Complexes) -> Any:

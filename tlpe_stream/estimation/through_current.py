@@ -79,7 +79,9 @@ _STORED_STATE = StoredForm(
 
 
 class ThroughCurrent:
-    def __init__(self, accuracy_class: float | None) -> None:
+    def __init__(self, accuracy_class: float | None, can_learn: bool = True) -> None:
+        """Without a current at each end it cannot learn, and only allows for the errors."""
+        self._can_learn = can_learn
         self._instruments = usual = Instruments.of_class(accuracy_class)
         tails = 1 + usual.out_of_class_chance * (usual.out_of_class_factor**2 - 1)
         self._ct_variance = tails * (usual.current.ratio**2 + usual.current.angle**2)
@@ -112,7 +114,8 @@ class ThroughCurrent:
     def _learn(self, now: _Means) -> None:
         state = self._state = self._state or self._first_state(now)
         self._predict(state, now)
-        _update(state, now)
+        if self._can_learn:
+            _update(state, now)
         self._tally(state, now)
         state.last = now
 
@@ -176,8 +179,8 @@ class ThroughCurrent:
         # Half of each variance is in each part. At worst, the error moves in step with the load.
         slope = math.sqrt(error_moves / 2 / (series_moves + 1e-30))
         slope = min(slope, assumptions.UNKNOWN_MISMATCH.ratio)
-        # Half of an end's error is in the series current.
-        scale = math.sqrt(slope**2 + error / 2 / (series + 1e-30)) / 2
+        # Half of an end's error is in the series current, if the other end has one too.
+        scale = math.sqrt(slope**2 + error / 2 / (series + 1e-30)) / (1 + self._can_learn)
         return replace(
             self._instruments,
             unseen_angle=math.hypot(self._instruments.unseen_angle, scale),

@@ -16,9 +16,14 @@ from tlpe_stream.estimation.sliding import SlidingFit
 from tlpe_stream.monitoring.detectors.deviation import DeviationDetector
 from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.monitoring.detectors.wiring.detector import WiringDetector, WiringInput
-from tlpe_stream.monitoring.estimates import line_estimate, miswired, no_estimate
+from tlpe_stream.monitoring.estimates import (
+    line_estimate,
+    miswired,
+    no_estimate,
+    unmetered_estimate,
+)
 from tlpe_stream.monitoring.migration import FORMAT, upgraded
-from tlpe_stream.monitoring.operation import Mode, Operation
+from tlpe_stream.monitoring.operation import Mode, Operation, telling_part
 from tlpe_stream.monitoring.packing import packed, unpacked
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 
@@ -102,6 +107,10 @@ class LineAnalysis:
         if was_open and len(fresh) and self.operation.state.mode is not Mode.ONE_END:
             self._valid_from_s = fresh.time_s.item(0)
         window = window.since(self._valid_from_s) if was_open else window
+        if end := self.line.unmetered_end:
+            fresh, window = telling_part(fresh, end), telling_part(window, end)
+            if not len(window):
+                return
         self._watch.standing.update(fresh)
         self._wiring.update(WiringInput(window, self._watch.learnt, self._watch.standing.fault))
         if self._wiring.was_miswired:
@@ -133,7 +142,11 @@ class LineAnalysis:
                 return no_estimate(
                     self.line, window, _ONE_END, self._watch, status=FitStatus.UNDETERMINED
                 )
-        estimate = line_estimate(self.line, window, self._fit.fit(window), self._watch, warnings)
+        if self.line.unmetered_end:
+            estimate = unmetered_estimate(self.line, window, self._watch, warnings)
+        else:
+            fit = self._fit.fit(window)
+            estimate = line_estimate(self.line, window, fit, self._watch, warnings)
         # Without a load, a wrong CT and a wrong database value read alike.
         is_shown = self.operation.state.mode is Mode.LOADED and not self._watch.is_undecided
         if estimate.status is FitStatus.OK and is_shown:

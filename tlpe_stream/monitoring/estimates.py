@@ -15,7 +15,7 @@ from tlpe_stream.estimation.line_model import V_FROM
 from tlpe_stream.estimation.results import UNKNOWN, FitResult, FitStatus, Impedance, Quantity
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.temperature import conductor_temperature
-from tlpe_stream.estimation.verdict import NEGATIVE_IMPEDANCE, refusal
+from tlpe_stream.estimation.verdict import MIN_SAMPLES, NEGATIVE_IMPEDANCE, refusal
 from tlpe_stream.monitoring.alerts import messages
 from tlpe_stream.monitoring.detectors.calibration import (
     calibration_findings,
@@ -24,6 +24,7 @@ from tlpe_stream.monitoring.detectors.calibration import (
 from tlpe_stream.monitoring.detectors.line_watch import LineWatch
 from tlpe_stream.monitoring.detectors.wiring.diagnosis import diagnose
 from tlpe_stream.monitoring.findings import Finding
+from tlpe_stream.monitoring.operation import telling_part
 from tlpe_stream.monitoring.report import LineEstimate
 
 _VAGUEST_X = 0.5
@@ -31,6 +32,15 @@ _SURE_X = 0.1
 _UNDECIDED = (
     "The readings have changed, by switching or by a fault. The load will show which; until then "
     "the intervals allow for both."
+)
+_CALIBRATOR = "calibrator"
+_IDLE = "The line carries next to no real power, so its {end} end, with no current, may be open."
+_MAY_BE_ANOTHER = (
+    " With one current, another line's channel or a series capacitor can look the same."
+)
+_TOO_STEADY = (
+    "With one current, x is known only from a heavier load or a more varied one. If the line has "
+    "had that, check that the current and both voltages are its own."
 )
 
 
@@ -43,6 +53,7 @@ def estimate_recording(
 ) -> LineEstimate:
     """One estimate over some of a recording, all of which the watch has been given already."""
     notes = []
+    samples = telling_part(samples, line.unmetered_end)
     fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
     changed_s = watch.calibrator.steps.switched_s
     if not fault and len(samples) and samples.time_s[0] < changed_s < samples.time_s[-1]:
@@ -54,10 +65,14 @@ def estimate_recording(
         fault = diagnose(line, samples.phasors, has_tap=watch.has_tap)
     if fault:
         return miswired(line, samples, fault.finding, watch, method)
-    result = fit_as_read(as_phasors(*samples.phasors), method, line.database, noise)
+    if line.unmetered_end:
+        estimate = unmetered_estimate(line, samples, watch, notes)
+    else:
+        result = fit_as_read(as_phasors(*samples.phasors), method, line.database, noise)
+        estimate = line_estimate(line, samples, result, watch, notes)
     findings = watch.findings()
     words = [recording_warning(found, line) for found in findings]
-    return with_findings(line_estimate(line, samples, result, watch, notes), findings, words)
+    return with_findings(estimate, findings, words)
 
 
 def with_findings(
@@ -83,6 +98,7 @@ def miswired(
     line: LineConfig, window: Samples, fault: Finding, watch: LineWatch, method: str = "egle"
 ) -> LineEstimate:
     reason = f"Wiring fault{_place(fault)}. {messages.on_line(fault, line)}"
+    reason += _MAY_BE_ANOTHER * bool(line.unmetered_end)
     estimate = no_estimate(line, window, reason, watch, method)
     return replace(estimate, notes=(), findings=(fault,), findings_in_words=(reason,))
 
@@ -97,6 +113,18 @@ def no_estimate(
 ) -> LineEstimate:
     result = refusal(status, reason, method, len(window))
     return line_estimate(line, window, result, watch, is_withheld=True)
+
+
+def unmetered_estimate(
+    line: LineConfig, window: Samples, watch: LineWatch, notes: Iterable[str]
+) -> LineEstimate:
+    """Readings cannot be taken at face value without the charging, so the calibrator is alone."""
+    window = telling_part(window, line.unmetered_end)
+    if len(window) < MIN_SAMPLES:
+        reason = _IDLE.format(end=line.unmetered_end)
+        return no_estimate(line, window, reason, watch, _CALIBRATOR, FitStatus.UNDETERMINED)
+    result = refusal(FitStatus.UNDETERMINED, _TOO_STEADY, _CALIBRATOR, len(window))
+    return line_estimate(line, window, result, watch, notes)
 
 
 def line_estimate(

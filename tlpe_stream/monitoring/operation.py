@@ -97,6 +97,18 @@ def _square(value: complex) -> float:
     return value.real**2 + value.imag**2
 
 
+def telling_part(samples: Samples, unmetered_end: End | None) -> Samples:
+    """An unmetered end may be open whenever the line is idle, so those samples are left out."""
+    if not unmetered_end:
+        return samples
+    voltage, current, far = samples.phasors[
+        [V_FROM, I_FROM, V_TO] if unmetered_end == "to" else [V_TO, I_TO, V_FROM]
+    ]
+    in_phase_a = np.abs((current * np.exp(-1j * np.angle(voltage))).real)
+    is_loaded = in_phase_a > assumptions.IDLE_SIEMENS * np.maximum(np.abs(voltage), np.abs(far))
+    return samples if is_loaded.all() else samples[np.flatnonzero(is_loaded)]
+
+
 class Operation:
     def __init__(self) -> None:
         self.state = OperatingState()

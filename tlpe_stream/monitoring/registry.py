@@ -68,6 +68,8 @@ def instruments_of(config: Config) -> dict[str, Instrument]:
             instrument.bus = instrument.bus or bus.name
     for line in config.lines:
         for channel, (quantity, end) in zip(line.channels, PLACES, strict=True):
+            if (quantity, end) == ("current", line.unmetered_end):
+                continue
             instrument = entry(channel, quantity)
             instrument.uses.append((line.name, end))
             instrument.lines_class = _coarser(instrument.lines_class, line.accuracy_class)

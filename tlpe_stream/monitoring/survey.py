@@ -25,6 +25,7 @@ from tlpe_stream.monitoring.estimates import (
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.monitoring.instruments.watch import InstrumentWatch
 from tlpe_stream.monitoring.miswired_spans import MiswiredSpans
+from tlpe_stream.monitoring.operation import telling_part
 from tlpe_stream.monitoring.replay import total_drops, with_sources
 from tlpe_stream.monitoring.report import LineEstimate, LineReport
 from tlpe_stream.monitoring.scheduling.timeline import Timeline
@@ -63,8 +64,9 @@ class LineSurvey:
         if self._timeline.offset_s != self._offsets_s[-1][1]:
             self._offsets_s.append((float(fresh.time_s[0]), self._timeline.offset_s))
         self.watch.calibrator.allow_for(self._timeline.skipped)
-        if self._miswired.admit(fresh):
-            self.watch.add(fresh, fresh)
+        telling = telling_part(fresh, self.track.line.unmetered_end)
+        if len(telling) and self._miswired.admit(telling):
+            self.watch.add(telling, telling)
         self._kept.append(_every(self._stride, fresh, start=-self._seen % self._stride))
         self._seen += len(fresh)
         if math.ceil(self._seen / self._stride) > self._max_samples:

@@ -219,7 +219,11 @@ class Candidates:
         """Above 0 if names put the branch's first bus at the from end; 0 if undetermined."""
         near, far = line.stations
         # A terminal that is named after its line has its own station first.
-        for texts in ((near, far), (_front(near), _front(far)), (_front(line.config.name), "")):
+        for texts in (
+            (near, far),
+            (front_of(near), front_of(far)),
+            (front_of(line.config.name), ""),
+        ):
             at_near, at_far = (self._places(text) for text in texts)
             first, second = (at_near.get(bus, 0) - at_far.get(bus, 0) for bus in branch.buses)
             if first != second:
@@ -245,7 +249,7 @@ def _fit(near: Mention, far: Mention, rival: Bus | None) -> NameFit:
     return NameFit(share / 2 if rival else share, is_whole, rival)
 
 
-def _front(name: str) -> str:
+def front_of(name: str) -> str:
     """What stands before the middle dash of "LT 500 NORTH - SOUTH C1"."""
     return name.partition(" - " if " - " in name else "-")[0]
 

@@ -1,7 +1,7 @@
 """Writes matched branches into the text of a configuration, and keeps its comments and layout."""
 
 import math
-from collections.abc import Mapping, MutableMapping
+from collections.abc import Mapping, MutableMapping, Sequence
 from typing import Any, NamedTuple
 
 import tomlkit
@@ -15,6 +15,7 @@ from tlpe_stream.text import printable
 _DEFAULT_BASE_MVA = 100.0
 _DIGITS = 7
 _ZERO_KEYS = ("r0_ohm", "x0_ohm", "b0_siemens")
+_PROPOSED = "# Proposed by `tlpe model`, with one current. Check that the channels are this line's."
 
 
 class Replaced(NamedTuple):
@@ -44,6 +45,20 @@ def with_matches(
     return tomlkit.dumps(document), replaced
 
 
+def with_lines(text: str, tables: Sequence[Mapping[str, Any]]) -> str:
+    """With these proposed [[lines]] tables at its end."""
+    for table in tables:
+        entries = tomlkit.table()
+        entries.update({key: _inline(v) if isinstance(v, dict) else v for key, v in table.items()})
+        text = f"{text.rstrip()}\n\n[[lines]]\n{_PROPOSED}\n{tomlkit.dumps(entries)}"
+    return text
+
+
+def is_commented_out(text: str, name: str) -> bool:
+    entry = tomlkit.dumps({"name": name}).strip()
+    return any(row.startswith("#") and row.lstrip("# ") == entry for row in text.splitlines())
+
+
 def columns_text(columns: ModelColumns) -> str:
     entries = columns.model_dump(by_alias=True, exclude_unset=True)
     return tomlkit.dumps({"model": {"columns": columns_table(entries)}})
@@ -59,7 +74,7 @@ def columns_table(entries: Mapping[str, Any]) -> Table:
 
 def _inline(entries: Mapping[str, Any]) -> Any:
     table = tomlkit.inline_table()
-    table.update(entries)
+    table.update({key: _inline(v) if isinstance(v, dict) else v for key, v in entries.items()})
     return table
 
 

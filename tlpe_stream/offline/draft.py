@@ -56,6 +56,10 @@ class Draft:
     def config(self) -> Config:
         return Config.model_validate(tomllib.loads(self.text()), by_name=False)
 
+    def entry_of(self, signal: Signal) -> Any:
+        """As a configuration gives it, with its phases in the order in which they peak."""
+        return self._channel(signal, is_acb=False)
+
     def text(self) -> str:
         sections = [_PREAMBLE]
         read_with = self._inspection.read_with

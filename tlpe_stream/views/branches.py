@@ -54,10 +54,12 @@ class BranchTable:
     def summary(self) -> str:
         """Distinguishes a branch that was found right from one that could not be judged."""
         unjudged = sum(
-            all(comparison.verdict is Verdict.INCONCLUSIVE for comparison in line.comparisons)
+            all(c.verdict is Verdict.INCONCLUSIVE and not c.is_disputed for c in line.comparisons)
             for line in self.others
         )
         sentences = [f"Branches that differ from the model: {len(self.differing)} of {len(self)}."]
+        if disputed := sum(any(c.is_disputed for c in line.comparisons) for line in self.others):
+            sentences.append(f"Either the database or the channel is wrong: {disputed}.")
         if unjudged:
             sentences.append(f"Not judged at all: {unjudged}.")
         if self.unmatched:

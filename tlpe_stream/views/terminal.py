@@ -118,11 +118,12 @@ def _details(line: LineConfig, estimate: LineEstimate, bases: Sequence[Base]) ->
     yield "Intervals are 95 %. The best estimate's include the instruments' errors."
     yield describe_bases(bases)
     best = estimate.best
-    if best.calibrated and best.history_s:  # exact instruments have no mismatch
+    # Exact instruments have no mismatch, and one current shows none.
+    if best.calibrated and best.history_s and not line.unmetered_end:
         for name, found in (("Voltage", best.voltage_mismatch), ("Current", best.current_mismatch)):
             ratio, angle = plus_minus(found.ratio), plus_minus(found.angle_deg)
             yield f"{name} mismatch, to end over from end: {ratio} at {angle} degrees."
-    yield from (c.reason for c in compare(line, estimate) if c.reactors_mvar > 0)
+    yield from (c.reason for c in compare(line, estimate) if c.reactors_mvar > 0 or c.is_disputed)
     for quantity in summarised(line, estimate):
         yield f"{quantity.title}: {quantity.describe(estimate, quantity.unit.in_terminal)}."
 

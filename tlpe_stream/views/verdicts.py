@@ -6,6 +6,7 @@ from enum import StrEnum
 
 from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation.results import UNKNOWN, Quantity
+from tlpe_stream.monitoring.alerts.messages import DATABASE_OR_CHANNEL
 from tlpe_stream.monitoring.detectors.database_forms import VAGUEST_CHARGING, DatabaseForm, own_form
 from tlpe_stream.monitoring.detectors.deviation import allowed_range, comparable, differs
 from tlpe_stream.monitoring.report import LineEstimate
@@ -40,6 +41,8 @@ class Comparison:
     """How much of reactors that have not been seen would explain the difference, if any would."""
     conditions: str = ""
     """How `compared` is not the best estimate, such as "without its reactors"."""
+    is_disputed: bool = False
+    """It differs, but on a line with one current, whose channels may be what is wrong."""
 
     @property
     def deviation_percent(self) -> float:
@@ -89,9 +92,13 @@ def _compare(
     if math.isnan(mvar) and conditions:
         shown = f"{figure(compared, parameter.unit.scale)} {parameter.unit.symbol}"
         reason = f"{conditions.capitalize()}, the line has {shown}. {reason}"
+    if is_disputed := verdict is Verdict.DIFFERS and bool(line.unmetered_end):
+        verdict, reason = Verdict.INCONCLUSIVE, f"{reason} {DATABASE_OR_CHANNEL}"
     is_charging = parameter.key == "b_siemens" and form.equipment == "none"
     name = "charging" if is_charging else parameter.label
-    return Comparison(parameter, best, database, verdict, reason, compared, name, mvar, conditions)
+    return Comparison(
+        parameter, best, database, verdict, reason, compared, name, mvar, conditions, is_disputed
+    )
 
 
 def _unseen_mvar(

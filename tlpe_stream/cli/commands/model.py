@@ -16,7 +16,8 @@ def command(
     files: Annotated[
         list[Path] | None,
         typer.Argument(
-            help="A recording, whose estimates help where names do not.", metavar="[FILE...]"
+            help="A recording. It helps where names do not, and adds lines with one current.",
+            metavar="[FILE...]",
         ),
     ] = None,
     config: Annotated[
@@ -29,15 +30,16 @@ def command(
 ) -> None:
     """Match each line to a branch of a network model, and write its values into -c."""
     from tlpe_stream.cli import matching
-    from tlpe_stream.config import load_config
+    from tlpe_stream.config import LineConfig, load_config
     from tlpe_stream.network_model.matching import match_lines, why_unmatched
     from tlpe_stream.network_model.reading import read_model
     from tlpe_stream.service.logs import configure_logging
 
     configure_logging("plain")
     settings = load_config(config)
-    if not settings.lines:
-        raise InputError(f"{config}: it has no [[lines]]. `tlpe inspect --draft` writes them.")
+    no_lines = f"{config}: it has no [[lines]]. `tlpe inspect --draft` writes them."
+    if not (settings.lines or files):
+        raise InputError(no_lines)
     if output:
         check_new("--output", output)
     else:
@@ -48,6 +50,12 @@ def command(
     reasons = why_unmatched(
         [line for line in lines if line.config.name not in matches], network.branches
     )
-    replaced = matching.save(config, output or config, matches, network)
+    proposals = matching.propose(config, settings, files or [], lines, matches, network)
+    if not (settings.lines or proposals.tables):
+        matching.print_proposals(proposals)
+        raise InputError(no_lines)
+    replaced = matching.save(config, output or config, matches, proposals, network)
     matching.print_model(network)
-    matching.print_matches(settings.lines, matches, reasons, replaced, output or config)
+    matching.print_proposals(proposals)
+    every = [*settings.lines, *map(LineConfig.model_validate, proposals.tables)]
+    matching.print_matches(every, matches | proposals.matches, reasons, replaced, output or config)

@@ -29,6 +29,9 @@ UNKNOWN_RATE, UNKNOWN_SIZES = 0.002, (0.03, 0.3)
 FLOW_BY_SWITCHING, STIFF_GRID = 0.3, 0.3
 """By what share of a switching's own size both ends' currents move, and the chance that the grid
 is too stiff for that to show. Assumed."""
+SWITCHING_IN_CT = {(0.8, 0.2): 0.97, (0.4, 0.3): 0.03}
+"""The share of a switching that shows in its own end's current and not in the voltages, with its
+spread and its chance. Assumed: the line's impedance is mostly above that of the grid behind it."""
 
 FAULT_RATES = {"clock": 0.15, "voltage": 0.05, "current": 0.02, "both": 0.001}
 """Of a step at one end. Assumed: a CVT fails once in twenty years, and a CT more rarely."""

@@ -76,6 +76,11 @@ REACTOR_IN_SERVICE = 0.9
 """The chance for one that is configured. Assumed."""
 UNLISTED_REACTORS = 0.1
 """The chance that a line has some that are not. Assumed."""
+REACTOR_AT_AN_END = 0.5
+"""The same for one end, where no shunt current could show it. Assumed: two in three have some."""
+LISTED_CHARGING, GUESSED_CHARGING = 0.05, 0.6
+"""By what share a line's charging differs from the database's, and from what its x suggests.
+Measured: by a median of 3 %, and see SURGE_IMPEDANCE_OHM."""
 UNLISTED_CAPACITOR = 0.5
 """Over z. A line with one that is not configured is estimated all the same. Assumed."""
 R_AT_SWITCHING = 0.015

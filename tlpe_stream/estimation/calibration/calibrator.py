@@ -25,8 +25,9 @@ from tlpe_stream.estimation.calibration.observations import (
 from tlpe_stream.estimation.calibration.remarks import remarks
 from tlpe_stream.estimation.calibration.resistance import Span, reference_span
 from tlpe_stream.estimation.calibration.state import LineState
+from tlpe_stream.estimation.calibration.unmetered import UnmeteredObservations
 from tlpe_stream.estimation.gains import Gaussian
-from tlpe_stream.estimation.line_model import Equipment, Floats
+from tlpe_stream.estimation.line_model import Complexes, Equipment, Floats
 from tlpe_stream.estimation.results import FitResult, FitStatus, Quantity
 from tlpe_stream.estimation.steps import STORED_KNOWN_STEPS, STORED_STEP, Step, Steps
 from tlpe_stream.estimation.through_current import ThroughCurrent
@@ -66,7 +67,7 @@ class Calibrator:
         self.stagger = zlib.crc32(name.encode(errors="replace")) / 2**32
         """From 0 to 1: the line's turn, for work that a fleet must not do all at once."""
         self._solve_every_s = solve_every_s
-        self.through = ThroughCurrent(accuracy_class)
+        self.through = ThroughCurrent(accuracy_class, can_learn=not equipment.unmetered_end)
         self.history = History()
         self.state: LineState | None = None
         self.steps = Steps()
@@ -152,9 +153,7 @@ class Calibrator:
             self.solve()
 
     def solve(self, unfinished: Rows = NO_ROWS) -> None:
-        rows, halves = of_the_bare_line(
-            (self.history.between() + unfinished).with_two_halves(), self.steps
-        )
+        rows, halves = self._bare((self.history.between() + unfinished).with_two_halves())
         self._solved_s, self._solved_data_s = self._newest_s, self._data_s
         self._largest_swing = float(rows.swings.max(initial=0))
         turn = math.floor(max(self._newest_s, 0) / self._solve_every_s + self.stagger) + 1
@@ -169,7 +168,7 @@ class Calibrator:
         )
         try:
             with np.errstate(all="ignore"):
-                seen = Observations(rows, halves, self.steps, self._skipped)
+                seen = self._observations(rows, halves)
                 present = Span(rows[seen.present], halves[..., seen.present])
                 self._reference = reference_span(present, seen.rough_resistance)
                 induction = Induction(
@@ -182,6 +181,14 @@ class Calibrator:
             return
         if self._circuits and self.mutuals.review(self.state.mutuals, induction.usual):
             self.solve(unfinished)
+
+    def _bare(self, rows: Rows) -> tuple[Rows, Complexes]:
+        return of_the_bare_line(rows, self.steps, self.equipment.unmetered_end)
+
+    def _observations(self, rows: Rows, halves: Complexes) -> Observations:
+        if self.equipment.unmetered_end:
+            return UnmeteredObservations(rows, halves, self.steps, self._skipped, self.equipment)
+        return Observations(rows, halves, self.steps, self._skipped)
 
     def best_estimate(
         self, fit: FitResult, start_s: float, end_s: float, unfinished: Block | None = None
@@ -207,7 +214,7 @@ class Calibrator:
         rows = (
             self.history.between(max(start_s - MINUTE_S, self.steps.line_changed_s), end_s) + latest
         )
-        rows, halves = of_the_bare_line(rows[rows.time_s + rows.end_s >= 2 * start_s], self.steps)
+        rows, halves = self._bare(rows[rows.time_s + rows.end_s >= 2 * start_s])
         if not len(rows):
             return state.without_parameters()
         volts = float(rows.volts.sum()) / len(rows)

@@ -17,7 +17,7 @@ from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Hypotheses, average
 from tlpe_stream.estimation.calibration.shunt import ct_curve
 from tlpe_stream.estimation.gains import Gaussian, Likelihood
-from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Floats
+from tlpe_stream.estimation.line_model import I_FROM, I_TO, V_FROM, V_TO, Floats, toward
 from tlpe_stream.estimation.steps import KnownSteps
 
 GAINS = 8
@@ -63,6 +63,12 @@ class Joint:
         self.voltage = VOLTAGE_MISMATCH + seen.unequal_shunts * UNEQUAL_SHUNTS + _WANDER
         self.current = CURRENT_MISMATCH - seen.unequal_shunts * UNEQUAL_SHUNTS
         """The mismatches as the equations see them."""
+        self.common, self._unseen = COMMON_ERROR, seen.unseen_mismatch
+        if sign := toward(seen.unmetered_end):
+            self.voltage = self.voltage + sign * z / 2 * CALM_LOSS
+            self.current = CURRENT_MISMATCH
+            scale = _GAIN[V_TO] - _GAIN[I_FROM] if sign > 0 else _GAIN[V_FROM] - _GAIN[I_TO]
+            self.common = scale - sign * (self.voltage - _WANDER) / 2
         voltage = self.voltage + _SLOPE_ERROR * seen.series.mean() - _WANDER
         impedance = RESISTANCE + 1j * REACTANCE + _SLOPE_ERROR
         current = self.current - 0.25j * b * z * self.voltage + _CURRENT_SLOPE_ERROR
@@ -70,7 +76,7 @@ class Joint:
         of_series = np.array([voltage.real, voltage.imag, impedance.real, impedance.imag])
         of_shunt = np.array([current.real, current.imag, conductance, SUSCEPTANCE, REACTORS])
         self.series = series.of(of_series, np.zeros(4))
-        self.shunt = shunt.of(of_shunt, np.zeros(5))
+        self.shunt = shunt.of(of_shunt * (not seen.unmetered_end), np.zeros(5))
 
     def hypotheses(
         self, guesses: list[Arrangement], check: ModelCheck, calm_loss: float, reactors: float
@@ -85,6 +91,7 @@ class Joint:
             min(assumptions.UNEXPLAINED_DROP / self._variation, wide),
         )
         wander = assumptions.voltage_wander(self._span_s)
+        by_weather = self._unseen * assumptions.SAG, self._unseen * assumptions.CORONA_IN_RAIN / 2
         chances, uncertainties, means = [], [], []
         for guess, (corona, chance) in itertools.product(guesses, assumptions.CORONA.items()):
             in_reactors = guess.reactors_siemens if guess.is_listed else reactors
@@ -92,6 +99,8 @@ class Joint:
                 corona * (self._charging + in_reactors),
                 assumptions.REACTOR_LOSS * in_reactors / 2,
                 calm_loss,
+                # It also stands for the error in the angle of z by which the charging was turned.
+                self._unseen * assumptions.USUAL_R_OVER_Z * 2 / abs(self._z),
                 check.lost_siemens,
             )
             chances.append(guess.chance * chance)
@@ -107,8 +116,8 @@ class Joint:
                 + guess.mismatch_uncertainty * UNEQUAL_SHUNTS
                 + loss * CALM_LOSS
                 + slope * np.abs(_SLOPE_ERROR)
-                + math.hypot(wander.ratio, 2 * check.unsteady_voltage) * _WANDER.real
-                + math.hypot(wander.angle, 2 * check.unsteady_voltage) * _WANDER.imag
+                + math.hypot(wander.ratio, 2 * check.unsteady_voltage, by_weather[0]) * _WANDER.real
+                + math.hypot(wander.angle, 2 * check.unsteady_voltage, by_weather[1]) * _WANDER.imag
                 + (self._curve + check.lost_siemens / self._current) * np.abs(_CURRENT_SLOPE_ERROR)
             )
         return Hypotheses(np.array(chances), np.array(uncertainties), np.array(means))

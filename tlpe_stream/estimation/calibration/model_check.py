@@ -68,6 +68,7 @@ def check_model(
     wander = _SIGNIFICANT * math.hypot(
         assumptions.VOLTAGE_WANDER.angle, assumptions.CLOCK_WANDER_RAD
     )
+    wander += assumptions.CORONA_IN_RAIN * seen.unseen_mismatch
     warming = assumptions.WARMING * seen.rough_resistance * current
     excess = math.hypot(
         max(0.0, _slow_rms((drop * along).imag) - wander),

@@ -26,9 +26,11 @@ from tlpe_stream.estimation.calibration.regression import Equation
 from tlpe_stream.estimation.line_model import (
     PHASES,
     Complexes,
+    End,
     Floats,
     channels_of,
     unequal_shunts_mismatch,
+    with_stand_in,
 )
 from tlpe_stream.estimation.sequences.components import of_one_phase
 from tlpe_stream.estimation.steady_fit import SteadyFit, fit_steady_line
@@ -54,7 +56,9 @@ _MAX_GAIN_STEPS = 3
 """Earlier ones are corrected as they were measured, and not refined."""
 
 
-def of_the_bare_line(rows: Rows, steps: Steps) -> tuple[Rows, Complexes]:
+def of_the_bare_line(
+    rows: Rows, steps: Steps, unmetered_end: End | None = None
+) -> tuple[Rows, Complexes]:
     """The rows that no step cuts through, and their halves with the steps taken out."""
     later = [step for step in steps.all if len(rows) and step.time_s > rows.time_s[0]]
     for step in later:
@@ -65,7 +69,8 @@ def of_the_bare_line(rows: Rows, steps: Steps) -> tuple[Rows, Complexes]:
     for (first, stop), correction in zip(itertools.pairwise(edges), corrections, strict=True):
         if stop > first and not correction.is_nothing:
             some = halves[..., first:stop]
-            some[:3] = correction.applied(some[:3], some[FREQUENCY].real)
+            corrected = correction.applied(some[:3], some[FREQUENCY].real)
+            some[:3] = with_stand_in(corrected, unmetered_end)
     for step, first in zip(later, edges[1:], strict=False):
         if step.phase and len(halves) > TERM_COUNT:  # only the unbalance's changes count
             errors = 3 * (step.gains - 1)[:, None, None] * channels_of(halves[:3, :, :first])
@@ -77,6 +82,13 @@ def of_the_bare_line(rows: Rows, steps: Steps) -> tuple[Rows, Complexes]:
 
 class Observations:
     """The terms are (2, n): each half of each row."""
+
+    unmetered_end: End | None = None
+
+    @cached_property
+    def unseen_mismatch(self) -> float:
+        """The size of what the charging adds to e_v, where no shunt current shows it."""
+        return 0.0
 
     def __init__(self, rows: Rows, halves: Complexes, steps: Steps, skipped: Skipped = ()) -> None:
         self.rows, self.terms, self.extras = rows, halves[:3], halves[TERM_COUNT:]

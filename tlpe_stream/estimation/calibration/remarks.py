@@ -12,6 +12,10 @@ NOT_YET_CALIBRATED = (
     "their errors. They usually narrow within a day, or in one disturbance."
 )
 
+_UNMETERED = (
+    "The {end} end has no current, so there is no b, and nothing checks that the channels are "
+    "this line's."
+)
 _NOT_YET_SEPARATED = (
     "This circuit's own impedance cannot yet be distinguished from the mutual one, so the "
     "intervals are wide. That takes the coupled circuit's currents through an outage, or an "
@@ -20,6 +24,8 @@ _NOT_YET_SEPARATED = (
 
 
 def remarks(best: BestEstimate, state: LineState) -> Iterator[str]:
+    if state.unmetered_end:
+        yield _UNMETERED.format(end=state.unmetered_end)
     if not best.calibrated:
         yield NOT_YET_CALIBRATED
     if (

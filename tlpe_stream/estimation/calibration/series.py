@@ -58,12 +58,15 @@ def fit_series(
     reactive = 1j * amps * (1 + frequency)
 
     design = Design(residual * align)
-    mismatch = design.add_gain(-align * (1 + z * terms[2] / 4), UNKNOWN_MISMATCH)
+    unknown = UNKNOWN_MISMATCH * (1 + seen.unseen_mismatch / UNKNOWN_MISMATCH.ratio)
+    mismatch = design.add_gain(-align * (1 + z * terms[2] / 4), unknown)
     impedance = [design.add(amps, wide), design.add(reactive, wide)]
     capacitor_ohm = max(capacitor_ohm, -3 * z.imag, assumptions.UNLISTED_CAPACITOR * abs(z))
+    of_vts = assumptions.MISMATCH_BY_FREQUENCY
+    retuned = Spread(math.hypot(of_vts.ratio, 2 * seen.unseen_mismatch), of_vts.angle)
     by_frequency = [
         design.add(1j * amps * frequency, 2 * capacitor_ohm),
-        *design.add_gain(-align * frequency, assumptions.MISMATCH_BY_FREQUENCY),
+        *design.add_gain(-align * frequency, retuned),
     ]
     inductance = design.add(1j * seen.series_change * align, abs(z) + capacitor_ohm)
     if seen.oscillation is not None:
@@ -85,7 +88,7 @@ def fit_series(
     found, (along, across) = _fit_in_rounds(design, equations, seen, reactance=impedance[1])
 
     pick = np.eye(len(design))
-    prior = np.array([UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, wide, wide])
+    prior = np.array([unknown.ratio, unknown.angle, wide, wide])
     usual = np.array([[current.mean().real, 0, -1], [-current.mean().imag, -1, 0]])
     fit = SeriesFit(
         found.mapped(pick[mismatch + impedance]).without_prior(prior),
@@ -107,8 +110,14 @@ def _add_steps(
     for step in seen.gain_steps:
         size = step.voltage_uncertainty + assumptions.RESOLUTION
         design.add_gain(align * seen.before(step), Spread(size, size))
+        if seen.unmetered_end:  # no shunt equation has measured a CT's step
+            size = abs(seen.apparent_impedance) * (step.current_uncertainty + size)
+            design.add_gain(amps * seen.before(step), Spread(size, size))
     for is_in, apart_siemens in seen.other_reactors:
-        size = assumptions.REACTOR_REPEATS * abs(seen.apparent_impedance) * apart_siemens / 2
+        share = (
+            assumptions.REACTOR_RATING if seen.unmetered_end else assumptions.REACTOR_REPEATS / 2
+        )
+        size = share * abs(seen.apparent_impedance) * apart_siemens
         design.add_gain(align * is_in, Spread(size, size))
     switchings = []
     for step in seen.line_changes:

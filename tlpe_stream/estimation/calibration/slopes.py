@@ -11,7 +11,7 @@ import numpy as np
 
 from tlpe_stream.estimation.block_rows import FREQUENCY, SERIES_CHANGE
 from tlpe_stream.estimation.blocks import residual_weights
-from tlpe_stream.estimation.line_model import SERIES, Complexes
+from tlpe_stream.estimation.line_model import SERIES, SHUNT, Complexes, End, with_stand_in
 from tlpe_stream.estimation.steps import Correction
 
 REGRESSORS = 7
@@ -45,10 +45,21 @@ class Slopes:
     mutual_uncertainties: tuple[float, ...] = ()
     neighbour_ratios: Complexes = field(default_factory=lambda: np.zeros(0, complex))
     """Those terms over the line's own, as far as `impedance_ohm` has them in it."""
+    unmetered_end: End | None = None
+    """Its current gets no weight, which leaves the series equation alone."""
 
     @cached_property
     def weights(self) -> Complexes:
-        return residual_weights(self.impedance_ohm, self.current_mismatch)
+        weights = residual_weights(self.impedance_ohm, self.current_mismatch)
+        if self.unmetered_end:
+            weights[1] = 0
+        return weights @ with_stand_in(np.eye(3, dtype=complex), self.unmetered_end)
+
+    def as_shunt(self, residuals: Complexes) -> Complexes:
+        """The change in the line's shunt admittance that would give (..., 2) residuals."""
+        if self.unmetered_end:
+            return np.asarray(residuals[..., 0] / self.weights[0, SHUNT])
+        return residuals[..., 1]
 
     def weights_as_read(self, correction: Correction) -> Complexes:
         """The same on terms that have not been corrected."""

@@ -19,13 +19,14 @@ from tlpe_stream.estimation.calibration.equipment import (
     unswitched,
 )
 from tlpe_stream.estimation.calibration.induction import Induction
-from tlpe_stream.estimation.calibration.instruments import COMMON_ERROR, Joint
+from tlpe_stream.estimation.calibration.instruments import Joint
 from tlpe_stream.estimation.calibration.model_check import check_model
 from tlpe_stream.estimation.calibration.mutuals import Mutuals
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.resistance import MeanResistance, Span, mean_resistance
 from tlpe_stream.estimation.calibration.series import fit_series
 from tlpe_stream.estimation.calibration.slopes import Slopes
+from tlpe_stream.estimation.calibration.unmetered import UnmeteredObservations
 from tlpe_stream.estimation.gains import Gaussian, Likelihood
 from tlpe_stream.estimation.line_model import (
     SERIES,
@@ -74,7 +75,11 @@ class LineState:
         self.mutuals: Mutuals = induction.prior.updated(self._series.mutuals, self._shunt.mutuals)
         self.rated_siemens = rated_siemens(equipment, float(seen.rows.volts.mean()))
         listed = unswitched(self.rated_siemens, steps.switched_siemens)
-        self._guesses = arrangements(equipment, listed, seen, self._series.switched_mismatch)
+        self.unmetered_end = seen.unmetered_end
+        if isinstance(seen, UnmeteredObservations):
+            self._guesses = seen.arrangements(listed)
+        else:
+            self._guesses = arrangements(equipment, listed, seen, self._series.switched_mismatch)
         known = [guess for guess in self._guesses if guess.is_listed or guess.mismatch]
         expected = [(-guess.mismatch, guess.mismatch_uncertainty) for guess in known]
         residuals = np.array([series_residuals, shunt_residuals])
@@ -100,7 +105,7 @@ class LineState:
         own = self._joint.series + self._joint.shunt
         priors = self._others, self._instruments, self._steps, network
         self._posterior, weights = unknowns.posterior_of(own, *priors)
-        resistance = unknowns.RESISTANCE + self._z.imag * COMMON_ERROR.imag
+        resistance = unknowns.RESISTANCE + self._z.imag * self._joint.common.imag
         self.implied_r_ohm = self._z.real + self._mean(resistance).real
         """Where this is negative, the mismatch is taken to be one that makes r ordinary."""
         if self.implied_r_ohm < 0:
@@ -116,9 +121,16 @@ class LineState:
         self.current_mismatch = self._parts(self._joint.current)
         """Their ratios and angles as the equations see them, with unequal shunts in them."""
         self._mismatches = self._mean(self._joint.voltage), self._mean(self._joint.current)
-        self._common_error = self._mean(COMMON_ERROR)
+        self._common_error = self._mean(self._joint.common)
         self.slopes = self._slopes()
         self._steady = self._steady_parts(own, weights)
+        if self.unmetered_end:
+            self._steady = self._series_part(self._steady)
+
+    def _series_part(self, best: BestEstimate) -> BestEstimate:
+        """The charging is unknown, and with it the mismatch that is the VTs' own."""
+        is_calibrated = self.voltage_mismatch[0].half_width < 2 * _CALIBRATED.ratio
+        return BestEstimate(x_ohm=best.x_ohm, calibrated=is_calibrated, history_s=best.history_s)
 
     def _mean(self, weights: Complexes | Floats) -> complex:
         return complex(weights.dot(self._posterior.mean))
@@ -162,6 +174,7 @@ class LineState:
             self.check.lost_siemens * self.check.exceeds_corona,
             self.check.lost_siemens,
             *self.mutuals.slopes(self.induction.neighbours.ratios, share),
+            self.unmetered_end,
         )
 
     def _steady_parts(self, own: Likelihood, weights: Floats) -> BestEstimate:
@@ -173,7 +186,7 @@ class LineState:
         self._impedance, self._susceptance = z, b
         # The conductance has moved the common angle as far as it has narrowed it.
         usual = (self._instruments.voltage.angle**2 + self._instruments.current.angle**2) / 2
-        narrowed = max(0.0, 1 - self._uncertainty(COMMON_ERROR.imag) ** 2 / usual)
+        narrowed = max(0.0, 1 - self._uncertainty(self._joint.common.imag) ** 2 / usual)
         by_curve = self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.ratio
         by_loss = assumptions.LOSS_AS_ANGLE * check.lost_siemens * (not check.exceeds_corona)
         self._angle_by_shunt = math.hypot(narrowed * by_curve, by_loss) / self._charging
@@ -184,7 +197,7 @@ class LineState:
         x_ohm = with_uncertainty(
             ((z - added_ohm) * self._scale).imag,
             added_uncertainty.imag,
-            self._uncertainty(unknowns.REACTANCE - (z * COMMON_ERROR).imag),
+            self._uncertainty(unknowns.REACTANCE - (z * self._joint.common).imag),
             abs(z) * math.hypot(allowance.ratio, stepped, assumptions.TAP_ON_X * tap_share),
             2 * check.unsteady_voltage / self._current,
         )
@@ -207,7 +220,9 @@ class LineState:
                 / abs(self._scale),
                 (by_any - by_listed) / 1.5,
                 taken_uncertainty,
-                self._uncertainty(unknowns.SUSCEPTANCE + ends + (b + switched) * COMMON_ERROR.real),
+                self._uncertainty(
+                    unknowns.SUSCEPTANCE + ends + (b + switched) * self._joint.common.real
+                ),
                 math.hypot(stepped, allowance.angle) * b,
                 self._shunt.curve_intercept_siemens * assumptions.CT_CURVE_MISMATCH.angle,
                 assumptions.TAP_REACTIVE_SHARE * check.lost_siemens,
@@ -297,7 +312,7 @@ class LineState:
         )
         r_ohm = with_uncertainty(
             (as_read * self._scale).real,
-            self._uncertainty((by_mismatch - as_read * COMMON_ERROR).real),
+            self._uncertainty((by_mismatch - as_read * self._joint.common).real),
             math.sqrt(found.variance),
             by_scale * abs(z),
         )
@@ -306,9 +321,9 @@ class LineState:
 
     def _corona(self, terms: list[complex], volts: float) -> Quantity:
         """Unswitched reactors' own losses are in it."""
-        if self.check.exceeds_corona:
+        if self.check.exceeds_corona or self.unmetered_end:
             return UNKNOWN
-        by_instruments = self._susceptance * COMMON_ERROR.imag
+        by_instruments = self._susceptance * self._joint.common.imag
         amps = abs(terms[SERIES])
         curve = shunt.ct_curve(np.asarray(amps), self._current)
         # The charging current's own loss in the conductors is in a long line's pi section too.

@@ -94,7 +94,9 @@ class Attribution:
         `now_s` is by the channel's own stamps, as are those lines' times.
         """
         lines = [line for line, _ in self._users(key)]
-        is_watched = any(abs(now_s - line.watched_s) < _SILENCE_S for line in lines)
+        is_current = self.instruments[key].quantity == "current"
+        watchers = (line for line in lines if not (is_current and line.config.unmetered_end))
+        is_watched = any(abs(now_s - line.watched_s) < _SILENCE_S for line in watchers)
         return is_watched and not any(gain_faults(line.findings) for line in lines)
 
     def _users(self, key: str) -> list[tuple[_Line, End]]:

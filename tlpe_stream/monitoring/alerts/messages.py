@@ -288,6 +288,13 @@ def _neutral_shift(finding: Finding, setting: _Setting) -> _Text:
     )
 
 
+DATABASE_OR_CHANNEL = "Either the database or the channel is wrong: no far current checks this one."
+_CHECK_THE_CHANNELS = (
+    "Check that the current is this line's and has the right ratio, that the far voltage is at its "
+    "other end, and for a series capacitor. Only then doubt the database entry."
+)
+
+
 def _database(finding: Finding, setting: _Setting) -> _Text:
     symptoms = []
     for parameter, found in finding.figures.items():
@@ -300,6 +307,8 @@ def _database(finding: Finding, setting: _Setting) -> _Text:
             f"The {_PARAMETERS[parameter]} is {value} {unit} ({low} to {high}), "
             f"{abs(percent):.1f} % {'above' if percent > 0 else 'below'} the database's {listed}."
         )
+    if setting.line and setting.line.unmetered_end:
+        return _Text(" ".join([*symptoms, DATABASE_OR_CHANNEL]), _CHECK_THE_CHANNELS)
     advice = (
         "Check the database entry and its units, any series capacitor or shunt reactor that is not "
         "configured, and the VT and CT ratios at both ends; then review the relay settings that "

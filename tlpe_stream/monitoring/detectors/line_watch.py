@@ -46,6 +46,8 @@ class LineWatch:
         self._rotation = line.rotation
         self._sums = {place for place, channel in enumerate(line.channels) if channel.sum}
         self._is_live = baseline_s is not None
+        self._is_unmetered = bool(line.unmetered_end)
+        """It takes both currents to distinguish the channels' noise, and their mismatch."""
         blocks = max(_MIN_BASELINE_BLOCKS, round((baseline_s or 1800) / BLOCK_S))
         solve_every_s = SOLVE_EVERY_S if self._is_live else _RECORDING_SOLVE_EVERY_S
         self.calibrator = Calibrator(
@@ -155,7 +157,13 @@ class LineWatch:
             elif is_unlisted:
                 self._creep = CreepDetector(self._gains.errors)
             is_calm = not step and self.suspect_since_s is None
-            if slopes and self._is_live and is_calm and self.is_estimable:
+            if (
+                slopes
+                and self._is_live
+                and is_calm
+                and self.is_estimable
+                and not self._is_unmetered
+            ):
                 self._noise.update(new)
                 self._phase_noise.update(new)
         if self._gains.scan.is_settled and self.suspect_since_s is None:
@@ -223,6 +231,11 @@ class LineWatch:
                 gains.baseline.follow(creep.gains)
 
     def drift(self, mixtures: Mapping[str, Mixture]) -> Drift:
+        if self._is_unmetered:
+            progress = self._gains.baseline.progress
+            return Drift(
+                progress, shift={"voltage": self._shift("voltage")} if progress == 1 else {}
+            )
         progress = self._noise.baseline.progress
         if progress < 1 or not self._slopes:
             self._mixtures = MixtureDrift()

@@ -14,7 +14,7 @@ import numpy as np
 from tlpe_stream.config import ChannelConfig, LineConfig
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.gains import Gaussian, Likelihood
-from tlpe_stream.estimation.line_model import PHASES, Floats, Measurand, Phase
+from tlpe_stream.estimation.line_model import PHASES, Floats, Measurand, Phase, stand_in_place
 from tlpe_stream.estimation.network import Link, solve_network
 from tlpe_stream.monitoring.detectors.bus.report import BusLikelihood
 from tlpe_stream.monitoring.detectors.common.parts import roots, squares
@@ -148,6 +148,12 @@ class _Graph:
         # A line that stands alone keeps its own prior, which has heavier tails.
         if not any(faults) and any(self._instruments[key].informs_a_line for key in keys):
             self.informed_lines[line.name] = offsets
+        if stand_in := stand_in_place(line.unmetered_end):
+            # Nothing checks such a line's channels, so it learns from the network and adds nothing.
+            nodes = [self.nodes[key] for key in keys]
+            self.priors.append(self.priors[nodes[stand_in]])
+            nodes[stand_in] = len(self.priors) - 1
+            return Link(nodes, _NOTHING)
         return self._link(keys, likelihood, offsets)
 
     def bus_links(self, bus: BusLikelihood) -> Iterator[Link]:

@@ -65,7 +65,8 @@ class Gathering:
             for each in map(of_no_estimate, lacking)
             if each.severity == "fault" or each.line not in faulty
         ]
-        found = [*unexplained, *found, *of_models, *self._others]
+        # A line that disagrees with the database leads the notes.
+        found = [*of_models, *unexplained, *found, *self._others]
         return sorted(found, key=lambda finding: SEVERITIES.index(finding.severity))
 
 

@@ -23,7 +23,7 @@ def wrong_values(line: LineView) -> list[Comparison]:
     comparisons = list(line.comparisons)
     if line.estimate and line.estimate.zero_sequence:
         comparisons += compare_zero_sequence(line.config, line.estimate)
-    wrong = (each for each in comparisons if each.verdict is Verdict.DIFFERS)
+    wrong = (each for each in comparisons if each.verdict is Verdict.DIFFERS or each.is_disputed)
     return sorted(wrong, key=lambda each: -abs(each.deviation_percent))
 
 
@@ -36,11 +36,12 @@ def of_database(line: LineView, wrong: Sequence[Comparison], has_fault: bool) ->
             evidence.append(f"That match is uncertain: {branch.doubt.removesuffix('.')}.")
     if has_fault:
         evidence.append("An instrument of this line is at fault too, so repair that first.")
+    is_disputed = wrong[0].is_disputed
     return ReportedFinding(
-        "model",
-        str(Cause.DATABASE_DIFFERS),
+        "note" if is_disputed else "model",
+        "database_or_channel" if is_disputed else str(Cause.DATABASE_DIFFERS),
         config.name,
-        " ".join(map(_difference, wrong)),
+        " ".join([*map(_difference, wrong), *[messages.DATABASE_OR_CHANNEL] * is_disputed]),
         " ".join(evidence),
         messages.in_parts(Finding(Cause.DATABASE_DIFFERS), "", "", config).advice,
         (config.name,),

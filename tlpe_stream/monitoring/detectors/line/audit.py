@@ -12,7 +12,7 @@ import numpy as np
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.calibration import Calibrator
-from tlpe_stream.estimation.line_model import SERIES, with_shunts
+from tlpe_stream.estimation.line_model import SERIES, with_shunts, with_stand_in
 from tlpe_stream.estimation.steady_fit import fit_steady_line
 
 _SPAN_S = 3600.0
@@ -26,6 +26,8 @@ def is_refuted(
 ) -> bool:
     """Whether a mismatch stands where it stood `earlier`, give or take `reach`, and not as far
     from there as the `error` says. The first two are logarithms."""
+    if is_current and calibrator.equipment.unmetered_end:
+        return False
     steps, newest_s = calibrator.steps, calibrator.history.time_s[-1:].sum()
     rows = calibrator.history.between(max([newest_s - _SPAN_S, *(s.time_s for s in steps.all)]))
     if (
@@ -36,6 +38,7 @@ def is_refuted(
     means = rows.halves.mean(axis=1)
     offset = means[FREQUENCY].real
     terms = with_shunts(means[:3], -steps.now.shunts_siemens, offset)
+    terms = with_stand_in(terms, calibrator.equipment.unmetered_end)
     with np.errstate(all="ignore"):
         fit, moves = fit_steady_line(terms, offset), np.std(terms[SERIES])
         if is_current:

@@ -43,6 +43,10 @@ class Baseline:
         self._mean: BlockMean | None = None
         self._blocks, self._adrift = 0, Debounce(self._settings.drift_minutes)
 
+    @property
+    def progress(self) -> float:
+        return min(self._blocks / self._blocks_wanted, 1.0)
+
     def learn(self, recent: RecentBlocks, residuals: Complexes) -> None:
         if len(recent) < _SETTLING_BLOCKS or self._blocks >= self._blocks_wanted:
             return

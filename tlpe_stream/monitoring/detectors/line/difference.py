@@ -120,6 +120,7 @@ def _healthy_movements(
     if between:
         heats = (abs(series) ** 2, abs(series - moved) ** 2, between.heat)
         unsettled = 1 - min(heats) / max(*heats, 1e-30)
+    if between and not slopes.unmetered_end:  # only the shunt current shows the trend
         corona = math.hypot(_UNEXPECTED_CORONA * corona, between.corona_deviation)
     warming_per_s = assumptions.WEATHER_PER_S + assumptions.HEATING_PER_S * unsettled**1.5
     warming = min(assumptions.WARMING, warming_per_s * apart_s)
@@ -149,14 +150,16 @@ def _healthy_movements(
         slopes.loss_siemens * min(1.0, math.sqrt(apart_s / assumptions.LOSS_WANDER_S)),
     )
     r_ohm = max(z.real, assumptions.LEAST_R_OVER_Z * abs(z))
+    in_drop, in_shunt = slopes.weights[:, SHUNT].tolist()
+    sag = 1j * assumptions.SAG * min(1.0, apart_s / assumptions.SAG_S) * charging
     return [
         (drop, 0),
         (1j * drop, 0),
         (0, shunt),
         (0, 1j * shunt),
-        (1j * clock, 1j * clock * series),
+        (1j * clock, 1j * clock * series * in_shunt),
         (warming * r_ohm * series, 0),
         (assumptions.WARMING * r_ohm * moved, 0),
-        (0, corona),
-        (0, 1j * assumptions.SAG * min(1.0, apart_s / assumptions.SAG_S) * charging),
+        (in_drop * corona, in_shunt * corona),
+        (in_drop * sag, in_shunt * sag),
     ]

@@ -18,7 +18,7 @@ from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import SERIES, Complexes, End, Floats, Phase
 from tlpe_stream.estimation.steps import Step, Steps
-from tlpe_stream.monitoring.detectors.line import causes
+from tlpe_stream.monitoring.detectors.line import causes, unmetered
 from tlpe_stream.monitoring.detectors.line.causes import CHANNELS_OF, Cause, Part, Switched
 from tlpe_stream.monitoring.detectors.line.difference import Difference
 from tlpe_stream.monitoring.detectors.line.settings import GainSettings
@@ -106,7 +106,8 @@ class FlowJump(NamedTuple):
     """A fault moves one end's current at most. Switching moves both."""
 
     least: float = 0.0
-    """The smaller of the two ends' jumps, in siemens."""
+    """The smaller of the two ends' jumps, in siemens. On a line with one current, the part of its
+    jump that would make the residual's step."""
     usual: float = math.inf
     """By how much they move in as long a time."""
     was_seen: bool = True
@@ -154,7 +155,10 @@ def explain(chain: Sequence[Difference], jump: FlowJump, known: Background) -> E
     log_odds = scores.log_odds + _by_the_flow(candidates, jump, chain[0], known.slopes)
     # Conductors dry slowly, so only a rise in the loss can be a shower.
     is_weather = [cause.switched == "weather" for cause in candidates]
-    log_odds[is_weather] -= jump.suddenness if chain[0].residuals[1].real > 0 else np.inf
+    is_rise = known.slopes.as_shunt(chain[0].residuals).real > 0
+    log_odds[is_weather] -= jump.suddenness if is_rise else np.inf
+    if end := known.slopes.unmetered_end:
+        log_odds[[not unmetered.can_be_seen(cause, end) for cause in candidates]] = -np.inf
     if not is_large(chain[0], known):
         log_odds[[cause.switched == "unknown" for cause in candidates]] = -np.inf
     kinds = [(cause.switched, cause.part) for cause in candidates]
@@ -230,6 +234,10 @@ def _by_the_flow(
         return math.log(each @ (stiff, 1 - stiff))
 
     drop, shunt = np.abs(first.residuals)
+    if slopes.unmetered_end:
+        whole = drop / abs(slopes.impedance_ohm)
+        along = (slopes.impedance_ohm * first.after.means[SERIES]).real
+        return unmetered.by_the_current(candidates, jump.least / whole, jump.usual / whole, along)
     moved = assumptions.FLOW_BY_SWITCHING * max(shunt, drop / abs(slopes.impedance_ohm))
     of_a_fault, of_switching = density(0.0, 1.0), density(moved, assumptions.STIFF_GRID)
     of_a_circuit = density(assumptions.PARALLEL_FLOW * abs(first.after.means[SERIES]), 0.02)

@@ -142,11 +142,10 @@ class _View(NamedTuple):
         if not (difference and is_a_step(self.residuals[both], difference, span)):
             return None
         is_in_view = self.recent.is_unbroken(slice(-span - 2, -span + 1))
-        noise = self.recent.persistence[2] * self.recent.scatter[both, 1].real.mean()
-        suddenness = log_odds_of_a_step(self.residuals[both, 1].real, span, noise)
-        jump = self._flow_jump(span)._replace(suddenness=max(suddenness, 0.0))
+        jump = self._flow_jump(span, difference)._replace(suddenness=self._suddenness(both, span))
         if not is_in_view:  # in a gap the flow may move as it likes
-            jump = FlowJump(min(jump.least, jump.usual), jump.usual)
+            usual = math.inf if self.known.slopes.unmetered_end else jump.usual
+            jump = FlowJump(min(jump.least, usual), usual)
         found = explain([difference], jump, self.known)
         if not found.explains(difference, settings):
             return None
@@ -164,11 +163,24 @@ class _View(NamedTuple):
         difference = self.recent.difference(earlier, later, self.residuals, self.known.slopes)
         return difference if difference.chi_square > self.known.settings.chi2_to_explain else None
 
-    def _flow_jump(self, span: int) -> FlowJump:
+    def _suddenness(self, both: slice, span: int) -> float:
+        noise = self.recent.persistence[2] * self.recent.scatter[both, 1].real.mean()
+        if (slopes := self.known.slopes).unmetered_end:
+            noise = self.recent.persistence[1] * self.recent.scatter[both, 0].imag.mean()
+            noise /= abs(slopes.weights[0, SHUNT]) ** 2
+        loss = slopes.as_shunt(self.residuals[both]).real
+        return max(log_odds_of_a_step(loss, span, noise), 0.0)
+
+    def _flow_jump(self, span: int, difference: Difference) -> FlowJump:
         """Across the block that holds the step."""
         means = self.recent.rows
         currents = means[:, SHUNT] / 2 + np.outer([1, -1], means[:, SERIES])
-        jumps = np.abs(currents[:, -span] - currents[:, -span - 2])
+        if (slopes := self.known.slopes).unmetered_end:
+            currents = -(means[None, :, SERIES : SHUNT + 1] @ slopes.weights[0, SERIES:])
+            along = -difference.residuals[0] / abs(difference.residuals[0])
+            currents = (currents / along).real / abs(slopes.impedance_ohm)
+        jumps = currents[:, -span] - currents[:, -span - 2]
+        jumps = jumps if slopes.unmetered_end else np.abs(jumps)
         moves = np.abs(currents[:, 2 : -span - 1] - currents[:, : -span - 3])[:, -_USUAL_BLOCKS:]
         if moves.shape[1] < _SPANS[0]:
             return FlowJump()

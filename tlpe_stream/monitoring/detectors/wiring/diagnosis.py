@@ -9,7 +9,12 @@ from tlpe_stream.config import LineConfig
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import LARGEST_MISMATCH, USUAL_CLASS, Spread
 from tlpe_stream.estimation.line_model import ENDS, Complexes, End, Measurand
-from tlpe_stream.monitoring.detectors.wiring.errors import COMMON_ERRORS, WiringError, wrong_ratios
+from tlpe_stream.monitoring.detectors.wiring.errors import (
+    COMMON_ERRORS,
+    WiringError,
+    errors_on,
+    wrong_ratios,
+)
 from tlpe_stream.monitoring.detectors.wiring.physics import (
     Allowance,
     OperatingPoint,
@@ -84,7 +89,7 @@ def diagnose(
     is_one_line = _move_together(pieces, _AS_READ, settings, slack=3)
     if is_one_line and holds(is_usual, usual):
         return _nominal_fault(line, pieces)
-    errors = [*COMMON_ERRORS, *_wrong_ratios(pieces)]
+    errors = [*errors_on(line.unmetered_end, [*COMMON_ERRORS, *_wrong_ratios(pieces)])]
     if holds(is_possible, widest._replace(tap_share=assumptions.LARGEST_TAP)):
         # A reactor, corona, a tap or great length would do as well, so ask for evidence.
         is_large = not has_tap and not holds(
@@ -119,7 +124,7 @@ def _swapped_fault(pieces: list[OperatingPoint]) -> WiringFault | None:
 
 def _usual(line: LineConfig) -> Allowance:
     error = _usual_error(line)
-    return Allowance(Spread(error, error), is_capacitive=line.may_be_capacitive)
+    return Allowance(Spread(error, error), 0.0, line.may_be_capacitive, _unseen_mismatch(line))
 
 
 def _usual_error(line: LineConfig) -> float:
@@ -132,7 +137,12 @@ def _usual_error(line: LineConfig) -> float:
 def _widest(line: LineConfig, tap_share: float = 0.0) -> Allowance:
     error = _usual_error(line)
     widest = Spread(max(error, LARGEST_MISMATCH.ratio), max(error, LARGEST_MISMATCH.angle))
-    return Allowance(widest, tap_share, line.may_be_capacitive)
+    return Allowance(widest, tap_share, line.may_be_capacitive, _unseen_mismatch(line))
+
+
+def _unseen_mismatch(line: LineConfig) -> float:
+    listed = abs((line.x_ohm or 0) * (line.b_siemens or 0))
+    return max(listed, 4 * assumptions.X_TIMES_B_OF_200_KM) / 2 if line.unmetered_end else 0.0
 
 
 def _wrong_ratios(pieces: list[OperatingPoint]) -> Iterator[WiringError]:

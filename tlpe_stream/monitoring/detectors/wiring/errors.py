@@ -2,13 +2,13 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from fractions import Fraction
 from itertools import product
 from typing import NamedTuple
 
-from tlpe_stream.estimation.line_model import ENDS, End, Measurand
+from tlpe_stream.estimation.line_model import ENDS, End, Measurand, stand_in_place
 from tlpe_stream.monitoring.findings import Cause, Finding, Suspects
 
 
@@ -20,10 +20,13 @@ class WiringError(NamedTuple):
     """Of the suspects."""
     rarity: int = 0
     """Of errors that fit equally well, the least rare is named."""
+    stand_in: tuple[int, ...] = ()
+    """A channel that repeats one of the suspects."""
 
     @property
     def gains(self) -> tuple[complex, ...]:
-        return tuple(self.gain if channel in self.suspects.channels else 1 for channel in range(4))
+        moved = self.suspects.channels + self.stand_in
+        return tuple(self.gain if channel in moved else 1 for channel in range(4))
 
     @property
     def family(self) -> tuple[Cause, Measurand | None, int, int]:
@@ -72,6 +75,20 @@ def _common_errors() -> Iterator[WiringError]:
 
 
 COMMON_ERRORS = tuple(_common_errors())
+
+
+def errors_on(unmetered_end: End | None, errors: Iterable[WiringError]) -> Iterator[WiringError]:
+    """As they show on a line that may lack a current."""
+    stand_in = stand_in_place(unmetered_end)
+    for error in errors:
+        channels = error.suspects.channels
+        if not stand_in:
+            yield error
+        elif error.quantity is None:  # one end against the other, which its voltage alone shows
+            gain = error.gain if unmetered_end == "to" else 1 / error.gain
+            yield _at(error.cause, "voltage", unmetered_end, gain, error.rarity)
+        elif stand_in not in channels:
+            yield error._replace(stand_in=(stand_in,) * (error.quantity == "current"))
 
 
 def wrong_ratios(quantity: Measurand, to_over_from: float) -> Iterator[WiringError]:

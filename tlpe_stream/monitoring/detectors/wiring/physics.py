@@ -34,6 +34,8 @@ class Allowance(NamedTuple):
     tap_share: float = 0.0
     """Of the current, lost between the ends."""
     is_capacitive: bool = False
+    unseen_mismatch: float = 0.0
+    """What the charging may add to the voltages' ratio, on a line with one current."""
 
 
 @dataclass
@@ -111,7 +113,7 @@ def is_possible(point: OperatingPoint, allowed: Allowance) -> bool:
     if amperes < 2 * current_error:  # with next to no flow, z can be anything
         return True
     r_error, x_error = _impedance_errors(point, allowed, abs(z) * current_error)
-    x_ohm = abs(z.imag) if allowed.is_capacitive and y.imag > 0 else z.imag
+    x_ohm = abs(z.imag) if allowed.is_capacitive and y.imag > 1e-9 else z.imag
     if (
         x_ohm < -x_error
         or not -r_error <= z.real <= assumptions.LARGEST_R_OVER_X * max(x_ohm, 0) + r_error
@@ -129,7 +131,9 @@ def is_usual(point: OperatingPoint, allowed: Allowance) -> bool:
     is_charged = (
         y.imag + y_error >= max(0.0, least_x_ohm) / assumptions.LARGEST_SURGE_IMPEDANCE_OHM**2
     )
-    return is_charged and abs(y.real) <= y_error + _USUAL_LOSS * abs(y.imag)
+    return (is_charged or bool(allowed.unseen_mismatch)) and abs(
+        y.real
+    ) <= y_error + _USUAL_LOSS * abs(y.imag)
 
 
 def _current_error(point: OperatingPoint, allowed: Allowance) -> float:
@@ -142,7 +146,7 @@ def _impedance_errors(
 ) -> tuple[float, float]:
     """What the voltages' errors can do to r and to x."""
     per_share = point.voltage / point.series_current
-    ratio, angle = allowed.mismatch.ratio, allowed.mismatch.angle
+    ratio, angle = allowed.mismatch.ratio + allowed.unseen_mismatch, allowed.mismatch.angle
     noise = (point.voltage_noise + more_v) / abs(point.series_current)
     real, imag = abs(per_share.real), abs(per_share.imag)
     return math.hypot(ratio * real, angle * imag) + noise, math.hypot(
