@@ -20,6 +20,8 @@ from tlpe_stream.simulation.events import BusSplit, DeEnergised, Disturbance, Ga
 
 HOUR_S, DAY_S = 3600.0, 86_400.0
 LINES = 12
+RUNS_AND_FIRST_SEED = {"healthy": (7, 300), "creep": (5, 100), "step": (20, 200)}
+"""Of the figures in the manual."""
 
 
 def compared_buses(grid: Network) -> dict[str, list[str]]:
@@ -85,10 +87,12 @@ def faults(base: Scenario, is_creep: bool) -> Iterator[float]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["healthy", "creep", "step"])
-    parser.add_argument("--runs", type=int, default=7)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("study", choices=RUNS_AND_FIRST_SEED)
+    parser.add_argument("--runs", type=int)
+    parser.add_argument("--first-seed", type=int)
     parser.add_argument("--three-phase", action="store_true")
+    runs, first_seed = RUNS_AND_FIRST_SEED[parser.parse_args().study]
+    parser.set_defaults(runs=runs, first_seed=first_seed)
     options = parser.parse_args()
     scenarios = [
         Scenario(

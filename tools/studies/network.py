@@ -76,8 +76,8 @@ def one_day(scenario: Scenario) -> dict[str, np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=6)
-    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--runs", type=int, default=2)
+    parser.add_argument("--first-seed", type=int, default=1)
     parser.add_argument("--as-found", action="store_true", help="instruments of no class")
     options = parser.parse_args()
     days = [

@@ -113,7 +113,7 @@ def study(site: Site) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=7301)
     seed = parser.parse_args().seed
     with tempfile.TemporaryDirectory() as folder, Publisher("tcp://127.0.0.1:*") as publisher:
         site = Site(Path(folder), publisher, seed)
