@@ -31,7 +31,8 @@ def test_inspect_and_run_agree_with_estimate_despite_a_restart_and_lost_values(
     study += ["--restart-at", "10"]
     result = json.loads(subprocess.check_output(study, cwd=PROJECT))
     assert max(map(abs, result["shares"].values())) < 0.1
-    # A sample needs 24 values, and the restart loses 2 s of the 20.
-    live, from_files = result["samples"]
-    assert live / from_files == pytest.approx(0.99**24 * 18 / 20, abs=0.04)
-    assert result["dropped"].keys() <= {"absent", "held"}
+    (live, from_files), dropped = result["samples"], result["dropped"]
+    assert dropped.keys() == {"missing_value", "absent", "held"}
+    assert dropped["missing_value"] == pytest.approx(0.01 * 24 * result["sent"], rel=0.2)
+    assert live + dropped["absent"] + dropped["held"] == result["sent"]
+    assert live > 0.98 * from_files

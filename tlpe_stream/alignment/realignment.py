@@ -7,6 +7,7 @@ did. If they do so only with one stream shifted, the shift is kept. Pairs that o
 are withheld for a while, then passed on, for the line or an instrument may really have changed.
 """
 
+import math
 from collections import deque
 from dataclasses import dataclass, field
 from typing import TypeAlias
@@ -16,8 +17,8 @@ from numpy.typing import NDArray
 
 from tlpe_stream.alignment.cells import CAPACITY
 from tlpe_stream.alignment.grid import Grid
-from tlpe_stream.estimation.assumptions import MISMATCH_IN_CLASS
-from tlpe_stream.estimation.line_model import I_FROM, Complexes, Floats
+from tlpe_stream.estimation import assumptions
+from tlpe_stream.estimation.line_model import I_FROM, V_FROM, Complexes, Floats
 
 Phasors: TypeAlias = NDArray[np.complex64]
 
@@ -35,6 +36,8 @@ _GOOD_MISFIT = 3.0
 _DECISIVE_GAIN = 25.0
 # Noise-free data still get this much room, relative to the signal.
 _LEAST_NOISE = 1e-4
+# By what share each effect may move for each hertz.
+_BY_FREQUENCY = np.array([[1.0], [assumptions.SHUNT_FREQUENCY_EXPONENT]]) / 50
 # Steps of a few seconds may leave no hole of their own length, so they are always tried.
 _USUAL_STEPS_S = (1, 2, 3, 4, 5)
 _LOST_SLOTS = 3
@@ -49,24 +52,45 @@ class _Relation:
     variances: Floats
     signal_powers: Floats
     """Of voltage and current: the sizes against which each effect is measured."""
-    load_a: float
+    load_siemens: complex
+    rate_fps: float
+    offset_hz: float
 
     @classmethod
-    def learnt_from(cls, pairs: Phasors) -> "_Relation":
+    def learnt_from(cls, pairs: Phasors, rate_fps: float) -> "_Relation":
         effects, causes = _effects_and_causes(pairs)
         powers = np.mean(np.abs(causes) ** 2, axis=1, keepdims=True)
         factors = np.mean(effects * causes.conj(), axis=1, keepdims=True) / powers
         variances = np.mean(np.abs(effects - factors * causes) ** 2, axis=1, keepdims=True)
-        return cls(factors, variances, powers[::-1], float(np.abs(pairs[I_FROM]).mean()))
+        offset_hz = float(np.median(_offsets_hz(pairs, rate_fps)))
+        return cls(factors, variances, powers[::-1], _loads(pairs).mean(), rate_fps, offset_hz)
 
     def misfits(self, pairs: Phasors) -> Floats:
         """NaN where a pair is incomplete."""
         effects, causes = _effects_and_causes(pairs)
-        # The factors hold the instruments' mismatch too, and so are exact only at their own load.
-        load_change = np.abs(pairs[I_FROM]) / self.load_a - 1
-        room = _LEAST_NOISE**2 + (MISMATCH_IN_CLASS * load_change) ** 2
+        # The factors hold the instruments' mismatch too, and so are exact only at their own load
+        # and frequency. Far from the nominal one, a shift shows all the more.
+        load_change = np.abs(_loads(pairs) - self.load_siemens) / (abs(self.load_siemens) + 1e-12)
+        room = _LEAST_NOISE**2 + (assumptions.USUAL_MISMATCH / 2 * load_change) ** 2
+        retuned = np.nan_to_num(_offsets_hz(pairs, self.rate_fps) - self.offset_hz)
+        expected = self.factors * causes
         variances = self.variances + room * self.signal_powers
-        return np.mean(np.abs(effects - self.factors * causes) ** 2 / variances, axis=0)
+        variances += np.abs(_BY_FREQUENCY * retuned * expected) ** 2
+        return np.mean(np.abs(effects - expected) ** 2 / variances, axis=0)
+
+
+def _loads(pairs: Phasors) -> Complexes:
+    """By the from end alone, which no shift can change."""
+    with np.errstate(invalid="ignore"):
+        return pairs[I_FROM] / pairs[V_FROM]
+
+
+def _offsets_hz(pairs: Phasors, rate_fps: float) -> Floats:
+    """From the nominal frequency, by the turn to either neighbour. NaN without one."""
+    turns = np.pad(
+        np.angle(pairs[V_FROM, 1:] * pairs[V_FROM, :-1].conj()), 1, constant_values=np.nan
+    )
+    return np.where(np.isnan(turns[:-1]), turns[1:], turns[:-1]) * (rate_fps / math.tau)
 
 
 def _effects_and_causes(pairs: Phasors) -> tuple[Complexes, Complexes]:
@@ -124,7 +148,7 @@ class Realigner:
         watch = self._watch
         if not (watch and watch.is_withholding):
             pairs = max(self._grid.slots_in(_WATCH_S), 4 * _FEWEST_SAMPLES) + step_slots
-            relation = _Relation.learnt_from(self._trusted)
+            relation = _Relation.learnt_from(self._trusted, self._grid.rate_fps)
             watch = watch or _Watch(relation, self.shift_slots, pairs)
             watch.relation, watch.pairs_to_check = relation, max(pairs, watch.pairs_to_check)
         watch.steps.append(step_slots)

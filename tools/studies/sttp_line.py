@@ -3,7 +3,8 @@
     python -m tools.studies.sttp_line NEAR_END.csv FAR_END.csv
 
 Prints, for each case, how far the daemon's values lie from those of `estimate`, as shares of the
-half-widths of its 95 % intervals.
+half-widths of its 95 % intervals. A restart takes 2 s, of which nothing is ever sent: `shares` are
+against the rest of the recording, and `shares_of_all` against the files as they are.
 """
 
 import argparse
@@ -18,6 +19,7 @@ import numpy as np
 
 from tlpe_adapters.batch import Batch, Drops
 from tlpe_adapters.recordings import RecordingOptions, read_recordings
+from tlpe_adapters.recordings.frames import write_frames
 from tlpe_adapters.recordings.reading import with_guessed_columns
 from tools.daemon_process import TLPE, DaemonProcess
 from tools.sttp_publisher import URL, Publisher, enter_own_network, values_of
@@ -26,6 +28,7 @@ CASES = {"plain": (False, 0), "restart": (True, 0), "missing": (False, 0.01), "b
 """Whether the publisher is restarted, and the share of values that never come."""
 _LOST_IN_RESTART_S = 2
 _INSPECTED_S = 10
+_KEYS = ("r_ohm", "x_ohm", "b_siemens")
 
 
 def recording(files: list[Path]) -> Batch:
@@ -60,26 +63,36 @@ def drafted(batch: Batch, missing_share: float, random: np.random.Generator, pat
 
 def run_case(files: list[Path], case: str, seed: int, restart_s: float, folder: Path) -> dict:
     (is_restarted, missing_share), batch = CASES[case], recording(files)
-    random = np.random.default_rng(seed)
-    config = drafted(batch, missing_share, random, folder / "draft.toml")
+    for_draft, random = np.random.default_rng(seed).spawn(2)
+    config = drafted(batch, missing_share, for_draft, folder / "draft.toml")
     stop, lost = (round(s * batch.layout.rate_fps) for s in (restart_s, _LOST_IN_RESTART_S))
     parts = [batch[:stop], batch[stop + lost :]] if is_restarted else [batch]
     with DaemonProcess(folder, config) as daemon:
-        estimate = [*TLPE, "estimate", *files, "-c", daemon.config_path, "--json"]
-        (whole,) = json.loads(subprocess.check_output(estimate))["lines"]
+        whole = offered = _estimated(files, daemon.config_path)
+        if is_restarted:
+            write_frames(folder / "offered.c37", parts)
+            offered = _estimated([folder / "offered.c37"], daemon.config_path)
         for part in parts:
             send(part, missing_share, random)
-        daemon.wait_for_data_time(batch.time_ns[-1] / 1e9 - 0.5)
+        daemon.wait_for_data_time(batch.time_ns[-1] / 1e9 - 0.1)
         (live,) = daemon.lines().values()
         metrics = daemon.scrape()
     drops = [*metrics.series("tlpe_source_frames_dropped_total")]
     drops += metrics.series("tlpe_line_samples_dropped_total")
     return {
         "case": case,
-        "shares": {key: _share(live[key], whole[key]) for key in ("r_ohm", "x_ohm", "b_siemens")},
-        "samples": [live["samples"], whole["samples"]],
+        "shares": {key: _share(live[key], offered[key]) for key in _KEYS},
+        "shares_of_all": {key: _share(live[key], whole[key]) for key in _KEYS},
+        "samples": [live["samples"], offered["samples"]],
+        "sent": sum(map(len, parts)),
         "dropped": {each.labels["reason"]: each.value for each in drops if each.value},
     }
+
+
+def _estimated(files: list[Path], config: Path) -> dict:
+    command = [*TLPE, "estimate", *files, "-c", config, "--json"]
+    (line,) = json.loads(subprocess.check_output(command))["lines"]
+    return line
 
 
 def _share(found: dict, reference: dict) -> float:

@@ -7,12 +7,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from tlpe_adapters.batch import SECOND_NS, STANDARD_RATES_FPS, Batch, Drops, Layout, nominal_hz_of
+from tlpe_adapters.batch import (
+    SECOND_NS,
+    STANDARD_RATES_FPS,
+    Batch,
+    Drops,
+    Layout,
+    count_drops,
+    nominal_hz_of,
+)
 from tlpe_adapters.c37118.decoder import TURN_S
 from tlpe_adapters.frame_grid import frame_grid
+from tlpe_adapters.sttp.completion import complete, three_phase_sets
 from tlpe_adapters.sttp.devices import FIRST_PHASOR, FREQUENCY, STATUS, Device
-from tlpe_adapters.sttp.quality import batch_of
+from tlpe_adapters.sttp.quality import batch_of, without_bad
 
 WAIT_S = 2.0
 """For the rest of a frame, by the clock or by the device's later stamps, whichever ends first."""
@@ -59,6 +69,8 @@ class _Stream:
         self._refused_ticks: int | None = None
         self._layout: Layout | None = None
         self._status = 0.0
+        self._sets = three_phase_sets(device.station.channels)
+        self._last: _Frame | None = None
 
     def add(self, ticks: int, column: int, value: float, flags: int, now_s: float) -> None:
         frame = self._open.get(ticks) or self._begin(ticks, now_s)
@@ -139,7 +151,31 @@ class _Stream:
             statuses[row] = self._status = status if 0 <= status < 1 << 32 else self._status
         values[:, STATUS] = statuses
         time_ns = np.array([frame.time_ns for frame in frames])
-        return batch_of(layout, time_ns, values, flags, self._device.sends_stat)
+        gained = self._complete(values, flags, frames, layout.rate_fps)
+        count_drops(self._drops, "missing_value", gained.sum())
+        self._last = frames[-1]
+        return batch_of(layout, time_ns, values, flags, self._device.sends_stat, gained > 0)
+
+    def _complete(
+        self,
+        values: NDArray[np.float64],
+        flags: NDArray[np.int64],
+        frames: Sequence[_Frame],
+        rate_fps: float,
+    ) -> NDArray[np.intp]:
+        """Only from good values that really came, so a phase that stays away stays absent."""
+        if not (len(self._sets) and any(frame.lacking for frame in frames)):
+            return np.zeros(len(frames), np.intp)
+        last = self._last or frames[0]
+        good = without_bad(values, flags)
+        first = without_bad(self._spread([last.values], np.nan), self._spread([last.flags], 0))
+        before = np.vstack([first, good[:-1]])
+        periods = np.diff([frame.time_ns for frame in (last, *frames)]) * (rate_fps / SECOND_NS)
+        before[np.abs(periods - 1) > 0.5] = np.nan
+        complete(good, before, self._sets)
+        is_gained = np.isnan(values) & (flags == 0) & ~np.isnan(good)
+        values[is_gained] = good[is_gained]
+        return np.asarray(is_gained.sum(axis=1))
 
     def _spread(self, rows: Sequence[Sequence[float | None]], blank: float) -> Any:
         """(frames, places), of which only those subscribed to have values."""

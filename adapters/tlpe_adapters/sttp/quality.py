@@ -29,9 +29,13 @@ class Quality(IntFlag):
 _OF_TIME = int(Quality.BAD_TIME | Quality.SUSPECT_TIME)
 _OF_DATA = sum(Quality) - _OF_TIME
 
-_STAT_INVALID, _STAT_UNSYNCHRONISED = 0x8000, 0x2000
+_STAT_INVALID, _STAT_UNSYNCHRONISED, _STAT_MODIFIED = 0x8000, 0x2000, 0x0200
 # Above the device's own status word, openPDC sets bits that mean the same in every protocol.
 _DEVICE_ERROR, _SORTED_BY_ARRIVAL, _SYNC_LOST, _DATA_INVALID = (1 << n for n in range(16, 20))
+
+
+def without_bad(values: NDArray[np.float64], flags: NDArray[np.int64]) -> NDArray[np.float64]:
+    return np.where(flags & sum(Quality), np.nan, values)
 
 
 def batch_of(
@@ -40,6 +44,7 @@ def batch_of(
     values: NDArray[np.float64],
     flags: NDArray[np.int64],
     sends_stat: bool,
+    is_modified: NDArray[np.bool_],
 ) -> Batch:
     """`values` and `flags` are (frames, places). Angles are in degrees."""
     magnitudes, angles = np.s_[:, FIRST_PHASOR::2], np.s_[:, FIRST_PHASOR + 1 :: 2]
@@ -56,6 +61,7 @@ def batch_of(
     is_unsynchronised |= status & (_SORTED_BY_ARRIVAL | _SYNC_LOST) != 0
     stat = status * sends_stat | is_invalid * _STAT_INVALID
     stat |= is_unsynchronised * _STAT_UNSYNCHRONISED
+    stat |= (is_modified & (stat & _STAT_INVALID == 0)) * _STAT_MODIFIED
     return Batch(
         layout,
         time_ns,

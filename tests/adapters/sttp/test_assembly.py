@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sttp.transport.constants import StateFlags
 
 from tests.adapters.sttp_stations import LAYOUT, measured, metadata, of_station
-from tlpe_adapters.batch import SECOND_NS, Drops
+from tlpe_adapters.batch import SECOND_NS, THREE_PHASE_LINE_STATIONS, Drops
 from tlpe_adapters.sttp import assembly
 from tlpe_adapters.sttp.assembly import WAIT_S, Assembler
 from tlpe_adapters.sttp.devices import read_devices
@@ -70,6 +70,33 @@ def test_a_value_past_the_wait_costs_only_its_phasor_and_is_counted():
     assert np.argwhere(np.isnan(rest.phasors)).tolist() == [[0, 0]]
     assert rig.give([late], 2 * WAIT_S) + rig.give([], 4 * WAIT_S) == []
     assert rig.drops == {"late_value": 1}
+
+
+def three_phases():
+    """Unbalanced, at 60.5 Hz, and growing by 1 % a frame."""
+    sent = measured(90, replace(LAYOUT, stations=THREE_PHASE_LINE_STATIONS))
+    growth = np.exp((0.01 + 2j * np.pi * 0.5 / 30) * np.arange(90))
+    return replace(sent, phasors=np.outer(growth, sent.phasors[0]))
+
+
+def test_a_lost_value_of_one_phase_moves_on_as_the_other_two_did():
+    rig = Rig(sent := three_phases())
+    for frame in range(2, 90, 2):  # each magnitude and angle in turn, also across batches
+        del rig.frames[frame][2 + frame // 2 % 12]
+    found = rig.all_of_from()
+    assert_allclose(found.phasors, sent.phasors[:, :6])
+    assert np.flatnonzero(found.stat == 0x0200).tolist() == list(range(2, 90, 2))
+    assert rig.drops == {"missing_value": 44}
+
+
+def test_nothing_is_completed_in_a_fault_from_bad_values_or_twice_in_a_row():
+    rig = Rig(three_phases())
+    rig.change(10, 4, value=1.0)
+    rig.change(19, 4, flags=StateFlags.BADDATA)
+    for frame in (10, 20, 30, 31, 41):
+        del rig.frames[frame][V_MAGNITUDE]
+    del rig.frames[40]
+    assert np.flatnonzero(np.isnan(rig.all_of_from().phasors[:, 0])).tolist() == [10, 20, 31, 40]
 
 
 def test_later_stamps_end_the_wait_too_and_stations_take_turns():

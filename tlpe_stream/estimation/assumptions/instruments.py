@@ -65,8 +65,6 @@ PMU_ERROR = 0.01
 """A limit. Source: the total vector error that IEEE C37.118.1 allows."""
 USUAL_MISMATCH = 0.015
 """Between a line's ends, in ratio and angle together. Assumed."""
-MISMATCH_IN_CLASS = 3e-3
-"""The same, for recognising a line's samples after a clock has stepped. Assumed."""
 UNKNOWN_MISMATCH = Spread(0.03, 0.015)
 """Wide enough for any that is no wiring error. Assumed."""
 LARGEST_MISMATCH = Spread(0.07, 0.03)
