@@ -16,7 +16,7 @@ _COMMANDS = {
     "Try it": ("demo", "simulate"),
     "Recordings": ("estimate", "replay", "model"),
     "Feeds": ("inspect", "record", "publish", "keygen"),
-    "The daemon": ("check", "run", "history", "backup", "reset-baseline"),
+    "The daemon": ("check", "run", "backfill", "history", "backup", "reset-baseline"),
 }
 _NO_ROOM = ("ENOSPC", "EDQUOT", "EFBIG")
 

@@ -43,6 +43,9 @@ CsvOption = Annotated[
 
 ConfigOption = Annotated[Path, typer.Option("--config", "-c", help="The configuration file.")]
 StateDirOption = Annotated[Path | None, typer.Option(help="Overrides service.state_dir.")]
+ShardOption = Annotated[
+    str, typer.Option(help="Take only this share of the lines. I counts from 0.", metavar="I/N")
+]
 
 
 def check_one_format(as_json: bool, as_csv: bool) -> None:

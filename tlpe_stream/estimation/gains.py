@@ -52,6 +52,14 @@ class Gaussian:
         """That of matrix c + offset."""
         return Gaussian(matrix @ self.mean + offset, matrix @ self.covariance @ matrix.T)
 
+    def with_zero(self, indices: list[int]) -> "Gaussian":
+        """Given that these unknowns are zero."""
+        shared = self.covariance[indices]
+        follows = np.linalg.solve(shared[:, indices], shared).T
+        return Gaussian(
+            self.mean - follows @ self.mean[indices], self.covariance - follows @ shared
+        )
+
     def without_prior(self, uncertainties: Floats) -> Likelihood:
         """What is left when a prior about zero is taken out. Infinite uncertainties are none."""
         root = np.linalg.cholesky(self.covariance)

@@ -51,6 +51,10 @@ class LineAnalysis:
         """Earlier samples are of another line, or were read by other instruments."""
 
     @property
+    def watch(self) -> LineWatch:
+        return self._watch
+
+    @property
     def calibrator(self) -> Calibrator:
         return self._watch.calibrator
 

@@ -1,6 +1,6 @@
 """Brings a line's stored state and rows from earlier formats to the present one."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -95,6 +95,18 @@ def timeline_of(state: Mapping[str, Any]) -> Mapping[str, Any]:
         line = upgraded(state)
         times_s = [line["watch"]["newest_s"], line["valid_from_s"]]
     return {"times_s": [0.0, max(times_s, default=-np.inf), 0.0], "skipped": []}
+
+
+def coverage_of(state: Mapping[str, Any], rows: Rows) -> list[Sequence[float]]:
+    """Formats 1 and 2 kept only the rows to show for what they had seen."""
+    if "coverage" in state or not len(rows):
+        return list(state.get("coverage", ()))
+    lasts = np.flatnonzero(rows.time_s[1:] - rows.end_s[:-1] > MINUTE_S)
+    ends_s = [
+        *rows.end_s[lasts].tolist(),
+        max(rows.end_s.item(-1), timeline_of(state)["times_s"][1]),
+    ]
+    return list(zip(rows.time_s[np.r_[0, lasts + 1]].tolist(), ends_s, strict=True))
 
 
 def upgraded_alarm(saved: Any) -> dict[str, Any]:

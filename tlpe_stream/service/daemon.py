@@ -26,7 +26,7 @@ from tlpe_stream.service.memory import (
 from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.saving import Saver
 from tlpe_stream.service.security import Secrets
-from tlpe_stream.service.shards import Shard
+from tlpe_stream.service.shards import Shard, stored_channels
 from tlpe_stream.service.status import LineStatus, SourceStatus, Status, line_state
 from tlpe_stream.service.store.file import StoreLockedError
 from tlpe_stream.service.store.keeper import Store
@@ -115,9 +115,7 @@ class Daemon:
     async def _follow(self, config: Config, secrets: Secrets, feeds: list[Feed]) -> None:
         share = self.shard.share_of(config)
         collect_less_often(len(share.lines))
-        stored = {line.name: line.fingerprint for line in share.lines}
-        stored |= {STORED_PREFIX + bus.name: bus.fingerprint for bus in share.buses}
-        checkpoints = await self.store.follow(stored)
+        checkpoints = await self.store.follow(stored_channels(share))
         before = self.pipeline.lines
         self.config, self.secrets = config, secrets
         self.pipeline.reconfigure(share, config)

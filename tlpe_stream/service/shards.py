@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from tlpe_adapters.errors import InputError
 from tlpe_stream.config import Config
+from tlpe_stream.config.buses import STORED_PREFIX
 
 MOST_SHARDS = 1000
 
@@ -54,6 +55,12 @@ class Shard:
 
     def __str__(self) -> str:
         return f"{self.index}/{self.count}"
+
+
+def stored_channels(share: Config) -> dict[str, str]:
+    """Its lines and buses, as their store knows them."""
+    stored = {line.name: line.fingerprint for line in share.lines}
+    return stored | {STORED_PREFIX + bus.name: bus.fingerprint for bus in share.buses}
 
 
 def _areas_of_lines(config: Config) -> dict[str, str]:

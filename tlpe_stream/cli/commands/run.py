@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from tlpe_adapters.errors import InputError
-from tlpe_stream.cli.options import ConfigOption, StateDirOption, checked_listen
+from tlpe_stream.cli.options import ConfigOption, ShardOption, StateDirOption, checked_listen
 
 if TYPE_CHECKING:
     from tlpe_stream.config import Config
@@ -20,9 +20,7 @@ def command(
         str | None, typer.Option(help="Overrides service.listen.", metavar="HOST:PORT")
     ] = None,
     state_dir: StateDirOption = None,
-    shard: Annotated[
-        str, typer.Option(help="Take only this share of the lines. I counts from 0.", metavar="I/N")
-    ] = "0/1",
+    shard: ShardOption = "0/1",
 ) -> None:
     """Estimate lines from live feeds, and serve the results over HTTP."""
     # Read when NumPy loads. The matrices are small, so further BLAS threads would only spin.

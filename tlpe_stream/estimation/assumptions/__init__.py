@@ -7,6 +7,7 @@ The simulator keeps figures of its own, so that it can test these.
 
 from tlpe_stream.estimation.assumptions.buses import *  # noqa: F403
 from tlpe_stream.estimation.assumptions.changes import *  # noqa: F403
+from tlpe_stream.estimation.assumptions.gaps import *  # noqa: F403
 from tlpe_stream.estimation.assumptions.grids import *  # noqa: F403
 from tlpe_stream.estimation.assumptions.instruments import *  # noqa: F403
 from tlpe_stream.estimation.assumptions.lines import *  # noqa: F403

@@ -14,6 +14,7 @@ from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration.anomalies import anomalies
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
+from tlpe_stream.estimation.calibration.gaps import dullest_stretches
 from tlpe_stream.estimation.calibration.history import MINUTE_S, NO_ROWS, History, Rows, Skipped
 from tlpe_stream.estimation.calibration.induction import Induction, beside_known_circuits
 from tlpe_stream.estimation.calibration.mutuals import MutualMemory
@@ -77,9 +78,11 @@ class Calibrator:
         self._newest_s = self._solved_s = self._network_s = -math.inf
         self._data_s = self._solved_data_s = self._largest_swing = 0.0
         self._due_s = math.inf
-        self._skipped: Skipped = ()
+        self.skipped: Skipped = ()
 
     def add(self, block: Block) -> None:
+        if self.gap_before(block.time_s) > -math.inf:
+            self._solved_s, self._due_s = -math.inf, block.time_s + _YOUNG_S
         self.history.add(block)
         self._newest_s = block.time_s
         self._data_s += BLOCK_S
@@ -142,8 +145,15 @@ class Calibrator:
             self._network, self._solved_s = None, -math.inf
 
     def allow_for(self, skipped: Skipped) -> None:
-        if skipped != self._skipped:
-            self._skipped, self._solved_s = skipped, -math.inf
+        if skipped != self.skipped:
+            self.skipped, self._solved_s = skipped, -math.inf
+            for span_s in dullest_stretches(self.history.between(), skipped):
+                self.history.remove(*span_s)
+
+    def gap_before(self, time_s: float) -> float:
+        """A time within the last gap between the newest row and this time, or else -inf."""
+        times_s = (within_s for within_s, _ in self.skipped if self._newest_s < within_s < time_s)
+        return max(times_s, default=-math.inf)
 
     def keep_up(self) -> None:
         """Solve, if enough has been added since the last time."""
@@ -187,15 +197,16 @@ class Calibrator:
 
     def _observations(self, rows: Rows, halves: Complexes) -> Observations:
         if self.equipment.unmetered_end:
-            return UnmeteredObservations(rows, halves, self.steps, self._skipped, self.equipment)
-        return Observations(rows, halves, self.steps, self._skipped)
+            return UnmeteredObservations(rows, halves, self.steps, self.skipped, self.equipment)
+        return Observations(rows, halves, self.steps, self.skipped)
 
     def best_estimate(
         self, fit: FitResult, start_s: float, end_s: float, unfinished: Block | None = None
     ) -> BestEstimate:
         """For a window with this fit. r and corona are the means over its span of time."""
         latest = Rows.of_block(unfinished) if unfinished else NO_ROWS
-        if unfinished and (self._data_s < 3 * BLOCK_S or not self.state):
+        is_young = self._data_s < 3 * BLOCK_S or self.gap_before(end_s) > -math.inf
+        if unfinished and (is_young or not self.state):
             self.solve(latest)
         elif self._solved_s == -math.inf:
             self.solve()

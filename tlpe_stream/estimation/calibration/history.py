@@ -33,7 +33,8 @@ _HEAD = 4
 ROW_LENGTH = 1 + _HEAD + 4 * TERM_COUNT
 
 Skipped: TypeAlias = tuple[tuple[float, float], ...]
-"""Times within gaps, each with how much longer its gap really was than the rows' times show."""
+"""Times within the gaps in which nobody watched the line, each with how much longer its gap really
+was than the rows' times show."""
 
 
 def real_time_s(time_s: Floats, skipped: Skipped) -> Floats:

@@ -59,7 +59,7 @@ class Joint:
         self._curve = assumptions.CT_CURVE_MISMATCH.ratio * (
             ranging - assumptions.CT_CURVE_EXPONENT
         )
-        self._span_s = seen.rows.end_s[-1] - seen.rows.time_s[0]
+        self._span_s = seen.span_s
         self.voltage = VOLTAGE_MISMATCH + seen.unequal_shunts * UNEQUAL_SHUNTS + _WANDER
         self.current = CURRENT_MISMATCH - seen.unequal_shunts * UNEQUAL_SHUNTS
         """The mismatches as the equations see them."""

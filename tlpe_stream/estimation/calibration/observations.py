@@ -15,6 +15,7 @@ from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.block_rows import FREQUENCY, TERM_COUNT
 from tlpe_stream.estimation.blocks import QUICKEST_S, UNBALANCE
 from tlpe_stream.estimation.calibration.design import Design
+from tlpe_stream.estimation.calibration.gaps import gaps_in
 from tlpe_stream.estimation.calibration.history import (
     MINUTE_S,
     Rows,
@@ -95,8 +96,14 @@ class Observations:
         self.drop, self.series, self.shunt = self.terms
         self.frequency, self.series_change, self.rotation = halves[3:TERM_COUNT]
         time_s = real_time_s((rows.time_s + rows.end_s) / 2, skipped)
-        self.step_minutes = np.maximum(np.diff(time_s, append=time_s[-1]), 0) / MINUTE_S
+        self._apart_minutes = np.maximum(np.diff(time_s, append=time_s[-1]), 0) / MINUTE_S
         self.age_days = (time_s[-1] - time_s) / _DAY_S
+        self.gaps = gaps_in(rows, skipped, steps)
+        self.step_minutes = self._apart_minutes.copy()
+        """From each row to the next. Gaps count for nothing, since they have terms of their own."""
+        self.step_minutes[[gap.row - 1 for gap in self.gaps]] = 0
+        self.watched_days = self.step_minutes[::-1].cumsum()[::-1] * (MINUTE_S / _DAY_S)
+        """Each row's age without the gaps."""
         self.current = np.abs(self.series).mean(axis=0) + _NEXT_TO_NO_CURRENT_SIEMENS
         self.rms_current = math.sqrt(np.mean(self.current**2))
         self._steps, later = steps, [step for step in steps.all if step.time_s > rows.time_s[0]]
@@ -190,8 +197,8 @@ class Observations:
     @cached_property
     def days_of_creep(self) -> Floats:
         """For creeps that began at a few past times, how long each has run since each row."""
-        beginnings = min(self.age_days[0], _LONGEST_CREEP_DAYS) * _CREEP_BEGINNINGS
-        return np.minimum(self.age_days, beginnings[:, None])
+        beginnings = min(self.watched_days[0], _LONGEST_CREEP_DAYS) * _CREEP_BEGINNINGS
+        return np.minimum(self.watched_days, beginnings[:, None])
 
     @cached_property
     def oscillation(self) -> Complexes | None:
@@ -206,7 +213,7 @@ class Observations:
     @property
     def seasons(self) -> Floats:
         """How far each row lies back beyond any creep, as a random walk of a month does."""
-        return np.sqrt(np.maximum(self.age_days - _LONGEST_CREEP_DAYS, 0) / 30)
+        return np.sqrt(np.maximum(self.watched_days - _LONGEST_CREEP_DAYS, 0) / 30)
 
     @property
     def unseen_clock_walk(self) -> float:
@@ -222,9 +229,14 @@ class Observations:
         take an absurd one, so hours of idling count only as one look at the mismatch.
         """
         is_idle = 1 / (1 + (self.current / (_IDLE * loaded_current(self.current))) ** 8)
-        span_s = self.rows.end_s[-1] - self.rows.time_s[0]
-        rows_alike = min(assumptions.WANDER_S / 2, span_s) / MINUTE_S
-        return is_idle * rows_alike * assumptions.voltage_wander(span_s).ratio ** 2
+        rows_alike = min(assumptions.WANDER_S / 2, self.span_s) / MINUTE_S
+        return is_idle * rows_alike * assumptions.voltage_wander(self.span_s).ratio ** 2
+
+    @property
+    def span_s(self) -> float:
+        """From the first row to the last, without the gaps."""
+        gaps_s = sum(self.rows.time_s[gap.row] - self.rows.end_s[gap.row - 1] for gap in self.gaps)
+        return float(self.rows.end_s[-1] - self.rows.time_s[0] - gaps_s)
 
     def heats(self, lags_minutes: Sequence[float]) -> Floats:
         """(lags, 2, n) the squared current over its mean, as conductors with these lags feel it.
@@ -233,7 +245,7 @@ class Observations:
         """
         heating = np.abs(self.series * self.rows.volts) ** 2 + 1e-30
         heats = np.empty((len(lags_minutes), *heating.shape))
-        _lag(heating / heating.mean(), self.step_minutes, np.array(lags_minutes, float), heats)
+        _lag(heating / heating.mean(), self._apart_minutes, np.array(lags_minutes, float), heats)
         return heats
 
     def equations(

@@ -14,6 +14,7 @@ import numpy as np
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Spread
 from tlpe_stream.estimation.calibration.design import Design
+from tlpe_stream.estimation.calibration.gaps import add_gaps
 from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations
 from tlpe_stream.estimation.calibration.regression import Equation, regress
@@ -43,6 +44,10 @@ class SeriesFit:
     """What switching has added to e_v since the oldest row, by making the shunts unequal."""
     mutuals: Gaussian
     """Each coupled circuit's rm and xm in turn, less their priors' values."""
+    without_gaps: Likelihood | None
+    """The `likelihood`, had e_v not moved in any gap. None if there is no gap."""
+    across_gaps: Gaussian
+    """By how much e_v's ratio and angle have moved in each gap."""
 
 
 def fit_series(
@@ -72,11 +77,14 @@ def fit_series(
     if seen.oscillation is not None:
         design.add_gain(z * seen.oscillation * align, assumptions.UNEQUAL_FILTERS)
     switchings = _add_steps(design, seen, align, amps, wide)
+    across_gaps = add_gaps(design, seen.gaps, "voltage", align, abs(z) * reactive)
+    for gap in seen.gaps:
+        design.add(gap.before(amps), assumptions.WARMING * seen.rough_resistance)
     mutuals = _add_neighbours(design, induction, align, frequency)
     _add_warming_and_creep(design, seen, align, amps)
 
     # Within a disturbance, what seems to be weather is the instruments' own unrest.
-    is_brief = seen.age_days[0] < assumptions.QUICKEST_WEATHER_DAYS
+    is_brief = seen.watched_days[0] < assumptions.QUICKEST_WEATHER_DAYS
     weather = assumptions.CALMEST_WEATHER, 2 * assumptions.CALMEST_WEATHER if is_brief else math.inf
     equations = seen.equations(
         design,
@@ -90,8 +98,9 @@ def fit_series(
     pick = np.eye(len(design))
     prior = np.array([unknown.ratio, unknown.angle, wide, wide])
     usual = np.array([[current.mean().real, 0, -1], [-current.mean().imag, -1, 0]])
+    main = pick[mismatch + impedance]
     fit = SeriesFit(
-        found.mapped(pick[mismatch + impedance]).without_prior(prior),
+        found.mapped(main).without_prior(prior),
         float(found.mean[by_frequency[0]]),
         complex(*found.mean[by_frequency[1:]]),
         float(np.sqrt(found.mapped(usual @ pick[by_frequency]).covariance.trace())),
@@ -99,6 +108,8 @@ def fit_series(
         float(np.median((along.noise_variance - by_wander) * seen.rows.counts)),
         float(found.mean[switchings].sum()),
         found.mapped(pick[mutuals]),
+        found.with_zero(across_gaps).mapped(main).without_prior(prior) if seen.gaps else None,
+        found.mapped(pick[across_gaps]),
     )
     return fit, (along.errors(found.mean) + 1j * across.errors(found.mean)) * align[0].conj()
 
@@ -186,7 +197,7 @@ def _fit_in_rounds(
     """
     hypotheses = design.hypotheses()
     found = Gaussian(np.zeros(len(design)), np.diag(hypotheses.uncertainties[0] ** 2))
-    if seen.line_changes or seen.gain_steps:  # or their jumps would pass for a storm
+    if seen.line_changes or seen.gain_steps or seen.gaps:  # or their jumps would pass for a storm
         found = regress(equations(found.mean), hypotheses.blended(), None)
     for rounds_left in reversed(range(_ROUNDS)):
         most_rows = _TOLERATED_PULL * abs(seen.apparent_impedance) / found.uncertainty(reactance)

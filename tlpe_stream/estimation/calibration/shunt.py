@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from tlpe_stream.estimation import assumptions
 from tlpe_stream.estimation.assumptions import UNKNOWN_MISMATCH, Instruments, Spread
 from tlpe_stream.estimation.calibration.design import Design
+from tlpe_stream.estimation.calibration.gaps import add_gaps
 from tlpe_stream.estimation.calibration.induction import Induction
 from tlpe_stream.estimation.calibration.observations import Observations, moving_mean
 from tlpe_stream.estimation.calibration.regression import Equation, regress
@@ -101,6 +102,9 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
     if seen.oscillation is not None:
         design.add_gain(seen.oscillation, assumptions.UNEQUAL_FILTERS)
     _add_steps(design, seen, wide)
+    add_gaps(design, seen.gaps, "current", series, 1j * seen.rough_charging * ones)
+    foul = max(assumptions.CORONA) * seen.rough_charging
+    coronas = [design.add(gap.before(ones), foul) for gap in seen.gaps]
     mutuals = [
         design.add(-1j * switching, b_uncertainty)
         for switching, (_, _, b_uncertainty) in zip(
@@ -121,11 +125,14 @@ def fit_shunt(seen: Observations, induction: Induction) -> tuple[ShuntFit, Compl
     found, (real, imag) = _fit_in_rounds(design, equations)
 
     residuals = real.errors(found.mean) + 1j * imag.errors(found.mean)
-    calm, scatter = _calmest(seen, residuals.real, real.noise_variance)
+    # The calmest hours may lie on either side of a gap.
+    by_corona = found.mean[coronas] @ real.means[1:][coronas]
+    calm, scatter = _calmest(seen, residuals.real + by_corona, real.noise_variance)
     weights = calm / real.noise_variance
     pick, offset = np.eye(len(design))[:5], np.zeros(5)
     offset[CONDUCTANCE], *regressors = real.means @ weights / weights.sum()
     pick[CONDUCTANCE] -= regressors
+    pick[CONDUCTANCE, coronas] = 0
     posterior = found.mapped(pick, offset)
     posterior.covariance[CONDUCTANCE, CONDUCTANCE] += 1 / weights.sum()
     prior = [UNKNOWN_MISMATCH.ratio, UNKNOWN_MISMATCH.angle, np.inf, np.inf, reactors_uncertainty]

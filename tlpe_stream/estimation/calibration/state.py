@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from tlpe_stream.estimation import assumptions
-from tlpe_stream.estimation.assumptions import Instruments
+from tlpe_stream.estimation.assumptions import Instruments, Spread
 from tlpe_stream.estimation.block_rows import FREQUENCY
 from tlpe_stream.estimation.calibration import instruments as unknowns
 from tlpe_stream.estimation.calibration import shunt
@@ -36,10 +36,12 @@ from tlpe_stream.estimation.line_model import (
     Floats,
     true_terms,
 )
-from tlpe_stream.estimation.results import UNKNOWN, Quantity, with_uncertainty
+from tlpe_stream.estimation.results import COVERAGE_FACTOR, UNKNOWN, Quantity, with_uncertainty
 from tlpe_stream.estimation.steps import Steps
 
 _CALIBRATED = Instruments.of_class(assumptions.USUAL_CLASS).voltage * (0.25 * math.sqrt(2))
+_STILL_CALIBRATED = _CALIBRATED * 2.5
+"""After a gap, in which the instruments have aged."""
 _VAGUEST_B = 0.25
 _HOPELESSLY_UNSTEADY = 0.01
 
@@ -73,7 +75,8 @@ class LineState:
         )
         self.induction = induction.without_rows()
         self.mutuals: Mutuals = induction.prior.updated(self._series.mutuals, self._shunt.mutuals)
-        self.rated_siemens = rated_siemens(equipment, float(seen.rows.volts.mean()))
+        self._volts = float(seen.rows.volts.mean())
+        self.rated_siemens = rated_siemens(equipment, self._volts)
         listed = unswitched(self.rated_siemens, steps.switched_siemens)
         self.unmetered_end = seen.unmetered_end
         if isinstance(seen, UnmeteredObservations):
@@ -85,6 +88,10 @@ class LineState:
         residuals = np.array([series_residuals, shunt_residuals])
         self.check = check_model(seen, self._shunt, residuals, instruments, expected)
         self._joint = Joint(seen, self._series.likelihood, self._shunt.likelihood)
+        unaged = self._series.without_gaps
+        self._unaged = unaged and Joint(seen, unaged, self._shunt.likelihood).series
+        self.across_gaps = self._series.across_gaps
+        self.last_gap = seen.gaps[-1] if seen.gaps else None
         angle = math.hypot(
             instruments.unexplained_angle, math.sqrt(self._steps.scale_variance.imag)
         )
@@ -117,6 +124,16 @@ class LineState:
             self._posterior = unknowns.without_a_vague_angle(self._posterior)
         if not np.isfinite(self._posterior.covariance).all():
             raise ArithmeticError
+        self.calibrated = self._is_within(self._posterior, _CALIBRATED)
+        self.is_carried_over = False
+        """It is calibrated only by the rows before a gap."""
+        if (
+            self._unaged
+            and not self.calibrated
+            and self._is_within(self._posterior, _STILL_CALIBRATED)
+        ):
+            unaged, _ = unknowns.posterior_of(self._unaged + self._joint.shunt, *priors)
+            self.calibrated = self.is_carried_over = self._is_within(unaged, _CALIBRATED)
         self.voltage_mismatch = self._parts(self._joint.voltage)
         self.current_mismatch = self._parts(self._joint.current)
         """Their ratios and angles as the equations see them, with unequal shunts in them."""
@@ -131,6 +148,12 @@ class LineState:
         """The charging is unknown, and with it the mismatch that is the VTs' own."""
         is_calibrated = self.voltage_mismatch[0].half_width < 2 * _CALIBRATED.ratio
         return BestEstimate(x_ohm=best.x_ohm, calibrated=is_calibrated, history_s=best.history_s)
+
+    def _is_within(self, posterior: Gaussian, limit: Spread) -> bool:
+        """Whether it gives the voltage mismatch a half-width of under twice this."""
+        parts = posterior.mapped(np.array([self._joint.voltage.real, self._joint.voltage.imag]))
+        ratio, angle = COVERAGE_FACTOR * np.sqrt(np.abs(parts.covariance.diagonal()))
+        return bool(ratio < 2 * limit.ratio and angle < 2 * limit.angle)
 
     def _mean(self, weights: Complexes | Floats) -> complex:
         return complex(weights.dot(self._posterior.mean))
@@ -235,7 +258,6 @@ class LineState:
             bare_siemens = b_siemens = UNKNOWN
         found = self._shunt.posterior
         reactors = with_uncertainty(found.mean[shunt.REACTORS], found.uncertainty(shunt.REACTORS))
-        ratio, angle = self.voltage_mismatch
         is_sound = not (check.exceeds_corona or check.unsteady_voltage)
         of_gains = unknowns.gain_likelihood(own, self._others, weights)
         as_read_now = of_gains.of(np.eye(unknowns.GAINS), -self._steps.log_gains.view(float))
@@ -247,7 +269,7 @@ class LineState:
             b_siemens,
             self._mismatch(self.voltage_mismatch, unknowns.VOLTAGE_MISMATCH, -likeliest.mismatch),
             self._mismatch(self.current_mismatch, unknowns.CURRENT_MISMATCH, likeliest.mismatch),
-            ratio.half_width < 2 * _CALIBRATED.ratio and angle.half_width < 2 * _CALIBRATED.angle,
+            self.calibrated,
             self._history_s,
             (),
             own_charging(bare_siemens, x_ohm.value, reactors, self._guesses, guess_weights),
@@ -283,6 +305,14 @@ class LineState:
         means = (terms[:, 0] + terms[:, 1]).dot(counts / (2 * counts.sum()))
         corona_w = self._corona(means.tolist(), float(window.rows.volts.mean()))
         return replace(self._steady, r_ohm=self._resistance(found), corona_w=corona_w)
+
+    @property
+    def unswitched_mvar(self) -> float:
+        """Of the reactors that are known, and have not been seen to switch."""
+        best = self._steady
+        siemens = best.charging_siemens.value - best.b_siemens.value - best.switched_siemens[0]
+        is_clear = siemens > assumptions.SMALLEST_REACTOR * best.charging_siemens.value
+        return 3 * self._volts**2 * siemens / 1e6 if is_clear else 0.0
 
     def without_parameters(self) -> BestEstimate:
         return self._steady.without_parameters()

@@ -82,7 +82,7 @@ class ZeroSequenceEstimator:
         self._coupled_with = tuple(coupled_with)
         self.has_phases = False
         self._finder = FaultFinder()
-        self._faults: list[EarthFault] = []
+        self.faults: list[EarthFault] = []
         self._unbalance: Unbalance | None = None
         self._unbalance_z1_ohm = 0j
         self._offered: Unbalance | None = None
@@ -92,13 +92,17 @@ class ZeroSequenceEstimator:
     def add(self, fresh: Samples) -> None:
         self.has_phases = fresh.phases is not None
         for fault in self._finder.faults_in(fresh):
-            # A recording that is played again brings nothing new.
-            if all(abs(fault.time_s - known.time_s) > 0.5 for known in self._faults):
-                self._faults.append(fault)
-                self._result = None
-            if len(self._faults) > MOST_FAULTS:
-                worth = [math.log2(f.current_a) + f.time_s / _HALF_LIFE_S for f in self._faults]
-                del self._faults[int(np.argmin(worth))]
+            self.keep(fault)
+
+    def keep(self, fault: EarthFault) -> bool:
+        """False if it is known already, or weaker than all that there is room for."""
+        if any(abs(fault.time_s - known.time_s) <= 0.5 for known in self.faults):
+            return False
+        self.faults, self._result = sorted([*self.faults, fault], key=lambda f: f.time_s), None
+        if len(self.faults) <= MOST_FAULTS:
+            return True
+        worth = [math.log2(f.current_a) + f.time_s / _HALF_LIFE_S for f in self.faults]
+        return self.faults.pop(int(np.argmin(worth))) is not fault
 
     def take_unbalance(self, unbalance: Unbalance, z1_ohm: complex) -> None:
         """It replaces the last, unless only that one determined z0 of the line as it is now."""
@@ -190,7 +194,7 @@ class ZeroSequenceEstimator:
     def _usable_faults(self, z1_ohm: complex, half_width_ohm: float) -> list[EarthFault]:
         faults = [
             fault
-            for fault in self._faults
+            for fault in self.faults
             if len(fault.neighbours) == len(self._coupled_with)
             and _is_of_line(fault, z1_ohm, half_width_ohm)
         ]
@@ -203,7 +207,7 @@ class ZeroSequenceEstimator:
     def saved_state(self) -> dict[str, Any]:
         """In JSON types, arrays and complex numbers."""
         return {
-            "faults": [_FAULT.as_dict(fault) for fault in self._faults],
+            "faults": [_FAULT.as_dict(fault) for fault in self.faults],
             "unbalance": self._unbalance and _UNBALANCE.as_dict(self._unbalance),
             "unbalance_z1_ohm": self._unbalance_z1_ohm,
             "coupled_with": self._coupled_with,
@@ -212,7 +216,7 @@ class ZeroSequenceEstimator:
     def restore(self, state: Mapping[str, Any]) -> None:
         """What was seen beside other coupled circuits than today's is of no use."""
         if tuple(state["coupled_with"]) == self._coupled_with:
-            self._faults = [_FAULT.restored(fault) for fault in state["faults"]]
+            self.faults = [_FAULT.restored(fault) for fault in state["faults"]]
             self._unbalance = state["unbalance"] and _UNBALANCE.restored(state["unbalance"])
             self._unbalance_z1_ohm, self._result = state["unbalance_z1_ohm"], None
 

@@ -28,6 +28,7 @@ from tlpe_stream.monitoring.detectors.line.explanation import (
     InstrumentChange,
 )
 from tlpe_stream.monitoring.detectors.line.gain_errors import GainErrors, part_of
+from tlpe_stream.monitoring.detectors.line.gap import after_gap, shown_since_gap
 from tlpe_stream.monitoring.detectors.line.neighbours import CoupledCircuits
 from tlpe_stream.monitoring.detectors.line.recent import RecentBlocks
 from tlpe_stream.monitoring.detectors.line.settings import GainSettings
@@ -75,6 +76,22 @@ class GainDetector(Detector[LineBlock]):
             else:
                 self.new_step = self._accept(found, new.slopes)
 
+    def cross_gap(self, first: Block, slopes: Slopes) -> Step | None:
+        """Given the first samples after one. A fault is corrected for at once, but is sure only
+        when a minute has borne it out."""
+        self._begin_at(first.time_s + BLOCK_S / 2)
+        if not (found := after_gap(self._calibrator, first, self.background(slopes))):
+            return None
+        if found.explanation.fault:
+            found = found._replace(explanation=replace(found.explanation, chance=0.5))
+        step = self._accept(found, slopes)
+        self.under_test[-1].is_hasty = True
+        return step
+
+    def review_gap(self, slopes: Slopes) -> None:
+        if found := shown_since_gap(self._calibrator, self.settings):
+            self._accept(found._replace(blocks_after=len(self.recent)), slopes)
+
     def findings(self) -> list[Finding]:
         return self.errors.findings()
 
@@ -107,7 +124,7 @@ class GainDetector(Detector[LineBlock]):
         found = self.phase_scan.find(block, slopes.impedance_ohm)
         if found or self.phase_scan.suspect_since_s is not None:
             return found
-        residuals, known = self.recent.residuals(slopes), self._background(slopes)
+        residuals, known = self.recent.residuals(slopes), self.background(slopes)
         found = self.scan.find(self.recent, residuals, known, window, correction)
         if found or not self.scan.is_settled:
             return found
@@ -126,7 +143,7 @@ class GainDetector(Detector[LineBlock]):
                 return None
         return self.baseline.drift(now, known, self.errors)
 
-    def _background(self, slopes: Slopes) -> Background:
+    def background(self, slopes: Slopes) -> Background:
         calibrator = self._calibrator
         equipment = calibrator.rated_siemens, bool(calibrator.equipment.capacitor_ohm)
         return Background(slopes, calibrator.steps, *equipment, self.settings)
@@ -141,14 +158,14 @@ class GainDetector(Detector[LineBlock]):
             change.slopes = slopes if step.of_line else None
         self.under_test = [] if step.of_line else self.under_test[1 - _MOST_UNDER_TEST :]
         self.under_test += [change] if difference else []
-        self._take(step)
+        self.take(step)
         return step
 
     def _revise(self, slopes: Slopes, rival: Detection | None = None) -> bool:
         """Give one change another explanation, if the evidence calls for it."""
         for change in reversed(self.under_test):
             old = change.explanation
-            if not (new := change.revision(self._background(change.slopes or slopes), rival)):
+            if not (new := change.revision(self.background(change.slopes or slopes), rival)):
                 continue
             if change.is_listed and old.fault:
                 self._list(replace(old.fault, mismatch=1 / old.fault.mismatch), is_sudden=True)
@@ -156,7 +173,7 @@ class GainDetector(Detector[LineBlock]):
             was = change.step
             change.step = change.explanation.step(was.time_s, was.uncertainty_s, was.is_sudden)
             change.slopes = (change.slopes or slopes) if change.step.of_line else None
-            self._take(change.step, instead_of=was)
+            self.take(change.step, instead_of=was)
             return True
         return False
 
@@ -178,7 +195,7 @@ class GainDetector(Detector[LineBlock]):
         self.errors.withdraw_if_undone_by(fault)
         return fault
 
-    def _take(self, step: Step, instead_of: Step | None = None) -> None:
+    def take(self, step: Step, instead_of: Step | None = None) -> None:
         """Have the calibrator take it, and bring all that is remembered into line with that."""
         expected = self._calibrator.steps.now.shunts_siemens + step.shunts_siemens
         expected = expected - (instead_of.shunts_siemens if instead_of else 0)

@@ -68,6 +68,18 @@ class LineWatch:
         self._newest_s = self._next_creep_check_s = -math.inf
 
     @property
+    def gains(self) -> GainDetector:
+        return self._gains
+
+    @property
+    def zero(self) -> ZeroSequenceEstimator:
+        return self._zero
+
+    @property
+    def has_had_samples(self) -> bool:
+        return self._newest_s > -math.inf
+
+    @property
     def suspect_since_s(self) -> float | None:
         """The start of a large step that is not yet confirmed."""
         of_a_phase = self._gains.phase_scan.suspect_since_s
@@ -123,13 +135,20 @@ class LineWatch:
         """
         if not len(fresh):
             return []
-        self._newest_s = float(fresh.time_s[-1])
+        before_s, self._newest_s = self._newest_s, float(fresh.time_s[-1])
         self._zero.add(fresh)
         if not self._slopes:
             self._keep_up()
+        steps: list[Step | None] = []
+        if (gap_s := self.calibrator.gap_before(self._newest_s)) > before_s:
+            self._cutter, fresh = BlockCutter(), fresh.since(gap_s)
+            first = self._summarise(fresh.between(gap_s, fresh.time_s[0] + BLOCK_S))
+            if first and self._slopes:
+                steps.append(self._gains.cross_gap(first, self._slopes))
         self._gains.phase_scan.standing_gains = self.standing.gains
         blocks = (self._summarise(samples, is_whole=True) for samples in self._cutter.cut(fresh))
-        return [step for block in blocks if block and (step := self._add_block(block, window))]
+        steps += (self._add_block(block, window) for block in blocks if block)
+        return list(filter(None, steps))
 
     def finish(self) -> None:
         """A recording has ended: solve with all of it."""
@@ -219,6 +238,7 @@ class LineWatch:
                 self._keep_up()
         if not (state := self.calibrator.state) or not self.is_estimable or gains.undecided:
             return
+        gains.review_gap(state.slopes)
         self._creep.update(state)
         if hidden := self._creep.hidden:
             gains.errors.add(hidden, is_sudden=False)

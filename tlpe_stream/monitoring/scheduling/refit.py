@@ -8,12 +8,14 @@ from typing import Any, NamedTuple
 
 from tlpe_stream.alignment.grid import Segment, span_s
 from tlpe_stream.config import EstimatorConfig, LineConfig
+from tlpe_stream.estimation.calibration.state import LineState
 from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.estimation.line_model import Floats
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.monitoring.analysis import LineAnalysis
-from tlpe_stream.monitoring.migration import timeline_of
+from tlpe_stream.monitoring.migration import coverage_of, timeline_of
 from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.monitoring.scheduling.coverage import Coverage, Stamps
 from tlpe_stream.monitoring.scheduling.timeline import Timeline
 from tlpe_stream.monitoring.scheduling.window import Window
 
@@ -68,7 +70,7 @@ class Workspace:
 
     def __init__(self, line: LineConfig, estimator: EstimatorConfig) -> None:
         self.analysis = LineAnalysis(line, estimator)
-        self._timeline = Timeline()
+        self.timeline, self.coverage = Timeline(), Coverage()
         self._window: Window | None = None
         self._network_prior: Gaussian | None = None
 
@@ -80,7 +82,7 @@ class Workspace:
         try:
             if due.settings:
                 self._change_settings(*due.settings)
-            segments = [self._timeline.place(segment) for segment in due.segments]
+            segments = [self._placed(segment) for segment in due.segments]
             self._slide_window(segments, due.clears_window)
             report = self._report(due, segments)
         except Exception as error:
@@ -88,8 +90,19 @@ class Workspace:
         report = report and replace(report, time_s=due.time_s)
         return Outcome(report, None, time.perf_counter() - started)
 
+    def _placed(self, segment: Segment) -> Segment:
+        placed, start_s = self.timeline.place(segment), segment.grid.time_s(segment.first_slot)
+        self.coverage.extend(Stamps(start_s, segment.end_s, self.timeline.offset_s))
+        return placed
+
+    def solved(self) -> LineState | None:
+        """With all its rows."""
+        self.analysis.calibrator.allow_for(self.timeline.skipped)
+        self.analysis.calibrator.solve()
+        return self.analysis.calibrator.state
+
     def _report(self, due: Due, segments: list[Segment]) -> LineReport | None:
-        analysis, offset_s = self.analysis, self._timeline.offset_s
+        analysis, offset_s = self.analysis, self.timeline.offset_s
         analysis.operation.offset_s = offset_s
         if due.dead_since_s is not None:
             return analysis.out_of_service(due.time_s + offset_s, due.dead_since_s + offset_s)
@@ -98,23 +111,25 @@ class Workspace:
         window = self._window.samples()
         parts = [segment.samples() for segment in segments] or [window[:0]]
         analysis.network_prior = self._network_prior
-        analysis.calibrator.allow_for(self._timeline.skipped)
+        analysis.calibrator.allow_for(self.timeline.skipped)
         fresh = parts[0] if len(parts) == 1 else Samples.joined(parts)
         return analysis.update(due.time_s + offset_s, window, fresh)
 
     def reset_baseline(self) -> None:
         self.analysis.reset_baseline()
+        self.coverage = Coverage()  # for no row is left that could count twice
 
     def saved(self, since_s: float = -math.inf) -> Saved:
         calibrator = self.analysis.calibrator
         blocks, times_s = calibrator.saved_blocks(since_s), calibrator.history.time_s
-        state = self.analysis.saved_state() | {"timeline": self._timeline.saved_state()}
-        return Saved(state, blocks, times_s)
+        times = {"timeline": self.timeline.saved_state(), "coverage": list(self.coverage.spans)}
+        return Saved(self.analysis.saved_state() | times, blocks, times_s)
 
     def restore(self, state: Mapping[str, Any], blocks: Floats) -> None:
         self.analysis.restore(state)
         self.analysis.calibrator.restore_blocks(blocks)
-        self._timeline.restore(timeline_of(state))
+        self.timeline.restore(timeline_of(state))
+        self.coverage = Coverage(coverage_of(state, self.analysis.calibrator.history.between()))
 
     def moved_out(self) -> "Workspace":
         """Another with all that this one held. This one is of no further use."""

@@ -62,8 +62,8 @@ def lock_folder(folder: Path) -> int:
     except BlockingIOError:
         os.close(descriptor)
         raise InputError(
-            f"{folder}: the store is in use by another daemon. "
-            "Stop that one, or give this one its own folder with --state-dir."
+            f"{folder}: the store is in use by another daemon or backfill. "
+            "Stop that one first, or name another folder with --state-dir."
         ) from None
     for path in (folder, folder / FILE_NAME):
         if path.exists() and not os.access(path, os.R_OK | os.W_OK):

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
+from tlpe_stream.estimation.assumptions import YEAR_S
 from tlpe_stream.estimation.calibration.slopes import Slopes
 from tlpe_stream.estimation.line_model import SERIES
 from tlpe_stream.estimation.steps import Step
@@ -26,7 +27,6 @@ from tlpe_stream.monitoring.detectors.line.explanation import (
 from tlpe_stream.monitoring.detectors.line.step_scan import Detection
 
 _MOST_MEANS = 6
-_YEAR_S = 365 * 86_400.0
 _STORED_FAULT = StoredForm(InstrumentChange, "part mismatch to_end_log_odds uncertainty phase")
 _STORED_EXPLANATION = StoredForm(
     Explanation,
@@ -48,14 +48,17 @@ class Change:
     """Whether its fault is among the line's errors, and so has a finding."""
     slopes: Slopes | None = None
     """Those from before, if the line is taken to be another."""
+    is_hasty: bool = False
+    """It rests on the first seconds after a gap, which the next mean is to replace."""
 
     def is_at_a_new_load(self, mean: BlockMean, slopes: Slopes, share: float) -> bool:
         last, now = (complex(each.means[SERIES]) for each in (self.means[-1], mean))
-        return abs(now - last) > share * max(abs(now), abs(last), slopes.charging_siemens / 2)
+        least = share * max(abs(now), abs(last), slopes.charging_siemens / 2)
+        return self.is_hasty or abs(now - last) > least
 
     def add(self, mean: BlockMean) -> None:
         """When full, the mean whose load is most like a neighbour's makes room."""
-        self.means.append(mean)
+        self.means[len(self.means) - self.is_hasty :], self.is_hasty = [mean], False
         if len(self.means) > _MOST_MEANS:
             loads = [complex(each.means[SERIES]) for each in self.means]
             moves = [abs(later - earlier) for earlier, later in itertools.pairwise(loads)]
@@ -95,7 +98,7 @@ class Change:
         if found.misfit > settings.chi2_poor_fit + 4 * len(chain) or not (is_better or is_news):
             return None
         if rival and rival.difference:
-            years = abs(rival.difference.after.time_s - self.means[-1].time_s) / _YEAR_S
+            years = abs(rival.difference.after.time_s - self.means[-1].time_s) / YEAR_S
             of_both = old.log_odds - self.misfit(known) / 2 + rival.explanation.log_odds
             if found.log_odds < of_both + math.log(years + 1e-9):
                 return None
@@ -121,6 +124,7 @@ class Change:
             "jump": self.jump,
             "frame_log_odds": self.frame_log_odds,
             "is_listed": self.is_listed,
+            "is_hasty": self.is_hasty,
         }
 
     @classmethod
@@ -135,4 +139,5 @@ class Change:
             FlowJump(*state["jump"]),
             state["frame_log_odds"],
             state["is_listed"],
+            is_hasty=state.get("is_hasty", False),
         )

@@ -114,6 +114,8 @@ class FlowJump(NamedTuple):
     """False if the readings show no step at all, as switching would have made."""
     suddenness: float = 0.0
     """The log odds that the loss came in a step, and not over minutes as a shower's does."""
+    gap_s: float = 0.0
+    """For how long nobody watched, so that a fault and a switching may have come each by itself."""
 
 
 class Background(NamedTuple):
@@ -150,13 +152,13 @@ def explain(chain: Sequence[Difference], jump: FlowJump, known: Background) -> E
     scores = _scored(candidates, design, target)
     is_single = np.array([cause.switched != "unknown" for cause in candidates])
     if scores.misfits[is_single][scores.log_odds[is_single].argmax()] > 2 * len(target):
-        candidates += _two_at_once(switchings)
+        candidates += _two_at_once(switchings, jump.gap_s)
         scores = _scored(candidates, design, target)
     log_odds = scores.log_odds + _by_the_flow(candidates, jump, chain[0], known.slopes)
-    # Conductors dry slowly, so only a rise in the loss can be a shower.
+    # Conductors dry slowly, so only a rise in the loss can be a shower, except across a gap.
     is_weather = [cause.switched == "weather" for cause in candidates]
     is_rise = known.slopes.as_shunt(chain[0].residuals).real > 0
-    log_odds[is_weather] -= jump.suddenness if is_rise else np.inf
+    log_odds[is_weather] -= jump.suddenness if is_rise or jump.gap_s else np.inf
     if end := known.slopes.unmetered_end:
         log_odds[[not unmetered.can_be_seen(cause, end) for cause in candidates]] = -np.inf
     if not is_large(chain[0], known):
@@ -210,8 +212,9 @@ def _scored(candidates: Sequence[Cause], design: Floats, target: Floats) -> _Sco
     return _Scores(log_odds, (left**2).sum(axis=1), unknowns, np.maximum(variances, 0))
 
 
-def _two_at_once(switchings: Sequence[Cause]) -> list[Cause]:
+def _two_at_once(switchings: Sequence[Cause], gap_s: float) -> list[Cause]:
     share = assumptions.FAULT_AT_SWITCHING / sum(fault.rate for fault in causes.faults())
+    share += min(gap_s / assumptions.YEAR_S, 1.0)
     return [
         switching.together_with(fault, switching.rate * fault.rate * share)
         for switching in switchings

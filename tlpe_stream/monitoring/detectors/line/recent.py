@@ -24,7 +24,7 @@ _SAVED = -14, 6
 _MEMORY_BLOCKS = 720
 _PRIOR_BLOCKS = 6
 _NOISE_MARGIN = 1.25
-_PRIOR_CORRELATED_FRAMES = 30
+PRIOR_CORRELATED_FRAMES = 30
 _HALVES = np.array([-1, -1, -1, 1, 1, 1]) / np.sqrt(6)
 _WARMING_BLOCKS = USUAL_THERMAL_LAG_S / BLOCK_S
 _WANDER_BETWEEN = 3.0
@@ -74,7 +74,7 @@ class RecentBlocks:
         self._heat += (heating - self._heat) / _WARMING_BLOCKS
         self._heat = heating if math.isnan(self._heat) else self._heat
         if not self.learnt_blocks:
-            self.persistence = np.full(4, _PRIOR_CORRELATED_FRAMES / block.samples)
+            self.persistence = np.full(4, PRIOR_CORRELATED_FRAMES / block.samples)
             self.learnt_blocks = _PRIOR_BLOCKS
 
     def learn_noise(self, residuals: Complexes) -> None:
