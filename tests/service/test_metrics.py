@@ -152,8 +152,9 @@ def test_the_manual_lists_every_metric_with_its_labels():
     exported = {}
     for sample in Scrape(steady_text()).samples:
         exported.setdefault(sample.name, set()).update(sample.labels.keys() - {"line"})
-    rows = re.findall(r"^\| `(tlpe_\w+)` \|([^|]*)\|", MANUAL.read_text(), re.MULTILINE)
-    assert {name: set(re.findall(r"`(\w+)`", labels)) for name, labels in rows} == exported
+    rows = re.findall(r"^\| (`tlpe_[^|]*)\|([^|]*)\|", MANUAL.read_text(), re.MULTILINE)
+    cells = [[re.findall(r"`(\w+)`", cell) for cell in row] for row in rows]
+    assert {name: set(labels) for names, labels in cells for name in names} == exported
     assert set(re.findall(r"^# TYPE (\w+)", steady_text(), re.MULTILINE)) == set(exported)
 
 
