@@ -18,7 +18,7 @@ from tlpe_stream.views.findings.cases import Sighting
 log = logging.getLogger(__name__)
 
 _NOT_CONFIGURED = "The readings fit a line, but no [[lines]] table names it."
-_MISWIRED = "The line has a wiring fault, which is among the findings."
+_MISWIRED = "The line's fault is among the findings."
 
 
 class _Part(NamedTuple):

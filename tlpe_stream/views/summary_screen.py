@@ -14,7 +14,7 @@ from tlpe_stream.text import printable
 from tlpe_stream.views.findings import SEVERITIES, ReportedFinding
 from tlpe_stream.views.formatting import plus_minus
 from tlpe_stream.views.quantities import PARAMETERS
-from tlpe_stream.views.summary import HEADINGS, OUTCOMES, Summary
+from tlpe_stream.views.summary import HEADINGS, OUTCOMES, Summary, counted
 from tlpe_stream.views.verdicts import Verdict
 
 FEWEST_ROWS = 48
@@ -37,8 +37,10 @@ _EVER_LESS = (
     Room(20, 20, 50),
     Room(10, 0, 30),
     Room(10, 0, 20, with_evidence=False),
-    Room(6, 0, 20, with_evidence=False, with_advice=False),
-    Room(6, 0, 10, with_evidence=False, with_advice=False),
+    Room(10, 0, 10, with_evidence=False),
+    Room(10, 0, 10, with_evidence=False, with_advice=False),
+    Room(10, 0, 5, with_evidence=False, with_advice=False),
+    Room(6, 0, 5, with_evidence=False, with_advice=False),
     Room(3, 0, 5, with_evidence=False, with_advice=False),
 )
 
@@ -78,11 +80,13 @@ def _parts(summary: Summary, room: Room) -> Iterator[RenderableType]:
             yield _heading(HEADINGS[severity], len(found), most, _STYLES.get(severity, ""))
             yield from _findings(found[:most], room)
     if summary.unused:
-        most = room.findings and room.findings // 2
+        most = room.findings and room.findings // 3
         yield _heading("Terminals that could not be used", len(summary.unused), None)
         for names, reason in summary.left_out[:most]:
             more = f" and {len(names) - 2:,} more" * (most is not None and len(names) > 2)
             yield _entry(", ".join(names[: most and 2]) + more, reason)
+        if most and (rest := summary.left_out[most:]):
+            yield Text(f"- And others, for {counted(len(rest), 'more reason')}.")
     if room.lines != 0 and summary.lines:
         yield _heading("Lines", len(summary.lines), room.lines)
         yield Padding(_table(summary, room.lines), (0, 0, 0, 2), expand=False)

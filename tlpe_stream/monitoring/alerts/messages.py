@@ -325,10 +325,11 @@ def _database(finding: Finding, setting: _Setting) -> _Text:
 def _mismatch(finding: Finding, setting: _Setting) -> _Text:
     stated = setting.line.accuracy_class if setting.line else None
     limit = f"class {USUAL_CLASS if stated is None else stated:g}"
+    reading = reads(finding.size)
+    ratio = f", a ratio of {math.exp(finding.size.real):.3f}" * ("%" in reading)
     return _Text(
         f"The {_INSTRUMENT[finding.quantity]}s disagree by more than {limit} allows: "
-        f"{setting.suspect} {reads(finding.size)} against {setting.reference}, a ratio of "
-        f"{math.exp(finding.size.real):.3f}.",
+        f"{setting.suspect} {reading} against {setting.reference}{ratio}.",
         f"The estimate corrects for it. Have the {_INSTRUMENT[finding.quantity]}s checked"
         + (", or state their `accuracy_class`." if finding.cause is Cause.MISMATCH else ".")
         + " A tapped load that follows the flow looks the same." * (finding.quantity == "current"),

@@ -29,7 +29,7 @@ def in_words(case: Case, configured_lines: Container[str]) -> ReportedFinding:
             f"This would fit too: {messages.in_parts(other, 'it', reference, line).symptom}"
         )
     if line and line.name not in configured_lines:
-        evidence.append("The line is not in the configuration, so it has no estimate.")
+        evidence.append("The line is not configured.")
     accused = _only_accused(case)
     users = (name for each in lead.instruments_at(finding.suspects.all) for name, _ in each.uses)
     lines = _lines_seeing(case)

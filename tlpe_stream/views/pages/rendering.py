@@ -14,7 +14,15 @@ from markupsafe import Markup
 
 from tlpe_stream.alignment.screening import EXPLANATIONS
 from tlpe_stream.text import printable
-from tlpe_stream.views.formatting import describe_drops, is_date, moment, percent_off, plus_minus
+from tlpe_stream.views.formatting import (
+    describe_drops,
+    figure,
+    is_date,
+    moment,
+    percent_from,
+    percent_off,
+    plus_minus,
+)
 from tlpe_stream.views.instruments import STATES
 from tlpe_stream.views.operation import describe_event, describe_state
 from tlpe_stream.views.pages.plots.over_time import time_plot
@@ -59,9 +67,11 @@ def _environment() -> jinja2.Environment:
     )
     functions = compare_zero_sequence, quantities, summarised, time_plot, residual_plots
     filters = describe_bases, describe_drops, describe_basis, describe_impedance, describe_k0
+    of_numbers = figure, moment, percent_from, percent_off, plus_minus
     environment.globals.update({function.__name__: function for function in functions})
     environment.filters.update(
-        {function.__name__: function for function in (*filters, percent_off, plus_minus, moment)},
+        {function.__name__: function for function in (*filters, *of_numbers)},
+        with_code=_with_code,
         grouped="{:,}".format,
         duration=_duration,
         signed=_signed,
@@ -75,6 +85,12 @@ def _as_text(value: object) -> object:
     """Spell out newlines, and the marks that would reverse the text around a name."""
     is_plain = not isinstance(value, str) or isinstance(value, Markup) or value.isprintable()
     return value if is_plain else printable(str(value))
+
+
+def _with_code(text: str) -> Markup:
+    """What stands between backticks is a setting."""
+    parts = enumerate(printable(text).split("`"))
+    return Markup().join(Markup("<code>%s</code>") % part if n % 2 else part for n, part in parts)
 
 
 def _asset(name: str) -> Markup:
