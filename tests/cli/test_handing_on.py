@@ -56,6 +56,30 @@ def test_csv_gives_per_unit_values_on_the_configured_base(tlpe, recording, comma
     assert float(second["b_pu"]) == pytest.approx(truth["b"] / 10, rel=1e-3)
 
 
+def test_b_pu_is_the_charging_of_a_real_line_with_reactors(tlpe, third_party_data):
+    ends = ("ACARAU III - PECEM II CL1", "PECEM II - ACARAU III CL1")
+    files = (third_party_data / f"ons/2022/LT 500  {end}.csv.gz" for end in ends)
+
+    (row,) = rows(tlpe("estimate", *files, "--csv"))
+
+    assert (row["base_kv"], row["b_pu_is"]) == ("500", "charging")
+    assert float(row["b_pu"]) == pytest.approx(2.603, rel=0.08)  # the operator's own
+    net_pu = float(row["b_siemens"]) * 500**2 / 100
+    assert float(row["b_pu"]) + float(row["reactors_pu"]) == pytest.approx(net_pu, rel=1e-5)
+    assert float(row["reactors_mvar"]) == pytest.approx(-100 * float(row["reactors_pu"]))
+
+
+def test_the_row_says_so_while_the_charging_is_not_known(tlpe, recording):
+    line = {"name": "a", "nominal_kv": 345}
+    files = recording(line, line | {"name": "b", "b_siemens": 2 * B_SIEMENS})
+
+    plain, short_of_its_database = rows(tlpe("estimate", *files, "--csv"))
+
+    assert (plain["b_pu_is"], plain["reactors_pu"]) == ("net_of_any_reactors", "")
+    assert float(plain["b_pu"]) == pytest.approx(B_SIEMENS * BASE_OHM, rel=0.05)
+    assert (short_of_its_database["b_pu_is"], short_of_its_database["b_pu"]) == ("unknown", "")
+
+
 def test_a_voltage_that_fits_two_levels_gets_a_row_for_each(tlpe, recording):
     found = rows(tlpe("estimate", *recording({"name": "a", "accuracy_class": 0}), "--csv"))
 

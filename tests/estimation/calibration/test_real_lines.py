@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from tools.studies.operator_table import tabled_lines
 from tools.studies.real_lines import real_lines
 
 
@@ -38,3 +39,10 @@ def test_quiet_minutes_two_years_later_agree_or_give_no_number(third_party_data)
     given = [line for line in lines if np.isfinite(line.distances).all()]
     assert (len(lines), len(given)) == (10, 9)
     assert all(all(line.reaches((0.15, 0, 0))) for line in given)
+
+
+def test_light_and_idle_lines_agree_with_the_operators_table(third_party_data):
+    lines = tabled_lines(third_party_data / "ons", ["more-2024"])
+
+    assert len(lines) == 3
+    assert all(abs(line.distances[1]) < 0.06 for line in lines)
