@@ -9,6 +9,7 @@ from tlpe_adapters.batch import Batch, Drops, Layout
 from tlpe_stream.alignment.routing import Directory
 from tlpe_stream.config import Config, LineConfig
 from tlpe_stream.discovery.survey import StreamSurveys
+from tlpe_stream.discovery.troubles import Trouble
 from tlpe_stream.monitoring.registry import instruments_of
 from tlpe_stream.offline.draft import Draft
 from tlpe_stream.offline.inspection import Inspection
@@ -18,7 +19,11 @@ from tlpe_stream.views.findings.cases import Sighting
 log = logging.getLogger(__name__)
 
 _NOT_CONFIGURED = "The readings fit a line, but no [[lines]] table names it."
-_MISWIRED = "The line's fault is among the findings."
+_REASONS: dict[str, str] = {
+    "wiring": "The line's fault is among the findings.",
+    Trouble.NO_FAR_END: "No other unused terminal fits as the far end.",
+}
+"""In place of those of `inspect`, which has no findings and compares all terminals."""
 
 
 class _Part(NamedTuple):
@@ -110,7 +115,7 @@ class LeftOut:
         lines = [LineConfig.model_validate(t) for t, _ in draft.uncertain if t["name"] in faults]
         instruments = instruments_of(self._config.model_copy(update={"lines": tuple(lines)}))
         return (
-            [replace(each, reason=_MISWIRED) if each.fault else each for each in unused],
+            [replace(each, reason=_REASONS.get(each.cause, each.reason)) for each in unused],
             [Sighting(faults[line.name], line, instruments) for line in lines],
         )
 
