@@ -32,6 +32,9 @@ is too stiff for that to show. Assumed."""
 SWITCHING_IN_CT = {(0.8, 0.2): 0.97, (0.4, 0.3): 0.03}
 """The share of a switching that shows in its own end's current and not in the voltages, with its
 spread and its chance. Assumed: the line's impedance is mostly above that of the grid behind it."""
+SWITCHING_IN_FAR_VT = 0.1
+"""The chance that a switching which leaves that current as it was moves only the other end's
+voltage. No reactor does that, but a series capacitor may. Assumed, from their rates."""
 
 FAULT_RATES = {"clock": 0.15, "voltage": 0.05, "current": 0.02, "both": 0.001}
 """Of a step at one end. Assumed: a CVT fails once in twenty years, and a CT more rarely."""

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tlpe_adapters.compiling import in_place_kernel, inner_kernel
+from tlpe_stream.estimation.assumptions import SWITCHING_IN_FAR_VT
 from tlpe_stream.estimation.blocks import BLOCK_S
 from tlpe_stream.estimation.line_model import SERIES, SHUNT, Complexes, Floats
 from tlpe_stream.estimation.samples import Samples
@@ -203,8 +204,11 @@ class _View(NamedTuple):
             return found
         log_odds = to_end_log_odds(samples, instant, leeway, fault)
         fault = replace(fault, to_end_log_odds=fault.to_end_log_odds + log_odds)
+        chance = found.explanation.chance
+        if fault.end and fault.end == self.known.slopes.unmetered_end:
+            chance /= chance + (1 - chance) * SWITCHING_IN_FAR_VT
         return found._replace(
-            explanation=replace(found.explanation, fault=fault), log_odds=log_odds
+            explanation=replace(found.explanation, fault=fault, chance=chance), log_odds=log_odds
         )
 
 
