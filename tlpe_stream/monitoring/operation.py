@@ -105,7 +105,8 @@ def telling_part(samples: Samples, unmetered_end: End | None) -> Samples:
         [V_FROM, I_FROM, V_TO] if unmetered_end == "to" else [V_TO, I_TO, V_FROM]
     ]
     in_phase_a = np.abs((current * np.exp(-1j * np.angle(voltage))).real)
-    is_loaded = in_phase_a > assumptions.IDLE_SIEMENS * np.maximum(np.abs(voltage), np.abs(far))
+    idle_a = assumptions.IDLE_SIEMENS * np.maximum(np.abs(voltage), np.abs(far))
+    is_loaded = in_phase_a > np.maximum(idle_a, assumptions.IDLE_A)
     return samples if is_loaded.all() else samples[np.flatnonzero(is_loaded)]
 
 

@@ -41,6 +41,8 @@ CHARGING_OVER_DESIGN = 0.03
 IDLE_SIEMENS = 1.7e-4
 """With less active current, over the voltage, a line counts as idle. Assumed: 5 % of the usual
 surge impedance loading."""
+IDLE_A = 5.0
+"""The same at any voltage, such as what is induced in a dead line. Assumed: above a CT's noise."""
 OPEN_END_SHARE, CHARGING_POWER_FACTOR = 0.03, 0.2
 """Limits for a line energised from one end: what the open end's CT reads, over the other's; and
 the power factor of the charging current, with corona and the instruments' errors. Assumed."""

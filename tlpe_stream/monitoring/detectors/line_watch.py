@@ -171,9 +171,10 @@ class LineWatch:
             self._gains.update(new := LineBlock(block, self._slopes, window))
             step = self._gains.new_step
             is_unlisted = step and step.phase and not self._gains.errors.steps
-            if self._gains.is_another_line:
+            # It takes both mismatches to see a fault across a change in the line.
+            if self._gains.is_another_line and not self._is_unmetered:
                 self._creep = self._creep.after_a_change()
-            elif is_unlisted:
+            elif self._gains.is_another_line or is_unlisted:
                 self._creep = CreepDetector(self._gains.errors)
             is_calm = not step and self.suspect_since_s is None
             if (
