@@ -13,7 +13,7 @@ from tlpe_stream.monitoring.findings import Cause, Finding
 _WORTH_SAYING = 0.25
 """Of a whole error, for its ratio or its angle."""
 
-_INSTRUMENT = {"voltage": "VT", "current": "CT", None: "PMU"}
+INSTRUMENTS = {"voltage": "VT", "current": "CT", None: "PMU"}
 _CHECK = {
     "voltage": "Check the VT's capacitor stack, burden, fuses and connections.",
     "current": "Check the CT's tap, burden, test switch and connections, and the PMU's input.",
@@ -29,7 +29,7 @@ _NAMED_BY = {
     None: "",
 }
 _TIME_UNITS_S = {"weeks": 604_800, "days": 86_400, "hours": 3600, "minutes": 60}
-_PARAMETERS = {
+PARAMETERS = {
     "r_ohm": "resistance",
     "x_ohm": "reactance",
     "b_siemens": "charging susceptance",
@@ -61,7 +61,7 @@ def on_line(finding: Finding, line: LineConfig) -> str:
 def on_bus(finding: Finding, suspects: Sequence[str], rivals: Sequence[str]) -> str:
     """Given the channels' names."""
     joint = " = " if finding.quantity == "voltage" else " or "
-    others = f"the bus's other {_INSTRUMENT[finding.quantity]}s"
+    others = f"the bus's other {INSTRUMENTS[finding.quantity]}s"
     setting = _Setting(joint.join(suspects), joint.join(rivals) or others)
     return _in_full(finding, setting, "The data cannot show which of them is at fault.")
 
@@ -86,13 +86,19 @@ def bus_data_loss(reasons: Sequence[str]) -> str:
     return f"A channel is without usable data: {first}.{more}"
 
 
+def worth_saying(log_gain: complex) -> tuple[float | None, float | None]:
+    """The ratio error, and the phase-angle error in radians. None for one that hardly counts."""
+    ratio, angle_rad = math.expm1(log_gain.real), log_gain.imag
+    least = _WORTH_SAYING * math.hypot(ratio, angle_rad)
+    return ratio if abs(ratio) >= least else None, angle_rad if abs(angle_rad) >= least else None
+
+
 def reads(log_gain: complex) -> str:
     """Such as "reads 0.20 % high", with the phase-angle error where that matters."""
-    ratio, angle_rad = math.expm1(log_gain.real), log_gain.imag
-    least, parts = _WORTH_SAYING * math.hypot(ratio, angle_rad), []
-    if abs(ratio) >= least:
+    (ratio, angle_rad), parts = worth_saying(log_gain), []
+    if ratio is not None:
         parts.append(f"{_rounded(100 * abs(ratio))} % {'high' if ratio > 0 else 'low'}")
-    if abs(angle_rad) >= least:
+    if angle_rad is not None:
         way = "leading" if angle_rad > 0 else "lagging"
         parts.append(f"{_rounded(math.degrees(abs(angle_rad)))} degrees {way}")
     return f"reads {' and '.join(parts)}"
@@ -129,7 +135,7 @@ def _gain_error(finding: Finding, setting: _Setting) -> _Text:
     if finding.phases and setting.line and not is_change:
         others = "the other two phases" if finding.phase else "the other two"
         reference = f"{reference} and " * bool(finding.suspects.rivals) + others
-    subject = _phases_of(finding, f"a {_INSTRUMENT[finding.quantity]}")
+    subject = _phases_of(finding, f"a {INSTRUMENTS[finding.quantity]}")
     if len(finding.phases) == 2:
         subject = _between(finding, "VT")
     symptom = f"{subject} {verb}: "
@@ -251,7 +257,7 @@ def _wrong_ratio(finding: Finding, _: _Setting) -> _Text:
     end, is_voltage = finding.end or "to", finding.quantity == "voltage"
     high = end if finding.size.real > 0 else other_end(end)
     return _Text(
-        f"A {_INSTRUMENT[finding.quantity]} ratio is wrong: the {high} end reads "
+        f"A {INSTRUMENTS[finding.quantity]} ratio is wrong: the {high} end reads "
         f"{'about ' * is_voltage}{math.exp(abs(finding.size.real)):.3g} times the "
         f"{other_end(high)} end.",
         "Check its tap against the PMU's ratio and units, or correct it with `scale`."
@@ -304,7 +310,7 @@ def _database(finding: Finding, setting: _Setting) -> _Text:
         value, low, high, listed = (f"{number * scale:.4g}" for number in numbers)
         percent = 100 * (found.value - database) / abs(database)
         symptoms.append(
-            f"The {_PARAMETERS[parameter]} is {value} {unit} ({low} to {high}), "
+            f"The {PARAMETERS[parameter]} is {value} {unit} ({low} to {high}), "
             f"{abs(percent):.1f} % {'above' if percent > 0 else 'below'} the database's {listed}."
         )
     if setting.line and setting.line.unmetered_end:
@@ -328,9 +334,9 @@ def _mismatch(finding: Finding, setting: _Setting) -> _Text:
     reading = reads(finding.size)
     ratio = f", a ratio of {math.exp(finding.size.real):.3f}" * ("%" in reading)
     return _Text(
-        f"The {_INSTRUMENT[finding.quantity]}s disagree by more than {limit} allows: "
+        f"The {INSTRUMENTS[finding.quantity]}s disagree by more than {limit} allows: "
         f"{setting.suspect} {reading} against {setting.reference}{ratio}.",
-        f"The estimate corrects for it. Have the {_INSTRUMENT[finding.quantity]}s checked"
+        f"The estimate corrects for it. Have the {INSTRUMENTS[finding.quantity]}s checked"
         + (", or state their `accuracy_class`." if finding.cause is Cause.MISMATCH else ".")
         + " A tapped load that follows the flow looks the same." * (finding.quantity == "current"),
     )
@@ -378,7 +384,7 @@ def _fixed(symptom: str, advice: str) -> Callable[[Finding, _Setting], _Text]:
 
     def filled(finding: Finding, _: _Setting) -> _Text:
         quantity, size = finding.quantity, abs(finding.size)
-        words = {"quantity": quantity, "instrument": _INSTRUMENT[quantity], "size": 100 * size}
+        words = {"quantity": quantity, "instrument": INSTRUMENTS[quantity], "size": 100 * size}
         return _Text(symptom.format_map(words), advice.format_map(words))
 
     return filled

@@ -1,11 +1,18 @@
 """What an alert is about, a line or a bus, and the little in which their alerts differ."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
 from tlpe_stream.config import BusConfig, LineConfig
+from tlpe_stream.estimation.line_model import Complexes, LineParameters
 from tlpe_stream.monitoring.alerts import AlertEvent, messages
 from tlpe_stream.monitoring.alerts.attribution import Attribution
+from tlpe_stream.monitoring.alerts.briefs import brief_of
+from tlpe_stream.monitoring.evidence.comparisons import (
+    RelativeReadings,
+    against_its_bus,
+    against_the_far_end,
+)
 from tlpe_stream.monitoring.findings import AlertKind, Finding, Suspects
 
 FIRE_AFTER_S = {AlertKind.WIRING: 5.0, AlertKind.PARAMETER_DEVIATION: 60.0}
@@ -16,6 +23,8 @@ FIRE_AFTER_S = {AlertKind.WIRING: 5.0, AlertKind.PARAMETER_DEVIATION: 60.0}
 class LineSubject:
     config: LineConfig
     attribution: Attribution
+    parameters: LineParameters | None = None
+    """The latest that were estimated."""
 
     def identity(self, finding: Finding) -> Hashable:
         """The end that the line itself found, which stays the same when a vote names one."""
@@ -51,9 +60,18 @@ class LineSubject:
             elif quantity:  # a line that names no channels has FROM/VA for FROM/V
                 name = channel.label + (phase or "").upper()
         text, line = messages.on_line(finding, self.config), self.config.name
+        names = [channel.label_of(finding.phases) for channel in self.config.channels]
+        brief = brief_of(finding, self.config, *_sides(finding.suspects, names))
         return AlertEvent(
-            time_s, line, "firing", finding.kind, quantity, end, text, phase, name, bus
+            time_s, line, "firing", finding.kind, quantity, end, text, phase, name, bus, brief
         )
+
+    def compared(self, phasors: Complexes, suspects: Suspects) -> RelativeReadings | None:
+        """None for a fault of both ends, and with one current. A gross one needs no parameters."""
+        if {0, 2} <= set(suspects.channels) or self.config.unmetered_end:
+            return None
+        parameters = self.parameters or self.config.database or LineParameters(0.0, 0.0, 0.0)
+        return against_the_far_end(phasors, self.config, parameters, suspects.channels[0])
 
 
 @dataclass
@@ -85,6 +103,14 @@ class BusSubject:
         line, end = next((use for k in suspects.all for use in own[k].uses), (None, None))
         end, name = (end, names[0]) if names and not rivals else (None, None)
         text, kind, bus = messages.on_bus(finding, names, rivals), finding.kind, self.config.name
+        brief = brief_of(finding, None, " = ".join(names), " or ".join(rivals))
         return AlertEvent(
-            time_s, line, "firing", kind, finding.quantity, end, text, phase, name, bus
+            time_s, line, "firing", kind, finding.quantity, end, text, phase, name, bus, brief
         )
+
+    def compared(self, phasors: Complexes, suspects: Suspects) -> RelativeReadings | None:
+        return against_its_bus(phasors, self.config, suspects)
+
+
+def _sides(suspects: Suspects, names: Sequence[str]) -> list[str]:
+    return [names[side[0]] if side else "" for side in suspects]

@@ -1,18 +1,24 @@
 """The alarm table: the one place where findings become alerts, which fire once and resolve once."""
 
+import math
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
+from tlpe_stream.alignment.grid import Segment
 from tlpe_stream.config import Config
 from tlpe_stream.config.buses import STORED_PREFIX
+from tlpe_stream.estimation.line_model import LineParameters
+from tlpe_stream.estimation.results import FitStatus
 from tlpe_stream.estimation.stored_form import StoredForm
-from tlpe_stream.monitoring.alerts import STORED_ALERT, AlertEvent, messages
+from tlpe_stream.monitoring.alerts import AlertEvent, messages
 from tlpe_stream.monitoring.alerts.attribution import Attribution
 from tlpe_stream.monitoring.alerts.subjects import BusSubject, LineSubject
+from tlpe_stream.monitoring.alerts.tracing import traced
+from tlpe_stream.monitoring.evidence.recorder import Recorder
 from tlpe_stream.monitoring.findings import AlertKind, Finding, NamedBy, Suspects
 from tlpe_stream.monitoring.migration import upgraded_alarm
-from tlpe_stream.monitoring.report import LineReport
+from tlpe_stream.monitoring.report import LineEstimate, LineReport
 
 RESOLVE_AFTER_S = 60.0
 
@@ -45,6 +51,7 @@ class _Row:
 
     subject: LineSubject | BusSubject
     alarms: dict[_Key, Alarm] = field(default_factory=dict)
+    recorder: Recorder = field(default_factory=Recorder)
 
     def review(self, findings: Sequence[Finding], now_s: float, span_s: float) -> list[AlertEvent]:
         found = {(f.kind, f.quantity, f.phase, self.subject.identity(f)): f for f in findings}
@@ -69,25 +76,27 @@ class _Row:
         if not alert:
             return self._resolved(self.alarms.pop(key), now_s, False) if alarm else []
         alert = self._placed(alert)
-        shown = replace(alarm.alert, message=alert.message) if alarm and alarm.alert else alert
-        self.alarms[key] = Alarm(shown, suspects)
+        first = alarm.alert if alarm and alarm.alert else alert
+        self.alarms[key] = Alarm(replace(first, message=alert.message, brief=alert.brief), suspects)
         return [] if alarm else [alert]
 
     def _pursue(self, alarm: Alarm, finding: Finding, now_s: float) -> list[AlertEvent]:
         """Fire when it is time, and fire afresh if a late vote names the end."""
         if alarm.alert:  # the figures move on, though the alert stays the same
             named = finding.blaming(alarm.suspects.channels, alarm.named_by)
-            present = self.subject.alert(named if alarm.named_by else finding, now_s)
-            alarm.alert = replace(
-                alarm.alert, line=present.line, message=self._placed(present).message
-            )
+            named = named if alarm.named_by else finding
+            now, earlier = self._placed(self.subject.alert(named, now_s)), alarm.alert
+            alert = replace(earlier, line=now.line, message=now.message, brief=now.brief)
+            alarm.alert = traced(alert, earlier, named, self.subject, self.recorder)
             if alarm.alert.end:
                 return []
         confirmed = self.subject.confirmed(finding, alarm.age_s)
         if not confirmed or (alarm.alert and confirmed is finding):
             return []
         superseded = self._resolved(alarm, now_s, is_replaced=True)
-        alarm.alert = self._placed(self.subject.alert(confirmed, now_s))
+        alert = self._placed(self.subject.alert(confirmed, now_s))
+        alert = replace(alert, onset_s=alarm.alert.onset_s) if alarm.alert else alert
+        alarm.alert = traced(alert, None, confirmed, self.subject, self.recorder)
         alarm.suspects, alarm.named_by = confirmed.suspects, confirmed.named_by
         return [*superseded, alarm.alert]
 
@@ -118,7 +127,7 @@ class AlarmTable:
         for name, row in rows.items():
             old = self._rows.get(name)
             if old and old.subject.config.fingerprint == row.subject.config.fingerprint:
-                row.alarms = old.alarms
+                row.alarms, row.recorder = old.alarms, old.recorder
         self._rows = rows
 
     def alarms(self, name: str) -> list[tuple[AlertEvent, Suspects]]:
@@ -126,6 +135,17 @@ class AlarmTable:
 
     def firing(self, name: str) -> list[AlertEvent]:
         return [alarm.alert for alarm in self._rows[name].alarms.values() if alarm.alert]
+
+    def record(
+        self, name: str, segments: Iterable[Segment], estimate: LineEstimate | None = None
+    ) -> None:
+        """Keep a line's or a bus's readings for a while, as evidence."""
+        row = self._rows[name]
+        row.recorder.add(segments)
+        if estimate and estimate.status is FitStatus.OK and isinstance(row.subject, LineSubject):
+            best = estimate.best
+            values = best.r_ohm.value, best.x_ohm.value, best.b_siemens.value
+            row.subject.parameters = LineParameters(*(v if math.isfinite(v) else 0 for v in values))
 
     def review(self, line_name: str, report: LineReport, span_s: float) -> list[AlertEvent]:
         """`span_s` is how much data the report has added to the last."""
@@ -173,7 +193,7 @@ class AlarmTable:
 
     def saved_state(self, name: str) -> list[dict[str, Any]]:
         return [
-            _STORED_ALARM.as_dict(alarm) | {"key": key, "alert": STORED_ALERT.as_dict(alarm.alert)}
+            _STORED_ALARM.as_dict(alarm) | {"key": key, "alert": alarm.alert.saved_state()}
             for key, alarm in self._rows[name].alarms.items()
             if alarm.alert
         ]
@@ -182,7 +202,7 @@ class AlarmTable:
         for saved in map(upgraded_alarm, state):
             kind, quantity, phase, identity = saved.pop("key")
             identity = Suspects.restored(identity) if isinstance(identity, list) else identity
-            alert = STORED_ALERT.restored(saved["alert"] | {"kind": AlertKind(kind)})
+            alert = AlertEvent.restored(saved["alert"])
             saved["alert"] = self._rows[name].subject.renamed(alert)
             saved["suspects"] = Suspects.restored(saved["suspects"])
             key = AlertKind(kind), quantity, phase, identity

@@ -101,6 +101,7 @@ class InstrumentWatch:
                 continue
             try:
                 monitor.add(segments)
+                self._alarms.record(STORED_PREFIX + name, segments)
                 self._review(monitor, time_s, span_s(segments))
             except Exception:
                 monitor.errors += 1
