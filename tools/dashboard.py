@@ -15,8 +15,9 @@ from grafana_foundation_sdk.models.prometheus import PromQueryFormat
 PATH = Path(__file__).parent.parent / "deploy" / "grafana" / "dashboard.json"
 
 SOURCE = style.DataSourceRef(type_val="prometheus", uid="${datasource}")
-CHOSEN_LINE, CHOSEN_BUS = "line=`${line:raw}`", "bus=`${bus:raw}`"
-"""Grafana's own escaping breaks on quotes. Between backticks, PromQL needs none."""
+CHOSEN_LINE, CHOSEN_BUS = "line=`${line:raw}`", 'bus=`${bus:raw}`,bus!=""'
+"""Grafana's own escaping breaks on quotes. Between backticks, PromQL needs none.
+Without buses the choice is empty, which alone would match every instrument."""
 PARAMETERS = (
     ("resistance", "ohms", "ohm"),
     ("reactance", "ohms", "ohm"),

@@ -29,6 +29,3 @@ class DemoProcess(DaemonProcess):
     @property
     def feed_url(self) -> str:
         return "zmq+" + self.wait_for(lambda: re.search(r"publish on (\S+),", self.log))[1]
-
-    def wait_for_alert(self, kind: str) -> None:
-        self.wait_for(lambda: any(alert["kind"] == kind for alert in self.alerts()))

@@ -16,12 +16,13 @@ from tools.demo_process import DemoProcess
 
 IMAGES = Path(__file__).parent.parent / "docs" / "images"
 WIDTH = 1040
-HISTORY_S = 5 * 3600
+HISTORY_S = 2 * 3600
 
 # Each picture's page, and the last part of it that is shown.
 PICTURES = {
     "status.png": ("/", "#lines"),
-    "status-line.png": (f"/line?name={MISRECORDED_LINE}", "[data-parameter=b]"),
+    "status-line.png": (f"/line?name={MISRECORDED_LINE}", "#drift"),
+    "status-step.png": ("/instrument?channel=CEDAR FALLS/VB-BIR-CED", ".fault"),
 }
 
 

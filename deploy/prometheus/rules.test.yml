@@ -12,6 +12,9 @@ tests:
       - {series: 'tlpe_line_phase_alert{line="b",kind="gain_shift",quantity="voltage",end="to",phase="c"}', values: _ 1x4 stale}
       - {series: 'tlpe_line_alert{line="c",kind="gain_shift",quantity="current"}', values: _ 1x4 stale}
       - {series: 'tlpe_line_alert{line="d",kind="clock_error"}', values: _ 1x4 stale}
+      - {series: 'tlpe_fault_since_timestamp_seconds{line="d",kind="clock_error",place="Station D",headline="A clock is off",link="L"}', values: _ 1800000000x4 stale}
+      - {series: 'tlpe_fault_size_radians{line="d",kind="clock_error",place="Station D",figure="angle"}', values: _ 0.01x4 stale}
+      - {series: 'tlpe_fault_size_seconds{line="d",kind="clock_error",place="Station D",figure="lead"}', values: _ 90x4 stale}
       - {series: 'tlpe_line_alert{line="e",kind="wiring",quantity="current",end="to"}', values: _ 1x4 stale}
       - {series: 'tlpe_line_alert{line="f",kind="parameter_deviation"}', values: _ 1x4 stale}
     promql_expr_test:
@@ -24,7 +27,7 @@ tests:
           - exp_labels: {severity: warning, line: a, kind: noise_drift, quantity: current, end: from}
             exp_annotations:
               summary: A PMU channel's noise has changed.
-              description: "Line a: the current noise at the from end has left its baseline."
+              description: "Line a: noise_drift."
               runbook: docs/alerts.md#noise_drift
       - alertname: TlpeGainShift
         eval_time: 1m
@@ -32,12 +35,12 @@ tests:
           - exp_labels: {severity: warning, line: b, kind: gain_shift, quantity: voltage, end: to}
             exp_annotations:
               summary: A VT's or CT's ratio error has changed.
-              description: "Line b: the ratio error of the voltage at the to end has changed. It is phase C."
+              description: "Line b: gain_shift."
               runbook: docs/alerts.md#gain_shift
           - exp_labels: {severity: warning, line: c, kind: gain_shift, quantity: current}
             exp_annotations:
               summary: A VT's or CT's ratio error has changed.
-              description: "Line c: the ratio error of the current at one end has changed."
+              description: "Line c: gain_shift."
               runbook: docs/alerts.md#gain_shift
       - alertname: TlpeClockError
         eval_time: 1m
@@ -45,7 +48,7 @@ tests:
           - exp_labels: {severity: warning, line: d, kind: clock_error}
             exp_annotations:
               summary: A PMU's clock is off.
-              description: "Line d: the clock at one end has moved against the other's."
+              description: "Station D: A clock is off, since 2027-01-15 08:00:00 UTC.\nSize: +0.573 degrees (angle).\nSize: 1m 30s (lead).\nL"
               runbook: docs/alerts.md#clock_error
       - alertname: TlpeWiring
         eval_time: 1m
@@ -53,7 +56,7 @@ tests:
           - exp_labels: {severity: critical, line: e, kind: wiring, quantity: current, end: to}
             exp_annotations:
               summary: A line's channels are miswired.
-              description: "Line e: the readings show a fault in wiring or configuration at the to end."
+              description: "Line e: wiring."
               runbook: docs/alerts.md#wiring
       - alertname: TlpeParameterDeviation
         eval_time: 1m
@@ -61,7 +64,7 @@ tests:
           - exp_labels: {severity: info, line: f, kind: parameter_deviation}
             exp_annotations:
               summary: A line differs from the database.
-              description: "Line f: r, x or b differs from the database's value."
+              description: "Line f: parameter_deviation."
               runbook: docs/alerts.md#parameter_deviation
 
   - name: a brief loss of data is let pass
@@ -77,7 +80,7 @@ tests:
           - exp_labels: {severity: warning, line: lost, kind: data_loss}
             exp_annotations:
               summary: A line has no usable data.
-              description: "Line lost: no usable data are arriving."
+              description: "Line lost: data_loss."
               runbook: docs/alerts.md#data_loss
 
   - name: no estimate, in changing states, unless another alert has said why
@@ -287,7 +290,7 @@ tests:
           - exp_labels: {severity: warning, job: tlpe, bus: "N", channel: N/V, kind: gain_shift, phase: b}
             exp_annotations:
               summary: An instrument is at fault.
-              description: "Bus N: gain_shift in phase B of N/V."
+              description: "N/V: gain_shift."
               runbook: docs/alerts.md#tlpeinstrumentfault
 
   - name: a bus's own troubles
@@ -302,7 +305,7 @@ tests:
           - exp_labels: {severity: critical, bus: S, kind: wiring}
             exp_annotations:
               summary: An instrument is at fault.
-              description: "Bus S: wiring in the sum of the currents."
+              description: "S: wiring."
               runbook: docs/alerts.md#tlpeinstrumentfault
       - {alertname: TlpeBusDataLoss, eval_time: 1m}
       - alertname: TlpeBusDataLoss
@@ -311,7 +314,7 @@ tests:
           - exp_labels: {severity: warning, bus: W, kind: data_loss}
             exp_annotations:
               summary: A bus's channel has no usable data.
-              description: "Bus W: a channel that no line uses has no usable data."
+              description: "W: data_loss."
               runbook: docs/alerts.md#tlpebusdataloss
 
   - name: a refit process or the daemon keeps ending, unlike one mishap or another program

@@ -4,7 +4,6 @@
 # critical: the numbers are wrong or missing. warning: look into it today. info: this week.
 groups:
   # The daemon has confirmed these, with hysteresis, so they do not wait again here.
-  # Its status page and /api/v1/alerts say by how much, and what to check.
   - name: tlpe-lines
     rules:
       - alert: TlpeNoiseDrift
@@ -12,12 +11,32 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A PMU channel's noise has changed.
-          description: >-
-            Line {{ $labels.line }}: the {{ or $labels.quantity "measurement" }} noise at
-            {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has left its baseline.
-            {{- range printf "tlpe_line_phase_alert{line=%q,kind=%q,quantity=%q,end=%q}"
-            $labels.line $labels.kind $labels.quantity $labels.end | query | sortByLabel "phase" }}
-            It is phase {{ .Labels.phase | toUpper }}.{{ end }}
+          # The place, the size, the onset, the advice and a link, from the daemon's fault metrics.
+          description: &notice |-
+            {{- $own := printf "job=%q,instance=%q,line=%q,kind=%q,quantity=%q,end=%q"
+              $labels.job $labels.instance $labels.line $labels.kind $labels.quantity $labels.end }}
+            {{- if not $labels.line }}
+              {{- $own = printf `job=%q,line="",bus=%q,kind=%q,channel=%q,phase=%q`
+                $labels.job $labels.bus $labels.kind $labels.channel $labels.phase }}
+            {{- end }}
+            {{- $seen := "" }}
+            {{- range printf "tlpe_fault_since_timestamp_seconds{%s}" $own | query | sortByLabel "place" }}
+            {{- if ne .Labels.place $seen }}{{ if $seen }}{{ "\n\n" }}{{ end }}{{ $seen = .Labels.place }}
+            {{- $sizes := "max by (figure) (%s{%s,place=%q})" }}
+            {{- .Labels.place }}: {{ .Labels.headline }}, since {{ .Value | humanizeTimestamp | reReplaceAll " [+]0000" "" }}.
+            {{- range printf $sizes "tlpe_fault_size_ratio" $own $seen | printf "100 * %s" | query | sortByLabel "figure" }}
+            Size: {{ printf "%+.2f" .Value }} % ({{ .Labels.figure }}).{{ end }}
+            {{- range printf $sizes "tlpe_fault_size_radians" $own $seen | printf "deg(%s)" | query }}
+            Size: {{ printf "%+.3f" .Value }} degrees ({{ .Labels.figure }}).{{ end }}
+            {{- range printf $sizes "tlpe_fault_size_seconds" $own $seen | query }}
+            Size: {{ humanizeDuration .Value }} ({{ .Labels.figure }}).{{ end }}
+            {{- with .Labels.advice }}
+            {{ . }}{{ end }}
+            {{ .Labels.link }}
+            {{- end }}
+            {{- else }}
+              {{- with $labels.line }}Line {{ . }}{{ else }}{{ or $labels.channel $labels.bus }}{{ end }}: {{ $labels.kind }}.
+            {{- end }}
           runbook: docs/alerts.md#noise_drift
 
       - alert: TlpeGainShift
@@ -25,12 +44,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A VT's or CT's ratio error has changed.
-          description: >-
-            Line {{ $labels.line }}: the ratio error of the {{ or $labels.quantity "measurement" }} at
-            {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has changed.
-            {{- range printf "tlpe_line_phase_alert{line=%q,kind=%q,quantity=%q,end=%q}"
-            $labels.line $labels.kind $labels.quantity $labels.end | query | sortByLabel "phase" }}
-            It is phase {{ .Labels.phase | toUpper }}.{{ end }}
+          description: *notice
           runbook: docs/alerts.md#gain_shift
 
       - alert: TlpeClockError
@@ -38,9 +52,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A PMU's clock is off.
-          description: >-
-            Line {{ $labels.line }}: the clock at
-            {{ with $labels.end }}the {{ . }}{{ else }}one{{ end }} end has moved against the other's.
+          description: *notice
           runbook: docs/alerts.md#clock_error
 
       - alert: TlpeWiring
@@ -48,12 +60,7 @@ groups:
         labels: {severity: critical}
         annotations:
           summary: A line's channels are miswired.
-          description: >-
-            Line {{ $labels.line }}: the readings show a fault in wiring or configuration
-            {{- with $labels.end }} at the {{ . }} end{{ end }}.
-            {{- range printf "tlpe_line_phase_alert{line=%q,kind=%q,quantity=%q,end=%q}"
-            $labels.line $labels.kind $labels.quantity $labels.end | query | sortByLabel "phase" }}
-            It is phase {{ .Labels.phase | toUpper }}.{{ end }}
+          description: *notice
           runbook: docs/alerts.md#wiring
 
       - alert: TlpeParameterDeviation
@@ -61,7 +68,7 @@ groups:
         labels: {severity: info}
         annotations:
           summary: A line differs from the database.
-          description: "Line {{ $labels.line }}: r, x or b differs from the database's value."
+          description: *notice
           runbook: docs/alerts.md#parameter_deviation
 
       # This one does wait: a restart of the concentrator should not raise an alert for every line.
@@ -71,7 +78,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A line has no usable data.
-          description: "Line {{ $labels.line }}: no usable data are arriving."
+          description: *notice
           runbook: docs/alerts.md#data_loss
 
       # A light load can leave a line undetermined for a while. The state may change meanwhile.
@@ -103,10 +110,7 @@ groups:
           severity: '{{ if eq $labels.kind "wiring" }}critical{{ else }}warning{{ end }}'
         annotations:
           summary: An instrument is at fault.
-          description: >-
-            {{ with $labels.bus }}Bus {{ . }}: {{ end }}{{ $labels.kind }} in
-            {{ with $labels.phase }}phase {{ . | toUpper }} of {{ end -}}
-            {{ or $labels.channel "the sum of the currents" }}.
+          description: *notice
           runbook: docs/alerts.md#tlpeinstrumentfault
 
       - alert: TlpeBusDataLoss
@@ -115,7 +119,7 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: A bus's channel has no usable data.
-          description: "Bus {{ $labels.bus }}: a channel that no line uses has no usable data."
+          description: *notice
           runbook: docs/alerts.md#tlpebusdataloss
 
   - name: tlpe-sources

@@ -26,11 +26,11 @@ def test_the_demo_shows_the_truth_and_the_bad_pmu_and_leaves_nothing_behind(tmp_
         demo.send_signal(signal.SIGINT)
         demo.communicate()
     assert demo.returncode == 0
-    assert "ALERT gain_shift. Line line-2, to end, phase B" in shown
+    assert "ALERT gain_shift. Bus CEDAR FALLS, phase B" in shown
     assert "19470 is busy" in shown
     assert re.search(r"http://127.0.0.1:\d+/metrics", shown)
     assert list(tmp_path.iterdir()) == []
 
-    row = r"line-1 +estimate +\S+ ±\S+ +(\S+) ±(\S+).*\n +truth +\S+ +(\S+)"
+    row = r"CED-DOV +estimate +\S+ ±\S+ +(\S+) ±(\S+).*\n +truth +\S+ +(\S+)"
     x_ohm, half_width, true_x_ohm = map(float, re.findall(row, shown)[-1])
     assert abs(x_ohm - true_x_ohm) <= half_width < 0.1 * true_x_ohm

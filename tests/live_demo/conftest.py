@@ -12,8 +12,8 @@ def young_demo(tmp_path_factory):
 
 @pytest.fixture(scope="package")
 def demo(young_demo):
-    """The same process, once its PMU has gone bad."""
-    young_demo.wait_for_alert("gain_shift")
+    """The same process, once its VT has gone bad and both its bus and its line have seen that."""
+    young_demo.wait_for(lambda: [a["kind"] for a in young_demo.alerts()].count("gain_shift") > 1)
     return young_demo
 
 

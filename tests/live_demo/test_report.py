@@ -10,7 +10,7 @@ NAME = '</a><script>document.title = "x"</script>'
 
 
 def test_a_recording_of_the_demo_gives_a_report_that_stands_alone(young_demo, browser, tmp_path):
-    sound, misrecorded = (DemoGrid(1).fleet.line_tables()[place] for place in (0, 2))
+    sound, misrecorded = (DemoGrid(1).network.line_tables()[place] for place in (0, 2))
     misrecorded |= {"name": NAME, "x_ohm": 1.5 * misrecorded["x_ohm"]}
     (tmp_path / "tlpe.toml").write_text(tomli_w.dumps({"lines": [sound, misrecorded]}))
     feed = tmp_path / "feed.c37"

@@ -55,8 +55,24 @@ def test_a_lines_page_plots_its_history_noise_and_mismatch(demo, browser):
     assert texts(browser, "[data-parameter=x] .verdict") == ["≠ Differs from the database"]
     for layer in (".band", ".curve", ".reference"):
         assert count(browser, f"[aria-label^=Histogram] {layer}") == 4
-    assert count(browser, ".tiles [aria-label$='over time'] .curve") == 4
+    assert count(browser, "#drift [aria-label$='over time'] .curve") == 9
+    assert count(browser, ".tiles [aria-label$='over time'] .curve") == 8 + 4
     assert "Parameter deviation firing" in texts(browser, ".events")[0]
+    assert_legible_everywhere(browser)
+
+
+def test_a_bus_has_a_page_which_leads_to_its_failing_vt(demo, browser):
+    browser.get(demo.url)
+    follow(browser, ".buses a", 2)
+
+    assert texts(browser, "h1") == ["Bus CEDAR FALLS Alert"]
+    assert count(browser, ".fault .plot") == 2
+    assert count(browser, "[aria-label$='over time'] .curve") == 4
+    assert_legible_everywhere(browser)
+    follow(browser, ".lines a")
+    assert texts(browser, "h1") == ["CEDAR FALLS/VB-BIR-CED Gain shift"]
+    assert float(texts(browser, ".beside .figure")[0]) == pytest.approx(0.5, abs=0.02)
+    follow(browser, ".back a")
     assert_legible_everywhere(browser)
 
 

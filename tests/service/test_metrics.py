@@ -10,7 +10,7 @@ from tlpe_stream.config import BusConfig, Config, LineConfig
 from tlpe_stream.estimation.calibration.best_estimate import BestEstimate, Mismatch
 from tlpe_stream.estimation.results import FitResult, FitStatus, Impedance, Mixture, Quantity
 from tlpe_stream.estimation.sequences.zero_sequence import ZeroSequence
-from tlpe_stream.monitoring.alerts import AlertEvent
+from tlpe_stream.monitoring.alerts import AlertEvent, Brief, Size
 from tlpe_stream.monitoring.alerts.incidents import Incident
 from tlpe_stream.monitoring.detectors.bus.report import BusReport
 from tlpe_stream.monitoring.findings import AlertKind
@@ -97,7 +97,8 @@ SILENT = replace(
 )
 SOUTH = BusConfig(name=HOSTILE, voltages=[["SOUTH/VA", "SOUTH/VB", "SOUTH/VC"]])
 (KEY,) = TRANSFORMERS = instruments_of(Config(buses=[SOUTH]))
-OF_BUS = replace(HEALTHY.alerts[0], bus=HOSTILE)
+SIZES = Size("ratio", "ratio", 0.002), Size("angle", "radians", 1e-3), Size("lead", "seconds", 90)
+OF_BUS = replace(HEALTHY.alerts[0], bus=HOSTILE, brief=Brief("A step", "Check it.", SIZES, 0.002))
 INSTRUMENTS = InstrumentsReport(
     TRANSFORMERS,
     NetworkResult(600.0, {(KEY, "b"): Gain(0.003 - 0.001j, 2e-4 + 3e-4j)}, {}, {"north"}),

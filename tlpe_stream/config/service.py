@@ -15,6 +15,7 @@ class ServiceConfig(Table):
     history_days: int = Field(default=14, ge=1, le=3660)
     refit_processes: int | None = Field(default=None, ge=0, le=16)
     log_format: Literal["plain", "json"] = "plain"
+    external_url: str | None = None
     password_file: Path | None = None
     tls_certificate_file: Path | None = None
     tls_key_file: Path | None = None
@@ -24,6 +25,13 @@ class ServiceConfig(Table):
     def _check_listen(cls, listen: str) -> str:
         host_and_port(listen)
         return listen
+
+    @field_validator("external_url")
+    @classmethod
+    def _check_external_url(cls, url: str | None) -> str | None:
+        if url is not None and not url.startswith(("http://", "https://")):
+            raise ValueError('write it in full, such as "https://tlpe.example/"')
+        return url
 
     @model_validator(mode="after")
     def _check_tls_pair(self) -> Self:

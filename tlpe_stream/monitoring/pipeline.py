@@ -133,7 +133,8 @@ class Pipeline:
         if monitor.waiting:
             self._offer(monitor)
         name, span_s = refit.line, refit.due.span_s
-        self.alerts.record(name, refit.due.segments, outcome.report and outcome.report.estimate)
+        estimate = outcome.report.estimate if outcome.report else None
+        self.alerts.record(name, refit.due.segments, estimate)
         events = self.alerts.data_loss(
             name, refit.time_s, refit.data_loss, monitor.is_out_of_service
         )

@@ -103,4 +103,4 @@ def past_instrument(time_s: float, view: InstrumentView) -> PastInstrument:
 def _past_instruments(report: InstrumentsReport) -> list[tuple[str, PastInstrument]]:
     time_s = report.network.time_s
     views = instrument_views(report)
-    return [(view.channel, past_instrument(time_s, view)) for view in views if view.gain]
+    return [(v.channel, past_instrument(time_s, v)) for v in views if v.gain or v.drift]

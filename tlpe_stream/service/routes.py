@@ -60,7 +60,10 @@ async def _ready(request: web.Request) -> web.Response:
 @ROUTES.get("/metrics")
 async def _metrics(request: web.Request) -> web.Response:
     app = request.app
-    body = await app[METRICS_THREAD].run(partial(app[EXPOSITION].of, app[DAEMON].status()))
+    daemon = app[DAEMON]
+    page_url = daemon.config.service.external_url or f"{request.scheme}://{request.host}"
+    scrape = partial(app[EXPOSITION].of, daemon.status(), page_url, daemon.store.folder)
+    body = await app[METRICS_THREAD].run(scrape)
     app[DAEMON].instruments.was_scraped.set()
     return web.Response(body=body, headers={"Content-Type": metrics.CONTENT_TYPE})
 

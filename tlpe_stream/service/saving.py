@@ -16,6 +16,7 @@ from tlpe_stream.service.refitter import Refitter
 from tlpe_stream.service.store.history import ESTIMATE_SPACING_S, PastAlert, PastEstimate
 from tlpe_stream.service.store.keeper import Store
 from tlpe_stream.service.store.lines import Checkpoint
+from tlpe_stream.views.drift import drift_cells
 from tlpe_stream.views.quantities import Form, cells
 
 log = logging.getLogger(__name__)
@@ -108,4 +109,6 @@ def past_alert(event: AlertEvent) -> PastAlert:
 
 
 def past_estimate(report: LineReport) -> PastEstimate:
-    return PastEstimate(time_s=report.time_s, **cells(Form.HISTORY, report.estimate))
+    return PastEstimate(
+        time_s=report.time_s, **cells(Form.HISTORY, report.estimate), **drift_cells(report.drift)
+    )

@@ -4,7 +4,7 @@ Every size is assumed.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -103,6 +103,14 @@ class Mesh:
         self._load_wander = Wander([scenario.seed, 501], shape.correlation_s, count)
         self._dispatch = Wander([scenario.seed, 502], _DISPATCH_CORRELATION_S, count)
         self._pages: dict[tuple[Switching, float], tuple[Floats, Floats]] = {}
+
+    def name_after(self, stations: Sequence[str]) -> None:
+        """Name each bus, and each line by the first three letters of its two."""
+        self.buses = list(stations)
+        self.lines = [
+            replace(line, name="-".join(stations[bus][:3] for bus in ends))
+            for line, ends in zip(self.lines, self.ends, strict=True)
+        ]
 
     def lines_at(self, bus: int) -> list[tuple[int, int]]:
         """Each as its number, and 0 for its from end or 1 for its to end."""

@@ -1,6 +1,6 @@
 """A meshed grid as its PMUs report it, with the configuration that reads it and the truth."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -33,8 +33,11 @@ class Network:
         lines: int | None = None,
         streams: int = 1,
         buses: int | None = None,
+        stations: Sequence[str] = (),
     ) -> None:
         self.mesh = Mesh(scenario, lines or len(scenario.grid_lines) or USUAL_LINES, buses)
+        if stations:
+            self.mesh.name_after(stations)
         self.scenario = scenario = replace(scenario, line=self.mesh.lines[0])
         self._lines = MeshedLines(scenario, self.mesh)
         self._points = [p for bus in range(len(self.mesh.buses)) for p in points_at(self.mesh, bus)]

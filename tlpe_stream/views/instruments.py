@@ -35,7 +35,7 @@ class InstrumentView(NamedTuple):
     """None for a single channel, and for the positive sequence of three."""
     gain: Gain | None
     drift: complex | None
-    """Its change in ratio error (real) and phase-angle error against its bus, as a logarithm."""
+    """Its change in ratio error (real) and phase-angle error since the baseline, as a logarithm."""
     state: str
     copy_of: str | None
     alerts: Sequence[AlertEvent]
@@ -101,13 +101,21 @@ def instrument_views(report: InstrumentsReport) -> Iterator[InstrumentView]:
             elif phase and not (gain or shown):
                 continue
             if on_bus is None:
-                yield InstrumentView(instrument, phase, gain, None, "no_bus", None, shown)
+                yield InstrumentView(
+                    instrument, phase, gain, _change(shown, phase), "no_bus", None, shown
+                )
                 continue
             bus, place = on_bus
             first = next((group[0] for group in bus.independent_vts if place in group[1:]), None)
             original = None if first is None else report.instruments[bus.keys[first]].name(phase)
             drift, state = bus.drifts.get((place, phase)), bus.states[place]
             yield InstrumentView(instrument, phase, gain, drift, state, original, shown)
+
+
+def _change(alerts: Iterable[AlertEvent], phase: Phase | None) -> complex | None:
+    """What a line has found of an instrument that no bus follows."""
+    briefs = (alert.brief for alert in alerts if alert.end and alert.phase == phase)
+    return next((brief.change for brief in briefs if brief and brief.change), None)
 
 
 def worst_first(views: Iterable[InstrumentView]) -> list[InstrumentView]:

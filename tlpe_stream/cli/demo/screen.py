@@ -13,6 +13,8 @@ from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.findings import AlertKind
 from tlpe_stream.monitoring.report import LineReport
 from tlpe_stream.service.status import LineStatus, Status
+from tlpe_stream.simulation import Truth
+from tlpe_stream.views.notices import notices
 from tlpe_stream.views.quantities import PARAMETERS
 
 
@@ -31,22 +33,24 @@ def screen(grid: DemoGrid, status: Status, url: str) -> Group:
     for parameter in PARAMETERS:
         table.add_column(f"{parameter.label} ({parameter.unit.in_terminal})", no_wrap=True)
     table.add_column("State")
+    times_s = [line.report.time_s for line in status.lines if line.report]
+    truths = grid.truths(max(times_s)) if times_s else {}
     for line in status.lines:
         if line.report and line.state == "ok":
-            _add_rows(table, grid, line, line.report)
+            _add_rows(table, truths[line.config.name], line, line.report)
         else:
             table.add_row(line.config.name, "", "", "", "", line.state.replace("_", " "))
     alerts = [
-        Text(f"ALERT {alert.kind}. {alert.message}", style=_style(alert))
-        for line in status.lines
-        for alert in line.alerts
+        Text(f"ALERT {alert.kind}. {alert.message}\n{url}/{notice.page}", style=_style(alert))
+        for notice in notices(status.instruments)
+        for alert in notice.alerts[:1]
     ]
     addresses = Text(f"Status page {url}/  Metrics {url}/metrics", style="bold")
     return Group("", table, "", Text(_story(grid)), *alerts, addresses)
 
 
-def _add_rows(table: Table, grid: DemoGrid, line: LineStatus, report: LineReport) -> None:
-    best, truth = report.estimate.best, grid.truth(report)
+def _add_rows(table: Table, truth: Truth, line: LineStatus, report: LineReport) -> None:
+    best = report.estimate.best
     estimates = [_with_interval(getattr(best, p.key), p.unit.scale) for p in PARAMETERS]
     truths = [f"{getattr(truth, p.key) * p.unit.scale:7.2f}" for p in PARAMETERS]
     table.add_row(line.config.name, "estimate", *estimates, _state(line, report))

@@ -21,6 +21,7 @@ from tlpe_stream.service.http import AddressBusyError
 from tlpe_stream.service.routes import serve
 from tlpe_stream.service.status import Status
 from tlpe_stream.service.warm_up import warm_up
+from tlpe_stream.views.notices import notices
 
 _STEP_S = 0.25
 _REDRAW_S = 0.5
@@ -67,7 +68,7 @@ async def _publish(grid: DemoGrid, feed: Publisher, stop: asyncio.Event) -> None
         await asyncio.sleep(_STEP_S)
     while not stop.is_set():
         started_s = time.monotonic()
-        for batch in grid.fleet.take(grid.speed * _STEP_S):
+        for batch in grid.network.take(grid.speed * _STEP_S):
             feed.send(batch)
         grid.elapsed_s += grid.speed * _STEP_S
         await asyncio.sleep(started_s + _STEP_S - time.monotonic())
@@ -86,7 +87,7 @@ async def _show_in_print(console: Console, daemon: Daemon, draw: Draw, stop: asy
     while not stop.is_set():
         await asyncio.sleep(_REDRAW_S)
         status = daemon.status()
-        gist = [line.alerts for line in status.lines]
+        gist = [notice.page for notice in notices(status.instruments)]
         is_news = gist != printed and all(line.report for line in status.lines)
         if is_news or stop.is_set() or time.monotonic() - printed_s >= _REPRINT_S:
             console.print(draw(status))

@@ -12,6 +12,7 @@ from typing import Any, TextIO, TypeVar
 from tlpe_stream.service.store.file import visit
 from tlpe_stream.service.store.lines import CURRENT_LINE, chosen_lines
 from tlpe_stream.text import spreadsheet_cell
+from tlpe_stream.views.drift import DRIFT_COLUMNS
 from tlpe_stream.views.quantities import Form, columns
 
 ESTIMATE_SPACING_S = 60.0
@@ -46,7 +47,7 @@ _TABLES = {PastEstimate: "estimates", PastAlert: "alerts"}
 
 def columns_of(kind: type[Past]) -> list[str]:
     if kind is PastEstimate:
-        return ["time_s", *columns(Form.HISTORY)]
+        return ["time_s", *columns(Form.HISTORY), *DRIFT_COLUMNS]
     return [field.name for field in fields(PastAlert)]
 
 
@@ -99,11 +100,12 @@ def export_csv(folder: Path, names: Sequence[str], kind: type[Any], output: Text
     writer = csv.writer(output, lineterminator="\n")
     with visit(folder) as connection:
         names = chosen_lines(connection, names)
-        writer.writerow(["line", "time", *columns_of(kind)[1:]])
+        exported = [column for column in columns_of(kind) if column not in DRIFT_COLUMNS]
+        writer.writerow(["line", "time", *exported[1:]])
         for name in names:
             # A line is read whole before it is written: a stalled pipe must not lock the store.
             for row in read(connection, name, kind):
-                time_s, *values = vars(row).values()
+                time_s, *values = (getattr(row, column) for column in exported)
                 date = datetime.fromtimestamp(time_s, UTC).strftime("%Y-%m-%dT%H:%M:%SZ")
                 writer.writerow(map(_cell, [name, date, *values]))
 

@@ -29,7 +29,7 @@ CREATE TABLE blocks (
 );
 
 -- The two histories are pruned by serial number, so that no jump of a clock can empty them.
--- The estimates' other columns are those of views/quantities.py. A save adds any that are missing.
+-- The estimates' other columns are those of views/quantities.py and drift.py. A save adds missing ones.
 CREATE TABLE estimates (
     line INTEGER NOT NULL REFERENCES lines ON DELETE CASCADE,
     serial INTEGER NOT NULL,

@@ -13,6 +13,7 @@ import jinja2
 from markupsafe import Markup
 
 from tlpe_stream.alignment.screening import EXPLANATIONS
+from tlpe_stream.monitoring.alerts import Size
 from tlpe_stream.text import printable
 from tlpe_stream.views.formatting import (
     describe_drops,
@@ -24,9 +25,11 @@ from tlpe_stream.views.formatting import (
     plus_minus,
 )
 from tlpe_stream.views.instruments import STATES
+from tlpe_stream.views.notices import notices
 from tlpe_stream.views.operation import describe_event, describe_state
 from tlpe_stream.views.pages.plots.over_time import time_plot
 from tlpe_stream.views.pages.plots.residuals import residual_plots
+from tlpe_stream.views.pages.plots.step import step_plots
 from tlpe_stream.views.pages.trend import PERIODS_S, quantities
 from tlpe_stream.views.per_unit import describe_bases
 from tlpe_stream.views.quantities import MISMATCHES, PARAMETERS, summarised
@@ -62,6 +65,8 @@ def _environment() -> jinja2.Environment:
         MISMATCHES=MISMATCHES,
         INSTRUMENT_STATES=STATES,
         DROP_EXPLANATIONS=EXPLANATIONS,
+        notices_of=notices,
+        step_plots=step_plots,
         describe_event=describe_event,
         describe_state=describe_state,
     )
@@ -74,6 +79,7 @@ def _environment() -> jinja2.Environment:
         with_code=_with_code,
         grouped="{:,}".format,
         duration=_duration,
+        describe_size=_describe_size,
         signed=_signed,
         words=lambda name: name.replace("_", " "),
     )
@@ -114,6 +120,14 @@ def _duration(seconds: float) -> str:
         if seconds >= 2 * unit_s:
             return f"{round(seconds / unit_s, 1 if unit_s > 60 else 0):g} {unit}"
     return f"{max(seconds, 0):.0f} s"
+
+
+def _describe_size(size: Size) -> str:
+    scale, symbol = {"ratio": (100, " %"), "radians": (math.degrees(1), "°"), "seconds": (1, " s")}[
+        size.unit
+    ]
+    value = size.value * scale
+    return _signed(value, 3 if abs(value) < 0.1 else 2 if abs(value) < 10 else 0) + symbol
 
 
 def _signed(value: float, decimals: int = 1) -> str:

@@ -25,19 +25,29 @@ class TimePlot:
 
 
 def time_plot(
-    trend: Trend, name: str, reference: float | None, scale: float = 1.0, offset: float = 0.0
+    trend: Trend,
+    name: str,
+    reference: float | None,
+    scale: float = 1.0,
+    offset: float = 0.0,
+    least_reach: float = 0.0,
 ) -> TimePlot | None:
-    """Shows (value - offset) * scale. None if the series has no value."""
+    """Shows (value - offset) * scale. None if the series has no value.
+
+    The axis goes `least_reach` to each side of the reference, so that a trifle looks like one.
+    """
     values, lows, highs = (trend.series(name) - offset) * scale
-    runs = _unbroken_runs(trend.time_s, np.isfinite(values))
+    runs = unbroken_runs(trend.time_s, np.isfinite(values))
     if not runs:
         return None
     level = np.array([] if reference is None else [(reference - offset) * scale])
     last = runs[-1][-1]
     # The first intervals can be many times wider than the rest, and are left to be clipped.
     reach = [lows[last], highs[last], _typical(lows), _typical(highs)]
-    y_axis = Axis.around(np.concatenate([values, level, reach]), margin=0.1)
-    x_axis = _time_axis(trend.time_s)
+    y_axis = Axis.around(
+        np.concatenate([values, level - least_reach, level + least_reach, reach]), margin=0.1
+    )
+    x_axis = time_axis(trend.time_s)
     x, y, y_low, y_high = x_axis.percent(trend.time_s), *map(y_axis.percent, (values, lows, highs))
     banded = np.isfinite(y_low + y_high)
     bands = (run[banded[run]] for run in runs if banded[run].sum() > 1)
@@ -59,7 +69,7 @@ def time_plot(
     )
 
 
-def _time_axis(time_s: Floats) -> Axis:
+def time_axis(time_s: Floats) -> Axis:
     spare_s = max(0.015 * (time_s[-1] - time_s[0]), 5.0)
     return Axis(time_s[0] - spare_s, time_s[-1] + spare_s)
 
@@ -69,7 +79,7 @@ def _typical(bounds: Floats) -> float:
     return float(np.median(finite)) if len(finite) else np.nan
 
 
-def _unbroken_runs(time_s: Floats, is_known: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
+def unbroken_runs(time_s: Floats, is_known: NDArray[np.bool_]) -> list[NDArray[np.intp]]:
     """The indices of the points that may be joined: no line is drawn across missing data."""
     steps_s = np.diff(time_s)
     is_break = is_known[1:] != is_known[:-1]
