@@ -136,6 +136,8 @@ def test_every_dashboard_query_returns_data(demo, ask):
     for query in queries:
         query = query.replace("${line:raw}", MISRECORDED_LINE).replace("$__rate_interval", "1m")
         assert ask("query", query=query.replace("${bus:raw}", "CEDAR FALLS"))["result"], query
+        if "${bus:raw}" in query:  # a fleet without buses has none to choose
+            assert ask("query", query=query.replace("${bus:raw}", ""))["result"] == []
     assert dashboard["templating"]["list"][1]["query"] == "label_values(tlpe_line_state, line)"
     assert MISRECORDED_LINE in ask("label/line/values", **{"match[]": "tlpe_line_state"})
 

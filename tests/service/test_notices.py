@@ -9,11 +9,12 @@ import pytest
 
 from tests.service.test_pages import words_in
 from tlpe_stream.config import Config
+from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
 from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.routes import serve
 from tlpe_stream.simulation import Fleet, Scenario, events
-from tlpe_stream.views.notices import reset_command
+from tlpe_stream.views.notices import notices, reset_command
 from tools.daemon_process import Scrape
 
 BASE = "https://tlpe.example/east"
@@ -43,6 +44,24 @@ def test_a_vt_on_no_bus_has_a_notification_figures_and_a_history(tmp_path):
     assert scrape.total("tlpe_fault_size_ratio", end="to") == pytest.approx(0.005, rel=0.1)
     assert "The step, at 1" in words_in(page) and "Ratio drift, % +0." in words_in(page)
     assert "Voltage ratio drift, % over time" in page and "Nothing to plot" not in page
+
+
+def test_a_fault_in_a_second_phase_of_a_shared_vt_notifies_too():
+    faults = [
+        events.GainStep(at_s=s, channel="v_to", ratio=1.01, phase=p)
+        for s, p in [(100, "b"), (200, "c")]
+    ]
+    fleet = Fleet([Scenario(events=tuple(faults), three_phase=True, rate_fps=10)])
+    (line,) = fleet.line_tables()
+    bus = {"name": "south", "voltages": [line["to"]["voltage"]]}
+    pipeline = Pipeline(
+        Config(lines=[line], buses=[bus], estimator={"baseline": 60}), may_skip=False
+    )
+    list(replay(pipeline, fleet.batches(300, 100)))
+
+    onsets_s = {n.labels["phase"]: n.since_s for n in notices(pipeline.instruments_report())}
+
+    assert onsets_s == pytest.approx({"b": 100, "c": 200}, abs=2)
 
 
 def test_the_command_holds_any_name_as_one_argument():

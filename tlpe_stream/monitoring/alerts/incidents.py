@@ -1,5 +1,6 @@
 """Gathers the alerts that one fault has raised, on a bus and on every line that shares it."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -49,14 +50,17 @@ def gather(
     `originals` gives, for the key of each copy, that of the first channel with the same readings.
     """
     incidents = list(of_buses)
-    by_key = {key: incident for incident in incidents for key in incident.keys}
+    by_key: dict[str, list[Incident]] = defaultdict(list)
+    for incident in incidents:
+        for key in incident.keys:
+            by_key[key].append(incident)
     undecided: dict[frozenset[str], list[AlertEvent]] = {}
     suspected = [(suspected_channels(line, alert), alert) for line, alert in line_alerts]
     # Clocks come late, since a station's would take in every other fault of its VTs.
     suspected.sort(key=lambda entry: (len(entry[0]), entry[1].kind is AlertKind.CLOCK_ERROR))
     for own_keys, alert in suspected:
         keys = [originals.get(k, k) for k in (instruments[key].set_key for key in own_keys)]
-        if known := next((by_key[key] for key in keys if key in by_key), None):
+        if known := next((i for key in keys for i in by_key[key] if _may_join(alert, i)), None):
             known.alerts.append(alert)
         elif len(keys) > 1:
             undecided.setdefault(frozenset(keys), []).append(alert)
@@ -67,7 +71,7 @@ def gather(
             if len(keys) > 1 or instruments[own_keys[0]].is_shared:
                 incidents.append(Incident([instrument], frozenset(keys), instrument.bus, [alert]))
                 for key in keys:
-                    by_key.setdefault(key, incidents[-1])
+                    by_key[key].append(incidents[-1])
     incidents += [
         Incident([instruments[key] for key in sorted(keys)], keys, None, alerts)
         for keys, alerts in undecided.items()
@@ -76,6 +80,11 @@ def gather(
     for incident in incidents:
         incident.alerts.sort(key=lambda alert: alert.time_s)
     return incidents
+
+
+def _may_join(alert: AlertEvent, incident: Incident) -> bool:
+    """A fault in a second phase is another, and must notify too."""
+    return len({alert.phase, incident.alerts[0].phase} - {None}) < 2
 
 
 def _on_one_clock(voltage: Instrument, instruments: Mapping[str, Instrument]) -> list[str]:
