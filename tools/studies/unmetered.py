@@ -1,8 +1,6 @@
 """Lines with no current at one end, through the daemon's pipeline.
 
-    python -m tools.studies.unmetered minutes --seeds 5000 5120
-    python -m tools.studies.unmetered days --seeds 5000 5024
-    python -m tools.studies.unmetered steps --seeds 5000 5080
+    python -m tools.studies.unmetered {minutes,days,steps} [--seeds FIRST STOP]
 
 The seeds take turns at nine lines of up to 500 km, of which two in three have reactors, and at the
 end that is unmetered. Half have the database's values, a class and their reactors configured. The
@@ -119,11 +117,12 @@ def summary(scores: Floats) -> str:
 
 
 def main() -> None:
+    seeds_in_manual = {"minutes": (9100, 9154), "days": (9200, 9209), "steps": (9100, 9142)}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=("minutes", "days", "steps"))
-    parser.add_argument("--seeds", type=int, nargs=2, required=True, metavar=("FIRST", "STOP"))
+    parser.add_argument("study", choices=seeds_in_manual)
+    parser.add_argument("--seeds", type=int, nargs=2, metavar=("FIRST", "STOP"))
     arguments = parser.parse_args()
-    seeds = range(*arguments.seeds)
+    seeds = range(*(arguments.seeds or seeds_in_manual[arguments.study]))
     if arguments.study == "minutes":
         for label, is_disturbed in (("A minute's disturbance", True), ("A quiet minute", False)):
             scores = np.array([minute(seed, is_disturbed) for seed in seeds])
