@@ -2,16 +2,19 @@
 
 import gzip
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from fnmatch import fnmatchcase
 from pathlib import Path
-from typing import BinaryIO, cast
+from typing import BinaryIO, TypeAlias, cast
 
 from tlpe_adapters.errors import InputError
 
 GZIP_MAGIC = b"\x1f\x8b"
 HEAD_BYTES = 128 * 1024
+
+OnProgress: TypeAlias = Callable[[int, int], None] | None
+"""Is given the bytes read, and the bytes in all."""
 
 
 class NotARecordingError(InputError):
@@ -72,6 +75,16 @@ class RecordingFile:
     @property
     def stem(self) -> str:
         return self.sheet or stem_of(self.path)
+
+
+def with_progress(files: Sequence[RecordingFile], report: OnProgress) -> Iterator[RecordingFile]:
+    """For opening them in turn, which takes long where a workbook has to be loaded."""
+    done, total = 0, sum(file.size for file in files)
+    for file in files:
+        if report:
+            report(done, total)
+        yield file
+        done += file.size
 
 
 def stem_of(path: Path) -> str:

@@ -6,7 +6,12 @@ from collections.abc import Callable
 from pathlib import Path
 
 from tlpe_adapters.errors import InputError
-from tlpe_adapters.recordings.files import NotARecordingError
+from tlpe_adapters.recordings.files import (
+    NotARecordingError,
+    OnProgress,
+    RecordingFile,
+    with_progress,
+)
 
 log = logging.getLogger(__name__)
 
@@ -16,7 +21,9 @@ _HIDDEN_PREFIXES = (".", "~$")
 _FILES_NAMED = 5
 
 
-def files_at(path: Path, check: Callable[[Path], None]) -> list[Path]:
+def files_at(
+    path: Path, check: Callable[[RecordingFile], None], on_progress: OnProgress = None
+) -> list[Path]:
     """A file itself, or those of a folder that pass the check. One bad file stops no other."""
     if not path.exists() and set("*?") & set(path.name):
         # On Windows, the shell leaves patterns to the program.
@@ -25,12 +32,12 @@ def files_at(path: Path, check: Callable[[Path], None]) -> list[Path]:
     if not path.is_dir():
         return [path]
     found, strangers, faults = [], [], []
-    for file in _candidates(path):
+    for file in with_progress(list(map(RecordingFile, _candidates(path))), on_progress):
         try:
             check(file)
-            found.append(file)
+            found.append(file.path)
         except NotARecordingError as error:
-            strangers.append((file.name, error))
+            strangers.append((file.path.name, error))
         except InputError as error:
             faults.append(error)
     if not found:

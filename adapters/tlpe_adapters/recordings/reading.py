@@ -1,12 +1,12 @@
 """Finds each file's format from its content, and reads any mix of files as one recording."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from pathlib import Path
 
 from tlpe_adapters.batch import LINE_STATIONS, THREE_PHASE_LINE_STATIONS, Batch, Drops
 from tlpe_adapters.errors import InputError
-from tlpe_adapters.recordings.files import RecordingFile
+from tlpe_adapters.recordings.files import OnProgress, RecordingFile
 from tlpe_adapters.recordings.folders import files_at
 from tlpe_adapters.recordings.merging import Reader, merged_by_time
 from tlpe_adapters.recordings.options import RecordingOptions
@@ -18,10 +18,10 @@ def read_recordings(
     paths: Sequence[Path],
     options: RecordingOptions,
     drops: Drops,
-    on_progress: Callable[[int, int], None] | None = None,
+    on_progress: OnProgress = None,
 ) -> Iterator[Batch]:
     """Stream the files in time order. `on_progress` gets the bytes read, and the bytes in all."""
-    files = [RecordingFile(path) for path in recordings_in(paths, options)]
+    files = [RecordingFile(path) for path in recordings_in(paths, options, on_progress)]
     frame_readers = {file: _frame_reader(file, options) for file in files}
     readers = [reader for reader in frame_readers.values() if reader]
     files = [file for file in files if frame_readers[file]]
@@ -29,7 +29,7 @@ def read_recordings(
         from tlpe_adapters.recordings.tables.formats import open_tables
         from tlpe_adapters.recordings.tables.joining import read_tables
 
-        tables = open_tables(others, options)
+        tables = open_tables(others, options, on_progress)
 
         readers.append(partial(read_tables, tables, options))
         files += [table.file for table in tables]
@@ -43,14 +43,16 @@ def read_recordings(
         on_progress(total_bytes, total_bytes)
 
 
-def separate_recordings(paths: Sequence[Path], options: RecordingOptions) -> list[list[Path]]:
+def separate_recordings(
+    paths: Sequence[Path], options: RecordingOptions, on_progress: OnProgress = None
+) -> list[list[Path]]:
     """Group the paths by recording: one-line files that cover the same time are different lines."""
-    files = [RecordingFile(path) for path in recordings_in(paths, options)]
+    files = [RecordingFile(path) for path in recordings_in(paths, options, on_progress)]
     if len(files) > 1 and not any(_frame_reader(file, options) for file in files):
         from tlpe_adapters.recordings.tables.formats import open_tables
         from tlpe_adapters.recordings.tables.joining import are_different_lines, line_stations
 
-        tables = open_tables(files, options)
+        tables = open_tables(files, options, on_progress)
         one_line_each = all(line_stations(table) in _ONE_LINE for table in tables)
         if one_line_each and are_different_lines(tables):
             return [[path] for path in dict.fromkeys(table.file.path for table in tables)]
@@ -65,14 +67,17 @@ def with_guessed_columns(paths: Sequence[Path], options: RecordingOptions) -> Re
     return completed_options([file for file in files if not _frame_reader(file, options)], options)
 
 
-def recordings_in(paths: Sequence[Path], options: RecordingOptions) -> list[Path]:
+def recordings_in(
+    paths: Sequence[Path], options: RecordingOptions, on_progress: OnProgress = None
+) -> list[Path]:
     """Each path once, with a folder replaced by the recordings in it."""
     check = partial(_check_is_recording, options=options)
-    return list(dict.fromkeys(file for path in paths for file in files_at(path, check)))
+    return list(
+        dict.fromkeys(file for path in paths for file in files_at(path, check, on_progress))
+    )
 
 
-def _check_is_recording(path: Path, options: RecordingOptions) -> None:
-    file = RecordingFile(path)
+def _check_is_recording(file: RecordingFile, options: RecordingOptions) -> None:
     if not _frame_reader(file, options):
         from tlpe_adapters.recordings.tables.formats import check_holds_phasors
 

@@ -1,7 +1,7 @@
 """Ordinary and total least squares: plain, constrained, and after a filter."""
 
 import numpy as np
-from scipy import linalg, ndimage, optimize
+import scipy  # which loads each of its parts at first use: every estimate needs only `ordinary`
 
 from tlpe_stream.estimation.line_model import Floats, LineParameters
 from tlpe_stream.estimation.results import FitResult
@@ -13,7 +13,7 @@ _FILTER_WINDOW = 600
 _FILTER_LIMIT_MADS = 3 * 1.4826
 
 # Orthonormal, so that total least squares measures the same distance within Y1 + Y3 = 0.
-_CONSTRAINED_BASIS = linalg.orth(UNKNOWNS_BY_ADMITTANCE)
+_CONSTRAINED_BASIS = scipy.linalg.orth(UNKNOWNS_BY_ADMITTANCE)
 
 
 def ordinary(D: Floats, c: Floats) -> Floats:
@@ -55,7 +55,9 @@ def denoise_ls(phasors: Phasors, start: LineParameters | None) -> FitResult:
 
 def _despiked(values: Floats) -> Floats:
     window = min(_FILTER_WINDOW, len(values))
-    lower, median, upper = (ndimage.percentile_filter(values, p, window) for p in (25, 50, 75))
+    lower, median, upper = (
+        scipy.ndimage.percentile_filter(values, p, window) for p in (25, 50, 75)
+    )
     # Half the quartiles' distance is the median absolute deviation of a symmetric noise.
     is_spike = np.abs(values - median) > _FILTER_LIMIT_MADS * (upper - lower) / 2
     return np.where(is_spike, median, values)
@@ -85,4 +87,4 @@ def _bounded(system: PaperSystem, database: LineParameters, is_total: bool) -> F
         return triangle @ extended / (np.linalg.norm(extended) if is_total else 1.0)
 
     bounds = (1 - _DATABASE_TOLERANCE, 1 + _DATABASE_TOLERANCE)
-    return unknowns_at(optimize.least_squares(errors, np.ones(3), bounds=bounds).x)
+    return unknowns_at(scipy.optimize.least_squares(errors, np.ones(3), bounds=bounds).x)

@@ -5,7 +5,12 @@ from dataclasses import replace
 
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.names import Spellings
-from tlpe_adapters.recordings.files import NotARecordingError, RecordingFile
+from tlpe_adapters.recordings.files import (
+    NotARecordingError,
+    OnProgress,
+    RecordingFile,
+    with_progress,
+)
 from tlpe_adapters.recordings.options import RecordingOptions, how_to_set
 from tlpe_adapters.recordings.tables.columns import (
     UnknownColumnsError,
@@ -35,11 +40,15 @@ _OTHER_FORMATS = {
     b"\x28\xb5\x2f\xfd": "compressed with zstd. Unpack it, or use gzip",
     b"MATLAB": "a MATLAB file. Export it as CSV or Parquet",
 }
+_last_completed: dict[object, RecordingOptions] = {}
 
 
-def open_tables(files: Sequence[RecordingFile], options: RecordingOptions) -> list[Table]:
+def open_tables(
+    files: Sequence[RecordingFile], options: RecordingOptions, on_progress: OnProgress = None
+) -> list[Table]:
     calendar = Calendar(options.date_order)
-    sheets = {file: _sheets_in(file, options) for file in files if not comtrade_config_of(file)}
+    opened = with_progress(files, on_progress)
+    sheets = {file: _sheets_in(file, options) for file in opened if not comtrade_config_of(file)}
     options = _completed([sheet for found in sheets.values() for sheet in found], options)
     tables = {}
     for file in files:
@@ -138,7 +147,19 @@ def _guess_for(sheet: Sheet, options: RecordingOptions) -> Guess | None:
 
 
 def _completed(sheets: Sequence[Sheet], options: RecordingOptions) -> RecordingOptions:
-    found = {} if options.channels else {s: g for s in sheets if (g := _guess_for(s, options))}
+    """Guessing reads every file, and one command opens the same files several times."""
+    if options.channels:
+        return options
+    files = (sheet.file for sheet in sheets)
+    key = (repr(options), *((str(file), file.location, file.version) for file in files))
+    if (completed := _last_completed.get(key)) is None:
+        _last_completed.clear()
+        completed = _last_completed[key] = _with_guesses(sheets, options)
+    return completed
+
+
+def _with_guesses(sheets: Sequence[Sheet], options: RecordingOptions) -> RecordingOptions:
+    found = {s: g for s in sheets if (g := _guess_for(s, options))}
     if not found:
         return options
     guesses = spelt_alike(list(found.values()))

@@ -1,7 +1,8 @@
 """Workbooks (xlsx, xls and ods). Each sheet that holds a recording is read as a file would be."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from functools import lru_cache
 from typing import Literal, TypeAlias
 
 import fastexcel
@@ -35,6 +36,7 @@ _COMMA_NUMBER = r"^[-+\u2212(\s]*(?:\d{1,3}(?:[.\s]\d{3})+|\d*)(?:,\d*)?(?:[eE][
 # A time of day alone comes with the day from which workbooks count, and a date alone with midnight.
 _DAY_ZERO = r"^(?:1899-12-3[01]|1904-01-01)[ T]"
 _DURATION = r"^PT(\d+)H(\d+)M([\d.]+)S$"
+_STARTS_OF_TIMES = ("1899-", "1904-", "PT")
 
 
 class Worksheet:
@@ -45,7 +47,7 @@ class Worksheet:
         self._name = name
         self._options = options
         first = sheets_of(file)[name].head(OPENING_ROWS).fill_null("").rows()
-        self._opening = OpeningRows(str(file), self.place, [list(map(str.strip, r)) for r in first])
+        self._opening = _opening_of(str(file), tuple(first))
         self.headings = self._opening.headings
 
     def decimal_mark(self, columns: Sequence[int]) -> str:
@@ -60,11 +62,13 @@ class Worksheet:
         run_rows = max(CHUNK_BYTES // (16 * sheet.width), 1)
         for first in range(self._opening.rows_before_data, len(sheet), run_rows):
             run = sheet.slice(first, run_rows).with_row_index("number", first + 1)
-            run = run.filter(pl.any_horizontal(pl.exclude("number").str.contains(r"\S")))
+            blank = _rows_where_all(run, lambda cell: ~cell.str.contains(r"\S"))
+            if len(blank):
+                run = run.filter(~pl.col("number").is_in(blank["number"].implode()))
             self._check_later_headings(run)
             self.file.bytes_done = self.file.size * first // len(sheet)
             if len(run):
-                cells = {column: _as_in_text(run.to_series(column + 1)) for column in columns}
+                cells = _as_in_text(run.drop("number"), columns)
                 yield Cells(run["number"].to_numpy(), cells, np.zeros(len(run), np.bool_))
 
     def _with_decimal_points(self, sheet: pl.DataFrame, columns: Sequence[int]) -> pl.DataFrame:
@@ -83,14 +87,34 @@ class Worksheet:
         return sheet.with_columns(repaired)
 
     def _check_later_headings(self, run: pl.DataFrame) -> None:
-        cells = pl.exclude("number").fill_null("")
-        wordy = run.filter(pl.all_horizontal(starts_with_a_word(cells)))
+        wordy = _rows_where_all(run, starts_with_a_word)
         for number, *row in wordy.head(OPENING_ROWS).fill_null("").iter_rows():
             self._opening.check_later_row(number, row)
 
 
-def _as_in_text(cells: pl.Series) -> pl.Series:
-    return cells.str.replace(_DAY_ZERO, "").str.replace(_DURATION, "${1}:${2}:${3}")
+@lru_cache(maxsize=64)
+def _opening_of(file_name: str, rows: tuple[tuple[str, ...], ...]) -> OpeningRows:
+    return OpeningRows(file_name, Worksheet.place, [list(map(str.strip, row)) for row in rows])
+
+
+def _rows_where_all(run: pl.DataFrame, test: Callable[[pl.Expr], pl.Expr]) -> pl.DataFrame:
+    """Column by column, since the first one rules out nearly every row."""
+    for column in range(1, run.width):
+        if run.is_empty():
+            break
+        run = run.filter(test(pl.nth(column).fill_null("")))
+    return run
+
+
+def _as_in_text(run: pl.DataFrame, columns: Sequence[int]) -> dict[int, pl.Series]:
+    cells = {column: run.to_series(column) for column in columns}
+    whole = pl.concat(cells.values())
+    if not any(whole.str.starts_with(start).any() for start in _STARTS_OF_TIMES):
+        return cells
+    return {
+        column: own.str.replace(_DAY_ZERO, "").str.replace(_DURATION, "${1}:${2}:${3}")
+        for column, own in cells.items()
+    }
 
 
 def sheets_of(file: RecordingFile, cell_type: _CellType = "string") -> dict[str, pl.DataFrame]:

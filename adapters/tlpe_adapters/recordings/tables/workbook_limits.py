@@ -9,12 +9,15 @@ import zlib
 from typing import IO
 from xml.parsers import expat
 
+import polars as pl
+
 from tlpe_adapters.errors import InputError
 from tlpe_adapters.recordings.tables.table import MAX_UNPACKED_BYTES
 
 MAX_CELLS = 20_000_000
 
-_FILLED_CELL = re.compile(rb"""<(?:\w+:)?c\s[^<>]*?\br=["']([A-Za-z]+)(\d{1,12})[^<>]*(?<!/)>""")
+_REFERENCE = r"""(?-u:\b)r=["'](?<column>[A-Za-z]+)(?<row>[0-9]{1,12})"""
+_FILLED_CELL = rf"<(?:\w+:)?c\s[^<>]*?{_REFERENCE}(?:[^<>]*[^<>/])?>"
 _SHARED_TEXT = re.compile(rb"""\bt=["']s["'][^<>]*>\s*<(?:\w+:)?v>(\d{1,12})<""")
 _TEXT_START = re.compile(rb"<(?:\w+:)?si[\s/>]")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, expat.ExpatError, EOFError, OSError, ValueError)
@@ -69,16 +72,19 @@ def _measure(file_name: str, archive: zipfile.ZipFile) -> tuple[int, int]:
     cells = text_bytes = 0
     for part in map(archive.read, names):
         cells += _cells_spanned(part)
-        text_bytes += sum(lengths.get(int(use[1]), 0) for use in _SHARED_TEXT.finditer(part))
+        if lengths:
+            text_bytes += sum(lengths.get(int(use[1]), 0) for use in _SHARED_TEXT.finditer(part))
     return cells, text_bytes
 
 
 def _cells_spanned(sheet: bytes) -> int:
-    rows, columns = 0, {b""}
-    for cell in _FILLED_CELL.finditer(sheet):
-        columns.add(cell[1])
-        rows = max(rows, int(cell[2]))
-    last = max(columns, key=lambda letters: (len(letters), letters.upper())).upper()[:8]
+    cells = pl.Series([sheet.decode("latin-1")]).str.extract_all(_FILLED_CELL)[0]
+    if cells.is_empty():
+        return 0
+    places = cells.str.extract_groups(_REFERENCE).struct.unnest()
+    rows = max(map(int, places["row"].unique()))
+    columns = places["column"].unique()
+    last = max(columns, key=lambda letters: (len(letters), letters.upper())).upper()[:8].encode()
     return rows * sum((letter - ord("@")) * 26**power for power, letter in enumerate(last[::-1]))
 
 

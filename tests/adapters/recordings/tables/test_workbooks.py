@@ -19,6 +19,7 @@ from tests.adapters.recordings.tables.exports import (
     saved,
 )
 from tlpe_adapters.errors import InputError
+from tlpe_adapters.recordings import RecordingOptions, separate_recordings
 from tlpe_adapters.recordings.tables import parquet, workbook_limits
 
 HEAD, *TEXTS = plain_rows()
@@ -172,3 +173,14 @@ def test_damage_is_named_in_our_own_words(tmp_path):
             InputError, match=r"damaged, cut short or protected by a password\. Open"
         ):
             read(saved(tmp_path / "cut", content))
+
+
+@pytest.mark.parametrize("as_folder", [True, False])
+def test_progress_is_reported_while_workbooks_load(tmp_path, as_folder):
+    paths = [xlsx(tmp_path / f"{n}.xlsx", Data=[HEAD, *BODY[9 * n :][:9]]) for n in range(2)]
+    first, second = (path.stat().st_size for path in paths)
+    seen = []
+    separate_recordings(
+        [tmp_path] if as_folder else paths, RecordingOptions(), lambda *bytes_: seen.append(bytes_)
+    )
+    assert seen[:2] == [(0, first + second), (first, first + second)]
