@@ -3,12 +3,13 @@
 import ctypes
 import gc
 
-RELEASE_MEMORY_EVERY_S = 5.0
+RELEASE_MEMORY_EVERY_S = 60.0
+"""Seldom, for most of what is free is needed again within seconds, and would be faulted back in."""
 
 _SHORT_LIVED_OBJECTS_PER_LINE = 150
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD, _M_ARENA_MAX = -1, -3, -8
-_LARGEST_ON_THE_HEAP = 2 << 20
-"""In bytes: more than a full fit asks for at once, and less than a fleet's scrape does."""
+_LARGEST_ON_THE_HEAP = 32 << 20
+"""In bytes: the most that glibc allows, so that each scrape can use the last one's memory."""
 _libc = ctypes.CDLL(None)
 _is_glibc = hasattr(_libc, "malloc_trim")
 

@@ -23,7 +23,7 @@ from typing import Any, TypeAlias
 
 from tlpe_stream.monitoring.scheduling.refit import Due, Outcome, Workspace
 from tlpe_stream.service.logs import configure_logging
-from tlpe_stream.service.memory import RELEASE_MEMORY_EVERY_S, release_free_memory
+from tlpe_stream.service.memory import RELEASE_MEMORY_EVERY_S, release_free_memory, share_one_heap
 from tlpe_stream.service.warm_up import warm_up
 
 log = logging.getLogger(__name__)
@@ -165,6 +165,7 @@ _workspaces: dict[str, Workspace] = {}
 
 
 def _serve(pipe: Connection, log_format: str, collection_thresholds: tuple[int, ...]) -> None:
+    share_one_heap()
     for number in _GROUP_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     threading.Thread(target=_end_with_the_daemon, daemon=True).start()
