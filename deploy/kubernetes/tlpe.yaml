@@ -66,9 +66,9 @@ spec:
             httpGet: {path: /-/healthy, port: http}
             timeoutSeconds: 5
             failureThreshold: 12
-          resources:  # for about 1,000 lines a shard
-            requests: {cpu: "1", memory: 1536Mi}
-            limits: {memory: 2Gi}
+          resources:  # for 1,000 lines a shard, in three phases, with two refit processes
+            requests: {cpu: "1", memory: 3Gi}
+            limits: {memory: 4Gi}
           securityContext:
             allowPrivilegeEscalation: false
             readOnlyRootFilesystem: true

@@ -186,3 +186,19 @@ def test_a_later_scrape_shows_nothing_of_an_earlier_one():
     scrapes = [own_rows(kept, status) for status in statuses]
     assert scrapes == [own_rows(Exposition(), status) for status in statuses]
     assert len(set(map(tuple, scrapes))) == len(statuses) - 1
+
+
+def test_text_written_ahead_spares_a_scrape_work_and_never_changes_it(monkeypatch):
+    def scrape(exposition, line):
+        rows = exposition.of(replace(STATUS, lines=[line])).splitlines()
+        return [row for row in rows if row.startswith(b"tlpe_line")]
+
+    later = replace(HEALTHY, report=replace(HEALTHY.report, estimate=replace(ESTIMATE, samples=7)))
+    exposition, expected = Exposition(), scrape(Exposition(), later)
+    first = scrape(exposition, HEALTHY)
+    exposition.prepare([later])
+    assert scrape(exposition, HEALTHY) == first != expected
+
+    exposition.prepare([later])
+    monkeypatch.delattr("tlpe_stream.service.metrics.line_metric._texts")
+    assert scrape(exposition, later) == expected

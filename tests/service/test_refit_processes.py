@@ -11,21 +11,21 @@ from contextlib import asynccontextmanager
 import numpy as np
 import pytest
 
-from tlpe_stream.config import Config, LineConfig
-from tlpe_stream.config.service import ServiceConfig
+from tlpe_stream.config import Config
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.gains import Gaussian
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.replay import replay
+from tlpe_stream.service.cores import CoreDemand
 from tlpe_stream.service.daemon import Daemon
 from tlpe_stream.service.process import run_until_stopped
-from tlpe_stream.service.refitter import MOST_FAILURES, processes_for
+from tlpe_stream.service.refitter import MOST_FAILURES
 from tlpe_stream.service.shards import Shard
 from tlpe_stream.simulation import Fleet, Scenario, varied_scenarios
 from tools.daemon_process import PATIENCE_S
 
 FLEET = Fleet(varied_scenarios(3, Scenario()))
-FIRST, SECOND, THIRD = (FLEET.take(seconds) for seconds in (120, 30, 30))
+FIRST, SECOND, THIRD, FOURTH = (FLEET.take(seconds) for seconds in (120, 30, 30, 30))
 
 
 def configured(folder, processes, lines=slice(None)):
@@ -54,16 +54,24 @@ async def running(config):
         yield daemon
 
 
-def test_estimates_resets_reloads_and_the_last_save_reach_the_process(tmp_path):
+def test_estimates_resets_reloads_and_the_last_save_reach_the_process(tmp_path, monkeypatch):
+    monkeypatch.setattr("tlpe_stream.service.refitter.FEWEST_LINES", 1)
+    monkeypatch.setattr("tlpe_stream.service.cores._BUSY_CORES", -1)
+    monkeypatch.setattr("tlpe_stream.service.cores._cores", lambda: 2)
+
     async def run():
-        async with running(configured(tmp_path, 1)) as daemon:
+        async with running(configured(tmp_path, None)) as daemon:
             first = await feed(daemon, FIRST)
-            assert len(multiprocessing.active_children()) == 1
+            assert not multiprocessing.active_children()
+            daemon.is_ready = True  # and any load is too much, so the full windows move
+            await wait_until(multiprocessing.active_children)
+            await feed(daemon, SECOND)
+            assert len(daemon._refitter.lines_in(*daemon._refitter._processes)) == 3
             daemon.reset_baseline("line-1")
-            await daemon.apply(configured(tmp_path, 1, slice(2)))
-            second = await feed(daemon, SECOND)
+            await daemon.apply(configured(tmp_path, None, slice(2)))
+            second = await feed(daemon, THIRD)
         async with running(configured(tmp_path, 0, slice(2))) as daemon:
-            return first, second, await feed(daemon, THIRD)
+            return first, second, await feed(daemon, FOURTH)
 
     first, second, restarted = asyncio.run(run())
 
@@ -73,7 +81,7 @@ def test_estimates_resets_reloads_and_the_last_save_reach_the_process(tmp_path):
     }
     for name, report in first.items():
         assert report.estimate.fit == replayed[name, report.time_s].fit
-    assert second["line-2"].estimate.samples > 4000
+    assert second["line-2"].estimate.samples > 5000
     progress = [
         [reports[name].drift.baseline_progress for reports in (first, second, restarted)]
         for name in ("line-1", "line-2")
@@ -143,8 +151,14 @@ def test_a_network_prior_stays_one_object_though_each_refit_is_pickled(tmp_path,
 
 
 @pytest.mark.parametrize(
-    ("lines", "cores", "expected"), [(2000, 8, 0), (2001, 1, 0), (2001, 2, 1), (2001, 8, 2)]
+    ("load", "seconds", "cores", "expected"),
+    [(0.7, 600, 8, 0), (1, 14, 8, 0), (1, 17, 2, 1), (0.8, 30, 8, 2), (1, 600, 1, 0)],
 )
-def test_only_a_large_fleet_on_several_cores_gets_processes(monkeypatch, lines, cores, expected):
+def test_only_a_lasting_load_on_several_cores_gets_processes(
+    monkeypatch, load, seconds, cores, expected
+):
     monkeypatch.setattr("os.sched_getaffinity", lambda _: range(cores), raising=False)
-    assert processes_for([LineConfig(name="north")] * lines, ServiceConfig()) == expected
+    demand = CoreDemand()
+    for second in range(seconds):
+        demand.note(second, 100 + load * second)
+    assert demand.processes == expected

@@ -84,11 +84,11 @@ class Daemon:
             raise
         release_memory = partial(asyncio.to_thread, release_free_memory)
         chores = [
-            asyncio.create_task(_repeat(self._tick, TICK_S)),
-            asyncio.create_task(_repeat(self._save, TICK_S, self._save_now)),
-            asyncio.create_task(_repeat(self._replace_ended_process, TICK_S)),
-            asyncio.create_task(_repeat(self.instruments.solve_if_due, TICK_S)),
-            asyncio.create_task(_repeat(release_memory, RELEASE_MEMORY_EVERY_S)),
+            asyncio.create_task(repeat(self._tick, TICK_S)),
+            asyncio.create_task(repeat(self._save, TICK_S, self._save_now)),
+            asyncio.create_task(repeat(self._replace_ended_process, TICK_S)),
+            asyncio.create_task(repeat(self.instruments.solve_if_due, TICK_S)),
+            asyncio.create_task(repeat(release_memory, RELEASE_MEMORY_EVERY_S)),
         ]
         try:
             yield
@@ -224,6 +224,7 @@ class Daemon:
         self._missing_channels.watch(monitors, self._feeds.running)
         if self.is_ready:  # until then, refits wait for the compiler
             self._stuck_refits.watch(monitors, self.pipeline.pace.started, time.monotonic())
+            self._refitter.watch_load(self.config.service)
         if self.failure:
             self.has_failed.set()
         else:
@@ -277,7 +278,7 @@ async def _ends_in_time(work: Awaitable[None]) -> bool:
     return False
 
 
-async def _repeat(
+async def repeat(
     chore: Callable[[], Awaitable[None]], period_s: float, sooner: asyncio.Event | None = None
 ) -> None:
     sooner = sooner or asyncio.Event()

@@ -1,4 +1,4 @@
-"""Runs the pipeline's refits: in threads, or for a large fleet in processes of their own.
+"""Runs the pipeline's refits: in threads, or once the daemon is busy in processes of their own.
 
 Only the event loop hands out refits. So when it is busy the workers idle, and ingest wins.
 """
@@ -6,19 +6,18 @@ Only the event loop hands out refits. So when it is busy the workers idle, and i
 import asyncio
 import itertools
 import logging
-import os
 import time
 from collections import deque
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import TypeVar
 
-from tlpe_stream.config import LineConfig
 from tlpe_stream.config.service import ServiceConfig
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.pipeline import Pipeline
 from tlpe_stream.monitoring.scheduling.line_monitor import LineMonitor
 from tlpe_stream.monitoring.scheduling.refit import Outcome, Refit, Workspace
+from tlpe_stream.service.cores import FEWEST_LINES, CoreDemand
 from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.service.refit_process import RefitProcess
 from tlpe_stream.service.refit_threads import PATIENCE_S, RefitThreads
@@ -27,20 +26,8 @@ log = logging.getLogger(__name__)
 
 Result = TypeVar("Result")
 
-LINES_FOR_ONE_CORE = 2000
-"""A three-phase line counts twice."""
-_MOST_PROCESSES = 2
-"""The daemon itself keeps about half of the work, so more would only wait for it."""
 MOST_FAILURES, FAILURES_WITHIN_S = 5, 600.0
 """If processes end so often, the daemon gives up replacing them."""
-
-
-def processes_for(lines: Iterable[LineConfig], service: ServiceConfig) -> int:
-    if service.refit_processes is not None:
-        return service.refit_processes
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    is_large = sum(1 + line.has_phases for line in lines) > LINES_FOR_ONE_CORE
-    return min(cores - 1, _MOST_PROCESSES) if is_large and cores else 0
 
 
 class Refitter:
@@ -53,6 +40,7 @@ class Refitter:
         self._pipeline = pipeline
         self._on_done = on_done
         self._threads = RefitThreads(self.start_due)
+        self._demand = CoreDemand()
         self._processes: list[RefitProcess] = []
         self._homes: dict[Workspace, RefitProcess] = {}
         self._is_stopping = False
@@ -67,12 +55,24 @@ class Refitter:
         for monitor in retired:
             if home := self._homes.pop(monitor.workspace, None):
                 home.drop(monitor.config.name)
-        wanted = processes_for((m.config for m in self._pipeline.lines.values()), service)
+        wanted = (
+            self._demand.processes if service.refit_processes is None else service.refit_processes
+        )
         try:
             while len(self._processes) < wanted:
                 self._processes.append(RefitProcess(service.log_format, self.start_due))
         except OSError as error:
             log.warning("Cannot start a refit process, so fewer cores are used: %s", error)
+
+    def watch_load(self, service: ServiceConfig) -> None:
+        """About once a second. Unless their number is configured, processes start when needed."""
+        is_settled = service.refit_processes is not None or self._demand.processes
+        if is_settled or len(self._pipeline.lines) < FEWEST_LINES:
+            return
+        self._demand.note(time.monotonic(), time.process_time())
+        if self._demand.processes:
+            log.info("The daemon is busy, so its refits move to further cores.", extra=ALWAYS)
+            self.follow(service)
 
     def ended_process(self) -> RefitProcess | None:
         return next((process for process in self._processes if process.has_ended), None)

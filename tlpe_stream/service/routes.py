@@ -1,8 +1,10 @@
 """What each HTTP route answers. Long answers are rendered in a thread, from a snapshot."""
 
+import asyncio
 import io
 import json
 import logging
+from collections.abc import AsyncIterator
 from contextlib import AbstractAsyncContextManager
 from functools import partial
 
@@ -10,7 +12,7 @@ from aiohttp import web
 
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
 from tlpe_stream.service import metrics
-from tlpe_stream.service.daemon import Daemon
+from tlpe_stream.service.daemon import TICK_S, Daemon, repeat
 from tlpe_stream.service.http import RenderThread, guarded_app, serving
 from tlpe_stream.service.logs import ALWAYS
 from tlpe_stream.service.pages import add_pages
@@ -38,9 +40,27 @@ def serve(daemon: Daemon, listen: str | None = None) -> AbstractAsyncContextMana
     app = guarded_app(lambda: daemon.secrets)
     app[DAEMON], app[EXPOSITION] = daemon, metrics.Exposition()
     app[METRICS_THREAD], app[JSON_THREAD] = RenderThread(app, "metrics"), RenderThread(app, "json")
+    app.cleanup_ctx.append(_preparing_scrapes)
     app.add_routes(ROUTES)
     add_pages(app, daemon)
     return serving(app, listen or daemon.config.service.listen, lambda: daemon.secrets)
+
+
+async def _preparing_scrapes(app: web.Application) -> AsyncIterator[None]:
+    task = asyncio.create_task(repeat(partial(_prepare_scrape, app, {}), TICK_S))
+    yield
+    task.cancel()
+
+
+async def _prepare_scrape(app: web.Application, reports: dict[str, object]) -> None:
+    """A fleet's new reports are written as they come, so that no scrape holds the GIL for long."""
+    daemon = app[DAEMON]
+    latest = {name: monitor.report for name, monitor in daemon.pipeline.lines.items()}
+    new = [daemon.line_status(name) for name in latest if latest[name] is not reports.get(name)]
+    reports.clear()
+    reports.update(latest)
+    if new:
+        await app[METRICS_THREAD].run(partial(app[EXPOSITION].prepare, new))
 
 
 @ROUTES.get("/-/healthy")

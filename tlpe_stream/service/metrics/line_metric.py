@@ -71,6 +71,12 @@ class LineExposition:
         families = ((text, texts.get(name, b"")) for name, text in self._heads.items())
         return b"".join(chain.from_iterable(families))
 
+    def prepare(self, lines: Iterable[LineStatus]) -> None:
+        """Write now what the next scrape would have to, of lines that have been scraped before."""
+        for line in lines:
+            if line.config.name in self._written:
+                self._renewed(line)
+
     def _renewed(self, line: LineStatus) -> list[_Written]:
         written = self._written.get(line.config.name) or list(self._nothing)
         opening = f'{{line="{escaped(line.config.name)}"'
