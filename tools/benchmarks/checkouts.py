@@ -5,7 +5,7 @@ import os
 import subprocess
 import sys
 from pathlib import Path
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 THIS_CHECKOUT = Path(__file__).parents[2]
 
@@ -23,15 +23,21 @@ def parser_for(description: str) -> argparse.ArgumentParser:
     return parser
 
 
+def start_python(
+    checkout: Path, *arguments: object, env: dict[str, str] | None = None, **options: Any
+) -> subprocess.Popen:
+    path = os.pathsep.join(map(str, (checkout, checkout / "adapters")))
+    env = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"} | (env or {})
+    command = [sys.executable, *map(str, arguments)]
+    return subprocess.Popen(command, cwd=checkout, env=env, **options)
+
+
 def run_module(checkout: Path, *arguments: object, output: IO[bytes], **env: str) -> Cost:
     """`python -m` in a checkout. Its peak memory starts from that of this process."""
-    path = os.pathsep.join(map(str, (checkout, checkout / "adapters")))
-    env = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1"} | env
-    command = [sys.executable, "-m", *map(str, arguments)]
-    process = subprocess.Popen(command, stdout=output, cwd=checkout, env=env)
+    process = start_python(checkout, "-m", *arguments, env=env, stdout=output)
     _, status, usage = os.wait4(process.pid, 0)
     if status:
-        sys.exit(f"{' '.join(command)} failed in {checkout}")
+        sys.exit(f"{' '.join(process.args)} failed in {checkout}")
     return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
 
 

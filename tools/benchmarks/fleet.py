@@ -6,24 +6,26 @@
     python -m tools.benchmarks.fleet --window 60 --seconds 30     # a first figure, sooner
 
 It is measured at 30 frames/s in real time, with a refit every 10 s and a scrape every 15 s. The
-other checkout runs its own version of this benchmark, on few enough lines to keep up. For that,
-both are measured in the same minute, because a machine's speed varies.
+other checkout runs its own version of this benchmark, on few enough lines to keep up. Both get
+ready at once and are measured over the same seconds, because a machine's speed varies.
+
+Most of the wait is for the daemon to analyse a window's data, so a shorter window answers sooner.
 """
 
 import re
 import statistics
-import tempfile
+import sys
 import time
 import timeit
 from argparse import Namespace
-from collections import deque
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing
+from subprocess import PIPE
 from threading import Event
 
 import numpy as np
 
-from tools.benchmarks.checkouts import parser_for, run_module
+from tools.benchmarks.checkouts import parser_for, start_python
 from tools.benchmarks.fleet_daemon import (
     INTERVAL_S,
     SCRAPE_EVERY_S,
@@ -37,48 +39,74 @@ from tools.benchmarks.fleet_daemon import (
 from tools.benchmarks.fleet_load import STATIONS_PER_STREAM, Load, Model
 from tools.daemon_process import DaemonProcess
 
-_SETTLING_S, _COMPARED_S = 25, 60
+_SETTLING_S = 25
+_WHEN_TOLD = """
+from tools.benchmarks import fleet
+measure = fleet._measure
+fleet._measure = lambda *arguments: (print("set", flush=True), input(), measure(*arguments))[-1]
+fleet.main()
+"""
 
 
-def benchmark(model: Model, lines: int, options: Namespace) -> None:
+class Peer:
+    """Another checkout's benchmark, which waits for the word once its fleet is ready."""
+
+    def __init__(self, options: Namespace) -> None:
+        arguments = ["--lines", options.other_lines, *["--three-phase"] * options.three_phase]
+        for name in ("hours", "window", "seconds"):
+            arguments += [f"--{name}", getattr(options, name)]
+        self._process = start_python(
+            options.against, "-c", _WHEN_TOLD, *arguments, stdin=PIPE, stdout=PIPE, text=True
+        )
+
+    def close(self) -> None:
+        """At the end of its input it stops its daemon, and ends."""
+        self._process.stdin.close()
+
+    def begin_measuring(self) -> None:
+        if "set\n" not in self._process.stdout:
+            sys.exit("The other checkout's fleet did not get ready.")
+        print(file=self._process.stdin, flush=True)
+
+    def report(self) -> str:
+        return self._process.stdout.read()
+
+
+def benchmark(lines: int, options: Namespace) -> None:
     print(f"\n{lines:,} lines", flush=True)
     stations = 1 if options.stream_per_pmu else STATIONS_PER_STREAM
-    fleet = running_fleet(model, lines, options.window, options.cores, stations)
-    with fleet as (daemon, load):
+    service = {} if options.processes is None else {"refit_processes": options.processes}
+    with ExitStack() as stack:
+        peer = stack.enter_context(closing(Peer(options))) if options.against else None
+        model = Model(options.hours, options.three_phase)
+        fleet = running_fleet(model, lines, options.window, options.cores, stations, **service)
+        daemon, load = stack.enter_context(fleet)
         show("with", f"{len(load.tables['buses']):,} buses, in {len(load.endpoints)} streams")
-        _report(_measure(daemon, load, options.seconds, lambda: True), load.lines)
+        if peer:
+            peer.begin_measuring()
+        refit_ms = _report(_measure(daemon, load, options.seconds), load.lines)
         show_faults(daemon, load)
-        if options.against:
-            _compare(daemon, load, options)
+        if peer:
+            print(
+                f"\n{options.other_lines:,} lines in {options.against}\n{(text := peer.report())}"
+            )
+            other_ms = float(re.search(r"CPU a refit +([\d.]+) ms", text)[1])
+            print(f"This one takes {refit_ms / other_ms:.2f} times the other's time for each line")
 
 
-def _compare(daemon: DaemonProcess, load: Load, options: Namespace) -> None:
-    with ThreadPoolExecutor(1) as thread:
-        other = thread.submit(_output_of_the_other, options)
-        readings = _measure(daemon, load, _COMPARED_S, other.done)
-    print(f"\n{options.against}:{other.result()}\nThis one, in the same minute:")
-    other_ms = float(re.search(r"CPU a refit +([\d.]+) ms", other.result())[1])
-    print(f"{_report(readings, load.lines) / other_ms:.2f} times the other's time for each line")
-
-
-def _measure(
-    daemon: DaemonProcess, load: Load, seconds: int, may_end: Callable[[], bool]
-) -> list[Reading]:
-    """The readings of the last so many seconds."""
-    readings, stop = deque(maxlen=seconds // SCRAPE_EVERY_S + 1), Event()
+def _measure(daemon: DaemonProcess, load: Load, seconds: int) -> list[Reading]:
+    readings, stop = [], Event()
     with ThreadPoolExecutor(1) as sender:
         sending = sender.submit(load.send, 86_400, stop=stop)
-        due_s = time.monotonic() + _SETTLING_S
+        first_s = time.monotonic() + _SETTLING_S
         try:
-            while len(readings) < readings.maxlen or not may_end():
-                if time.monotonic() >= due_s:
-                    readings.append(Reading.of(daemon))
-                    due_s += SCRAPE_EVERY_S
-                time.sleep(min(1.0, max(0.0, due_s - time.monotonic())))
+            for since_s in range(0, max(seconds, SCRAPE_EVERY_S) + 1, SCRAPE_EVERY_S):
+                time.sleep(max(0.0, first_s + since_s - time.monotonic()))
+                readings.append(Reading.of(daemon))
         finally:
             stop.set()
         sending.result()
-    return list(readings)
+    return readings
 
 
 def _report(readings: list[Reading], lines: int) -> float:
@@ -93,7 +121,9 @@ def _report(readings: list[Reading], lines: int) -> float:
     scrapes_s = [reading.scrape_s for reading in readings]
     show_cores(first, last)
     show("CPU a refit", f"{1e3 * refit_s:.2f} ms in all, {refit_s / _lstsq_s():.1f} x lstsq")
-    show("memory", f"{max(reading.memory_gb for reading in readings):.2f} GB at most")
+    show("page faults", f"{(last.page_faults - first.page_faults) / refits:.1f} a refit")
+    most_gb = max(reading.memory_gb for reading in readings)
+    show("memory", f"{most_gb:.2f} GB at most, and {last.memory_gb:.2f} GB at the end")
     show("scrape", f"{statistics.median(scrapes_s):.2f} s, at worst {max(scrapes_s):.2f} s")
     show("refits", f"{refits:,.0f} of {due:,.0f}; {skipped:,.0f} skipped")
     show("keeps up", "no" if skipped or refits < due - 0.2 * lines else "yes")
@@ -110,24 +140,17 @@ def _lstsq_s() -> float:
     return statistics.median(runs_s)
 
 
-def _output_of_the_other(options: Namespace) -> str:
-    with tempfile.TemporaryFile() as output:
-        arguments = ("--lines", options.other_lines, "--seconds", _COMPARED_S)
-        run_module(options.against, "tools.benchmarks.fleet", *arguments, output=output)
-        output.seek(0)
-        return output.read().decode()
-
-
 def main() -> None:
     parser = parser_for(__doc__)
     parser.add_argument("--lines", type=int, nargs="+", default=[2000])
     parser.add_argument("--other-lines", type=int, default=500, help="for the other checkout")
     parser.add_argument("--cores", type=int, help="that the daemon may use; by default all")
+    parser.add_argument("--processes", type=int, help="for refits; by default as it sees fit")
     parser.add_argument("--stream-per-pmu", action="store_true", help="not 100 lines a stream")
     add_fleet_options(parser)
     options = parser.parse_args()
     for lines in options.lines:
-        benchmark(Model(options.hours, options.three_phase), lines, options)
+        benchmark(lines, options)
 
 
 if __name__ == "__main__":

@@ -2,6 +2,8 @@
 
 import argparse
 import os
+import signal
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
@@ -10,10 +12,19 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from tools.benchmarks.fleet_load import STATIONS_PER_STREAM, Load, Model
-from tools.daemon_process import TLPE, DaemonProcess, Scrape, source_table
+from tools.daemon_process import DaemonProcess, Scrape, source_table
 
 WINDOW_S, INTERVAL_S, SCRAPE_EVERY_S = 600, 10, 15
 _FILLING_STEP_S = 60
+_ON_ONE_CORE_UNTIL_TOLD = """
+import signal
+from tlpe_stream.__main__ import start
+from tlpe_stream.service import refitter
+usual, refitter.FEWEST_LINES = refitter.FEWEST_LINES, float("inf")
+signal.signal(signal.SIGUSR1, lambda *_: setattr(refitter, "FEWEST_LINES", usual))
+start()
+"""
+"""Filling the windows at speed would make any fleet take further cores."""
 _METRICS = ("tlpe_refit", "tlpe_source_frames")
 _FAULT_METRICS = ("tlpe_line_samples", "tlpe_line_fit_errors", "tlpe_line_state")
 
@@ -27,6 +38,7 @@ class Reading:
     own_cpu_s: float
     """Of the daemon alone."""
     memory_gb: float
+    page_faults: int
     metrics: Scrape
 
     @classmethod
@@ -36,15 +48,20 @@ class Reading:
         family = [own, *(Path("/proc", pid) for each in lists for pid in each.read_text().split())]
         cpu_s, own_cpu_s = sum(map(cpu_seconds, family)), cpu_seconds(own)
         pages = sum(int((process / "statm").read_text().split()[1]) for process in family)
+        faults = sum(int(_status(process)[7]) for process in family)
         text = daemon.request("/metrics")
         scrape_s, memory_gb = time.monotonic() - started, pages * os.sysconf("SC_PAGE_SIZE") / 1e9
         metrics = Scrape(text, _METRICS + _FAULT_METRICS * with_faults)
-        return cls(started, scrape_s, cpu_s, own_cpu_s, memory_gb, metrics)
+        return cls(started, scrape_s, cpu_s, own_cpu_s, memory_gb, faults, metrics)
 
 
 def cpu_seconds(process: Path) -> float:
-    ticks = (process / "stat").read_text().rpartition(")")[2].split()[11:13]
-    return sum(map(int, ticks)) / os.sysconf("SC_CLK_TCK")
+    return sum(map(int, _status(process)[11:13])) / os.sysconf("SC_CLK_TCK")
+
+
+def _status(process: Path) -> list[str]:
+    """The fields of proc(5), from the third on."""
+    return (process / "stat").read_text().rpartition(")")[2].split()
 
 
 def add_fleet_options(parser: argparse.ArgumentParser) -> None:
@@ -63,7 +80,7 @@ def running_fleet(
     window_s: int,
     cores: int | None = None,
     stations_per_stream: int = STATIONS_PER_STREAM,
-    program: tuple[str, ...] = TLPE,
+    program: tuple[str, ...] | None = None,
     **service: object,
 ) -> Iterator[tuple[DaemonProcess, Load]]:
     """It starts from the model's history, and its windows are filled at speed."""
@@ -74,7 +91,7 @@ def running_fleet(
         estimator = {"window": window_s, "interval": INTERVAL_S, "data_loss_after": "1h"}
         filling = estimator | {"interval": max(window_s // 4, INTERVAL_S)}
         daemon = DaemonProcess(Path(folder), config | {"estimator": filling})
-        daemon.program = program
+        daemon.program = program or (sys.executable, "-c", _ON_ONE_CORE_UNTIL_TOLD)
         with daemon:
             started, pid = time.monotonic(), daemon.process.pid
             if cores:
@@ -83,6 +100,8 @@ def running_fleet(
             show("ready after", f"{time.monotonic() - started:.1f} s")
             _fill_windows(daemon, load, window_s)
             daemon.reload(config | {"estimator": estimator})
+            if not program:
+                daemon.process.send_signal(signal.SIGUSR1)
             yield daemon, load
 
 
