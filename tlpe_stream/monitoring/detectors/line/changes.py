@@ -76,9 +76,12 @@ class Change:
     def revision(self, known: Background, rival: Detection | None = None) -> Explanation | None:
         """Another explanation, if this one is contradicted or was never sure.
 
-        If the latest readings look like a change of their own, it must be likelier than the two.
+        If the latest readings look like a change of their own, it must explain that too,
+        and be likelier than the two.
         """
-        newest = [rival.difference.after] if rival and rival.difference else []
+        newest = (
+            [rival.difference.before, rival.difference.after] if rival and rival.difference else []
+        )
         before, *later = self.means + newest
         settings, old = known.settings, self.explanation
         is_open = old.chance < settings.sure or self.step.of_line
@@ -99,7 +102,7 @@ class Change:
             return None
         if rival and rival.difference:
             years = abs(rival.difference.after.time_s - self.means[-1].time_s) / YEAR_S
-            of_both = old.log_odds - self.misfit(known) / 2 + rival.explanation.log_odds
+            of_both = old.log_odds - self.misfit(known, newest[0]) / 2 + rival.explanation.log_odds
             if found.log_odds < of_both + math.log(years + 1e-9):
                 return None
         if not (fault := found.fault):

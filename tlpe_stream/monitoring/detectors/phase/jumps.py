@@ -36,6 +36,7 @@ _MISJUDGED_COUPLING = 0.35
 _LEAST_DEVIATION = 1e-5
 _CORRELATION = 1.5
 """By how much blocks' errors average out more slowly than independent ones."""
+_CORRELATION_IN_A_SLOPE, _FEWEST_TO_LEARN = 4.0, 8
 
 _MODEL_ERROR = np.array([0.15, 0.35, 0.15])
 """How far each sequence may be from a pure step, as a share of it."""
@@ -108,6 +109,25 @@ class SequenceEquations:
         )
         self._coupling_ohm[POSITIVE] = 0
         self._coupling_deviation_ohm[POSITIVE] = assumptions.USUAL_MISMATCH / self.current_siemens
+
+    def having_learnt(self, stretch: BlockSeries) -> "SequenceEquations":
+        """A load that has moved shows the coupling, so that a ramp need not hide a step."""
+        if (count := len(stretch.time_s)) < _FEWEST_TO_LEARN:
+            return self
+        flow, left = stretch.terms.series_current[POSITIVE], self.residuals(stretch)[VOLTAGE]
+        flow, left = flow - flow.mean(), left - left.mean(axis=1, keepdims=True)
+        leverage = np.vdot(flow, flow).real + 1e-30
+        slopes_ohm = left @ flow.conj() / leverage
+        scatter = (np.abs(left - slopes_ohm[:, None] * flow) ** 2).sum(axis=1) / (count - 2)
+        # Wander over the stretch reads as a slope, and no number of blocks averages it out.
+        hours = (stretch.time_s[-1] - stretch.time_s[0]) / 3600
+        wander = count * assumptions.PHASE_WANDER_PER_ROOT_HOUR**2 * hours
+        variances = (_CORRELATION_IN_A_SLOPE * scatter + wander) / leverage
+        shares = 1 / (1 + variances / self._coupling_deviation_ohm**2)
+        shares[POSITIVE] = 0
+        self._coupling_ohm += shares * slopes_ohm
+        self._coupling_deviation_ohm *= np.sqrt(1 - shares)
+        return self
 
     def residuals(self, stretch: BlockSeries) -> Complexes:
         """(2 quantities, 3 sequences, blocks) as shares, which a sound line keeps steady."""

@@ -132,7 +132,9 @@ class PhaseStepScan:
             for first in {0, at - self.settings.fewest_blocks}
         )
         jumps = [
-            jump for each in comparisons if (jump := each.jump(after, quantity, self.settings))
+            jump
+            for each in comparisons
+            if (jump := each.having_learnt(before).jump(after, quantity, self.settings))
         ]
         if not jumps:
             return None
