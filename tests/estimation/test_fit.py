@@ -19,7 +19,9 @@ NOISES = [TWO_COMPONENTS, HEAVY_TAILS]
 
 
 def test_the_public_surface():
-    assert tlpe_stream.__all__ == ["FitResult", "FitStatus", "Mixture", "Quantity", "fit"]
+    of_a_fit = {"FitResult", "FitStatus", "Mixture", "Quantity", "fit"}
+    of_recordings = {"Alert", "LineResult", "RecordingResult", "ReportedFinding", "InputError"}
+    assert set(tlpe_stream.__all__) == {*of_a_fit, *of_recordings, "estimate", "replay"}
     assert all(getattr(tlpe_stream, name).__name__ == name for name in tlpe_stream.__all__)
 
 

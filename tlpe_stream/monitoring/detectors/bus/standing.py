@@ -22,8 +22,9 @@ def standing_faults(
     block: BusBlock,
     is_known: bool,
     settings: VoltageSettings,
+    by_sides: bool,
 ) -> Iterator[Finding]:
-    """`is_known` if there were some the last time."""
+    """`is_known` if there were some the last time. A triangle's sides show no star point."""
     share = settings.standing_holds_down_to if is_known else 1.0
     whole = by_phase[None]
 
@@ -35,9 +36,9 @@ def standing_faults(
     for suspects, size in whole.odd_ones(whole_offset, lambda size: is_offset(size / share)):
         yield Finding(Cause.OFFSET, "voltage", suspects, None, size)
     if len(by_phase) > 1:
-        yield from _displaced_neutrals(by_phase, block, share)
+        yield from () if by_sides else _displaced_neutrals(by_phase, block, share)
         for phase in PHASES:
-            yield from _bad_phases(by_phase, phase, block, share)
+            yield from _bad_phases(by_phase, phase, block, share, by_sides)
 
 
 def is_offset(level: complex) -> bool:
@@ -76,14 +77,18 @@ def _is_displaced(shift: complex) -> bool:
 
 
 def _bad_phases(
-    by_phase: Mapping[Phase | None, PhasePairs], phase: Phase, block: BusBlock, share: float
+    by_phase: Mapping[Phase | None, PhasePairs],
+    phase: Phase,
+    block: BusBlock,
+    share: float,
+    by_sides: bool,
 ) -> Iterator[Finding]:
     """A split moves all three phases alike, so each is measured from their median."""
 
     def offset(one: int, other: int) -> complex | None:
         if not (levels := _levels(by_phase, one, other)):
             return None
-        if _is_displaced(neutral_shift(levels) / share):
+        if not by_sides and _is_displaced(neutral_shift(levels) / share):
             return 0j
         changes = [wrapped(levels[PHASES.index(phase)] - level) for level in levels]
         ratio, angle = zip(*((change.real, change.imag) for change in changes), strict=True)

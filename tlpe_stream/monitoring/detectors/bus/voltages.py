@@ -34,6 +34,7 @@ class VoltageDetector(Detector[BusInput]):
         by_sides: bool = False,
     ) -> None:
         """A delta has no phases to compare, unless the blocks are read `by_sides`."""
+        self._by_sides = by_sides
         self.settings: VoltageSettings = settings
         with_phases = [
             place
@@ -79,7 +80,9 @@ class VoltageDetector(Detector[BusInput]):
         is_due = not 0 <= block.time_s - self._checked_s < _SLOW_CHECKS_S
         if is_due or is_early:
             self._standing = list(
-                standing_faults(self.by_phase, block, bool(self._standing), self.settings)
+                standing_faults(
+                    self.by_phase, block, bool(self._standing), self.settings, self._by_sides
+                )
             )
         if is_due:
             known, self._checked_s = self._creeps, block.time_s
