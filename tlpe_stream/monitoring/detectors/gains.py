@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
-from tlpe_stream.estimation.assumptions import LEAST_CHARGING_SIEMENS
+from tlpe_stream.estimation.assumptions import IDLE_SIEMENS, LEAST_CHARGING_SIEMENS
 from tlpe_stream.estimation.blocks import BLOCK_S, Block
 from tlpe_stream.estimation.calibration import Calibrator
 from tlpe_stream.estimation.calibration.slopes import Slopes
-from tlpe_stream.estimation.line_model import Complexes, Phase
+from tlpe_stream.estimation.line_model import SERIES, Complexes, Phase
 from tlpe_stream.estimation.samples import Samples
 from tlpe_stream.estimation.steps import Step
 from tlpe_stream.monitoring.detectors.common import Detector, LineBlock
@@ -133,6 +133,7 @@ class GainDetector(Detector[LineBlock]):
         if self._blocks % MINUTE_BLOCKS or len(self.recent) < MINUTE_BLOCKS:
             return None
         now = self.recent.mean_of(slice(-MINUTE_BLOCKS, None), residuals)
+        self._list_the_overdue(now)
         share = self.settings.new_load
         if tested := [
             each for each in self.under_test if each.is_at_a_new_load(now, slopes, share)
@@ -176,6 +177,15 @@ class GainDetector(Detector[LineBlock]):
             self.take(change.step, instead_of=was)
             return True
         return False
+
+    def _list_the_overdue(self, now: BlockMean) -> None:
+        """A steady load may never decide, so a fault that stays the likelier cause is reported."""
+        for change in self.undecided if abs(now.means[SERIES].real) > IDLE_SIEMENS else ():
+            fault, is_sudden = change.explanation.fault, change.step.is_sudden
+            is_overdue = now.time_s - change.step.time_s > self.settings.longest_doubt_s
+            if fault and is_overdue and not change.is_listed:
+                change.explanation = replace(change.explanation, fault=self._list(fault, is_sudden))
+                change.is_listed = True
 
     def _listed(self, explanation: Explanation, is_sudden: bool) -> tuple[Explanation, bool]:
         """A fault gets a finding once it is sure. One that undoes another is at that one's end."""

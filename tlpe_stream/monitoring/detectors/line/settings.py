@@ -27,6 +27,8 @@ class GainSettings(NamedTuple):
     """The share of a change that even its true cause may leave unexplained."""
     sure: float = 0.95
     """The chance from which an explanation counts as decided, and a fault is reported."""
+    longest_doubt_s: float = 1200.0
+    """After it, a fault is reported on a loaded line even if it is only the likelier cause."""
     new_load: float = 0.2
     """By this share the flow must have moved, for an explanation to be tested again."""
     ample_log_odds: float = 5.0

@@ -57,12 +57,21 @@ class WiringDetector(Detector[WiringInput]):
             if z_ohm := learnt.impedance_ohm:
                 line = line.model_copy(update={"r_ohm": z_ohm.real, "x_ohm": z_ohm.imag})
             self._fault = diagnose(line, phasors, known, has_tap, settings)
+            if known and self._fault is known and _lacks_its_end(known):
+                anew = diagnose(line, phasors, None, has_tap, settings)
+                is_named = anew and anew.finding.cause is Cause.WRONG_RATIO and anew.finding.end
+                self._fault = anew if is_named else known
             if _needs_a_load(self._fault or known) and is_idle(phasors[:, -1]):
                 self._fault = known
         self.was_miswired = bool(self._fault or known)
 
     def findings(self) -> list[Finding]:
         return [self._fault.finding] if self._fault else []
+
+
+def _lacks_its_end(fault: WiringFault) -> bool:
+    """A heavier load may yet show it."""
+    return fault.finding.cause is Cause.WRONG_RATIO and not fault.finding.end
 
 
 def _needs_a_load(fault: WiringFault | None) -> bool:
