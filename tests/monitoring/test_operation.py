@@ -12,6 +12,7 @@ from tlpe_stream.monitoring.analysis import LineAnalysis
 from tlpe_stream.monitoring.detectors.line.explanation import Explanation, InstrumentChange
 from tlpe_stream.simulation import (
     DRY,
+    FLAT_LOAD,
     LINES,
     TOWER_LINES,
     Load,
@@ -179,3 +180,13 @@ def test_work_in_a_gap_that_reads_like_a_vt_step_is_allowed_for_until_the_load_d
     assert kinds(results) == set()
     assert later[0].estimate.operation.is_undecided
     assert all(line.truth(1000).x_ohm in report.estimate.best.x_ohm for report in later)
+
+
+def test_a_likely_ct_fault_is_reported_after_a_wait_if_a_steady_load_cannot_decide():
+    happenings = events.DataLoss(1800, lasts_s=1200), events.GainStep(2400, "i_from", 1.03)
+    scenario = replace(VARIED, load=FLAT_LOAD, events=happenings)
+    reports = {report.time_s: report for report, _ in played(scenario, 4800, DATABASE)}
+
+    assert all(reports[at_s].estimate.operation.is_undecided for at_s in (3600, 4800))
+    assert not reports[3600].findings
+    assert [(f.quantity, f.end) for f in reports[4800].findings] == [("current", "from")]

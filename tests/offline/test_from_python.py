@@ -32,7 +32,7 @@ def test_an_estimate_reports_its_progress(paths):
 
     (view,) = estimate_recordings(paths, Config(), progress).views
     assert (view.config.name, view.estimate.best.x_ohm.value) == ("north", X_OHM)
-    assert (stages, sizes[-1]) == (["Reading", "Fitting"], paths[0].stat().st_size)
+    assert (stages, sizes[-1]) == (["Opening", "Reading", "Fitting"], paths[0].stat().st_size)
 
 
 def test_a_replay_ends_with_its_last_estimate(paths):

@@ -120,7 +120,7 @@ def find_recordings(
     paths: Sequence[Path], config: Config, progress: Progress
 ) -> Iterator[Recording]:
     """One recording, unless the files are one-line recordings of different lines."""
-    with progress("Reading") as on_bytes:
+    with progress("Opening") as on_bytes:
         groups = separate_recordings(paths, config.recording, on_bytes)
     # A folder that holds one recording in several files gives it its name.
     is_folder = paths[0].is_dir() and len(groups) == 1 and len(groups[0]) > 1
