@@ -12,7 +12,7 @@ from tlpe_stream.offline.progress import OnBytes, Stage
 @contextmanager
 def show_progress(stage: Stage) -> Iterator[OnBytes | None]:
     console = Console(stderr=True)
-    if stage != "Reading":
+    if stage == "Fitting":
         with console.status(stage):
             yield None
         return

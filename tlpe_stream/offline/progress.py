@@ -4,7 +4,7 @@ from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
 from typing import Literal, TypeAlias
 
-Stage: TypeAlias = Literal["Reading", "Fitting"]
+Stage: TypeAlias = Literal["Opening", "Reading", "Fitting"]
 OnBytes: TypeAlias = Callable[[int, int], None]
 Progress: TypeAlias = Callable[[Stage], AbstractContextManager[OnBytes | None]]
 """Entered for each stage. What it yields is called with the bytes read, and the bytes in all."""
