@@ -135,6 +135,8 @@ class Pipeline:
         name, span_s = refit.line, refit.due.span_s
         estimate = outcome.report.estimate if outcome.report else None
         self.alerts.record(name, refit.due.segments, estimate)
+        if estimate and estimate.operation:
+            self.instruments.note_operation(name, estimate.operation)
         events = self.alerts.data_loss(
             name, refit.time_s, refit.data_loss, monitor.is_out_of_service
         )

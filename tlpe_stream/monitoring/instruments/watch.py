@@ -13,6 +13,7 @@ from tlpe_stream.alignment.track import Track
 from tlpe_stream.config import Config
 from tlpe_stream.config.buses import STORED_PREFIX
 from tlpe_stream.estimation.gains import Gaussian, Likelihood
+from tlpe_stream.estimation.line_model import ENDS
 from tlpe_stream.monitoring.alerts import AlertEvent
 from tlpe_stream.monitoring.alerts.attribution import OF_GAINS, gain_faults
 from tlpe_stream.monitoring.alerts.incidents import Incident, gather
@@ -23,6 +24,7 @@ from tlpe_stream.monitoring.instruments.fleet_time import FleetTime
 from tlpe_stream.monitoring.instruments.line_link import LineLink
 from tlpe_stream.monitoring.instruments.network import NetworkResult, NetworkSolve
 from tlpe_stream.monitoring.instruments.report import InstrumentsReport
+from tlpe_stream.monitoring.operation import Mode, OperatingState
 from tlpe_stream.monitoring.registry import Instrument, instruments_of
 from tlpe_stream.monitoring.scheduling.bus_monitor import BusMonitor
 
@@ -129,6 +131,15 @@ class InstrumentWatch:
     ) -> None:
         faults = gain_faults(findings)
         self._has_changed |= self._lines[name].note(self.time.elapsed_s, likelihood, faults)
+
+    def note_operation(self, name: str, state: OperatingState) -> None:
+        """A line's own VT at an open end may read the line, and not the bus."""
+        for end, voltage in zip(ENDS, self._lines[name].config.channels[::2], strict=True):
+            vt = self.instruments[voltage.key]
+            if vt.bus and len(vt.uses) == 1:
+                keys, apart = {voltage.key, vt.set_key}, self.buses[vt.bus].off_the_bus
+                is_open = state.mode is Mode.OUT_OF_SERVICE or state.open_end == end
+                (apart.update if is_open else apart.difference_update)(keys)
 
     def prior_of(self, line_name: str) -> Gaussian | None:
         line, now_s = self._lines[line_name], self.time.elapsed_s

@@ -62,6 +62,8 @@ class BusMonitor:
         """The same on its timeline, which the detectors go by."""
         self.findings: Sequence[Finding] = ()
         self.errors = 0
+        self.off_the_bus: set[str] = set()
+        """The keys of VTs that may be behind an open breaker."""
         self._on_block = on_block
         self._is_sound_on_a_line = is_sound_on_a_line
         self._turn_s = place % BLOCK_S
@@ -138,7 +140,8 @@ class BusMonitor:
         ]
         recent, baseline_s = list(self._recent), self.estimator.baseline_s
         collapsed = self._delta.add(*read, baseline_s) if self._delta else []
-        self._voltages.update(BusInput(recent, baseline_s, left_out=collapsed))
+        apart = [place for place, key in enumerate(self.keys) if key in self.off_the_bus]
+        self._voltages.update(BusInput(recent, baseline_s, left_out=collapsed + apart))
         for detector in self._sums:
             detector.update(BusInput(recent, baseline_s, self._voltages.is_split))
         self._gather_findings()
