@@ -101,7 +101,7 @@ def run(scenario: Scenario, ends: int = 1, through: float = 1.0, day_s: float = 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--seeds", type=int, nargs=2, default=(100, 112), metavar=("FIRST", "STOP"))
+    parser.add_argument("--seeds", type=int, nargs=2, default=(900, 903), metavar=("FIRST", "STOP"))
     parser.add_argument("--through", type=float, default=1.0)
     arguments, outcomes = parser.parse_args(), []
     towers = [line for line in TOWER_LINES.values() if line.tower and line.tower.circuits == 1]

@@ -244,7 +244,7 @@ def main() -> None:
     parser.add_argument("--runs", type=int, help="by default 100, 10, 10 and 67")
     parser.add_argument("--rate", type=float, default=30.0, help="frames a second")
     parser.add_argument("--hard-lines", action="store_true", help="a short and a light line")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=8800)
     options = parser.parse_args()
     parts = {
         "faults": lambda: fault_table(SUDDEN_FAULTS, options, options.runs or 100),
